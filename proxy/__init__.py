@@ -1,0 +1,1 @@
+"""checkspam: a content filter for Postfix."""

@@ -1,0 +1,1 @@
+"""Commands. They parse arguments, wire the parts together and print."""

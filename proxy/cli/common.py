@@ -1,0 +1,87 @@
+"""What the commands share: settings, the event loop, and safe output."""
+
+import asyncio
+import json
+import re
+import sys
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from proxy.files.config import load_settings
+from proxy.settings import Settings
+from proxy.store.database import Store, open_store
+
+T = TypeVar("T")
+
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
+UserOption = Annotated[
+    str | None, typer.Option("--user", metavar="ADDR", help="For this user, not the site.")
+]
+
+# Control characters and direction marks, with which a mail could rewrite the terminal.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def new_app() -> typer.Typer:
+    return typer.Typer(add_completion=False, rich_markup_mode=None)
+
+
+def settings_of(ctx: typer.Context) -> Settings:
+    return load_settings(ctx.obj)
+
+
+def with_store(
+    settings: Settings, work: Callable[[Store], Awaitable[T]], *, create: bool = True
+) -> T:
+    """Run `work` on the open store. A command that only reads passes `create=False`."""
+
+    async def run() -> T:
+        async with open_store(settings, create=create) as store:
+            return await work(store)
+
+    return asyncio.run(run())
+
+
+def printable(text: object) -> str:
+    return _UNPRINTABLE.sub(" ", str(text))
+
+
+def print_json(value: Any) -> None:
+    """One line of JSON, with Chinese left readable."""
+    text = json.dumps(value, ensure_ascii=False, default=str)
+    print(_UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", text))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    # In a pipe a row stays on one line, for grep.
+    Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+
+
+def warn(message: str) -> None:
+    print(f"checkspam: warning: {printable(message)}", file=sys.stderr)
+
+
+def with_progress(items: Iterable[T], label: str) -> Iterator[T]:
+    """Yield the items, and count them on standard error if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield from items
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
+    ) as progress:
+        yield from progress.track(items, description=label)

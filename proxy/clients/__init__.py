@@ -1,0 +1,1 @@
+"""Clients for the servers that we ask: DNS, clamd and spamd."""

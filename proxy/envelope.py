@@ -1,0 +1,64 @@
+"""What we are told about a mail beside its bytes.
+
+Addresses and parameters are kept as they were spelt, decoded as UTF-8 with `surrogateescape`,
+so that they can go on byte for byte.
+"""
+
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv6Address
+
+IPAddress = IPv4Address | IPv6Address
+
+
+@dataclass(frozen=True, slots=True)
+class Client:
+    """The host that handed a mail to the site."""
+
+    address: IPAddress | None = None
+    name: str | None = None
+    """Its verified reverse DNS name; None if it has none, or if nobody looked."""
+    helo: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Recipient:
+    address: str
+    parameters: tuple[str, ...] = ()
+    """The words after the address in RCPT, such as `NOTIFY=NEVER`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Envelope:
+    sender: str | None = None
+    """Empty for the null sender; None for saved mail, which has no envelope."""
+    recipients: tuple[Recipient, ...] = ()
+    parameters: tuple[str, ...] = ()
+    """The words after the address in MAIL, such as `BODY=8BITMIME`."""
+    xforward: tuple[tuple[str, str], ...] = ()
+    """XFORWARD attributes: the name in capitals, and the value as it came, still in xtext."""
+    client: Client | None = None
+    """What XFORWARD says of the client; None without XFORWARD."""
+    queue_id: str | None = None
+    source_local: bool = False
+    """XFORWARD said SOURCE=LOCAL."""
+    submission: bool = False
+    """It arrived on the submission port."""
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """Whose mail it is, worked out from the envelope and the Received chain."""
+
+    sender: str | None = None
+    """The envelope sender or, for saved mail, the Return-Path; empty if null, None if unknown."""
+    client: Client | None = None
+    own_user: bool = False
+    """It is our own user's mail. No header can make it so."""
+    from_headers: bool = False
+    """The client was read from the Received chain, and not reported by Postfix."""
+
+
+def domain_of(address: str) -> str:
+    """The part after the last @, in lower case; empty if there is none."""
+    _, at, domain = address.rpartition("@")
+    return domain.lower().rstrip(".") if at else ""

@@ -1,0 +1,105 @@
+"""What a stage reports, and what the pipeline makes of it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, StrEnum, auto
+from typing import Any
+
+MAX_EVIDENCE = 300
+
+
+class Verdict(StrEnum):
+    HAM = "ham"
+    GRAY = "gray"
+    SPAM = "spam"
+    VIRUS = "virus"
+    BANNED = "banned"
+
+
+class Effect(Enum):
+    """What a code means to the pipeline."""
+
+    SCORE = auto()  # Counts towards the total hit.
+    NOTE = auto()  # Is shown, and never weighs anything.
+    LIST_DECISION = auto()  # Counts, and the scoring stages are skipped.
+    VIRUS = auto()
+    BANNED = auto()
+    PAST_LIMIT = auto()  # The mail could not be examined whole.
+
+
+@dataclass(frozen=True, slots=True)
+class Code:
+    """One kind of finding. Its name is stable: people's scripts rely on it."""
+
+    name: str
+    sentence: str
+    """Plain English for someone who is no expert; also the key into the catalogues."""
+    estimate: float = 0.5
+    """The precision to start from when the code has fired too seldom to be measured."""
+    measurable: bool = True
+    """False where public corpora say nothing true about the code, so the estimate stands."""
+    effect: Effect = Effect.SCORE
+    group: str | None = None
+    """Codes that rest on one fact share a group, and the total of a group is capped."""
+    excused_by: frozenset[str] = frozenset()
+    """Names of codes that explain this one away. It is then shown, and weighs nothing."""
+
+    def found(self, evidence: str = "", hits: float = 1) -> "Finding":
+        """Report this code. Negative hits speak for the mail."""
+        return Finding(self, evidence[:MAX_EVIDENCE], hits)
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    code: Code
+    evidence: str
+    hits: float
+    kind: str | None = None
+    """The kind of spam that this points to, such as advertising or fraud."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reason:
+    """A finding with its weight, as header, log, reply, history and console show it."""
+
+    code: str
+    stage: str
+    hits: float
+    weight: float
+    evidence: str
+    explanation: str
+
+    @property
+    def points(self) -> float:
+        return self.hits * self.weight
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}
+
+
+@dataclass(frozen=True, slots=True)
+class Assessment:
+    """The verdict on one mail, for the site or for one user."""
+
+    verdict: Verdict
+    score: float
+    reasons: tuple[Reason, ...]
+    threshold: float
+    """The score from which this mail would be spam."""
+    kind: str | None = None
+    past_limit: bool = False
+
+    @property
+    def codes(self) -> list[str]:
+        return list(dict.fromkeys(reason.code for reason in self.reasons))
+
+    @property
+    def outcome(self) -> str:
+        """The key in `[actions]` that applies: the verdict, or `limit`."""
+        dangerous = self.verdict in (Verdict.VIRUS, Verdict.BANNED)
+        return "limit" if self.past_limit and not dangerous else self.verdict.value
+
+
+def weightiest(reasons: Iterable[Reason]) -> list[Reason]:
+    """Order reasons by how far they moved the score, either way."""
+    return sorted(reasons, key=lambda reason: -abs(reason.points))

@@ -1,0 +1,1 @@
+"""Our own addresses: checkspam@, the training addresses and spam traps."""

@@ -1,0 +1,23 @@
+"""The pipeline's result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from proxy.findings import Assessment
+from proxy.stages.base import Case
+
+
+@dataclass(frozen=True)
+class Judgement:
+    case: Case
+    """The message, its envelope and origin, and what the stages worked out on the way."""
+    overall: Assessment
+    """The site's verdict, with no user's lists, model or threshold."""
+    personal: Mapping[str, Assessment]
+    """The verdict for each local user among the recipients."""
+    milliseconds: Mapping[str, float]
+    """The time of each stage that ran."""
+    virus_scanned: bool
+
+    def for_recipient(self, address: str) -> Assessment:
+        return self.personal.get(self.case.site.directory.user_of(address), self.overall)

@@ -1,0 +1,73 @@
+"""Every setting, declared once with its type, default and description."""
+
+import socket
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator
+
+from proxy.settings.content import Attachments, Limits
+from proxy.settings.detection import Forgery, Links
+from proxy.settings.learning import Bulk, Learn
+from proxy.settings.logs import Logs
+from proxy.settings.mailboxes import Mailboxes
+from proxy.settings.network import Auth, Clamav, Dns, Dnsbl, Spamd, Verify
+from proxy.settings.scoring import Rules, Score, Stages
+from proxy.settings.section import Domain, Network, Section, setting
+from proxy.settings.site import Retention, Store, Users
+from proxy.settings.transport import Actions, Listen, Metrics, Reinject
+from proxy.settings.web import Web
+
+
+def _or_this_machine(name: str) -> str:
+    return name or socket.gethostname()
+
+
+class Settings(Section):
+    """Keys that stand before any table."""
+
+    state_dir: Path = setting("/var/lib/checkspam", "Where the database and the models are kept.")
+    local_domains: tuple[Domain, ...] = setting(
+        (),
+        "The site's own domains; `.example.com` includes subdomains. Unset: every recipient counts "
+        "as local, and we have no addresses of our own.",
+    )
+    trusted_networks: tuple[Network, ...] = setting(
+        ("127.0.0.0/8", "::1/128"), "Clients whose mail is our own users'."
+    )
+    relays: tuple[Network, ...] = setting(
+        (), "Our own front servers: the real client is the hop before them."
+    )
+    workers: int | None = setting(None, "Worker processes. Unset: one a core.", ge=1, le=256)
+    hostname: Annotated[str, AfterValidator(_or_this_machine)] = setting(
+        "", "Our name in greetings and header fields. Unset: the machine's."
+    )
+    language: Literal["en", "zh_CN", "zh_TW"] = setting(
+        "en", "The language of notices to users who have chosen none."
+    )
+
+    listen: Listen = setting({}, "")
+    reinject: Reinject = setting({}, "")
+    actions: Actions = setting({}, "")
+    score: Score = setting({}, "")
+    stages: Stages = setting({}, "")
+    limits: Limits = setting({}, "")
+    users: Users = setting({}, "")
+    clamav: Clamav = setting({}, "")
+    attachments: Attachments = setting({}, "")
+    dns: Dns = setting({}, "")
+    dnsbl: Dnsbl = setting({}, "")
+    auth: Auth = setting({}, "")
+    forgery: Forgery = setting({}, "")
+    links: Links = setting({}, "")
+    rules: Rules = setting({}, "")
+    learn: Learn = setting({}, "")
+    bulk: Bulk = setting({}, "")
+    spamd: Spamd = setting({}, "")
+    mailboxes: Mailboxes = setting({}, "")
+    logs: Logs = setting({}, "")
+    verify: Verify = setting({}, "")
+    store: Store = setting({}, "")
+    retention: Retention = setting({}, "")
+    web: Web = setting({}, "")
+    metrics: Metrics = setting({}, "")

@@ -1,0 +1,42 @@
+"""Settings for the pipeline and the total hit."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from proxy.settings.section import AnyCase, Section, setting
+
+
+class Score(Section):
+    """The total hit and its thresholds."""
+
+    mode: Annotated[Literal["measured", "classic"], AnyCase] = setting(
+        "measured", "`measured` weighs each code by its precision; `classic` has fixed weights."
+    )
+    gray: float = setting(0.8, "Mail is gray from this score.", gt=0)
+    spam: float = setting(1.6, "Mail is spam from this score, unless a user has their own.", gt=0)
+    weights: dict[str, float] = setting({}, "Fixed weights by code, in place of measured ones.")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.gray > self.spam:
+            raise ValueError(f"gray ({self.gray}) must not be above spam ({self.spam})")
+        return self
+
+
+class Stages(Section):
+    """Which stages run, and for how long."""
+
+    off: tuple[str, ...] = setting((), "Stages that do not run.")
+    log_only: tuple[str, ...] = setting((), "Stages whose findings are shown and decide nothing.")
+    deadlines: dict[str, Annotated[float, setting(..., "Seconds.", gt=0)]] = setting(
+        {}, "Seconds by stage, in place of the stage's own deadline."
+    )
+
+
+class Rules(Section):
+    """Rule packs."""
+
+    directory: Path | None = setting(None, "A folder of the site's own packs, as `.toml` files.")
+    off: tuple[str, ...] = setting((), "Codes of rules that do not run.")

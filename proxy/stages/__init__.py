@@ -1,0 +1,1 @@
+"""The checks. Each reads a mail and returns findings; none edits or decides."""

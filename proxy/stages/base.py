@@ -1,0 +1,126 @@
+"""What a stage is given, and what it must offer."""
+
+import asyncio
+from collections.abc import Callable, Coroutine, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, TypeVar, cast
+
+from proxy.clients.dns import Resolver
+from proxy.directory import Directory
+from proxy.envelope import Envelope, Origin
+from proxy.findings import Code, Finding
+from proxy.mail import Message
+from proxy.settings import Settings
+from proxy.store.database import Store
+from proxy.store.users import Profile
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Site:
+    """What one process shares among its stages and its mails."""
+
+    settings: Settings
+    store: Store
+    directory: Directory
+    resolver: Resolver | None
+    """None when DNS is switched off."""
+
+
+@dataclass
+class Case:
+    """One mail under examination."""
+
+    message: Message
+    envelope: Envelope
+    origin: Origin
+    site: Site
+    users: tuple[str, ...] = ()
+    """The local users among the recipients."""
+    live: bool = False
+    """The mail is passing through the filter. False in `scan`, where nothing may be counted."""
+    _values: dict[object, Any] = field(default_factory=dict, repr=False)
+    _tasks: dict[object, asyncio.Task[Any]] = field(default_factory=dict, repr=False)
+
+    def derived(self, compute: Callable[["Case"], T]) -> T:
+        """`compute(self)`, worked out once however many stages ask."""
+        if compute not in self._values:
+            self._values[compute] = compute(self)
+        return cast(T, self._values[compute])
+
+    async def fetched(self, fetch: Callable[["Case"], Coroutine[Any, Any, T]]) -> T:
+        """`await fetch(self)`, run once however many stages ask."""
+        if fetch not in self._tasks:
+            self._tasks[fetch] = asyncio.create_task(fetch(self))
+        # One stage's deadline must not cancel what another still waits for.
+        return cast(T, await asyncio.shield(self._tasks[fetch]))
+
+    def already(self, work: Callable[["Case"], Any]) -> Any:
+        """What `derived` or `fetched` gave for this function; None if it did not run or finish."""
+        if task := self._tasks.get(work):
+            succeeded = task.done() and not task.cancelled() and not task.exception()
+            return task.result() if succeeded else None
+        return self._values.get(work)
+
+    def close(self) -> None:
+        """Abandon the look-ups that no stage waits for any more."""
+        for task in self._tasks.values():
+            if not task.cancel() and not task.cancelled():
+                task.exception()  # The stages that waited have reported it.
+
+
+class Stage:
+    """One check. Override the hooks that it needs; the pipeline calls only those.
+
+    A stage returns findings. It edits nothing and decides nothing, and it may raise.
+    """
+
+    name: ClassVar[str]
+    codes: Sequence[Code] = ()
+    """Every code that it can report."""
+    deadline: ClassVar[float] = 10
+    """Seconds for one hook on one mail."""
+    essential: ClassVar[bool] = False
+    """No list decision skips it, and its failure defers the mail."""
+    quick: ClassVar[bool] = False
+    """`inspect` is sure to be brief on a small mail, so it needs no thread of its own."""
+    topics: ClassVar[Sequence[str]] = ()
+    """The store's topics whose changes call `refresh`."""
+
+    def __init__(self, site: Site) -> None:
+        """Check the settings, and raise InputError if they will not do. Do not wait here."""
+        self.site = site
+
+    @classmethod
+    def wanted(cls, settings: Settings) -> bool:
+        """Whether the stage has anything to do under these settings."""
+        return True
+
+    @classmethod
+    def preload(cls, settings: Settings) -> None:
+        """Load large read-only data, once, before the workers fork."""
+
+    async def refresh(self) -> None:
+        """Read the store into memory: at the start, and whenever one of `topics` changes."""
+
+    async def close(self) -> None:
+        """Release what the stage holds."""
+
+    async def screen(self, case: Case, user: Profile | None) -> Iterable[Finding]:
+        """Look for a list decision, before all else: once for the site, and once for each user."""
+        return ()
+
+    def inspect(self, case: Case) -> Iterable[Finding]:
+        """Examine the mail without waiting for anything. May be called in a thread."""
+        return ()
+
+    async def consult(self, case: Case) -> Iterable[Finding]:
+        """Ask another server or the store, while the other stages compute."""
+        return ()
+
+    async def personalise(
+        self, case: Case, user: Profile, findings: Sequence[Finding]
+    ) -> Iterable[Finding]:
+        """Turn what `inspect` and `consult` found for the site into this user's findings."""
+        return findings

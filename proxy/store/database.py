@@ -1,0 +1,162 @@
+"""The connection to SQLite or PostgreSQL."""
+
+import asyncio
+import os
+import tempfile
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Table, event, make_url
+from sqlalchemy.dialects import sqlite
+from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
+
+from proxy.errors import InputError, TemporaryError
+from proxy.files import private
+from proxy.settings import Settings
+from proxy.store.migrations import bring_up_to_date
+
+SQLITE_FILE = "checkspam.db"
+
+Connection = AsyncConnection
+
+
+class StoreUnavailable(TemporaryError):
+    """The database is down, locked or full."""
+
+
+class Store:
+    def __init__(self, url: URL, folder: Path, timeout: float) -> None:
+        self.folder = folder
+        """Where this machine keeps files beside the database, such as mapped models."""
+        self.url = url
+        self.is_sqlite = url.get_backend_name() == "sqlite"
+        self._engine = (_sqlite_engine if self.is_sqlite else _postgres_engine)(url, timeout)
+
+    def __str__(self) -> str:
+        return str(self.url.database) if self.is_sqlite else str(self.url.set(query={}))
+
+    @asynccontextmanager
+    async def reading(self) -> AsyncIterator[Connection]:
+        async with self._outages(), self._engine.connect() as connection:
+            yield connection
+
+    @asynccontextmanager
+    async def writing(self) -> AsyncIterator[Connection]:
+        """A transaction, on disk once the block ends. Keep it short: SQLite has one writer."""
+        async with self._outages(), self._engine.begin() as connection:
+            if self.is_sqlite:
+                # Taking the lock first lets a writer wait its turn; taking it later would fail.
+                await connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    async def close(self) -> None:
+        await self._engine.dispose()
+
+    @asynccontextmanager
+    async def _outages(self) -> AsyncIterator[None]:
+        try:
+            yield
+        except IntegrityError:
+            raise
+        except Exception as error:
+            from_driver = type(error).__module__.startswith(("asyncpg", "sqlite3"))
+            if not from_driver and not isinstance(error, DBAPIError | PoolTimeout | OSError):
+                raise
+            # The driver's own message leaves out the statement, whose values may be mail.
+            cause = getattr(error, "orig", error)
+            text = str(cause).partition("\n")[0] or type(cause).__name__
+            raise StoreUnavailable(f"the store {self} is unavailable: {text}") from error
+
+
+def upsert(connection: Connection, table: Table) -> Any:
+    """An INSERT with `on_conflict_do_update` and `on_conflict_do_nothing`, for either engine."""
+    if connection.dialect.name == "sqlite":
+        return sqlite.insert(table)
+    from sqlalchemy.dialects import postgresql  # Slow to import.
+
+    return postgresql.insert(table)
+
+
+@asynccontextmanager
+async def open_store(settings: Settings, *, create: bool = True) -> AsyncIterator[Store]:
+    """Open the store, and migrate it if it is older than this release.
+
+    Without `create`, a site that has no state yet gets an empty one that vanishes afterwards.
+    """
+    async with AsyncExitStack() as stack:
+        folder = settings.state_dir
+        if not create and not settings.store.url and _is_missing(folder / SQLITE_FILE):
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="checkspam-")))
+        url = database_url(settings.store.url, folder)
+        await asyncio.to_thread(_prepare_files, url, folder)
+        store = Store(url, folder, settings.store.timeout)
+        stack.push_async_callback(store.close)
+        await bring_up_to_date(store)
+        yield store
+
+
+def database_url(text: str | None, folder: Path) -> URL:
+    if not text:
+        return URL.create("sqlite+aiosqlite", database=str(folder / SQLITE_FILE))
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError):
+        url = URL.create("unreadable")  # The text may hold a password, so it is never repeated.
+    if url.get_backend_name() in ("postgresql", "postgres"):
+        return url.set(drivername="postgresql+asyncpg")
+    if url.get_backend_name() == "sqlite" and url.database:
+        return url.set(drivername="sqlite+aiosqlite")
+    raise InputError("store.url should look like postgresql://USER@HOST/DATABASE")
+
+
+def _is_missing(path: Path) -> bool:
+    """Unlike `not path.exists()`, false when we may not look."""
+    try:
+        path.stat()
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    return False
+
+
+def _prepare_files(url: URL, folder: Path) -> None:
+    try:
+        private.make_folder(folder)
+        if url.get_backend_name() == "sqlite":
+            path = Path(str(url.database))
+            private.touch(path)
+            if not os.access(path, os.R_OK | os.W_OK):
+                raise PermissionError(13, "Permission denied")
+    except OSError as error:
+        raise InputError(f"cannot use state_dir {folder}: {error.strerror}") from None
+
+
+def _sqlite_engine(url: URL, timeout: float) -> AsyncEngine:
+    engine = create_async_engine(
+        url,
+        connect_args={"timeout": timeout, "isolation_level": None},
+        pool_timeout=timeout,
+        hide_parameters=True,
+    )
+
+    @event.listens_for(engine.sync_engine, "connect")
+    def configure(connection: Any, _record: Any) -> None:
+        cursor = connection.cursor()
+        # FULL, because held mail must be on disk before we answer 250.
+        for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+            cursor.execute(f"PRAGMA {pragma}")
+        cursor.close()
+
+    return engine
+
+
+def _postgres_engine(url: URL, timeout: float) -> AsyncEngine:
+    arguments: dict[str, Any] = {"timeout": timeout, "command_timeout": timeout}
+    if mode := url.query.get("sslmode"):  # asyncpg knows libpq's option by another name.
+        url, arguments["ssl"] = url.difference_update_query(["sslmode"]), mode
+    return create_async_engine(
+        url, connect_args=arguments, pool_timeout=timeout, pool_pre_ping=True, hide_parameters=True
+    )

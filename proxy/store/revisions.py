@@ -1,0 +1,28 @@
+"""A counter for each topic, by which other processes and machines notice a change."""
+
+from sqlalchemy import BigInteger, Column, Table, Text, select
+
+from proxy.store.database import Connection, Store, upsert
+from proxy.store.schema import metadata
+
+revisions = Table(
+    "revisions",
+    metadata,
+    Column("topic", Text, primary_key=True),
+    Column("revision", BigInteger, nullable=False),
+)
+
+
+async def bump(connection: Connection, topic: str) -> None:
+    """Announce a change, in the transaction that makes it."""
+    statement = upsert(connection, revisions).values(topic=topic, revision=1)
+    await connection.execute(
+        statement.on_conflict_do_update(
+            index_elements=["topic"], set_={"revision": revisions.c.revision + 1}
+        )
+    )
+
+
+async def current(store: Store) -> dict[str, int]:
+    async with store.reading() as connection:
+        return {topic: revision for topic, revision in await connection.execute(select(revisions))}

@@ -1,0 +1,43 @@
+"""What all tables share. Each table is declared beside its queries."""
+
+import importlib
+import pkgutil
+from typing import Any
+
+from sqlalchemy import BigInteger, Dialect, Integer, MetaData, Text, TypeDecorator
+
+import proxy.store
+
+metadata = MetaData(
+    naming_convention={
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_N_name)s",
+        "pk": "pk_%(table_name)s",
+    }
+)
+
+# SQLite counts up by itself only in a column that is spelt INTEGER.
+Serial = BigInteger().with_variant(Integer, "sqlite")
+
+
+class AnyText(TypeDecorator[str]):
+    """Text from mail and logs. PostgreSQL refuses NUL, and both engines a lone surrogate."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> Any:
+        if value is None:
+            return None
+        if not value.isascii():
+            value = value.encode(errors="backslashreplace").decode()
+        return value.replace("\0", "\ufffd")
+
+
+def all_tables() -> MetaData:
+    """The metadata, with every module's tables in it."""
+    for module in pkgutil.iter_modules(proxy.store.__path__):
+        if not module.ispkg:
+            importlib.import_module(f"proxy.store.{module.name}")
+    return metadata

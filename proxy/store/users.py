@@ -1,0 +1,66 @@
+"""Each user's own choices."""
+
+from dataclasses import asdict, dataclass
+
+from sqlalchemy import JSON, Boolean, Column, Float, Row, Table, Text, select
+
+from proxy.store import revisions
+from proxy.store.database import Store, upsert
+from proxy.store.schema import AnyText, metadata
+
+TOPIC = "users"
+
+profiles = Table(
+    "profiles",
+    metadata,
+    Column("owner", AnyText, primary_key=True),
+    Column("threshold", Float),
+    Column("language", Text),
+    Column("personal_weight", Text, nullable=False),
+    Column("wanted_kinds", JSON, nullable=False),
+    Column("summary", Boolean, nullable=False),
+    Column("block_reported", Boolean, nullable=False),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Profile:
+    owner: str
+    """The user, as `Directory.user_of` spells them."""
+    threshold: float | None = None
+    language: str | None = None
+    personal_weight: str = "auto"
+    """`auto`, `off`, `table` for the published one, or a number from 0 to 1."""
+    wanted_kinds: tuple[str, ...] = ()
+    """Kinds of spam that this user does not want filtered."""
+    summary: bool = False
+    """They get the quarantine summary."""
+    block_reported: bool = False
+    """Marking a mail as spam adds its sender to their block list."""
+
+
+async def profile_of(store: Store, owner: str) -> Profile:
+    async with store.reading() as connection:
+        rows = await connection.execute(select(profiles).where(profiles.c.owner == owner))
+        return _profile(row) if (row := rows.first()) else Profile(owner)
+
+
+async def all_profiles(store: Store) -> list[Profile]:
+    """The users who have chosen anything."""
+    async with store.reading() as connection:
+        rows = await connection.execute(select(profiles).order_by(profiles.c.owner))
+        return [_profile(row) for row in rows]
+
+
+async def save_profile(store: Store, profile: Profile) -> None:
+    values = asdict(profile)
+    async with store.writing() as connection:
+        statement = upsert(connection, profiles).values(values)
+        await connection.execute(
+            statement.on_conflict_do_update(index_elements=["owner"], set_=values)
+        )
+        await revisions.bump(connection, TOPIC)
+
+
+def _profile(row: Row[tuple[object, ...]]) -> Profile:
+    return Profile(**row._asdict() | {"wanted_kinds": tuple(row.wanted_kinds)})

@@ -1,0 +1,1 @@
+"""Teaches the models from labelled mail, and measures how well they do."""
