@@ -1,0 +1,140 @@
+"""DNS look-ups that are cached, bounded and under a deadline."""
+
+import asyncio
+import time
+from typing import TYPE_CHECKING, Any, Literal
+
+from proxy.errors import TemporaryError
+from proxy.settings.network import Dns
+
+if TYPE_CHECKING:
+    import aiodns
+
+RecordType = Literal["A", "AAAA", "MX", "PTR", "TXT"]
+Question = tuple[str, RecordType]
+Records = tuple[str, ...]
+
+MAX_IN_FLIGHT = 500
+MAX_CACHED = 10_000
+# Whoever owns a domain chooses the size of its answers, so a large one is not kept.
+MAX_CACHED_CHARACTERS = 2_000
+MAX_TTL = 3600
+NEGATIVE_TTL = 60
+FAILURE_TTL = 5
+
+_TYPE_NUMBERS = {"A": 1, "PTR": 12, "MX": 15, "TXT": 16, "AAAA": 28}
+_NO_DATA, _NO_SUCH_NAME, _BAD_NAME = 1, 4, 8
+
+
+class DnsFailure(TemporaryError):
+    """We got no answer. That says nothing about the name: the result is unknown."""
+
+
+class Resolver:
+    def __init__(self, settings: Dns) -> None:
+        self._settings = settings
+        self._channel: aiodns.DNSResolver | None = None
+        self._cache: dict[Question, tuple[float, Records | str]] = {}
+        self._in_flight: dict[Question, asyncio.Task[Records | str]] = {}
+
+    async def lookup(self, name: str, record_type: RecordType, *, fresh: bool = False) -> Records:
+        """The records as text; none if the name lacks them or cannot exist. Raises DnsFailure.
+
+        An MX record reads `10 mx.example.com`, and a TXT record's bytes are read as Latin-1.
+        """
+        ascii_name = dns_name(name)
+        if not ascii_name:
+            return ()
+        question = ascii_name, record_type
+        expires, answer = self._cache.get(question, (0, ()))
+        if fresh or expires <= time.monotonic():
+            # One caller's deadline must not cancel what another still waits for.
+            answer = await asyncio.shield(self._asking(question))
+        if isinstance(answer, str):
+            raise DnsFailure(f"{record_type} look-up of {ascii_name} failed: {answer}")
+        return answer
+
+    async def close(self) -> None:
+        tasks = list(self._in_flight.values())
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        if self._channel:
+            await self._channel.close()
+            self._channel = None
+
+    def _asking(self, question: Question) -> asyncio.Task[Records | str]:
+        if question not in self._in_flight:
+            if len(self._in_flight) >= MAX_IN_FLIGHT:
+                raise DnsFailure("too many look-ups are waiting for the name server")
+            task = self._in_flight[question] = asyncio.create_task(self._ask(question))
+            task.add_done_callback(lambda _: self._in_flight.pop(question))
+        return self._in_flight[question]
+
+    async def _ask(self, question: Question) -> Records | str:
+        """The records, or why there is no answer."""
+        from aiodns.error import DNSError
+
+        answer: Records | str
+        channel = self._open_channel()
+        try:
+            async with asyncio.timeout(self._settings.timeout):
+                result = await channel.query_dns(*question)
+        except TimeoutError:
+            answer, ttl = "no answer in time", FAILURE_TTL
+        except DNSError as error:
+            absent = error.args[0] in (_NO_DATA, _NO_SUCH_NAME, _BAD_NAME)
+            answer, ttl = ((), NEGATIVE_TTL) if absent else (str(error.args[-1]), FAILURE_TTL)
+        else:
+            # The answer holds the CNAME records on the way, too.
+            wanted = _TYPE_NUMBERS[question[1]]
+            answer = tuple(_text(r.data, question[1]) for r in result.answer if r.type == wanted)
+            ttl = min((record.ttl for record in result.answer), default=NEGATIVE_TTL)
+        self._remember(question, answer, ttl)
+        return answer
+
+    def _open_channel(self) -> "aiodns.DNSResolver":
+        # Made on first use, since its thread would not survive the fork into workers.
+        if self._channel is None:
+            import aiodns
+
+            self._channel = aiodns.DNSResolver(
+                self._settings.nameservers or None, timeout=self._settings.timeout / 3, tries=2
+            )
+        return self._channel
+
+    def _remember(self, question: Question, answer: Records | str, ttl: int) -> None:
+        self._cache.pop(question, None)
+        if sum(map(len, answer)) > MAX_CACHED_CHARACTERS:
+            return
+        if len(self._cache) >= MAX_CACHED:
+            del self._cache[next(iter(self._cache))]
+        self._cache[question] = time.monotonic() + min(ttl, MAX_TTL), answer
+
+
+def dns_name(name: str) -> str | None:
+    """The name as DNS spells it, or None if DNS cannot hold it (RFC 1035 section 2.3.4)."""
+    if len(name) > 254:
+        return None
+    if not name.isascii():
+        import idna
+
+        try:
+            labels = idna.uts46_remap(name, std3_rules=False).split(".")
+            name = ".".join(x if x.isascii() else idna.alabel(x).decode() for x in labels)
+        except UnicodeError:
+            return None
+    name = name.lower().removesuffix(".")
+    fits = len(name) <= 253 and all(0 < len(label) < 64 for label in name.split("."))
+    return name if fits and name.isprintable() and "\\" not in name else None
+
+
+def _text(data: Any, record_type: RecordType) -> str:
+    match record_type:
+        case "TXT":
+            return str(data.data.decode("latin-1"))
+        case "MX":
+            return f"{data.priority} {data.exchange.rstrip('.')}"
+        case "PTR":
+            return str(data.dname).rstrip(".")
+    return str(data.addr)
