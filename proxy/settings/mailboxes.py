@@ -1,7 +1,51 @@
 """Settings for our own addresses."""
 
-from proxy.settings.section import Section
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, model_validator
+
+from proxy.settings.section import Section, setting
+
+
+def _address(value: str) -> str:
+    text = value.strip().lower()
+    parts = text.split("@")
+    if text and (len(parts) > 2 or not all(parts) or any(c in '<>,;:"' or c <= " " for c in text)):
+        raise ValueError(f"{value!r} is not a name such as checkspam, or one whole address")
+    return text
+
+
+OwnAddress = Annotated[str, AfterValidator(_address)]
 
 
 class Mailboxes(Section):
-    """Mailboxes."""
+    """The addresses that the filter answers itself. A bare name exists in every local domain."""
+
+    check: OwnAddress = setting("checkspam", "Explains a forwarded mail. Empty: none.")
+    report_spam: OwnAddress = setting("reportspam", "Learns a forward as spam. Empty: none.")
+    report_ham: OwnAddress = setting("reportham", "Learns a forward as good mail. Empty: none.")
+    traps: tuple[OwnAddress, ...] = setting((), "Addresses whose every mail is learnt as spam.")
+    contact: OwnAddress = setting(
+        "postmaster", "The person whom our answers and summaries come from.", min_length=1
+    )
+    public: bool = setting(
+        False, "Also answer outsiders whose envelope sender passes SPF or aligned DKIM."
+    )
+    sender_limit: int = setting(20, "Replies an hour to one sender.", ge=1)
+    site_limit: int = setting(
+        500, "Replies an hour in all. Outsiders get at most half of them.", ge=2
+    )
+    agreeing_users: int = setting(
+        3, "Users who must report a mail alike before the site's model learns it unasked.", ge=2
+    )
+    user_cap: int = setting(
+        20, "Reports of one user, in 30 days, that count towards such agreement.", ge=0
+    )
+
+    @model_validator(mode="after")
+    def _one_job_each(self) -> Self:
+        names = [self.check, self.report_spam, self.report_ham, self.contact, *set(self.traps)]
+        for name in filter(None, names):
+            if names.count(name) > 1:
+                raise ValueError(f"{name!r} is given two jobs")
+        return self

@@ -1,0 +1,1 @@
+"""Finds the mail that a user asks about, however their program forwarded it."""

@@ -1,0 +1,108 @@
+"""Reads HTML as lines that remember their place, so that the forwarded mail can be cut out of it.
+
+The cut is made in the source: the stages must see the links and hidden text as they were written.
+"""
+
+import html
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from proxy.mailboxes.forwards.inline import MAX_LINES, Block
+
+_TAG = re.compile(r"<(/?)([a-zA-Z][^\s/<>]{0,40})([^<>]*)>|<!--|<[!?][^<>]*>")
+_LINE_BREAKS = frozenset(
+    ("br", "div", "p", "tr", "li", "hr", "table", "blockquote", "pre", "h1", "h2", "h3", "h4")
+)
+_UNSEEN_UNTIL = {
+    "": re.compile("-->"),
+    **{name: re.compile(f"</{name}", re.IGNORECASE) for name in ("style", "script", "title")},
+}
+# Gmail, Thunderbird and Yahoo wrap the forward in these, and may put the user's signature after.
+_WRAPPER = re.compile(r"\b(?:gmail_quote|moz-forward-container|yahoo_quoted)\b|type=.?cite")
+
+
+@dataclass(frozen=True, slots=True)
+class _Tag:
+    name: str
+    closing: bool
+    attributes: str
+    start: int
+    end: int
+
+
+class Markup:
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self.lines: list[str] = []
+        self._ends: list[int] = []
+        self._read_lines()
+
+    def forwarded_part(self, block: Block) -> str:
+        start = self._ends[block.end - 1]
+        return self._source[start : self._end_of_wrapper(start)]
+
+    def _read_lines(self) -> None:
+        pieces: list[str] = []
+        position, preformatted = 0, False
+        for tag in _tags(self._source):
+            text = self._source[position : tag.start]
+            if preformatted:
+                *whole_lines, text = text.split("\n")
+                for line in whole_lines:
+                    position += len(line) + 1
+                    self._add_line([*pieces, line], position, even_empty=True)
+                    pieces = []
+            pieces.append(text)
+            position = tag.end
+            if tag.name in _LINE_BREAKS:
+                self._add_line(pieces, tag.start, even_empty=tag.name == "br")
+                pieces = []
+            elif tag.name in ("td", "th") and tag.closing:
+                pieces.append(_cell_gap(pieces))
+            if tag.name == "pre":
+                preformatted = not tag.closing
+            if len(self.lines) >= MAX_LINES:
+                return
+        self._add_line([*pieces, self._source[position:]], len(self._source), even_empty=False)
+
+    def _add_line(self, pieces: list[str], end: int, *, even_empty: bool) -> None:
+        line = " ".join(html.unescape(_HUGE_NUMBER.sub("", "".join(pieces))).split())
+        if line or even_empty:
+            self.lines.append(line)
+            self._ends.append(end)
+
+    def _end_of_wrapper(self, inside: int) -> int:
+        """Where the innermost wrapper around this place closes."""
+        open_elements: list[bool] = []  # Whether each is such a wrapper.
+        for tag in _tags(self._source):
+            if tag.name not in ("div", "blockquote"):
+                continue
+            if not tag.closing:
+                open_elements.append(tag.start < inside and bool(_WRAPPER.search(tag.attributes)))
+            elif open_elements and open_elements.pop() and tag.start >= inside:
+                # Apple Mail may close one quotation after the fields, and open another.
+                if _TAG.sub("", self._source[inside : tag.start]).strip():
+                    return tag.start
+                break
+        return len(self._source)
+
+
+_HUGE_NUMBER = re.compile(r"&#[0-9]{100,}")  # Python refuses to convert one.
+
+
+def _cell_gap(pieces: list[str]) -> str:
+    """NetEase sets the fields in a table, without colons."""
+    first_cell = "".join(pieces).strip() if len(pieces) < 10 else ""
+    return ": " if 0 < len(first_cell) < 6 and not re.search("[:：]", first_cell) else " "
+
+
+def _tags(source: str) -> Iterator[_Tag]:
+    """Each tag. A comment, style or script counts as one tag, with all that it holds."""
+    position = 0
+    while match := _TAG.search(source, position):
+        name, closing, position = (match[2] or "").lower(), bool(match[1]), match.end()
+        if match[0] == "<!--" or (name and not closing and name in _UNSEEN_UNTIL):
+            end = _UNSEEN_UNTIL[name].search(source, position)
+            position = (end.start() if name else end.end()) if end else len(source)
+        yield _Tag(name, closing, match[3] or "", match.start(), position)
