@@ -1,0 +1,102 @@
+"""`checkspam accounts`."""
+
+import sys
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import asdict
+from typing import Annotated, TypeVar
+
+import typer
+
+from proxy.cli.common import JsonOption, new_app, print_json, print_table, settings_of, with_store
+from proxy.errors import InputError
+from proxy.i18n import N_
+from proxy.store import accounts as stored
+from proxy.store import audit
+from proxy.store.accounts import Role
+from proxy.store.database import Store
+from proxy.web import accounts
+
+T = TypeVar("T")
+
+app = new_app()
+
+Name = Annotated[str, typer.Argument(metavar="ADDR")]
+RoleOption = Annotated[Role, typer.Option(case_sensitive=False, help="What the account may see.")]
+
+
+@app.command()
+def add(ctx: typer.Context, name: Name, role: RoleOption = Role.USER) -> None:
+    """Make an account. Asks for the password, or reads it from a pipe."""
+    secret = _read_password()
+    action, detail = N_("Added an account"), f"name={name} role={role}"
+    _change(ctx, action, detail, lambda store: accounts.add(store, name, secret, role))
+    print(f"Added {accounts.account_name(name)} as {role}.")
+
+
+@app.command()
+def remove(ctx: typer.Context, name: Name) -> None:
+    """Remove an account, with its sign-ins and tokens."""
+    action = N_("Removed an account")
+    _change(ctx, action, f"name={name}", lambda store: accounts.remove(store, name))
+    print(f"Removed {accounts.account_name(name)}.")
+
+
+@app.command()
+def password(ctx: typer.Context, name: Name) -> None:
+    """Set a new password, and end the account's sign-ins."""
+    secret = _read_password()
+    action = N_("Changed a password")
+    _change(ctx, action, f"name={name}", lambda store: accounts.set_password(store, name, secret))
+    print("Password changed.")
+
+
+@app.command()
+def token(
+    ctx: typer.Context,
+    name: Name,
+    label: Annotated[str, typer.Option(help="What the token is for.")] = "",
+) -> None:
+    """Print a new API token, with the account's rights. It cannot be shown again."""
+    action, detail = N_("Made an API token"), f"name={name} label={label}"
+    print(_change(ctx, action, detail, lambda store: accounts.new_token(store, name, label)))
+
+
+@app.command("list")
+def list_accounts(ctx: typer.Context, json: JsonOption = False) -> None:
+    """List the accounts."""
+    found = with_store(settings_of(ctx), stored.all_accounts, create=False)
+    if json:
+        for account in found:
+            print_json(asdict(account))
+    elif not found:
+        print("There are no accounts. Make one: checkspam accounts add ADDR --role admin")
+    else:
+        rows = (
+            (a.name, a.role, "PAM" if a.login else "password", _when(a.signed_in)) for a in found
+        )
+        print_table(("Account", "Role", "Signs in by", "Last sign-in"), rows)
+
+
+def _change(
+    ctx: typer.Context, action: str, detail: str, work: Callable[[Store], Awaitable[T]]
+) -> T:
+    async def audited(store: Store) -> T:
+        result = await work(store)
+        await audit.record(store, audit.COMMAND_LINE, action, detail)
+        return result
+
+    return with_store(settings_of(ctx), audited)
+
+
+def _read_password() -> str:
+    if sys.stdin.isatty():
+        return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+    try:
+        return sys.stdin.buffer.readline(4096).decode("utf-8-sig").rstrip("\r\n")
+    except UnicodeDecodeError:
+        raise InputError("the password is not UTF-8 text") from None
+
+
+def _when(moment: float | None) -> str:
+    return time.strftime("%Y-%m-%d %H:%M", time.localtime(moment)) if moment else "never"

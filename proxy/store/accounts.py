@@ -1,0 +1,193 @@
+"""The console's accounts, with their sign-ins and API tokens. Secrets are kept as hashes only."""
+
+import time
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+from sqlalchemy import JSON, Column, Float, ForeignKey, Row, Select, Table, Text, delete, select
+
+from proxy.settings import Settings
+from proxy.store.database import Store, upsert
+from proxy.store.schema import AnyText, metadata
+
+
+def _account_column() -> Column[str]:
+    parent = ForeignKey("accounts.name", ondelete="CASCADE")
+    return Column("account", AnyText, parent, nullable=False, index=True)
+
+
+accounts = Table(
+    "accounts",
+    metadata,
+    Column("name", AnyText, primary_key=True),
+    Column("role", Text, nullable=False),
+    Column("password_hash", Text),
+    Column("login", AnyText),
+    Column("created", Float, nullable=False),
+    Column("signed_in", Float),
+)
+sessions = Table(
+    "account_sessions",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    _account_column(),
+    Column("expires", Float, nullable=False),
+    Column("notice", JSON(none_as_null=True)),
+)
+tokens = Table(
+    "account_tokens",
+    metadata,
+    Column("id", AnyText, primary_key=True),
+    Column("digest", Text, nullable=False, unique=True),
+    _account_column(),
+    Column("label", AnyText, nullable=False),
+    Column("created", Float, nullable=False),
+)
+
+
+class Role(StrEnum):
+    ADMIN = "admin"
+    USER = "user"
+    GUEST = "guest"
+
+
+@dataclass(frozen=True, slots=True)
+class Account:
+    name: str
+    role: Role
+    login: str | None
+    """The Linux account behind it, if it signs in through PAM."""
+    created: float
+    signed_in: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Token:
+    id: str
+    label: str
+    created: float
+
+
+async def add(
+    store: Store,
+    name: str,
+    role: Role,
+    *,
+    password_hash: str | None = None,
+    login: str | None = None,
+) -> bool:
+    """False if the name is taken."""
+    values = {"password_hash": password_hash, "login": login, "created": time.time()}
+    async with store.writing() as connection:
+        statement = upsert(connection, accounts).values(name=name, role=role.value, **values)
+        return bool((await connection.execute(statement.on_conflict_do_nothing())).rowcount)
+
+
+async def get(store: Store, name: str) -> Account | None:
+    return await _one(store, select(accounts).filter_by(name=name))
+
+
+async def all_accounts(store: Store) -> list[Account]:
+    async with store.reading() as connection:
+        rows = await connection.execute(select(accounts).order_by(accounts.c.name))
+        return [_account(row) for row in rows]
+
+
+async def password_hash_of(store: Store, name: str) -> str | None:
+    async with store.reading() as connection:
+        return await connection.scalar(select(accounts.c.password_hash).filter_by(name=name))
+
+
+async def set_password_hash(store: Store, name: str, password_hash: str) -> None:
+    """Also ends the account's sign-ins: whoever knew the old password may hold one."""
+    async with store.writing() as connection:
+        change = accounts.update().filter_by(name=name).values(password_hash=password_hash)
+        await connection.execute(change)
+        await connection.execute(delete(sessions).filter_by(account=name))
+
+
+async def set_role(store: Store, name: str, role: Role) -> None:
+    async with store.writing() as connection:
+        await connection.execute(accounts.update().filter_by(name=name).values(role=role.value))
+
+
+async def remove(store: Store, name: str) -> bool:
+    async with store.writing() as connection:
+        return bool((await connection.execute(delete(accounts).filter_by(name=name))).rowcount)
+
+
+async def open_session(store: Store, name: str, digest: str, seconds: float) -> None:
+    now = time.time()
+    async with store.writing() as connection:
+        await connection.execute(accounts.update().filter_by(name=name).values(signed_in=now))
+        await connection.execute(
+            sessions.insert().values(digest=digest, account=name, expires=now + seconds)
+        )
+
+
+async def close_session(store: Store, digest: str) -> None:
+    async with store.writing() as connection:
+        await connection.execute(delete(sessions).filter_by(digest=digest))
+
+
+async def of_session(store: Store, digest: str) -> Account | None:
+    live = (sessions.c.digest == digest) & (sessions.c.expires > time.time())
+    return await _one(store, select(accounts).join(sessions).where(live))
+
+
+async def leave_notice(store: Store, digest: str, notice: dict[str, Any] | None) -> None:
+    """Keep the outcome of a form for the page that follows it."""
+    async with store.writing() as connection:
+        await connection.execute(sessions.update().filter_by(digest=digest).values(notice=notice))
+
+
+async def take_notice(store: Store, digest: str) -> dict[str, Any] | None:
+    async with store.reading() as connection:
+        notice = await connection.scalar(select(sessions.c.notice).filter_by(digest=digest))
+    if notice is None:
+        return None
+    await leave_notice(store, digest, None)
+    return dict(notice)
+
+
+async def add_token(store: Store, name: str, token: Token, digest: str) -> None:
+    values = {"id": token.id, "label": token.label, "created": token.created}
+    async with store.writing() as connection:
+        await connection.execute(tokens.insert().values(account=name, digest=digest, **values))
+
+
+async def tokens_of(store: Store, name: str) -> list[Token]:
+    query = select(tokens.c.id, tokens.c.label, tokens.c.created).filter_by(account=name)
+    async with store.reading() as connection:
+        return [Token(*row) for row in await connection.execute(query.order_by("created"))]
+
+
+async def revoke_token(store: Store, name: str, token_id: str) -> bool:
+    async with store.writing() as connection:
+        gone = await connection.execute(delete(tokens).filter_by(account=name, id=token_id))
+        return bool(gone.rowcount)
+
+
+async def of_token(store: Store, digest: str) -> Account | None:
+    return await _one(store, select(accounts).join(tokens).where(tokens.c.digest == digest))
+
+
+async def expire(store: Store, settings: Settings, now: float) -> int:
+    async with store.writing() as connection:
+        gone = await connection.execute(delete(sessions).where(sessions.c.expires <= now))
+        return gone.rowcount
+
+
+async def erase_user(store: Store, owner: str) -> int:
+    return int(await remove(store, owner))
+
+
+async def _one(store: Store, query: Select[Any]) -> Account | None:
+    async with store.reading() as connection:
+        row = (await connection.execute(query)).first()
+    return _account(row) if row else None
+
+
+def _account(row: Row[Any]) -> Account:
+    return Account(row.name, Role(row.role), row.login, row.created, row.signed_in)

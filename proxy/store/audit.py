@@ -1,0 +1,67 @@
+"""The audit log: who changed what, and when."""
+
+import time
+from dataclasses import dataclass
+
+from sqlalchemy import Column, Float, Table, Text, delete, func, or_, select
+
+from proxy.settings import Settings
+from proxy.store.database import Store
+from proxy.store.schema import AnyText, Serial, metadata
+
+COMMAND_LINE = "command line"
+KEPT_DAYS = 400  # A yearly review still finds the whole year.
+_MAX_DETAIL = 4000
+
+changes = Table(
+    "audit_log",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("time", Float, nullable=False, index=True),
+    Column("actor", AnyText, nullable=False),
+    Column("client", AnyText, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("detail", AnyText, nullable=False),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    number: int
+    time: float
+    actor: str
+    client: str
+    action: str
+    """A fixed English sentence, which is also the key into the catalogues."""
+    detail: str
+
+
+async def record(store: Store, actor: str, action: str, detail: str = "", client: str = "") -> None:
+    values = {"actor": actor, "client": client, "action": action, "detail": detail[:_MAX_DETAIL]}
+    async with store.writing() as connection:
+        await connection.execute(changes.insert().values(time=time.time(), **values))
+
+
+async def search(
+    store: Store, text: str = "", before: int | None = None, limit: int = 50
+) -> list[Change]:
+    """Newest first. `text` is part of the actor or the detail."""
+    query = select(changes).order_by(changes.c.number.desc()).limit(limit)
+    if text:
+        columns = (func.lower(changes.c.actor), func.lower(changes.c.detail))
+        query = query.where(or_(*(c.contains(text.lower(), autoescape=True) for c in columns)))
+    if before is not None:
+        query = query.where(changes.c.number < before)
+    async with store.reading() as connection:
+        return [Change(*row) for row in await connection.execute(query)]
+
+
+async def expire(store: Store, settings: Settings, now: float) -> int:
+    async with store.writing() as connection:
+        old = changes.c.time < now - KEPT_DAYS * 86400
+        return (await connection.execute(delete(changes).where(old))).rowcount
+
+
+async def erase_user(store: Store, owner: str) -> int:
+    async with store.writing() as connection:
+        return (await connection.execute(delete(changes).filter_by(actor=owner))).rowcount
