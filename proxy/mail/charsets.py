@@ -1,0 +1,170 @@
+"""Bytes to text, whether the charset label is right, wrong or missing."""
+
+import codecs
+import encodings.aliases
+import re
+from functools import lru_cache
+
+_SAMPLE_BYTES = 4096
+_SURROGATE = re.compile("[\ud800-\udfff]")
+_NON_ASCII = re.compile(rb"[\x80-\xff]")
+
+# Senders name the small charset and write its larger successor (WHATWG Encoding, section 4.2).
+_SUCCESSORS = {
+    label: codec
+    for codec, labels in {
+        "gb18030": "gb2312 gbk x_gbk gb_2312 gb_2312_80 cn_gb x_euc_cn csgb18030 windows_936",
+        "cp950": "big5 big_5 x_big5 x_x_big5 cn_big5 chinesebig5 windows_950",
+        "cp1252": "latin_1 x_cp1252 ansi",
+        "cp1254": "iso8859_9",
+        "cp949": "euc_kr ks_c_5601_1989 windows_949",
+        "cp932": "shift_jis x_sjis windows_31j",
+        "cp874": "tis_620 iso8859_11 windows_874",
+        "iso2022_jp_ext": "iso2022_jp",
+        "iso8859_8": "iso_8859_8_i",
+        "euc_jp": "x_euc_jp",
+        "mac_roman": "x_mac_roman",
+        "utf_8": "unicode_1_1_utf_8 utf8mb4",
+    }.items()
+    for label in labels.split()
+}
+_NOT_FOR_MAIL = ("ascii", "base64", "bz2", "hex", "mbcs", "quopri", "rot", "uu", "zlib")
+# A closed set: Python has codecs that are no charsets, and remembers every name that it is asked.
+_CODECS = {
+    *(name for name in encodings.aliases.aliases.values() if not name.startswith(_NOT_FOR_MAIL)),
+    *("koi8_u", "cp874"),
+}
+_SEVEN_BIT = ("iso2022", "hz", "utf_7")
+_WIDE = ("utf_16", "utf_32")
+_CHINESE = ("gb18030", "cp950", "big5hkscs")
+
+# Punctuation and the frequent characters, which each charset keeps in rows of their own.
+_COMMON_PAIRS = {
+    "gb18030": re.compile(rb"([\xa1\xa3\xb0-\xd7][\xa1-\xfe])|[\x80-\xff].?", re.DOTALL),
+    "cp950": re.compile(rb"([\xa1\xa4-\xc5][\x40-\x7e\xa1-\xfe])|[\x80-\xff].?", re.DOTALL),
+}
+_TWO_HIGH_BYTES = re.compile(rb"[\x80-\xff]{2}")
+
+
+def _big5_sibling(error: UnicodeError) -> tuple[str, int]:
+    """Neither of Big5's two extensions holds all characters in use, so each asks the other."""
+    assert isinstance(error, UnicodeDecodeError)
+    pair = error.object[error.start : error.start + 2]
+    try:
+        return pair.decode("big5hkscs" if error.encoding == "cp950" else "cp950"), error.start + 2
+    except UnicodeDecodeError:
+        return "\ufffd", error.start + 1
+
+
+codecs.register_error("checkspam.big5", _big5_sibling)
+
+
+def codec_for(label: str | None) -> str | None:
+    """The codec that reads what senders write under this label; None if it says nothing."""
+    return _codec_for(label[:40]) if label else None
+
+
+@lru_cache(maxsize=256)
+def _codec_for(label: str) -> str | None:
+    name = re.sub(r"[^a-z0-9]+", "_", label.lower().removeprefix("3d")).strip("_")
+    name = encodings.aliases.aliases.get(name, name)
+    return _SUCCESSORS.get(name) or (name if name in _CODECS else None)
+
+
+def decode(data: bytes, label: str | None = None, hint: str | None = None) -> str:
+    """Decode by the label where that is believable. A bad byte costs one character.
+
+    `hint` is a charset that the same mail names elsewhere.
+    """
+    codec = codec_for(label)
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and b"\0" in data[:200]:
+        return data.decode("utf_16", "replace")
+    if codec and codec.startswith(_WIDE):
+        if b"\0" in data or not data.isascii():
+            return _decode_wide(data, codec)
+        codec = None
+    if data.isascii():
+        if codec and codec.startswith(_SEVEN_BIT):
+            return _decode_leniently(data, codec)
+        return _decode_leniently(data, "iso2022_jp_ext") if b"\x1b$B" in data else data.decode()
+    try:
+        # Text in another charset is hardly ever valid UTF-8, unless it is a character or two.
+        text = data.decode().removeprefix("\ufeff")
+        if not (codec in _CHINESE and max(text[:_SAMPLE_BYTES], default="") < "\u0800"):
+            return text
+        return text if len(data) > 16 else _decode_leniently(data, codec)
+    except UnicodeDecodeError:
+        return _decode_leniently(data, _choose(_sample(data), codec, codec_for(hint)))
+
+
+def without_surrogates(text: str) -> str:
+    return text if text.isascii() else _SURROGATE.sub("\ufffd", text)
+
+
+def guess_chinese(data: bytes) -> str | None:
+    """The codec under which this is everyday Chinese, if there is one."""
+    sample = _sample(data)
+    shares = {codec: _common_share(sample, codec) for codec in _COMMON_PAIRS}
+    # Most GB text is also valid Big5, while Big5 soon shows a byte that GB does not use.
+    best = "cp950" if shares["cp950"] > shares["gb18030"] + 0.1 else "gb18030"
+    # An accented letter and the ASCII letter after it often spell a Big5 character too.
+    pairs = len(_TWO_HIGH_BYTES.findall(sample))
+    dense = pairs * 5 >= len(_NON_ASCII.findall(sample)) and pairs > 0
+    return best if dense and shares[best] >= 0.6 else None
+
+
+def _choose(sample: bytes, labelled: str | None, hinted: str | None) -> str:
+    if _damage(sample, "utf_8") < 0.15:
+        return "utf_8"
+    stated = next(
+        (
+            codec
+            for codec in (labelled, hinted)
+            if codec and not codec.startswith(_SEVEN_BIT + _WIDE) and _damage(sample, codec) < 0.3
+        ),
+        None,
+    )
+    if stated in _CHINESE:
+        if _common_share(sample, "gb18030" if stated == "gb18030" else "cp950") >= 0.7:
+            return stated
+        guessed = guess_chinese(sample)
+        return guessed if guessed and len(sample) >= 8 else stated
+    # Latin-1 is what programs write when they have not looked, so it is the one label we doubt.
+    if stated not in (None, "cp1252", "utf_8"):
+        return stated or "cp1252"
+    if labelled == "cp1252" and len(_TWO_HIGH_BYTES.findall(sample)) < 2:
+        return "cp1252"
+    return guess_chinese(sample) or "cp1252"
+
+
+def _sample(data: bytes) -> bytes:
+    first = _NON_ASCII.search(data)
+    return data[first.start() : first.start() + _SAMPLE_BYTES] if first else b""
+
+
+def _common_share(sample: bytes, codec: str) -> float:
+    pairs = _COMMON_PAIRS[codec].findall(sample)
+    return 1 - pairs.count(b"") / len(pairs) if pairs else 0
+
+
+def _damage(sample: bytes, codec: str) -> float:
+    """The share of the characters beyond ASCII that this codec cannot read."""
+    text = _decode_leniently(sample, codec)
+    return text.count("\ufffd") / max(1, len(text) - len(text.encode("ascii", "ignore")))
+
+
+def _decode_wide(data: bytes, codec: str) -> str:
+    marked = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE))
+    if codec in _WIDE and not marked:
+        codec += "_le" if data[1:400:2].count(0) > data[0:400:2].count(0) else "_be"
+    return data.decode(codec, "replace").removeprefix("\ufeff")
+
+
+def _decode_leniently(data: bytes, codec: str) -> str:
+    # The Big5 handler runs in Python, too slowly for megabytes of noise.
+    big5 = codec in ("cp950", "big5hkscs") and len(data) < 1 << 19
+    try:
+        text = data.decode(codec, "checkspam.big5" if big5 else "replace")
+    except (ValueError, LookupError, RuntimeError):
+        return data.decode("cp1252", "replace")
+    return without_surrogates(text) if codec == "utf_7" else text

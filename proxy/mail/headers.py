@@ -1,0 +1,166 @@
+"""Header fields: finding them, and decoding their text (RFC 5322, RFC 2047)."""
+
+import binascii
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from proxy.mail import charsets
+from proxy.mail.budget import Budget
+from proxy.mail.transfer import decode_base64
+
+# The bytes are read as Latin-1, which keeps each one, until a field's text is asked for.
+_FIELD = re.compile(r"^([!-9;-~]+)[ \t]*:[ \t]*(.*(?:\n[ \t].*)*)", re.MULTILINE)
+_END_OF_FIELDS = re.compile(rb"\n(?![ \t]|[!-9;-~]{1,200}[ \t]{0,20}:)")
+_FIELD_START = re.compile(rb"[!-9;-~]{1,200}[ \t]{0,20}:")
+_BLANK_LINE = re.compile(rb"\n\r?\n")
+_MIME_FIELD = re.compile(rb"\ncontent-(?:type|transfer-encoding|disposition):", re.IGNORECASE)
+_MAIN_FIELD = re.compile(rb"\n(?:from|subject|date|message-id|received):", re.IGNORECASE)
+_ENCODED_WORD = re.compile(
+    r"=\?([^?\s]{0,60})\?([bq])\?([^?]*(?:\?(?![=]|[bq]\?)[^?]*){0,8}?)\?=", re.IGNORECASE
+)
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
+
+
+class Header(NamedTuple):
+    name: str
+    """As it was written."""
+    source: str
+    """The value's bytes as Latin-1, still folded."""
+    hint: str | None = None
+    """The body's charset, for bytes that have none of their own."""
+
+    @property
+    def raw(self) -> str:
+        """The value on one line, with its encoded words as they stand."""
+        return unfold(self.source, self.hint)
+
+    @property
+    def value(self) -> str:
+        """The value as a mail client shows it."""
+        return decode_words(self.raw, self.hint)
+
+
+class Headers:
+    """A mail's or a part's fields, in order. Names are matched in any letter case."""
+
+    def __init__(self, block: bytes = b"") -> None:
+        self.block = block
+        self.hint: str | None = None
+        self._fields: list[tuple[str, str]] = _FIELD.findall(block.decode("latin-1"))
+        self._sources: dict[str, list[str]] = {}
+        for name, source in self._fields:
+            self._sources.setdefault(name.lower(), []).append(source)
+
+    def __iter__(self) -> Iterator[Header]:
+        return (Header(name, source.rstrip("\r"), self.hint) for name, source in self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def __contains__(self, name: str) -> bool:
+        return name.lower() in self._sources
+
+    def get(self, name: str, default: str = "") -> str:
+        """The first such field, decoded."""
+        return decode_words(self.raw(name), self.hint) if name in self else default
+
+    def get_all(self, name: str) -> list[str]:
+        return [decode_words(raw, self.hint) for raw in self.raw_all(name)]
+
+    def raw(self, name: str, default: str = "") -> str:
+        """The first such field on one line, with its encoded words as they stand."""
+        sources = self._sources.get(name.lower())
+        return unfold(sources[0], self.hint) if sources else default
+
+    def raw_all(self, name: str) -> list[str]:
+        return [unfold(source, self.hint) for source in self.sources(name)]
+
+    def sources(self, name: str) -> list[str]:
+        """The bytes of each such field as Latin-1, still folded."""
+        return self._sources.get(name.lower(), [])
+
+
+def read_headers(raw: bytes, start: int, end: int, budget: Budget) -> tuple[Headers, int]:
+    """The fields that begin at `start`, and where the body after them begins."""
+    if raw.startswith((b"\n", b"\r\n"), start, end):
+        return Headers(), raw.index(b"\n", start) + 1
+    reach = min(end, start + budget.left("header_bytes") + 256)
+    stop = start
+    if _FIELD_START.match(raw, start, end):
+        last = _END_OF_FIELDS.search(raw, start, reach)
+        stop = last.end() if last and (reach == end or last.end() < reach - 250) else reach
+    body = stop
+    if raw.startswith((b"\n", b"\r\n"), stop, end):
+        body = raw.index(b"\n", stop) + 1
+    elif stop < reach:
+        budget.defects.add("header_line")
+        # Clients skip a stray line, so the fields behind it must not escape us.
+        blank = _BLANK_LINE.search(raw, stop, reach)
+        rest = (max(start, stop - 1), blank.start() if blank else reach)
+        if _MIME_FIELD.search(raw, *rest) or (stop > start and _MAIN_FIELD.search(raw, *rest)):
+            stop, body = (blank.start() + 1, blank.end()) if blank else (reach, reach)
+    budget.spend("header_bytes", stop - start)
+    return Headers(raw[start:stop]), body
+
+
+def unfold(source: str, hint: str | None = None) -> str:
+    line = source.replace("\r", "").replace("\n", "").strip(" \t")
+    if line.isascii() and "\x1b" not in line:
+        return line
+    return charsets.decode(line.encode("latin-1"), None, hint)
+
+
+def decode_words(text: str, hint: str | None = None) -> str:
+    """Decode the encoded words in a text. The result is one line without control characters."""
+    if "=?" in text:
+        text = "".join(_decoded_pieces(text, hint)).strip()
+    return text if text.isprintable() else _CONTROLS.sub(" ", text)
+
+
+def _decoded_pieces(text: str, hint: str | None) -> Iterator[str]:
+    # Neighbours of one charset are joined first, since senders cut characters in two.
+    run: list[tuple[str, str]] = []
+    charset, position = "", 0
+    for word in _ENCODED_WORD.finditer(text):
+        between = text[position : word.start()]
+        label = word[1].partition("*")[0].lower()  # RFC 2231, section 5: a language may follow.
+        adjacent = bool(run) and not between.strip()
+        if run and not (adjacent and label == charset):
+            yield _decode_run(run, charset, hint)
+            run = []
+        if not adjacent:
+            yield between
+        run.append((word[2].lower(), word[3]))
+        charset, position = label, word.end()
+    if run:
+        yield _decode_run(run, charset, hint)
+    yield text[position:]
+
+
+def _decode_run(run: list[tuple[str, str]], charset: str, hint: str | None) -> str:
+    payloads = [payload.encode() for _, payload in run]
+    kinds = {kind for kind, _ in run}
+    if kinds == {"q"}:
+        return charsets.decode(binascii.a2b_qp(b"".join(payloads), header=True), charset, hint)
+    pieces = [
+        decode_base64(payload) if kind == "b" else binascii.a2b_qp(payload, header=True)
+        for (kind, _), payload in zip(run, payloads, strict=True)
+    ]
+    if charset.startswith("utf-16"):  # Each word has a byte order mark of its own.
+        return "".join(charsets.decode(piece, charset) for piece in pieces)
+    text = charsets.decode(b"".join(pieces), charset, hint)
+    if kinds == {"b"} and any(len(payload) % 4 for payload in payloads[:-1]):
+        # Either the padding was left out, or the cut went through the base64 itself.
+        whole = charsets.decode(decode_base64(b"".join(payloads)), charset, hint)
+        return min(text, whole, key=lambda reading: _oddness(reading, charset))
+    return text
+
+
+def _oddness(text: str, charset: str) -> int:
+    lost = len(text) - len(
+        text.encode(charsets.codec_for(charset) or "ascii", "ignore").decode(
+            charsets.codec_for(charset) or "ascii", "ignore"
+        )
+    )
+    return lost + text.count("\ufffd") + len(_CONTROLS.findall(text))

@@ -1,0 +1,88 @@
+"""A mail's links and forms, and finding links in plain text."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from proxy.mail.lazy import lazy
+from proxy.mail.urls import Url, split_url
+
+# Chinese is written without spaces, so a link ends at Chinese punctuation, and at a Chinese
+# character that follows its host.
+_PUNCTUATION = r"\s<>\"\x00-\x1f\u2018-\u201f\u3000-\u303f\uff00-\uff0f\uff1a-\uff20\ufffd"
+_HAN = r"\u3400-\u9fff"
+_REST = re.compile(
+    rf"(?:[^{_PUNCTUATION}/?#{_HAN}]|[{_HAN}]{{1,20}}(?=\.[a-zA-Z{_HAN}])|(?<=\.)[{_HAN}]{{2}})"
+    rf"{{1,1000}}(?:[/?#][^{_PUNCTUATION}{_HAN}]*)?"
+)
+# Each begins with a literal, which lets the search skip through long text.
+_MARKS = (re.compile(r"://"), re.compile(r"\.(?<=[wW]{3}\.)(?<![a-zA-Z0-9./@_-][wW]{3}\.)"))
+_SCHEME = re.compile(r"(?:https?|ftp)$", re.IGNORECASE)
+_CLOSERS = {")": "(", "]": "[", "}": "{"}
+
+
+class LinkSource(StrEnum):
+    HTML = "html"
+    TEXT = "text"
+    """Written out, in plain text or in the visible text of HTML."""
+    FORM = "form"
+    ATTACHMENT = "attachment"
+    QR = "qr"
+
+
+@dataclass(frozen=True)
+class Link:
+    href: str
+    label: str = ""
+    """All that the reader sees of it. Empty where the address itself is written out."""
+    source: LinkSource = LinkSource.TEXT
+    picture_only: bool = False
+    filename: str = ""
+    """The attachment in which it was found."""
+
+    @lazy
+    def url(self) -> Url:
+        return split_url(self.href)
+
+    @property
+    def host(self) -> str:
+        return self.url.host
+
+    @property
+    def domain(self) -> str:
+        return self.url.domain
+
+
+class Form(NamedTuple):
+    action: str
+    has_password: bool
+    fields: int
+    """How many things it asks the reader to type."""
+
+
+def find_urls(text: str) -> Iterator[str]:
+    """The web addresses that a mail client would make clickable."""
+    for mark in _MARKS:
+        position = 0
+        while found := mark.search(text, position):
+            position = found.end()
+            if found[0] == ".":
+                start = found.start() - 3
+            elif scheme := _SCHEME.search(text, max(0, found.start() - 5), found.start()):
+                start = scheme.start()
+            else:
+                continue
+            if rest := _REST.match(text, position):
+                position = rest.end()
+                # A www inside another link is that link's business.
+                if found[0] != "." or text[start - 1 : start] not in ("=", "%", "&", "?"):
+                    yield _without_sentence_end(text[start:position])
+
+
+def _without_sentence_end(url: str) -> str:
+    url = url.rstrip(".,;:!?'*")
+    if (opener := _CLOSERS.get(url[-1:])) and url.count(opener) < url.count(url[-1]):
+        return url[:-1].rstrip(".,;:!?'*")
+    return url

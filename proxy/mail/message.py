@@ -1,0 +1,174 @@
+"""A mail, read once and leniently. Whatever is costly is worked out when first asked for."""
+
+import re
+from datetime import datetime
+
+from proxy.mail.addresses import Address, parse_addresses
+from proxy.mail.body import Body
+from proxy.mail.budget import Budget
+from proxy.mail.dates import parse_date
+from proxy.mail.html import Picture
+from proxy.mail.lazy import lazy
+from proxy.mail.links import Form, Link
+from proxy.mail.normalise import Normalised, normalise
+from proxy.mail.parts import Part, read_part
+from proxy.mail.received import Hop, parse_received
+from proxy.settings.content import Limits
+
+_BARE_CR = re.compile(rb"\r(?!\n)")
+_MBOX_LINE = re.compile(rb"(?:\xef\xbb\xbf)?(?:>?From (?![ \t]*:)[^\n]*\n)?")
+_MESSAGE_ID = re.compile(r"<([^<>]+)>")
+_MAX_HOPS = 100
+
+
+def parse(raw: bytes, limits: Limits | None = None) -> "Message":
+    """Read any bytes as a mail. A broken part costs that part, never the mail."""
+    return Message(raw, Budget(limits))
+
+
+class Message:
+    def __init__(self, raw: bytes, budget: Budget) -> None:
+        self.raw = raw
+        self._budget = budget
+        # A bare CR is passed on as a line end, so the recipient will read it as one.
+        if b"\r" in raw and _BARE_CR.search(raw):
+            raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        preamble = _MBOX_LINE.match(raw)
+        self.root: Part = read_part(raw, preamble.end() if preamble else 0, len(raw), budget)
+        self.headers = self.root.headers
+        every = list(self.root.walk())
+        self.parts: tuple[Part, ...] = tuple(part for part in every if not part.children)
+        """The parts that have content. An attached mail is one part."""
+        self.charset = next((part.charset for part in self.parts if part.charset), None)
+        """The first charset that a part names."""
+        for part in every:
+            part.headers.hint = self.charset
+
+    @lazy
+    def subject(self) -> str:
+        return self.headers.get("subject")
+
+    def addresses(self, name: str) -> tuple[Address, ...]:
+        """The addresses in all fields of this name."""
+        fields = self.headers.raw_all(name)
+        return tuple(found for raw in fields for found in parse_addresses(raw, self.charset))
+
+    @lazy
+    def authors(self) -> tuple[Address, ...]:
+        return self.addresses("from")
+
+    @lazy
+    def author(self) -> Address:
+        """The first address in From. Its fields are empty if there is none."""
+        return self.authors[0] if self.authors else Address()
+
+    @lazy
+    def reply_to(self) -> tuple[Address, ...]:
+        return self.addresses("reply-to")
+
+    @lazy
+    def to(self) -> tuple[Address, ...]:
+        return self.addresses("to")
+
+    @lazy
+    def cc(self) -> tuple[Address, ...]:
+        return self.addresses("cc")
+
+    @lazy
+    def message_id(self) -> str:
+        """Without its angle brackets. Empty if there is none."""
+        value = self.headers.raw("message-id")
+        return bracketed[1].strip() if (bracketed := _MESSAGE_ID.search(value)) else value
+
+    @lazy
+    def references(self) -> tuple[str, ...]:
+        """The ids of the mails that this one answers, nearest first, spelt like `message_id`."""
+        earlier = _MESSAGE_ID.findall(self.headers.raw("references"))
+        parents = _MESSAGE_ID.findall(self.headers.raw("in-reply-to"))
+        return tuple(dict.fromkeys(map(str.strip, parents + earlier[::-1])))
+
+    @lazy
+    def date(self) -> datetime | None:
+        return parse_date(self.headers.raw("date"))
+
+    @lazy
+    def hops(self) -> tuple[Hop, ...]:
+        """The Received fields, newest first."""
+        return tuple(map(parse_received, self.headers.raw_all("received")[:_MAX_HOPS]))
+
+    @lazy
+    def attachments(self) -> tuple[Part, ...]:
+        """Every part that has a file name or is not body text, inline pictures included."""
+        return tuple(part for part in self.parts if not part.is_body or part.names)
+
+    @property
+    def text(self) -> str:
+        """What the reader sees. Of a text in two alternatives, that is the HTML one."""
+        return self._body.text
+
+    @lazy
+    def plain_text(self) -> str:
+        """The text/plain parts, whether or not HTML is shown in their place."""
+        return "\n".join(self._body.plain)
+
+    @lazy
+    def html_text(self) -> str:
+        """The visible text of the HTML parts alone."""
+        return "\n".join(page.text for page in self._body.pages if page.text)
+
+    @lazy
+    def hidden_text(self) -> str:
+        return "\n".join(page.hidden_text for page in self._body.pages if page.hidden_text)
+
+    @property
+    def html(self) -> tuple[str, ...]:
+        """The source of each HTML part of the body."""
+        return tuple(self._body.html)
+
+    @lazy
+    def links(self) -> tuple[Link, ...]:
+        """The links in the body, without repeats."""
+        return tuple(self._body.links)
+
+    @lazy
+    def forms(self) -> tuple[Form, ...]:
+        return tuple(form for page in self._body.pages for form in page.forms)
+
+    @lazy
+    def pictures(self) -> tuple[Picture, ...]:
+        """The pictures that the HTML shows."""
+        return tuple(picture for page in self._body.pages for picture in page.pictures)
+
+    @property
+    def normal_subject(self) -> str:
+        return self.normalised_subject.text
+
+    @property
+    def normal_text(self) -> str:
+        return self.normalised_text.text
+
+    @lazy
+    def normalised_subject(self) -> Normalised:
+        return normalise(self.subject)
+
+    @lazy
+    def normalised_text(self) -> Normalised:
+        return normalise(self.text)
+
+    @property
+    def exceeded(self) -> str | None:
+        """The name in `[limits]` of a limit that the mail passes. Asking reads the whole body."""
+        return self._read_whole().exceeded
+
+    @property
+    def defects(self) -> frozenset[str]:
+        """Any of `header_line`, `boundary_missing`, `boundary_unclosed` and `html`."""
+        return frozenset(self._read_whole().defects)
+
+    def _read_whole(self) -> Budget:
+        _ = self._body
+        return self._budget
+
+    @lazy
+    def _body(self) -> Body:
+        return Body(self.root, self._budget)

@@ -1,0 +1,163 @@
+"""Text with its disguises taken off, for rules and tokens. Letter case and lines are kept."""
+
+import re
+import unicodedata
+from enum import StrEnum
+from functools import cache
+from typing import Any, NamedTuple
+
+MAX_CHARACTERS = 300_000
+"""Of a longer text, the beginning and the end are kept."""
+
+_HAN = r"\u3400-\u9fff"
+_INVISIBLE = (
+    r"\u00ad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180e\u200b-\u200f\u202a-\u202e"
+    r"\u2060-\u206f\u3164\ufe00-\ufe0f\ufeff\uffa0\U000e0000-\U000e01ef"
+)
+_ANY_INVISIBLE = re.compile(f"[{_INVISIBLE}]+")
+# A soft hyphen inside a word is honest, and so are the joiners in Persian and in emoji.
+_SPLIT_WORD = re.compile(
+    rf"(?<=[A-Za-z{_HAN}])(?!\u00ad[^{_INVISIBLE}])[{_INVISIBLE}]+(?=[A-Za-z{_HAN}])"
+)
+_OVERRIDE = re.compile("\u202e")
+_STYLED = r"\U0001d400-\U0001d7ff\U0001f130-\U0001f189\u24b6-\u24e9"
+_STYLED_WORD = re.compile(f"[{_STYLED}]{{3,}}")
+_BOXED = re.compile(r"[\U0001f150-\U0001f189]")
+_STRAY_MARKS = re.compile(r"(?<=[A-Za-z])[\u0300-\u036f\u0730-\u074a\u1ab0-\u1aff\u20d0-\u20f0]+")
+_ANY_HAN = re.compile(f"[{_HAN}]")
+_SPACER = r"[ \t*_.|/~^#·•+=-]"
+_SPACED_HAN = re.compile(
+    rf"[{_HAN}](?<![{_HAN}]{{2}})(?:{_SPACER}{{1,3}}[{_HAN}](?![{_HAN}])){{2,}}"
+)
+_SPACERS = re.compile(_SPACER)
+
+_LOOKALIKES = {
+    "a": "аɑαᴀ", "b": "ьʙЬ", "c": "сϲᴄ", "d": "ԁᴅ", "e": "еёεᴇ", "f": "ꜰ", "g": "ɡɢց", "h": "һհʜн",
+    "i": "іїιɪί", "j": "јϳᴊ", "k": "кκᴋ", "l": "ӏʟ", "m": "мᴍ", "n": "ոпηɴ", "o": "оοօσᴏό",
+    "p": "рρᴘ", "q": "ԛզ", "r": "гʀ", "s": "ѕꜱ", "t": "тτᴛ", "u": "υսᴜ", "v": "νѵᴠ",
+    "w": "ԝѡωшᴡ", "x": "хχ", "y": "уүγʏ", "z": "ᴢ",
+    "A": "АΑᎪꓮ", "B": "ВΒᏴꓐ", "C": "СϹᏟꓚ", "D": "Ꭰꓓ", "E": "ЕΕᎬꓰ", "F": "Ϝꓝ", "G": "ԌᏀꓖ",
+    "H": "НΗᎻꓧ", "I": "ІΙӀꓲ", "J": "ЈᎫꓙ", "K": "КΚᏦꓗ", "L": "Ꮮꓡ", "M": "МΜᎷꓟ", "N": "Νꓠ",
+    "O": "ОΟՕꓳ", "P": "РΡᏢꓑ", "Q": "Ԛ", "R": "Ꭱꓣ", "S": "ЅᏚꓢ", "T": "ТΤᎢꓔ", "U": "Սꓴ",
+    "V": "ѴᏙꓦ", "W": "ԜᎳꓪ", "X": "ХΧꓫ", "Y": "УҮΥꓬ", "Z": "ΖᏃꓜ",
+}  # fmt: skip
+TO_LATIN = {ord(other): latin for latin, others in _LOOKALIKES.items() for other in others}
+"""For `str.translate`: letters of other scripts that pass for Latin ones."""
+_FOREIGN = "".join(map(chr, TO_LATIN))
+_ANY_FOREIGN = re.compile(f"[{_FOREIGN}]")
+_LETTERS = r"A-Za-z\u00c0-\u024f\u0250-\u02af\u0370-\u058f\u13a0-\u13f5\u1d00-\u1d2b\ua4d0-\ua4f7\ua730\ua731"
+_WORD = re.compile(f"[{_LETTERS}]{{2,}}")
+_ANY_LATIN = re.compile("[A-Za-z]")
+_LATIN_WORD = re.compile(r"[A-Za-z\u00c0-\u024f]+")
+_SMALL_CAPITAL = re.compile(r"[\u1d00-\u1d22]")
+
+
+class Disguise(StrEnum):
+    STYLED_LETTERS = "styled_letters"
+    """Mathematical, circled or boxed letters."""
+    INVISIBLE = "invisible"
+    """Zero-width characters, or stray combining marks, inside a word."""
+    DIRECTION = "direction"
+    """A right-to-left override."""
+    MIXED_SCRIPT = "mixed_script"
+    SPACED_HAN = "spaced_han"
+
+
+class Seen(NamedTuple):
+    times: int
+    example: str
+    """The first place, as it was written."""
+
+
+class Normalised(NamedTuple):
+    text: str
+    disguises: dict[Disguise, Seen]
+
+
+@cache
+def converter() -> Any:
+    """Traditional to Simplified. Call it before forking, so that the workers share it."""
+    from opencc import OpenCC
+
+    return OpenCC("t2s")
+
+
+def fold_han(text: str) -> str:
+    """Write Traditional Chinese as Simplified."""
+    if text.isascii() or not _ANY_HAN.search(text):
+        return text
+    return str(converter().convert(text.replace("\0", " ")))
+
+
+def normalise(text: str) -> Normalised:
+    if len(text) > MAX_CHARACTERS:
+        text = _shorten(text)
+    seen: dict[Disguise, Seen] = {}
+    if text.isascii():
+        return Normalised(text, seen)
+    if _ANY_INVISIBLE.search(text):
+        _note(seen, Disguise.INVISIBLE, _SPLIT_WORD, text, context=8)
+        _note(seen, Disguise.DIRECTION, _OVERRIDE, text, context=12)
+        text = _ANY_INVISIBLE.sub("", text)
+    if _note(seen, Disguise.STYLED_LETTERS, _STYLED_WORD, text):
+        text = _BOXED.sub(lambda box: chr(ord("A") + (ord(box[0]) - 0x1F150) % 32), text)
+    text = _compatible(text)
+    if text.isascii():
+        return Normalised(text, seen)
+    if _note(seen, Disguise.INVISIBLE, _STRAY_MARKS, text, context=8):
+        text = _STRAY_MARKS.sub("", text)
+    if _ANY_FOREIGN.search(text):
+        text = _unmix(text, seen)
+    if _ANY_HAN.search(text):
+        if _note(seen, Disguise.SPACED_HAN, _SPACED_HAN, text):
+            text = _SPACED_HAN.sub(lambda run: _SPACERS.sub("", run[0]), text)
+        text = fold_han(text)
+    return Normalised(text, seen)
+
+
+def _shorten(text: str) -> str:
+    half = MAX_CHARACTERS // 2
+    # Blank padding must not push the words out of what is kept.
+    text = text.strip()
+    return text if len(text) <= MAX_CHARACTERS else f"{text[:half]}\n{text[1 - half :]}"
+
+
+def _compatible(text: str) -> str:
+    """NFKC, in pieces, since sorting a long run of combining marks takes quadratic time."""
+    pieces = (text[start : start + 512] for start in range(0, len(text), 512))
+    return "".join(unicodedata.normalize("NFKC", piece) for piece in pieces)[: 2 * MAX_CHARACTERS]
+
+
+def _note(
+    seen: dict[Disguise, Seen],
+    disguise: Disguise,
+    pattern: re.Pattern[str],
+    text: str,
+    context: int = 0,
+) -> bool:
+    first = pattern.search(text)
+    if first:
+        example = text[max(0, first.start() - context) : first.end() + context][:40]
+        seen.setdefault(disguise, Seen(len(pattern.findall(text)), example))
+    return bool(first)
+
+
+def _unmix(text: str, seen: dict[Disguise, Seen]) -> str:
+    """Respell the words that mix Latin letters with their look-alikes. Russian stays Russian."""
+    mixed: list[str] = []
+
+    def respell(match: re.Match[str]) -> str:
+        word = match[0]
+        if word.isascii() or not (_ANY_LATIN.search(word) or _SMALL_CAPITAL.search(word)):
+            return word
+        latin = word.translate(TO_LATIN)
+        if latin == word or not _LATIN_WORD.fullmatch(latin):
+            return word
+        if len(word) > 3:  # Shorter ones are units and symbols.
+            mixed.append(word)
+        return latin
+
+    text = _WORD.sub(respell, text)
+    if mixed:
+        seen[Disguise.MIXED_SCRIPT] = Seen(len(mixed), mixed[0][:40])
+    return text
