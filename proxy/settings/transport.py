@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from proxy.settings.section import Address, AnyCase, Section, setting
+from proxy.settings.section import Address, AnyCase, Network, Section, setting
 
 Action = Annotated[Literal["deliver", "tag", "quarantine", "discard"], AnyCase]
 
@@ -14,12 +14,26 @@ class Listen(Section):
     submission_address: Address | None = setting(
         None, "Where our signed-in users' mail arrives. Unset: nowhere."
     )
+    networks: tuple[Network, ...] = setting(
+        ("127.0.0.0/8", "::1/128"),
+        "Who may connect and send XFORWARD. Name only your own Postfix servers.",
+        min_length=1,
+    )
+    connections: int = setting(256, "Connections that one worker takes. More get 421.", ge=1)
+    recipients: int = setting(1000, "Recipients in one transaction. More get 452.", ge=100)
+    buffer_megabytes: int = setting(
+        256, "Megabytes of mail that one worker holds at a time. More gets 452.", ge=1
+    )
+    stuck_seconds: float = setting(30, "A worker that is silent for so long is replaced.", ge=2)
 
 
 class Reinject(Section):
     """Where we hand mail back."""
 
     address: Address = setting("127.0.0.1:10025", "The next hop.")
+    timeout: float = setting(
+        30, "Seconds to wait for an answer; four times as long at the end of a mail.", gt=0
+    )
 
 
 class Actions(Section):
@@ -31,7 +45,20 @@ class Actions(Section):
     virus: Action = setting("quarantine", "Infected mail.")
     banned: Action = setting("quarantine", "Mail with a banned attachment.")
     limit: Action = setting("quarantine", "Mail past a limit of ours or clamd's.")
+    subject_tag: str = setting(
+        "[SPAM]",
+        "What `tag` puts before the subject. Empty: it only sets `X-Spam-Flag: YES`.",
+        max_length=40,
+    )
+    notices: bool = setting(
+        True, "Tell our own users when their mail is held as infected, banned or past a limit."
+    )
+    trial: bool = setting(False, "Only log the verdicts, and deliver every mail unmarked.")
 
 
 class Metrics(Section):
     """Prometheus metrics and the health route."""
+
+    address: Address | None = setting(
+        None, "Serves `/metrics` and `/health` over HTTP, without a login. Unset: nowhere."
+    )

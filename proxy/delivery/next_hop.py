@@ -1,0 +1,252 @@
+"""Hands mail to the next hop, over connections that are kept for the next mail."""
+
+import asyncio
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Self
+
+import structlog
+from aiosmtplib import SMTPException
+
+from proxy.delivery.connection import Connection
+from proxy.delivery.wire import Content, Reply, ascii_line, with_crlf
+from proxy.envelope import Envelope, Recipient
+from proxy.errors import TemporaryError
+from proxy.settings import Settings
+
+_MAX_CONNECTIONS = 32
+_IDLE_SECONDS = 2  # Each idle connection keeps one of Postfix's processes from other work.
+_REUSE_SECONDS = 60  # Postfix takes up new settings only between connections.
+
+_EXTENSION_OF = {"SIZE": "SIZE", "BODY": "8BITMIME", "SMTPUTF8": "SMTPUTF8"}
+_EXTENSION_OF |= dict.fromkeys(("RET", "ENVID", "NOTIFY", "ORCPT"), "DSN")
+
+# Bad commands, bad parameters, and demands for TLS or a login.
+_SET_UP_CODES = frozenset({500, 502, 503, 504, 521, 523, 530, 534, 535, 538, 555})
+_SET_UP_WORDS = re.compile(
+    r"access denied|relay(ing)?( is)? (denied|prohibited|not (permitted|allowed))"
+    r"|(unable to|not( permitted to| allowed to)?|no) relay|client host|helo command rejected"
+    r"|starttls|(authentication|encryption|tls)( is)? required|not (logged in|authenticated)",
+    re.IGNORECASE,
+)
+
+log = structlog.get_logger()
+
+
+class NextHopUnavailable(TemporaryError):
+    """The next hop is down, slow, or set up so that it takes nothing from us."""
+
+
+@dataclass(frozen=True, slots=True)
+class Handover:
+    replies: Mapping[Recipient, Reply]
+    """The last word on each recipient. Those that are accepted have the mail."""
+    size_limit: int = 0
+    """The largest mail that the next hop says it takes; 0 if it does not say."""
+
+
+class NextHop:
+    def __init__(self, settings: Settings) -> None:
+        self.address = settings.reinject.address
+        self._timeout = settings.reinject.timeout
+        self._hostname = ascii_line(settings.hostname, 255)
+        self._turns = asyncio.Semaphore(_MAX_CONNECTIONS)
+        self._idle: list[Connection] = []
+        self._sweep: asyncio.TimerHandle | None = None
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._sweep:
+            self._sweep.cancel()
+            self._sweep = None
+        while self._idle:
+            self._idle.pop().quit()
+
+    async def send(self, envelope: Envelope, mail: bytes | Content) -> Handover:
+        """Offer a mail. Raises NextHopUnavailable if no recipient is known to have it."""
+        content = mail if isinstance(mail, Content) else Content(with_crlf(mail))
+        async with self._turns:
+            with self._outages():
+                connection, opening = await self._begin(envelope, len(content))
+                try:
+                    replies = await self._finish(connection, envelope, opening, content)
+                except BaseException:
+                    connection.abort()
+                    raise
+        if all(reply.accepted for reply in replies):
+            self._keep(connection)
+        else:
+            connection.quit()  # Postfix slows down a session that has had errors.
+        limit = connection.extensions.get("SIZE", "")
+        by_recipient = dict(zip(envelope.recipients, replies, strict=True))
+        return Handover(by_recipient, int(limit[:18]) if limit.isdecimal() else 0)
+
+    async def submit(self, recipient: str, mail: bytes) -> Reply:
+        """Send a mail of our own, which can never bounce (RFC 3834 3.3).
+
+        Gives the acceptance or the refusal for good. Anything else raises NextHopUnavailable.
+        """
+        parameters = [] if mail.isascii() else ["BODY=8BITMIME"]
+        if not recipient.isascii() or not mail.partition(b"\r\n\r\n")[0].isascii():
+            parameters.append("SMTPUTF8")
+        to = Recipient(recipient, ("NOTIFY=NEVER",))
+        reply = (await self.send(Envelope("", (to,), tuple(parameters)), mail)).replies[to]
+        if not reply.accepted and not reply.refused:
+            raise NextHopUnavailable(f"the next hop {self.address} said {reply}")
+        return reply
+
+    async def probe(self) -> dict[str, str]:
+        """Greet the next hop, send no mail, and give the extensions that it offers."""
+        with self._outages():
+            connection = await self._connect()
+        connection.quit()
+        return connection.extensions
+
+    @contextmanager
+    def _outages(self) -> Iterator[None]:
+        try:
+            yield
+        except TimeoutError:
+            raise NextHopUnavailable(f"the next hop {self.address} does not answer") from None
+        except (SMTPException, OSError) as error:
+            number = getattr(error, "errno", None) or 0
+            cause = os.strerror(number) if number > 0 else error
+            raise NextHopUnavailable(f"the next hop {self.address} failed: {cause}") from None
+
+    async def _begin(self, envelope: Envelope, size: int) -> tuple[Connection, list[Reply]]:
+        """Send all up to DATA, and give the replies from MAIL on."""
+        while True:
+            kept = self._idle.pop() if self._idle else None
+            connection = kept or await self._connect()
+            try:
+                if not connection.is_quiet:
+                    raise ConnectionResetError("it spoke out of turn")
+                forwards = _xforward_commands(envelope, connection.extensions)
+                commands = self._envelope_commands(envelope, size, connection.extensions)
+                replies = await connection.ask([*forwards, *commands, "DATA"])
+                for reply in replies[: len(forwards)]:
+                    self._insist(reply, "XFORWARD")
+                return connection, replies[len(forwards) :]
+            except BaseException as error:
+                connection.abort()
+                # A kept connection may have gone stale. No mail went out yet, so try another.
+                if not kept or not isinstance(error, ConnectionError):
+                    raise
+
+    async def _finish(
+        self, connection: Connection, envelope: Envelope, opening: list[Reply], content: Content
+    ) -> list[Reply]:
+        to_mail, *to_recipients, to_data = opening
+        if not to_mail.accepted:
+            replies = [self._blame(to_mail)] * len(envelope.recipients)
+        else:
+            replies = [self._blame(_too_many_is_temporary(reply)) for reply in to_recipients]
+        if not any(reply.accepted for reply in replies):
+            if to_data.code == 354:
+                connection.abort()
+            return replies
+        if to_data.code == 354:
+            last = await connection.transmit(content)
+        elif to_data.accepted:
+            raise NextHopUnavailable(f"the next hop {self.address} answered DATA with {to_data}")
+        else:
+            last = self._blame(to_data)
+        return [last if reply.accepted else reply for reply in replies]
+
+    async def _connect(self) -> Connection:
+        async with asyncio.timeout(self._timeout):
+            _, connection = await asyncio.get_running_loop().create_connection(
+                lambda: Connection(self._timeout), *self.address
+            )
+        try:
+            self._insist(await connection.reply(), "the connection")
+            (greeting,) = await connection.ask([f"EHLO {self._hostname}"])
+            self._insist(greeting, "EHLO")
+        except BaseException:
+            connection.abort()
+            raise
+        offers = (line.partition(" ") for line in greeting.text.upper().split("\n")[1:])
+        connection.extensions = {keyword: arguments for keyword, _, arguments in offers}
+        return connection
+
+    def _envelope_commands(
+        self, envelope: Envelope, size: int, extensions: Mapping[str, str]
+    ) -> list[str]:
+        # The size that was declared is the one parameter that our fields make untrue.
+        words = [f"SIZE={size}" if w[:5].upper() == "SIZE=" else w for w in envelope.parameters]
+        commands = [f"MAIL FROM:<{envelope.sender or ''}>{_offered(words, extensions)}"]
+        for each in envelope.recipients:
+            commands.append(f"RCPT TO:<{each.address}>{_offered(each.parameters, extensions)}")
+        asked_for = "SMTPUTF8" in map(str.upper, words)
+        if asked_for and "SMTPUTF8" not in extensions and not all(map(str.isascii, commands)):
+            raise NextHopUnavailable(self._complain("does not offer SMTPUTF8"))  # RFC 6531 3.2
+        return commands
+
+    def _insist(self, reply: Reply, step: str) -> None:
+        if reply.refused:
+            raise NextHopUnavailable(self._complain(f"refused {step} with {reply}"))
+        if not reply.accepted:
+            raise NextHopUnavailable(f"the next hop {self.address} answered {step} with {reply}")
+
+    def _blame(self, reply: Reply) -> Reply:
+        """A refusal that is about us, and not about the mail, must not bounce the mail."""
+        if not reply.refused:
+            return reply
+        words = re.sub(r"<[^<>]*>", "", reply.text)  # An address may say anything.
+        if reply.code in _SET_UP_CODES or _SET_UP_WORDS.search(words):
+            return Reply(451, "4.3.5 " + self._complain(f"said {reply}"))
+        return reply
+
+    def _complain(self, what: str) -> str:
+        text = f"the next hop {self.address} {what}"
+        log.error("next hop is set up wrongly", error=text, advice="run checkspam doctor")
+        return text
+
+    def _keep(self, connection: Connection) -> None:
+        loop = asyncio.get_running_loop()
+        connection.last_used = loop.time()
+        if connection.last_used - connection.opened > _REUSE_SECONDS:
+            connection.quit()
+            return
+        self._idle.append(connection)
+        self._sweep = self._sweep or loop.call_later(_IDLE_SECONDS, self._close_idle)
+
+    def _close_idle(self) -> None:
+        loop = asyncio.get_running_loop()
+        while self._idle and loop.time() - self._idle[0].last_used >= _IDLE_SECONDS:
+            self._idle.pop(0).quit()
+        self._sweep = loop.call_later(_IDLE_SECONDS, self._close_idle) if self._idle else None
+
+
+def _offered(words: Sequence[str], extensions: Mapping[str, str]) -> str:
+    """The parameters, without those of extensions that the server lacks."""
+    needs = ((word, _EXTENSION_OF.get(word.partition("=")[0].upper())) for word in words)
+    return "".join(f" {word}" for word, needed in needs if not needed or needed in extensions)
+
+
+def _xforward_commands(envelope: Envelope, extensions: Mapping[str, str]) -> list[str]:
+    """XFORWARD_README: only what is offered, 255 characters a value, and 512 a command."""
+    offered = extensions.get("XFORWARD", "").split()
+    commands: list[str] = []
+    for name, value in envelope.xforward:
+        length = len(value.encode(errors="surrogateescape"))
+        if name in offered and length <= 255:
+            if not commands or len(commands[-1].encode(errors="replace")) + length > 500:
+                commands.append("XFORWARD")
+            commands[-1] += f" {name}={value}"
+    return commands
+
+
+def _too_many_is_temporary(reply: Reply) -> Reply:
+    """RFC 5321 4.5.3.1.10: old servers say 552 for too many recipients, and mean 452."""
+    if reply.code == 552 and (reply.status == "5.5.3" or "too many" in reply.text.lower()):
+        return Reply(452, "4.5.3 Too many recipients")
+    return reply

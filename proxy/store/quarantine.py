@@ -1,0 +1,266 @@
+"""Held mail: its bytes, its envelope, and one copy for each recipient who has not got it."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    ColumnElement,
+    Float,
+    Integer,
+    LargeBinary,
+    Row,
+    Table,
+    Text,
+    delete,
+    func,
+    insert,
+    select,
+)
+
+from proxy.envelope import Recipient
+from proxy.findings import Reason
+from proxy.settings import Settings
+from proxy.store.database import Connection, Store, upsert
+from proxy.store.schema import AnyText, metadata
+
+DANGEROUS = ("virus", "banned", "limit")
+"""Outcomes that only an administrator may release."""
+_PIECE = 1 << 20  # A driver copies each value, so a large mail is written in pieces.
+_CLAIM_SECONDS = 600
+_DELETED_AT_ONCE = 200
+
+mails = Table(
+    "quarantine_mails",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("time", Float, nullable=False, index=True),
+    Column("sender", AnyText, nullable=False),
+    Column("author", AnyText, nullable=False),
+    Column("subject", AnyText, nullable=False),
+    Column("size", BigInteger, nullable=False),
+    # JSON keeps every byte of an address, which a text column cannot.
+    Column("envelope", JSON, nullable=False),
+)
+copies = Table(
+    "quarantine_copies",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("owner", AnyText, nullable=False, index=True),
+    Column("verdict", Text, nullable=False),
+    Column("outcome", Text, nullable=False),
+    Column("score", Float, nullable=False),
+    Column("recipient", JSON, nullable=False),
+    Column("reasons", JSON, nullable=False),
+    Column("claimed_until", Float, nullable=False, default=0),
+)
+pieces = Table(
+    "quarantine_pieces",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class HeldCopy:
+    number: int
+    """The recipient's place in the envelope."""
+    recipient: Recipient
+    owner: str
+    """The local user; empty for an outside recipient."""
+    verdict: str
+    outcome: str
+    """The verdict, or `limit`."""
+    score: float
+    reasons: tuple[Reason, ...] = ()
+
+    @property
+    def needs_administrator(self) -> bool:
+        return self.outcome in DANGEROUS
+
+
+@dataclass(frozen=True, slots=True)
+class HeldMail:
+    id: str
+    """The same as in the log and the history."""
+    time: float
+    sender: str
+    author: str
+    """The address in From."""
+    subject: str
+    size: int
+    copies: tuple[HeldCopy, ...]
+    parameters: tuple[str, ...] = ()
+    """Those of MAIL."""
+
+    @property
+    def worst(self) -> HeldCopy:
+        """The copy whose verdict stands for the mail."""
+        return max(self.copies, key=lambda copy: (copy.needs_administrator, copy.score))
+
+    @property
+    def recipients(self) -> list[str]:
+        return [copy.recipient.address for copy in self.copies]
+
+
+async def hold(store: Store, mail: HeldMail, raw: bytes) -> None:
+    """Keep a mail, or more copies of one that is held. It is on disk when this returns."""
+    values = {name: getattr(mail, name) for name in ("id", "time", "author", "subject", "size")}
+    values |= {"sender": mail.sender.lower(), "envelope": [mail.sender, *mail.parameters]}
+    async with store.writing() as connection:
+        statement = upsert(connection, mails).values(values).on_conflict_do_nothing()
+        if (await connection.execute(statement)).rowcount:
+            for number, start in enumerate(range(0, len(raw), _PIECE)):
+                piece = {"id": mail.id, "number": number, "data": raw[start : start + _PIECE]}
+                await connection.execute(insert(pieces), piece)
+        await connection.execute(insert(copies), [_row(mail.id, copy) for copy in mail.copies])
+
+
+async def search(
+    store: Store,
+    owner: str | None = None,
+    *,
+    since: float = 0,
+    text: str = "",
+    limit: int | None = None,
+    offset: int = 0,
+) -> list[HeldMail]:
+    """Newest first. With `owner`, only that user's mail, with only their copies."""
+    query = select(mails).where(_matching(owner, since, text)).limit(limit).offset(offset)
+    query = query.order_by(mails.c.time.desc(), mails.c.id)
+    async with store.reading() as connection:
+        return await _complete(connection, (await connection.execute(query)).all(), owner)
+
+
+async def count(store: Store, owner: str | None = None, *, since: float = 0, text: str = "") -> int:
+    query = select(func.count()).select_from(mails).where(_matching(owner, since, text))
+    async with store.reading() as connection:
+        return await connection.scalar(query) or 0
+
+
+async def get(store: Store, mail_id: str, owner: str | None = None) -> HeldMail | None:
+    if not (mail_id.isascii() and mail_id.isprintable()):
+        return None
+    async with store.reading() as connection:
+        rows = await connection.execute(select(mails).where(mails.c.id == mail_id))
+        return next(iter(await _complete(connection, rows.all(), owner)), None)
+
+
+async def content(store: Store, mail_id: str) -> bytes | None:
+    """The bytes as they came to us. Ask `get` first whether the reader may see them."""
+    query = select(pieces.c.data).where(pieces.c.id == mail_id).order_by(pieces.c.number)
+    async with store.reading() as connection:
+        found = (await connection.scalars(query)).all()
+    return b"".join(found) if found else None
+
+
+async def claim(store: Store, mail_id: str, numbers: Sequence[int]) -> set[int]:
+    """Reserve copies for one release, so that two at once do not both send them."""
+    now = time.time()
+    statement = copies.update().where(_these(mail_id, numbers), copies.c.claimed_until < now)
+    statement = statement.values(claimed_until=now + _CLAIM_SECONDS)
+    async with store.writing() as connection:
+        return set(await connection.scalars(statement.returning(copies.c.number)))
+
+
+async def unclaim(store: Store, mail_id: str, numbers: Sequence[int]) -> None:
+    statement = copies.update().where(_these(mail_id, numbers)).values(claimed_until=0)
+    async with store.writing() as connection:
+        await connection.execute(statement)
+
+
+async def remove(store: Store, mail_id: str, numbers: Sequence[int]) -> None:
+    """Remove copies, and the mail with the last of them."""
+    async with store.writing() as connection:
+        # Without the lock, two who remove the last two copies would each leave the mail behind.
+        await connection.execute(select(mails.c.id).where(mails.c.id == mail_id).with_for_update())
+        await connection.execute(delete(copies).where(_these(mail_id, numbers)))
+        if not await connection.scalar(select(func.count()).where(copies.c.id == mail_id)):
+            for table in (pieces, mails):
+                await connection.execute(delete(table).where(table.c.id == mail_id))
+
+
+async def expire(store: Store, settings: Settings, now: float) -> int:
+    return await _delete_mails(
+        store, mails.c.time < now - settings.retention.quarantine_days * 86400
+    )
+
+
+async def erase_user(store: Store, owner: str) -> int:
+    """Remove the user's copies. What others still wait for stays, even if the user sent it."""
+    async with store.writing() as connection:
+        erased = await connection.execute(delete(copies).where(copies.c.owner == owner))
+    await _delete_mails(store, mails.c.id.not_in(select(copies.c.id)))
+    return erased.rowcount
+
+
+async def _delete_mails(store: Store, condition: ColumnElement[bool]) -> int:
+    query = select(mails.c.id).where(condition).limit(_DELETED_AT_ONCE)
+    deleted = 0
+    while True:
+        async with store.writing() as connection:
+            if not (ids := (await connection.scalars(query)).all()):
+                return deleted
+            for table in (pieces, copies, mails):
+                await connection.execute(delete(table).where(table.c.id.in_(ids)))
+        deleted += len(ids)
+
+
+def _these(mail_id: str, numbers: Sequence[int]) -> ColumnElement[bool]:
+    return (copies.c.id == mail_id) & copies.c.number.in_(numbers)
+
+
+def _matching(owner: str | None, since: float, text: str) -> ColumnElement[bool]:
+    condition = mails.c.time >= since
+    if owner is not None:
+        condition &= mails.c.id.in_(select(copies.c.id).where(copies.c.owner == owner))
+    if text:
+        to_them = select(copies.c.id).where(copies.c.owner.icontains(text, autoescape=True))
+        found: ColumnElement[bool] = mails.c.id.in_(to_them)
+        for column in (mails.c.id, mails.c.sender, mails.c.author, mails.c.subject):
+            found |= column.cast(AnyText).icontains(text, autoescape=True)
+        condition &= found
+    return condition
+
+
+async def _complete(
+    connection: Connection, rows: Sequence[Row[Any]], owner: str | None
+) -> list[HeldMail]:
+    held: dict[str, list[HeldCopy]] = {row.id: [] for row in rows}
+    query = select(copies).order_by(copies.c.number)
+    if owner is not None:
+        query = query.where(copies.c.owner == owner)
+    for start in range(0, len(rows), 1000):  # Both engines limit a statement's values.
+        ids = [row.id for row in rows[start : start + 1000]]
+        for row in await connection.execute(query.where(copies.c.id.in_(ids))):
+            held[row.id].append(_copy(row))
+    return [_mail(row, held[row.id]) for row in rows if held[row.id]]
+
+
+def _row(mail_id: str, copy: HeldCopy) -> dict[str, Any]:
+    plain = ("number", "owner", "verdict", "outcome", "score")
+    return {name: getattr(copy, name) for name in plain} | {
+        "id": mail_id,
+        "recipient": [copy.recipient.address, *copy.recipient.parameters],
+        "reasons": [astuple(reason) for reason in copy.reasons],
+    }
+
+
+def _copy(row: Row[Any]) -> HeldCopy:
+    recipient = Recipient(row.recipient[0], tuple(row.recipient[1:]))
+    reasons = tuple(Reason(*values) for values in row.reasons)
+    return HeldCopy(row.number, recipient, row.owner, row.verdict, row.outcome, row.score, reasons)
+
+
+def _mail(row: Row[Any], held: list[HeldCopy]) -> HeldMail:
+    sender, *parameters = row.envelope
+    return HeldMail(
+        row.id, row.time, sender, row.author, row.subject, row.size, tuple(held), tuple(parameters)
+    )

@@ -1,0 +1,72 @@
+"""What we remember of deferred mail until Postfix tries it again. Keys are hashes."""
+
+import time
+from collections.abc import Collection
+
+from sqlalchemy import Column, Float, Integer, Table, Text, delete, select
+
+from proxy.settings import Settings
+from proxy.store.database import Store, upsert
+from proxy.store.schema import metadata
+
+KEPT_SECONDS = 7 * 86400
+"""Longer than Postfix's five days of retries."""
+
+served = Table(
+    "retry_served",
+    metadata,
+    Column("key", Text, primary_key=True),
+    Column("until", Float, nullable=False, index=True),
+)
+strikes = Table(
+    "retry_strikes",
+    metadata,
+    Column("key", Text, primary_key=True),
+    Column("strikes", Integer, nullable=False),
+    Column("until", Float, nullable=False),
+)
+
+
+async def remember(store: Store, keys: Collection[str]) -> None:
+    rows = [{"key": key, "until": time.time() + KEPT_SECONDS} for key in keys]
+    async with store.writing() as connection:
+        await connection.execute(upsert(connection, served).on_conflict_do_nothing(), rows)
+
+
+async def known(store: Store, keys: Collection[str]) -> set[str]:
+    query = select(served.c.key).where(served.c.key.in_(keys), served.c.until > time.time())
+    async with store.reading() as connection:
+        return set(await connection.scalars(query))
+
+
+async def any_known(store: Store) -> bool:
+    query = select(served.c.key).where(served.c.until > time.time()).limit(1)
+    async with store.reading() as connection:
+        return await connection.scalar(query) is not None
+
+
+async def forget(store: Store, keys: Collection[str]) -> None:
+    async with store.writing() as connection:
+        await connection.execute(delete(served).where(served.c.key.in_(keys)))
+
+
+async def strike(store: Store, key: str) -> int:
+    """Count one more failure of this mail, and give how many it has had."""
+    async with store.writing() as connection:
+        statement = upsert(connection, strikes).values(
+            key=key, strikes=1, until=time.time() + KEPT_SECONDS
+        )
+        statement = statement.on_conflict_do_update(
+            index_elements=["key"], set_={"strikes": strikes.c.strikes + 1}
+        )
+        return int(await connection.scalar(statement.returning(strikes.c.strikes)))
+
+
+async def expire(store: Store, settings: Settings, now: float) -> int:
+    async with store.writing() as connection:
+        expired = 0
+        for table in (served, strikes):
+            expired += (
+                await connection.execute(delete(table).where(table.c.until <= now))
+            ).rowcount
+    return expired
