@@ -43,7 +43,7 @@ class Clamav(Section):
     """The virus scanner."""
 
     address: Server = setting(None, "clamd's Unix socket, or HOST:PORT. Unset: no scan.")
-    timeout: float = setting(90, "Seconds for one scan, after which the mail is deferred.", gt=0)
+    timeout: float = setting(90, "Seconds for one scan; then the mail is deferred.", gt=0, le=300)
 
 
 class Dns(Section):
@@ -70,7 +70,7 @@ class Dnsbl(Section):
 class Auth(Section):
     """SPF, DKIM, DMARC and ARC."""
 
-    timeout: float = setting(6, "Seconds for all four. What is unfinished is unknown.", gt=0)
+    timeout: float = setting(6, "Seconds for all four. What is unfinished is unknown.", gt=0, le=30)
     trusted_servers: tuple[Domain, ...] = setting(
         (),
         "Servers whose Authentication-Results we take in place of our own checks. Name one only "

@@ -1,0 +1,97 @@
+"""What SPF, DKIM, DMARC and ARC say about one mail."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from proxy.clients.dns import dns_name
+from proxy.mail.domains import registrable_domain
+
+
+class Result(StrEnum):
+    """The words of RFC 8601 section 2.7."""
+
+    NONE = "none"
+    PASS = "pass"
+    FAIL = "fail"
+    SOFTFAIL = "softfail"
+    NEUTRAL = "neutral"
+    POLICY = "policy"
+    TEMPERROR = "temperror"
+    PERMERROR = "permerror"
+
+
+@dataclass(frozen=True, slots=True)
+class Spf:
+    result: Result
+    domain: str
+    of_helo: bool = False
+    """The sender is null, so the client's greeting was checked."""
+
+
+@dataclass(frozen=True, slots=True)
+class Signature:
+    result: Result
+    domain: str
+    selector: str = ""
+    reason: str = ""
+    whole: bool = True
+    """False if the body goes on past the signed length, where anyone may have added to it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Dmarc:
+    result: Result
+    domain: str
+    policy: str = "none"
+    """What the domain asks us to do with a failure: none, quarantine or reject."""
+
+
+@dataclass(frozen=True, slots=True)
+class Seal:
+    domain: str
+    results: str
+    """What the sealer found when the mail reached it, as in Authentication-Results."""
+
+
+@dataclass(frozen=True, slots=True)
+class Arc:
+    result: Result
+    seals: tuple[Seal, ...] = ()
+    """The newest first; only of a chain that passed."""
+
+
+@dataclass(frozen=True, slots=True)
+class Authentication:
+    """A method that is None was not checked."""
+
+    author: str | None = None
+    """The domain in From; None unless there is exactly one."""
+    spf: Spf | None = None
+    dkim: tuple[Signature, ...] | None = None
+    dmarc: Dmarc | None = None
+    arc: Arc | None = None
+
+    @property
+    def checked(self) -> bool:
+        return bool(self.spf or self.dmarc) or self.dkim is not None
+
+    @property
+    def aligned(self) -> bool:
+        """Whether the domain in From is proven."""
+        refused = self.dmarc and self.dmarc.result is Result.FAIL  # It may ask for strictness.
+        return bool(self.author and not refused and self.proves(self.author))
+
+    def proves(self, domain: str) -> bool:
+        """Whether SPF or a signature of the whole mail passed for this domain's organisation."""
+        proofs = [self.spf, *(signature for signature in self.dkim or () if signature.whole)]
+        return any(p and p.result is Result.PASS and are_aligned(p.domain, domain) for p in proofs)
+
+
+def are_aligned(one: str, other: str, *, strictly: bool = False) -> bool:
+    """RFC 7489 section 3.1."""
+    first, second = dns_name(one), dns_name(other)
+    if not first or not second:
+        return False
+    return first == second or (
+        not strictly and registrable_domain(first) == registrable_domain(second)
+    )

@@ -1,0 +1,203 @@
+"""Finds out whether an address exists: by its syntax, its mail host, and that host's word."""
+
+import asyncio
+import re
+import time
+from contextlib import suppress
+from ipaddress import ip_address
+from typing import TYPE_CHECKING, NamedTuple
+
+import structlog
+
+from proxy.clients.dns import DnsFailure, Resolver, dns_name
+from proxy.envelope import IPAddress
+from proxy.errors import TemporaryError
+from proxy.mail.domains import registrable_domain
+from proxy.settings import Settings
+from proxy.store import rates, verifications
+from proxy.store.database import Store
+from proxy.store.verifications import Status, Step, Verification
+
+if TYPE_CHECKING:
+    from proxy.clients.probe import Reply, Talk
+
+HOUR, DAY = 3600, 86_400
+MAX_HOSTS = 3
+MAX_WAITING = 200
+
+# RFC 5321 section 4.1.2, with the letters that RFC 6531 adds.
+_ATOM = r"[\w!#$%&'*+/=?^`{|}~\x80-\U0010ffff-]+"
+_LOCAL_PART = re.compile(rf'{_ATOM}(?:\.{_ATOM})*|"(?:[^"\\]|\\.)*"')
+_DOMAIN = re.compile(r"(?:[a-z0-9](?:[a-z0-9-]*[a-z0-9])?\.)+(?![0-9]+$)[a-z0-9-]+")
+_ENHANCED_CODE = re.compile(r"5\.(\d{1,3}\.\d{1,3})\b")
+_NO_SUCH_MAILBOX = ("1.1", "1.2", "1.3", "1.6", "1.10", "2.1")
+_ABOUT_US = re.compile(r"block|blacklist|listed|spam|reputation|relay|policy|sender|client", re.I)
+
+log = structlog.get_logger()
+
+
+class Outcome(NamedTuple):
+    status: Status
+    step: Step
+    detail: str
+    lasting: bool = True
+    """False if we did not try, so that the next caller may."""
+
+
+class Verifier:
+    def __init__(self, settings: Settings, store: Store, resolver: Resolver | None) -> None:
+        self._settings = settings
+        self._store = store
+        self._resolver = resolver
+
+    async def verify(self, address: str, *, fresh: bool = False) -> Verification:
+        """The stored result or, if there is none or it must be `fresh`, a new one."""
+        now = time.time()
+        if fault := syntax_fault(address):
+            return Verification(address.lower(), Status.INVALID, Step.SYNTAX, fault, now)
+        if not fresh and (stored := await verifications.find(self._store, address, now)):
+            return stored
+        outcome = await self._examine(address)
+        days = self._settings.verify
+        lifetimes = {Status.VALID: days.valid_days * DAY, Status.INVALID: days.invalid_days * DAY}
+        expires = now + lifetimes.get(outcome.status, HOUR) if outcome.lasting else now
+        result = Verification(
+            address.lower(), outcome.status, outcome.step, outcome.detail, expires
+        )
+        if outcome.lasting:
+            await verifications.save(self._store, result)
+        return result
+
+    async def _examine(self, address: str) -> Outcome:
+        local_part, _, written = address.rpartition("@")
+        if not (domain := dns_name(written)) or domain.startswith("["):
+            return Outcome(Status.UNKNOWN, Step.MAIL_HOST, "address literals are not probed", False)
+        if not self._resolver:
+            return Outcome(Status.UNKNOWN, Step.MAIL_HOST, "dns.enabled is off", False)
+        try:
+            hosts = await _mail_hosts(self._resolver, domain)
+        except DnsFailure as failure:
+            return Outcome(Status.UNKNOWN, Step.MAIL_HOST, str(failure), False)
+        if isinstance(hosts, str):
+            return Outcome(Status.INVALID, Step.MAIL_HOST, hosts)
+        if not self._settings.verify.probe:
+            detail = "the domain has a mail host, which is not asked while verify.probe is off"
+            return Outcome(Status.UNKNOWN, Step.MAIL_HOST, detail, False)
+        if limit := await self._limit_reached(domain):
+            return Outcome(Status.UNKNOWN, Step.CONNECTION, f"verify.{limit} is used up", False)
+        return await self._ask(hosts, f"{local_part}@{domain}")
+
+    async def _limit_reached(self, domain: str) -> str | None:
+        limits, key = self._settings.verify, f"verify {registrable_domain(domain)}"
+        if not await rates.take(self._store, key, limits.probes_per_domain, HOUR):
+            return "probes_per_domain"
+        if not await rates.take(self._store, "verify", limits.probes_per_hour, HOUR):
+            await rates.give_back(self._store, key)
+            return "probes_per_hour"
+        return None
+
+    async def _ask(self, hosts: list[IPAddress], address: str) -> Outcome:
+        from proxy.clients.probe import probe  # Most processes never probe.
+
+        for host in hosts:
+            talk = await probe(host, address, self._settings)
+            if talk.helo:
+                break
+        return _outcome_of(talk)
+
+
+class BackgroundVerifier:
+    """Verifies one address at a time, away from any mail's path. What it has no room for is left."""
+
+    def __init__(self, settings: Settings, store: Store, resolver: Resolver) -> None:
+        self._verifier = Verifier(settings, store, resolver)
+        self._waiting: dict[str, None] = {}
+        self._task: asyncio.Task[None] | None = None
+
+    def offer(self, address: str) -> None:
+        if len(self._waiting) < MAX_WAITING:
+            self._waiting[address] = None
+        if not self._task or self._task.done():
+            self._task = asyncio.create_task(self._work())
+
+    async def close(self) -> None:
+        if self._task:
+            self._task.cancel()
+            with suppress(asyncio.CancelledError):
+                await self._task
+
+    async def _work(self) -> None:
+        while self._waiting:
+            address = next(iter(self._waiting))
+            try:
+                await self._verifier.verify(address)
+            except Exception as error:
+                expected = isinstance(error, TemporaryError)
+                log.warning("cannot verify a sender", error=str(error), exc_info=not expected)
+            del self._waiting[address]
+
+
+def syntax_fault(address: str) -> str | None:
+    local_part, at, domain = address.rpartition("@")
+    if not at:
+        return "there is no @"
+    if not address.isprintable():
+        return "it holds a control character"
+    if len(address.encode()) > 254:
+        return "it is longer than 254 bytes"
+    if not _LOCAL_PART.fullmatch(local_part):
+        return "the part before the @ is malformed"
+    literal = re.fullmatch(r"\[[\w:.]+\]", domain)
+    if not literal and not _DOMAIN.fullmatch(dns_name(domain) or ""):
+        return "the domain is malformed"
+    return None
+
+
+async def _mail_hosts(resolver: Resolver, domain: str) -> list[IPAddress] | str:
+    """The addresses to try, the preferred first (RFC 5321 section 5.1), or why there are none."""
+    records = [record.partition(" ") for record in await resolver.lookup(domain, "MX")]
+    names = [name for _, _, name in sorted(records, key=lambda record: int(record[0]))]
+    if names and not any(names):
+        return "the domain takes no mail (null MX)"  # RFC 7505.
+    hosts: list[IPAddress] = []
+    failure = None
+    for name in names[:10] or [domain]:
+        for record_type in ("A", "AAAA"):
+            try:
+                hosts += map(ip_address, (await resolver.lookup(name, record_type))[:1])
+            except DnsFailure as error:
+                failure = error
+        if len(hosts) >= MAX_HOSTS:
+            break
+    if failure and not hosts:
+        raise failure
+    lack = "no mail host of the domain has an address" if names else "the domain has no mail host"
+    return hosts[:MAX_HOSTS] or lack
+
+
+def _outcome_of(talk: "Talk") -> Outcome:
+    if not talk.helo:
+        return Outcome(Status.UNKNOWN, Step.CONNECTION, talk.trouble)
+    if not talk.helo.accepts:
+        refused = talk.helo.code >= 500 and not _blames_us(talk.helo)
+        return Outcome(Status.INVALID if refused else Status.UNKNOWN, Step.HELO, str(talk.helo))
+    if not talk.rcpt:
+        detail = talk.trouble or f"our sender was refused: {talk.mail}"
+        return Outcome(Status.UNKNOWN, Step.RCPT, detail)
+    if not talk.rcpt.accepts:
+        absent = talk.rcpt.code in (550, 551, 553, 554) and not _blames_us(talk.rcpt)
+        return Outcome(Status.INVALID if absent else Status.UNKNOWN, Step.RCPT, str(talk.rcpt))
+    if talk.made_up and talk.made_up.accepts:
+        return Outcome(Status.UNKNOWN, Step.RCPT, "the host accepts every address")
+    return Outcome(Status.VALID, Step.RCPT, str(talk.rcpt))
+
+
+def _blames_us(reply: "Reply") -> bool:
+    """Whether a refusal is about the prober or a full mailbox, and so not about the address."""
+    enhanced = _ENHANCED_CODE.match(reply.text)
+    if enhanced and enhanced[1] in _NO_SUCH_MAILBOX:
+        return False
+    other_cause = enhanced and (
+        enhanced[1].startswith(("7.", "2.")) or enhanced[1] in ("1.7", "1.8")
+    )
+    return bool(other_cause or _ABOUT_US.search(reply.text))

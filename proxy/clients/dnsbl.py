@@ -1,0 +1,149 @@
+"""DNS block lists (RFC 5782): what their answers mean, and whether a list still works."""
+
+import asyncio
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address
+
+from proxy.clients.dns import DnsFailure, Resolver, dns_name
+from proxy.envelope import IPAddress
+from proxy.errors import InputError
+from proxy.settings.network import Dnsbl
+
+
+class ListUnusable(Exception):
+    """The list gave an answer that is no listing, such as a refusal to serve us."""
+
+
+@dataclass(frozen=True)
+class Listing:
+    reason: str
+    weak: bool = False
+    """The list itself says that good mail comes from there too."""
+
+
+@dataclass(frozen=True)
+class Zone:
+    name: str
+    of_domains: bool = False
+    answers: Mapping[str, Listing] = field(default_factory=dict)
+    """The answers that count. Empty: any in 127.0.0.0/8 that is no error."""
+
+    @property
+    def label(self) -> str:
+        """The name without the account key that some lists put into it."""
+        return re.sub(r"^[a-z0-9]{20,}\.", "", self.name)
+
+
+def _codes(prefix: str, reasons: dict[int, str], weak: range = range(0)) -> dict[str, Listing]:
+    return {f"{prefix}.{n}": Listing(reason, n in weak) for n, reason in reasons.items()}
+
+
+def _bits(reasons: dict[int, str], weak: int) -> dict[str, Listing]:
+    named = {n: [reason for bit, reason in reasons.items() if n & bit] for n in range(2, 256)}
+    strong = sum(reasons) & ~weak
+    return {f"127.0.0.{n}": Listing("+".join(r), not n & strong) for n, r in named.items() if r}
+
+
+_ZEN = _codes("127.0.0", {2: "SBL", 3: "CSS", 4: "XBL", 9: "DROP", 10: "PBL", 11: "PBL", 30: "BCL"})
+_DBL = _codes(
+    "127.0.1",
+    {2: "spam", 4: "phishing", 5: "malware", 6: "botnet"}
+    | dict.fromkeys(range(102, 107), "abused"),
+    weak=range(102, 107),
+)
+_SURBL = _bits(
+    {4: "disposable", 8: "phishing", 16: "malware", 32: "tracker", 64: "abuse", 128: "cracked"},
+    weak=4 | 32,
+)
+_URIBL = _bits({2: "black", 4: "grey", 8: "red"}, weak=4 | 8)
+_WELL_KNOWN = (
+    Zone("zen.spamhaus.org", answers=_ZEN),
+    Zone("zen.dq.spamhaus.net", answers=_ZEN),
+    Zone("dbl.spamhaus.org", of_domains=True, answers=_DBL),
+    Zone("dbl.dq.spamhaus.net", of_domains=True, answers=_DBL),
+    Zone("multi.surbl.org", of_domains=True, answers=_SURBL),
+    Zone("multi.uribl.com", of_domains=True, answers=_URIBL),
+)
+_ERRORS = {
+    "127.0.0.1": "it refuses our queries, or lists everything",
+    "127.255.255.252": "the zone's name is mistyped",
+    "127.255.255.254": "it refuses queries through a public resolver; run one of your own",
+    "127.255.255.255": "we have sent it too many queries",
+}
+_FILTER = re.compile(
+    r"(127\.\d+\.\d+)\.(?:(\d{1,3})|\[((?:\d{1,3}(?:\.\.\d{1,3})?(?:;|(?=\])))+)\])"
+)
+
+
+def zones_of(settings: Dnsbl) -> list[Zone]:
+    zones = [_zone(text, False) for text in settings.zones]
+    return zones + [_zone(text, True) for text in settings.domain_zones]
+
+
+async def listing(resolver: Resolver, zone: Zone, subject: IPAddress | str) -> Listing | None:
+    """Why the zone lists a client or a domain, if it does. Raises ListUnusable or DnsFailure."""
+    answers = await _answers(resolver, zone, subject, fresh=False)
+    if not zone.answers:
+        return Listing(answers[0]) if answers else None
+    listings = [zone.answers[answer] for answer in answers if answer in zone.answers]
+    return min(listings, key=lambda found: found.weak, default=None)
+
+
+async def zone_problem(resolver: Resolver, zone: Zone) -> str | None:
+    """Why the zone must not be used, by the test of RFC 5782 section 5; None if it is sound.
+
+    Many working lists lack the entry that must be listed, so its absence is let pass: a list that
+    lists nothing does no harm.
+    """
+    tests = ("invalid", "test") if zone.of_domains else map(IPv4Address, ("127.0.0.1", "127.0.0.2"))
+    try:
+        never, _ = await asyncio.gather(*(_answers(resolver, zone, t, True) for t in tests))
+    except ListUnusable as error:
+        return str(error)
+    except DnsFailure as error:
+        return str(error).replace(zone.name, zone.label)
+    return (
+        "it lists the test entry that no list may hold, so it may list everything"
+        if never
+        else None
+    )
+
+
+async def _answers(
+    resolver: Resolver, zone: Zone, subject: IPAddress | str, fresh: bool
+) -> list[str]:
+    if not isinstance(subject, str):
+        address = getattr(subject, "ipv4_mapped", None) or subject
+        subject = address.reverse_pointer.rsplit(".", 2)[0]
+    answers = sorted(await resolver.lookup(f"{subject}.{zone.name}", "A", fresh=fresh))
+    for answer in answers:
+        if answer in _ERRORS or answer.startswith("127.255.255.") or not answer.startswith("127."):
+            meaning = _ERRORS.get(answer, "that is no listing, so the list may have closed")
+            raise ListUnusable(f"it answers {answer}: {meaning}")
+    return answers
+
+
+def _zone(text: str, of_domains: bool) -> Zone:
+    written, _, chosen = text.replace(" ", "").partition("=")
+    name = dns_name(written)
+    if not name or not re.fullmatch(r"[\w-]+(\.[\w-]+)+", name):
+        raise InputError(f"dnsbl: {text!r} is not a zone such as bl.example.net")
+    known = next((z for z in _WELL_KNOWN if f".{name}".endswith(f".{z.name}")), None)
+    answers = known.answers if known else {}
+    if chosen:
+        answers = {each: answers.get(each, Listing(each)) for each in _chosen_answers(chosen)}
+    return Zone(name, known.of_domains if known else of_domains, answers)
+
+
+def _chosen_answers(text: str) -> list[str]:
+    """Postfix's way of naming answers: `127.0.0.2`, or `127.0.0.[2..4;9]`."""
+    answers = []
+    if match := _FILTER.fullmatch(text):
+        for span in filter(None, (match[2] or match[3]).split(";")):
+            first, _, last = span.partition("..")
+            answers += [f"{match[1]}.{n}" for n in range(int(first), int(last or first) + 1)]
+    if not answers:
+        raise InputError(f"dnsbl: {text!r} is not an answer such as 127.0.0.2 or 127.0.0.[2..4;9]")
+    return answers

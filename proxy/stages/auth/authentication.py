@@ -1,0 +1,57 @@
+"""One Authentication for a case, shared by all who ask."""
+
+from dataclasses import replace
+
+from proxy.auth.results import Authentication
+from proxy.auth.results_field import format_results, parse_results, server_of
+from proxy.auth.srs import original_sender
+from proxy.clients.dns import dns_name
+from proxy.envelope import domain_of
+from proxy.stages.base import Case
+
+UNCHECKED = Authentication()
+
+
+async def authentication_of(case: Case) -> Authentication:
+    """Our own users' mail is not checked: it has no outside client, and is not signed yet."""
+    possible = case.site.resolver or case.site.settings.auth.trusted_servers
+    return await case.fetched(_authenticate) if possible and not case.origin.own_user else UNCHECKED
+
+
+def results_field(case: Case) -> str | None:
+    """The value of our Authentication-Results; None if nothing was checked."""
+    authentication: Authentication | None = case.already(_authenticate)
+    if authentication is None or not authentication.checked:
+        return None
+    return format_results(authentication, case.site.settings.hostname)
+
+
+async def _authenticate(case: Case) -> Authentication:
+    known = _trusted_results(case)
+    if not case.site.resolver:
+        return known
+    from proxy.auth.check import Arrival, authenticate  # Its libraries are slow to import.
+
+    arrival = Arrival(case.message.raw, _sender(case), case.origin.client)
+    return await authenticate(case.site.resolver, arrival, known, case.site.settings.auth.timeout)
+
+
+def _trusted_results(case: Case) -> Authentication:
+    domains = {dns_name(author.domain) for author in case.message.authors}
+    author = domains.pop() if len(domains) == 1 else None
+    trusted = set(filter(None, map(dns_name, case.site.settings.auth.trusted_servers)))
+    # RFC 8601 section 4.1: a saved or attached mail need not have passed that server.
+    if not trusted or not (case.live or case.envelope.sender is not None):
+        return Authentication(author)
+    fields = case.message.headers.raw_all("authentication-results")[:20]
+    found = parse_results(value for value in fields if server_of(value) in trusted)
+    same_author = found.dmarc and found.dmarc.domain == author
+    return replace(found, author=author, dmarc=found.dmarc if same_author else None)
+
+
+def _sender(case: Case) -> str | None:
+    """The sender that the client gave, where our own Postfix has rewritten it by SRS already."""
+    sender = case.origin.sender
+    if sender and case.site.directory.is_own_domain(domain_of(sender)):
+        return original_sender(sender) or sender
+    return sender

@@ -1,0 +1,95 @@
+"""The auth stage's codes. A pass earns nothing by itself, since spammers authenticate too."""
+
+from proxy.findings import Code, Effect
+from proxy.i18n import N_
+
+
+def _note(name: str, sentence: str) -> Code:
+    return Code(name, sentence, measurable=False, effect=Effect.NOTE)
+
+
+def _failure(name: str, sentence: str, estimate: float, *excuses: Code) -> Code:
+    excused_by = frozenset(code.name for code in excuses)
+    return Code(
+        name, sentence, estimate, measurable=False, group="authentication", excused_by=excused_by
+    )
+
+
+AUTH_ALIGNED = _note(
+    "AUTH_ALIGNED",
+    N_("The mail does come from the domain in its From address. That alone does not make it safe."),
+)
+AUTH_LIST = _note("AUTH_LIST", N_("The mail came through a mailing list that proved its own name."))
+AUTH_FORWARDED = _note(
+    "AUTH_FORWARDED", N_("The mail was forwarded by a server that proved its own name.")
+)
+AUTH_ARC_TRUSTED = _note(
+    "AUTH_ARC_TRUSTED", N_("A forwarder that we trust confirms that the sender was genuine.")
+)
+AUTH_UNKNOWN = _note(
+    "AUTH_UNKNOWN", N_("The sender could not be checked, because a name server did not answer.")
+)
+_ANY_EXCUSE = AUTH_ALIGNED, AUTH_LIST, AUTH_FORWARDED, AUTH_ARC_TRUSTED
+
+AUTH_DMARC_FAIL = _failure(
+    "AUTH_DMARC_FAIL",
+    N_("The domain in the From address did not vouch for this mail, and warns against such mail."),
+    0.96,
+    AUTH_LIST,
+    AUTH_ARC_TRUSTED,
+)
+AUTH_DMARC_UNPROVEN = _failure(
+    "AUTH_DMARC_UNPROVEN",
+    N_("The domain in the From address did not vouch for this mail, but asks for no action."),
+    0.7,
+    *_ANY_EXCUSE,
+)
+AUTH_SPF_FAIL = _failure(
+    "AUTH_SPF_FAIL",
+    N_("The sender's domain does not permit the server that this mail came from."),
+    0.85,
+    *_ANY_EXCUSE,
+)
+AUTH_SPF_SOFTFAIL = _failure(
+    "AUTH_SPF_SOFTFAIL",
+    N_("The sender's domain does not expect mail from the server that this one came from."),
+    0.7,
+    *_ANY_EXCUSE,
+)
+AUTH_DKIM_FAIL = _failure(
+    "AUTH_DKIM_FAIL",
+    N_("The mail's signature does not hold: it is false, or the mail was changed on its way."),
+    0.6,
+    *_ANY_EXCUSE,
+)
+AUTH_ARC_FAIL = _failure(
+    "AUTH_ARC_FAIL", N_("The seals that forwarders put on this mail do not hold."), 0.5
+)
+
+AUTH_REPLY = Code(
+    "AUTH_REPLY",
+    N_("This mail answers one that was sent from here."),
+    estimate=0.98,
+    measurable=False,
+    group="familiar",
+)
+AUTH_CORRESPONDENT = Code(
+    "AUTH_CORRESPONDENT",
+    N_("The sender is genuine, and someone here has written to them."),
+    estimate=0.97,
+    measurable=False,
+    group="familiar",
+)
+
+CODES = (
+    *_ANY_EXCUSE,
+    AUTH_UNKNOWN,
+    AUTH_DMARC_FAIL,
+    AUTH_DMARC_UNPROVEN,
+    AUTH_SPF_FAIL,
+    AUTH_SPF_SOFTFAIL,
+    AUTH_DKIM_FAIL,
+    AUTH_ARC_FAIL,
+    AUTH_REPLY,
+    AUTH_CORRESPONDENT,
+)

@@ -1,0 +1,116 @@
+"""Which entry decides about a mail, and whether an allow entry may be believed."""
+
+import asyncio
+from collections.abc import Iterator, Mapping
+from enum import Enum, auto
+from typing import NamedTuple
+
+from proxy.auth.srs import original_sender
+from proxy.clients.dns import DnsFailure, Resolver
+from proxy.envelope import domain_of
+from proxy.findings import Finding
+from proxy.mail.domains import normalise_host, registrable_domain
+from proxy.stages.auth import authentication_of
+from proxy.stages.base import Case
+from proxy.stages.lists import codes
+from proxy.stages.lists.tables import Table
+from proxy.store.lists import SITE, ListName
+
+DECISIVE_HITS = 100
+_MAX_AUTHORS = 10
+
+
+class Candidate(NamedTuple):
+    """In the order of precedence: the more specific, then the user's, then a block."""
+
+    rank: tuple[int, int]
+    personal: bool
+    blocks: bool
+    entry: str
+    domain: str
+    """Of the address that matched; empty if the client did."""
+
+    @property
+    def evidence(self) -> str:
+        return f"{self.entry} ({'user' if self.personal else 'site'})"
+
+
+class Belief(Enum):
+    PROVEN = auto()
+    UNCHECKABLE = auto()
+    UNPROVEN = auto()
+
+
+async def decide(case: Case, tables: Mapping[str, Table]) -> list[Finding]:
+    """`tables` are by owner. An allow entry that is not believed gives way to the next entry."""
+    findings = []
+    for candidate in sorted(set(_candidates(case, tables)), reverse=True):
+        if candidate.blocks:
+            return [codes.LIST_BLOCKED.found(candidate.evidence, DECISIVE_HITS), *findings]
+        allowed = codes.LIST_ALLOWED.found(candidate.evidence, -DECISIVE_HITS)
+        match await _belief(case, candidate.domain):
+            case Belief.PROVEN:
+                return [allowed]
+            case Belief.UNCHECKABLE:
+                return [allowed, codes.LIST_ALLOW_UNVERIFIED.found(candidate.domain)]
+        findings.append(codes.LIST_ALLOW_IGNORED.found(candidate.evidence))
+    return findings
+
+
+def _candidates(case: Case, tables: Mapping[str, Table]) -> Iterator[Candidate]:
+    sender, client = case.origin.sender or "", case.origin.client
+    addresses = [author.address for author in case.message.authors[:_MAX_AUTHORS]]
+    addresses.append(original_sender(sender) or sender if _is_ours(case, sender) else sender)
+    for owner, table in tables.items():
+        found = [(m, domain_of(a)) for a in addresses for m in table.for_address(a)]
+        if client and client.address and not case.origin.own_user:
+            found += [(match, "") for match in table.for_client(client.address)]
+        for match, domain in found:
+            blocks = match.value is ListName.BLOCK
+            yield Candidate(match.rank, owner != SITE, blocks, match.entry, normalise_host(domain))
+
+
+async def _belief(case: Case, domain: str) -> Belief:
+    if case.origin.own_user:
+        return Belief.PROVEN
+    authors = case.message.authors
+    if any(_is_ours(case, author.address) for author in authors):
+        # Nothing but our own domain's SPF or DKIM lets an outside client in under our name.
+        if not (await authentication_of(case)).aligned:
+            return Belief.UNPROVEN
+    elif len(authors) > 1 and domain:
+        return Belief.UNPROVEN  # The reader may be shown the other one.
+    if not domain:
+        return Belief.PROVEN
+
+    authentication = await authentication_of(case)
+    is_author = domain == authentication.author
+    if authentication.aligned if is_author else authentication.proves(domain):
+        return Belief.PROVEN
+    if case.site.directory.is_own_domain(domain):
+        return Belief.UNPROVEN
+    if not (resolver := case.site.resolver):
+        return Belief.UNPROVEN if authentication.checked else Belief.UNCHECKABLE
+    # An envelope sender is never shown, so without proof it must not cover for another author.
+    if is_author and await _publishes_nothing(resolver, domain):
+        return Belief.UNCHECKABLE
+    return Belief.UNPROVEN
+
+
+def _is_ours(case: Case, address: str) -> bool:
+    domain = normalise_host(domain_of(address))
+    if case.site.settings.local_domains:
+        return case.site.directory.is_own_domain(domain)
+    return any(domain == domain_of(user) for user in case.users)
+
+
+async def _publishes_nothing(resolver: Resolver, domain: str) -> bool:
+    """Whether neither the domain nor its organisation has an SPF or DMARC record."""
+    domains = {domain, registrable_domain(domain)}
+    names = [prefix + each for each in domains for prefix in ("", "_dmarc.")]
+    try:
+        answers = await asyncio.gather(*(resolver.lookup(name, "TXT") for name in names))
+    except DnsFailure:
+        return False
+    texts = (record.lower().replace(" ", "") for records in answers for record in records)
+    return not any(text.startswith(("v=spf1", "v=dmarc1")) for text in texts)

@@ -1,0 +1,130 @@
+"""Asks the DNS block lists that work about a mail's client and its links' domains."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import suppress
+from ipaddress import ip_network
+from itertools import islice
+
+import structlog
+
+from proxy.clients.dns import DnsFailure, Resolver
+from proxy.clients.dnsbl import Listing, ListUnusable, Zone, listing, zone_problem
+from proxy.envelope import IPAddress
+from proxy.errors import TemporaryError
+from proxy.findings import Finding
+from proxy.mail.domains import registrable_domain
+from proxy.stages.base import Case
+from proxy.stages.lists import codes
+from proxy.store import health
+from proxy.store.database import Store
+
+TEST_SECONDS = 40.0
+MAX_DOMAINS = 15
+MAX_HITS = 2
+_INTERNAL = tuple(
+    map(ip_network, ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "127.0.0.0/8", "fc00::/7"))
+)
+
+log = structlog.get_logger()
+
+
+class DnsLists:
+    def __init__(self, zones: list[Zone], resolver: Resolver, store: Store) -> None:
+        self._zones = zones
+        self._resolver = resolver
+        self._store = store
+        self._problems: dict[str, str | None] = {}
+        self._tested = asyncio.Event()
+        self._watcher: asyncio.Task[None] | None = None
+        self._serving = False
+
+    async def close(self) -> None:
+        if self._watcher:
+            self._watcher.cancel()
+            with suppress(asyncio.CancelledError):
+                await self._watcher
+
+    async def check(self, case: Case) -> list[Finding]:
+        self._serving |= case.live
+        self._watcher = self._watcher or asyncio.create_task(self._watch())
+        await self._tested.wait()
+        questions = [
+            (zone, subject)
+            for zone in self._zones
+            if not self._problems[zone.name]
+            for subject in (case.derived(_link_domains) if zone.of_domains else _clients(case))
+        ]
+        answers = await asyncio.gather(*(self._ask(*question) for question in questions))
+        listed: dict[str, list[tuple[Zone, str]]] = {}
+        for (zone, subject), found in zip(questions, answers, strict=True):
+            if found:
+                firm = codes.LIST_DNS_DOMAIN if zone.of_domains else codes.LIST_DNS_CLIENT
+                code = codes.LIST_DNS_DOUBTFUL if found.weak else firm
+                evidence = f"{subject}: {zone.label} ({found.reason})"
+                listed.setdefault(code.name, []).append((zone, evidence))
+        # Two lists that agree are two witnesses; two links on one list are one.
+        return [
+            code.found(
+                "; ".join(evidence for _, evidence in entries),
+                min(len({zone.name for zone, _ in entries}), MAX_HITS),
+            )
+            for code in codes.CODES
+            if (entries := listed.get(code.name))
+        ]
+
+    async def _ask(self, zone: Zone, subject: IPAddress | str) -> Listing | None:
+        try:
+            return await listing(self._resolver, zone, subject)
+        except DnsFailure:
+            return None
+        except ListUnusable as error:
+            if not self._problems[zone.name]:
+                self._note(zone, str(error))
+                await self._report(zone)
+            return None
+
+    async def _watch(self) -> None:
+        while True:
+            problems = await asyncio.gather(*(zone_problem(self._resolver, z) for z in self._zones))
+            for zone, problem in zip(self._zones, problems, strict=True):
+                self._note(zone, problem)
+            self._tested.set()
+            for zone in self._zones:
+                await self._report(zone)
+            await asyncio.sleep(TEST_SECONDS)
+
+    def _note(self, zone: Zone, problem: str | None) -> None:
+        before = self._problems.get(zone.name)
+        self._problems[zone.name] = problem
+        if problem and not before:
+            log.warning("DNS list suspended", zone=zone.label, cause=problem)
+        elif before and not problem:
+            log.info("DNS list restored", zone=zone.label)
+
+    async def _report(self, zone: Zone) -> None:
+        if self._serving:
+            problem = self._problems[zone.name]
+            with suppress(TemporaryError):  # The console shows a missing heartbeat as such.
+                await health.beat(self._store, f"dnsbl {zone.label}", not problem, problem or "")
+
+
+def _clients(case: Case) -> list[IPAddress]:
+    """Only the outside client: lists of home addresses would name our own users, too."""
+    address = case.origin.client.address if case.origin.client else None
+    if address is None or case.origin.own_user or address.is_loopback or address.is_link_local:
+        return []
+    return [] if any(address in network for network in _INTERNAL) else [address]
+
+
+def _link_domains(case: Case) -> list[str]:
+    def distinct() -> Iterator[str]:
+        seen = set()
+        for link in case.message.links:
+            domain = registrable_domain(link.host)
+            if domain not in seen and not case.site.directory.is_own_domain(domain):
+                seen.add(domain)
+                if "." in domain and ":" not in domain and domain[-1].isalpha():
+                    yield domain
+
+    return list(islice(distinct(), MAX_DOMAINS))

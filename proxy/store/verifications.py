@@ -1,0 +1,96 @@
+"""What we found out about whether addresses exist. The mail checks and the logs share it."""
+
+from dataclasses import asdict, dataclass
+from enum import StrEnum
+
+from sqlalchemy import Column, Float, Table, Text, delete, select
+
+from proxy.settings import Settings
+from proxy.store import revisions
+from proxy.store.database import Store, upsert
+from proxy.store.schema import AnyText, metadata
+
+TOPIC = "verifications"
+"""Announced when an address becomes invalid, or stops being so."""
+MAX_INVALID = 50_000
+
+verifications = Table(
+    "verifications",
+    metadata,
+    Column("address", AnyText, primary_key=True),
+    Column("status", Text, nullable=False, index=True),
+    Column("step", Text, nullable=False),
+    Column("detail", AnyText, nullable=False),
+    Column("expires", Float, nullable=False),
+)
+
+
+class Status(StrEnum):
+    VALID = "valid"
+    INVALID = "invalid"
+    UNKNOWN = "unknown"
+
+
+class Step(StrEnum):
+    SYNTAX = "syntax"
+    MAIL_HOST = "mail host"
+    CONNECTION = "connection"
+    HELO = "HELO"
+    RCPT = "RCPT"
+
+
+@dataclass(frozen=True, slots=True)
+class Verification:
+    address: str
+    """In lower case."""
+    status: Status
+    step: Step
+    """The step that decided."""
+    detail: str
+    expires: float
+
+
+async def save(store: Store, verification: Verification) -> None:
+    values = asdict(verification)
+    async with store.writing() as connection:
+        before = await connection.scalar(
+            select(verifications.c.status).filter_by(address=verification.address)
+        )
+        statement = upsert(connection, verifications).values(values)
+        await connection.execute(
+            statement.on_conflict_do_update(index_elements=["address"], set_=values)
+        )
+        if Status.INVALID in (before, verification.status):
+            await revisions.bump(connection, TOPIC)
+
+
+async def find(store: Store, address: str, now: float) -> Verification | None:
+    query = select(verifications).filter_by(address=address.lower())
+    async with store.reading() as connection:
+        row = (await connection.execute(query.where(verifications.c.expires > now))).first()
+    if row is None:
+        return None
+    return Verification(row.address, Status(row.status), Step(row.step), row.detail, row.expires)
+
+
+async def invalid_addresses(store: Store, now: float) -> dict[str, float]:
+    """The latest addresses found invalid, in lower case, and when each result expires."""
+    query = (
+        select(verifications.c.address, verifications.c.expires)
+        .where(verifications.c.status == Status.INVALID, verifications.c.expires > now)
+        .order_by(verifications.c.expires.desc())
+        .limit(MAX_INVALID)
+    )
+    async with store.reading() as connection:
+        return {row.address: row.expires for row in await connection.execute(query)}
+
+
+async def expire(store: Store, settings: Settings, now: float) -> int:
+    expired = delete(verifications).where(verifications.c.expires <= now)
+    async with store.writing() as connection:
+        return (await connection.execute(expired)).rowcount
+
+
+async def erase_user(store: Store, owner: str) -> int:
+    async with store.writing() as connection:
+        return (await connection.execute(delete(verifications).filter_by(address=owner))).rowcount
