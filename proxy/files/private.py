@@ -23,24 +23,29 @@ def touch(path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """Write a file that takes the place of `path` whole and synced, or not at all."""
+def drafting(path: Path) -> Iterator[Path]:
+    """An empty file that then takes the place of `path`, whole and synced, or not at all."""
     make_folder(path.parent)
     descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
     draft = Path(name)
     try:
-        with os.fdopen(descriptor, "wb") as file:
-            yield file
-            file.flush()
-            os.fsync(descriptor)
+        yield draft
+        os.fsync(descriptor)
         _give_to_folder_owner(draft)
         draft.replace(path)
     finally:
+        os.close(descriptor)
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    with drafting(path) as draft, draft.open("wb") as file:
+        yield file
 
 
 def _give_to_folder_owner(path: Path) -> None:
     """What root writes with `sudo checkspam learn` must stay readable for the service's user."""
     if os.geteuid() == 0:
         folder = path.parent.stat()
-        os.chown(path, folder.st_uid, folder.st_gid, follow_symlinks=False)
+        os.lchown(path, folder.st_uid, folder.st_gid)

@@ -17,7 +17,8 @@ from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_en
 from proxy.errors import InputError, TemporaryError
 from proxy.files import private
 from proxy.settings import Settings
-from proxy.store.migrations import bring_up_to_date
+from proxy.store import migrations
+from proxy.store.copying import copy_tables
 
 SQLITE_FILE = "checkspam.db"
 
@@ -52,6 +53,32 @@ class Store:
                 # Taking the lock first lets a writer wait its turn; taking it later would fail.
                 await connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+
+    @asynccontextmanager
+    async def snapshot(self) -> AsyncIterator[Connection]:
+        """Every read sees the same moment, while others go on writing."""
+        async with self.reading() as connection:
+            if self.is_sqlite:
+                await connection.exec_driver_sql("BEGIN")
+            else:
+                await connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    async def write_copy(self, path: Path) -> None:
+        """Write all that the store holds to an SQLite file, whichever engine it runs on."""
+        with private.drafting(path) as draft:
+            if self.is_sqlite:
+                async with self.reading() as connection:
+                    await connection.exec_driver_sql("VACUUM INTO ?", (str(draft),))
+                return
+            copy = Store(sqlite_url(draft), self.folder, timeout=5)
+            try:
+                async with self.snapshot() as source, copy.writing() as target:
+                    revision = await source.run_sync(migrations.revision_of)
+                    await target.run_sync(migrations.migrate, revision)
+                    await copy_tables(source, target)
+            finally:
+                await copy.close()
 
     async def close(self) -> None:
         await self._engine.dispose()
@@ -95,13 +122,35 @@ async def open_store(settings: Settings, *, create: bool = True) -> AsyncIterato
         await asyncio.to_thread(_prepare_files, url, folder)
         store = Store(url, folder, settings.store.timeout)
         stack.push_async_callback(store.close)
-        await bring_up_to_date(store)
+        await _bring_up_to_date(store)
         yield store
+
+
+async def _bring_up_to_date(store: Store) -> None:
+    async with store.reading() as connection:
+        revision = await connection.run_sync(migrations.revision_of)
+    if revision == migrations.REVISIONS[-1]:
+        async with store.writing() as connection:  # DEV
+            await connection.run_sync(migrations.all_tables().create_all)  # DEV
+        return
+    if revision is not None and revision not in migrations.REVISIONS:
+        raise InputError(
+            f"the state in {store} was written by a newer checkspam (schema {revision}; this "
+            f"release knows up to {migrations.REVISIONS[-1]}): upgrade, or restore a backup"
+        )
+    if revision is not None:
+        await store.write_copy(store.folder / f"before-migration-from-{revision}.db")
+    async with store.writing() as connection:
+        await connection.run_sync(migrations.migrate)
+
+
+def sqlite_url(path: Path) -> URL:
+    return URL.create("sqlite+aiosqlite", database=str(path))
 
 
 def database_url(text: str | None, folder: Path) -> URL:
     if not text:
-        return URL.create("sqlite+aiosqlite", database=str(folder / SQLITE_FILE))
+        return sqlite_url(folder / SQLITE_FILE)
     try:
         url = make_url(text)
     except (ArgumentError, ValueError):

@@ -23,6 +23,14 @@ async def bump(connection: Connection, topic: str) -> None:
     )
 
 
+async def move_past(connection: Connection, seen: dict[str, int]) -> None:
+    """After a restore, make every topic look new to the processes that saw these revisions."""
+    for topic in seen:
+        await bump(connection, topic)
+    step = max(seen.values(), default=0)
+    await connection.execute(revisions.update().values(revision=revisions.c.revision + step))
+
+
 async def current(store: Store) -> dict[str, int]:
     async with store.reading() as connection:
-        return {topic: revision for topic, revision in await connection.execute(select(revisions))}
+        return {row.topic: row.revision for row in await connection.execute(select(revisions))}

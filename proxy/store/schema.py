@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+from types import ModuleType
 from typing import Any
 
 from sqlalchemy import BigInteger, Dialect, Integer, MetaData, Text, TypeDecorator
@@ -35,9 +36,15 @@ class AnyText(TypeDecorator[str]):
         return value.replace("\0", "\ufffd")
 
 
+def subjects() -> dict[str, ModuleType]:
+    """Every module of the store, so that a new one is never left out of a backup or an erasure."""
+    names = (each.name for each in pkgutil.iter_modules(proxy.store.__path__) if not each.ispkg)
+    return {
+        name: importlib.import_module(f"proxy.store.{name}") for name in names if name != "whole"
+    }
+
+
 def all_tables() -> MetaData:
-    """The metadata, with every module's tables in it."""
-    for module in pkgutil.iter_modules(proxy.store.__path__):
-        if not module.ispkg:
-            importlib.import_module(f"proxy.store.{module.name}")
+    """The metadata, with every subject's tables in it."""
+    subjects()
     return metadata

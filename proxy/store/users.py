@@ -62,5 +62,12 @@ async def save_profile(store: Store, profile: Profile) -> None:
         await revisions.bump(connection, TOPIC)
 
 
+async def erase_user(store: Store, owner: str) -> int:
+    async with store.writing() as connection:
+        erased = await connection.execute(profiles.delete().where(profiles.c.owner == owner))
+        await revisions.bump(connection, TOPIC)
+    return erased.rowcount
+
+
 def _profile(row: Row[tuple[object, ...]]) -> Profile:
     return Profile(**row._asdict() | {"wanted_kinds": tuple(row.wanted_kinds)})

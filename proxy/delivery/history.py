@@ -1,0 +1,124 @@
+"""Writes the history in batches, away from the mail's path. Its trouble never stops mail."""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Self
+
+import structlog
+
+from proxy.errors import TemporaryError
+from proxy.pipeline.judgement import Judgement
+from proxy.stages.features import features_of
+from proxy.store import history
+from proxy.store.database import Store
+from proxy.store.history import Delivery, Entry
+
+_PAUSE_SECONDS = 0.5
+_BATCH = 500
+_MAX_WAITING = 5000  # While the store is down, memory stays flat and later entries are dropped.
+_MAX_LINKS = 30
+_MAX_TEXT = 300
+
+log = structlog.get_logger()
+
+
+def new_mail_id() -> str:
+    """Unique across machines, and in order of time, which keeps the indexes on it cheap."""
+    return f"{time.time_ns() // 1_000_000:011x}{secrets.randbits(36):09x}"
+
+
+class HistoryWriter:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._waiting: list[tuple[Entry, bytes | None]] = []
+        self._dropped = 0
+        self._closing = asyncio.Event()
+
+    async def __aenter__(self) -> Self:
+        self._task = asyncio.create_task(self._keep_writing())
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._closing.set()
+        await self._task
+
+    def add(self, mail_id: str, judgement: Judgement, fates: Mapping[str, tuple[str, str]]) -> None:
+        """Note a settled mail. `fates` has each recipient's action and the next hop's reply."""
+        if len(self._waiting) >= _MAX_WAITING:
+            self._dropped += 1
+            return
+        case = judgement.case
+        try:
+            keep = case.site.settings.retention.features_days > 0
+            features = features_of(case).to_bytes() if keep else None
+            self._waiting.append((_entry(mail_id, judgement, fates), features))
+        except Exception:
+            log.exception("history entry lost", id=mail_id)
+
+    async def _keep_writing(self) -> None:
+        failing = False
+        while not self._closing.is_set():
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._closing.wait(), _PAUSE_SECONDS)
+            try:
+                await self._write_all()
+                failing = False
+            except TemporaryError as error:
+                if not failing:
+                    log.error("history delayed", error=str(error))
+                failing = True
+
+    async def _write_all(self) -> None:
+        while batch := self._waiting[:_BATCH]:
+            features = {entry.id: kept for entry, kept in batch if kept}
+            try:
+                await history.record(self._store, [entry for entry, _ in batch], features)
+            except TemporaryError:
+                raise
+            except Exception:
+                log.exception("history entries lost", count=len(batch))  # A retry would not help.
+            del self._waiting[: len(batch)]
+        if self._dropped:
+            log.error("history entries lost", count=self._dropped)
+            self._dropped = 0
+
+
+def _entry(mail_id: str, judgement: Judgement, fates: Mapping[str, tuple[str, str]]) -> Entry:
+    case, overall = judgement.case, judgement.overall
+    message, client = case.message, case.origin.client
+    return Entry(
+        id=mail_id,
+        time=time.time(),
+        verdict=overall.verdict.value,
+        score=overall.score,
+        sender=(case.origin.sender or "")[:_MAX_TEXT],
+        author=message.author.address[:_MAX_TEXT],
+        author_name=message.author.name[:_MAX_TEXT],
+        subject=message.subject[:_MAX_TEXT],
+        deliveries=tuple(_delivery(judgement, address, *fate) for address, fate in fates.items()),
+        reasons=overall.reasons,
+        queue_id=case.envelope.queue_id,
+        message_id=message.message_id[:_MAX_TEXT] or None,
+        client=str(client.address) if client and client.address else None,
+        size=len(message.raw),
+        kind=overall.kind,
+        links=tuple((k.label[:100], k.href[:_MAX_TEXT]) for k in message.links[:_MAX_LINKS]),
+        milliseconds=dict(judgement.milliseconds),
+    )
+
+
+def _delivery(judgement: Judgement, address: str, action: str, reply: str) -> Delivery:
+    directory = judgement.case.site.directory
+    theirs = judgement.for_recipient(address)
+    return Delivery(
+        recipient=address[:_MAX_TEXT],
+        owner=directory.user_of(address)[:_MAX_TEXT] if directory.is_local(address) else "",
+        verdict=theirs.verdict.value,
+        score=theirs.score,
+        action=action,
+        reply=reply[:_MAX_TEXT],
+        reasons=None if theirs.reasons == judgement.overall.reasons else theirs.reasons,
+    )

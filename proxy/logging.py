@@ -1,0 +1,72 @@
+"""Log lines on standard error: JSON for programs, or readable on a terminal."""
+
+import json
+import logging
+import sys
+import traceback
+from collections.abc import MutableMapping
+from typing import Any
+
+import structlog
+
+Event = MutableMapping[str, Any]
+
+
+def configure_logging() -> None:
+    render = _readable if sys.stderr.isatty() else _json
+    structlog.configure(
+        processors=[
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="iso", key="time"),
+            _trace_without_values,
+            render,
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger(logging.INFO),
+        logger_factory=lambda *_: _StandardError(),
+    )
+    logging.basicConfig(level=logging.WARNING, handlers=[_Libraries()], force=True)
+
+
+class _StandardError:
+    def msg(self, line: str) -> None:
+        # One write, so that the lines of several workers do not mix.
+        try:
+            sys.stderr.write(line + "\n")
+            sys.stderr.flush()
+        except (OSError, ValueError):
+            pass  # A full disk or a closed pipe under the log must not stop mail.
+
+    debug = info = warning = error = critical = msg
+
+
+class _Libraries(logging.Handler):
+    """Gives the warnings of libraries the same form as our own lines."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        level = logging.ERROR if record.levelno >= logging.ERROR else logging.WARNING
+        structlog.get_logger().log(
+            level, "library", logger=record.name, text=record.getMessage(), exc_info=record.exc_info
+        )
+
+
+def _trace_without_values(_logger: Any, _method: str, event: Event) -> Event:
+    """An exception's type and place. Its text may quote a mail or a password, so that is cut."""
+    info = event.pop("exc_info", None)
+    error = sys.exception() if info is True else info[1] if isinstance(info, tuple) else info
+    if isinstance(error, BaseException):
+        frames = traceback.extract_tb(error.__traceback__)[-8:]
+        event["exception"] = type(error).__name__
+        event["trace"] = [f"{frame.filename}:{frame.lineno} {frame.name}" for frame in frames]
+    return event
+
+
+def _json(_logger: Any, _method: str, event: Event) -> str:
+    return json.dumps(event, default=str)
+
+
+def _readable(_logger: Any, _method: str, event: Event) -> str:
+    head = f"{event.pop('time')[11:19]} {event.pop('level'):<7} {event.pop('event')}"
+    line = " ".join(
+        [head, *(f"{key}={value}" for key, value in event.items() if value is not None)]
+    )
+    return "".join(character if character.isprintable() else "?" for character in line)

@@ -1,0 +1,277 @@
+"""The history: what we saw of each mail, and what became of it. It holds no body text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    ColumnElement,
+    Float,
+    Index,
+    LargeBinary,
+    Row,
+    Table,
+    Text,
+    delete,
+    insert,
+    select,
+)
+
+from proxy.findings import Reason
+from proxy.settings import Settings
+from proxy.store import history_counts
+from proxy.store.database import Connection, Store
+from proxy.store.schema import AnyText, Serial, metadata
+
+DAY = 86400
+_DELETED_AT_ONCE = 2000  # Keeps SQLite's one write lock free for mail.
+
+# What a search reads is kept narrow, apart from what only one mail's page needs.
+messages = Table(
+    "messages",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("time", Float, nullable=False, index=True),
+    Column("verdict", Text, nullable=False),
+    Column("score", Float, nullable=False),
+    Column("codes", Text, nullable=False),
+    Column("sender", AnyText, nullable=False),
+    Column("author", AnyText, nullable=False),
+    Column("subject", AnyText, nullable=False),
+    Column("subject_key", AnyText, nullable=False),
+    Column("queue_id", AnyText, index=True),
+    Column("message_id", AnyText, index=True),
+    Column("client", AnyText),
+    Column("size", BigInteger, nullable=False),
+)
+details = Table(
+    "message_details",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("facts", JSON, nullable=False),
+)
+deliveries = Table(
+    "message_deliveries",
+    metadata,
+    Column("id", Text, nullable=False, index=True),
+    Column("time", Float, nullable=False),
+    Column("recipient", AnyText, nullable=False),
+    Column("owner", AnyText, nullable=False),
+    Column("verdict", Text, nullable=False),
+    Column("score", Float, nullable=False),
+    Column("action", AnyText, nullable=False),
+    Column("reply", AnyText, nullable=False),
+    Column("reasons", JSON(none_as_null=True)),
+    Index(None, "owner", "time"),
+)
+kept_features = Table(
+    "message_features",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("time", Float, nullable=False, index=True),
+    Column("features", LargeBinary, nullable=False),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    """What became of one recipient's copy."""
+
+    recipient: str
+    owner: str
+    """The local user; empty for an outside recipient."""
+    verdict: str
+    score: float
+    action: str
+    reply: str = ""
+    reasons: tuple[Reason, ...] | None = None
+    """This user's reasons, where they differ from the site's."""
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    id: str
+    time: float
+    verdict: str
+    score: float
+    sender: str
+    author: str
+    """The address in From."""
+    subject: str
+    deliveries: tuple[Delivery, ...]
+    reasons: tuple[Reason, ...] = ()
+    author_name: str = ""
+    queue_id: str | None = None
+    message_id: str | None = None
+    client: str | None = None
+    size: int = 0
+    kind: str | None = None
+    links: tuple[tuple[str, str], ...] = ()
+    """The label and the target of each link."""
+    milliseconds: dict[str, float] = field(default_factory=dict)
+    number: int = 0
+    """Rises with each entry that is stored; a search goes on from it."""
+
+    @property
+    def codes(self) -> list[str]:
+        return list(dict.fromkeys(reason.code for reason in self.reasons))
+
+
+def subject_key(subject: str) -> str:
+    """The form in which subjects are compared: no letter case, one Chinese script."""
+    from proxy.mail.normalise import fold_han
+
+    return " ".join(fold_han(subject).casefold().split())
+
+
+async def record(
+    store: Store, entries: Sequence[Entry], features: dict[str, bytes] | None = None
+) -> None:
+    """Store a batch, whole or not at all. `features` are by the mail's id."""
+    features = features or {}
+    rows: dict[Table, list[dict[str, Any]]] = {
+        messages: [_message_row(entry) for entry in entries],
+        details: [{"id": entry.id, "facts": _facts(entry)} for entry in entries],
+        deliveries: [_delivery_row(entry, each) for entry in entries for each in entry.deliveries],
+        kept_features: [
+            {"id": entry.id, "time": entry.time, "features": features[entry.id]}
+            for entry in entries
+            if entry.id in features
+        ],
+    }
+    async with store.writing() as connection:
+        for table, of_table in rows.items():
+            if of_table:
+                await connection.execute(insert(table), of_table)
+        await history_counts.add(connection, rows[messages])
+
+
+async def features_of(store: Store, mail_id: str) -> bytes | None:
+    query = select(kept_features.c.features).where(kept_features.c.id == mail_id)
+    async with store.reading() as connection:
+        return await connection.scalar(query)
+
+
+async def entries_of(connection: Connection, rows: Sequence[Row[Any]]) -> list[Entry]:
+    """Complete rows of `messages`."""
+    ids = [row.id for row in rows]
+    found = await connection.execute(select(details).where(details.c.id.in_(ids)))
+    facts = {row.id: row.facts for row in found}
+    copies: dict[str, list[Delivery]] = {mail_id: [] for mail_id in ids}
+    for row in await connection.execute(select(deliveries).where(deliveries.c.id.in_(ids))):
+        reasons = None if row.reasons is None else unpack_reasons(row.reasons)
+        copies[row.id].append(
+            Delivery(
+                row.recipient, row.owner, row.verdict, row.score, row.action, row.reply, reasons
+            )
+        )
+    # A mail may expire between the two reads.
+    return [_entry(row, facts[row.id], copies[row.id]) for row in rows if row.id in facts]
+
+
+def unpack_reasons(packed: list[list[Any]]) -> tuple[Reason, ...]:
+    return tuple(Reason(*values) for values in packed)
+
+
+async def expire(store: Store, settings: Settings, now: float) -> int:
+    keep = settings.retention
+    await _delete_in_steps(
+        store, kept_features.c.time < now - keep.features_days * DAY, kept_features
+    )
+    cutoff = now - keep.history_days * DAY
+    await history_counts.forget_before(store, cutoff)
+    return await _delete_mails(store, messages.c.time < cutoff)
+
+
+async def erase_user(store: Store, owner: str) -> int:
+    """Remove the user's copies, the mail that nobody else got, and the mail that they sent."""
+    theirs = select(deliveries.c.id).where(deliveries.c.owner == owner)
+    shared = select(deliveries.c.id).where(deliveries.c.id.in_(theirs), deliveries.c.owner != owner)
+    sent = (messages.c.sender == owner) | (messages.c.author == owner)
+    count = await _delete_mails(store, sent | messages.c.id.in_(theirs.except_(shared)))
+    async with store.writing() as connection:
+        copies = await connection.execute(delete(deliveries).where(deliveries.c.owner == owner))
+        await history_counts.forget_sender(connection, owner)
+    return count + copies.rowcount
+
+
+async def _delete_mails(store: Store, condition: ColumnElement[bool]) -> int:
+    return await _delete_in_steps(store, condition, messages, details, deliveries, kept_features)
+
+
+async def _delete_in_steps(store: Store, condition: ColumnElement[bool], *tables: Table) -> int:
+    query = select(tables[0].c.id).where(condition).limit(_DELETED_AT_ONCE)
+    count = 0
+    while True:
+        async with store.reading() as connection:
+            ids = (await connection.scalars(query)).all()
+        if not ids:
+            return count
+        async with store.writing() as connection:
+            for table in tables:
+                await connection.execute(delete(table).where(table.c.id.in_(ids)))
+        count += len(ids)
+
+
+def _pack_reasons(reasons: Sequence[Reason]) -> list[list[Any]]:
+    return [[r.code, r.stage, r.hits, r.weight, r.evidence, r.explanation] for r in reasons]
+
+
+def _message_row(entry: Entry) -> dict[str, Any]:
+    return {
+        "id": entry.id,
+        "time": entry.time,
+        "verdict": entry.verdict,
+        "score": entry.score,
+        "codes": f" {' '.join(entry.codes)} ",
+        "sender": entry.sender.lower(),
+        "author": entry.author.lower(),
+        "subject": entry.subject,
+        "subject_key": subject_key(entry.subject),
+        "queue_id": entry.queue_id,
+        "message_id": entry.message_id,
+        "client": entry.client,
+        "size": entry.size,
+    }
+
+
+def _facts(entry: Entry) -> dict[str, Any]:
+    return {
+        "reasons": _pack_reasons(entry.reasons),
+        "author_name": entry.author_name,
+        "kind": entry.kind,
+        "links": entry.links,
+        "milliseconds": entry.milliseconds,
+    }
+
+
+def _delivery_row(entry: Entry, copy: Delivery) -> dict[str, Any]:
+    return {
+        "id": entry.id,
+        "time": entry.time,
+        "recipient": copy.recipient.lower(),
+        "owner": copy.owner,
+        "verdict": copy.verdict,
+        "score": copy.score,
+        "action": copy.action,
+        "reply": copy.reply,
+        "reasons": None if copy.reasons is None else _pack_reasons(copy.reasons),
+    }
+
+
+def _entry(row: Row[Any], facts: dict[str, Any], copies: list[Delivery]) -> Entry:
+    columns = row._asdict()
+    del columns["codes"], columns["subject_key"]
+    return Entry(
+        **columns,
+        deliveries=tuple(copies),
+        reasons=unpack_reasons(facts["reasons"]),
+        author_name=facts["author_name"],
+        kind=facts["kind"],
+        links=tuple((label, target) for label, target in facts["links"]),
+        milliseconds=facts["milliseconds"],
+    )

@@ -1,0 +1,51 @@
+"""Rate limits that all workers and machines share."""
+
+import time
+
+from sqlalchemy import Column, Float, Integer, Table, case, delete
+
+from proxy.settings import Settings
+from proxy.store.database import Store, upsert
+from proxy.store.schema import AnyText, metadata
+
+rates = Table(
+    "rates",
+    metadata,
+    Column("key", AnyText, primary_key=True),
+    Column("used", Integer, nullable=False),
+    Column("until", Float, nullable=False),
+)
+
+_MAX_KEY = 400  # PostgreSQL cannot index a long one.
+
+
+async def take(store: Store, key: str, limit: int, seconds: float) -> bool:
+    """Use one of `limit` turns in a window that opens with the first. False if none is left."""
+    now = time.time()
+    over = rates.c.until <= now
+    async with store.writing() as connection:
+        statement = upsert(connection, rates).values(
+            key=key[:_MAX_KEY], used=1, until=now + seconds
+        )
+        statement = statement.on_conflict_do_update(
+            index_elements=["key"],
+            set_={
+                "used": case((over, 1), else_=rates.c.used + 1),
+                "until": case((over, now + seconds), else_=rates.c.until),
+            },
+            where=over | (rates.c.used < limit),
+        )
+        used = await connection.scalar(statement.returning(rates.c.used))
+    return used is not None and used <= limit
+
+
+async def give_back(store: Store, key: str) -> None:
+    """Return a turn that was taken for something that then did not happen."""
+    taken = (rates.c.key == key[:_MAX_KEY]) & (rates.c.used > 0)
+    async with store.writing() as connection:
+        await connection.execute(rates.update().where(taken).values(used=rates.c.used - 1))
+
+
+async def expire(store: Store, settings: Settings, now: float) -> int:
+    async with store.writing() as connection:
+        return (await connection.execute(delete(rates).where(rates.c.until <= now))).rowcount

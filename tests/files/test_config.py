@@ -1,0 +1,44 @@
+import pytest
+
+from proxy.errors import InputError
+from proxy.files.config import load_settings
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "gbk"])
+def test_a_file_as_people_save_it(tmp_path, encoding):
+    text = (
+        "# 邮件过滤的设置\r\n\r\nLocal_Domains = ['Example.COM']\r\n[SCORE]\r\nMode = 'Classic'\r\n"
+    )
+    (tmp_path / "c.toml").write_bytes(text.encode(encoding))
+    settings = load_settings(tmp_path / "c.toml")
+    assert (settings.local_domains, settings.score.mode) == (("example.com",), "classic")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[listen]\nadress = 'a:1'", "unknown setting listen.adress; did you mean listen.address?"),
+        ("[clamv]", "did you mean clamav?"),
+        ("[listen]\nworkers = 2", "workers belongs at the top of the file"),
+        ("[listen]\naddress = '10024'", "listen.address: '10024' is not HOST:PORT"),
+        ("workers = 0", "workers: should be greater than or equal to 1, not 0"),
+        ("local_domains = 'example.com'", "local_domains: should be a list in [brackets]"),
+        ("relays = ['10.0.0.300']", "relays: '10.0.0.300' is not an address or a network"),
+        ("[score]\ngray = 3", "gray (3.0) must not be above spam"),
+        ("[score]\nmode = 'fast'", "should be 'measured' or 'classic', not 'fast'"),
+        ("state_dir = “x”", "curly quotes"),
+        ("listen = 3", "listen: should be a [table]"),
+    ],
+)
+def test_a_bad_setting_is_named(tmp_path, text, message):
+    (tmp_path / "c.toml").write_text(text)
+    with pytest.raises(InputError, match=r"c\.toml") as refusal:
+        load_settings(tmp_path / "c.toml")
+    assert message in str(refusal.value)
+
+
+def test_the_option_wins_over_the_environment(tmp_path, monkeypatch):
+    for name, workers in (("given", 3), ("named", 5)):
+        (tmp_path / name).write_text(f"workers = {workers}")
+    monkeypatch.setenv("CHECKSPAM_CONFIG", str(tmp_path / "named"))
+    assert (load_settings(tmp_path / "given").workers, load_settings().workers) == (3, 5)

@@ -1,0 +1,94 @@
+import time
+
+import pytest
+
+from proxy.findings import Reason
+from proxy.store import history, history_counts, history_search
+from proxy.store.history import DAY, Delivery, Entry
+from proxy.store.history_search import Query
+
+NOW = time.time()
+A, B = "a@example.com", "b@example.com"
+LINK = Reason("LINK_LOOKALIKE", "links", 2, 0.9, "x", "A look-alike.")
+ALLOWED = Reason("LIST_ALLOWED", "lists", -100, 1, "", "Allowed.")
+ENTRIES = [
+    Entry(
+        *("old", NOW - 100 * DAY, "ham", 0, "n@example.org", "n@example.org", "100% \0 \udcff"),
+        (Delivery(A, A, "ham", 0, "deliver"),),
+    ),
+    Entry(
+        *("both", NOW, "spam", 1.8, "bounce@example.net", "Shop@example.net", "代開發票 NOW"),
+        (
+            Delivery(A, A, "spam", 1.8, "tag"),
+            Delivery(B, B, "ham", -100, "deliver", "", (ALLOWED,)),
+        ),
+        (LINK,),
+        queue_id="4FAA42",
+        message_id="1@example.net",
+    ),
+]
+
+
+@pytest.fixture
+async def filled(any_store):
+    await history.record(any_store, ENTRIES, {"both": b"features"})
+    return any_store
+
+
+async def ids(store, **query):
+    return [entry.id for entry in await history_search.search(store, Query(**query))]
+
+
+async def test_search(filled):
+    assert await ids(filled) == ["both", "old"]
+    for query in (
+        {"subject": "发票 now"},
+        {"sender": "SHOP@"},
+        {"recipient": "b@"},
+        {"id": "4FAA42"},
+        {"id": "<1@example.net>"},
+        {"code": "link_lookalike"},
+        {"verdict": "spam"},
+        {"since": NOW - DAY},
+    ):
+        assert await ids(filled, **query) == ["both"], query
+    assert await ids(filled, subject="%") == ["old"]
+    assert await ids(filled, code="LINK") == []
+
+
+async def test_a_user_sees_their_own_copy_alone(filled):
+    seen = await history_search.get(filled, "both", B)
+    assert (seen.verdict, seen.reasons) == ("ham", (ALLOWED,))
+    assert [copy.recipient for copy in seen.deliveries] == [B]
+    assert await history_search.get(filled, "old", B) is None
+    assert await ids(filled, owner=B, recipient="a@") == []
+
+
+async def test_the_original_is_found_for_its_recipient_only(filled):
+    for clues in (
+        {"message_ids": ["<1@example.net>"]},
+        {"author": "shop@example.net", "subject": "代开发票 now", "near": NOW - 3600},
+    ):
+        assert (await history_search.find_original(filled, A, **clues)).id == "both"
+        assert await history_search.find_original(filled, "c@example.com", **clues) is None
+
+
+async def test_totals(filled):
+    assert [row[1:] for row in await history_counts.verdicts_by_hour(filled, NOW - DAY)] == [
+        ("spam", 1)
+    ]
+    assert await history_counts.top(filled, "spam_sender", 0) == [("shop@example.net", 1)]
+
+
+async def test_features_expire_before_the_entry(filled, settings):
+    assert await history.expire(filled, settings, NOW) == 1
+    assert await history.features_of(filled, "both") == b"features"
+    await history.expire(filled, settings, NOW + 20 * DAY)
+    assert await history.features_of(filled, "both") is None
+    assert await ids(filled) == ["both"]
+
+
+async def test_erasing_a_user_keeps_the_others_copy(filled):
+    await history.erase_user(filled, A)
+    [left] = await history_search.search(filled, Query())
+    assert [copy.recipient for copy in left.deliveries] == [B]

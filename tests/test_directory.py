@@ -1,0 +1,48 @@
+import pytest
+
+from proxy.directory import Directory
+from proxy.errors import InputError
+from proxy.settings import Settings
+
+
+@pytest.mark.parametrize(
+    ("address", "user"),
+    [
+        ("User+news@Example.COM", "user@example.com"),
+        ("Sales+x@example.com", "user@example.com"),
+        ("+1@example.com", "+1@example.com"),
+        ("user@old.example", "user@example.com"),
+        ("team@example.com", "team@example.com"),
+        ("ping@example.com", "ping@example.com"),
+        ("用户@例子.example", "用户@xn--fsqu00a.example"),
+    ],
+)
+def test_one_user_has_one_name(tmp_path, address, user):
+    table = tmp_path / "virtual"
+    table.write_text(
+        "# aliases\n\nSALES@example.com  user@example.com\n@old.example @example.com\n"
+        "team@example.com user@example.com,\n  other@example.com\n",
+        encoding="utf-16",
+    )
+    loop = {"ping@example.com": "pong@example.com", "pong@example.com": "ping@example.com"}
+    directory = Directory(Settings(users={"alias_file": table, "aliases": loop}))
+    assert directory.user_of(address) == user
+
+
+def test_an_alias_without_a_target_is_refused(tmp_path):
+    (tmp_path / "virtual").write_text("\nlonely@example.com\n")
+    with pytest.raises(InputError, match="line 2"):
+        Directory(Settings(users={"alias_file": tmp_path / "virtual"}))
+
+
+def test_local_domains():
+    directory = Directory(Settings(local_domains=["Example.com", ".example.org", "例子.example"]))
+    local = ["a@EXAMPLE.com", "a@example.org", "a@x.example.org", "a@xn--fsqu00a.example"]
+    assert all(map(directory.is_local, local))
+    assert not any(map(directory.is_local, ["a@x.example.com", "a@badexample.org", ""]))
+
+
+def test_without_local_domains_all_are_local_and_none_is_ours():
+    directory = Directory(Settings())
+    assert directory.is_local("a@example.net")
+    assert not directory.is_own_domain("example.net")
