@@ -1,1 +1,4 @@
-"""checkspam: a content filter for Postfix."""
+"""checkspam: a content filter for Postfix.
+
+The interface for other programs is `proxy.api`. Every other module is internal.
+"""

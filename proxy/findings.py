@@ -40,9 +40,11 @@ class Code:
     """False where public corpora say nothing true about the code, so the estimate stands."""
     effect: Effect = Effect.SCORE
     group: str | None = None
-    """Codes that rest on one fact share a group, and the total of a group is capped."""
+    """Codes that rest on one fact share a group, in which only the weightiest finding counts."""
     excused_by: frozenset[str] = frozenset()
     """Names of codes that explain this one away. It is then shown, and weighs nothing."""
+    classic_term: str | None = None
+    """Its term in the classic formula, if that is not its stage's."""
 
     def found(self, evidence: str = "", hits: float = 1) -> "Finding":
         """Report this code. Negative hits speak for the mail."""

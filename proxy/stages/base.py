@@ -85,6 +85,8 @@ class Stage:
     """No list decision skips it, and its failure defers the mail."""
     quick: ClassVar[bool] = False
     """`inspect` is sure to be brief on a small mail, so it needs no thread of its own."""
+    learns: ClassVar[bool] = False
+    """It knows the mail that was learnt, so its firings on that mail say nothing of its precision."""
     topics: ClassVar[Sequence[str]] = ()
     """The store's topics whose changes call `refresh`."""
 

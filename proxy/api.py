@@ -1,0 +1,53 @@
+"""The Python interface: judge a mail, and write a stage. All other modules are internal."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+from proxy.envelope import Client, Envelope, Recipient
+from proxy.errors import InputError, TemporaryError
+from proxy.files.config import load_settings
+from proxy.findings import Assessment, Code, Finding, Reason, Verdict
+from proxy.mail import Message
+from proxy.pipeline.judge import NO_ENVELOPE, Judge, open_judge
+from proxy.stages.base import Case, Stage
+from proxy.store.database import open_store
+
+__all__ = [
+    "Assessment",
+    "Case",
+    "Client",
+    "Code",
+    "Envelope",
+    "Filter",
+    "Finding",
+    "InputError",
+    "Message",
+    "Reason",
+    "Recipient",
+    "Stage",
+    "TemporaryError",
+    "Verdict",
+    "open_filter",
+]
+
+
+class Filter:
+    def __init__(self, judge: Judge) -> None:
+        self._judge = judge
+
+    async def judge(
+        self, raw: bytes, *, user: str | None = None, envelope: Envelope = NO_ENVELOPE
+    ) -> Assessment:
+        """Judge a mail for the site, or for one user. Nothing is delivered, learnt or stored."""
+        await self._judge.refresh()
+        judgement = await self._judge.examine(raw, envelope, users=[user] if user else [])
+        return judgement.for_recipient(user) if user else judgement.overall
+
+
+@asynccontextmanager
+async def open_filter(config: Path | str | None = None) -> AsyncIterator[Filter]:
+    """Load the settings as the commands do, and open the site's lists, rules and model."""
+    settings = load_settings(Path(config) if config else None)
+    async with open_store(settings, create=False) as store, open_judge(settings, store) as judge:
+        yield Filter(judge)

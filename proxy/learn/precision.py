@@ -1,0 +1,123 @@
+"""Each code's precision: shipped or estimated, then moved by the site's own labels."""
+
+import csv
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from proxy.findings import Code, Effect
+from proxy.store.tallies import Tallies
+
+SHIPPED_FILE = Path(__file__).with_name("precisions.tsv")
+
+USEFUL_PRECISION = 0.8
+"""A code must be clearly above this to weigh anything. Otherwise a coin toss would add 0.5."""
+MIN_FIRINGS = 20
+_Z = 1.645  # "Clearly" is one-sided 95% confidence.
+_PRIOR_FIRINGS = 40  # The starting value counts as this many of the site's own firings.
+_PRIOR_MAILS = 50  # Keeps a site with labels of one class only from being ignored altogether.
+
+NO_TALLIES = Tallies(Counter(), Counter())
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement:
+    precision: float
+    firings: int
+
+
+@dataclass(frozen=True, slots=True)
+class Precision:
+    code: str
+    start: float
+    """The shipped value, before the site's labels."""
+    estimated: bool
+    shipped_firings: int
+    site_right: int
+    site_wrong: int
+    value: float
+    weight: float
+
+
+class Precisions:
+    def __init__(
+        self, tallies: Tallies = NO_TALLIES, fixed_weights: Mapping[str, float] | None = None
+    ) -> None:
+        self._tallies = tallies
+        self._fixed_weights = fixed_weights or {}
+        self._known: dict[tuple[str, float], Precision] = {}
+
+    def of(self, code: Code) -> Precision:
+        key = code.name, code.estimate  # A site's rule may be edited and keep its name.
+        if key not in self._known:
+            self._known[key] = self._work_out(code)
+        return self._known[key]
+
+    def _work_out(self, code: Code) -> Precision:
+        measured = shipped().get(code.name) if code.measurable else None
+        firings = measured.firings if measured else 0
+        if measured and firings >= MIN_FIRINGS:
+            start, doubt = measured.precision, measured.precision - _lower_bound(measured)
+        else:
+            start, doubt = code.estimate, 0.0
+
+        value = start
+        right, wrong = (self._balanced(code.name, was_right) for was_right in (True, False))
+        # What an administrator has decided is not for labels to wear away.
+        if code.effect is Effect.SCORE and (seen := right + wrong):
+            share = seen / (_PRIOR_FIRINGS + seen)
+            value = start * (1 - share) + right / seen * share
+            site_doubt = _Z * math.sqrt(value * (1 - value) / seen)
+            doubt = math.hypot(doubt * (1 - share), site_doubt * share)
+
+        counts = code.effect in (Effect.SCORE, Effect.LIST_DECISION)
+        weight = value if value - doubt > USEFUL_PRECISION else 0.0
+        return Precision(
+            code=code.name,
+            start=start,
+            estimated=firings < MIN_FIRINGS,
+            shipped_firings=firings,
+            site_right=self._count(code.name, True),
+            site_wrong=self._count(code.name, False),
+            value=round(value, 3),
+            weight=round(self._fixed_weights.get(code.name, weight), 3) if counts else 0.0,
+        )
+
+    def _count(self, name: str, was_right: bool) -> int:
+        return sum(self._tallies.firings[name, is_spam, was_right] for is_spam in (True, False))
+
+    def _balanced(self, name: str, was_right: bool) -> float:
+        """Firings, with the larger class scaled down so that spam and ham weigh equally."""
+        mails = self._tallies.mails
+        smaller = min(mails[True], mails[False]) + _PRIOR_MAILS
+        return sum(
+            self._tallies.firings[name, is_spam, was_right]
+            * smaller
+            / (mails[is_spam] + _PRIOR_MAILS)
+            for is_spam in (True, False)
+        )
+
+
+@cache
+def shipped() -> dict[str, Measurement]:
+    with SHIPPED_FILE.open(newline="") as file:
+        return {
+            row["code"]: Measurement(float(row["precision"]), int(row["firings"]))
+            for row in csv.DictReader(file, delimiter="\t")
+        }
+
+
+def format_measurements(measurements: Mapping[str, Measurement]) -> str:
+    """The text of the shipped file."""
+    rows = (f"{code}\t{m.precision:.3f}\t{m.firings}\n" for code, m in sorted(measurements.items()))
+    return "code\tprecision\tfirings\n" + "".join(rows)
+
+
+def _lower_bound(measured: Measurement) -> float:
+    """The lower end of Wilson's score interval."""
+    p, n = measured.precision, measured.firings
+    spread = _Z * math.sqrt(p * (1 - p) / n + _Z**2 / (4 * n**2))
+    return (p + _Z**2 / (2 * n) - spread) / (1 + _Z**2 / n)

@@ -1,0 +1,87 @@
+"""What other thresholds or weights would have made of the mail in the history."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from pydantic import ValidationError
+
+from proxy.errors import InputError
+from proxy.files.toml import suggestion
+from proxy.findings import Code, Finding, Reason
+from proxy.learn.precision import Precisions
+from proxy.pipeline.judge import Judge
+from proxy.pipeline.scoring import Findings, Scorer
+from proxy.settings.scoring import Score
+from proxy.store import history_search, tallies
+
+MAX_MAILS = 50_000
+_MAX_EXAMPLES = 50
+
+
+@dataclass
+class Replay:
+    mails: int = 0
+    """How many were replayed: the newest, up to MAX_MAILS."""
+    changes: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """Mails by their verdict under today's settings, and under the proposed ones."""
+    examples: list[tuple[str, str, str]] = field(default_factory=list)
+    """The id of a changed mail, and its two verdicts."""
+
+
+async def replay(
+    judge: Judge,
+    since: float,
+    *,
+    gray: float | None = None,
+    spam: float | None = None,
+    weights: Mapping[str, float] | None = None,
+) -> Replay:
+    codes = judge.codes
+    for name in weights or ():
+        if name not in codes:
+            raise InputError(f"there is no code {name!r}{suggestion(name, codes)}")
+    proposed = await _proposed_scorer(judge, gray, spam, weights or {})
+    result = Replay()
+
+    def compare(batch: list[tuple[str, tuple[Reason, ...]]]) -> None:
+        for mail_id, reasons in batch:
+            findings = _findings(reasons, codes)
+            now, then = judge.scorer.assess(findings).verdict, proposed.assess(findings).verdict
+            result.mails += 1
+            if now != then:
+                result.changes[now.value, then.value] += 1
+                if len(result.examples) < _MAX_EXAMPLES:
+                    result.examples.append((mail_id, now.value, then.value))
+
+    async for batch in history_search.reasons_since(judge.site.store, since, MAX_MAILS):
+        await asyncio.to_thread(compare, batch)
+    return result
+
+
+async def _proposed_scorer(
+    judge: Judge, gray: float | None, spam: float | None, weights: Mapping[str, float]
+) -> Scorer:
+    settings = judge.site.settings
+    values = settings.score.model_dump(exclude_unset=True)
+    values["weights"] = {**settings.score.weights, **weights}
+    if spam is not None:
+        values |= {"spam": spam, "gray": min(spam, settings.score.gray)}
+    if gray is not None:
+        values["gray"] = gray
+    try:
+        score = Score.model_validate(values)
+    except ValidationError:
+        raise InputError("thresholds must be above 0, and gray must not be above spam") from None
+    precisions = Precisions(await tallies.load(judge.site.store), score.weights)
+    return Scorer(settings.model_copy(update={"score": score}), precisions)
+
+
+def _findings(reasons: Sequence[Reason], codes: Mapping[str, Code]) -> Findings:
+    findings: dict[str, list[Finding]] = {}
+    for reason in reasons:
+        # A rule that has since been removed keeps the weight that it had.
+        code = codes.get(reason.code) or Code(reason.code, "", reason.weight, measurable=False)
+        findings.setdefault(reason.stage, []).append(code.found(reason.evidence, reason.hits))
+    return findings

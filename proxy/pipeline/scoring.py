@@ -1,0 +1,120 @@
+"""The one place that decides: findings in, total hit and verdict out."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from proxy.findings import Assessment, Effect, Finding, Reason, Verdict
+from proxy.learn.precision import Precisions
+from proxy.pipeline import codes
+from proxy.settings import Settings
+from proxy.store.users import Profile
+
+Findings = Mapping[str, Sequence[Finding]]
+"""Findings by the name of their stage."""
+
+CLASSIC_WEIGHTS = {"spamd": 0.9682, "bayes": 0.9686, "rules": 0.9164, "links": 0.9541}
+"""The published formula, with each term named for the stage that gives it."""
+CLASSIC_THRESHOLD = 0.9
+_SHOWN_OF_ONE_CODE = 5
+
+
+class Scorer:
+    def __init__(self, settings: Settings, precisions: Precisions) -> None:
+        score = settings.score
+        self.precisions = precisions
+        self._classic = score.mode == "classic"
+        self._log_only = frozenset(settings.stages.log_only)
+        own_threshold = "spam" in score.model_fields_set
+        self._spam = CLASSIC_THRESHOLD if self._classic and not own_threshold else score.spam
+        self._gray = score.gray
+
+    def assess(self, findings: Findings, user: Profile | None = None) -> Assessment:
+        found = list(_shown(findings))
+        counted = [finding for stage, finding in found if stage not in self._log_only]
+        effects = {finding.code.effect for finding in counted}
+        reasons = self._weigh(found, present={finding.code.name for finding in counted})
+        score = round(sum(reason.points for reason in reasons), 6)
+        threshold = user.threshold if user and user.threshold else self._spam
+        verdict = verdict_of(score, self._gray, threshold)
+
+        kind = _kind(counted) if verdict is not Verdict.HAM else None
+        wanted = user and kind in user.wanted_kinds and Effect.LIST_DECISION not in effects
+        if verdict is Verdict.SPAM and wanted:
+            verdict = Verdict.GRAY
+            reasons.append(_reason(codes.STAGE, codes.KIND_WANTED.found(str(kind)), 0))
+        past_limit = Effect.PAST_LIMIT in effects
+        if Effect.VIRUS in effects:
+            verdict = Verdict.VIRUS
+        elif Effect.BANNED in effects:
+            verdict = Verdict.BANNED
+        elif past_limit and verdict is Verdict.HAM:
+            verdict = Verdict.GRAY  # Unchecked is not clean.
+        return Assessment(verdict, score, tuple(reasons), threshold, kind, past_limit)
+
+    def _weigh(self, found: list[tuple[str, Finding]], present: set[str]) -> list[Reason]:
+        reasons = []
+        weightiest: dict[tuple[str, bool], int] = {}
+        for stage, finding in found:
+            code = finding.code
+            if stage in self._log_only:
+                reason = _reason(stage, finding, 0)
+            elif self._classic and code.effect is not Effect.LIST_DECISION:
+                reason = _classic_reason(stage, finding)
+            else:
+                excused = not present.isdisjoint(code.excused_by)
+                reason = _reason(stage, finding, 0 if excused else self.precisions.of(code).weight)
+            reasons.append(reason)
+
+            # One fact counts once, however many findings rest on it.
+            fact = (code.name if self._classic else code.group or code.name), finding.hits > 0
+            newest = len(reasons) - 1
+            rival = weightiest.setdefault(fact, newest)
+            if rival != newest:
+                wins = abs(reason.points) > abs(reasons[rival].points)
+                weightiest[fact], loser = (newest, rival) if wins else (rival, newest)
+                reasons[loser] = replace(reasons[loser], weight=0.0)
+        return reasons
+
+
+def verdict_of(score: float, gray: float, spam: float) -> Verdict:
+    if score >= spam:
+        return Verdict.SPAM
+    return Verdict.GRAY if score >= gray else Verdict.HAM
+
+
+def _shown(findings: Findings) -> Iterable[tuple[str, Finding]]:
+    """Without repeats, so that a thousand links do not make a thousand reasons."""
+    times: Counter[str] = Counter()
+    seen = set()
+    for stage, of_stage in findings.items():
+        for finding in of_stage:
+            name = finding.code.name
+            if times[name] < _SHOWN_OF_ONE_CODE and (name, finding.evidence) not in seen:
+                seen.add((name, finding.evidence))
+                times[name] += 1
+                yield stage, finding
+
+
+def _classic_reason(stage: str, finding: Finding) -> Reason:
+    code = finding.code
+    term = code.classic_term or (stage if code.effect is Effect.SCORE else "")
+    if term not in CLASSIC_WEIGHTS or finding.hits <= 0:
+        return _reason(stage, finding, 0)
+    # A classifier is one hit here, however sure. A decisive rule such as GTUBE keeps its many.
+    hits = finding.hits if term == "rules" else 1
+    return _reason(stage, replace(finding, hits=hits), CLASSIC_WEIGHTS[term])
+
+
+def _reason(stage: str, finding: Finding, weight: float) -> Reason:
+    code = finding.code
+    hits = round(finding.hits, 4)
+    return Reason(code.name, stage, hits, float(weight), finding.evidence, code.sentence)
+
+
+def _kind(findings: Iterable[Finding]) -> str | None:
+    votes: dict[str, float] = {}
+    for finding in findings:
+        if finding.kind and finding.hits >= 0:
+            votes[finding.kind] = votes.get(finding.kind, 0) + finding.hits
+    return max(votes, key=votes.__getitem__, default=None)

@@ -1,0 +1,160 @@
+import asyncio
+import threading
+
+import pytest
+
+from proxy.directory import Directory
+from proxy.envelope import Envelope, Recipient
+from proxy.errors import TemporaryError
+from proxy.findings import Code, Effect
+from proxy.pipeline.judge import Judge, StageFailed
+from proxy.stages.base import Site, Stage
+from proxy.store.users import Profile, save_profile
+from tests.support.config import make_settings
+from tests.support.mails import make_mail
+
+HIT = Code("T_HIT", "", 0.9)
+ALLOWED = Code("T_ALLOWED", "", 1, effect=Effect.LIST_DECISION)
+INFECTED = Code("T_INFECTED", "", effect=Effect.VIRUS)
+
+
+class Scoring(Stage):
+    name, quick = "scoring", True
+
+    def inspect(self, case):
+        return [HIT.found(hits=2)]
+
+
+class AllowsOneUser(Stage):
+    name = "lists"
+
+    async def screen(self, case, user):
+        return [ALLOWED.found(hits=-100)] if user and user.owner == "a@example.com" else []
+
+
+class Infected(Stage):
+    name, essential = "virus", True
+
+    async def consult(self, case):
+        return [INFECTED.found()]
+
+
+class Down(Infected):
+    async def consult(self, case):
+        raise TemporaryError("clamd is down")
+
+
+@pytest.fixture
+def judge_with(tmp_path, store):
+    async def make(*kinds, **overrides):
+        settings = make_settings(tmp_path, **overrides)
+        site = Site(settings, store, Directory(settings), None)
+        judge = Judge(site, [kind(site) for kind in kinds])
+        await judge.refresh()
+        return judge
+
+    return make
+
+
+def to(*addresses):
+    return Envelope("s@example.net", tuple(map(Recipient, addresses)))
+
+
+async def test_a_list_decision_skips_scoring_for_that_user_only(judge_with):
+    judge = await judge_with(AllowsOneUser, Scoring)
+    envelope = to("A+tag@Example.com", "b@example.com", "a@example.org")
+    judgement = await judge.examine(make_mail(), envelope)
+    assert [judgement.for_recipient(r.address).codes for r in envelope.recipients] == [
+        ["T_ALLOWED"],
+        ["T_HIT"],
+        ["T_HIT"],
+    ]
+
+
+async def test_a_list_decision_never_skips_the_virus_scan(judge_with):
+    judge = await judge_with(Infected, AllowsOneUser)
+    judgement = await judge.examine(make_mail(), to("a@example.com"))
+    assert judgement.for_recipient("a@example.com").verdict == "virus"
+
+
+async def test_an_essential_failure_defers_until_the_last_try(judge_with):
+    judge = await judge_with(Down, Scoring)
+    with pytest.raises(StageFailed, match="virus stage failed: clamd is down"):
+        await judge.examine(make_mail())
+    judgement = await judge.examine(make_mail(), last_try=True)
+    assert (judgement.overall.outcome, judgement.virus_scanned) == ("limit", False)
+
+
+async def test_any_other_failure_weighs_nothing_and_quotes_no_mail(judge_with):
+    class Crashing(Stage):
+        name, quick = "crashing", True
+
+        def inspect(self, case):
+            raise ValueError(case.message.text)
+
+    assessment = (await (await judge_with(Crashing, Scoring)).examine(make_mail())).overall
+    assert [(r.code, r.weight, r.evidence) for r in assessment.reasons] == [
+        ("STAGE_FAILED", 0, "crashing: ValueError"),
+        ("T_HIT", 0.9, ""),
+    ]
+
+
+async def test_stages_that_hang_are_left_at_their_deadlines(judge_with):
+    release = threading.Event()
+
+    class Spinning(Stage):
+        name = "spinning"
+
+        def inspect(self, case):
+            release.wait(60)
+            return []
+
+    class Silent(Stage):
+        name = "silent"
+
+        async def consult(self, case):
+            await asyncio.Event().wait()
+
+    deadlines = {"deadlines": {"spinning": 0.05, "silent": 0.05}}
+    judgement = await (await judge_with(Spinning, Silent, stages=deadlines)).examine(make_mail())
+    release.set()
+    assert [reason.evidence for reason in judgement.overall.reasons] == [
+        "spinning: no answer within 0.05 s",
+        "silent: no answer within 0.05 s",
+    ]
+
+
+async def test_a_question_goes_out_before_the_others_compute(judge_with):
+    events = []
+
+    class Asking(Stage):
+        name = "asking"
+
+        async def consult(self, case):
+            events.append("asked")
+            await asyncio.sleep(0.01)
+            events.append("answered")
+            return []
+
+    class Computing(Scoring):
+        def inspect(self, case):
+            events.append("computed")
+            return []
+
+    await (await judge_with(Computing, Asking)).examine(make_mail())
+    assert events == ["asked", "computed", "answered"]
+
+
+async def test_a_mail_past_a_limit_is_not_clean(judge_with):
+    judge = await judge_with(limits={"header_bytes": 20_000})
+    assessment = (await judge.examine(make_mail(X_Filler="x" * 30_000))).overall
+    assert (assessment.outcome, assessment.codes) == ("limit", ["LIMIT_EXCEEDED"])
+
+
+async def test_a_changed_threshold_counts_after_a_refresh(judge_with, store):
+    judge = await judge_with(Scoring)
+    for threshold, verdict in ((5, "gray"), (1, "spam")):
+        await save_profile(store, Profile("b@example.com", threshold=threshold))
+        await judge.refresh()
+        judgement = await judge.examine(make_mail(), to("b@example.com"))
+        assert judgement.for_recipient("b@example.com").verdict == verdict
