@@ -1,0 +1,43 @@
+"""The rules stage: regular expressions on header, subject, body, URL and file name."""
+
+import asyncio
+from collections.abc import Iterable
+from functools import lru_cache
+
+from proxy.findings import Finding
+from proxy.settings import Settings
+from proxy.stages.base import Case, Site, Stage
+from proxy.stages.rules.matcher import Matcher
+from proxy.stages.rules.pack import Rule, shipped_rules
+from proxy.stages.rules.site import rules_from_files, site_rules
+from proxy.store import rules as stored
+
+
+class RulesStage(Stage):
+    name = "rules"
+    codes = tuple(rule.code for rule in shipped_rules())
+    quick = True
+    topics = (stored.TOPIC,)
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self._from_files = rules_from_files(site.settings)
+        self._matcher = Matcher(())
+
+    @classmethod
+    def preload(cls, settings: Settings) -> None:
+        _matcher_for(tuple(r.rule for r in rules_from_files(settings).values() if r.enabled))
+
+    async def refresh(self) -> None:
+        rules = await site_rules(self.site.settings, self.site.store, self._from_files)
+        enabled = tuple(each.rule for each in rules if each.enabled)
+        self._matcher = await asyncio.to_thread(_matcher_for, enabled)
+        self.codes = tuple(rule.code for rule in enabled)
+
+    def inspect(self, case: Case) -> Iterable[Finding]:
+        return self._matcher.findings(case.message)
+
+
+@lru_cache(maxsize=1)
+def _matcher_for(rules: tuple[Rule, ...]) -> Matcher:
+    return Matcher(rules)

@@ -1,0 +1,107 @@
+"""Runs many rules in one pass over each text, on RE2, whose time is linear in the text."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import re2
+
+from proxy.errors import InputError
+from proxy.findings import Finding
+from proxy.mail import Message
+from proxy.mail.normalise import normalise
+from proxy.stages.rules.pack import HEADER, OPTIONS, Rule, compiled
+
+_QUOTED = 60
+# Chinese has no spaces, and is wrapped in the middle of words.
+_SPACE_IN_CHINESE = re.compile(" (?=[\u4e00-\u9fff])(?<=[\u4e00-\u9fff] )")
+
+
+class Matcher:
+    def __init__(self, rules: Iterable[Rule]) -> None:
+        by_place = defaultdict(list)
+        for rule in rules:
+            by_place[rule.where].append(rule)
+        self._places = {place: _Batch(of_place) for place, of_place in by_place.items()}
+
+    def findings(self, message: Message) -> Iterator[Finding]:
+        for place, batch in self._places.items():
+            if text := _text_at(place, message):
+                yield from batch.findings(text.encode())
+
+
+class _Batch:
+    """The rules of one place. RE2's filter runs only the patterns whose literal parts occur."""
+
+    def __init__(self, rules: Sequence[Rule]) -> None:
+        self._rules = rules
+        self._rule_of_pattern = [n for n, rule in enumerate(rules) for _ in rule.patterns]
+        self._filter = re2.Filter()
+        for rule in rules:
+            for pattern in rule.patterns:
+                self._filter.Add(pattern.encode(), OPTIONS)
+        self._filter.Compile()
+
+    def findings(self, text: bytes) -> Iterator[Finding]:
+        possible = self._filter.Match(text, potential=True) or ()
+        candidates = defaultdict(list)
+        for index in sorted(possible):
+            candidates[self._rule_of_pattern[index]].append(index)
+        for number, indexes in candidates.items():
+            rule = self._rules[number]
+            if quotes := self._quotes(rule, indexes, text):
+                found = rule.code.found(" | ".join(quotes), rule.hits)
+                yield Finding(found.code, found.evidence, found.hits, rule.kind)
+
+    def _quotes(self, rule: Rule, indexes: list[int], text: bytes) -> list[str]:
+        """The words that made the rule fire; none if it does not."""
+        quotes: list[str] = []
+        for tried, index in enumerate(indexes):
+            if len(quotes) + len(indexes) - tried < rule.at_least:
+                return []
+            if match := self._filter.re(index).search(text):
+                quotes.append(match[0][: 4 * _QUOTED].decode(errors="ignore")[:_QUOTED].strip())
+                if len(quotes) == rule.at_least:
+                    return [] if rule.unless and compiled(rule.unless).search(text) else quotes
+        return []
+
+
+def check_rules(rules: Sequence[Rule]) -> None:
+    """Refuse rules that share a code, or that fail their own examples."""
+    uses = Counter(rule.code.name for rule in rules)
+    for rule in reversed(rules):
+        if uses[rule.code.name] > 1:
+            raise InputError(f"{rule.origin}: another rule has the code {rule.code.name}")
+        batch = _Batch([rule])
+        for examples, fires in ((rule.matches, True), (rule.passes, False)):
+            for example in examples:
+                text = example if rule.where == "url" else _one_line(normalise(example).text)
+                if any(batch.findings(text.encode())) != fires:
+                    does = "does not match" if fires else "matches"
+                    raise InputError(f"{rule.origin}: {rule.code.name} {does} {example!r}")
+
+
+def _one_line(text: str) -> str:
+    line = " ".join(text.split())
+    return line if line.isascii() else _SPACE_IN_CHINESE.sub("", line)
+
+
+def _lines(texts: Iterable[str]) -> str:
+    return "\n".join(_one_line(normalise(text).text) for text in texts)
+
+
+_READERS: dict[str, Callable[[Message], str]] = {
+    "subject": lambda message: _one_line(message.normal_subject),
+    "body": lambda message: _one_line(message.normal_text),
+    "text": lambda message: (
+        f"{_one_line(message.normal_subject)}\n{_one_line(message.normal_text)}"
+    ),
+    "url": lambda message: "\n".join(link.href for link in message.links),
+    "filename": lambda message: _lines(n for part in message.attachments for n in part.names),
+}
+
+
+def _text_at(place: str, message: Message) -> str:
+    if place.startswith(HEADER):
+        return _lines(message.headers.get_all(place.removeprefix(HEADER)))
+    return _READERS[place](message)

@@ -1,0 +1,193 @@
+"""Reads a pack of rules from TOML. A bad rule is refused with file, line and cause."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import re2
+
+from proxy.errors import InputError
+from proxy.files.text import read_text
+from proxy.files.toml import parse_toml, suggestion
+from proxy.findings import Code
+from proxy.mail.normalise import fold_han
+
+PLACES = ("text", "subject", "body", "url", "filename")
+HEADER = "header:"
+SHIPPED_FOLDER = Path(__file__).with_name("packs")
+
+OPTIONS = re2.Options()
+OPTIONS.case_sensitive = False
+OPTIONS.log_errors = False
+OPTIONS.never_capture = True
+
+_KEYS = (
+    *("code", "sentence", "where", "pattern", "at_least", "unless"),
+    *("hits", "estimate", "group", "kind", "matches", "passes"),
+)
+_RULE_START = re.compile(r"\s*\[\[\s*rule\s*\]\]", re.IGNORECASE)
+_CODE = re.compile(r"[A-Z][A-Z0-9_]{1,47}")
+_HEADER_NAME = re.compile(r"[!-9;-~]+")  # RFC 5322, section 3.6.8
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    code: Code
+    where: str
+    patterns: tuple[str, ...]
+    at_least: int
+    """How many of the patterns must match."""
+    unless: str | None
+    hits: float
+    kind: str | None
+    matches: tuple[str, ...]
+    """Examples on which it must fire."""
+    passes: tuple[str, ...]
+    """Examples on which it must not."""
+    origin: str
+    """Its file and line."""
+
+
+class _BadKey(Exception):
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(cause)
+        self.key = key
+
+
+@cache
+def shipped_rules() -> tuple[Rule, ...]:
+    """Ours are held valid by a test, so a start need not compile each pattern to check it."""
+    packs = sorted(SHIPPED_FOLDER.glob("*.toml"))
+    return tuple(rule for p in packs for rule in parse_pack(read_text(p), p.name, shipped=True))
+
+
+def rules_in_folder(folder: Path) -> list[Rule]:
+    try:
+        paths = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".toml")
+    except OSError as error:
+        raise InputError(f"cannot read rules.directory {folder}: {error.strerror}") from None
+    return [rule for path in paths for rule in parse_pack(read_text(path), str(path))]
+
+
+def parse_pack(text: str, name: str, *, shipped: bool = False) -> list[Rule]:
+    document = {key.lower(): value for key, value in parse_toml(text, name).items()}
+    tables = document.pop("rule", [])
+    if document or not isinstance(tables, list) or not all(isinstance(t, dict) for t in tables):
+        raise InputError(f"{name}, line 1: each rule must begin with a line that says [[rule]]")
+    lines = text.split("\n")
+    starts = [number for number, line in enumerate(lines, 1) if _RULE_START.match(line)]
+    rules = []
+    for index, table in enumerate(tables):
+        start = starts[index] if index < len(starts) else 1
+        try:
+            fields = {key.lower(): value for key, value in table.items()}
+            rules.append(_rule(fields, f"{name}, line {start}", shipped))
+        except _BadKey as error:
+            end = starts[index + 1] if index + 1 < len(starts) else len(lines) + 1
+            key = re.compile(rf"\s*{re.escape(error.key)}\s*=", re.IGNORECASE)
+            line = next((n for n in range(start, end) if key.match(lines[n - 1])), start)
+            raise InputError(f"{name}, line {line}: {error}") from None
+    return rules
+
+
+@lru_cache(maxsize=2048)
+def compiled(pattern: str) -> Any:
+    return re2.compile(pattern.encode(), OPTIONS)
+
+
+def _rule(fields: dict[str, Any], origin: str, shipped: bool) -> Rule:
+    for key in fields:
+        if key not in _KEYS:
+            raise _BadKey(key, f"unknown key {key}{suggestion(key, _KEYS)}")
+    for key in ("code", "sentence", "pattern"):
+        if not fields.get(key):
+            raise _BadKey(key, f"the rule has no {key}")
+    name = str(_text(fields, "code")).strip().upper()
+    if not _CODE.fullmatch(name):
+        raise _BadKey("code", f"the code {name!r} should be 2 to 48 letters, digits or underscores")
+    patterns = tuple(_pattern(each, "pattern", shipped) for each in _texts(fields, "pattern"))
+    unless = _text(fields, "unless")
+    where = _place(_text(fields, "where") or "text")
+    hits = _number(fields, "hits", 1, -1000, 1000)
+    code = Code(
+        name,
+        str(_text(fields, "sentence")),
+        # Whoever writes a rule for their own site wants it to count.
+        estimate=_number(fields, "estimate", 0.5 if shipped else 0.9, 0, 1),
+        measurable=shipped and hits == 1,
+        group=_text(fields, "group"),
+        classic_term="links" if where == "url" else None,
+    )
+    return Rule(
+        code=code,
+        where=where,
+        patterns=patterns,
+        at_least=int(_number(fields, "at_least", len(patterns), 1, len(patterns))),
+        unless=_pattern(unless, "unless", shipped) if unless else None,
+        hits=hits,
+        kind=_text(fields, "kind"),
+        matches=_texts(fields, "matches"),
+        passes=_texts(fields, "passes"),
+        origin=origin,
+    )
+
+
+def _place(spelling: str) -> str:
+    place = "".join(spelling.lower().split())
+    if place in PLACES or (
+        place.startswith(HEADER) and _HEADER_NAME.fullmatch(place[len(HEADER) :])
+    ):
+        return place
+    raise _BadKey("where", f"where should be {', '.join(PLACES)} or header:NAME, not {spelling!r}")
+
+
+def _pattern(written: str, key: str, shipped: bool) -> str:
+    """Normalise a pattern as the mail's text is, so that one rule serves both Chinese scripts."""
+    if shipped:
+        return written
+    if "\b" in written:
+        raise _BadKey(key, "in double quotes \\b is a backspace; put the pattern in single quotes")
+    pattern = fold_han("".join(map(_plain_character, written)))
+    try:
+        matches_anything = compiled(pattern).search(b"") and compiled(pattern).search(b"\1")
+    except re2.error as error:
+        cause = (
+            error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else error
+        )
+        hint = (
+            "; for look-around, list several patterns or use `unless`" if "(?" in str(cause) else ""
+        )
+        raise _BadKey(key, f"bad pattern: {cause}{hint}") from None
+    if matches_anything:
+        raise _BadKey(key, f"the pattern {written!r} matches every mail")
+    return pattern
+
+
+def _plain_character(character: str) -> str:
+    plain = unicodedata.normalize("NFKC", character)
+    return character if plain == character else re.escape(plain)
+
+
+def _text(fields: dict[str, Any], key: str) -> str | None:
+    value = fields.get(key)
+    if value is not None and not isinstance(value, str):
+        raise _BadKey(key, f"{key} should be text in quotes")
+    return value
+
+
+def _texts(fields: dict[str, Any], key: str) -> tuple[str, ...]:
+    value = fields.get(key, [])
+    values = value if isinstance(value, list) else [value]
+    if not all(isinstance(each, str) for each in values):
+        raise _BadKey(key, f"{key} should be text in quotes, or a list of such")
+    return tuple(values)
+
+
+def _number(fields: dict[str, Any], key: str, default: float, low: float, high: float) -> float:
+    value = fields.get(key, default)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+        raise _BadKey(key, f"{key} should be a number from {low} to {high}")
+    return value

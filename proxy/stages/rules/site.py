@@ -1,0 +1,120 @@
+"""The rules of one site: ours, those in its folder, and those kept in the store."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from proxy.errors import InputError
+from proxy.files.toml import suggestion
+from proxy.findings import Finding
+from proxy.mail import Message
+from proxy.settings import Settings
+from proxy.stages.rules.matcher import Matcher, check_rules
+from proxy.stages.rules.pack import Rule, parse_pack, rules_in_folder, shipped_rules
+from proxy.store import rules as stored
+from proxy.store.database import Store
+
+
+@dataclass(frozen=True, slots=True)
+class SiteRule:
+    rule: Rule
+    kept_in: Literal["shipped", "folder", "store"]
+    enabled: bool
+    text: str = ""
+    """The TOML of a rule in the store, for editing."""
+
+
+def rules_from_files(settings: Settings) -> dict[str, SiteRule]:
+    """By code. A site's rule takes the place of ours with the same code."""
+    own = rules_in_folder(settings.rules.directory) if settings.rules.directory else []
+    check_rules(own)
+    off = {code.upper() for code in settings.rules.off}
+    return {
+        **{r.code.name: SiteRule(r, "shipped", r.code.name not in off) for r in shipped_rules()},
+        **{r.code.name: SiteRule(r, "folder", r.code.name not in off) for r in own},
+    }
+
+
+async def site_rules(
+    settings: Settings, store: Store, from_files: dict[str, SiteRule] | None = None
+) -> list[SiteRule]:
+    rules = dict(from_files or rules_from_files(settings))
+    off = {code.upper() for code in settings.rules.off}
+    for row in await stored.all_rules(store):
+        enabled = row.enabled and row.code not in off
+        if row.text:
+            rule = parse_pack(row.text, "the store")[0]
+            rules[row.code] = SiteRule(rule, "store", enabled, row.text)
+        elif known := rules.get(row.code):
+            rules[row.code] = SiteRule(known.rule, known.kept_in, enabled)
+    return list(rules.values())
+
+
+async def save_rules(store: Store, text: str, name: str = "the rule") -> list[str]:
+    """Add or replace the rules of a TOML text, all or none, and give their codes."""
+    rules = checked_rules(text, name)
+    await stored.save(store, {rule.code.name: _as_toml(rule) for rule in rules})
+    return [rule.code.name for rule in rules]
+
+
+async def switch_rule(settings: Settings, store: Store, code: str, enabled: bool) -> None:
+    code = (await _named(settings, store, code)).rule.code.name
+    if enabled and code in map(str.upper, settings.rules.off):
+        raise InputError(f"{code} is switched off by rules.off in the settings file")
+    await stored.switch(store, code, enabled)
+
+
+async def remove_rule(settings: Settings, store: Store, code: str) -> None:
+    found = await _named(settings, store, code)
+    if found.kept_in != "store":
+        raise InputError(f"{code} comes from {found.rule.origin}; switch it off instead")
+    await stored.remove(store, found.rule.code.name)
+
+
+def try_rules(text: str, message: Message, name: str = "the rule") -> list[Finding]:
+    """What the rules of a TOML text would find in a mail. Nothing is saved."""
+    return list(Matcher(checked_rules(text, name)).findings(message))
+
+
+def checked_rules(text: str, name: str) -> list[Rule]:
+    rules = parse_pack(text, name)
+    if not rules:
+        raise InputError(f"{name} holds no [[rule]]")
+    check_rules(rules)
+    return rules
+
+
+async def _named(settings: Settings, store: Store, code: str) -> SiteRule:
+    rules = {each.rule.code.name: each for each in await site_rules(settings, store)}
+    if found := rules.get(code.strip().upper()):
+        return found
+    raise InputError(f"there is no rule {code!r}{suggestion(code, rules)}")
+
+
+def _as_toml(rule: Rule) -> str:
+    fields = {
+        "code": rule.code.name,
+        "sentence": rule.code.sentence,
+        "where": rule.where,
+        "pattern": rule.patterns[0] if len(rule.patterns) == 1 else rule.patterns,
+        "at_least": rule.at_least if rule.at_least < len(rule.patterns) else None,
+        "unless": rule.unless,
+        "hits": rule.hits,
+        "estimate": rule.code.estimate,
+        "group": rule.code.group,
+        "kind": rule.kind,
+        "matches": rule.matches or None,
+        "passes": rule.passes or None,
+    }
+    lines = (f"{key} = {_toml(value)}\n" for key, value in fields.items() if value is not None)
+    return "[[rule]]\n" + "".join(lines)
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    if not isinstance(value, str):
+        return str(value)
+    if value.isprintable() and "'" not in value:
+        return f"'{value}'"
+    escaped = (c if c.isprintable() and c not in '"\\' else f"\\U{ord(c):08x}" for c in value)
+    return f'"{"".join(escaped)}"'

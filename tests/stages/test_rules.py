@@ -1,0 +1,136 @@
+import pytest
+
+from proxy.errors import InputError
+from proxy.mail import parse
+from proxy.mail.normalise import fold_han
+from proxy.stages.rules import site
+from proxy.stages.rules.matcher import check_rules
+from proxy.stages.rules.pack import SHIPPED_FOLDER, parse_pack, shipped_rules
+from tests.support.mails import make_mail
+
+GTUBE = "XJS*C4JDBQADN1.NSBN3*2IDNEN*GTUBE-STANDARD-ANTI-UBE-TEST-EMAIL*C.34X"
+
+
+def pack(pattern, extra="", code="OWN_RULE"):
+    return f"[[rule]]\ncode = '{code}'\nsentence = 'Ours.'\npattern = {pattern}\n{extra}\n"
+
+
+def fired(text, raw):
+    return [(each.code.name, each.evidence) for each in site.try_rules(text, parse(raw))]
+
+
+async def codes_of(judge, raw):
+    return (await judge.examine(raw)).overall.codes
+
+
+@pytest.mark.parametrize("rule", shipped_rules(), ids=lambda rule: rule.code.name)
+def test_shipped_rule_meets_its_examples(rule):
+    assert rule.matches
+    assert rule.passes
+    check_rules([rule])
+
+
+@pytest.mark.parametrize("path", sorted(SHIPPED_FOLDER.glob("*.toml")), ids=lambda path: path.name)
+def test_shipped_patterns_are_valid_and_already_normalised(path):
+    text = path.read_text()
+    trusted, checked = parse_pack(text, path.name, shipped=True), parse_pack(text, path.name)
+    assert [rule.patterns for rule in trusted] == [rule.patterns for rule in checked]
+
+
+def test_shipped_codes_are_distinct():
+    names = [rule.code.name for rule in shipped_rules()]
+    assert len(names) == len(set(names))
+
+
+@pytest.mark.parametrize("written", ["代开发票（真）", "代開發票(?:（真）)"])
+@pytest.mark.parametrize("body", ["可代开发票（真）", "可代開發票(真)", "可 代 开 发 票（真）"])
+def test_one_rule_serves_both_scripts(written, body):
+    assert fired(pack(f"'{written}'"), make_mail(body)) == [("OWN_RULE", fold_han("代开发票(真)"))]
+
+
+@pytest.mark.parametrize(
+    ("where", "fields"),
+    [
+        ("subject", {"Subject": "=?utf-8?b?YSBOZWVkbGU=?="}),
+        ("body", {"html": "<p>a Nee<b>dle</b></p>"}),
+        ("url", {"html": "<a href='https://example.org/Needle'>here</a>"}),
+        ("filename", {"Content_Disposition": "attachment; filename=Needle.txt"}),
+        ("Header: X-Mailer", {"X_Mailer": "Needle 2"}),
+    ],
+)
+def test_a_rule_looks_only_in_its_place(where, fields):
+    text = pack("'needle'", f"where = '{where}'")
+    assert fired(text, make_mail(**fields)) == [("OWN_RULE", "Needle")]
+    assert fired(text, make_mail(X_Other="Needle")) == []
+
+
+def test_at_least_and_unless():
+    text = pack("['red', 'green', 'blue']", "at_least = 2\nunless = 'paint'")
+    assert fired(text, make_mail("red and blue")) == [("OWN_RULE", "red | blue")]
+    assert fired(text, make_mail("red only")) == []
+    assert fired(text, make_mail("red and blue paint")) == []
+
+
+def test_a_pattern_that_would_hang_a_backtracking_engine_finishes():
+    assert fired(pack("'(a+)+b'"), make_mail("b " + "a" * 50_000)) == []
+
+
+@pytest.mark.parametrize(
+    ("bad", "message"),
+    [
+        (pack("'(open'"), "line 9: bad pattern: missing )"),
+        (pack("'a(?=b)'"), "for look-around"),
+        (pack("'x*'"), "line 9: the pattern 'x*' matches every mail"),
+        (pack('"\\bword"'), "line 9: in double quotes"),
+        (pack("'a'", "were = 'body'"), "line 10: unknown key were; did you mean where?"),
+        (pack("'a'", "where = 'footer'"), "line 10: where should be"),
+        (pack("'a'", "estimate = 2"), "line 10: estimate should be a number from 0 to 1"),
+        (pack("'a'", code="two words"), "line 7: the code 'TWO WORDS'"),
+        (pack("'abc'", "matches = ['xyz']"), "line 6: OWN_RULE does not match 'xyz'"),
+        (pack("'a'", code="FIRST"), "line 6: another rule has the code FIRST"),
+        ("[[rule]]\ncode = 'A1'\n", "line 6: the rule has no sentence"),
+        ("[[rule]]\ncode = \n", "line 7"),
+    ],
+)
+def test_a_bad_rule_is_refused_with_file_line_and_cause(bad, message):
+    with pytest.raises(InputError, match=r"^own\.toml") as refusal:
+        site.checked_rules(pack("'fine'", code="FIRST") + bad, "own.toml")
+    assert message in str(refusal.value)
+
+
+async def test_gtube_is_spam(make_judge):
+    judgement = await (await make_judge()).examine(make_mail(GTUBE))
+    assert judgement.overall.verdict == "spam"
+    assert "GTUBE" in judgement.overall.codes
+
+
+async def test_a_folder_of_rules_saved_by_notepad_counts(make_judge, tmp_path):
+    (tmp_path / "own.TOML").write_bytes(pack("'订购'").replace("\n", "\r\n").encode("utf-16"))
+    judge = await make_judge(rules={"directory": tmp_path, "off": ["gtube"]})
+    assessment = (await judge.examine(make_mail(f"請訂購 {GTUBE}"))).overall
+    assert [(r.code, r.weight) for r in assessment.reasons if r.stage == "rules"] == [
+        ("OWN_RULE", 0.9)
+    ]
+
+
+async def test_stored_rules_are_added_switched_and_removed_while_running(
+    make_judge, tmp_path, store_url
+):
+    judge = await make_judge(store={"url": store_url})
+    settings, store = judge.site.settings, judge.site.store
+    mail = make_mail(f'it\'s "odd" {GTUBE}')
+    await site.save_rules(store, pack("'''it's \"odd\"\\s'''"))
+    await site.switch_rule(settings, store, "gtube", False)
+    await judge.refresh()
+    codes = await codes_of(judge, mail)
+    assert "OWN_RULE" in codes
+    assert "GTUBE" not in codes
+
+    await site.remove_rule(settings, store, "OWN_RULE")
+    await site.switch_rule(settings, store, "GTUBE", True)
+    await judge.refresh()
+    codes = await codes_of(judge, mail)
+    assert "OWN_RULE" not in codes
+    assert "GTUBE" in codes
+    with pytest.raises(InputError, match="switch it off instead"):
+        await site.remove_rule(settings, store, "GTUBE")
