@@ -85,3 +85,7 @@ def with_progress(items: Iterable[T], label: str) -> Iterator[T]:
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
     ) as progress:
         yield from progress.track(items, description=label)
+
+
+def counted(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count} from {subject}" for subject, count in counts.items()) or "nothing"

@@ -1,0 +1,50 @@
+"""A verdict and its reasons, for a person at a terminal or for a program."""
+
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from proxy.cli.common import printable
+from proxy.findings import Assessment, Reason, weightiest
+
+if TYPE_CHECKING:
+    from proxy.mail import Message
+
+_COLOURS = {"ham": "32", "gray": "33"}
+
+
+def as_record(source: str, message: "Message", assessment: Assessment) -> dict[str, Any]:
+    return {
+        "source": source,
+        "subject": message.subject,
+        "from": message.author.address,
+        "verdict": assessment.verdict.value,
+        "score": assessment.score,
+        "kind": assessment.kind,
+        "past_limit": assessment.past_limit,
+        "findings": [reason.as_dict() for reason in assessment.reasons],
+    }
+
+
+def print_report(source: str, message: "Message", assessment: Assessment) -> None:
+    verdict = assessment.verdict.value
+    notes = [f"score {assessment.score:.2f}", f"spam from {assessment.threshold:g}"]
+    notes += filter(None, [assessment.kind, assessment.past_limit and "past a limit"])
+    label = _styled(verdict.upper(), "1;" + _COLOURS.get(verdict, "31"))
+    print(f"{label}  {printable(source)}  ({', '.join(notes)})")
+    print(f"  From:    {printable(message.headers.get('from'))[:200]}")
+    print(f"  Subject: {printable(message.subject)[:200]}")
+    print_reasons(assessment.reasons)
+    print()
+
+
+def print_reasons(reasons: Iterable[Reason]) -> None:
+    for reason in weightiest(reasons):
+        points = f"{reason.points:+.2f}" if reason.points else "0"
+        print(f"  {points:>7}  {_styled(reason.code, '1')}  {printable(reason.explanation)}")
+        if reason.evidence:
+            print(f"{'':11}{_styled(printable(reason.evidence), '2')}")
+
+
+def _styled(text: str, style: str) -> str:
+    return f"\033[{style}m{text}\033[0m" if sys.stdout.isatty() else text

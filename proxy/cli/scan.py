@@ -1,0 +1,59 @@
+"""`checkspam scan`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from proxy.cli.common import (
+    JsonOption,
+    UserOption,
+    new_app,
+    print_json,
+    settings_of,
+    with_progress,
+    with_store,
+)
+from proxy.cli.report import as_record, print_report
+from proxy.errors import InputError
+from proxy.files.sources import read_index, read_sources
+from proxy.operations.users import user_named
+from proxy.pipeline.judge import open_judge
+from proxy.store.database import Store
+
+app = new_app()
+
+
+@app.command()
+def scan(
+    ctx: typer.Context,
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="SOURCE...", help="An .eml file, mbox, Maildir, folder, or -."),
+    ] = None,
+    index: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Lines of `label path`, in place of SOURCE.")
+    ] = None,
+    user: UserOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Judge mail, without delivering or learning it. Exits 0 whatever the verdict."""
+    if bool(sources) == bool(index):
+        raise InputError("give either a SOURCE (a file, a folder or -) or --index FILE")
+    settings = settings_of(ctx)
+    users = [user_named(settings, user)] if user else []
+    mails = read_index(index) if index else read_sources(sources or ())
+
+    async def judge_all(store: Store) -> None:
+        async with open_judge(settings, store) as judge:
+            # On a terminal the reports themselves show the progress.
+            for mail in mails if sys.stdout.isatty() else with_progress(mails, "Scanning"):
+                judgement = await judge.examine(mail.raw, users=users)
+                assessment = judgement.for_recipient(user) if user else judgement.overall
+                if as_json:
+                    print_json(as_record(mail.name, judgement.case.message, assessment))
+                else:
+                    print_report(mail.name, judgement.case.message, assessment)
+
+    with_store(settings, judge_all, create=False)

@@ -1,0 +1,131 @@
+"""`checkspam users`."""
+
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+from proxy.cli.common import (
+    JsonOption,
+    counted,
+    new_app,
+    print_json,
+    print_table,
+    settings_of,
+    with_store,
+)
+from proxy.errors import InputError
+from proxy.operations import users
+from proxy.store.database import Store
+from proxy.store.users import Profile, all_profiles, profile_of
+
+app = new_app()
+
+Address = Annotated[str, typer.Argument(metavar="ADDR")]
+_SITE = "site"
+
+
+@app.command()
+def show(
+    ctx: typer.Context,
+    address: Annotated[str | None, typer.Argument(metavar="[ADDR]")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show one user's choices, or those of everyone who has made any."""
+    settings = settings_of(ctx)
+
+    async def read(store: Store) -> list[Profile]:
+        if address is None:
+            return await all_profiles(store)
+        return [await profile_of(store, users.user_named(settings, address))]
+
+    _print(with_store(settings, read, create=False), as_json)
+
+
+@app.command("set")
+def change(
+    ctx: typer.Context,
+    address: Address,
+    threshold: Annotated[
+        str | None, typer.Option(help="The score from which mail is spam, or `site`.")
+    ] = None,
+    language: Annotated[str | None, typer.Option(help="en, zh_CN, zh_TW, or `site`.")] = None,
+    personal_weight: Annotated[
+        str | None, typer.Option(help="auto, off, table, or a number from 0 to 1.")
+    ] = None,
+    wanted_kinds: Annotated[
+        str | None, typer.Option(help="Kinds of spam not to filter, with commas; or `none`.")
+    ] = None,
+    summary: Annotated[bool | None, typer.Option(help="Mail the quarantine summary.")] = None,
+    block_reported: Annotated[
+        bool | None, typer.Option(help="Block the sender of mail that they mark as spam.")
+    ] = None,
+) -> None:
+    """Change a user's choices."""
+    settings = settings_of(ctx)
+    plain = {
+        "personal_weight": personal_weight,
+        "summary": summary,
+        "block_reported": block_reported,
+    }
+    changes: dict[str, Any] = {key: value for key, value in plain.items() if value is not None}
+    if threshold is not None:
+        changes["threshold"] = _threshold(threshold)
+    if language is not None:
+        changes["language"] = None if language == _SITE else language
+    if wanted_kinds is not None:
+        changes["wanted_kinds"] = [k for k in wanted_kinds.replace(",", " ").split() if k != "none"]
+    owner = users.user_named(settings, address)
+    profile = with_store(
+        settings, lambda store: users.change_profile(settings, store, owner, **changes)
+    )
+    _print([profile], as_json=False)
+
+
+@app.command()
+def erase(
+    ctx: typer.Context,
+    address: Address,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+) -> None:
+    """Erase a user's history, held mail, lists, training, account and choices."""
+    settings = settings_of(ctx)
+    owner = users.user_named(settings, address)
+    if not yes:
+        typer.confirm(f"Erase all data of {owner}, held mail included?", abort=True)
+    print(f"Erased {counted(with_store(settings, lambda store: users.erase(store, owner)))}.")
+
+
+def _threshold(text: str) -> float | None:
+    try:
+        return None if text == _SITE else float(text)
+    except ValueError:
+        raise InputError(f"the threshold should be a number or `site`, not {text!r}") from None
+
+
+def _print(profiles: list[Profile], as_json: bool) -> None:
+    if as_json:
+        for profile in profiles:
+            print_json(asdict(profile))
+    elif not profiles:
+        print("No user has made a choice yet.")
+    else:
+        print_table(
+            [
+                "User",
+                "Threshold",
+                "Language",
+                "Weight",
+                "Wanted kinds",
+                "Summary",
+                "Block reported",
+            ],
+            (
+                [
+                    *(p.owner, p.threshold or _SITE, p.language or _SITE, p.personal_weight),
+                    ", ".join(p.wanted_kinds) or "none",
+                    *("yes" if chosen else "no" for chosen in (p.summary, p.block_reported)),
+                ]
+                for p in profiles
+            ),
+        )

@@ -1,0 +1,75 @@
+"""Changes a user's choices, and erases their data."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from proxy.directory import Directory
+from proxy.errors import InputError
+from proxy.files.toml import suggestion
+from proxy.i18n import Language
+from proxy.settings import Settings
+from proxy.store import users, whole
+from proxy.store.database import Store
+from proxy.store.users import Profile
+
+NAMED_WEIGHTS = ("auto", "off", "table")
+
+
+def user_named(settings: Settings, address: str) -> str:
+    local_part, at, domain = address.strip().rpartition("@")
+    if not (local_part and at and domain) or len(address.split()) > 1:
+        raise InputError(f"{address!r} is not a mail address")
+    return Directory(settings).user_of(address)
+
+
+async def change_profile(settings: Settings, store: Store, owner: str, **changes: Any) -> Profile:
+    """Check and save some of a Profile's fields. None returns one to the site's value."""
+    profile = replace(await users.profile_of(store, owner), **changes)
+    threshold = profile.threshold
+    if threshold is not None and not (math.isfinite(threshold) and threshold > 0):
+        raise InputError(f"the threshold should be a number above 0, not {threshold}")
+    profile = replace(
+        profile,
+        language=_language(profile.language),
+        personal_weight=_weight(profile.personal_weight),
+        wanted_kinds=tuple(dict.fromkeys(_kind(settings, kind) for kind in profile.wanted_kinds)),
+    )
+    await users.save_profile(store, profile)
+    return profile
+
+
+async def erase(store: Store, owner: str) -> dict[str, int]:
+    """How much went, by subject."""
+    erased = await whole.erase_user(store, owner)
+    return {subject: count for subject, count in erased.items() if count}
+
+
+def _language(spelling: str | None) -> str | None:
+    if not spelling:
+        return None
+    for language in Language:
+        if language.lower() == spelling.strip().lower().replace("-", "_"):
+            return language.value
+    raise InputError(f"the language should be one of {', '.join(Language)}, not {spelling!r}")
+
+
+def _weight(spelling: object) -> str:
+    text = str(spelling).strip().lower()
+    if text in NAMED_WEIGHTS:
+        return text
+    try:
+        if 0 <= (number := float(text)) <= 1:
+            return f"{number:g}"
+    except ValueError:
+        pass
+    choices = ", ".join(NAMED_WEIGHTS)
+    raise InputError(f"the personal weight should be {choices} or from 0 to 1, not {text!r}")
+
+
+def _kind(settings: Settings, spelling: str) -> str:
+    kind, kinds = spelling.strip().lower(), settings.learn.kinds
+    if kind not in kinds:
+        advice = suggestion(kind, kinds) or f"; the kinds are {', '.join(kinds)}"
+        raise InputError(f"there is no kind of spam called {spelling!r}{advice}")
+    return kind
