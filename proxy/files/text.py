@@ -1,9 +1,11 @@
 """The one place that turns a text file, however it was saved, into text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from proxy.errors import InputError
+from proxy.mail.charsets import guess_chinese
 
 MAX_BYTES = 64 << 20
 
@@ -15,6 +17,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SAMPLE_BYTES = 4096
+# Western words have an accented letter here and there. Cyrillic or Greek ones have nothing else.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
+_INSIDE_LATIN_WORD = re.compile(rb"[A-Za-z][\xc0-\xff]{1,2}[a-z]")
+_HIGH_RUN = re.compile(rb"[\x80-\xff]+")
 
 
 def read_text(path: Path) -> str:
@@ -30,9 +37,45 @@ def decode_text(data: bytes, name: str) -> str:
     """Decode a whole file, with every line end as LF. `name` is for the error message."""
     if len(data) > MAX_BYTES:
         raise InputError(f"{name} is larger than {MAX_BYTES >> 20} MB")
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
+    marked = unicode_encoding(data)
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        raise InputError(f"cannot tell the encoding of {name}; save it as UTF-8") from None
+        text = data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        legacy = None if marked else _decode_legacy(data, error.start)
+        if legacy is None:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"cannot tell the encoding of {name} (line {line}); save it as UTF-8"
+            ) from None
+        text = legacy
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file; save it as plain text or CSV, in UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def unicode_encoding(data: bytes) -> str | None:
+    """The encoding that a byte order mark shows, or the zero bytes of UTF-16 without one."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    sample = data[:_SAMPLE_BYTES]
+    even, odd = sample[0::2].count(0), sample[1::2].count(0)
+    if max(even, odd) * 10 > len(sample) and min(even, odd) * 5 < max(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode_legacy(data: bytes, first_bad: int) -> str | None:
+    """GBK, Big5 or Windows-1252, as Excel and Notepad save them. None unless one clearly fits."""
+    if not data[:first_bad].isascii() and len(data[:first_bad].decode()) < first_bad - 8:
+        return None  # UTF-8 so far: the file is damaged, or was joined from two.
+    sample = data[first_bad - 1 if first_bad else 0 :][: 16 * _SAMPLE_BYTES]
+    in_words = 2 * len(_INSIDE_LATIN_WORD.findall(sample)) >= len(_HIGH_RUN.findall(sample))
+    western = None if _NOT_WESTERN.search(data) else "cp1252"
+    chinese = None if western and in_words else guess_chinese(data)
+    for encoding in filter(None, [chinese, "big5hkscs" if chinese == "cp950" else None, western]):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None
