@@ -1,7 +1,21 @@
 """Settings for Postfix log analysis."""
 
-from proxy.settings.section import Section
+from proxy.settings.section import Address, Network, Section, setting
 
 
 class Logs(Section):
-    """Logs."""
+    """Analysis of Postfix logs, and the block list that it feeds."""
+
+    address: Address = setting(
+        "127.0.0.1:10514", "Where `logs listen` receives syslog, over UDP and TCP."
+    )
+    networks: tuple[Network, ...] = setting(
+        ("127.0.0.0/8", "::1/128"),
+        "The servers that may send us syslog. They are never put on the block list.",
+    )
+    block_days: float = setting(
+        7, "Days that a client stays on the block list after its last abuse.", gt=0, le=3650
+    )
+    report_days: float = setting(90, "Days that reports and anomalies are kept.", gt=0)
+    line_days: float = setting(14, "Days that log lines are kept for tracing mail.", gt=0)
+    upload_mb: int = setting(200, "Megabytes that one upload may hold once unpacked.", ge=1)

@@ -1,0 +1,124 @@
+"""The analysis itself: lines in, a report out. It knows neither files nor the store."""
+
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from proxy.i18n import N_
+from proxy.maillog.blocklist import ALLOWED, OURS, Exemptions
+from proxy.maillog.detector import MAX_ANOMALIES, Catch, Detector
+from proxy.maillog.events import Event, Kind, Outcome
+from proxy.maillog.joiner import Joiner
+from proxy.maillog.recent import Recent, Tally
+from proxy.maillog.report import Counts, Report
+from proxy.maillog.rules import Blocking, Field, Rule
+from proxy.maillog.syslog import NOT_POSTFIX, Entry
+from proxy.store.log_anomalies import Anomaly
+
+NAMED = N_("The client has a verified name, and may carry other people's mail too.")
+SIGNS_IN = N_("One of our users also signs in from this address.")
+MOSTLY_GOOD = N_("Most of what this client sent was accepted.")
+
+_SAMPLES = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Knowledge:
+    """What an analysis knows beside the log."""
+
+    rules: Sequence[Rule]
+    exemptions: Exemptions
+    invalid: Container[str]
+    """Addresses that are known not to exist."""
+    usual: Mapping[str, float]
+    """The recipients in each account's busiest hour, before this log."""
+
+
+class Analyser:
+    def __init__(self, knowledge: Knowledge) -> None:
+        self.detector = Detector(knowledge.invalid, knowledge.usual)
+        self.joiner = Joiner(self._take)
+        self._counts = Counts()
+        self._accepted = Tally()
+        self._signs_in: Recent[str, bool] = Recent(20_000)
+        self.know(knowledge)
+
+    def know(self, knowledge: Knowledge) -> None:
+        self.detector.use(knowledge.rules)
+        self.detector.invalid = knowledge.invalid
+        self._exemptions = knowledge.exemptions
+
+    def feed(self, entries: Iterable[Entry]) -> None:
+        counts, read = self._counts, self.joiner.read
+        for entry in entries:
+            counts.lines += 1
+            if entry.program in NOT_POSTFIX:
+                counts.skipped += 1
+                continue
+            if entry.time > counts.last:
+                counts.last = entry.time
+            if entry.time < counts.first:
+                counts.first = entry.time
+            counts.servers.add(entry.host)
+            if not read(entry):
+                counts.unparsed += 1
+                if len(counts.unparsed_samples) < _SAMPLES:
+                    counts.unparsed_samples.append(entry.line[:300])
+
+    def report(self) -> Report:
+        """Of the events so far. At the end of a log, release the joiner's first."""
+        anomalies = [self._judged(catch) for catch in self.detector.catches]
+        anomalies.sort(key=lambda a: (-a.count, a.code, a.source, a.server, a.first))
+        report = self._counts.report(anomalies)
+        if self.detector.omitted:
+            report.remarks.append(
+                f"only the first {MAX_ANOMALIES:,} anomalies are listed; "
+                f"{self.detector.omitted:,} events of later ones are left out"
+            )
+        return report
+
+    def take_changes(self) -> list[Anomaly]:
+        """The anomalies that are new, or have grown, since the last call."""
+        changes = [self._judged(catch) for catch in self.detector.changed.values()]
+        self.detector.changed.clear()
+        return changes
+
+    def start_afresh(self) -> None:
+        """Begin a new report. Mails under way and the windows go on."""
+        self._counts, self._accepted = Counts(), Tally()
+        self.detector.forget()
+
+    def _take(self, event: Event) -> None:
+        self._counts.add(event)
+        if event.client:
+            if event.account:
+                self._signs_in.put(event.client, True)
+            elif Kind.RECIPIENT in event.kinds and event.outcome is not Outcome.BOUNCED:
+                self._accepted.add(event.client)
+        self.detector.examine(event)
+
+    def _judged(self, catch: Catch) -> Anomaly:
+        anomaly = replace(catch.anomaly, evidence=list(catch.anomaly.evidence))
+        if catch.rule.block is not Blocking.NEVER:
+            anomaly.spared = self._reason_to_spare(catch)
+            anomaly.blocked = anomaly.spared is None
+        return anomaly
+
+    def _reason_to_spare(self, catch: Catch) -> str | None:
+        rule, anomaly, client = catch.rule, catch.anomaly, catch.anomaly.client or ""
+        if reason := self._exemptions.of_client(client):
+            return reason
+        if client in self.joiner.links.relays:
+            return OURS
+        if rule.source is Field.SENDER and self._exemptions.allows_sender(anomaly.source):
+            return ALLOWED
+        if self._signs_in.get(client):
+            return SIGNS_IN
+        if catch.named and rule.block is Blocking.UNNAMED:
+            return NAMED
+        # A provider's server that writes to a few dead addresses among many is not probing.
+        stale_addresses = catch.named and rule.event is Kind.UNKNOWN_RECIPIENT
+        return (
+            MOSTLY_GOOD
+            if stale_addresses and self._accepted.count(client) > anomaly.count
+            else None
+        )

@@ -1,0 +1,50 @@
+"""What happened on a server, in the terms that rules and totals use."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Kind(StrEnum):
+    """The events that a rule can watch."""
+
+    MAIL = "mail"  # A mail was accepted.
+    BLANK_SENDER = "blank_sender"  # The same, with the null sender.
+    RECIPIENT = "recipient"  # An accepted mail was addressed to someone.
+    REFUSAL = "refusal"
+    UNKNOWN_RECIPIENT = "unknown_recipient"  # Refused or bounced, for there is no such address.
+    RELAY_ATTEMPT = "relay_attempt"
+    LOGIN_FAILURE = "login_failure"
+    ATTEMPT = "attempt"  # A mail or a refusal.
+
+
+class Outcome(StrEnum):
+    """The totals of a report."""
+
+    RECEIVED = "received"
+    DELIVERED = "delivered"
+    DEFERRED = "deferred"
+    BOUNCED = "bounced"
+    REJECTED = "rejected"
+
+
+@dataclass(slots=True)
+class Event:
+    """A field is None where the log does not say. Addresses are in lower case."""
+
+    time: int
+    server: str
+    lines: tuple[str, ...]
+    kinds: tuple[Kind, ...] = ()
+    outcome: Outcome | None = None
+    client: str | None = None
+    client_name: str | None = None
+    """Its verified reverse DNS name."""
+    account: str | None = None
+    """The login with which the client signed in."""
+    sender: str | None = None
+    recipient: str | None = None
+    size: int | None = None
+    recipients: int | None = None
+    reason: str | None = None
+    arrival: int | None = None
+    """When the mail came in, for an event of its delivery."""

@@ -1,0 +1,134 @@
+"""Turns a log file, however it was packed and saved, into lines, in bounded memory."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import IO, Any
+
+from proxy.errors import InputError
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+MAX_LINE = 16_384
+"""Characters. A longer line is cut to one more than this, by which the parser knows it."""
+
+_CHUNK = 1 << 16
+_SHORTEST_LINE = 50
+_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\0": lzma.open,
+    b"\x28\xb5\x2f\xfd": zstd.open,
+    b"\x50\x2a\x4d\x18": zstd.open,  # pzstd begins with a skippable frame.
+}
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class LogFile:
+    name: str
+    stream: IO[bytes]
+
+
+class Allowance:
+    """How much the files of one upload may hold between them, once unpacked."""
+
+    def __init__(self, megabytes: int) -> None:
+        self._megabytes = megabytes
+        self._left = megabytes << 20
+
+    def spend(self, chunk: bytes, name: str) -> None:
+        # Work is done by the line, so a file of nothing but line ends must not come cheap.
+        line_ends = max(chunk.count(b"\n"), chunk.count(b"\r"))
+        self._left -= max(len(chunk), line_ends * _SHORTEST_LINE)
+        if self._left < 0:
+            raise InputError(
+                f"{name}: the upload holds more than {self._megabytes} MB once unpacked; "
+                "send it in parts, or raise logs.upload_mb"
+            )
+
+
+def read_lines(file: LogFile, allowance: Allowance | None = None) -> Iterator[list[str]]:
+    """The lines without their ends, some hundreds at a time."""
+    rest = line_end = ""
+    for text in _decode(_unpack(file, allowance)):
+        # A crash leaves NULs in a log, and joining files leaves byte-order marks.
+        text = rest + text.replace("\0", "").replace("\ufeff", "")
+        if not line_end and ("\n" in text or "\r" in text[:-1]):
+            line_end = "\n" if "\n" in text else "\r"
+        *lines, rest = text.split(line_end or "\n")
+        rest = rest[: MAX_LINE + 1]
+        if lines:
+            yield [line[: MAX_LINE + 1].rstrip("\r") for line in lines]
+    if rest:
+        yield [rest.rstrip("\r")]
+
+
+def _unpack(file: LogFile, allowance: Allowance | None) -> Iterator[bytes]:
+    try:
+        head = file.stream.read(8)
+        stream = io.BufferedReader(_Rejoined(head, file.stream))
+        for magic, unpacker in _UNPACKERS.items():
+            if head.startswith(magic):
+                stream = unpacker(stream)
+        chunk = stream.read(_CHUNK)
+        if chunk.startswith(b"PK\3\4") or chunk[257:263] in (b"ustar\0", b"ustar "):
+            raise InputError(f"{file.name} is an archive, not a mail log; unpack it first")
+        while chunk:
+            if allowance:
+                allowance.spend(chunk, file.name)
+            yield chunk
+            chunk = stream.read(_CHUNK)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
+        raise InputError(f"{file.name} is damaged or cut short: {error}") from None
+
+
+def _decode(chunks: Iterator[bytes]) -> Iterator[str]:
+    first = next(chunks, b"")
+    decoder = codecs.getincrementaldecoder(_encoding_of(first))(errors="replace")
+    yield from map(decoder.decode, chain([first], chunks))
+    yield decoder.decode(b"", final=True)
+
+
+def _encoding_of(head: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # A log is mostly ASCII, so in UTF-16 without a mark every other byte is NUL.
+    even, odd = head[0:400:2], head[1:400:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) * 0.7 and letters.count(0) < len(letters) * 0.1:
+            return encoding
+    return "utf-8"
+
+
+class _Rejoined(io.RawIOBase):
+    """A stream with the bytes that we looked at put back, since a pipe cannot seek."""
+
+    def __init__(self, head: bytes, stream: IO[bytes]) -> None:
+        self._head = io.BytesIO(head)
+        self._stream = stream
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head.read(len(buffer)) or self._stream.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)

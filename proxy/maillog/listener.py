@@ -1,0 +1,138 @@
+"""Analyses syslog as it arrives, and keeps the store up to date."""
+
+import asyncio
+import hashlib
+import socket
+import time
+from contextlib import suppress
+
+import structlog
+
+from proxy.maillog import reports, tracking
+from proxy.maillog.analyser import Analyser, Knowledge
+from proxy.maillog.kept_lines import LineKeeper
+from proxy.maillog.mails import LINK_SECONDS
+from proxy.maillog.receiver import Receiver
+from proxy.maillog.stamps import DAY, Clock, readable
+from proxy.maillog.syslog import FOREIGN, Entry, read_entry
+from proxy.settings import Settings
+from proxy.store import health, lists, log_anomalies, log_lines, log_rules, revisions, verifications
+from proxy.store.database import Store, StoreUnavailable
+from proxy.store.lists import SITE
+from proxy.store.log_anomalies import Anomaly
+
+PART = "logs"
+
+_PAUSE = 0.5
+_REPORT_SECONDS = 30
+_QUIET_SECONDS = 5
+_LINES_AT_ONCE = 500
+_TOPICS = (log_rules.TOPIC, lists.TOPIC, verifications.TOPIC)
+
+log = structlog.get_logger()
+
+
+async def listen(store: Store, settings: Settings, stop: asyncio.Event) -> None:
+    """Run until `stop` is set. While the store is down, results wait in memory."""
+    receiver = Receiver(settings.logs)
+    knowledge = await reports.knowledge_for(store, settings, SITE, time.time())
+    live = _Live(store, settings, receiver, knowledge)
+    async with receiver.listening():
+        log.info("listening for syslog", address=str(settings.logs.address))
+        while not stop.is_set():
+            await live.analyse()
+            await live.save()
+            if receiver.waiting.empty():
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(stop.wait(), _PAUSE)
+    await live.analyse()
+    await live.save(last=True)
+
+
+class _Live:
+    def __init__(
+        self, store: Store, settings: Settings, receiver: Receiver, knowledge: Knowledge
+    ) -> None:
+        self._store, self._settings, self._receiver = store, settings, receiver
+        self._analyser = Analyser(knowledge)
+        self._keeper = LineKeeper(reports.MAX_KEPT_LINES)
+        self._unsaved: dict[tuple[str, str, str, float], Anomaly] = {}
+        self._announced: set[tuple[str, str, str, float]] = set()
+        self._revisions: list[int | None] = []
+        self._began = self._last_line = time.time()
+        self._reported = 0.0
+        self._store_is_down = False
+
+    async def analyse(self) -> None:
+        waiting = self._receiver.waiting
+        lines = [waiting.get_nowait() for _ in range(waiting.qsize())]
+        now = time.time()
+        clock = Clock(now)
+        for start in range(0, len(lines), _LINES_AT_ONCE):
+            entries = (_entry(line, clock, now) for line in lines[start : start + _LINES_AT_ONCE])
+            self._analyser.feed(self._keeper.tap(entries))
+            self._last_line = now
+            await asyncio.sleep(0)
+        # Busy or not, and whatever the senders' clocks say, no event waits long.
+        quiet = now - self._last_line > _QUIET_SECONDS
+        self._analyser.joiner.release(float("inf") if quiet else now - LINK_SECONDS)
+
+    async def save(self, *, last: bool = False) -> None:
+        if last:
+            self._analyser.joiner.release()
+        for anomaly in self._analyser.take_changes():
+            self._unsaved[anomaly.code, anomaly.source, anomaly.server, anomaly.first] = anomaly
+        try:
+            await self._follow_changes()
+            await self._save_findings()
+            if last or time.time() - self._reported > _REPORT_SECONDS:
+                await self._save_report()
+        except StoreUnavailable as error:
+            if not self._store_is_down:
+                log.error("store unavailable", cause=str(error))
+            self._store_is_down = True
+        else:
+            self._store_is_down = False
+
+    async def _follow_changes(self) -> None:
+        current = await revisions.current(self._store)
+        # Results of verification also expire, which nobody announces.
+        ours = [*map(current.get, _TOPICS), int(time.time() // 3_600)]
+        if ours != self._revisions:
+            known = await reports.knowledge_for(self._store, self._settings, SITE, time.time())
+            self._analyser.know(known)
+            self._revisions = ours
+
+    async def _save_findings(self) -> None:
+        await reports.remember(self._store, self._settings, SITE, list(self._unsaved.values()))
+        for key in self._unsaved.keys() - self._announced:
+            new = self._unsaved[key]
+            facts = {"source": new.source, "server": new.server, "blocked": new.blocked}
+            log.warning("anomaly", code=new.code, **facts)
+        self._announced |= self._unsaved.keys()
+        self._unsaved.clear()
+        await log_lines.record(self._store, SITE, list(self._keeper.lines), time.time())
+        self._keeper.lines.clear()
+
+    async def _save_report(self) -> None:
+        """There is one for each day, and for each start."""
+        report, now = self._analyser.report(), time.time()
+        if report.lines:
+            await tracking.track(self._store, SITE, report.anomalies)
+            name = f"syslog at {socket.gethostname()} from {readable(self._began)}"
+            report_id = hashlib.sha256(name.encode()).hexdigest()[:16]
+            await reports.file_report(self._store, report_id, SITE, name, report)
+        await log_anomalies.record_usage(self._store, self._analyser.detector.take_usage())
+        dropped = self._receiver.dropped
+        detail = f"{report.lines} lines, {len(report.servers)} servers, {dropped} dropped"
+        await health.beat(self._store, PART, not dropped, detail)
+        self._reported, self._receiver.dropped = now, self._receiver.dropped - dropped
+        if time.localtime(now).tm_yday != time.localtime(self._began).tm_yday:
+            self._analyser.start_afresh()
+            self._announced.clear()
+            self._began = now
+
+
+def _entry(line: str, clock: Clock, now: float) -> Entry:
+    entry = read_entry(line, clock) or Entry(int(now), "", FOREIGN, None, "", line)
+    return entry._replace(time=int(now)) if entry.time > now + DAY else entry

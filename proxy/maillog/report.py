@@ -1,0 +1,139 @@
+"""The result of an analysis, and the counting that leads to it."""
+
+from dataclasses import asdict, dataclass, field
+from functools import lru_cache
+from time import localtime
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from proxy.maillog.events import Event, Kind, Outcome
+from proxy.maillog.postfix import gist
+from proxy.maillog.recent import Tally
+from proxy.maillog.stamps import DAY, iso
+from proxy.store.log_anomalies import Anomaly
+
+TOP = 15
+
+_STEP = 900
+_STEPS = (_STEP, 3_600, 3 * 3_600, 6 * 3_600, DAY, 7 * DAY, 30 * DAY, 365 * DAY, 3_650 * DAY)
+_MOST_PERIODS = 72
+_MOST_STEPS = 100_000
+_TIMES = ("first", "last", "start", "time", "created", "seen", "expires")
+
+Ranking = list[tuple[str, int]]
+
+
+@dataclass(frozen=True, slots=True)
+class Period:
+    start: float
+    totals: dict[str, int]
+
+
+@dataclass(slots=True)
+class Report:
+    lines: int
+    unparsed: int
+    """Postfix's lines that we could not read."""
+    skipped: int
+    """Lines of other programs."""
+    totals: dict[str, int]
+    login_failures: int
+    first: float | None
+    last: float | None
+    servers: Ranking
+    """By the number of Postfix lines."""
+    period_seconds: int
+    traffic: list[Period]
+    top: dict[str, Ranking]
+    """Of senders, recipients, clients, rejections, deferrals and bounces."""
+    anomalies: list[Anomaly]
+    unparsed_samples: list[str]
+    remarks: list[str] = field(default_factory=list)
+
+    def to_stored(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @staticmethod
+    def from_stored(body: dict[str, Any]) -> "Report":
+        return TypeAdapter(Report).validate_python(body)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The form of `logs analyze --json`."""
+        return asdict(self, dict_factory=with_iso_times)
+
+
+def with_iso_times(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A `dict_factory` for `asdict`."""
+    return {k: iso(v) if k in _TIMES and v is not None else v for k, v in pairs}
+
+
+class Counts:
+    def __init__(self) -> None:
+        self.lines = self.unparsed = self.skipped = self.login_failures = 0
+        self.first, self.last = float("inf"), 0.0
+        self.unparsed_samples: list[str] = []
+        self.servers = Tally()
+        self._totals = dict.fromkeys(Outcome, 0)
+        self._traffic: dict[tuple[int, Outcome], int] = {}
+        self._senders, self._recipients, self._clients = Tally(), Tally(), Tally()
+        self._reasons = {o: Tally() for o in (Outcome.REJECTED, Outcome.DEFERRED, Outcome.BOUNCED)}
+
+    def add(self, event: Event) -> None:
+        outcome = event.outcome
+        if outcome is None:
+            self.login_failures += Kind.LOGIN_FAILURE in event.kinds
+            return
+        self._totals[outcome] += 1
+        step = (event.time // _STEP, outcome)
+        if step in self._traffic or len(self._traffic) < _MOST_STEPS:
+            self._traffic[step] = self._traffic.get(step, 0) + 1
+        if outcome is Outcome.RECEIVED:
+            self._senders.add(event.sender or "<>")
+            self._clients.add(event.client or "sendmail")
+        elif outcome is Outcome.DELIVERED:
+            self._recipients.add(event.recipient or "")
+        else:
+            self._reasons[outcome].add(_gist(event.reason or ""))
+
+    def report(self, anomalies: list[Anomaly]) -> Report:
+        span = max(self.last - self.first, 0)
+        seconds = next(step for step in _STEPS if span / step < _MOST_PERIODS)
+        tallies = {
+            "senders": self._senders,
+            "recipients": self._recipients,
+            "clients": self._clients,
+            "rejections": self._reasons[Outcome.REJECTED],
+            "deferrals": self._reasons[Outcome.DEFERRED],
+            "bounces": self._reasons[Outcome.BOUNCED],
+        }
+        return Report(
+            lines=self.lines,
+            unparsed=self.unparsed,
+            skipped=self.skipped,
+            totals={outcome.value: count for outcome, count in self._totals.items()},
+            login_failures=self.login_failures,
+            first=self.first if self.last else None,
+            last=self.last or None,
+            servers=self.servers.top(100),
+            period_seconds=seconds,
+            traffic=self._periods(seconds) if self._traffic and self.last else [],
+            top={name: tally.top(TOP) for name, tally in tallies.items()},
+            anomalies=anomalies,
+            unparsed_samples=list(self.unparsed_samples),
+        )
+
+    def _periods(self, seconds: int) -> list[Period]:
+        offset = localtime(self.last).tm_gmtoff  # A day begins at midnight here.
+        first, last = (int(moment + offset) // seconds for moment in (self.first, self.last))
+        periods = [
+            Period(number * seconds - offset, {outcome.value: 0 for outcome in Outcome})
+            for number in range(first, last + 1)
+        ]
+        for (step, outcome), count in self._traffic.items():
+            number = min(max((step * _STEP + offset) // seconds, first), last)
+            periods[number - first].totals[outcome] += count
+        return periods
+
+
+_gist = lru_cache(maxsize=1024)(gist)

@@ -1,0 +1,255 @@
+"""What a rule of log analysis is, and the rules that we ship."""
+
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import re2
+
+from proxy.errors import InputError
+from proxy.i18n import N_
+from proxy.maillog.events import Kind
+
+MAX_WINDOW_LIMIT = 10_000
+
+
+class Analysis(StrEnum):
+    SIGNATURE = "signature"
+    BEHAVIOUR = "behaviour"
+
+
+class Field(StrEnum):
+    CLIENT = "client"
+    CLIENT_NAME = "client_name"
+    ACCOUNT = "account"
+    SENDER = "sender"
+    RECIPIENT = "recipient"
+    SIZE = "size"
+    RECIPIENTS = "recipients"
+    REASON = "reason"
+    VERIFICATION = "verification"  # "invalid" if the sender is known not to exist.
+
+
+class Blocking(StrEnum):
+    """Whether the client behind an anomaly goes on the block list."""
+
+    NEVER = "never"
+    UNNAMED = "unnamed"  # Only one without a verified name, which no large provider is.
+    ALWAYS = "always"
+
+
+NUMBERS = (Field.SIZE, Field.RECIPIENTS)
+SOURCES = (Field.CLIENT, Field.CLIENT_NAME, Field.ACCOUNT, Field.SENDER)
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """A rule with a `window` is about behaviour; one without is a signature."""
+
+    code: str
+    sentence: str
+    event: Kind = Kind.ATTEMPT
+    source: Field = Field.SENDER
+    """Who is at fault, and whose events a window counts."""
+    field: Field | None = None
+    """The field that a signature tests, or to which a window's `pattern` applies."""
+    pattern: str | None = None
+    limit: int | None = None
+    """The most that is allowed: a number's value, a text's length, or events in the window."""
+    window: int | None = None
+    """Seconds."""
+    same: Field | None = None
+    """Count apart for each value of this field."""
+    distinct: Field | None = None
+    """Count the different values of this field, not events."""
+    factor: float | None = None
+    """The count must also be this many times the most that the source had before."""
+    spare_lists: bool = False
+    """Pass over the mail of mailing lists."""
+    block: Blocking = Blocking.NEVER
+    enabled: bool = True
+
+    @property
+    def analysis(self) -> Analysis:
+        return Analysis.BEHAVIOUR if self.window else Analysis.SIGNATURE
+
+    @property
+    def condition(self) -> str:
+        """The rule in one line, in the words of its options."""
+        matching = f"{self.field} ~ {self.pattern}" if self.pattern else ""
+        if not self.window:
+            length = "" if self.field in NUMBERS else "length of "
+            return f"{self.event}: {matching or f'{length}{self.field} > {self.limit}'}"
+        parts = [
+            f"{self.event}: > {self.limit} in {self.window} s by {self.source}",
+            f"same {self.same}" if self.same else "",
+            f"distinct {self.distinct}" if self.distinct else "",
+            f"> {self.factor:g} x usual" if self.factor else "",
+            matching,
+        ]
+        return ", ".join(filter(None, parts))
+
+    def check(self) -> None:
+        """Raise InputError unless the rule can run."""
+        if problem := self._problem():
+            raise InputError(f"rule {self.code}: {problem}")
+        if self.pattern:
+            compiled(self.pattern)
+
+    def _problem(self) -> str | None:
+        behavioural = self.same or self.distinct or self.factor
+        demands = {
+            "a code is 3 to 60 capitals, digits and underscores, such as TOO_MANY_REFUSALS": (
+                re.fullmatch(r"[A-Z][A-Z0-9_]{2,59}", self.code)
+            ),
+            "it needs a sentence of up to 300 characters": 0 < len(self.sentence.strip()) <= 300,
+            f"the source is one of {', '.join(SOURCES)}": self.source in SOURCES,
+            "the limit cannot be negative": (self.limit or 0) >= 0,
+            "a pattern needs a field that holds text": (
+                not self.pattern or self.field not in (None, *NUMBERS)
+            ),
+        }
+        if self.window is None:
+            demands |= {
+                "a signature needs a field, and either a pattern or a limit": (
+                    self.field and bool(self.pattern) != (self.limit is not None)
+                ),
+                "same, distinct and factor need a window": not behavioural,
+            }
+        else:
+            demands |= {
+                "the window is 1 second to 7 days": 1 <= self.window <= 7 * 86_400,
+                f"a window needs a limit of at most {MAX_WINDOW_LIMIT}": (
+                    self.limit is not None and self.limit <= MAX_WINDOW_LIMIT
+                ),
+                "a window's field needs a pattern": self.pattern or not self.field,
+                "the factor is 1 to 1000, and goes with neither same nor distinct": (
+                    self.factor is None
+                    or (1 <= self.factor <= 1000 and not self.same and not self.distinct)
+                ),
+            }
+        return next((problem for problem, met in demands.items() if not met), None)
+
+
+def compiled(pattern: str) -> Any:
+    """RE2 takes linear time, whatever the pattern and the log."""
+    options = re2.Options()
+    options.case_sensitive, options.log_errors = False, False
+    try:
+        return re2.compile(pattern, options)
+    except (re2.error, UnicodeError) as error:
+        cause = error.args[0].decode(errors="replace") if error.args[0] != "utf-8" else "not text"
+        raise InputError(f"the pattern {pattern!r} is not valid RE2: {cause}") from None
+
+
+SHIPPED = (
+    Rule(
+        "LOG_SENDER_MALFORMED",
+        N_("The sender's address is not a well-formed address."),
+        field=Field.SENDER,
+        # Within quotes anything goes (RFC 5321, 4.1.2).
+        pattern=r'^[^@]+$|^[@.]|@$|@\.|^[^"]*(?:@[^"]*@|\.\.|\.@|[\s<>(),;])[^"]*$',
+    ),
+    Rule(
+        "LOG_SENDER_BLANK",
+        N_("A mail without a sender went to several people. A real bounce goes to one."),
+        event=Kind.BLANK_SENDER,
+        source=Field.CLIENT,
+        field=Field.RECIPIENTS,
+        limit=1,
+    ),
+    Rule(
+        "LOG_SENDER_OVERLONG",
+        N_("The sender's address is longer than any address may be."),
+        field=Field.SENDER,
+        limit=254,  # RFC 5321, 4.5.3.1.3.
+    ),
+    Rule(
+        "LOG_SENDER_INVALID",
+        N_("The sender's address is known not to exist."),
+        field=Field.VERIFICATION,
+        pattern="^invalid$",
+    ),
+    Rule(
+        "LOG_MAIL_TOO_LARGE",
+        N_("A mail was unusually large."),
+        event=Kind.MAIL,
+        field=Field.SIZE,
+        limit=25 << 20,
+    ),
+    Rule(
+        "LOG_TOO_MANY_RECIPIENTS",
+        N_("One mail had unusually many recipients."),
+        event=Kind.MAIL,
+        field=Field.RECIPIENTS,
+        limit=50,
+        spare_lists=True,
+    ),
+    Rule(
+        "LOG_FLOOD_TO_ONE_USER",
+        N_("One sender wrote to the same person again and again in a short time."),
+        event=Kind.RECIPIENT,
+        same=Field.RECIPIENT,
+        limit=7,
+        window=60,
+        spare_lists=True,
+        block=Blocking.UNNAMED,
+    ),
+    Rule(
+        "LOG_SENDER_TO_MANY_USERS",
+        N_("One sender wrote to many different people in a short time."),
+        event=Kind.RECIPIENT,
+        distinct=Field.RECIPIENT,
+        limit=30,
+        window=300,
+        spare_lists=True,
+    ),
+    Rule(
+        "LOG_UNKNOWN_RECIPIENTS",
+        N_("A sender keeps writing to addresses that do not exist."),
+        event=Kind.UNKNOWN_RECIPIENT,
+        distinct=Field.RECIPIENT,
+        limit=5,
+        window=3_600,
+        spare_lists=True,
+    ),
+    Rule(
+        "LOG_ADDRESS_PROBING",
+        N_("A client tried many addresses that do not exist, as if to find those that do."),
+        event=Kind.UNKNOWN_RECIPIENT,
+        source=Field.CLIENT,
+        distinct=Field.RECIPIENT,
+        limit=10,
+        window=3_600,
+        spare_lists=True,
+        block=Blocking.ALWAYS,
+    ),
+    Rule(
+        "LOG_PASSWORD_GUESSING",
+        N_("A client failed to sign in many times, as if guessing passwords."),
+        event=Kind.LOGIN_FAILURE,
+        source=Field.CLIENT,
+        limit=9,
+        window=12 * 3_600,  # Guessers pace themselves, some to one try an hour.
+        block=Blocking.ALWAYS,
+    ),
+    Rule(
+        "LOG_RELAY_PROBING",
+        N_("A client kept trying to send mail to other sites through this server."),
+        event=Kind.RELAY_ATTEMPT,
+        source=Field.CLIENT,
+        limit=9,
+        window=3_600,
+        block=Blocking.UNNAMED,
+    ),
+    Rule(
+        "LOG_ACCOUNT_SURGE",
+        N_("One of our accounts suddenly sent far more than usual. Its password may be stolen."),
+        event=Kind.RECIPIENT,
+        source=Field.ACCOUNT,
+        limit=50,
+        window=3_600,
+        factor=5,
+    ),
+)

@@ -1,0 +1,47 @@
+"""Marks a source that was also anomalous on another server, or earlier."""
+
+from collections.abc import Mapping, Sequence
+
+from proxy.store import log_anomalies
+from proxy.store.database import Store
+from proxy.store.log_anomalies import Anomaly, Sighting
+
+MAX_SIGHTINGS = 10
+
+_SIGHTINGS_COMPARED = 200
+
+
+def mark(anomalies: Sequence[Anomaly], remembered: Mapping[str, set[Sighting]]) -> None:
+    """Set `also`, from these anomalies themselves and from the remembered ones."""
+    by_source = {source: set(sightings) for source, sightings in remembered.items()}
+    for anomaly in anomalies:
+        sighting = Sighting(anomaly.first, anomaly.last, anomaly.server, anomaly.code)
+        by_source.setdefault(anomaly.source, set()).add(sighting)
+    known = {source: _fullest(sightings) for source, sightings in by_source.items()}
+    for anomaly in anomalies:
+        others = [
+            sighting
+            for sighting in known[anomaly.source]
+            if sighting.server != anomaly.server or sighting.last < anomaly.first
+        ]
+        anomaly.also = tuple(others[-MAX_SIGHTINGS:])
+
+
+async def track(store: Store, owner: str, anomalies: Sequence[Anomaly]) -> None:
+    sources = {anomaly.source for anomaly in anomalies}
+    mark(anomalies, await log_anomalies.sightings_of(store, owner, sources))
+
+
+async def recent_anomalies(
+    store: Store, owner: str = "", *, since: float = 0, source: str | None = None, limit: int = 200
+) -> list[Anomaly]:
+    """The latest on all of an owner's servers, each marked."""
+    anomalies = await log_anomalies.latest(store, owner, since=since, source=source, limit=limit)
+    await track(store, owner, anomalies)
+    return anomalies
+
+
+def _fullest(sightings: set[Sighting]) -> list[Sighting]:
+    """A log that has grown gives the same anomaly again, with a later end."""
+    latest = {(each.first, each.server, each.code): each for each in sorted(sightings)}
+    return sorted(latest.values())[-_SIGHTINGS_COMPARED:]

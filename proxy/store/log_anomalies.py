@@ -1,0 +1,158 @@
+"""What log analysis has found, on every server, and how much each account usually sends."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields
+from itertools import islice
+
+from sqlalchemy import JSON, Column, Float, Integer, Table, Text, delete, func, select
+
+from proxy.settings import Settings
+from proxy.store.database import Store, upsert
+from proxy.store.schema import AnyText, metadata
+
+DAY = 86_400
+_ASKED_AT_ONCE = 500
+
+log_anomalies = Table(
+    "log_anomalies",
+    metadata,
+    Column("owner", AnyText, primary_key=True),
+    Column("source", AnyText, primary_key=True),
+    Column("code", Text, primary_key=True),
+    Column("server", AnyText, primary_key=True),
+    Column("first", Float, primary_key=True),
+    Column("last", Float, nullable=False, index=True),
+    Column("count", Integer, nullable=False),
+    Column("sentence", AnyText, nullable=False),
+    Column("evidence", JSON, nullable=False),
+    Column("client", AnyText),
+    Column("recorded", Float, nullable=False),
+)
+
+log_usage = Table(
+    "log_usage",
+    metadata,
+    Column("account", AnyText, primary_key=True),
+    Column("day", Integer, primary_key=True),
+    Column("peak", Float, nullable=False),
+)
+
+
+@dataclass(frozen=True, slots=True, order=True)
+class Sighting:
+    """Where and when a source was anomalous."""
+
+    first: float
+    last: float
+    server: str
+    code: str
+
+
+@dataclass(slots=True)
+class Anomaly:
+    code: str
+    source: str
+    """The address, account or IP at fault."""
+    server: str
+    first: float
+    last: float
+    count: int
+    sentence: str
+    """In English; also the key into the catalogues."""
+    evidence: list[str]
+    """The first of the lines that prove it."""
+    client: str | None = None
+    """The IP address behind it, if there was only one."""
+    also: tuple[Sighting, ...] = ()
+    """The same source on other servers, or earlier."""
+    blocked: bool = False
+    spared: str | None = None
+    """Why the client is not blocked, though the rule would; a key into the catalogues."""
+
+
+_STORED = [field.name for field in fields(Anomaly) if field.name in log_anomalies.c]
+
+
+async def record(store: Store, owner: str, anomalies: Sequence[Anomaly], now: float) -> None:
+    """Keep them. One that we have is replaced only by a fuller account of itself."""
+    rows = [
+        {name: getattr(anomaly, name) for name in _STORED} | {"owner": owner, "recorded": now}
+        for anomaly in anomalies
+    ]
+    for start in range(0, len(rows), _ASKED_AT_ONCE):
+        async with store.writing() as connection:
+            statement = upsert(connection, log_anomalies)
+            changing = ("last", "count", "evidence", "client", "recorded")
+            await connection.execute(
+                statement.on_conflict_do_update(
+                    index_elements=list(log_anomalies.primary_key),
+                    set_={name: statement.excluded[name] for name in changing},
+                    where=statement.excluded["count"] >= log_anomalies.c["count"],
+                ),
+                rows[start : start + _ASKED_AT_ONCE],
+            )
+
+
+async def latest(
+    store: Store, owner: str, *, since: float = 0, source: str | None = None, limit: int = 200
+) -> list[Anomaly]:
+    table = log_anomalies.c
+    query = select(*(table[name] for name in _STORED)).filter_by(owner=owner)
+    if source:
+        query = query.where((table.source == source.lower()) | (table.client == source.lower()))
+    query = query.where(table["last"] >= since).order_by(table["last"].desc(), table.source)
+    async with store.reading() as connection:
+        return [Anomaly(**row._asdict()) for row in await connection.execute(query.limit(limit))]
+
+
+async def sightings_of(
+    store: Store, owner: str, sources: Collection[str]
+) -> dict[str, set[Sighting]]:
+    found: dict[str, set[Sighting]] = {}
+    columns = (log_anomalies.c[name] for name in ("source", *Sighting.__slots__))
+    query = select(*columns).filter_by(owner=owner)
+    waiting = iter(sources)
+    async with store.reading() as connection:
+        while some := list(islice(waiting, _ASKED_AT_ONCE)):
+            rows = await connection.execute(query.where(log_anomalies.c.source.in_(some)))
+            for source, *where_and_when in rows:
+                found.setdefault(source, set()).add(Sighting(*where_and_when))
+    return found
+
+
+async def record_usage(store: Store, peaks: Mapping[tuple[str, int], float]) -> None:
+    """By account and day since the epoch, the recipients in its busiest hour."""
+    if rows := [{"account": name, "day": day, "peak": peak} for (name, day), peak in peaks.items()]:
+        async with store.writing() as connection:
+            statement = upsert(connection, log_usage)
+            await connection.execute(
+                statement.on_conflict_do_update(
+                    index_elements=["account", "day"],
+                    set_={"peak": statement.excluded.peak},
+                    where=statement.excluded.peak > log_usage.c.peak,
+                ),
+                rows,
+            )
+
+
+async def usage_before(store: Store, moment: float) -> dict[str, float]:
+    """The recipients in each account's busiest hour, on the days before that one."""
+    query = select(log_usage.c.account, func.max(log_usage.c.peak)).group_by(log_usage.c.account)
+    async with store.reading() as connection:
+        rows = await connection.execute(query.where(log_usage.c.day < int(moment // DAY)))
+        return {account: peak for account, peak in rows}
+
+
+async def expire(store: Store, settings: Settings, now: float) -> int:
+    cutoff = now - settings.logs.report_days * DAY
+    async with store.writing() as connection:
+        await connection.execute(delete(log_usage).where(log_usage.c.day < int(cutoff // DAY)))
+        old = delete(log_anomalies).where(log_anomalies.c.recorded < cutoff)
+        return (await connection.execute(old)).rowcount
+
+
+async def erase_user(store: Store, owner: str) -> int:
+    theirs = (log_anomalies.c.owner == owner) | (log_anomalies.c.source == owner)
+    async with store.writing() as connection:
+        await connection.execute(delete(log_usage).filter_by(account=owner))
+        return (await connection.execute(delete(log_anomalies).where(theirs))).rowcount

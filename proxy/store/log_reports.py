@@ -1,0 +1,101 @@
+"""Reports of log analysis, each for the site or for the one who brought the logs."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from sqlalchemy import JSON, Boolean, Column, Float, Integer, Table, Text, delete, select
+
+from proxy.settings import Settings
+from proxy.store.database import Store, upsert
+from proxy.store.schema import AnyText, metadata
+
+DAY = 86_400
+MAX_GUEST_REPORTS = 50
+
+log_reports = Table(
+    "log_reports",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("owner", AnyText, nullable=False, index=True),
+    Column("name", AnyText, nullable=False),
+    Column("created", Float, nullable=False),
+    Column("accepted", Boolean, nullable=False),
+    Column("lines", Integer, nullable=False),
+    Column("anomalies", Integer, nullable=False),
+    Column("body", JSON, nullable=False),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Filed:
+    """A report's cover."""
+
+    id: str
+    owner: str
+    name: str
+    created: float
+    accepted: bool
+    """It counts for the site. The site's own reports always do."""
+    lines: int
+    anomalies: int
+
+
+_COVER = [log_reports.c[name] for name in Filed.__slots__]
+
+
+async def save(store: Store, cover: Filed, body: dict[str, Any]) -> None:
+    """File a report, or bring it up to date. Whether it was accepted stays as it is."""
+    values = asdict(cover) | {"body": body}
+    changing = {name: values[name] for name in ("created", "lines", "anomalies", "body")}
+    async with store.writing() as connection:
+        statement = upsert(connection, log_reports).values(values)
+        await connection.execute(
+            statement.on_conflict_do_update(index_elements=["id"], set_=changing)
+        )
+        if cover.owner:
+            theirs = select(log_reports.c.id).filter_by(owner=cover.owner)
+            oldest = theirs.order_by(log_reports.c.created.desc()).offset(MAX_GUEST_REPORTS)
+            await connection.execute(delete(log_reports).where(log_reports.c.id.in_(oldest)))
+
+
+async def covers(store: Store, owner: str | None, limit: int = 200) -> list[Filed]:
+    """An owner's reports, or with None everyone's; the newest first."""
+    query = select(*_COVER).order_by(log_reports.c.created.desc()).limit(limit)
+    async with store.reading() as connection:
+        rows = await connection.execute(query if owner is None else query.filter_by(owner=owner))
+        return [Filed(*row) for row in rows]
+
+
+async def find(store: Store, report_id: str, owner: str | None) -> tuple[Filed, Any] | None:
+    """A report's cover and body, if it is that owner's. None stands for an administrator."""
+    query = select(log_reports.c.body, *_COVER).filter_by(**_which(report_id, owner))
+    async with store.reading() as connection:
+        row = (await connection.execute(query)).first()
+    return (Filed(*row[1:]), row.body) if row else None
+
+
+async def mark_accepted(store: Store, report_id: str) -> None:
+    async with store.writing() as connection:
+        await connection.execute(log_reports.update().filter_by(id=report_id).values(accepted=True))
+
+
+async def remove(store: Store, report_id: str, owner: str | None) -> bool:
+    async with store.writing() as connection:
+        result = await connection.execute(delete(log_reports).filter_by(**_which(report_id, owner)))
+        return result.rowcount > 0
+
+
+async def expire(store: Store, settings: Settings, now: float) -> int:
+    old = log_reports.c.created < now - settings.logs.report_days * DAY
+    async with store.writing() as connection:
+        return (await connection.execute(delete(log_reports).where(old))).rowcount
+
+
+async def erase_user(store: Store, owner: str) -> int:
+    async with store.writing() as connection:
+        return (await connection.execute(delete(log_reports).filter_by(owner=owner))).rowcount
+
+
+def _which(report_id: str, owner: str | None) -> dict[str, str]:
+    which = {"id": report_id if report_id.isascii() and report_id.isalnum() else ""}
+    return which if owner is None else which | {"owner": owner}
