@@ -86,7 +86,7 @@ class Stage:
     quick: ClassVar[bool] = False
     """`inspect` is sure to be brief on a small mail, so it needs no thread of its own."""
     learns: ClassVar[bool] = False
-    """It knows the mail that was learnt, so its firings on that mail say nothing of its precision."""
+    """It has seen the mail that was learnt, so firing on that says nothing of its precision."""
     topics: ClassVar[Sequence[str]] = ()
     """The store's topics whose changes call `refresh`."""
 

@@ -11,7 +11,7 @@ from proxy.store.database import Store, upsert
 from proxy.store.schema import AnyText, metadata
 
 STALE_SECONDS = 90
-"""A part that has not reported for this long is taken to be down. Report at least twice as often."""
+"""A part that is silent for this long is taken to be down."""
 _FORGOTTEN_SECONDS = 7 * 86400
 
 heartbeats = Table(

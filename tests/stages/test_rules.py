@@ -71,6 +71,12 @@ def test_at_least_and_unless():
     assert fired(text, make_mail("red and blue paint")) == []
 
 
+def test_a_header_field_can_exempt_a_mail():
+    text = pack("'sale'", "unless_header = ['List-Id']")
+    assert fired(text, make_mail("sale")) == [("OWN_RULE", "sale")]
+    assert fired(text, make_mail("sale", List_ID="<news.example.net>")) == []
+
+
 def test_a_pattern_that_would_hang_a_backtracking_engine_finishes():
     assert fired(pack("'(a+)+b'"), make_mail("b " + "a" * 50_000)) == []
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 
 import re2
 
@@ -27,7 +27,7 @@ class Matcher:
     def findings(self, message: Message) -> Iterator[Finding]:
         for place, batch in self._places.items():
             if text := _text_at(place, message):
-                yield from batch.findings(text.encode())
+                yield from batch.findings(text.encode(), message.headers)
 
 
 class _Batch:
@@ -42,13 +42,15 @@ class _Batch:
                 self._filter.Add(pattern.encode(), OPTIONS)
         self._filter.Compile()
 
-    def findings(self, text: bytes) -> Iterator[Finding]:
+    def findings(self, text: bytes, fields: Container[str] = ()) -> Iterator[Finding]:
         possible = self._filter.Match(text, potential=True) or ()
         candidates = defaultdict(list)
         for index in sorted(possible):
             candidates[self._rule_of_pattern[index]].append(index)
         for number, indexes in candidates.items():
             rule = self._rules[number]
+            if any(name in fields for name in rule.unless_header):
+                continue
             if quotes := self._quotes(rule, indexes, text):
                 found = rule.code.found(" | ".join(quotes), rule.hits)
                 yield Finding(found.code, found.evidence, found.hits, rule.kind)

@@ -25,8 +25,8 @@ OPTIONS.log_errors = False
 OPTIONS.never_capture = True
 
 _KEYS = (
-    *("code", "sentence", "where", "pattern", "at_least", "unless"),
-    *("hits", "estimate", "group", "kind", "matches", "passes"),
+    *("code", "sentence", "where", "pattern", "at_least", "unless", "unless_header"),
+    *("hits", "estimate", "group", "excused_by", "kind", "matches", "passes"),
 )
 _RULE_START = re.compile(r"\s*\[\[\s*rule\s*\]\]", re.IGNORECASE)
 _CODE = re.compile(r"[A-Z][A-Z0-9_]{1,47}")
@@ -41,6 +41,8 @@ class Rule:
     at_least: int
     """How many of the patterns must match."""
     unless: str | None
+    unless_header: tuple[str, ...]
+    """Names of header fields that exempt a mail."""
     hits: float
     kind: str | None
     matches: tuple[str, ...]
@@ -119,6 +121,7 @@ def _rule(fields: dict[str, Any], origin: str, shipped: bool) -> Rule:
         estimate=_number(fields, "estimate", 0.5 if shipped else 0.9, 0, 1),
         measurable=shipped and hits == 1,
         group=_text(fields, "group"),
+        excused_by=frozenset(each.strip().upper() for each in _texts(fields, "excused_by")),
         classic_term="links" if where == "url" else None,
     )
     return Rule(
@@ -127,6 +130,7 @@ def _rule(fields: dict[str, Any], origin: str, shipped: bool) -> Rule:
         patterns=patterns,
         at_least=int(_number(fields, "at_least", len(patterns), 1, len(patterns))),
         unless=_pattern(unless, "unless", shipped) if unless else None,
+        unless_header=tuple(each.strip().lower() for each in _texts(fields, "unless_header")),
         hits=hits,
         kind=_text(fields, "kind"),
         matches=_texts(fields, "matches"),
