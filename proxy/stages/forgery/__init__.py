@@ -1,0 +1,59 @@
+"""The forgery stage: is the mail from whom it says, and does it say what it seems to say?"""
+
+import asyncio
+import time
+from collections.abc import Iterator
+
+from proxy.findings import Finding
+from proxy.settings import Settings
+from proxy.stages.base import Case, Site, Stage
+from proxy.stages.forgery import addresses, brands, client, disguises, fields, identity
+from proxy.stages.forgery.identity import Acquaintances
+from proxy.stages.known.sender import brands_of, sender_of
+from proxy.store import correspondents, verifications
+
+_CORRESPONDENT_DOMAINS = 5000
+
+
+class ForgeryStage(Stage):
+    name = "forgery"
+    codes = tuple(
+        code
+        for part in (brands, identity, addresses, client, fields, disguises)
+        for code in part.CODES
+    )
+    quick = True
+    topics = (correspondents.TOPIC, verifications.TOPIC)
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self._brands = brands_of(site.settings)
+        self._known = Acquaintances(site.settings)
+        self._invalid: dict[str, float] = {}
+
+    @classmethod
+    def preload(cls, settings: Settings) -> None:
+        Acquaintances(settings)
+
+    async def refresh(self) -> None:
+        store = self.site.store
+        self._invalid = await verifications.invalid_addresses(store, time.time())
+        domains = await correspondents.recent_domains(store, _CORRESPONDENT_DOMAINS)
+        names = await correspondents.colleague_names(store)
+        self._known = await asyncio.to_thread(Acquaintances, self.site.settings, domains, names)
+
+    def inspect(self, case: Case) -> Iterator[Finding]:
+        sender = case.derived(sender_of)
+        yield from brands.findings(case, sender, self._brands)
+        yield from identity.findings(case, sender, self._known)
+        yield from addresses.findings(case, sender)
+        if self._invalid:
+            yield from self._verified_invalid(case)
+        yield from client.findings(case, self._brands)
+        yield from fields.findings(case)
+        yield from disguises.findings(case.message)
+
+    def _verified_invalid(self, case: Case) -> Iterator[Finding]:
+        for address in {case.message.author.address, (case.origin.sender or "").lower()}:
+            if self._invalid.get(address, 0) > time.time():
+                yield addresses.SENDER_INVALID.found(address)

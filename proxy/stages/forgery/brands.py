@@ -1,0 +1,88 @@
+"""A brand or an authority that is named by a mail which it did not send."""
+
+import re
+from collections.abc import Iterator
+
+from proxy.findings import Code, Finding
+from proxy.i18n import N_
+from proxy.stages.base import Case
+from proxy.stages.forgery import groups
+from proxy.stages.known.brands import Brands
+from proxy.stages.known.hosts import are_kin
+from proxy.stages.known.sender import Sender, envelope_domain, is_conversation, says_it_answers
+from proxy.stages.known.services import Service, services_of
+
+BRAND_NAME = Code(
+    "FORGERY_BRAND_NAME",
+    N_("The sender uses the name of a well-known organisation, but not its address."),
+    estimate=0.97,
+    group=groups.IDENTITY,
+    excused_by=groups.KNOWN_PERSON,
+)
+BRAND_MENTION = Code(
+    "FORGERY_BRAND_MENTION",
+    N_("The sender's name includes a well-known organisation, but the address is not theirs."),
+    estimate=0.85,
+    group=groups.IDENTITY,
+    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
+)
+BRAND_SUBJECT = Code(
+    "FORGERY_BRAND_SUBJECT",
+    N_("The subject reads like a notice from a well-known organisation, which did not send it."),
+    estimate=0.88,
+    group=groups.IDENTITY,
+    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
+)
+BRAND_UNSIGNED = Code(
+    "FORGERY_BRAND_UNSIGNED",
+    N_("The mail has a well-known organisation's address, but came unsigned from somewhere else."),
+    estimate=0.9,
+    group=groups.IDENTITY,
+    excused_by=groups.PROVEN,
+)
+CODES = (BRAND_NAME, BRAND_MENTION, BRAND_SUBJECT, BRAND_UNSIGNED)
+
+# Shops and news name brands all the time. Only the brand itself has reason to say these things.
+_NOTICE = re.compile(
+    r"\b(?:suspen[ds]|(?:b|un)?locked|restricted|disabled|deactivat|on hold|verif(?:y|ication)"
+    r"|unusual|expired|declined|(?:action|update) required|undeliver|(?:have|ve) won|winner"
+    r"|gesperrt|bloquead|bloque|expira)"
+    r"|冻结|异常|验证|核实|停用|暂停|失效|过期|锁定|退税|退款|欠费|逾期|失败|中奖|补贴|未缴",
+    re.IGNORECASE,
+)
+_TO_THE_READER = re.compile(r"\b(?:your?|ihre?|seus?|sua|votre|uw)\b|[您你]", re.IGNORECASE)
+_TAG_OPENERS = ("[", "【", "〔", "「")
+
+
+def findings(case: Case, sender: Sender, brands: Brands) -> Iterator[Finding]:
+    if claim := sender.impersonated:
+        code = BRAND_NAME if claim.whole else BRAND_MENTION
+        yield code.found(f"{claim.brand.title} -> {sender.host}")
+    elif sender.owners:
+        if not _is_from_owner(case, sender, brands):
+            yield BRAND_UNSIGNED.found(f"{sender.host} -> {envelope_domain(case)}")
+    elif not sender.established and not sender.speaks_for_another:
+        yield from _in_subject(case, sender, brands)
+
+
+def _is_from_owner(case: Case, sender: Sender, brands: Brands) -> bool:
+    """Every such brand signs its mail today, and a forwarder leaves the signature in place."""
+    envelope, headers = envelope_domain(case), case.message.headers
+    if not envelope or case.origin.own_user or not sender.claim or "dkim-signature" in headers:
+        return True
+    its_own = are_kin(envelope, sender.domain) or bool(brands.owners(envelope))
+    return its_own or Service.MAILING in services_of(envelope)
+
+
+def _in_subject(case: Case, sender: Sender, brands: Brands) -> Iterator[Finding]:
+    message = case.message
+    subject = message.normal_subject[:300]
+    if not _NOTICE.search(subject) or is_conversation(message) or says_it_answers(message):
+        return
+    for mention in brands.mentions(subject):
+        tagged = not mention.before and subject.startswith(_TAG_OPENERS)
+        account = mention.after[:1] in (["account"], ["id"], ["wallet"], ["帐"], ["账"])
+        addressed = _TO_THE_READER.search(subject) and (account or not mention.ordinary)
+        if (tagged or addressed) and mention.name not in sender.domain:
+            yield BRAND_SUBJECT.found(f"{mention.brand.title} -> {sender.host}")
+            return

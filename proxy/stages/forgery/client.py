@@ -1,0 +1,90 @@
+"""The host that handed us the mail: does it hide or fake its name?"""
+
+import re
+from collections.abc import Iterator
+
+from proxy.envelope import Client, IPAddress
+from proxy.findings import Code, Finding
+from proxy.i18n import N_
+from proxy.mail.domains import normalise_host, registrable_domain
+from proxy.mail.urls import numeric_host
+from proxy.stages.base import Case
+from proxy.stages.forgery import groups
+from proxy.stages.known.brands import Brands
+from proxy.stages.known.hosts import can_exist, is_public
+from proxy.stages.known.services import is_free_mail
+
+HELO_INVALID = Code(
+    "FORGERY_HELO_INVALID",
+    N_("The sending server did not introduce itself with a real host name."),
+    estimate=0.85,
+    group=groups.CARELESS,
+    excused_by=groups.PROVEN,
+)
+HELO_FALSE = Code(
+    "FORGERY_HELO_FALSE",
+    N_("The sending server introduced itself with a name or an address that is not its own."),
+    estimate=0.92,
+    group="false greeting",
+    excused_by=groups.PROVEN,
+)
+HOST_UNNAMED = Code(
+    "FORGERY_HOST_UNNAMED",
+    N_("The sending server's address has no name in the DNS, or a false one."),
+    estimate=0.75,
+    group=groups.CARELESS,
+    excused_by=groups.PROVEN,
+)
+HOST_DYNAMIC = Code(
+    "FORGERY_HOST_DYNAMIC",
+    N_("The mail came straight from what seems to be a home connection, not a mail server."),
+    estimate=0.82,
+    group=groups.CARELESS,
+    excused_by=groups.PROVEN,
+)
+CODES = (HELO_INVALID, HELO_FALSE, HOST_UNNAMED, HOST_DYNAMIC)
+
+_HOME_LINE = re.compile(
+    r"(?<![a-z])(?:dyn|dynamic|dhcp|dialup|dial|ppp|pppoe|[av]?dsl|cable|pool|broadband|cpe)(?![a-z])"
+)
+_NUMBERED = re.compile(r"\d{1,3}[.-]\d{1,3}")
+
+
+def findings(case: Case, brands: Brands) -> Iterator[Finding]:
+    client = case.origin.client
+    if case.origin.own_user or not client or not client.address or not is_public(client.address):
+        return
+    if client.helo:
+        yield from _greeting(case, client, client.address, brands)
+    if client.name:
+        if _HOME_LINE.search(client.name.lower()) and _NUMBERED.search(client.name):
+            yield HOST_DYNAMIC.found(client.name)
+    elif _was_looked_up(case, client.address):
+        yield HOST_UNNAMED.found(str(client.address))
+
+
+def _greeting(case: Case, client: Client, address: IPAddress, brands: Brands) -> Iterator[Finding]:
+    helo = normalise_host(client.helo or "")
+    evidence = f"{helo} -> {client.name or address}"
+    bare = helo.strip("[]").removeprefix("ipv6:")
+    if stated := numeric_host(f"[{bare}]" if ":" in bare else bare):
+        if stated != address and is_public(stated):
+            yield HELO_FALSE.found(evidence)
+        elif not helo.startswith("["):  # RFC 5321, section 4.1.3
+            yield HELO_INVALID.found(helo)
+    elif not can_exist(helo):
+        yield HELO_INVALID.found(helo)
+    elif registrable_domain(client.name or "") != registrable_domain(helo):
+        # A provider's servers greet with names of their own, never with its customers' domain.
+        provider = is_free_mail(helo) and not brands.owners(client.name or "")
+        # Saved mail has passed our own servers, which rightly use our name.
+        ours = not case.origin.from_headers and case.site.directory.is_own_domain(helo)
+        if provider or ours:
+            yield HELO_FALSE.found(evidence)
+
+
+def _was_looked_up(case: Case, address: IPAddress) -> bool:
+    if case.origin.from_headers:
+        return any(hop.ip == address and hop.reverse_missing for hop in case.message.hops)
+    # Postfix says [TEMPUNAVAIL] when the DNS failed, which is no fault of the client's.
+    return dict(case.envelope.xforward).get("NAME", "").upper() in ("[UNAVAILABLE]", "UNKNOWN")

@@ -1,0 +1,125 @@
+"""Header fields that no mail program would have written so."""
+
+import re
+from collections.abc import Iterator
+from datetime import timedelta
+
+from proxy.findings import Code, Finding
+from proxy.i18n import N_
+from proxy.mail import Message
+from proxy.stages.base import Case
+from proxy.stages.forgery import groups
+from proxy.stages.known.sender import is_bounce
+
+DATE_BROKEN = Code(
+    "FORGERY_DATE_BROKEN",
+    N_("The mail's date is missing or unreadable."),
+    estimate=0.85,
+    group=groups.CARELESS,
+)
+DATE_FALSE = Code(
+    "FORGERY_DATE_FALSE",
+    N_("The mail's date is far from the time at which it arrived."),
+    estimate=0.85,
+    group=groups.CARELESS,
+)
+MESSAGE_ID_BROKEN = Code(
+    "FORGERY_MESSAGE_ID_BROKEN",
+    N_("The mail's identifier is missing or malformed."),
+    estimate=0.8,
+    group=groups.CARELESS,
+)
+RECEIVED_BROKEN = Code(
+    "FORGERY_RECEIVED_BROKEN",
+    N_("The record of the servers that the mail passed cannot be true."),
+    estimate=0.85,
+    group=groups.CARELESS,
+)
+FIELD_REPEATED = Code(
+    "FORGERY_FIELD_REPEATED",
+    N_("The mail has two subjects, senders or dates, so programs may show different ones."),
+    estimate=0.88,
+    group=groups.CARELESS,
+)
+RECIPIENTS_HIDDEN = Code(
+    "FORGERY_RECIPIENTS_HIDDEN",
+    N_("The mail is addressed to nobody, and asks for replies at another address."),
+    estimate=0.88,
+    group=groups.CARELESS,
+)
+FALSE_REPLY = Code(
+    "FORGERY_FALSE_REPLY",
+    N_("The subject says that this is a reply, but the mail answers nothing."),
+    estimate=0.8,
+    group=groups.BAIT,
+)
+ADDRESS_AS_NAME = Code(
+    "FORGERY_ADDRESS_AS_NAME",
+    N_("The subject greets you by your address, as senders do who know nothing else of you."),
+    estimate=0.9,
+    group=groups.BAIT,
+)
+CODES = (
+    *(DATE_BROKEN, DATE_FALSE, MESSAGE_ID_BROKEN, RECEIVED_BROKEN, FIELD_REPEATED),
+    *(RECIPIENTS_HIDDEN, FALSE_REPLY, ADDRESS_AS_NAME),
+)
+
+_AHEAD = timedelta(hours=15)  # More than a wrong time zone explains.
+_BEHIND = timedelta(days=7)  # More than a queue holds a mail.
+_MESSAGE_ID = re.compile(r"<[^\s<>@]+@[^\s<>@]+>")
+_DOTTED = re.compile(r"[(\[](\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})[)\]]")
+_SINGLE_FIELDS = ("from", "subject", "date")  # RFC 5322, section 3.6
+_REPLY = re.compile(r"re ?:", re.IGNORECASE)
+_QUOTATION = re.compile(r"^(?:>|From:|发件人|寄件者)|wrote:|写道", re.MULTILINE)
+_GREETED = re.compile(r"\W*(?:(?:hi|hello|dear|hey|congrats)\W+)?([\w.+-]+@[\w.-]+\w) ?[,!]", re.I)
+
+
+def findings(case: Case) -> Iterator[Finding]:
+    message = case.message
+    # Without a trace it was never sent as it stands: a draft, or a forward rebuilt from its text.
+    travelled = "received" in message.headers or case.envelope.sender is not None
+    if travelled and not case.origin.own_user and not is_bounce(message):
+        yield from _times(message)
+        yield from _syntax(message)
+        yield from _pretence(message)
+
+
+def _times(message: Message) -> Iterator[Finding]:
+    """Times are held against each other, never against the clock, so that old mail scores alike."""
+    hops = message.hops
+    arrived = hops[0].time if hops else None
+    if message.date is None:
+        yield DATE_BROKEN.found(message.headers.raw("date"))
+    elif arrived and not -_BEHIND < message.date - arrived < _AHEAD:
+        yield DATE_FALSE.found(f"{message.date:%Y-%m-%d %H:%M %z} -> {arrived:%Y-%m-%d %H:%M %z}")
+    if len(hops) > 1:
+        first = hops[-1]  # A sender can forge only the oldest fields.
+        numbers = _DOTTED.search(first.text)
+        impossible = numbers and max(map(int, numbers.groups())) > 255
+        if impossible or (arrived and first.time and first.time - arrived > _AHEAD):
+            yield RECEIVED_BROKEN.found(first.text[:120])
+
+
+def _syntax(message: Message) -> Iterator[Finding]:
+    headers = message.headers
+    if not _MESSAGE_ID.search(written := headers.raw("message-id")[:1000]):
+        yield MESSAGE_ID_BROKEN.found(written)
+    for name in _SINGLE_FIELDS:
+        if len(headers.sources(name)) > 1 and len(set(headers.raw_all(name))) > 1:
+            yield FIELD_REPEATED.found(name.title())
+
+
+def _pretence(message: Message) -> Iterator[Finding]:
+    headers, subject = message.headers, message.subject[:200]
+    if "reply-to" in headers and "@" not in headers.raw("to") + headers.raw("cc"):
+        for reply in message.reply_to[:1]:
+            if reply.address != message.author.address:
+                yield RECIPIENTS_HIDDEN.found(reply.address)
+    threaded = "in-reply-to" in headers or "references" in headers or "thread-index" in headers
+    if not threaded and _REPLY.match(subject) and message.html and message.links:
+        quotes = _QUOTATION.search(message.text, 0, 20_000) or "<blockquote" in message.html[0]
+        if not quotes:
+            yield FALSE_REPLY.found(subject)
+    greeted = "@" in subject and _GREETED.match(subject)
+    if greeted and greeted[1].lower() in headers.raw("to").lower():
+        yield ADDRESS_AS_NAME.found(greeted[1])

@@ -1,0 +1,15 @@
+"""The facts on which the stage's codes rest. Each counts once, however many codes report it."""
+
+IDENTITY = "borrowed identity"
+LOOKALIKE = "look-alike domain"
+DIVERSION = "diverted reply"
+THROWAWAY = "throw-away sender"
+DISGUISE = "disguised text"
+BAIT = "header bait"
+CARELESS = "careless sender"
+"""A badly set up server shows several of these at once, so together they make gray at most."""
+
+PASSED_ON = frozenset({"AUTH_LIST", "AUTH_FORWARDED", "AUTH_ARC_TRUSTED"})
+"""The auth stage's proof that a list or a forwarder handled the mail."""
+PROVEN = PASSED_ON | {"AUTH_ALIGNED"}
+KNOWN_PERSON = frozenset({"AUTH_REPLY", "AUTH_CORRESPONDENT"})

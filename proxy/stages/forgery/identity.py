@@ -1,0 +1,164 @@
+"""A sender who passes for us, for a colleague or for someone whom we write to."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+
+from proxy.findings import Code, Finding
+from proxy.i18n import N_
+from proxy.mail.domains import registrable_domain, unicode_host
+from proxy.mail.normalise import normalise
+from proxy.settings import Settings
+from proxy.stages.base import Case
+from proxy.stages.forgery import groups
+from proxy.stages.known.brands import words_of
+from proxy.stages.known.hosts import are_kin, can_exist
+from proxy.stages.known.lookalikes import (
+    Lookalikes,
+    Original,
+    Trick,
+    brand_lookalikes,
+    own_lookalikes,
+)
+from proxy.stages.known.sender import Sender, brands_of, is_department
+from proxy.stages.known.services import Service, services_of
+from proxy.stages.known.spelling import skeleton
+
+LOCAL_DOMAIN = Code(
+    "FORGERY_LOCAL_DOMAIN",
+    N_("The mail claims to come from our own domain, but came from outside."),
+    estimate=0.92,
+    measurable=False,
+    group=groups.IDENTITY,
+    excused_by=groups.PROVEN,
+)
+NAME_ADDRESS = Code(
+    "FORGERY_NAME_ADDRESS",
+    N_("The sender's name shows one address, but the mail comes from another."),
+    estimate=0.9,
+    group=groups.IDENTITY,
+    excused_by=frozenset({"AUTH_LIST"}),
+)
+NAME_OUR_DOMAIN = Code(
+    "FORGERY_NAME_OUR_DOMAIN",
+    N_("An outside sender uses our own domain as their name."),
+    estimate=0.9,
+    measurable=False,
+    group=groups.IDENTITY,
+    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
+)
+COLLEAGUE_NAME = Code(
+    "FORGERY_COLLEAGUE_NAME",
+    N_("The sender has a colleague's name, but an outside address."),
+    estimate=0.85,
+    measurable=False,
+    group=groups.IDENTITY,
+    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
+)
+BRAND_DOMAIN = Code(
+    "FORGERY_BRAND_DOMAIN",
+    N_("The sender's domain borrows the name of an organisation that it does not belong to."),
+    estimate=0.9,
+    group=groups.IDENTITY,
+    excused_by=groups.KNOWN_PERSON,
+)
+LOOKALIKE_BRAND = Code(
+    "FORGERY_LOOKALIKE_BRAND",
+    N_("The sender's domain is made to look like that of a well-known organisation."),
+    estimate=0.96,
+    group=groups.LOOKALIKE,
+)
+LOOKALIKE_OURS = Code(
+    "FORGERY_LOOKALIKE_OURS",
+    N_("The sender's domain is made to look like our own."),
+    estimate=0.95,
+    measurable=False,
+    group=groups.LOOKALIKE,
+)
+LOOKALIKE_CORRESPONDENT = Code(
+    "FORGERY_LOOKALIKE_CORRESPONDENT",
+    N_("The sender's domain looks like one that we write to, but is another."),
+    estimate=0.88,
+    measurable=False,
+    group=groups.LOOKALIKE,
+)
+CODES = (
+    *(LOCAL_DOMAIN, NAME_ADDRESS, NAME_OUR_DOMAIN, COLLEAGUE_NAME, BRAND_DOMAIN),
+    *(LOOKALIKE_BRAND, LOOKALIKE_OURS, LOOKALIKE_CORRESPONDENT),
+)
+
+_HOST_IN_NAME = re.compile(r"([\w.+-]@)?\b((?:[a-z0-9-]{1,63}\.){1,8}[a-z]{2,24})\b")
+# Ticket systems and the like write under the name of the colleague who caused the notice.
+_ROBOT = re.compile(r"no.?reply|notif|jira|confluence|git|comment|calendar|ticket|bounce")
+
+
+class Acquaintances:
+    """The names and domains that this site's readers trust at a glance."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        domains: Iterable[str] = (),
+        names: Mapping[str, str] | None = None,
+    ) -> None:
+        self.brands = brand_lookalikes(brands_of(settings))
+        self.ours = own_lookalikes(settings.local_domains)
+        self.domains = dict.fromkeys(map(registrable_domain, domains))
+        self.correspondents = Lookalikes(map(Original, self.domains), any_slip=True)
+        everyone = (*(names or {}).values(), *settings.forgery.protected_names)
+        self.names = {key: name for name in everyone if (key := _person(normalise(name).text))}
+
+
+def findings(case: Case, sender: Sender, known: Acquaintances) -> Iterator[Finding]:
+    origin = case.origin
+    if case.site.directory.is_own_domain(sender.host):
+        # Saved mail without a trace of its way may well be a colleague's.
+        if not origin.own_user and (origin.client or case.envelope.sender is not None):
+            yield LOCAL_DOMAIN.found(case.message.author.address)
+    elif not origin.own_user and not sender.established:
+        yield from _lookalike(sender, known)
+    if sender.name and not sender.speaks_for_another and not sender.established:
+        yield from _borrowed_name(case, sender, known)
+
+
+def _lookalike(sender: Sender, known: Acquaintances) -> Iterator[Finding]:
+    if sender.free_mail and sender.host == sender.domain:
+        return
+    # A user who answers a fraud makes its domain a known one, so that clears only the weak signs.
+    familiar = sender.domain in known.domains
+    for code, lookalikes in (
+        (LOOKALIKE_OURS, known.ours),
+        (LOOKALIKE_BRAND, known.brands),
+        (LOOKALIKE_CORRESPONDENT, known.correspondents),
+    ):
+        if imitation := lookalikes.imitated_by(sender.host):
+            evidence = f"{imitation.original} -> {unicode_host(sender.host)}"
+            if imitation.trick is not Trick.BORROWED:
+                yield code.found(evidence)
+                return
+            if code is LOOKALIKE_BRAND and not familiar:
+                yield BRAND_DOMAIN.found(evidence)
+
+
+def _borrowed_name(case: Case, sender: Sender, known: Acquaintances) -> Iterator[Finding]:
+    author, is_ours = case.message.author, case.site.directory.is_own_domain
+    outsider = not case.origin.own_user and not is_ours(sender.host)
+    by_service = Service.MAILING in services_of(sender.host)
+    if "." in sender.name and "@" in author.address:
+        for at, host in _HOST_IN_NAME.findall(sender.name.lower()):
+            if outsider and is_ours(host) and registrable_domain(host) != sender.domain:
+                yield NAME_OUR_DOMAIN.found(f"{host} -> {sender.host}")
+            if at and can_exist(host) and not are_kin(registrable_domain(host), sender.domain):
+                yield NAME_ADDRESS.found(f"{sender.name} -> {author.address}")
+    if known.names and outsider and not by_service:
+        colleague = known.names.get(_person(sender.name))
+        if colleague and (sender.free_mail or not _ROBOT.search(author.local_part)):
+            yield COLLEAGUE_NAME.found(f"{colleague} -> {author.address}")
+
+
+def _person(name: str) -> str:
+    """One key for `Doe, Jane` and `Jane Doe (CEO)`; empty for a first name alone, or a role."""
+    words = words_of(name.partition("(")[0])
+    if len(words) < 2 or is_department(words):
+        return ""
+    shapes = [skeleton(word) for word in words]
+    return " ".join(sorted(shapes) if shapes[0].isascii() else shapes)

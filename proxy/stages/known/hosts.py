@@ -1,0 +1,77 @@
+"""Tables of domains, and what a host's name or address says by itself."""
+
+import re
+from collections.abc import Iterable
+from ipaddress import ip_network
+from typing import Generic, TypeVar
+
+from proxy.envelope import IPAddress
+from proxy.mail.domains import MAX_HOST, normalise_host, public_suffix, registrable_domain
+
+T = TypeVar("T")
+
+# Countries whose domains are sold to the whole world, so that a brand need not own its name there.
+_OPEN_COUNTRIES = "ai cc cf cm co fm ga gg gq im io la ly me ml nu pw sh so st su tk to tv vc ws"
+_NATIONAL = re.compile(
+    rf"com|net|org|(?:com?|ne|net)\.[a-z]{{2}}|(?!{_OPEN_COUNTRIES.replace(' ', '|')})[a-z]{{2}}"
+)
+_GOVERNMENT = re.compile(r"(?:^|\.)(?:gov|mil|(?:gov|gouv|gob|govt|go|gc|gv)\.[a-z]{2})$")
+_RESERVED_ENDINGS = (".example", ".test")  # RFC 2606
+# `is_private` would also take in the networks for documentation, which stand for public ones.
+_INNER_NETWORKS = tuple(
+    ip_network(network)
+    for network in (
+        *("0.0.0.0/8", "10.0.0.0/8", "100.64.0.0/10", "127.0.0.0/8", "169.254.0.0/16"),
+        *("172.16.0.0/12", "192.168.0.0/16", "::/127", "fc00::/7", "fe80::/10"),
+    )
+)
+_SHORTEST_KIN = 5
+
+
+class DomainTable(Generic[T]):
+    """Values by domain. An entry covers its subdomains, and `name.*` each national domain."""
+
+    def __init__(self, entries: Iterable[tuple[str, T]]) -> None:
+        self._values: dict[str, list[T]] = {}
+        for domain, value in entries:
+            self._values.setdefault(normalise_host(domain), []).append(value)
+
+    def find(self, host: str) -> list[T]:
+        found: list[T] = []
+        rest = host[-MAX_HOST:]
+        while rest:
+            found += self._values.get(rest, ())
+            rest = rest.partition(".")[2]
+        label, _, suffix = registrable_domain(host).partition(".")
+        if (anywhere := self._values.get(label + ".*")) and _NATIONAL.fullmatch(suffix):
+            found += anywhere
+        return found
+
+
+def label_of(host: str) -> str:
+    """The name that its owner chose: `example` of `www.example.co.uk`."""
+    return registrable_domain(host).partition(".")[0]
+
+
+def are_kin(domain: str, other: str) -> bool:
+    """Whether two registrable domains seem to have one owner, as `shop.de` and `shopmail.com` do.
+
+    This is a guess that anyone can satisfy. It may spare a mail a weak finding, and no more.
+    """
+    if domain == other:
+        return bool(domain)
+    short, long = sorted((domain.partition(".")[0], other.partition(".")[0]), key=len)
+    return len(short) >= _SHORTEST_KIN and short.replace("-", "") in long.replace("-", "")
+
+
+def is_government(host: str) -> bool:
+    return bool(_GOVERNMENT.search(host[-MAX_HOST:]))
+
+
+def can_exist(host: str) -> bool:
+    """Whether the name lies under a real top-level domain."""
+    return "." in host and (host.endswith(_RESERVED_ENDINGS) or public_suffix(host) is not None)
+
+
+def is_public(address: IPAddress) -> bool:
+    return not any(address in network for network in _INNER_NETWORKS)

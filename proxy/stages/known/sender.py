@@ -1,0 +1,150 @@
+"""What a mail says of its sender, worked out once for the stages that compare it with the rest."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+from proxy.envelope import domain_of
+from proxy.mail import Address, Message
+from proxy.mail.domains import MAX_HOST, registrable_domain
+from proxy.mail.normalise import normalise
+from proxy.settings import Settings
+from proxy.stages.base import Case
+from proxy.stages.known.brands import Brand, Brands, Mention, load_brands
+from proxy.stages.known.hosts import is_government
+from proxy.stages.known.services import Service, is_free_mail, services_of
+
+# What an organisation puts beside its name, in the languages in which brands are most imitated.
+_DEPARTMENT = re.compile(
+    "(?:account|admin|administrator|alert|app|assistance|bank|banking|billing|business|card|care"
+    "|center|centre|claim|client|cloud|co|com|confirmation|congratulations|corp|corporation|courier"
+    "|customer|delivery|department|dept|desk|do|drive|email|express|gift|global|help|id|inc|info"
+    "|international|invoice|live|llc|login|ltd|mail|member|membership|message|net|no|not|notice"
+    "|notification|office|official|online|order|package|parcel|pay|payment|prime|protection|refund"
+    "|renewal|reply|reward|secure|security|service|shipment|shipping|storage|store|subscription"
+    "|support|survey|system|tax|team|tech|the|tracking|tm|uk|update|us|usa|verification|wallet"
+    "|winner|de|gutschein|kunden|konto|paket|sicherheit|banco|cliente|atendimento|aviso|suporte"
+    "|soporte|equipe|compte|klanten|s|[0-9]"
+    "|中国|台湾|香港|官方|客服|客户|服务|中心|团队|安全|通知|系统|管理员|账户|帐户|账号|帐号|会员|信用卡"
+    "|银行|网上|网路|网络|电子|账单|帐单|支付|商城|购物|快递|邮箱|邮件|提醒|股份|有限|公司|集团|部)*"
+)
+_ON_BEHALF = re.compile(r"\b(?:via|on behalf of|through)\b|通过|透过|代表", re.IGNORECASE)
+_AFFILIATION = re.compile(r"\w \w.*(?:[(\[@|,]| (?:at|from|-|–) )")
+# A provider of free mail keeps such names for itself.
+_PROVIDER_ROLE = re.compile(r"postmaster|mailer-daemon|no-?reply|10000|microsoftexchange\w{32}")
+_MAIL_SYSTEM = re.compile(r"mailer.?daemon|post.?master|mail delivery", re.IGNORECASE)
+_ANSWER = re.compile(
+    r"(?:\[[^\]]{1,40}\] ?){0,3}(?:re|fwd?|aw|wg|sv|tr|res|enc|回复|答复|转发|转寄|回覆) ?[:：]",
+    re.I,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """A brand in the sender's name."""
+
+    brand: Brand
+    whole: bool
+    """The name is the brand's, with at most a department beside it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Sender:
+    name: str
+    """The display name, normalised."""
+    host: str
+    domain: str
+    free_mail: bool
+    owners: tuple[Brand, ...]
+    """The brands whose domain it writes from."""
+    established: bool
+    """It writes from a brand's or a government's domain."""
+    speaks_for_another: bool
+    """A list, an address mask or the like has put its own address under somebody else's name."""
+    claim: Claim | None
+
+    @property
+    def impersonated(self) -> Claim | None:
+        return None if self.established or self.speaks_for_another else self.claim
+
+
+def brands_of(settings: Settings) -> Brands:
+    return load_brands(tuple(settings.forgery.brand_files))
+
+
+def sender_of(case: Case) -> Sender:
+    """For `case.derived`."""
+    message = case.message
+    author = message.author
+    short = Address(author.name[:200], author.address[-MAX_HOST:])
+    # A list that rewrites From keeps the author's address in one of these.
+    rewritten = "list-id" in message.headers and any(
+        name in message.headers for name in ("reply-to", "x-original-from", "cc")
+    )
+    return _describe(short, rewritten, brands_of(case.site.settings))
+
+
+def envelope_domain(case: Case) -> str:
+    return registrable_domain(domain_of(case.origin.sender or ""))
+
+
+def is_conversation(message: Message) -> bool:
+    """Whether it is a reply, a forward or a post, in which people quote and discuss other mail."""
+    headers = message.headers
+    threaded = "in-reply-to" in headers or "references" in headers
+    return "list-post" in headers or (threaded and says_it_answers(message))
+
+
+def is_bounce(message: Message) -> bool:
+    """Whether it says that it is a delivery report or an automatic answer."""
+    return (
+        message.root.content_type == "multipart/report"
+        or message.headers.raw("auto-submitted").lower().startswith("auto-replied")
+        or bool(_MAIL_SYSTEM.match(message.author.address or message.author.name))
+    )
+
+
+def is_department(words: Iterable[str]) -> bool:
+    """Whether these words name no one in particular, as `Customer Support` does not."""
+    joined = "".join(words)
+    return len(joined) < 60 and bool(_DEPARTMENT.fullmatch(joined))
+
+
+def says_it_answers(message: Message) -> bool:
+    return bool(_ANSWER.match(message.normal_subject))
+
+
+@lru_cache(maxsize=1024)
+def _describe(author: Address, rewritten: bool, brands: Brands) -> Sender:
+    name, host = normalise(author.name).text, author.domain
+    owners = brands.owners(host)
+    free_mail = is_free_mail(host) and not _PROVIDER_ROLE.fullmatch(author.local_part)
+    by_provider = is_free_mail(host) and not free_mail
+    masked = Service.ADDRESS_MASK in services_of(host)
+    claims = (_claim(mention, name, author, free_mail) for mention in brands.mentions(name))
+    return Sender(
+        name=name,
+        host=host,
+        domain=registrable_domain(host),
+        free_mail=free_mail,
+        owners=() if free_mail else owners,
+        established=by_provider or (not free_mail and (bool(owners) or is_government(host))),
+        speaks_for_another=masked or (rewritten and bool(_ON_BEHALF.search(name))),
+        claim=max(filter(None, claims), key=lambda claim: claim.whole, default=None),
+    )
+
+
+def _claim(mention: Mention, name: str, author: Address, free_mail: bool) -> Claim | None:
+    rest = (*mention.before, *mention.after)
+    whole = is_department(rest)
+    if mention.ordinary:
+        # Chase may be a person, and Norton Security a locksmith with a domain to match.
+        if not rest:
+            person = free_mail or mention.name in author.local_part
+            whole = not (person and mention.name.isascii() and name.istitle())
+        namesake = mention.name in author.domain.replace("-", "") and not free_mail
+        return Claim(mention.brand, True) if whole and not namesake else None
+    if not whole and (_ON_BEHALF.search(name) or (mention.before and _AFFILIATION.match(name))):
+        return None  # Such as "Jane Doe (Microsoft)".
+    return Claim(mention.brand, whole)

@@ -1,0 +1,68 @@
+"""The links stage: what each link shows, and where it leads. Nothing is ever fetched."""
+
+import asyncio
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from proxy.findings import Finding
+from proxy.mail import LinkSource
+from proxy.settings import Settings
+from proxy.stages.base import Case, Site, Stage
+from proxy.stages.links import codes, labels, lures, targets
+from proxy.stages.links.context import Context, Target, hosts_of
+
+
+class LinksStage(Stage):
+    name = "links"
+    codes = codes.ALL
+    quick = True
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        hosts_of(site.settings)  # A faulty brand file is reported now, not with the first mail.
+
+    @classmethod
+    def preload(cls, settings: Settings) -> None:
+        hosts_of(settings)
+
+    def inspect(self, case: Case) -> Iterator[Finding]:
+        message = case.message
+        if message.links:
+            context = Context(case, message.links)
+            for target in context.targets:
+                yield from _examine(target, context)
+            yield from lures.findings(context)
+        for form in message.forms:
+            if form.has_password:
+                yield codes.PASSWORD_FORM.found(form.action[:100])
+
+    async def consult(self, case: Case) -> Iterable[Finding]:
+        if not getattr(case.message, "may_embed_links", False):
+            return ()
+        return await asyncio.to_thread(lambda: list(self._embedded(case)))
+
+    def _embedded(self, case: Case) -> Iterator[Finding]:
+        context = Context(case, case.message.embedded_links)
+        for target in context.targets:
+            link = target.link
+            for finding in _examine(target, context):
+                yield replace(finding, evidence=f"{link.filename[:60]}: {finding.evidence}")
+            if link.source == LinkSource.QR and target.strange:
+                yield codes.QR_CODE.found(target.url.host)
+
+
+def deceptive_links(case: Case) -> dict[str, str]:
+    """The real host of each deceptive href in the body; its scheme, if it has no host."""
+    context = Context(case, case.message.links)
+    return {
+        target.link.href: target.url.host or f"{target.url.scheme}:"
+        for target in context.targets
+        if any(finding.code in codes.DECEPTIVE for finding in _examine(target, context))
+    }
+
+
+def _examine(target: Target, context: Context) -> Iterator[Finding]:
+    label = target.link.label
+    if ("." in label or "．" in label) and (finding := labels.mismatch(target, context)):
+        yield finding
+    yield from targets.findings(target, context)

@@ -1,0 +1,173 @@
+"""The codes of the links stage."""
+
+from proxy.findings import Code, Effect
+from proxy.i18n import N_
+
+# What a link shows, where it leads and how the mail is laid out are three separate facts.
+_LABEL = "link label"
+_TARGET = "link target"
+_LAYOUT = "link layout"
+_KNOWN_PERSON = frozenset({"AUTH_REPLY", "AUTH_CORRESPONDENT"})
+
+BRAND_MISMATCH = Code(
+    "LINK_BRAND_MISMATCH",
+    N_("A link shows the address of a well-known organisation or our own, but leads elsewhere."),
+    estimate=0.96,
+    measurable=False,
+    group=_LABEL,
+)
+MISMATCH = Code(
+    "LINK_MISMATCH",
+    N_("A link shows one address, but leads to another."),
+    estimate=0.85,
+    group=_LABEL,
+)
+TRACKED = Code(
+    "LINK_TRACKED",
+    N_("A link shows one address, but first passes a click counter, as newsletters' links do."),
+    effect=Effect.NOTE,
+    classic_term="links",
+)
+OFF_BRAND = Code(
+    "LINK_OFF_BRAND",
+    N_("The mail is in a well-known organisation's name, but its links lead somewhere else."),
+    estimate=0.9,
+    group=_LABEL,
+)
+SIGN_IN_ELSEWHERE = Code(
+    "LINK_SIGN_IN_ELSEWHERE",
+    N_("A link asks you to sign in or confirm details at a site that is not the sender's."),
+    estimate=0.85,
+    group=_LABEL,
+    excused_by=_KNOWN_PERSON,
+)
+FALSE_UNSUBSCRIBE = Code(
+    "LINK_FALSE_UNSUBSCRIBE",
+    N_("The link to unsubscribe leads to the same page as the offer."),
+    estimate=0.88,
+    group=_LABEL,
+)
+LOOKALIKE = Code(
+    "LINK_LOOKALIKE",
+    N_("A link leads to a domain that is made to look like a well-known one, or like our own."),
+    estimate=0.96,
+    group=_TARGET,
+)
+IP_HOST = Code(
+    "LINK_IP_HOST",
+    N_("A link leads to a bare numeric address instead of a named site."),
+    estimate=0.93,
+    measurable=False,
+    group=_TARGET,
+)
+HOST_DISGUISED = Code(
+    "LINK_HOST_DISGUISED",
+    N_("A link spells its host in a code that hides where it leads."),
+    estimate=0.97,
+    group=_TARGET,
+)
+USER_AT_HOST = Code(
+    "LINK_USER_AT_HOST",
+    N_("A link hides its real site behind an @ sign."),
+    estimate=0.96,
+    measurable=False,
+    group=_TARGET,
+)
+SCRIPT = Code(
+    "LINK_SCRIPT",
+    N_("A link runs a program or carries a whole page, instead of leading to a site."),
+    estimate=0.92,
+    measurable=False,
+    group=_TARGET,
+)
+SCRIPT_INJECTION = Code(
+    "LINK_SCRIPT_INJECTION",
+    N_("A link tries to plant a script in the site that it opens."),
+    estimate=0.95,
+    group=_TARGET,
+)
+OPEN_REDIRECT = Code(
+    "LINK_OPEN_REDIRECT",
+    N_("A link uses one site only to send you on to another."),
+    estimate=0.85,
+    group=_TARGET,
+    excused_by=_KNOWN_PERSON,
+)
+SHORTENER = Code(
+    "LINK_SHORTENER",
+    N_("A link passes a shortening service, so its target cannot be seen."),
+    effect=Effect.NOTE,
+)
+SHORTENER_HIDDEN = Code(
+    "LINK_SHORTENER_HIDDEN",
+    N_("A button or picture leads to a shortening service, and no link to the sender's own site."),
+    estimate=0.88,
+    group=_TARGET,
+    excused_by=_KNOWN_PERSON,
+)
+THROWAWAY_HOST = Code(
+    "LINK_THROWAWAY_HOST",
+    N_("A link leads to a page that anyone can put up without giving a name."),
+    estimate=0.88,
+    group=_TARGET,
+    excused_by=_KNOWN_PERSON,
+)
+THROWAWAY_DOMAIN = Code(
+    "LINK_THROWAWAY_DOMAIN",
+    N_("A link leads to a domain with a random name, or of a kind that is often thrown away."),
+    estimate=0.88,
+    group=_TARGET,
+    excused_by=_KNOWN_PERSON,
+)
+HIJACKED_SITE = Code(
+    "LINK_HIJACKED_SITE",
+    N_("A link leads into a site's system folders, where intruders hide their pages."),
+    estimate=0.92,
+    group=_TARGET,
+)
+CARRIES_ADDRESS = Code(
+    "LINK_CARRIES_ADDRESS",
+    N_("A link hands your address to a strange site, as false sign-in pages need."),
+    estimate=0.9,
+    group=_TARGET,
+)
+PROGRAM = Code(
+    "LINK_PROGRAM",
+    N_("A link downloads a program."),
+    estimate=0.75,
+    group=_TARGET,
+)
+FREE_MAIL_BUTTON = Code(
+    "LINK_FREE_MAIL_BUTTON",
+    N_("A button writes not to the sender, but to an address at a free mail service."),
+    estimate=0.88,
+    group="diverted reply",
+    excused_by=_KNOWN_PERSON | {"AUTH_LIST"},
+)
+PASSWORD_FORM = Code(
+    "LINK_PASSWORD_FORM",
+    N_("The mail or its attachment has a form that asks for a password."),
+    estimate=0.95,
+    measurable=False,
+)
+ONLY_PICTURE = Code(
+    "LINK_ONLY_PICTURE",
+    N_("The mail is little but a picture that leads to a strange site."),
+    estimate=0.9,
+    group=_LAYOUT,
+    excused_by=_KNOWN_PERSON,
+)
+QR_CODE = Code(
+    "LINK_QR_CODE",
+    N_("The mail is little but a QR code that leads to a strange site."),
+    estimate=0.85,
+    group=_LAYOUT,
+    excused_by=_KNOWN_PERSON,
+)
+
+ALL = tuple(value for value in tuple(vars().values()) if isinstance(value, Code))
+DECEPTIVE = frozenset(
+    {BRAND_MISMATCH, MISMATCH, LOOKALIKE, IP_HOST, HOST_DISGUISED, USER_AT_HOST}
+    | {SCRIPT, SCRIPT_INJECTION}
+)
+"""A link with one of these gets a warning in the body, where that is switched on."""

@@ -1,0 +1,106 @@
+"""A mail's links, each with what we know of its host and of its relation to the sender."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+from proxy.mail import Link
+from proxy.mail.domains import registrable_domain
+from proxy.mail.urls import Url
+from proxy.settings import Settings
+from proxy.stages.base import Case
+from proxy.stages.known.brands import Brand, Brands
+from proxy.stages.known.hosts import DomainTable, are_kin, is_government, label_of
+from proxy.stages.known.lookalikes import Imitation, Trick, brand_lookalikes, own_lookalikes
+from proxy.stages.known.sender import brands_of, is_conversation, sender_of
+from proxy.stages.known.services import OPEN_TO_ALL, Service, services_of
+from proxy.stages.known.spelling import looks_random
+from proxy.stages.links.unwrap import unwrap
+
+
+class Host(NamedTuple):
+    domain: str
+    services: frozenset[Service]
+    owners: tuple[Brand, ...]
+    """The brands that answer for what is on it."""
+    ours: bool
+    """The site's own, or one that it trusts."""
+    counts_clicks: bool
+    reputable: bool
+    """Ours, a brand's, a government's or a mailing service's."""
+    random: bool
+    imitation: Imitation | None
+
+
+class Hosts:
+    """What can be said of a host whatever the mail. Newsletters ask about the same ones again."""
+
+    def __init__(self, brands: Brands, local: tuple[str, ...], trusted: tuple[str, ...]) -> None:
+        self._brands = brands
+        self._brand_lookalikes = brand_lookalikes(brands)
+        self._own_lookalikes = own_lookalikes(local)
+        self._ours = DomainTable((domain.lstrip("."), True) for domain in (*local, *trusted))
+        self.describe = lru_cache(maxsize=4096)(self._describe)
+
+    def _describe(self, host: str) -> Host:
+        services = services_of(host)
+        owners = self._brands.owners(host) if services.isdisjoint(OPEN_TO_ALL) else ()
+        ours = bool(self._ours.find(host))
+        counts_clicks = Service.MAILING in services or Service.LINK_SCANNER in services
+        reputable = ours or counts_clicks or bool(owners) or is_government(host)
+        imitation = None
+        if not reputable and Service.FREE_MAIL not in services:
+            imitation = self._own_lookalikes.imitated_by(host)
+            # Suppliers give their customers subdomains, so ours may stand before another domain.
+            if not imitation or imitation.trick is Trick.BORROWED:
+                imitation = self._brand_lookalikes.imitated_by(host)
+        named = not reputable and services.isdisjoint(OPEN_TO_ALL)
+        random = named and not host.endswith((".cn", ".net")) and looks_random(label_of(host))
+        domain = registrable_domain(host)
+        return Host(domain, services, owners, ours, counts_clicks, reputable, random, imitation)
+
+
+_shared_hosts = lru_cache(maxsize=4)(Hosts)
+
+
+def hosts_of(settings: Settings) -> Hosts:
+    local, trusted = tuple(settings.local_domains), tuple(settings.links.trusted_domains)
+    return _shared_hosts(brands_of(settings), local, trusted)
+
+
+class Target(NamedTuple):
+    link: Link
+    url: Url
+    """With wrappers and known redirects taken off."""
+    redirector: str
+    host: Host
+    senders: bool
+    """It seems to be the sender's own site."""
+
+    @property
+    def strange(self) -> bool:
+        return bool(self.url.host) and not self.senders and not self.host.reputable
+
+
+class Context:
+    def __init__(self, case: Case, links: Iterable[Link]) -> None:
+        self.message = case.message
+        self.hosts = hosts_of(case.site.settings)
+        self.sender = case.derived(sender_of)
+        self.conversation = is_conversation(case.message)
+        self._kin: dict[str, bool] = {}
+        self.targets = [self._target(link) for link in links]
+        self.rooted = any(target.senders for target in self.targets)
+        """Some link leads to the sender's own site, as in nearly all honest bulk mail."""
+
+    def is_senders(self, domain: str) -> bool:
+        if domain not in self._kin:
+            sender = self.sender
+            self._kin[domain] = not sender.free_mail and are_kin(domain, sender.domain)
+        return self._kin[domain]
+
+    def _target(self, link: Link) -> Target:
+        url, redirector = unwrap(link.url)
+        host = self.hosts.describe(url.host[-300:])
+        same_brand = any(brand in self.sender.owners for brand in host.owners)
+        return Target(link, url, redirector, host, same_brand or self.is_senders(host.domain))

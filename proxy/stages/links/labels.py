@@ -1,0 +1,131 @@
+"""What a link shows, against where it leads."""
+
+import re
+
+from proxy.findings import Finding
+from proxy.mail.domains import public_suffix, unicode_host
+from proxy.mail.normalise import normalise
+from proxy.mail.urls import Url, split_url
+from proxy.stages.known.hosts import are_kin, can_exist, is_public
+from proxy.stages.links import codes
+from proxy.stages.links.context import Context, Host, Target
+from proxy.stages.links.unwrap import unwrap
+
+_MAX_LABEL = 2000
+_ADDRESS = re.compile(r"(?:https?://|(?<![\w.@-])www\.)[^\s<>\"'()\[\],，。]+", re.IGNORECASE)
+# A name amid other words, as in a headline, promises nothing, unless the reader is sent there.
+_BARE_NAME = re.compile(
+    r"(?:\W{0,3}|.{0,40}(?:\b(?:at|to|on|visit|open) |: ?|[\u3400-\u9fff] ?(?=[a-z0-9])))"
+    r"((?:[^\W_][\w-]{0,62}\.){1,8}[^\W_][\w-]{1,23}(?:/\S*)?)\W{0,3}",
+    re.IGNORECASE,
+)
+# Real top-level domains that a reader takes for the ending of a file or of a name in a program.
+_FILE_ENDINGS = frozenset(
+    [
+        "ac",
+        "ai",
+        "am",
+        "bz",
+        "cab",
+        "cc",
+        "cf",
+        "data",
+        "do",
+        "ga",
+        "gs",
+        "in",
+        "inc",
+        "java",
+        "la",
+        "map",
+        "md",
+        "mk",
+        "ml",
+        "mm",
+        "mo",
+        "mobi",
+        "mov",
+        "name",
+        "new",
+        "pl",
+        "pm",
+        "properties",
+        "ps",
+        "pub",
+        "py",
+        "rs",
+        "run",
+        "sh",
+        "so",
+        "st",
+        "sv",
+        "target",
+        "tf",
+        "zip",
+    ]
+)
+_COUNTER_HOST = re.compile(
+    r"(?:clicks?|links?|track|tracking|trk|e?mail|e[lm]?|url|go|[clrt]|ablinks?|news)\d*[.-].*\."
+)
+_COUNTER_PATH = re.compile(r"click|track|redir|/(?:c|r|l|ct|cl0|l0|e3t|ss/c)/", re.IGNORECASE)
+_TOKEN_LENGTH = 24
+
+
+def mismatch(target: Target, context: Context) -> Finding | None:
+    shown = _shown_address(target.link.label, context)
+    if not shown or not target.url.host or shown.host == target.url.host:
+        return None
+    seen, real = context.hosts.describe(shown.host), target.host
+    same_brand = any(brand in real.owners for brand in seen.owners)
+    if seen.domain == real.domain or same_brand or real.ours or shown.host == target.link.host:
+        return None
+    evidence = f"{unicode_host(shown.host)} -> {unicode_host(target.url.host)}"
+    if _is_counted(seen, target, context):
+        return codes.TRACKED.found(evidence)
+    if seen.owners or seen.ours:
+        return codes.BRAND_MISMATCH.found(evidence)
+    if are_kin(seen.domain, real.domain) and seen.domain.isascii() and target.senders:
+        return codes.TRACKED.found(evidence)
+    return codes.MISMATCH.found(evidence)
+
+
+def _shown_address(label: str, context: Context) -> Url | None:
+    text = normalise(label[:_MAX_LABEL]).text if not _is_international(label) else label
+    if written := _ADDRESS.search(text):
+        url = split_url(written[0].rstrip(".!?:;"))
+        if written[0].endswith(("...", "…")) and not url.path:
+            return None  # Cut off within the host.
+    elif len(text) < 200 and (bare := _BARE_NAME.fullmatch(text)):
+        url = split_url(bare[1])
+        file = public_suffix(url.host) in _FILE_ENDINGS and not url.path
+        if file and not context.hosts.describe(url.host).reputable:
+            return None
+    else:
+        return None
+    if url.ip:
+        return url if is_public(url.ip) else None
+    return unwrap(url).url if can_exist(url.host) else None
+
+
+def _is_international(label: str) -> bool:
+    """Normalising would respell an international domain, which is then no longer its own."""
+    return not label.isascii() and " " not in label and label.isprintable()
+
+
+def _is_counted(seen: Host, target: Target, context: Context) -> bool:
+    """Whether the link passes the sender's click counter, or a mailing service's."""
+    claim, url = context.sender.impersonated, target.url
+    if (claim and claim.whole and claim.brand in seen.owners) or target.host.imitation or url.ip:
+        return False
+    if target.host.counts_clicks:
+        return True
+    signs = (
+        target.senders,
+        bool(_COUNTER_HOST.match(url.host)),
+        bool(_COUNTER_PATH.search(url.path)),
+        len(url.path) + len(url.query) >= _TOKEN_LENGTH,
+        "list-unsubscribe" in context.message.headers,
+    )
+    if seen.owners or seen.ours:
+        return sum(signs) >= 3
+    return sum(signs) >= 2 or (context.is_senders(seen.domain) and any(signs))

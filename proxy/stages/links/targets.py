@@ -1,0 +1,135 @@
+"""Where a link leads, whatever it shows."""
+
+import base64
+import re
+from collections.abc import Iterator
+from urllib.parse import unquote
+
+from proxy.findings import Finding
+from proxy.mail import LinkSource
+from proxy.mail.domains import unicode_host
+from proxy.mail.urls import Url, split_url
+from proxy.stages.known.hosts import is_public
+from proxy.stages.known.lookalikes import Trick
+from proxy.stages.known.services import Service
+from proxy.stages.links import codes
+from proxy.stages.links.context import Context, Target
+from proxy.stages.links.unwrap import addresses_in
+
+_MAX_LENGTH = 4000
+_IDLE_SCRIPT = re.compile(r"\s*(?:void\s*\(?\s*0?\s*\)?|return false|#|window\.print\(\))?[;\s]*")
+_INJECTION = re.compile(
+    r"<\s*(?:script|iframe|svg|img\s)|\bon(?:error|load|mouseover|focus)\s*=|=\s*javascript:"
+    r"|document\.(?:cookie|location|write)|\b(?:eval|atob)\(",
+    re.IGNORECASE,
+)
+_INJECTION_MARK = re.compile(r"[<(]|%(?:25)?(?:3[cC]|28)|script|onerror|onload")
+_SYSTEM_FOLDER = re.compile(
+    r"/(?:wp-includes|\.well-known|wp-admin/(?:css|js|images|includes|maint|network|user)"
+    r"|wp-content/(?:plugins|themes|languages|upgrade))/(?:.*/)?[^/.]*(?:\.php|\.html?)?$"
+)
+_PROGRAM_ENDINGS = (".exe", ".scr", ".pif", ".bat", ".cmd", ".vbs", ".hta", ".lnk", ".apk", ".msi")
+_PAGE = re.compile(r"(?:\.s?html?|\.svg|/[^/.]*)$", re.IGNORECASE)
+_REDIRECT_PARAMETER = re.compile(r"redir|goto|dest|target|return|next|^(?:ur[il]|link|to|[ru])$")
+_SHARING = re.compile(r"shar|intent|submit|/pin/|login|auth|sso|unsub", re.IGNORECASE)
+
+
+def findings(target: Target, context: Context) -> Iterator[Finding]:
+    url, host = target.url, target.host
+    if not url.host:
+        if _is_script(url):
+            yield codes.SCRIPT.found(target.link.href[:80])
+        return
+    if _injects_script(url):
+        yield codes.SCRIPT_INJECTION.found(url.host)
+    if url.userinfo and _misleads(target):
+        yield codes.USER_AT_HOST.found(f"{url.userinfo[:60]}@ -> {url.host}")
+    if host.ours:
+        return
+    if url.ip:
+        if url.ip.version == 4 and url.written_host != url.host:
+            yield codes.HOST_DISGUISED.found(f"{url.written_host} -> {url.host}")
+        if is_public(url.ip):
+            yield codes.IP_HOST.found(url.host)
+    elif "%" in url.written_host and url.host.isascii() and "%" not in url.host:
+        yield codes.HOST_DISGUISED.found(f"{url.written_host[:80]} -> {url.host}")
+    if imitation := host.imitation:
+        # The forgery stage has reported a sender's domain that borrows a name.
+        if imitation.trick is not Trick.BORROWED or host.domain != context.sender.domain:
+            yield codes.LOOKALIKE.found(f"{imitation.original} -> {unicode_host(url.host)}")
+    if not target.senders:
+        yield from _hosting(target, context)
+
+
+def _is_script(url: Url) -> bool:
+    if url.scheme == "data":
+        return not url.path.lower().startswith(("image/png", "image/gif", "image/jpeg", "text/cal"))
+    return url.scheme in ("javascript", "vbscript") and not _IDLE_SCRIPT.fullmatch(url.path[:200])
+
+
+def _injects_script(url: Url) -> bool:
+    rest = f"{url.path}?{url.query}#{url.fragment}"[:_MAX_LENGTH]
+    return bool(_INJECTION_MARK.search(rest) and _INJECTION.search(unquote(unquote(rest))))
+
+
+def _misleads(target: Target) -> bool:
+    """People do write out a login for FTP or Git, and mistype a mail address as a web one."""
+    url = target.url
+    if url.scheme == "ftp" or (target.senders and target.link.label.endswith("@" + url.host)):
+        return False
+    return "." in url.userinfo or "%" in url.userinfo or target.link.source != LinkSource.TEXT
+
+
+def _hosting(target: Target, context: Context) -> Iterator[Finding]:
+    url, host = target.url, target.host
+    # People paste such links to each other. A lure puts them behind a button.
+    label = target.link.label
+    covered = target.link.source != LinkSource.TEXT and url.host not in label.lower()
+    suspect = not context.rooted and not context.conversation
+    if Service.SHORTENER in host.services:
+        yield (codes.SHORTENER_HIDDEN if covered and suspect else codes.SHORTENER).found(url.host)
+    elif suspect and (onward := _onward_host(target, context)):
+        yield codes.OPEN_REDIRECT.found(onward)
+    if host.reputable:
+        return
+    stored_page = Service.FILE_STORE in host.services and _PAGE.search(url.path[-200:])
+    if Service.THROWAWAY in host.services or stored_page:
+        if suspect or (covered and not context.conversation and url.path.endswith(".html")):
+            yield codes.THROWAWAY_HOST.found(url.host)
+    elif suspect and (host.random or Service.CHEAP_ENDING in host.services):
+        yield codes.THROWAWAY_DOMAIN.found(url.host)
+    if _SYSTEM_FOLDER.search(url.path[:300]):
+        yield codes.HIJACKED_SITE.found(url.host + url.path[:80])
+    if url.path[-4:].lower() in _PROGRAM_ENDINGS:
+        yield codes.PROGRAM.found(url.host + url.path[-80:])
+    if url.fragment and _holds_recipient(url.fragment[:500], context):
+        yield codes.CARRIES_ADDRESS.found(url.host)
+
+
+def _onward_host(target: Target, context: Context) -> str | None:
+    url = target.url
+    if target.redirector:
+        # A link that was copied out of a web mailer shows where it leads.
+        hidden = url.host not in target.link.label and not context.sender.established
+        unread = url.host == target.redirector
+        return (
+            f"{target.redirector} -> {url.host}" if hidden and (unread or target.strange) else None
+        )
+    if target.host.counts_clicks or "=" not in url.query or _SHARING.search(url.path):
+        return None
+    for name, address in addresses_in(url.query).items():
+        onward = context.hosts.describe(host := split_url(address).host[-300:])
+        elsewhere = onward.domain != target.host.domain and not context.is_senders(onward.domain)
+        if host and elsewhere and not onward.reputable and _REDIRECT_PARAMETER.search(name):
+            return f"{url.host} -> {host}"
+    return None
+
+
+def _holds_recipient(fragment: str, context: Context) -> bool:
+    """A server never sees the fragment, so only a script in the page can want the address there."""
+    for recipient in context.message.to[:3]:
+        address = recipient.address
+        encoded = base64.b64encode(address.encode(errors="replace")).decode().rstrip("=")
+        if "@" in address and (address in unquote(fragment).lower() or encoded in fragment):
+            return True
+    return False

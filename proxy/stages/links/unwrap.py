@@ -1,0 +1,84 @@
+"""Where a link really leads, as far as the link itself says. Nothing is fetched."""
+
+import base64
+import re
+from functools import cache, lru_cache
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from proxy.mail.urls import Url, split_url
+from proxy.stages.known.hosts import DomainTable
+from proxy.stages.known.services import service_data
+
+_MAX_LAYERS = 5
+_MAX_LENGTH = 8000
+# Proofpoint's third form and Check Point set the address between underscores. Cisco appends it.
+_IN_PATH = re.compile(r"__(https?:/.+?)__+[;.]|/(https?%3A%2F%2F[^/?]+)", re.IGNORECASE)
+_WEB_ADDRESS = re.compile(r"(?:https?:)?//|www\.", re.IGNORECASE)
+_BASE64_ADDRESS = re.compile(r"(?:a1)?(aHR0c[\w+/-]+)=*")  # "http", behind Bing's prefix or not
+
+
+class Destination(NamedTuple):
+    url: Url
+    redirector: str = ""
+    """The well-known site whose redirect page the link passes."""
+
+
+def unwrap(url: Url) -> Destination:
+    redirector = ""
+    for _ in range(_MAX_LAYERS):
+        parameter, pages = _role(url.host)
+        if parameter is not None:
+            inner = _unwrapped(url, parameter)
+        elif page := next((page for page in pages if url.path.startswith(page)), None):
+            redirector, inner = url.host, _redirected(url, page, pages[page])
+        else:
+            break
+        if not inner or not (target := split_url(inner)).host:
+            break
+        url = target
+    return Destination(url, redirector)
+
+
+def addresses_in(query: str) -> dict[str, str]:
+    """The parameters whose values are web addresses, plain or in base64."""
+    found = {}
+    for pair in query[:_MAX_LENGTH].split("&"):
+        name, _, value = pair.partition("=")
+        value = unquote(value)
+        if _WEB_ADDRESS.match(value):
+            found[name.lower()] = value
+        elif encoded := _BASE64_ADDRESS.fullmatch(value):
+            digits = encoded[1][: -1 if len(encoded[1]) % 4 == 1 else None]
+            data = base64.urlsafe_b64decode(digits.encode("ascii", "replace") + b"===")
+            found[name.lower()] = data.decode(errors="replace")
+    return found
+
+
+def _unwrapped(url: Url, parameter: str) -> str | None:
+    query = url.query
+    if url.path.startswith("/v2/url"):  # Proofpoint's second form has an escape of its own.
+        query = query.replace("-", "%").replace("_", "/")
+    if inner := addresses_in(query).get(parameter):
+        return inner
+    match = _IN_PATH.search(f"{url.path}?{url.query}#{url.fragment}"[:_MAX_LENGTH])
+    return (match[1] or unquote(match[2])) if match else None
+
+
+def _redirected(url: Url, page: str, parameters: str) -> str | None:
+    if not parameters:
+        return "https://" + unquote(url.path.removeprefix(page)).removeprefix("s/")
+    found = addresses_in(url.query)
+    return next((found[name] for name in parameters.split() if name in found), None)
+
+
+@lru_cache(maxsize=4096)
+def _role(host: str) -> tuple[str | None, dict[str, str]]:
+    wrappers, redirectors = _tables()
+    return next(iter(wrappers.find(host)), None), next(iter(redirectors.find(host)), {})
+
+
+@cache
+def _tables() -> tuple[DomainTable[str], DomainTable[dict[str, str]]]:
+    data = service_data()
+    return DomainTable(data["wrappers"].items()), DomainTable(data["redirectors"].items())
