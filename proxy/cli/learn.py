@@ -1,0 +1,129 @@
+"""`checkspam learn`."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from proxy.cli.common import UserOption, new_app, settings_of, warn, with_progress, with_store
+from proxy.cli.status import needs
+from proxy.errors import InputError
+from proxy.files.sources import SavedMail, read_index, read_sources
+from proxy.pipeline.judge import open_judge
+from proxy.store.database import Store
+from proxy.training import retrain
+from proxy.training.status import status_of
+from proxy.training.trainer import Lesson, Outcome, Trainer
+
+app = new_app()
+
+
+@app.command()
+def learn(
+    ctx: typer.Context,
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SOURCE]...", help="An .eml file, mbox, Maildir, folder, or -."),
+    ] = None,
+    spam: Annotated[bool, typer.Option("--spam", help="Learn the mail as spam.")] = False,
+    ham: Annotated[bool, typer.Option("--ham", help="Learn the mail as good.")] = False,
+    forget: Annotated[
+        bool, typer.Option("--forget", help="Undo the learning of the mail.")
+    ] = False,
+    index: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Lines of `spam PATH` and `ham PATH`.")
+    ] = None,
+    user: UserOption = None,
+    kind: Annotated[
+        str | None,
+        typer.Option("--kind", metavar="KIND", help="The kind of spam, such as advertising."),
+    ] = None,
+    full: Annotated[
+        bool, typer.Option("--retrain", help="Train the site's model in full, even if not due.")
+    ] = False,
+) -> None:
+    if spam + ham + forget > 1:
+        raise InputError("give only one of --spam, --ham and --forget")
+    if index and (sources or spam or ham):
+        raise InputError(
+            "--index names the mails and their labels: give no SOURCE, --spam or --ham"
+        )
+    if not index and (bool(sources) != (spam or ham or forget) or not (sources or full)):
+        raise InputError("give --spam, --ham or --forget with a SOURCE, or give --index FILE")
+    if kind and (ham or forget):
+        raise InputError("--kind is for spam")
+    if user is not None and "@" not in user.strip("@"):
+        raise InputError(f"--user needs an address such as user@example.com, not {user!r}")
+    settings = settings_of(ctx)
+    mails = read_index(index) if index else read_sources(sources) if sources else None
+
+    async def work(store: Store) -> None:
+        if mails is not None:
+            async with open_judge(settings, store) as judge:
+                trainer = Trainer(judge)
+                if forget:
+                    await _forget(trainer, with_progress(mails, "Forgetting"), user)
+                else:
+                    is_spam = None if index else spam
+                    await _learn(trainer, with_progress(mails, "Learning"), is_spam, kind, user)
+            for sentence in mails.skipped:
+                warn(sentence)
+        if user and not full:
+            return
+        # Only a model trained without a mail has none of its effect left.
+        inexact = forget and await retrain.holds_removed(store)
+        if full or inexact or await retrain.is_due(store, settings):
+            with _spinner("Training"):
+                await retrain.retrain(store, settings)
+        for script in (await status_of(store, settings)).scripts:
+            if not script.active and script.spam + script.ham:
+                print(f"Mail in {script.script.title()} script is not judged yet: {needs(script)}.")
+
+    with_store(settings, work)
+
+
+async def _learn(
+    trainer: Trainer,
+    mails: Iterable[SavedMail],
+    is_spam: bool | None,
+    kind: str | None,
+    user: str | None,
+) -> None:
+    kind = kind and trainer.check_kind(kind)
+    classes: Counter[bool] = Counter()
+
+    def lessons() -> Iterator[Lesson]:
+        for mail in mails:
+            if is_spam is None and not mail.label:
+                raise InputError(f"{mail.name} is labelled neither spam nor ham in the index")
+            if not mail.raw.strip():
+                warn(f"{mail.name} is empty, and was left out")
+                continue
+            lesson = trainer.lesson(
+                mail.raw, mail.label == "spam" if is_spam is None else is_spam, kind
+            )
+            classes[lesson.is_spam] += 1
+            yield lesson
+
+    outcomes = await trainer.learn(lessons(), user)
+    print(
+        f"Read {classes[True]} spam and {classes[False]} ham: {outcomes[Outcome.LEARNT]} learnt,",
+        f"{outcomes[Outcome.CORRECTED]} corrected, {outcomes[Outcome.KNOWN]} already known.",
+    )
+
+
+async def _forget(trainer: Trainer, mails: Iterable[SavedMail], user: str | None) -> None:
+    forgotten = await trainer.forget((trainer.identity(mail.raw) for mail in mails), user)
+    print(f"Forgot {forgotten}." if forgotten else "Forgot nothing: that mail had not been learnt.")
+
+
+def _spinner(label: str) -> AbstractContextManager[object]:
+    if not sys.stderr.isatty():
+        return nullcontext()
+    from rich.console import Console
+
+    return Console(stderr=True).status(label)

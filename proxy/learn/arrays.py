@@ -1,0 +1,57 @@
+"""Array types, and a form in which named arrays are stored and then mapped without a copy."""
+
+import json
+from collections.abc import Mapping
+from mmap import mmap
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Hashes = NDArray[np.uint32]
+
+_ALIGNMENT = 64
+
+
+def code_points(text: str) -> Hashes:
+    return np.frombuffer(text.encode("utf-32-le", "replace"), "<u4")
+
+
+def first_of_each(ordered: Array) -> Array:
+    """Marks where each value of a sorted array first occurs. Far quicker than `np.unique`."""
+    marks = np.ones(len(ordered), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=marks[1:])
+    return marks
+
+
+def locate(ordered: Array, wanted: Array) -> tuple[Array, Array]:
+    """Where each wanted value stands in a sorted array, and whether it is there at all."""
+    if not len(ordered):
+        return np.zeros(len(wanted), np.intp), np.zeros(len(wanted), bool)
+    places = np.minimum(ordered.searchsorted(wanted), len(ordered) - 1)
+    return places, ordered[places] == wanted
+
+
+def pack(facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
+    """One line of JSON, and then the arrays."""
+    layout = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
+    pieces = [json.dumps([facts, layout]).encode() + b"\n"]
+    pieces += (array.tobytes() for array in arrays.values())
+    return b"".join(piece.ljust(_aligned(len(piece)), b"\0") for piece in pieces)
+
+
+def unpack(data: bytes | mmap) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Raises ValueError if the data is cut short."""
+    end = data.find(b"\n") + 1
+    facts, layout = json.loads(data[:end])
+    arrays = {}
+    for name, (dtype, shape) in layout.items():
+        start = _aligned(end)
+        arrays[name] = np.frombuffer(data, dtype, int(np.prod(shape)), start).reshape(shape)
+        end = start + arrays[name].nbytes
+    return facts, arrays
+
+
+def _aligned(size: int) -> int:
+    return size + -size % _ALIGNMENT

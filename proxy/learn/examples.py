@@ -1,0 +1,69 @@
+"""Labelled mail, as the classifiers learn from it."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from proxy.learn.arrays import Hashes
+from proxy.learn.features import Features
+
+
+class Example(NamedTuple):
+    id: int
+    features: Features
+    is_spam: bool
+    kind: str | None = None
+
+
+class Entry(NamedTuple):
+    id: int
+    identity: str
+    script: str
+    is_spam: bool
+    kind: str | None
+    offset: int
+    gram_count: int
+    token_count: int
+
+
+class Corpus:
+    """Examples whose features wait in a file, so that training on many takes little memory."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.entries: list[Entry] = []
+        self._file = file
+
+    def add(self, example: Example) -> None:
+        number, features, is_spam, kind = example
+        place = self._file.tell(), len(features.grams), len(features.tokens)
+        self.entries.append(
+            Entry(number, features.identity, features.script, is_spam, kind, *place)
+        )
+        self._file.write(b"".join((features.grams, features.tokens, features.counts)))
+        self._file.flush()
+
+    def grams(self, entry: Entry) -> Hashes:
+        return np.frombuffer(self._read(entry.offset, 4 * entry.gram_count), np.uint32)
+
+    def tokens(self, entry: Entry) -> Hashes:
+        start = entry.offset + 4 * entry.gram_count
+        return np.frombuffer(self._read(start, 4 * entry.token_count), np.uint32)
+
+    def features(self, entry: Entry) -> Features:
+        start = entry.offset + 4 * (entry.gram_count + entry.token_count)
+        counts = np.frombuffer(self._read(start, entry.token_count), np.uint8)
+        return Features(entry.identity, entry.script, self.grams(entry), self.tokens(entry), counts)
+
+    def _read(self, start: int, size: int) -> bytes:
+        return os.pread(self._file.fileno(), size, start)
+
+
+@contextmanager
+def empty_corpus(folder: Path | None = None) -> Iterator[Corpus]:
+    with tempfile.TemporaryFile(dir=folder) as file:
+        yield Corpus(file)

@@ -1,0 +1,81 @@
+"""All that the classifiers need of one mail, and the form in which it is kept."""
+
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxy.errors import InputError
+from proxy.learn import grams, reading, tokens
+from proxy.learn.arrays import Array, Hashes, first_of_each
+from proxy.learn.scripts import SCRIPTS, script_of
+from proxy.mail import Message
+from proxy.settings import Settings
+
+VERSION = 1
+"""Raise it with any change that makes kept features incomparable with new ones."""
+
+_HEADER = struct.Struct("<B16sBII")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Features:
+    identity: str
+    script: str
+    grams: Hashes
+    tokens: Hashes
+    """Sorted, without repeats."""
+    counts: Array
+    """How often each token occurs, up to 255."""
+    spellings: Sequence[bytes] = ()
+    """Each token as it reads. They are never kept."""
+
+    def to_bytes(self) -> bytes:
+        """Hashes only: the text cannot be read from them, though a guessed word can be tested."""
+        sizes = len(self.tokens), len(self.grams)
+        identity, script = bytes.fromhex(self.identity), SCRIPTS.index(self.script)
+        header = _HEADER.pack(VERSION, identity, script, *sizes)
+        words = self.tokens.astype("<u4").tobytes() + self.counts.tobytes()
+        return header + words + grams.encode(self.grams)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Features":
+        if data[:1] != bytes([VERSION]):
+            raise InputError(
+                "this mail's features were kept by another release; use the mail itself"
+            )
+        try:
+            _, identity, script, token_count, gram_count = _HEADER.unpack_from(data)
+            counts_start = _HEADER.size + 4 * token_count
+            return cls(
+                identity.hex(),
+                SCRIPTS[script],
+                grams.decode(data[counts_start + token_count :], gram_count),
+                np.frombuffer(data, "<u4", token_count, _HEADER.size),
+                np.frombuffer(data, np.uint8, token_count, counts_start),
+            )
+        except (ValueError, IndexError, struct.error):
+            raise InputError("this mail's kept features are damaged; use the mail itself") from None
+
+
+def extract(message: Message, settings: Settings) -> Features:
+    tag, dictionary = settings.actions.subject_tag, settings.learn.dictionary
+    read = reading.read(message, settings.hostname, tag)
+    words = tokens.count_words(read.text, dictionary)
+    marked = tokens.marked_tokens(message, read, dictionary)
+
+    hashes = np.concatenate((tokens.hashes_of(words), tokens.hashes_of(marked, marked=True)))
+    counts = np.ones(len(hashes), np.uint8)
+    counts[: len(words)] = np.minimum(np.fromiter(words.values(), np.int32), 255)
+    order = hashes.argsort()
+    order = order[first_of_each(hashes[order])]
+    spellings = [*words, *marked]
+    return Features(
+        reading.identity_of(message, tag),
+        script_of(read.text),
+        grams.grams_of(read.head, read.text),
+        hashes[order],
+        counts[order],
+        [spellings[place] for place in order.tolist()],
+    )

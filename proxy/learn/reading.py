@@ -1,0 +1,124 @@
+"""What the classifiers read of a mail: what its sender wrote, and the way it came.
+
+Nothing that a filter, a delivery or a mail client adds is read. So a mail reads the same on its
+way in as in a user's folder, and no earlier verdict can be learnt in place of the mail.
+"""
+
+import hashlib
+import re
+from dataclasses import dataclass
+
+from proxy.mail import Message
+from proxy.mail.headers import decode_words, unfold
+from proxy.mail.normalise import normalise
+
+TEXT_LENGTH = 3000
+_HEAD_LENGTH = 3000
+_VALUE_LENGTH = 120
+_MAX_HOPS = 8
+_MAX_FIELDS = 200
+
+_TAG = re.compile(
+    r"(?:[\[{(<【*]+ ?(?:(?:possible|probable|suspected|likely) )?"
+    r"(?:spam|junk|phishing|virus|unchecked|(?:疑似)?垃圾[邮郵]件)[ ?!:\d./-]{0,12}[\]})>】*]+|^spam:) ?",
+    re.IGNORECASE,
+)
+_GAP = re.compile(r"\s{5,}")
+_LOCAL_HOP = re.compile(r"localhost|[\[( ](?:127\.0\.0\.1|(?:IPv6:)?::1)[\]) ]")
+_SIGNER = re.compile(r"\b[ds]=[\w.-]{1,80}")
+_RESULT = re.compile(r"\b(?:spf|dkim|dmarc)=[a-z]+")
+_LETTERS_AND_DIGITS = str.maketrans("123456789", "000000000")
+
+_READ_WHOLE = frozenset(
+    """from reply-to to cc sender message-id in-reply-to organization x-mailer user-agent
+    content-type content-transfer-encoding content-language list-id list-unsubscribe precedence
+    x-priority importance auto-submitted""".split()  # noqa: SIM905
+)
+# Of any other field the name alone is read, unless the sender cannot have written it.
+_ADDED_LATER = re.compile(
+    r"spam|virus|scan|filter|junk|bogo|bayes|amavis|clam|phish|score|verdict|label|status|quarantin"
+    r"|deliver|envelope|return-path|original|received|authentication|^arc-|^old-|^(?:resent-)?bcc"
+    r"|^(?:content-length|lines|subject)$|^x-(?:uid|keywords|imap|mozilla|gm-|evolution|account-key"
+    r"|ms-|microsoft|forefront|eop|barracuda|proofpoint|ironport|cmae|sieve|pmx|tuid|folder)"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    subject: str
+    text: str
+    """The subject, and the beginning of what the reader sees."""
+    fields: list[tuple[str, str]]
+    """Names in lower case, each with as much of its value as says something."""
+
+    @property
+    def head(self) -> str:
+        return "\n".join([f"{name}:{value}" for name, value in self.fields])[:_HEAD_LENGTH]
+
+
+def read(message: Message, hostname: str, subject_tag: str) -> Reading:
+    subject = normalise(_untagged(message.subject[:500], subject_tag)).text
+    text = f"{subject}\n{_beginning(message.normal_text)}"[:TEXT_LENGTH]
+    return Reading(subject, text, _fields(message, hostname))
+
+
+def identity_of(message: Message, subject_tag: str) -> str:
+    """The same for every copy of one mail, however it was delivered and saved."""
+    headers, root = message.headers, message.root
+    named = [headers.raw(name) for name in ("message-id", "date")]
+    named += [message.author.address, _untagged(message.subject[:500], subject_tag)]
+    digest = hashlib.sha256("".join("\0".join(named).split()).encode(errors="replace"))
+    # Servers fold long lines and change line ends, and an mbox quotes "From " with ">".
+    digest.update(root.buffer[root.body_start : root.end].translate(None, b" \t\r\n>"))
+    return digest.hexdigest()[:32]
+
+
+def _untagged(subject: str, tag: str) -> str:
+    if tag := tag.strip():
+        subject = subject.replace(tag, "")
+    return " ".join(_TAG.sub("", subject).split())
+
+
+def _beginning(text: str) -> str:
+    """Layout is kept, since it tells much; but blank padding must not push the words out."""
+    for source in (text[: TEXT_LENGTH * 3 // 2], text):
+        beginning = _GAP.sub(lambda gap: gap[0][:4], source.replace("\r", "")).rstrip()
+        if len(beginning) >= TEXT_LENGTH or len(source) == len(text):
+            break
+    return beginning
+
+
+def _fields(message: Message, hostname: str) -> list[tuple[str, str]]:
+    fields, hops, names = [], [], []
+    for name, source, hint in message.headers:
+        name = name.lower()
+        if name in _READ_WHOLE:
+            value = decode_words(unfold(source[:1000], hint), hint)
+            fields.append((name, " ".join(value.split())[:_VALUE_LENGTH]))
+        elif name == "received":
+            if client := _client(source):
+                hops.append((name, client))
+        elif name == "date":
+            fields.append((name, _shape_of_date(source)))
+        elif name == "dkim-signature":
+            names.append((name, " ".join(_SIGNER.findall(source[:1000]))))
+        elif name == "authentication-results":
+            if hostname not in source:
+                names.append((name, " ".join(_RESULT.findall(source[:2000]))))
+        elif not _ADDED_LATER.search(name):
+            names.append((name, ""))
+    return [*fields, *hops[-_MAX_HOPS:], *names][:_MAX_FIELDS]
+
+
+def _client(received: str) -> str | None:
+    """Who handed the mail over, unless that was a step within one machine."""
+    client = " ".join(received[:400].split()).partition(" by ")[0]
+    if not client.startswith("from ") or _LOCAL_HOP.search(client):
+        return None
+    return client[5:_VALUE_LENGTH]
+
+
+def _shape_of_date(date: str) -> str:
+    """How it is written, and its zone. The day would teach that a month is good or bad."""
+    moment, sign, zone = date[:60].strip().replace(" -", " +-").partition(" +")
+    return re.sub("[A-Z][a-z]{2}", "Aaa", moment).translate(_LETTERS_AND_DIGITS) + sign + zone

@@ -1,0 +1,43 @@
+"""The writing system of a text. What was learnt in one says little about another."""
+
+import numpy as np
+
+from proxy.learn.arrays import code_points
+
+LATIN, HAN = "latin", "han"
+UNWRITTEN = "none"
+"""Of a mail with hardly a letter."""
+SCRIPTS = (
+    *(UNWRITTEN, LATIN, HAN, "japanese", "korean", "cyrillic", "greek", "hebrew", "arabic"),
+    *("indic", "thai"),
+)
+
+_RANGES = (
+    (0x41, 0x5A, LATIN),
+    (0x61, 0x7A, LATIN),
+    (0xC0, 0x24F, LATIN),
+    (0x370, 0x3FF, "greek"),
+    (0x400, 0x52F, "cyrillic"),
+    (0x590, 0x5FF, "hebrew"),
+    (0x600, 0x77F, "arabic"),
+    (0x900, 0xDFF, "indic"),
+    (0xE00, 0xEFF, "thai"),
+    (0x3041, 0x30FA, "japanese"),
+    (0x3400, 0x9FFF, HAN),
+    (0xAC00, 0xD7AF, "korean"),
+)
+_SCRIPT_OF = np.zeros(0x10000, np.uint8)
+for _first, _last, _script in _RANGES:
+    _SCRIPT_OF[_first : _last + 1] = SCRIPTS.index(_script)
+
+# Mail in any script has Latin letters in its links and footers, and a Han character is half a word.
+_WORTH = np.array([{UNWRITTEN: 0, LATIN: 1, HAN: 10, "korean": 6}.get(s, 2) for s in SCRIPTS])
+_WORTH[SCRIPTS.index("japanese")] = 40  # Its kana must outweigh its own Han characters.
+_LEAST_WORTH = 20
+
+
+def script_of(text: str) -> str:
+    letters = _SCRIPT_OF.take(code_points(text), mode="clip")
+    worth = np.bincount(letters, minlength=len(SCRIPTS)) * _WORTH
+    leader = int(worth.argmax())
+    return SCRIPTS[leader] if worth[leader] >= _LEAST_WORTH else UNWRITTEN

@@ -1,0 +1,105 @@
+"""A linear SVM on character n-grams.
+
+Each gram is scaled by how unevenly it falls on the two classes (Wang and Manning, ACL 2012), and
+header and text are each brought to one length. It is solved by dual coordinate descent (Hsieh and
+others, ICML 2008), which reads one example at a time. So training needs no matrix in memory, and
+a correction is one more step of the same kind.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxy.learn.arrays import Array, Hashes
+from proxy.learn.examples import Corpus, Entry
+from proxy.learn.grams import SIZE, text_start
+
+COST = 10.0
+_LEAST_SCALE = 0.3
+_HEAD_SHARE = 0.4
+_PADDING = 10.0  # Added to a part's squared length, so that a few grams do not speak for a whole.
+_MAX_BOOST = 10  # An example of a small class counts for no more than so many.
+_ROUNDS = (True, True, False, False, True, False)  # Whether a round visits every example.
+
+
+@dataclass(frozen=True, slots=True)
+class Vector:
+    """A mail's grams, and the factors that bring its header and its text to their lengths."""
+
+    head: Array
+    text: Array
+    head_factor: float
+    text_factor: float
+
+
+@dataclass(frozen=True)
+class Svm:
+    weights: Array
+    """With each gram's scale already multiplied in."""
+    squared_scales: Array
+
+    def vector(self, grams: Hashes, factors: tuple[float, float] | None = None) -> Vector:
+        split, places = text_start(grams), grams.astype(np.intp)
+        head, text = places[:split], places[split:]
+        factors = factors or (self._factor(head, _HEAD_SHARE), self._factor(text, 1 - _HEAD_SHARE))
+        return Vector(head, text, *factors)
+
+    def margin(self, vector: Vector) -> float:
+        """About 1 or more for spam like the learnt, and -1 or less for good mail."""
+        head, text = (float(self.weights.take(part).sum()) for part in (vector.head, vector.text))
+        return head * vector.head_factor + text * vector.text_factor
+
+    def push(self, vector: Vector, step: float) -> None:
+        """Raise this mail's margin by about `step`, and that of others as far as they are alike."""
+        for part, factor in ((vector.head, vector.head_factor), (vector.text, vector.text_factor)):
+            change = self.squared_scales.take(part) * np.float32(step * factor)
+            self.weights[part] = self.weights.take(part) + change
+
+    def step(self, vector: Vector, is_spam: bool, pull: float, cost: float = COST) -> float:
+        """Fit one example, given the pull that it has had on the weights. Returns its new pull."""
+        sign, slack = (1 if is_spam else -1), 0.5 / cost
+        gradient = sign * self.margin(vector) - 1 + slack * pull
+        new_pull = max(0.0, pull - gradient / (1 + slack))
+        if new_pull != pull:
+            self.push(vector, sign * (new_pull - pull))
+        return new_pull
+
+    def _factor(self, part: Array, share: float) -> float:
+        return float((share / (float(self.squared_scales.take(part).sum()) + _PADDING)) ** 0.5)
+
+
+def train(corpus: Corpus, entries: Sequence[Entry]) -> tuple[Svm, list[float]]:
+    """The SVM, and each example's pull on it."""
+    svm = Svm(np.zeros(SIZE, np.float32), _squared_scales(corpus, entries))
+    costs = _balanced_costs(entries)
+    pulls = [0.0] * len(entries)
+    factors: dict[int, tuple[float, float]] = {}
+    shuffler = np.random.default_rng(0)  # The same examples must give the same model.
+    for visits_all in _ROUNDS:
+        visited = np.arange(len(entries)) if visits_all else np.flatnonzero(pulls)
+        for i in shuffler.permutation(visited).tolist():
+            vector = svm.vector(corpus.grams(entries[i]), factors.get(i))
+            factors[i] = vector.head_factor, vector.text_factor
+            pulls[i] = svm.step(vector, entries[i].is_spam, pulls[i], costs[i])
+    return svm, pulls
+
+
+def _squared_scales(corpus: Corpus, entries: Sequence[Entry]) -> Array:
+    seen = np.zeros((2, SIZE), np.float32)
+    for entry in entries:
+        np.add.at(seen[int(entry.is_spam)], corpus.grams(entry), np.float32(1))
+    mails = Counter(entry.is_spam for entry in entries)
+    smoothing = 2 / max(1, len(entries))
+    ham, spam = (seen[int(each)] / max(1, mails[each]) + smoothing for each in (False, True))
+    scales: Array = np.abs(np.log(spam / ham)) + _LEAST_SCALE
+    return scales * scales
+
+
+def _balanced_costs(entries: Sequence[Entry]) -> list[float]:
+    """Within each script, the two classes weigh the same."""
+    classes = Counter((entry.script, entry.is_spam) for entry in entries)
+    scripts = Counter(entry.script for entry in entries)
+    boosts = (scripts[each.script] / 2 / classes[each.script, each.is_spam] for each in entries)
+    return [COST * min(boost, _MAX_BOOST) for boost in boosts]

@@ -1,0 +1,57 @@
+"""The words and header tokens that Bayes counts."""
+
+import re
+import string
+import zlib
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from proxy.learn import chinese
+from proxy.learn.arrays import Hashes
+from proxy.learn.reading import Reading
+from proxy.mail import Message
+
+MARKED = np.uint32(1 << 31)
+"""Set in the hash of every token that is not a word of the text."""
+
+_MAX_WORD = 30
+_MAX_LINKS = 20
+_MAX_PARTS = 10
+_SEPARATORS = string.punctuation.translate(str.maketrans("", "", "$%'-")).encode()
+_TO_SPACES = bytes.maketrans(_SEPARATORS, b" " * len(_SEPARATORS))
+_WORD = re.compile(r"(?:[^\W\u3400-\u9fff_]|[$%'-])+")
+_FIELD_PUNCTUATION = b"<>()[]\"',;=@/?"
+_FIELD_TO_SPACES = bytes.maketrans(_FIELD_PUNCTUATION, b" " * len(_FIELD_PUNCTUATION))
+
+
+def words_in(text: str, dictionary: Path | None) -> list[bytes]:
+    """In lower case and in UTF-8, since bytes are split and hashed faster."""
+    if text.isascii():
+        return text.encode().lower().translate(_TO_SPACES).split()
+    words = _WORD.findall(text.lower()) + chinese.words_in(text, dictionary)
+    return " ".join(words).encode().split()
+
+
+def count_words(text: str, dictionary: Path | None) -> dict[bytes, int]:
+    counts = Counter(words_in(text, dictionary))
+    return {word: count for word, count in counts.items() if 1 < len(word) <= _MAX_WORD}
+
+
+def marked_tokens(message: Message, reading: Reading, dictionary: Path | None) -> list[bytes]:
+    """Tokens that say where they stand, such as `from:example.com`. Without repeats."""
+    tokens = [b"subject:" + word for word in words_in(reading.subject, dictionary)]
+    hosts = (link.host for link in message.links[:_MAX_LINKS])
+    parts = (f"{p.content_type.replace('/', '-')} {p.charset}" for p in message.parts[:_MAX_PARTS])
+    for name, value in (*reading.fields, ("link", " ".join(hosts)), ("part", " ".join(parts))):
+        prefix = name.encode() + b":"
+        pieces = value.encode(errors="replace").lower().translate(_FIELD_TO_SPACES).split()
+        tokens += [prefix + piece for piece in pieces] or [prefix]
+    return list(dict.fromkeys(tokens))
+
+
+def hashes_of(tokens: Iterable[bytes], *, marked: bool = False) -> Hashes:
+    hashes = np.fromiter(map(zlib.crc32, tokens), np.uint32)
+    return hashes | MARKED if marked else hashes & ~MARKED

@@ -1,0 +1,48 @@
+"""The leading classifier: a linear SVM on the runs of characters in header and text."""
+
+from collections.abc import Iterable
+
+from proxy.findings import Code, Effect, Finding
+from proxy.i18n import N_
+from proxy.learn import calibration
+from proxy.settings import Settings
+from proxy.stages.base import Case
+from proxy.stages.features import features_of
+from proxy.stages.learnt import LearningStage
+
+SVM_SPAM = Code(
+    "SVM_SPAM",
+    N_("Its wording and header resemble the spam that this site has learnt."),
+    estimate=0.98,
+    measurable=False,
+)
+SVM_HAM = Code(
+    "SVM_HAM",
+    N_("Its wording and header resemble the good mail that this site has learnt."),
+    estimate=0.98,
+    measurable=False,
+)
+SVM_UNTRAINED = Code(
+    "SVM_UNTRAINED",
+    N_(
+        "The main classifier gave no opinion: it has learnt too little mail in this writing system."
+    ),
+    effect=Effect.NOTE,
+)
+
+
+class SvmStage(LearningStage):
+    name = "svm"
+    codes = (SVM_SPAM, SVM_HAM, SVM_UNTRAINED)
+
+    @classmethod
+    def wanted(cls, settings: Settings) -> bool:
+        return settings.score.mode != "classic"
+
+    def inspect(self, case: Case) -> Iterable[Finding]:
+        features, model = features_of(case), self.models.site.current
+        if not model or not model.judges(features.script):
+            return [SVM_UNTRAINED.found(self.models.site.census.lack(features.script), 0)]
+        margin = model.svm.margin(model.svm.vector(features.grams))
+        hits = calibration.first_tier_hits(model.calibrations[features.script].svm.log_odds(margin))
+        return [(SVM_SPAM if hits > 0 else SVM_HAM).found(f"margin {margin:+.2f}", hits)]

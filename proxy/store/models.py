@@ -1,0 +1,150 @@
+"""The site's trained model, and the lease by which one machine at a time trains the next."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    Float,
+    Integer,
+    LargeBinary,
+    Table,
+    Text,
+    delete,
+    func,
+    select,
+)
+
+from proxy.store import examples, tallies
+from proxy.store.database import Connection, Store, upsert
+from proxy.store.examples import SITE, Label
+from proxy.store.schema import metadata
+
+models = Table(
+    "models",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("version", Integer, nullable=False),
+    Column("turn", BigInteger, nullable=False),
+    Column("last_id", BigInteger, nullable=False),
+    Column("time", Float, nullable=False),
+    Column("scripts", JSON, nullable=False),
+    Column("kinds", JSON, nullable=False),
+    Column("firings", JSON, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+training_lease = Table(
+    "training_lease",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("until", Float, nullable=False),
+)
+
+Firings = Sequence[tuple[Mapping[str, float], bool, int]]
+"""The classifiers' hits by code on held-out mail, its class, and the number of such mails."""
+
+
+@dataclass(frozen=True, slots=True)
+class Edition:
+    digest: str
+    version: int
+    turn: int
+    """The writers' turn at which its examples were read."""
+    last_id: int
+    time: float
+    scripts: Sequence[str]
+    """Those that it judges."""
+    kinds: Sequence[str]
+    firings: Firings
+
+
+@dataclass(frozen=True, slots=True)
+class Backlog:
+    """What has changed since the model was trained."""
+
+    added: int
+    removed: int
+
+
+async def edition(connection: Connection) -> Edition | None:
+    columns = (models.c[field.name] for field in fields(Edition))
+    row = (await connection.execute(select(*columns))).first()
+    return Edition(*row) if row else None
+
+
+async def data_of(connection: Connection, digest: str) -> bytes | None:
+    """None if another model has just taken its place."""
+    data: bytes | None = await connection.scalar(
+        select(models.c.data).where(models.c.digest == digest)
+    )
+    return data
+
+
+async def backlog(connection: Connection, last_id: int) -> Backlog:
+    queries = (select(func.count()).where(such) for such in examples.changed_since(last_id))
+    return Backlog(*[await connection.scalar(query) or 0 for query in queries])
+
+
+async def changes(
+    connection: Connection, last_id: int, limit: int
+) -> list[list[tuple[Label, bytes]]]:
+    """The newest of the examples that were added, and of those that were removed."""
+    return [
+        await examples.newest(connection, such, limit) for such in examples.changed_since(last_id)
+    ]
+
+
+async def begin_training(store: Store) -> tuple[int, int]:
+    """A turn, and the id up to which the examples are to be read."""
+    async with store.writing() as connection:
+        turn = await examples.take_turn(connection)
+        return turn, await connection.scalar(select(func.max(examples.examples.c.id))) or 0
+
+
+async def publish(store: Store, new: Edition, data: bytes, example_ids: Collection[int]) -> None:
+    """Swap the model in, unless one that read its examples later has come first."""
+    table = examples.examples
+    async with store.writing() as connection:
+        await examples.take_turn(connection)
+        old = await edition(connection)
+        if old and old.turn > new.turn:
+            return
+        await connection.execute(delete(models))
+        values = {field.name: getattr(new, field.name) for field in fields(Edition)}
+        await connection.execute(models.insert().values(values | {"data": data}))
+        await _tally(connection, old.firings if old else (), -1)
+        await _tally(connection, new.firings, 1)
+        _, retired = examples.changed_since(new.last_id)
+        ids = await connection.scalars(select(table.c.id).where(retired))
+        unneeded = [number for number in ids if number not in example_ids]
+        for start in range(0, len(unneeded), 500):
+            await connection.execute(
+                delete(table).where(table.c.id.in_(unneeded[start : start + 500]))
+            )
+        await examples.announce(connection, SITE)
+
+
+async def take_lease(store: Store, now: float, seconds: float) -> bool:
+    async with store.writing() as connection:
+        statement = upsert(connection, training_lease).values(id=1, until=now + seconds)
+        statement = statement.on_conflict_do_update(
+            index_elements=["id"],
+            set_={"until": now + seconds},
+            where=training_lease.c.until <= now,
+        )
+        return await connection.scalar(statement.returning(training_lease.c.id)) is not None
+
+
+async def end_lease(store: Store) -> None:
+    async with store.writing() as connection:
+        await connection.execute(delete(training_lease))
+
+
+async def _tally(connection: Connection, firings: Firings, step: int) -> None:
+    mails = [(codes, is_spam) for codes, is_spam, count in firings for _ in range(count)]
+    await tallies.add(connection, mails, step)
+    # The mails themselves were counted when they were learnt.
+    await tallies.add(connection, [({}, is_spam) for _, is_spam in mails], -step)

@@ -1,0 +1,85 @@
+"""A full training of the site's model from the kept examples, and when one is due."""
+
+import asyncio
+import hashlib
+import time
+import zlib
+from collections import Counter
+from collections.abc import Iterable
+
+from proxy.learn import calibration, fitting, model
+from proxy.learn.examples import empty_corpus
+from proxy.learn.fitting import HeldOut
+from proxy.learn.loading import census_of, examples_in
+from proxy.settings import Settings
+from proxy.stages.bayes import BAYES_HAM, BAYES_SPAM
+from proxy.stages.svm import SVM_HAM, SVM_SPAM
+from proxy.store import examples, models
+from proxy.store.database import Store
+from proxy.store.models import Edition, Firings
+
+_MANY_CHANGES = 50
+_LARGE_SHARE = 0.02
+_FIRING_HITS = 1  # From here an opinion counts towards the classifier's precision.
+
+
+async def retrain(store: Store, settings: Settings) -> None:
+    turn, last_id = await models.begin_training(store)
+    with empty_corpus(store.folder) as corpus:
+        async for page in examples.pages(store, examples.SITE, last_id):
+            for example in examples_in(page):
+                corpus.add(example)
+        trained, held_out = await asyncio.to_thread(fitting.fit, corpus, settings.learn.minimum)
+    data = await asyncio.to_thread(zlib.compress, trained.to_bytes(), 1)
+    edition = Edition(
+        digest=hashlib.sha256(data).hexdigest()[:32],
+        version=model.VERSION,
+        turn=turn,
+        last_id=last_id,
+        time=time.time(),
+        scripts=list(trained.calibrations),
+        kinds=trained.kinds,
+        firings=_firings(held_out),
+    )
+    await models.publish(store, edition, data, {entry.id for entry in corpus.entries})
+
+
+async def is_due(store: Store, settings: Settings, *, patience: float | None = None) -> bool:
+    """Whether the changes are too many to be applied as corrections.
+
+    With `patience`, also whether there is any, and the model is that many seconds old.
+    """
+    async with store.reading() as connection:
+        edition = await models.edition(connection)
+        backlog = await models.backlog(connection, edition.last_id if edition else 0)
+    changes = max(backlog.added, backlog.removed)
+    if not edition or edition.version != model.VERSION:
+        return bool(edition or changes)
+    groups = await examples.groups(store, examples.SITE)
+    if census_of(groups, settings.learn.minimum).active != set(edition.scripts):
+        return True
+    if changes and patience is not None and time.time() - edition.time >= patience:
+        return True
+    new_kinds = {group.kind for group in groups if group.kind} - set(edition.kinds)
+    many = min(_MANY_CHANGES, _LARGE_SHARE * sum(group.mails for group in groups))
+    return changes > many or bool(changes and new_kinds)
+
+
+async def holds_removed(store: Store) -> bool:
+    """Whether the model was trained on a mail that has since been forgotten or corrected."""
+    async with store.reading() as connection:
+        edition = await models.edition(connection)
+        return bool(edition and (await models.backlog(connection, edition.last_id)).removed)
+
+
+def _firings(held_out: Iterable[HeldOut]) -> Firings:
+    counts: Counter[tuple[str, int, bool]] = Counter()
+    for mail in held_out:
+        for log_odds, spam, ham in (
+            (mail.svm, SVM_SPAM, SVM_HAM),
+            (mail.bayes, BAYES_SPAM, BAYES_HAM),
+        ):
+            if abs(calibration.hits(log_odds)) >= _FIRING_HITS:
+                code, sign = (spam, 1) if log_odds > 0 else (ham, -1)
+                counts[code.name, sign, mail.is_spam] += 1
+    return [({code: sign}, is_spam, count) for (code, sign, is_spam), count in counts.items()]

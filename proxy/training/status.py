@@ -1,0 +1,77 @@
+"""What a model has learnt, whether it is active, and what it still needs."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from proxy.directory import Directory
+from proxy.learn import model
+from proxy.learn.loading import census_of
+from proxy.learn.scripts import HAN, LATIN, SCRIPTS, UNWRITTEN
+from proxy.settings import Settings
+from proxy.store import examples, models
+from proxy.store.database import Store
+
+
+@dataclass(frozen=True)
+class ScriptStatus:
+    script: str
+    spam: int
+    ham: int
+    active: bool
+    spam_needed: int
+    ham_needed: int
+
+
+@dataclass(frozen=True)
+class Status:
+    user: str | None
+    active: bool
+    spam: int
+    ham: int
+    scripts: list[ScriptStatus]
+    """Latin and Han, and any other in which mail was learnt."""
+    kinds: dict[str, int]
+    labellers: dict[str, int]
+    trained_at: float | None
+    """When the site's model was last trained in full."""
+    pending: int
+    """Changes since then. They count already, as corrections."""
+    personal_models: int
+
+
+async def status_of(store: Store, settings: Settings, user: str | None = None) -> Status:
+    owner = Directory(settings).user_of(user) if user else examples.SITE
+    groups = await examples.groups(store, owner)
+    async with store.reading() as connection:
+        edition = await models.edition(connection)
+        backlog = await models.backlog(connection, edition.last_id if edition else 0)
+    census = census_of(groups, settings.learn.minimum)
+    if owner:  # A user's corrections count from the first.
+        judged = {group.script for group in groups}
+    else:
+        judged = set(edition.scripts if edition and edition.version == model.VERSION else ())
+
+    scripts = []
+    for script in SCRIPTS:
+        ham, spam = census.of(script)
+        if script in (LATIN, HAN) or (script != UNWRITTEN and ham + spam):
+            needed = (0 if owner else max(0, census.minimum - count) for count in (spam, ham))
+            scripts.append(ScriptStatus(script, spam, ham, script in judged, *needed))
+    kinds: Counter[str] = Counter()
+    labellers: Counter[str] = Counter()
+    for group in groups:
+        labellers[group.labeller.name.lower()] += group.mails
+        if group.kind:
+            kinds[group.kind] += group.mails
+    return Status(
+        user=owner or None,
+        active=bool(judged),
+        spam=sum(group.mails for group in groups if group.is_spam),
+        ham=sum(group.mails for group in groups if not group.is_spam),
+        scripts=scripts,
+        kinds=dict(kinds.most_common()),
+        labellers=dict(labellers.most_common()),
+        trained_at=edition.time if edition else None,
+        pending=max(backlog.added, backlog.removed),
+        personal_models=await examples.count_users(store),
+    )

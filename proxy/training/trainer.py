@@ -1,0 +1,244 @@
+"""Learning and forgetting mail, for the site or for one user."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from enum import StrEnum
+from itertools import islice
+from typing import TypeVar
+
+from proxy.errors import InputError
+from proxy.files.toml import suggestion
+from proxy.learn.features import Features
+from proxy.learn.reading import identity_of
+from proxy.mail import parse
+from proxy.pipeline.judge import Judge
+from proxy.stages.features import features_of
+from proxy.store import examples, lists, users
+from proxy.store.database import Connection
+from proxy.store.examples import SITE, Label, Labeller
+
+__all__ = ["Labeller", "Lesson", "Outcome", "Trainer"]
+
+T = TypeVar("T")
+
+_BATCH = 200
+_PEOPLE = (Labeller.REPORT, Labeller.ADMINISTRATOR)
+_MACHINES = (Labeller.AUTOMATIC, Labeller.TRAP)
+
+
+class Outcome(StrEnum):
+    LEARNT = "learnt"
+    CORRECTED = "corrected"
+    KNOWN = "known"
+    OVERRULED = "overruled"
+    """Someone whose label counts for more has said otherwise."""
+    CAPPED = "capped"
+    """The reporter already has as many labels in the site's model as one user may."""
+
+
+@dataclass(frozen=True, slots=True)
+class Lesson:
+    features: Features
+    is_spam: bool
+    kind: str | None = None
+    codes: Mapping[str, float] = field(default_factory=dict)
+    """Hits by code, of the checks that fired on the mail."""
+    sender: str = ""
+    """The address in From."""
+
+
+class Trainer:
+    def __init__(self, judge: Judge) -> None:
+        self._judge = judge
+        self._store = judge.site.store
+        self._settings = judge.site.settings.learn
+
+    def lesson(self, raw: bytes, is_spam: bool, kind: str | None = None) -> Lesson:
+        case = self._judge.case_for(raw)
+        codes = self._judge.offline_findings(case)
+        return Lesson(features_of(case), is_spam, kind, codes, case.message.author.address)
+
+    def identity(self, raw: bytes) -> str:
+        settings = self._judge.site.settings
+        return identity_of(parse(raw, settings.limits), settings.actions.subject_tag)
+
+    def check_kind(self, kind: str) -> str:
+        kind, kinds = kind.strip().lower(), self._settings.kinds
+        if kind not in kinds:
+            hint = suggestion(kind, kinds) or f"; learn.kinds has {', '.join(kinds)}"
+            raise InputError(f"no kind of spam is called {kind!r}{hint}")
+        return kind
+
+    async def learn(
+        self,
+        lessons: Iterable[Lesson],
+        user: str | None = None,
+        by: Labeller = Labeller.ADMINISTRATOR,
+        reporter: str | None = None,
+    ) -> Counter[Outcome]:
+        """Learn for the site, or for `user` alone. It takes effect when a judge next refreshes.
+
+        `reporter` is the user from whom a label for the site comes.
+        """
+        owner = self._owner(user)
+        reporter = self._owner(reporter) if reporter and not owner else None
+        blocks = bool(owner) and (await users.profile_of(self._store, owner)).block_reported
+        outcomes: Counter[Outcome] = Counter()
+        for batch in _batches(lessons):
+            async with self._store.writing() as connection:
+                await examples.take_turn(connection)
+                outcomes += await self._learn(connection, batch, owner, by, reporter)
+            if blocks:
+                await self._block_senders(batch, owner)
+        return outcomes
+
+    async def forget(
+        self,
+        identities: Iterable[str],
+        user: str | None = None,
+        by: Labeller = Labeller.ADMINISTRATOR,
+    ) -> int:
+        """The number of mails that had been learnt. A higher labeller's label stays."""
+        owner, forgotten = self._owner(user), 0
+        for batch in _batches(identities):
+            async with self._store.writing() as connection:
+                await examples.take_turn(connection)
+                labels = await examples.labels_of(connection, owner, batch)
+                labels = [label for label in labels if owner or label.labeller <= by]
+                forgotten += await _remove(connection, labels, owner)
+        return forgotten
+
+    async def promote(
+        self, identity: str, user: str, by: Labeller = Labeller.REPORT
+    ) -> Outcome | None:
+        """Learn for the site what a user has learnt. None if their model no longer has it."""
+        async with self._store.reading() as connection:
+            labels = await examples.labels_of(connection, self._owner(user), [identity])
+            kept = await examples.features_of(connection, labels[0]) if labels else None
+        if not kept:
+            return None
+        lesson = Lesson(
+            Features.from_bytes(kept), labels[0].is_spam, labels[0].kind, labels[0].codes
+        )
+        (outcome,) = await self.learn([lesson], by=by, reporter=user)
+        return outcome
+
+    async def withdraw(self, user: str) -> int:
+        """Forget all that a user brought into the site's model. Their own model stays."""
+        async with self._store.writing() as connection:
+            await examples.take_turn(connection)
+            labels = await examples.reported_by(connection, self._owner(user))
+            return await _remove(connection, labels, SITE)
+
+    async def label_of(self, identity: str, user: str | None = None) -> Label | None:
+        async with self._store.reading() as connection:
+            labels = await examples.labels_of(connection, self._owner(user), [identity])
+        return labels[0] if labels else None
+
+    async def _learn(
+        self,
+        connection: Connection,
+        lessons: Sequence[Lesson],
+        owner: str,
+        by: Labeller,
+        reporter: str | None,
+    ) -> Counter[Outcome]:
+        identities = {lesson.features.identity for lesson in lessons}
+        # A machine also gives way to what any user has said for their own model.
+        found = await examples.labels_of(connection, None if by in _MACHINES else owner, identities)
+        by_users = {(each.identity, each.is_spam) for each in found if each.owner != owner}
+        stored = {label.identity: label for label in found if label.owner == owner}
+        room = await self._room(connection, by, reporter)
+        new: dict[str, tuple[Label, bytes]] = {}
+        outcomes: Counter[Outcome] = Counter()
+        for lesson in lessons:
+            identity = lesson.features.identity
+            old = new[identity][0] if identity in new else stored.get(identity)
+            label = self._label(lesson, old, owner, by, reporter)
+            outcome = _compare(label, old)
+            changes = outcome in (Outcome.LEARNT, Outcome.CORRECTED)
+            if changes and (identity, not lesson.is_spam) in by_users:
+                outcome = Outcome.OVERRULED
+            elif changes or (old and outcome is Outcome.KNOWN and by > old.labeller):
+                takes_room = not (old and old.reporter == reporter)
+                if room >= takes_room:
+                    room -= takes_room
+                    new[identity] = label, lesson.features.to_bytes()
+                elif changes:
+                    outcome = Outcome.CAPPED
+            outcomes[outcome] += 1
+        if new:
+            await examples.remove(connection, [stored[each] for each in new if each in stored])
+            await examples.add(connection, list(new.values()))
+            await self._drop_oldest(connection, owner, by)
+            await examples.announce(connection, owner)
+        return outcomes
+
+    def _label(
+        self, lesson: Lesson, old: Label | None, owner: str, by: Labeller, reporter: str | None
+    ) -> Label:
+        kind = self.check_kind(lesson.kind) if lesson.kind else old and old.kind
+        return Label(
+            owner=owner,
+            identity=lesson.features.identity,
+            is_spam=lesson.is_spam,
+            kind=kind if lesson.is_spam else None,
+            script=lesson.features.script,
+            labeller=Labeller.REPORT if owner else by,  # In their own model a user has the say.
+            reporter=reporter,
+            time=time.time(),
+            codes=dict(lesson.codes),
+        )
+
+    async def _room(self, connection: Connection, by: Labeller, reporter: str | None) -> int:
+        if by is not Labeller.REPORT or not reporter:
+            return _BATCH
+        theirs = await examples.reported_by(connection, reporter)
+        return max(0, self._settings.reports_per_user - sum(each.labeller is by for each in theirs))
+
+    async def _drop_oldest(self, connection: Connection, owner: str, by: Labeller) -> None:
+        """Machines have a share of their own, so that a flood cannot push out people's labels."""
+        keep = self._settings.keep_per_user if owner else self._settings.keep
+        labellers, keep = (_PEOPLE, keep) if owner or by in _PEOPLE else (_MACHINES, keep // 4)
+        for is_spam in (False, True):
+            oldest = await examples.beyond(connection, owner, is_spam, labellers, keep)
+            await examples.remove(connection, oldest)
+
+    async def _block_senders(self, lessons: Sequence[Lesson], owner: str) -> None:
+        for sender in {lesson.sender for lesson in lessons if lesson.is_spam}:
+            local_part, _, domain = sender.rpartition("@")
+            # Spam often forges a colleague, and a bare domain or "*" would block far more than one.
+            if local_part.strip("*") and not self._judge.site.directory.is_own_domain(domain):
+                with suppress(InputError):
+                    await lists.add(self._store, lists.ListName.BLOCK, [sender], owner, move=False)
+
+    def _owner(self, user: str | None) -> str:
+        if user is None:
+            return SITE
+        if not (owner := self._judge.site.directory.user_of(user)):
+            raise InputError("the user's address is empty")
+        return owner
+
+
+def _compare(new: Label, old: Label | None) -> Outcome:
+    if not old:
+        return Outcome.LEARNT
+    if (new.is_spam, new.kind) == (old.is_spam, old.kind):
+        return Outcome.KNOWN
+    return Outcome.CORRECTED if new.labeller >= old.labeller else Outcome.OVERRULED
+
+
+async def _remove(connection: Connection, labels: Sequence[Label], owner: str) -> int:
+    if labels:
+        await examples.remove(connection, labels)
+        await examples.announce(connection, owner)
+    return len(labels)
+
+
+def _batches(items: Iterable[T]) -> Iterator[list[T]]:
+    remaining = iter(items)
+    while batch := list(islice(remaining, _BATCH)):
+        yield batch
