@@ -24,6 +24,7 @@ class FileType(StrEnum):
     OLE = "ole"
     """Old Office documents, Outlook messages and Windows installers."""
     OTHER_ARCHIVE = "other archive"
+    MAIL = "mail"
     PDF = "pdf"
     PICTURE = "picture"
     HTML = "html"

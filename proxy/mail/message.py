@@ -7,12 +7,14 @@ from proxy.mail.addresses import Address, parse_addresses
 from proxy.mail.body import Body
 from proxy.mail.budget import Budget
 from proxy.mail.dates import parse_date
-from proxy.mail.html import Picture
+from proxy.mail.embedded import LITTLE_TEXT, Embedded
+from proxy.mail.html import Page, Picture
 from proxy.mail.lazy import lazy
 from proxy.mail.links import Form, Link
 from proxy.mail.normalise import Normalised, normalise
 from proxy.mail.parts import Part, read_part
 from proxy.mail.received import Hop, parse_received
+from proxy.mail.uuencode import uuencoded_in
 from proxy.settings.content import Limits
 
 _BARE_CR = re.compile(rb"\r(?!\n)")
@@ -29,6 +31,7 @@ def parse(raw: bytes, limits: Limits | None = None) -> "Message":
 class Message:
     def __init__(self, raw: bytes, budget: Budget) -> None:
         self.raw = raw
+        self.limits = budget.limits
         self._budget = budget
         # A bare CR is passed on as a line end, so the recipient will read it as one.
         if b"\r" in raw and _BARE_CR.search(raw):
@@ -99,7 +102,9 @@ class Message:
     @lazy
     def attachments(self) -> tuple[Part, ...]:
         """Every part that has a file name or is not body text, inline pictures included."""
-        return tuple(part for part in self.parts if not part.is_body or part.names)
+        attached = (part for part in self.parts if not part.is_body or part.names)
+        uuencoded = (found for part in self.parts for found in uuencoded_in(part, self._budget))
+        return (*attached, *uuencoded)
 
     @property
     def text(self) -> str:
@@ -140,6 +145,29 @@ class Message:
         return tuple(picture for page in self._body.pages for picture in page.pictures)
 
     @property
+    def may_embed_links(self) -> bool:
+        """Whether `embedded_links` and `attached_pages` have anything to read."""
+        return bool(self.attachments) or any(p.source.startswith("data:") for p in self.pictures)
+
+    @property
+    def embedded_links(self) -> tuple[Link, ...]:
+        """Links in PDF and HTML attachments, and in QR codes. Costly: ask in a thread."""
+        return tuple(self._embedded.links)
+
+    @property
+    def attached_pages(self) -> dict[str, Page]:
+        """The attached web pages by file name, with their forms. Costly: ask in a thread."""
+        return self._embedded.pages
+
+    @lazy
+    def _embedded(self) -> Embedded:
+        embedded = Embedded(self.attachments, self.limits)
+        embedded.read_documents()
+        if len(self.text) < LITTLE_TEXT and self.limits.picture_pixels:
+            embedded.read_pictures(self.pictures)
+        return embedded
+
+    @property
     def normal_subject(self) -> str:
         return self.normalised_subject.text
 
@@ -166,7 +194,7 @@ class Message:
         return frozenset(self._read_whole().defects)
 
     def _read_whole(self) -> Budget:
-        _ = self._body
+        _ = self._body, self.attachments
         return self._budget
 
     @lazy

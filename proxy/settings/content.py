@@ -21,7 +21,10 @@ class Limits(Section):
     )
     archive_files: int = setting(20_000, "Files in all of a mail's archives together.", ge=1)
     archive_bytes: int = setting(
-        400 << 20, "Bytes unpacked from all of a mail's archives together.", ge=1024
+        300 << 20, "Bytes unpacked from all of a mail's archives together.", ge=1024
+    )
+    archive_file_bytes: int = setting(
+        64 << 20, "Bytes of one archive or document that must be held whole to be read.", ge=1024
     )
     picture_pixels: int = setting(
         25_000_000, "Pixels of the largest picture that is searched for a QR code.", ge=0

@@ -1,0 +1,50 @@
+"""OLE compound files, the container of old Office documents and of Outlook's .msg."""
+
+import io
+import struct
+from typing import Any
+
+from proxy.mail.budget import Budget
+
+Storage = Any
+"""An entry of olefile's directory."""
+
+
+class Damaged(Exception):
+    """A file is not what its first bytes promise."""
+
+
+class Ole:
+    """olefile believes the sizes that a file states, so each is checked here first."""
+
+    def __init__(self, data: bytes, budget: Budget) -> None:
+        import olefile
+
+        self._size, self._budget = len(data), budget
+        try:
+            (shift,) = struct.unpack_from("<H", data, 30)
+            tables, mini_tables, extensions = struct.unpack_from("<I16xI4xI", data, 44)
+            sectors = len(data) >> shift
+            if shift not in (9, 12) or mini_tables > sectors:
+                raise Damaged
+            if tables > sectors // 64 + 110 or extensions > tables:
+                raise Damaged
+            if not budget.allows("archive_files", data.count(b"\0\x02\x01") // 8):
+                raise Damaged
+            self._file = olefile.OleFileIO(io.BytesIO(data))
+        except Exception as error:  # It raises nearly every built-in exception on bad input.
+            raise Damaged from error
+        self.root: Storage = self._file.root
+        if self.root.size > len(data):
+            raise Damaged
+
+    def read(self, entry: Storage) -> bytes:
+        """A stream's bytes. Empty for a storage, and once the budget is spent."""
+        if entry.entry_type != 2 or not self._budget.spend("archive_bytes", entry.size + 512):
+            return b""
+        if entry.size > self._size:
+            raise Damaged
+        try:
+            return bytes(self._file._open(entry.isectStart, entry.size).read())
+        except Exception as error:
+            raise Damaged from error
