@@ -61,7 +61,7 @@ def claims_name(value: str, hostname: str) -> bool:
 
 
 def server_of(value: str) -> str | None:
-    """The name of the server that wrote the field; None if it is malformed or of a later version."""
+    """The server that wrote the field; None if the field is malformed or of a later version."""
     match next(_clauses(value)).words:
         case [name] | [name, "1"] if "=" not in name:
             return dns_name(name.partition("/")[0])

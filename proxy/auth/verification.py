@@ -107,7 +107,7 @@ class Verifier:
 
 
 class BackgroundVerifier:
-    """Verifies one address at a time, away from any mail's path. What it has no room for is left."""
+    """Verifies one address at a time, away from any mail's path. When full, it takes no more."""
 
     def __init__(self, settings: Settings, store: Store, resolver: Resolver) -> None:
         self._verifier = Verifier(settings, store, resolver)
