@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 
 from proxy.errors import InputError
-from proxy.mail.charsets import guess_chinese
 
 MAX_BYTES = 64 << 20
 
@@ -67,6 +66,8 @@ def unicode_encoding(data: bytes) -> str | None:
 
 def _decode_legacy(data: bytes, first_bad: int) -> str | None:
     """GBK, Big5 or Windows-1252, as Excel and Notepad save them. None unless one clearly fits."""
+    from proxy.mail.charsets import guess_chinese  # Every command reads text; few need this.
+
     if not data[:first_bad].isascii() and len(data[:first_bad].decode()) < first_bad - 8:
         return None  # UTF-8 so far: the file is damaged, or was joined from two.
     sample = data[first_bad - 1 if first_bad else 0 :][: 16 * _SAMPLE_BYTES]

@@ -1,7 +1,8 @@
 """Links and forms outside the body: in PDF and HTML attachments, and in QR codes."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 
 from proxy.mail.budget import Budget
@@ -23,50 +24,48 @@ _PAGE_NAME = re.compile(r"\.(?:[sx]?html?|svg)[\s.]*$", re.IGNORECASE)
 _DATA_PICTURE = re.compile(r"data:image/[\w.+-]{1,20};base64,", re.IGNORECASE)
 
 
-def kind_of(part: Part) -> FileType:
+def read_pages(attachments: Sequence[Part], limits: Limits) -> list[tuple[str, Page]]:
+    """The attached web pages. What is past a limit stays unread: a long report is no fault."""
+    budget = Budget(limits)
+    return [
+        (part.filename, read_html(part.text, budget))
+        for part in _of_kind(attachments, FileType.HTML)
+    ]
+
+
+def document_links(attachments: Sequence[Part], pages: list[tuple[str, Page]]) -> Iterator[Link]:
+    for name, page in pages:
+        for link in page.links:
+            yield replace(link, source=LinkSource.ATTACHMENT, filename=name)
+        written = (url for text in (page.text, *page.scripts) for url in find_urls(text))
+        for href in chain(page.redirects, written):
+            yield Link(href, source=LinkSource.ATTACHMENT, filename=name)
+    for part in _of_kind(attachments, FileType.PDF):
+        for href in pdf_links(part.data):
+            yield Link(href, source=LinkSource.ATTACHMENT, filename=part.filename)
+
+
+def qr_links(
+    attachments: Sequence[Part], shown: Sequence[Picture], max_pixels: int
+) -> Iterator[Link]:
+    written = (
+        ("", decode_base64(picture.source[prefix.end() :].encode()))
+        for picture in shown
+        if not picture.tiny and (prefix := _DATA_PICTURE.match(picture.source))
+    )
+    attached = ((part.filename, part.data) for part in _of_kind(attachments, FileType.PICTURE))
+    for name, data in islice(chain(written, attached), _MAX_PICTURES):
+        for text in read_qr_codes(data, max_pixels):
+            yield from (Link(url, source=LinkSource.QR, filename=name) for url in find_urls(text))
+
+
+def _of_kind(attachments: Sequence[Part], kind: FileType) -> Iterator[Part]:
+    matching = (part for part in attachments if not part.is_body and _kind_of(part) is kind)
+    return islice(matching, _MAX_DOCUMENTS)
+
+
+def _kind_of(part: Part) -> FileType:
     """A browser opens a file by its name, so that decides for a web page."""
     if part.content_type == "text/html" or any(map(_PAGE_NAME.search, part.names)):
         return FileType.HTML
     return identify(part.head(1100))
-
-
-class Embedded:
-    """Past a limit the rest is left unread, since a long document is no sign of anything."""
-
-    def __init__(self, attachments: Sequence[Part], limits: Limits) -> None:
-        self.pages: dict[str, Page] = {}
-        """The attached web pages, by file name."""
-        self.links: dict[Link, None] = {}
-        self._attachments = [(part, kind_of(part)) for part in attachments if not part.is_body]
-        self._budget = Budget(limits)
-
-    def read_documents(self) -> None:
-        documents = [each for each in self._attachments if each[1] in (FileType.PDF, FileType.HTML)]
-        for part, kind in documents[:_MAX_DOCUMENTS]:
-            if kind is FileType.PDF:
-                found: Iterable[Link] = map(Link, pdf_links(part.data))
-            else:
-                page = read_html(part.text, self._budget)
-                self.pages.setdefault(part.filename, page)
-                written = (url for text in (page.text, *page.scripts) for url in find_urls(text))
-                found = chain(page.links, map(Link, chain(page.redirects, written)))
-            self._add(found, LinkSource.ATTACHMENT, part.filename)
-
-    def read_pictures(self, shown: Sequence[Picture]) -> None:
-        for name, data in islice(self._pictures(shown), _MAX_PICTURES):
-            texts = read_qr_codes(data, self._budget.limits.picture_pixels)
-            self._add((Link(url) for text in texts for url in find_urls(text)), LinkSource.QR, name)
-
-    def _pictures(self, shown: Sequence[Picture]) -> Iterator[tuple[str, bytes]]:
-        for picture in shown:
-            if not picture.tiny and (prefix := _DATA_PICTURE.match(picture.source)):
-                yield "", decode_base64(picture.source[prefix.end() :].encode())
-        for part, kind in self._attachments:
-            if kind is FileType.PICTURE:
-                yield part.filename, part.data
-
-    def _add(self, links: Iterable[Link], source: LinkSource, filename: str) -> None:
-        for link in links:
-            if not self._budget.spend("links"):
-                return
-            self.links[Link(link.href, link.label, source, link.picture_only, filename)] = None

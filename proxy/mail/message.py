@@ -2,12 +2,13 @@
 
 import re
 from datetime import datetime
+from itertools import islice
 
+from proxy.mail import embedded
 from proxy.mail.addresses import Address, parse_addresses
 from proxy.mail.body import Body
 from proxy.mail.budget import Budget
 from proxy.mail.dates import parse_date
-from proxy.mail.embedded import LITTLE_TEXT, Embedded
 from proxy.mail.html import Page, Picture
 from proxy.mail.lazy import lazy
 from proxy.mail.links import Form, Link
@@ -18,6 +19,7 @@ from proxy.mail.uuencode import uuencoded_in
 from proxy.settings.content import Limits
 
 _BARE_CR = re.compile(rb"\r(?!\n)")
+_BLANK_LINE = re.compile(rb"\r?\n\r?\n")
 _MBOX_LINE = re.compile(rb"(?:\xef\xbb\xbf)?(?:>?From (?![ \t]*:)[^\n]*\n)?")
 _MESSAGE_ID = re.compile(r"<([^<>]+)>")
 _MAX_HOPS = 100
@@ -33,6 +35,8 @@ class Message:
         self.raw = raw
         self.limits = budget.limits
         self._budget = budget
+        if not budget.allows("size", len(raw)):
+            raw = _BLANK_LINE.split(raw[: self.limits.header_bytes], maxsplit=1)[0] + b"\n"
         # A bare CR is passed on as a line end, so the recipient will read it as one.
         if b"\r" in raw and _BARE_CR.search(raw):
             raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -146,26 +150,22 @@ class Message:
 
     @property
     def may_embed_links(self) -> bool:
-        """Whether `embedded_links` and `attached_pages` have anything to read."""
+        """Whether `embedded_links` has anything to read."""
         return bool(self.attachments) or any(p.source.startswith("data:") for p in self.pictures)
 
-    @property
+    @lazy
     def embedded_links(self) -> tuple[Link, ...]:
         """Links in PDF and HTML attachments, and in QR codes. Costly: ask in a thread."""
-        return tuple(self._embedded.links)
-
-    @property
-    def attached_pages(self) -> dict[str, Page]:
-        """The attached web pages by file name, with their forms. Costly: ask in a thread."""
-        return self._embedded.pages
+        found = embedded.document_links(self.attachments, self.attached_pages)
+        links = dict.fromkeys(islice(found, self.limits.links))
+        if len(self.text) < embedded.LITTLE_TEXT and (pixels := self.limits.picture_pixels):
+            links |= dict.fromkeys(embedded.qr_links(self.attachments, self.pictures, pixels))
+        return tuple(links)
 
     @lazy
-    def _embedded(self) -> Embedded:
-        embedded = Embedded(self.attachments, self.limits)
-        embedded.read_documents()
-        if len(self.text) < LITTLE_TEXT and self.limits.picture_pixels:
-            embedded.read_pictures(self.pictures)
-        return embedded
+    def attached_pages(self) -> list[tuple[str, Page]]:
+        """The attached web pages, each with its file name. Costly: ask in a thread."""
+        return embedded.read_pages(self.attachments, self.limits)
 
     @property
     def normal_subject(self) -> str:

@@ -1,11 +1,42 @@
 """Settings for reading a mail's content."""
 
+from typing import Annotated
+
+from pydantic import BeforeValidator
+
 from proxy.settings.section import Section, setting
+
+# fmt: off
+_PROGRAMS = [
+    "appx", "appxbundle", "apk", "chm", "com", "cpl", "dll", "exe", "gadget", "jar", "jnlp", "msc",
+    "msi", "msix", "msixbundle", "msp", "mst", "ocx", "pif", "scr", "sys", "vxd", "xll",
+]
+_SCRIPTS = [
+    "bat", "cmd", "hta", "js", "jse", "ps1", "psm1", "reg", "sct", "vb", "vbe", "vbs", "wsc", "wsf",
+    "wsh",
+]
+_LAUNCHERS = [
+    "application", "appref-ms", "diagcab", "iqy", "library-ms", "lnk", "scf", "search-ms",
+    "settingcontent-ms", "shb", "shs", "slk",
+]
+_DISK_IMAGES = ["img", "iso", "vhd", "vhdx"]
+# fmt: on
+
+
+def _extension(value: object) -> str:
+    text = str(value).strip().lower().lstrip("*.")
+    if not text or any(character in text for character in "./\\*?,; "):
+        raise ValueError(f"{value!r} is not one file extension, such as exe")
+    return text
+
+
+Extension = Annotated[str, BeforeValidator(_extension)]
 
 
 class Limits(Section):
     """How much of one mail is read. A mail past a limit gets the action `actions.limit`."""
 
+    size: int = setting(64 << 20, "Bytes of the whole mail.", ge=1024)
     header_bytes: int = setting(
         1 << 20, "Bytes of header fields, those of all parts together.", ge=1024
     )
@@ -32,4 +63,20 @@ class Limits(Section):
 
 
 class Attachments(Section):
-    """Attachments."""
+    """Which attached files are banned. Files inside archives count too."""
+
+    banned_extensions: tuple[Extension, ...] = setting(
+        sorted(_PROGRAMS + _SCRIPTS + _LAUNCHERS + _DISK_IMAGES),
+        "Extensions of programs, scripts, shortcuts and disk images.",
+    )
+    also_banned: tuple[Extension, ...] = setting([], "Extensions to ban besides those.")
+    allowed_extensions: tuple[Extension, ...] = setting(
+        [], "Files with these extensions pass the stage, with all that is in them."
+    )
+    ban_programs: bool = setting(
+        True, "Ban programs, shortcuts and disk images by their content, whatever their names."
+    )
+    ban_macros: bool = setting(True, "Ban Office documents that hold macros.")
+    ban_encrypted: bool = setting(
+        False, "Ban archives and documents that need a password, instead of noting them."
+    )

@@ -91,6 +91,8 @@ def _attachment(attachment: Item, budget: Budget) -> bytes:
     if attachment.embedded:
         return b"Content-Type: message/rfc822\r\n\r\n" + compose(attachment.embedded, budget)
     stated = attachment.text(Tag.MIME_TYPE)
+    if stated.lower() == "multipart/signed":  # MS-OXOSMIME: the signed mail's whole MIME entity.
+        return attachment.data(Tag.ATTACHMENT_DATA)
     fields = stated if _LEAF_TYPE.fullmatch(stated) else "application/octet-stream"
     fields += "\r\nContent-Disposition: attachment"
     if attachment.names:

@@ -11,6 +11,7 @@ _TOKEN = re.compile(
 _CODE_PAGE = re.compile(rb"\\ansicpg(\d{1,5})")
 _TABLES = (b"fonttbl", b"colortbl", b"stylesheet", b"info", b"pict", b"pntext")
 _CHARACTERS = {b"par": b"\n", b"line": b"\n", b"tab": b"\t"}
+_SYMBOLS = {b"~": b"&nbsp;", b"_": b"-", b"-": b"", b"\r": b"\n"}
 
 
 def html_in_rtf(compressed: bytes) -> str:
@@ -46,7 +47,7 @@ def _unwrap(rtf: bytes) -> bytes:
             skipped = skipped or word in _TABLES or (starred and word != b"htmltag")
             piece = _CHARACTERS.get(word, b"")
         elif symbol != b"*":
-            piece = bytes([int(code, 16)]) if code else text or symbol
+            piece = bytes([int(code, 16)]) if code else text or _SYMBOLS.get(symbol, symbol)
             # After a Unicode character stands a substitute for older readers.
             piece = piece[1:] if substitute else piece
         starred, substitute = symbol == b"*", word == b"u"

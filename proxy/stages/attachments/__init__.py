@@ -1,0 +1,42 @@
+"""Bans attached files by name and by content, and says when it could not look inside one."""
+
+import asyncio
+from collections.abc import Iterable, Iterator
+
+from proxy.findings import Code, Finding
+from proxy.mail import Message
+from proxy.mail.archives import walk_files
+from proxy.mail.budget import Budget
+from proxy.stages.attachments import codes, names
+from proxy.stages.attachments.files import FilePolicy
+from proxy.stages.attachments.pages import page_findings
+from proxy.stages.base import Case, Site, Stage
+
+
+class AttachmentsStage(Stage):
+    name = "attachments"
+    codes = codes.ALL
+    deadline = 60
+    essential = True
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self._policy = FilePolicy(site.settings.attachments)
+
+    async def consult(self, case: Case) -> Iterable[Finding]:
+        # Even a small archive can take long to unpack, while most mail needs no thread at all.
+        if not case.message.attachments:
+            return ()
+        return await asyncio.to_thread(list, self._examine(case.message))
+
+    def _examine(self, message: Message) -> Iterator[Finding]:
+        budget = Budget(message.limits)
+        reported: set[Code] = set()
+        for file in walk_files(message, budget):
+            for code in self._policy.codes_for(file):
+                if code not in reported:
+                    reported.add(code)
+                    yield code.found(names.shown(self._policy.place_of(file)))
+        if budget.exceeded:
+            yield codes.PAST_LIMIT.found(f"limits.{budget.exceeded}")
+        yield from page_findings(message)
