@@ -29,6 +29,12 @@ class Reply:
         return 500 <= self.code < 600
 
     @property
+    def is_about_size(self) -> bool:
+        return self.refused and (
+            self.status in ("5.3.4", "5.2.3") or (self.code == 552 and self.status == "5.0.0")
+        )
+
+    @property
     def status(self) -> str:
         """The enhanced status code of RFC 3463."""
         found = _STATUS.match(self.text)

@@ -19,6 +19,7 @@ from sqlalchemy import (
     delete,
     func,
     insert,
+    or_,
     select,
 )
 
@@ -222,10 +223,11 @@ def _matching(owner: str | None, since: float, text: str) -> ColumnElement[bool]
     if owner is not None:
         condition &= mails.c.id.in_(select(copies.c.id).where(copies.c.owner == owner))
     if text:
-        to_them = select(copies.c.id).where(copies.c.owner.icontains(text, autoescape=True))
-        found: ColumnElement[bool] = mails.c.id.in_(to_them)
-        for column in (mails.c.id, mails.c.sender, mails.c.author, mails.c.subject):
-            found |= column.cast(AnyText).icontains(text, autoescape=True)
+        columns = (mails.c.id.cast(AnyText), mails.c.sender, mails.c.author, mails.c.subject)
+        found = or_(*(column.icontains(text, autoescape=True) for column in columns))
+        if owner is None:  # A user must not be able to find out who else got a mail.
+            theirs = copies.c.owner.icontains(text, autoescape=True)
+            found |= mails.c.id.in_(select(copies.c.id).where(theirs))
         condition &= found
     return condition
 

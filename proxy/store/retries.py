@@ -27,8 +27,8 @@ strikes = Table(
 )
 
 
-async def remember(store: Store, keys: Collection[str]) -> None:
-    rows = [{"key": key, "until": time.time() + KEPT_SECONDS} for key in keys]
+async def remember(store: Store, keys: Collection[str], seconds: float = KEPT_SECONDS) -> None:
+    rows = [{"key": key, "until": time.time() + seconds} for key in keys]
     async with store.writing() as connection:
         await connection.execute(upsert(connection, served).on_conflict_do_nothing(), rows)
 

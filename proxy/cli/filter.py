@@ -1,0 +1,45 @@
+"""`checkspam filter`."""
+
+import sys
+
+import typer
+
+from proxy.cli.common import UserOption, new_app, settings_of, with_store
+from proxy.errors import InputError, TemporaryError
+from proxy.store.database import Store
+
+app = new_app()
+
+
+@app.command("filter")
+def filter_mail(ctx: typer.Context, user: UserOption = None) -> None:
+    """Read one mail from standard input, and write it marked to standard output.
+
+    On any failure the exit status is 75, so that the caller keeps the mail and tries again.
+    """
+    try:
+        _filter(ctx, user)
+    except (InputError, TemporaryError, OSError) as error:
+        raise TemporaryError(str(error)) from None
+    except Exception as error:
+        raise TemporaryError(f"internal error: {type(error).__name__}") from None
+
+
+def _filter(ctx: typer.Context, user: str | None) -> None:
+    # Imported here, so that even a broken installation defers the mail.
+    from proxy.delivery.pipe import mark_for_pipe
+    from proxy.logging import configure_logging
+    from proxy.pipeline.judge import open_judge
+
+    configure_logging()  # By default the log would go to standard output, into the mail.
+    data = sys.stdin.buffer.read()
+    if not data:
+        raise InputError("there is no mail on standard input")
+    settings = settings_of(ctx)
+
+    async def mark(store: Store) -> bytes:
+        async with open_judge(settings, store) as judge:
+            return await mark_for_pipe(judge, data, user)
+
+    sys.stdout.buffer.write(with_store(settings, mark, create=False))
+    sys.stdout.buffer.flush()

@@ -1,0 +1,132 @@
+"""`checkspam quarantine`."""
+
+import sys
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+import typer
+
+from proxy.cli.common import (
+    JsonOption,
+    new_app,
+    print_json,
+    print_table,
+    printable,
+    settings_of,
+    with_store,
+)
+from proxy.delivery import release as held
+from proxy.directory import Directory
+from proxy.findings import weightiest
+from proxy.logging import configure_logging
+from proxy.store import quarantine
+from proxy.store.database import Store
+from proxy.store.quarantine import HeldMail
+
+app = new_app()
+
+Id = Annotated[str, typer.Argument(metavar="ID", help="As `quarantine list` shows it.")]
+User = Annotated[
+    str | None, typer.Option("--user", metavar="ADDR", help="Only this user's copies.")
+]
+
+
+@app.command("list")
+def list_held(ctx: typer.Context, user: User = None, as_json: JsonOption = False) -> None:
+    """List held mail, newest first."""
+    settings, owner = settings_of(ctx), _owner(ctx, user)
+    mails = with_store(settings, lambda store: quarantine.search(store, owner), create=False)
+    if as_json:
+        for mail in mails:
+            print_json(_summary(mail))
+    elif not mails:
+        print("No mail is held.")
+    else:
+        rows = (
+            (m.id, _local_time(m), m.worst.outcome, m.sender, ", ".join(m.recipients), m.subject)
+            for m in mails
+        )
+        print_table(("Id", "Held", "As", "Sender", "Recipients", "Subject"), rows)
+
+
+@app.command()
+def show(
+    ctx: typer.Context,
+    mail_id: Id,
+    raw: Annotated[bool, typer.Option("--raw", help="Print only the mail, as it came.")] = False,
+) -> None:
+    """Show a held mail: its envelope, why it is held, and its text."""
+
+    async def read(store: Store) -> tuple[HeldMail, bytes]:
+        mail = await held.held_mail(store, mail_id)
+        return mail, await quarantine.content(store, mail.id) or b""
+
+    mail, content = with_store(settings_of(ctx), read, create=False)
+    if raw and not sys.stdout.isatty():
+        sys.stdout.buffer.write(content)
+        return
+    lines = [] if raw else _description(mail)
+    for line in [*lines, *content.decode(errors="replace").split("\r\n")]:
+        print(printable(line))
+
+
+@app.command()
+def release(ctx: typer.Context, mail_id: Id, user: User = None) -> None:
+    """Deliver a held mail, without a spam mark. If that fails, it stays held."""
+    configure_logging()
+    settings, owner = settings_of(ctx), _owner(ctx, user)
+    served = with_store(
+        settings,
+        lambda store: held.release(store, settings, mail_id, owner=owner, administrator=True),
+        create=False,
+    )
+    print(printable(f"Released to {', '.join(served)}."))
+
+
+@app.command()
+def delete(ctx: typer.Context, mail_id: Id, user: User = None) -> None:
+    """Delete a held mail for good."""
+    settings, owner = settings_of(ctx), _owner(ctx, user)
+    whose = with_store(
+        settings, lambda store: held.delete(store, mail_id, owner=owner), create=False
+    )
+    print(printable(f"Deleted for {', '.join(whose)}."))
+
+
+def _owner(ctx: typer.Context, user: str | None) -> str | None:
+    return Directory(settings_of(ctx)).user_of(user) if user else None
+
+
+def _summary(mail: HeldMail) -> dict[str, Any]:
+    return {
+        "id": mail.id,
+        "time": datetime.fromtimestamp(mail.time, UTC).isoformat(timespec="seconds"),
+        "verdict": mail.worst.verdict,
+        "outcome": mail.worst.outcome,
+        "score": mail.worst.score,
+        "codes": list(dict.fromkeys(reason.code for reason in mail.worst.reasons)),
+        "sender": mail.sender,
+        "recipients": mail.recipients,
+        "subject": mail.subject,
+        "size": mail.size,
+    }
+
+
+def _description(mail: HeldMail) -> list[str]:
+    worst = mail.worst
+    return [
+        f"Id:         {mail.id}",
+        f"Held:       {_local_time(mail)}, as {worst.outcome}, with score {worst.score:.2f}",
+        f"Sender:     {mail.sender or '<>'}",
+        f"Recipients: {', '.join(mail.recipients)}",
+        f"Subject:    {mail.subject}",
+        *(
+            f"  {reason.points:+6.2f} {reason.code}: {reason.explanation} {reason.evidence}"
+            for reason in weightiest(worst.reasons)
+        ),
+        "",
+    ]
+
+
+def _local_time(mail: HeldMail) -> str:
+    return f"{datetime.fromtimestamp(mail.time):%Y-%m-%d %H:%M}"

@@ -1,0 +1,188 @@
+"""Carries out the actions on a judged mail, and settles what the next hop refuses."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+import structlog
+
+from proxy.delivery import dsn, fields
+from proxy.delivery.marking import Treatment, marked, treatment_of
+from proxy.delivery.next_hop import NextHop
+from proxy.delivery.notice import notice_of
+from proxy.delivery.parcel import Fate, Outcome, Parcel
+from proxy.delivery.wire import Content, Reply
+from proxy.envelope import Recipient, domain_of
+from proxy.errors import TemporaryError
+from proxy.findings import Verdict
+from proxy.pipeline.examination import LARGE_MAIL
+from proxy.pipeline.judge import Judge
+from proxy.pipeline.judgement import Judgement
+from proxy.store import quarantine
+from proxy.store.quarantine import HeldCopy, HeldMail
+
+# Postfix counts its own Received field and the envelope against the size that it announces.
+_POSTFIX_OVERHEAD = 1500
+_POSTFIX_OVERHEAD_A_RECIPIENT = 200
+
+log = structlog.get_logger()
+
+
+@contextmanager
+def deferring(parcel: Parcel, recipients: list[Recipient]) -> Iterator[None]:
+    """A passing failure defers these recipients and, in SMTP, all who are not yet served.
+
+    SMTP has one reply for all. Whoever is served after a failure must be remembered for the
+    retry, and the store that would remember them may be the very thing that failed.
+    """
+    try:
+        yield
+    except TemporaryError as error:
+        if not parcel.is_lmtp:
+            raise
+        unserved = [each for each in recipients if each not in parcel.outcomes]
+        parcel.decide(unserved, Outcome(Fate.DEFER, error=error))
+
+
+class Dispatch:
+    def __init__(
+        self, judge: Judge, next_hop: NextHop, parcel: Parcel, judgement: Judgement
+    ) -> None:
+        self._judge = judge
+        self._site = judge.site
+        self._next_hop = next_hop
+        self._parcel = parcel
+        self._judgement = judgement
+
+    async def run(self) -> None:
+        """Give an outcome to each recipient who has none."""
+        parcel = self._parcel
+        copies: dict[Treatment, list[Recipient]] = {}
+        held = []
+        for recipient in parcel.open:
+            treatment = treatment_of(self._judgement, recipient.address)
+            if treatment.action == "quarantine":
+                held.append(recipient)
+            elif treatment.action == "discard":
+                parcel.outcomes[recipient] = Outcome("discard")
+            else:
+                copies.setdefault(treatment, []).append(recipient)
+        if held:
+            with deferring(parcel, held):
+                await self._hold(dict.fromkeys(held))
+        for treatment, recipients in copies.items():
+            with deferring(parcel, recipients):
+                await self._deliver(treatment, recipients)
+        if not parcel.is_lmtp:
+            await self._report_refusals()
+
+    async def _deliver(self, treatment: Treatment, recipients: list[Recipient]) -> None:
+        parcel = self._parcel
+        content = await self._copy(treatment)
+        envelope = replace(parcel.envelope, recipients=tuple(recipients))
+        handover = await self._next_hop.send(envelope, content)
+        overhead = _POSTFIX_OVERHEAD + _POSTFIX_OVERHEAD_A_RECIPIENT * len(recipients)
+        grew_too_large = len(parcel.raw) <= handover.size_limit < len(content) + overhead
+
+        unwanted: dict[Recipient, Reply | None] = {}
+        too_large: dict[Recipient, Reply | None] = {}
+        for recipient, reply in handover.replies.items():
+            if not reply.refused:
+                action = treatment.action if reply.accepted else Fate.DEFER
+                parcel.outcomes[recipient] = Outcome(action, reply)
+            elif self._would_be_backscatter(recipient):
+                unwanted[recipient] = reply
+            elif reply.is_about_size and grew_too_large:
+                too_large[recipient] = reply
+            else:
+                parcel.outcomes[recipient] = Outcome(Fate.REFUSE, reply)
+        if unwanted:
+            await self._hold(unwanted)
+        if too_large:
+            await self._hold(too_large, outcome="limit")
+
+    async def _copy(self, treatment: Treatment) -> Content:
+        parcel = self._parcel
+        hostname = self._site.settings.hostname
+        received = fields.received_field(parcel.id, hostname, parcel.peer, parcel.protocol)
+        arguments = parcel.raw, self._judgement, treatment, [fields.id_field(parcel.id), received]
+        if len(parcel.raw) < LARGE_MAIL:
+            return marked(*arguments)
+        return await asyncio.to_thread(marked, *arguments)
+
+    def _would_be_backscatter(self, recipient: Recipient) -> bool:
+        verdict = self._judgement.for_recipient(recipient.address).verdict
+        return verdict not in (Verdict.HAM, Verdict.GRAY) and not self._site.settings.actions.trial
+
+    async def _report_refusals(self) -> None:
+        """Postfix can bounce a mail only for all of its recipients. For some, we must."""
+        parcel = self._parcel
+        refused = parcel.having(Fate.REFUSE)
+        if not refused or len(refused) == len(parcel.outcomes) or parcel.having(Fate.DEFER):
+            return  # After a deferral they are offered again, and reported then.
+        replies = {each: reply for each in refused if (reply := parcel.outcomes[each].reply)}
+        wanted = {e: reply for e, reply in replies.items() if dsn.wants_report(parcel.envelope, e)}
+        if wanted:
+            settings, envelope = self._site.settings, parcel.envelope
+            report = dsn.failure_report(settings, parcel.id, envelope, parcel.raw, wanted)
+            if (await self._next_hop.submit(envelope.sender or "", report)).refused:
+                await self._hold(dict(wanted))  # Nobody can be told, so the mail must not vanish.
+        for recipient in parcel.having(Fate.REFUSE):
+            parcel.outcomes[recipient] = Outcome(Fate.BOUNCE, replies[recipient])
+
+    async def _hold(self, replies: dict[Recipient, Reply | None], outcome: str = "") -> None:
+        parcel, message = self._parcel, self._judgement.case.message
+        places = {each: number for number, each in enumerate(parcel.envelope.recipients)}
+        mail = HeldMail(
+            id=parcel.id,
+            time=time.time(),
+            sender=parcel.envelope.sender or "",
+            author=message.author.address[:320],
+            subject=message.subject[:500],
+            size=len(parcel.raw),
+            copies=tuple(self._held_copy(places[each], each, outcome) for each in replies),
+            parameters=parcel.envelope.parameters,
+        )
+        await quarantine.hold(self._site.store, mail, parcel.raw)
+        try:
+            await self._tell(mail)
+        except TemporaryError:
+            # Held in silence is as good as lost. The retry holds it again, and tells them then.
+            with suppress(TemporaryError):
+                await quarantine.remove(self._site.store, mail.id, [places[e] for e in replies])
+            raise
+        parcel.outcomes |= {each: Outcome("quarantine", reply) for each, reply in replies.items()}
+
+    def _held_copy(self, number: int, recipient: Recipient, outcome: str) -> HeldCopy:
+        directory, address = self._site.directory, recipient.address
+        owner = directory.user_of(address) if directory.is_local(address) else ""
+        found = self._judgement.for_recipient(address)
+        outcome = outcome or found.outcome
+        return HeldCopy(
+            number, recipient, owner, found.verdict, outcome, found.score, found.reasons
+        )
+
+    async def _tell(self, mail: HeldMail) -> None:
+        """Notices go to our own domains only: any other address may be forged."""
+        settings, directory = self._site.settings, self._site.directory
+        dangerous = [copy for copy in mail.copies if copy.needs_administrator]
+        if not dangerous or not settings.actions.notices:
+            return
+        readers: dict[str, HeldCopy | None] = {copy.recipient.address: copy for copy in dangerous}
+        if self._judgement.case.origin.own_user:
+            readers = {mail.sender: None} | readers
+        told = False
+        for reader, copy in readers.items():
+            if not directory.is_own_domain(domain_of(reader)):
+                continue
+            profile = await self._judge.profile(directory.user_of(reader))
+            notice = notice_of(settings, mail, reader, profile.language or settings.language, copy)
+            try:
+                told |= (await self._next_hop.submit(reader, notice)).accepted
+            except TemporaryError as error:
+                if not told:
+                    raise
+                # Each retry would tell the others once more.
+                log.warning("notice not sent", id=mail.id, to=reader, error=str(error))

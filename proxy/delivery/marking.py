@@ -1,0 +1,70 @@
+"""Decides what becomes of each recipient's copy, and marks the copies that go on."""
+
+from dataclasses import dataclass
+
+from proxy.delivery import fields, headers
+from proxy.delivery.fields import Field
+from proxy.delivery.wire import Content
+from proxy.findings import Assessment
+from proxy.pipeline.judgement import Judgement
+from proxy.settings import Settings
+from proxy.stages.auth import results_field
+
+
+@dataclass(frozen=True, slots=True)
+class Treatment:
+    """Recipients with equal treatments share one copy."""
+
+    action: str
+    shown: Assessment | None
+    """What the X-Spam fields say. An outside recipient gets none."""
+
+
+def treatment_of(judgement: Judgement, address: str) -> Treatment:
+    site = judgement.case.site
+    if site.settings.actions.trial:
+        return Treatment("deliver", None)
+    assessment = judgement.for_recipient(address)
+    action = action_for(assessment, site.settings)
+    local = site.directory.is_local(address)
+    # Without local_domains, any recipient of our user's mail may be an outsider.
+    maybe_outside = judgement.case.origin.own_user and not site.settings.local_domains
+    if action == "tag" and (maybe_outside or not local):
+        action = "deliver"
+    return Treatment(action, assessment if local else None)
+
+
+def action_for(assessment: Assessment, settings: Settings) -> str:
+    """Passing a limit never earns a mail a milder action than its verdict would get."""
+    severity = ("deliver", "tag", "quarantine", "discard").index
+    by_outcome: str = getattr(settings.actions, assessment.outcome)
+    by_verdict: str = getattr(settings.actions, assessment.verdict)
+    if by_outcome in ("quarantine", "discard"):
+        return by_outcome
+    return max(by_outcome, by_verdict, key=severity)
+
+
+def marked(
+    raw: bytes,
+    judgement: Judgement,
+    treatment: Treatment,
+    trace: list[Field],
+    newline: str = "\r\n",
+) -> Content:
+    """The mail under our fields. `trace` holds our id and Received."""
+    settings = judgement.case.site.settings
+    if settings.actions.trial:
+        return Content(fields.rendered(trace, newline), raw)
+    header, body = headers.split(raw)
+    header = headers.disowned(header, settings.hostname)
+    flagged = treatment.action == "tag"
+    if flagged:
+        header = headers.tagged(header, settings.actions.subject_tag, newline.encode())
+
+    ours = [fields.virus_field(settings.hostname)] if judgement.virus_scanned else []
+    if treatment.shown:
+        ours += fields.spam_fields(treatment.shown, flagged=flagged)
+    if results := results_field(judgement.case):
+        ours.append(("Authentication-Results", results))
+    # Received comes last: a mail that starts with a blank continues the field above it.
+    return Content(fields.rendered([*ours, *trace], newline) + header, body)

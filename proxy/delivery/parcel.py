@@ -1,0 +1,72 @@
+"""One mail on its way through, and what has become of each of its recipients."""
+
+import time
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from proxy.delivery.wire import Reply
+from proxy.envelope import Envelope, Recipient
+from proxy.findings import Assessment
+from proxy.pipeline.judgement import Judgement
+
+
+class Fate(StrEnum):
+    """What can become of a copy, besides the four actions and what our own addresses do."""
+
+    DEFER = "defer"  # Postfix must try again.
+    REFUSE = "refuse"  # The next hop said 5xx, and Postfix must tell the sender.
+    BOUNCE = "bounce"  # The next hop said 5xx, and we have told the sender if they wanted that.
+    SKIP = "skip"  # An earlier try served this recipient.
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    action: str
+    reply: Reply | None = None
+    """What the next hop said."""
+    error: Exception | None = None
+    """Why it is deferred, if the next hop did not say."""
+
+    @property
+    def settled(self) -> bool:
+        return self.action not in (Fate.DEFER, Fate.REFUSE)
+
+
+@dataclass
+class Parcel:
+    id: str
+    raw: bytes
+    """With CRLF at the end of each line."""
+    envelope: Envelope
+    protocol: str = "ESMTP"
+    """As Received names it (RFC 3848 and 6531)."""
+    peer: str = ""
+    """The Postfix that handed it to us, as Received names it."""
+    arrived: float = field(default_factory=time.perf_counter)
+    judgement: Judgement | None = None
+    outcomes: dict[Recipient, Outcome] = field(default_factory=dict)
+    abandoned: bool = False
+    """Postfix hung up, so it will not hear our reply."""
+
+    @property
+    def is_lmtp(self) -> bool:
+        return self.protocol.endswith("LMTP")
+
+    @property
+    def assessment(self) -> Assessment | None:
+        """The verdict that all recipients share, or else the site's."""
+        if self.judgement is None:
+            return None
+        first, *others = (self.judgement.for_recipient(r.address) for r in self.envelope.recipients)
+        return first if all(other == first for other in others) else self.judgement.overall
+
+    @property
+    def open(self) -> list[Recipient]:
+        """The recipients who have no outcome yet."""
+        return [each for each in self.envelope.recipients if each not in self.outcomes]
+
+    def having(self, *actions: str) -> list[Recipient]:
+        return [each for each, outcome in self.outcomes.items() if outcome.action in actions]
+
+    def decide(self, recipients: list[Recipient], outcome: Outcome) -> None:
+        self.outcomes |= dict.fromkeys(recipients, outcome)

@@ -1,0 +1,136 @@
+"""Releases or deletes held mail, for the command line and the console alike."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+
+from proxy.delivery import fields, headers
+from proxy.delivery.next_hop import NextHop, NextHopUnavailable
+from proxy.delivery.wire import Content, Reply
+from proxy.directory import Directory
+from proxy.envelope import Envelope
+from proxy.errors import InputError, TemporaryError
+from proxy.settings import Settings
+from proxy.store import quarantine
+from proxy.store.database import Store
+from proxy.store.quarantine import HeldCopy, HeldMail
+
+
+class NotHeld(InputError):
+    """There is no such mail, or none that this user may see."""
+
+
+class NotAllowed(InputError):
+    """Only an administrator releases dangerous mail."""
+
+
+async def held_mail(store: Store, mail_id: str, owner: str | None = None) -> HeldMail:
+    if mail := await quarantine.get(store, mail_id.strip(), owner):
+        return mail
+    raise NotHeld(f"no mail with the id {mail_id!r} is held")
+
+
+async def release(
+    store: Store,
+    settings: Settings,
+    mail_id: str,
+    *,
+    owner: str | None = None,
+    recipients: Collection[str] | None = None,
+    administrator: bool = False,
+) -> list[str]:
+    """Deliver held copies: all, one user's, or those of some recipients. Gives who got one.
+
+    A copy that the next hop does not take stays held, and the error says why.
+    """
+    mail = await held_mail(store, mail_id, owner)
+    chosen = _chosen(mail, recipients)
+    if not administrator and any(copy.needs_administrator for copy in chosen):
+        raise NotAllowed("only an administrator can release infected, banned or unchecked mail")
+    claimed = await quarantine.claim(store, mail.id, [copy.number for copy in chosen])
+    chosen = [copy for copy in chosen if copy.number in claimed]
+    replies: dict[HeldCopy, Reply] = {}
+    try:
+        raw = await quarantine.content(store, mail.id)
+        if not chosen or raw is None:
+            raise NotHeld(f"mail {mail.id} is already being released")
+        await _send(settings, mail, chosen, raw, replies)
+    finally:
+        sent = [copy for copy, reply in replies.items() if reply.accepted]
+        await _close_claim(store, mail.id, claimed, sent)
+    for copy, reply in replies.items():
+        if not reply.accepted:
+            error = InputError if reply.refused else NextHopUnavailable
+            raise error(f"the copy for {copy.recipient.address} stays held: {reply}")
+    return [copy.recipient.address for copy in sent]
+
+
+async def delete(
+    store: Store,
+    mail_id: str,
+    *,
+    owner: str | None = None,
+    recipients: Collection[str] | None = None,
+) -> list[str]:
+    """Delete held copies, chosen as for `release`. Gives whose they were."""
+    mail = await held_mail(store, mail_id, owner)
+    chosen = _chosen(mail, recipients)
+    await quarantine.remove(store, mail.id, [copy.number for copy in chosen])
+    return [copy.recipient.address for copy in chosen]
+
+
+def _chosen(mail: HeldMail, recipients: Collection[str] | None) -> list[HeldCopy]:
+    if not recipients:
+        return list(mail.copies)
+    wanted = {address.lower() for address in recipients}
+    if missing := wanted - {address.lower() for address in mail.recipients}:
+        raise NotHeld(f"mail {mail.id} is not held for {min(missing)}")
+    return [copy for copy in mail.copies if copy.recipient.address.lower() in wanted]
+
+
+async def _send(
+    settings: Settings,
+    mail: HeldMail,
+    chosen: Sequence[HeldCopy],
+    raw: bytes,
+    replies: dict[HeldCopy, Reply],
+) -> None:
+    """Fills `replies` as it goes, so that a failure midway does not hide who has the mail."""
+    header, body = headers.split(raw)
+    header = headers.disowned(header, settings.hostname)
+    trace = [fields.id_field(mail.id), fields.received_field(mail.id, settings.hostname)]
+    # No score and no stars: a rule that files by them would put the mail in Junk after all.
+    unflagged = [("X-Spam-Flag", "NO"), ("X-Spam-Status", "No, released from quarantine")]
+    directory = Directory(settings)
+    local = [copy for copy in chosen if directory.is_local(copy.recipient.address)]
+    outside = [copy for copy in chosen if not directory.is_local(copy.recipient.address)]
+
+    async with NextHop(settings) as next_hop:
+
+        async def offer(copies: Sequence[HeldCopy], ours: list[fields.Field]) -> None:
+            if copies:
+                envelope = Envelope(
+                    mail.sender, tuple(c.recipient for c in copies), mail.parameters
+                )
+                handover = await next_hop.send(
+                    envelope, Content(fields.rendered(ours) + header, body)
+                )
+                replies.update({copy: handover.replies[copy.recipient] for copy in copies})
+
+        await offer(local, unflagged + trace)
+        await offer(outside, trace)
+        # It may be held just because our fields made it too large.
+        await offer([copy for copy, reply in replies.items() if reply.is_about_size], [])
+
+
+async def _close_claim(store: Store, mail_id: str, claimed: set[int], sent: list[HeldCopy]) -> None:
+    numbers = {copy.number for copy in sent}
+    if numbers:
+        try:
+            await quarantine.remove(store, mail_id, list(numbers))
+        except TemporaryError as error:
+            raise TemporaryError(
+                f"mail {mail_id} was delivered, but is still listed: {error}"
+            ) from None
+    if claimed - numbers:
+        with suppress(TemporaryError):  # The claim then runs out by itself.
+            await quarantine.unclaim(store, mail_id, list(claimed - numbers))

@@ -1,0 +1,83 @@
+"""Remembers who was served before a deferral, so that the retry skips them."""
+
+import asyncio
+import hashlib
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import NoReturn
+
+import structlog
+
+from proxy.delivery.parcel import Fate, Outcome, Parcel
+from proxy.envelope import Recipient
+from proxy.errors import TemporaryError
+from proxy.store import retries
+from proxy.store.database import Store
+
+_LOOKUP_SECONDS = 3
+_POLL_SECONDS = 5
+_MAX_UNSAVED = 50_000
+
+log = structlog.get_logger()
+
+
+def keys_of(parcel: Parcel, recipients: Iterable[Recipient]) -> dict[Recipient, str]:
+    """By sender, recipient and bytes. Never by the queue id: Postfix uses those again."""
+    content = hashlib.sha256(parcel.raw).digest()
+
+    def key(recipient: Recipient) -> str:
+        parties = f"{parcel.envelope.sender}\0{recipient.address}".encode(errors="surrogateescape")
+        return hashlib.sha256(content + parties).hexdigest()
+
+    return {recipient: key(recipient) for recipient in recipients}
+
+
+class RetryMemory:
+    """Trouble here never stops mail. At worst a recipient gets it twice."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._in_use = False
+        self._unsaved: set[str] = set()
+
+    async def skip_served(self, parcel: Parcel) -> None:
+        # Most mail has one recipient, and then nobody can have been served before a deferral.
+        if not self._in_use and (len(parcel.envelope.recipients) == 1 or parcel.is_lmtp):
+            return
+        keys = keys_of(parcel, parcel.envelope.recipients)
+        served = self._unsaved.intersection(keys.values())
+        with suppress(TemporaryError, TimeoutError):
+            async with asyncio.timeout(_LOOKUP_SECONDS):
+                served |= await retries.known(self._store, list(keys.values()))
+        parcel.decide([each for each, key in keys.items() if key in served], Outcome(Fate.SKIP))
+
+    async def note(self, parcel: Parcel) -> None:
+        """Call it when every recipient has an outcome, before Postfix is told."""
+        comes_again = parcel.abandoned or (not parcel.is_lmtp and parcel.having(Fate.DEFER))
+        if comes_again:
+            if served := [each for each, outcome in parcel.outcomes.items() if outcome.settled]:
+                self._in_use = True
+                if len(self._unsaved) < _MAX_UNSAVED:
+                    self._unsaved.update(keys_of(parcel, served).values())
+                await self.save()
+        elif skipped := parcel.having(Fate.SKIP):
+            keys = list(keys_of(parcel, skipped).values())
+            self._unsaved.difference_update(keys)
+            with suppress(TemporaryError):  # They expire in any case.
+                await retries.forget(self._store, keys)
+
+    async def watch(self) -> NoReturn:
+        """Notice what other workers have remembered, and save what the store could not take."""
+        while True:
+            with suppress(TemporaryError):
+                self._in_use = await retries.any_known(self._store) or bool(self._unsaved)
+            await asyncio.sleep(_POLL_SECONDS)
+            await self.save()
+
+    async def save(self) -> None:
+        if keys := list(self._unsaved):
+            try:
+                await retries.remember(self._store, keys)
+                self._unsaved.difference_update(keys)
+            except TemporaryError as error:
+                log.warning("cannot remember who was served", error=str(error))

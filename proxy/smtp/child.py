@@ -1,0 +1,99 @@
+"""A process that the supervisor forks: its signals, its pulse and its end."""
+
+import asyncio
+import os
+import signal
+import socket
+import time
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+import structlog
+import uvloop
+
+from proxy.errors import InputError, TemporaryError
+from proxy.smtp.scoreboard import Seat
+
+RETIRE = signal.SIGUSR1
+SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGCHLD, RETIRE)
+_PULSE_SECONDS = 0.25
+
+log = structlog.get_logger()
+
+
+@dataclass
+class Orders:
+    retiring: asyncio.Event = field(default_factory=asyncio.Event)
+    """Take no new connections, and serve the open ones to their end."""
+    stopping: asyncio.Event = field(default_factory=asyncio.Event)
+    """Finish only the mail in hand."""
+
+    def stop(self) -> None:
+        self.retiring.set()
+        self.stopping.set()
+
+
+Job = Callable[[Seat, Orders], Awaitable[None]]
+
+
+class Child:
+    def __init__(self, role: str, job: Job, seat: Seat, unneeded: Iterable[socket.socket]) -> None:
+        self.role = role
+        self.seat = seat
+        self.started = time.monotonic()
+        supervisor = os.getpid()
+        # Until the child has handlers of its own, a signal for it would go to ours.
+        signal.pthread_sigmask(signal.SIG_BLOCK, SIGNALS)
+        try:
+            self.pid = os.fork()
+            if self.pid == 0:
+                _live(job, seat, unneeded, supervisor)
+        finally:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
+
+    def send(self, number: signal.Signals) -> None:
+        os.kill(self.pid, number)
+
+    def ending(self) -> str | None:
+        """How it ended, or None while it runs. Once it has said so, its id is no longer ours."""
+        pid, status = os.waitpid(self.pid, os.WNOHANG)
+        if pid == 0:
+            return None
+        code = os.waitstatus_to_exitcode(status)
+        return f"signal {-code}" if code < 0 else f"status {code}"
+
+
+def _live(job: Job, seat: Seat, unneeded: Iterable[socket.socket], supervisor: int) -> NoReturn:
+    status = 1
+    try:
+        signal.set_wakeup_fd(-1)
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        for each in unneeded:
+            each.close()
+        uvloop.run(_obey(job, seat, supervisor))
+    except (InputError, TemporaryError) as error:
+        log.error("cannot start", error=str(error))
+    except BaseException as error:
+        log.error("internal error", exc_info=error)
+    finally:
+        os._exit(status)  # The supervisor's own clean-up is not for us to run.
+
+
+async def _obey(job: Job, seat: Seat, supervisor: int) -> NoReturn:
+    loop, orders = asyncio.get_running_loop(), Orders()
+    loop.add_signal_handler(signal.SIGTERM, orders.stop)
+    loop.add_signal_handler(RETIRE, orders.retiring.set)
+    for number in (signal.SIGINT, signal.SIGHUP):  # A terminal sends these to the whole group.
+        loop.add_signal_handler(number, lambda: None)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
+
+    def pulse() -> None:
+        seat.beat()
+        if os.getppid() != supervisor:
+            orders.stop()  # An orphan must free the port for the next start.
+        loop.call_later(_PULSE_SECONDS, pulse)
+
+    pulse()
+    await job(seat, orders)
+    os._exit(0)  # Closing the loop would wait for any thread that a stage has left stuck.

@@ -1,0 +1,145 @@
+"""The way of one mail: judge it, settle each recipient, and account for it."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+
+import structlog
+
+from proxy.delivery import fields, headers
+from proxy.delivery.dispatch import Dispatch
+from proxy.delivery.history import HistoryWriter
+from proxy.delivery.next_hop import NextHop
+from proxy.delivery.parcel import Fate, Outcome, Parcel
+from proxy.delivery.retries import RetryMemory
+from proxy.delivery.sent import SentRecorder
+from proxy.delivery.three_tries import judged
+from proxy.delivery.wire import Reply
+from proxy.errors import TemporaryError
+from proxy.mailboxes.router import Mailboxes
+from proxy.operations import probe
+from proxy.pipeline.judge import Judge, open_judge
+from proxy.pipeline.judgement import Judgement
+from proxy.settings import Settings
+from proxy.smtp import journal, replies
+from proxy.smtp.scoreboard import Seat
+from proxy.store.database import StoreUnavailable, open_store
+from proxy.training.automatic import AutomaticLearner
+
+_DEADLINE = 540  # Postfix waits 600 s for our reply.
+_MAX_PASSES = 10  # Postfix bounces a mail at 50 hops, and a pass through us makes two.
+_HEADER_SEARCHED = 64 << 10
+
+log = structlog.get_logger()
+
+
+@dataclass
+class Intake:
+    judge: Judge
+    next_hop: NextHop
+    mailboxes: Mailboxes
+    memory: RetryMemory
+    history: HistoryWriter
+    sent: SentRecorder
+    learner: AutomaticLearner
+    seat: Seat
+
+    async def process(self, parcel: Parcel) -> list[Reply]:
+        """Give what Postfix must hear. Whatever goes wrong, that is a deferral."""
+        try:
+            async with asyncio.timeout(_DEADLINE):
+                await self._settle(parcel)
+        except Exception as error:
+            if isinstance(error, TimeoutError):
+                error = TemporaryError("the mail took too long")
+            elif not isinstance(error, TemporaryError):
+                log.error("internal error", id=parcel.id, exc_info=error)
+            # A refusal that nobody has reported yet is offered again too.
+            unsettled = [*parcel.open, *parcel.having(Fate.REFUSE)]
+            parcel.decide(unsettled, Outcome(Fate.DEFER, error=error))
+        await self.memory.note(parcel)
+        answers = replies.for_parcel(parcel, self.next_hop.address)
+        try:
+            self._account_for(parcel, answers)
+        except Exception:
+            log.exception("bookkeeping failed", id=parcel.id)
+        return answers
+
+    async def _settle(self, parcel: Parcel) -> None:
+        site = self.judge.site
+        if probe.is_probe(parcel.envelope):
+            await probe.note_arrival(site.store, parcel.envelope)
+            parcel.decide(parcel.open, Outcome("probe"))
+            return
+        _refuse_loop(parcel, site.settings)
+        await self.memory.skip_served(parcel)
+        if parcel.open:
+            parcel.judgement = judgement = await judged(self.judge, parcel)
+            await self._serve_our_addresses(parcel, judgement)
+            await Dispatch(self.judge, self.next_hop, parcel, judgement).run()
+
+    async def _serve_our_addresses(self, parcel: Parcel, judgement: Judgement) -> None:
+        for recipient in dict.fromkeys(parcel.open):
+            if not self.mailboxes.owns(recipient.address):
+                continue
+            try:
+                action = await self.mailboxes.handle(
+                    parcel.raw, parcel.envelope, recipient.address, judgement
+                )
+                parcel.outcomes[recipient] = Outcome(action)
+            except Exception as error:
+                # The others get their mail now, if the store can remember that they did.
+                if isinstance(error, StoreUnavailable) and not parcel.is_lmtp:
+                    raise
+                if not isinstance(error, TemporaryError):
+                    log.error("internal error", id=parcel.id, exc_info=error)
+                parcel.outcomes[recipient] = Outcome(Fate.DEFER, error=error)
+
+    def _account_for(self, parcel: Parcel, answers: list[Reply]) -> None:
+        journal.write(parcel, answers)
+        self.seat.count_mail(parcel)
+        fates = {
+            recipient.address: (str(outcome.action), str(outcome.reply or ""))
+            for recipient, outcome in parcel.outcomes.items()
+            if outcome.action not in (Fate.DEFER, Fate.SKIP)
+        }
+        if parcel.judgement and fates:
+            self.history.add(parcel.id, parcel.judgement, fates)
+            self.learner.offer(parcel.judgement)
+            if parcel.having("deliver"):
+                self.sent.offer(parcel.judgement)
+
+
+def _refuse_loop(parcel: Parcel, settings: Settings) -> None:
+    """Keep a circling mail in Postfix's queue until the loop is mended, or it would bounce."""
+    if parcel.raw.count(b"(checkspam)", 0, _HEADER_SEARCHED) < _MAX_PASSES:
+        return
+    unfolded = b" ".join(headers.split(parcel.raw[:_HEADER_SEARCHED])[0].split())
+    if unfolded.count(fields.by_us(settings.hostname).encode()) >= _MAX_PASSES:
+        advice = f"set an empty content_filter on {settings.reinject.address} in master.cf"
+        log.error("filter loop", id=parcel.id, advice=advice)
+        raise TemporaryError("the mail keeps coming back to the content filter")
+
+
+@asynccontextmanager
+async def open_intake(settings: Settings, seat: Seat) -> AsyncIterator[Intake]:
+    async with AsyncExitStack() as stack:
+        store = await stack.enter_async_context(open_store(settings))
+        judge = await stack.enter_async_context(open_judge(settings, store))
+        next_hop = await stack.enter_async_context(NextHop(settings))
+        history = await stack.enter_async_context(HistoryWriter(store))
+        sent, memory, learner = SentRecorder(store), RetryMemory(store), AutomaticLearner(judge)
+        stack.push_async_callback(sent.flush)
+        stack.push_async_callback(memory.save)
+        chores = [
+            asyncio.create_task(chore)
+            for chore in (judge.watch(), memory.watch(), sent.run(), learner.run())
+        ]
+        try:
+            mailboxes = Mailboxes(judge, next_hop)
+            yield Intake(judge, next_hop, mailboxes, memory, history, sent, learner, seat)
+        finally:
+            for chore in chores:
+                chore.cancel()
+            await asyncio.wait(chores)

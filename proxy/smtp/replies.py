@@ -1,0 +1,69 @@
+"""What Postfix hears. This is the one place where outcomes and errors become replies.
+
+No verdict and no failure of ours gives a 5xx, since Postfix would bounce the mail.
+"""
+
+from collections.abc import Sequence
+
+from proxy.delivery.parcel import Fate, Outcome, Parcel
+from proxy.delivery.wire import Reply
+from proxy.errors import TemporaryError
+from proxy.settings.section import HostPort
+
+OK = Reply(250, "2.0.0 Ok")
+GO_AHEAD = Reply(354, "End data with <CR><LF>.<CR><LF>")
+STRANGER = Reply(421, "4.7.0 Your address is not in listen.networks")
+TOO_MANY_CONNECTIONS = Reply(421, "4.3.2 Too busy: past listen.connections")
+SHUTTING_DOWN = Reply(421, "4.3.2 Shutting down")
+TOO_MANY_RECIPIENTS = Reply(452, "4.5.3 Too many recipients: past listen.recipients")
+NO_ROOM = Reply(452, "4.3.1 No room for this mail now: past listen.buffer_megabytes")
+CANNOT_VERIFY = Reply(252, "2.0.0 Cannot verify an address")
+
+
+def bad_syntax(advice: str) -> Reply:
+    return Reply(501, f"5.5.4 {advice}")
+
+
+def out_of_order(advice: str) -> Reply:
+    return Reply(503, f"5.5.1 {advice}")
+
+
+def for_error(error: Exception | None) -> Reply:
+    if isinstance(error, TemporaryError):
+        return Reply(451, f"4.3.0 Try again later: {error}")
+    # The text of an unexpected error may quote the mail, and a reply can reach the sender.
+    return Reply(451, "4.3.0 Try again later: internal error in the content filter")
+
+
+def for_parcel(parcel: Parcel, next_hop: HostPort) -> list[Reply]:
+    """SMTP's one reply, or LMTP's reply for each recipient (RFC 2033 4.2)."""
+    outcomes = [parcel.outcomes[recipient] for recipient in parcel.envelope.recipients]
+    groups = [[outcome] for outcome in outcomes] if parcel.is_lmtp else [outcomes]
+    label = f"checkspam id={parcel.id}"
+    if assessment := parcel.assessment:
+        label += f" verdict={assessment.verdict} score={assessment.score:.2f}"
+    return [_for_outcomes(group, parcel.id, label, next_hop) for group in groups]
+
+
+def _for_outcomes(
+    outcomes: Sequence[Outcome], mail_id: str, label: str, next_hop: HostPort
+) -> Reply:
+    origin = f"from MTA(smtp:[{next_hop.host}]:{next_hop.port})"
+    for outcome in outcomes:
+        if outcome.action == Fate.DEFER:
+            if not outcome.reply:
+                return Reply(451, f"{for_error(outcome.error).text}; id={mail_id}")
+            status = outcome.reply.status if outcome.reply.status.startswith("4") else "4.4.0"
+            return Reply(451, f"{status} id={mail_id} {origin}: {outcome.reply}")
+    for outcome in outcomes:
+        if outcome.action == Fate.REFUSE and outcome.reply:
+            return outcome.reply
+    # Log readers follow a mail by the next hop's "queued as".
+    accepted = dict.fromkeys(str(o.reply) for o in outcomes if o.reply and o.reply.accepted)
+    if accepted:
+        return Reply(250, f"2.0.0 {label} {origin}: {'; '.join(accepted)}")
+    actions = {outcome.action for outcome in outcomes}
+    for action, word in (("quarantine", "quarantined"), ("discard", "discarded")):
+        if action in actions:
+            return Reply(250, f"2.7.0 Ok, {word}, {label}")
+    return Reply(250, f"2.0.0 Ok, handled, {label}")

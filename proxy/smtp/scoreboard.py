@@ -1,0 +1,114 @@
+"""Memory that all processes share: each has a seat, with its pulse, its load and its counts.
+
+Only a seat's occupant writes to it, so there are no locks, and no disk that could fill.
+Counts stay when a seat changes hands, so their sums only ever rise.
+"""
+
+import mmap
+import time
+from bisect import bisect_left
+
+from proxy.delivery.next_hop import NextHopUnavailable
+from proxy.delivery.parcel import Fate, Outcome, Parcel
+from proxy.errors import TemporaryError
+from proxy.findings import Verdict
+from proxy.pipeline.judge import StageFailed
+from proxy.store.database import StoreUnavailable
+
+ACTIONS = ("deliver", "tag", "quarantine", "discard", *Fate, "own_address")
+CAUSES = ("next_hop", "scanner", "store", "overload", "other", "bug")
+SECONDS = (0.005, 0.02, 0.1, 0.5, 2, 10, 60)
+SEATS = 1024
+
+_STATE = ("pulse", "accepting", "connections", "buffered")
+_COUNTS = (
+    "bytes",
+    "seconds",
+    "replaced",
+    *(f"verdict {verdict}" for verdict in Verdict),
+    *(f"action {action}" for action in ACTIONS),
+    *(f"cause {cause}" for cause in CAUSES),
+    *(f"bucket {number}" for number in range(len(SECONDS) + 1)),
+)
+_CELLS = {name: place for place, name in enumerate((*_STATE, *_COUNTS))}
+_FRESH_SECONDS = 3
+
+
+class Seat:
+    def __init__(self, cells: "memoryview[float]") -> None:
+        self._cells = cells
+
+    def __getitem__(self, name: str) -> float:
+        return self._cells[_CELLS[name]]
+
+    def __setitem__(self, name: str, value: float) -> None:
+        self._cells[_CELLS[name]] = value
+
+    def beat(self) -> None:
+        self["pulse"] = time.monotonic()
+
+    @property
+    def silence(self) -> float:
+        return time.monotonic() - self["pulse"]
+
+    def vacate(self) -> None:
+        for name in _STATE:
+            self[name] = 0
+
+    def count_mail(self, parcel: Parcel) -> None:
+        seconds = time.perf_counter() - parcel.arrived
+        self["bytes"] += len(parcel.raw)
+        self["seconds"] += seconds
+        self[f"bucket {bisect_left(SECONDS, seconds)}"] += 1
+        for outcome in parcel.outcomes.values():
+            if outcome.action != "probe":
+                self[
+                    f"action {outcome.action if outcome.action in ACTIONS else 'own_address'}"
+                ] += 1
+        if deferred := parcel.having(Fate.DEFER):
+            self[f"cause {_cause(parcel.outcomes[deferred[0]])}"] += 1
+        elif assessment := parcel.assessment:
+            self[f"verdict {assessment.verdict}"] += 1
+
+
+class Scoreboard:
+    """Make it before the processes fork."""
+
+    def __init__(self) -> None:
+        cells = memoryview(mmap.mmap(-1, 8 * (1 + SEATS * len(_CELLS)))).cast("d")
+        self._used = cells[:1]
+        starts = range(1, len(cells), len(_CELLS))
+        self._seats = [Seat(cells[start : start + len(_CELLS)]) for start in starts]
+
+    @property
+    def seats(self) -> list[Seat]:
+        """Those that anyone has ever had."""
+        return self._seats[: int(self._used[0])]
+
+    def take_seat(self) -> Seat:
+        """For the supervisor alone to call."""
+        seat = next((seat for seat in self.seats if not seat["pulse"]), None)
+        if seat is None:
+            seat = self._seats[len(self.seats)]
+            self._used[0] += 1
+        seat.beat()
+        return seat
+
+    def accepting(self) -> list[Seat]:
+        """The workers that take new connections."""
+        return [s for s in self.seats if s["accepting"] and s.silence < _FRESH_SECONDS]
+
+    def total(self, name: str) -> float:
+        return sum(seat[name] for seat in self.seats)
+
+
+def _cause(outcome: Outcome) -> str:
+    if outcome.error is None:
+        return "next_hop"
+    causes = {
+        NextHopUnavailable: "next_hop",
+        StageFailed: "scanner",
+        StoreUnavailable: "store",
+        TemporaryError: "other",
+    }
+    return next((name for kind, name in causes.items() if isinstance(outcome.error, kind)), "bug")

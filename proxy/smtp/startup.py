@@ -1,0 +1,85 @@
+"""What the supervisor does before it forks: check the settings, warn, and load what is shared."""
+
+import asyncio
+import gc
+import os
+import resource
+import socket
+from collections.abc import Iterator
+from contextlib import suppress
+
+import structlog
+
+from proxy.pipeline.judge import open_judge, preload
+from proxy.settings import Settings
+from proxy.store.database import open_store
+
+_REHEARSAL = (
+    "From: Sender <sender@example.net>\r\nSubject: 会议 meeting\r\n"
+    "Content-Type: text/html; charset=utf-8\r\n\r\n"
+    '<p>明天见. <a href="https://www.example.net/">example.org</a></p>\r\n'
+).encode()
+_WANTED_FILES = 65536
+
+log = structlog.get_logger()
+
+
+def prepare(settings: Settings) -> None:
+    """Raises InputError if no worker could run with these settings."""
+    preload(settings)
+    asyncio.run(_rehearse(settings))
+    for setting, consequence in warnings(settings):
+        log.warning(consequence, setting=setting)
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):  # A mail in hand takes three sockets.
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _WANTED_FILES)), hard))
+    # The collector writes to each object that it visits, which would unshare every page.
+    gc.collect()
+    gc.freeze()
+
+
+async def _rehearse(settings: Settings) -> None:
+    """Migrate the store, and run the stages once, so that what they load on first use is shared."""
+    # The resolver keeps a thread, and threads do not survive a fork.
+    offline = settings.model_copy(
+        update={"dns": settings.dns.model_copy(update={"enabled": False})}
+    )
+    async with open_store(settings) as store, open_judge(offline, store) as judge:
+        judge.offline_findings(judge.case_for(_REHEARSAL))
+
+
+def warnings(settings: Settings) -> Iterator[tuple[str, str]]:
+    if not settings.local_domains:
+        yield (
+            "local_domains",
+            (
+                "local_domains is unset: every recipient counts as local, nobody is told of held "
+                "mail, and checkspam@ does not exist"
+            ),
+        )
+    if not settings.clamav.address:
+        yield "clamav.address", "clamav.address is unset: mail is not scanned for viruses"
+    if not settings.listen.submission_address:
+        yield (
+            "listen.submission_address",
+            (
+                "listen.submission_address is unset: users who sign in from outside "
+                "trusted_networks count as strangers"
+            ),
+        )
+    if settings.actions.trial:
+        yield "actions.trial", "actions.trial is on: all mail is delivered unmarked, viruses too"
+
+
+def cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def notify_systemd(state: str) -> None:
+    """sd_notify(3). Outside systemd it does nothing."""
+    if path := os.environ.get("NOTIFY_SOCKET"):
+        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+            channel.setblocking(False)
+            channel.sendto(state.encode(), "\0" + path[1:] if path.startswith("@") else path)

@@ -1,0 +1,153 @@
+"""A worker process: takes its share of the connections, until it is told to go."""
+
+import asyncio
+import socket
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import NoReturn
+
+import structlog
+
+from proxy.delivery.parcel import Parcel
+from proxy.delivery.wire import Reply
+from proxy.settings import Settings
+from proxy.smtp import replies
+from proxy.smtp.arguments import plain_address
+from proxy.smtp.child import Orders
+from proxy.smtp.intake import Intake, open_intake
+from proxy.smtp.scoreboard import Scoreboard, Seat
+from proxy.smtp.session import Session
+
+RETIRE_SECONDS = 330  # Postfix uses a connection for at most 300 s.
+STOP_SECONDS = 60
+
+_TICK = 0.001
+_TICKS_OF_COURTESY = 25
+
+log = structlog.get_logger()
+
+
+class Worker:
+    def __init__(self, settings: Settings, intake: Intake, board: Scoreboard, seat: Seat) -> None:
+        self.settings = settings
+        self._intake = intake
+        self._board = board
+        self._seat = seat
+        self._sessions: set[Session] = set()
+        self._in_hand: set[asyncio.Task[list[Reply]]] = set()
+
+    def reserve(self, size: int) -> bool:
+        if self._seat["buffered"] + size > self.settings.listen.buffer_megabytes << 20:
+            self._seat["cause overload"] += 1
+            return False
+        self._seat["buffered"] += size
+        return True
+
+    async def process(self, parcel: Parcel) -> list[Reply]:
+        # aiosmtpd cancels us when Postfix hangs up, which must not cut a delivery in two.
+        task = asyncio.create_task(self._intake.process(parcel))
+        self._in_hand.add(task)
+        task.add_done_callback(self._in_hand.discard)
+        try:
+            return await asyncio.shield(task)
+        except asyncio.CancelledError:
+            parcel.abandoned = True
+            await asyncio.wait([task])  # Its bytes count as buffered until then.
+            raise
+
+    def closed(self, session: Session) -> None:
+        self._sessions.discard(session)
+        self._seat["connections"] = len(self._sessions)
+
+    async def accept(self, listener: socket.socket, *, submission: bool) -> NoReturn:
+        loop = asyncio.get_running_loop()
+        while True:
+            await _readable(listener)
+            # Left to the kernel, the worker that wakes first would get every connection.
+            for _ in range(_TICKS_OF_COURTESY):
+                own = len(self._sessions)
+                if all(seat["connections"] >= own for seat in self._board.accepting()):
+                    break
+                await asyncio.sleep(_TICK)
+            try:
+                connection, (host, *_) = listener.accept()
+            except (BlockingIOError, ConnectionAbortedError):
+                continue
+            except OSError as error:
+                log.error("cannot accept a connection", error=error.strerror)
+                await asyncio.sleep(1)
+                continue
+            if session := self._admit(connection, host, submission):
+                await asyncio.shield(loop.create_task(self._connect(session, connection)))
+
+    async def finish(self, stopping: asyncio.Event) -> None:
+        """Wait for the connections to end. Once `stopping` is set, only for the mail in hand."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(RETIRE_SECONDS):
+                while self._sessions and not stopping.is_set():  # noqa: ASYNC110
+                    await asyncio.sleep(0.05)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(STOP_SECONDS):
+                while self._sessions or self._in_hand:
+                    for session in list(self._sessions):
+                        session.leave()
+                    await asyncio.sleep(0.02)
+
+    def _admit(self, connection: socket.socket, host: str, submission: bool) -> Session | None:
+        peer, listen = plain_address(host), self.settings.listen
+        if not any(peer in network for network in listen.networks):
+            refusal = replies.STRANGER
+        elif len(self._sessions) >= listen.connections:
+            refusal = replies.TOO_MANY_CONNECTIONS
+            self._seat["cause overload"] += 1
+        else:
+            session = Session(self, peer, submission=submission)
+            self._sessions.add(session)
+            self._seat["connections"] = len(self._sessions)
+            return session
+        log.warning("connection refused", peer=host, error=refusal.text)
+        with connection, suppress(OSError):
+            connection.send(f"{refusal}\r\n".encode(), socket.MSG_DONTWAIT)
+        return None
+
+    async def _connect(self, session: Session, connection: socket.socket) -> None:
+        try:
+            await asyncio.get_running_loop().connect_accepted_socket(lambda: session, connection)
+        except OSError:
+            connection.close()
+            self.closed(session)
+
+
+async def _readable(listener: socket.socket) -> None:
+    loop, waiting = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(listener.fileno(), waiting.set)
+    try:
+        await waiting.wait()
+    finally:
+        loop.remove_reader(listener.fileno())
+
+
+async def work(
+    settings: Settings,
+    listeners: Mapping[str, socket.socket],
+    board: Scoreboard,
+    seat: Seat,
+    orders: Orders,
+) -> None:
+    async with open_intake(settings, seat) as intake:
+        worker = Worker(settings, intake, board, seat)
+        acceptors = [
+            asyncio.create_task(worker.accept(listener, submission=purpose == "submission"))
+            for purpose, listener in listeners.items()
+        ]
+        seat["accepting"] = True
+        told = asyncio.create_task(orders.retiring.wait())
+        await asyncio.wait([told, *acceptors], return_when=asyncio.FIRST_COMPLETED)
+        seat["accepting"] = False
+        for task in (told, *acceptors):
+            if not task.cancel() and task.exception():
+                log.error("internal error", exc_info=task.exception())
+        await asyncio.wait(acceptors)
+        for listener in listeners.values():
+            listener.close()
+        await worker.finish(orders.stopping)
