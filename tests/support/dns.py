@@ -6,6 +6,11 @@ import threading
 from contextlib import contextmanager, suppress
 from ipaddress import ip_address
 
+import pytest
+
+from proxy.clients.dns import Resolver
+from proxy.settings.network import Dns
+
 SERVFAIL, NXDOMAIN, REFUSED, SILENCE = 2, 3, 5, -1
 TYPES = {"A": 1, "CNAME": 5, "PTR": 12, "MX": 15, "TXT": 16, "AAAA": 28}
 
@@ -118,3 +123,16 @@ def _name(name):
 
 def _counted(data):
     return bytes([len(data)]) + data
+
+
+@pytest.fixture
+def dns():
+    with name_server() as server:
+        yield server
+
+
+@pytest.fixture
+async def resolver(dns):
+    made = Resolver(Dns(**dns.settings, timeout=2))
+    yield made
+    await made.close()

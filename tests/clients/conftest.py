@@ -1,0 +1,1 @@
+from tests.support.dns import dns, resolver  # noqa: F401

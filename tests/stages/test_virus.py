@@ -1,0 +1,90 @@
+import asyncio
+import base64
+import gzip
+
+import pytest
+
+from proxy.pipeline.judge import StageFailed
+from proxy.stages.virus import code_for
+from proxy.store import lists
+from tests.support.arrivals import arriving, only
+from tests.support.clamd import EICAR, EICAR_NAME, private_clamd
+from tests.support.mails import make_mail
+
+
+def carrying(data):
+    body = base64.encodebytes(data).decode()
+    kind = "application/octet-stream; name=data"
+    return make_mail(body, Content_Type=kind, Content_Transfer_Encoding="base64")
+
+
+@pytest.fixture(scope="module")
+def clamd():
+    with private_clamd(StreamMaxLength="1M", MaxRecursion=4) as server:
+        yield server
+
+
+@pytest.fixture(params=["address", "tcp_address"])
+async def judge(request, make_judge, clamd):
+    address = getattr(clamd, request.param)
+    return await make_judge(clamav={"address": address}, stages=only("virus", "lists"))
+
+
+async def test_scans_at_the_same_time_keep_their_own_verdicts(judge):
+    mails = [carrying(EICAR), carrying(b"x" * 400_000)] * 10
+    judgements = await asyncio.gather(*map(judge.examine, mails))
+    assert [each.overall.verdict for each in judgements] == ["virus", "ham"] * 10
+    assert judgements[0].overall.reasons[0].evidence == EICAR_NAME
+    assert judgements[1].virus_scanned
+    assert (await judge.stages["virus"].scanner.version()).startswith("ClamAV")
+
+
+async def test_allow_entry_does_not_skip_the_scan(judge, store):
+    await lists.add(store, lists.ListName.ALLOW, ["example.net"])
+    await judge.refresh()
+    assert (await judge.examine(carrying(EICAR), arriving())).overall.verdict == "virus"
+
+
+async def test_mail_past_clamds_limits_is_neither_clean_nor_an_outage(judge):
+    nested = b"Plain words in a small file."
+    for _ in range(8):
+        nested = gzip.compress(nested)
+    for data in (b"x" * 800_000, b"x" * 6_000_000, nested):
+        judgement = await judge.examine(carrying(data))
+        assert "VIRUS_LIMIT" in judgement.overall.codes
+        assert (judgement.overall.outcome, judgement.virus_scanned) == ("limit", False)
+
+
+async def test_missing_socket_defers(make_judge, tmp_path):
+    judge = await make_judge(clamav={"address": str(tmp_path / "gone")}, stages=only("virus"))
+    with pytest.raises(StageFailed, match="No such file"):
+        await judge.examine(carrying(EICAR))
+
+
+@pytest.mark.parametrize(
+    "reply", [None, b"", b"stream: Can't allocate memory ERROR\n", b"220 mx ESMTP\r\n", b"\xff\n"]
+)
+async def test_hanging_or_troubled_scanner_defers(make_judge, reply):
+    async def scanner(reader, writer):
+        await reader.readuntil(b"\r\n\0\0\0\0")
+        writer.write(await reader.read() if reply is None else reply)
+        writer.close()
+
+    async with await asyncio.start_server(scanner, "127.0.0.1", 0) as server:
+        clamav = {"address": f"127.0.0.1:{server.sockets[0].getsockname()[1]}", "timeout": 0.5}
+        judge = await make_judge(clamav=clamav, stages=only("virus"))
+        with pytest.raises(StageFailed, match="is unavailable"):
+            await judge.examine(carrying(EICAR))
+
+
+@pytest.mark.parametrize(
+    ("name", "code"),
+    [
+        ("Heuristics.Encrypted.Zip", "VIRUS_ENCRYPTED"),
+        ("PUA.Doc.Packed.EncryptedDoc-6563700-0", "VIRUS_ENCRYPTED"),
+        ("Heuristics.Phishing.Email.SpoofedDomain", "VIRUS_PHISHING_GUESS"),
+        ("Win.Ransomware.Encrypted-1", "VIRUS_FOUND"),
+    ],
+)
+def test_encrypted_is_not_infected(name, code):
+    assert code_for(name).name == code
