@@ -64,6 +64,10 @@ class Form(NamedTuple):
 
 def find_urls(text: str) -> Iterator[str]:
     """The web addresses that a mail client would make clickable."""
+    return (text[start:end] for start, end in url_spans(text))
+
+
+def url_spans(text: str) -> Iterator[tuple[int, int]]:
     for mark in _MARKS:
         position = 0
         while found := mark.search(text, position):
@@ -78,7 +82,7 @@ def find_urls(text: str) -> Iterator[str]:
                 position = rest.end()
                 # A www inside another link is that link's business.
                 if found[0] != "." or text[start - 1 : start] not in ("=", "%", "&", "?"):
-                    yield _without_sentence_end(text[start:position])
+                    yield start, start + len(_without_sentence_end(text[start:position]))
 
 
 def _without_sentence_end(url: str) -> str:

@@ -23,11 +23,6 @@ MACROS = Code(
     N_("An attached document holds macros, which are programs that can run when it is opened."),
     effect=Effect.BANNED,
 )
-SPLIT = Code(
-    "ATTACHMENT_SPLIT",
-    N_("This mail is one piece of a larger mail, so its attachments cannot be checked."),
-    effect=Effect.BANNED,
-)
 ENCRYPTED_BANNED = Code(
     "ATTACHMENT_ENCRYPTED_BANNED",
     N_("An attached file needs a password, and this site does not accept such files."),

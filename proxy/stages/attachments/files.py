@@ -40,7 +40,7 @@ class FilePolicy:
         elif Trait.UNREADABLE in file.traits:
             yield codes.UNREADABLE
         if file.stated_type == "message/partial":
-            yield codes.SPLIT
+            yield codes.UNREADABLE
         elif file.stated_type in _ENCRYPTED_TYPES:
             yield codes.ENCRYPTED
 
