@@ -38,9 +38,6 @@ class Mailboxes(Section):
     agreeing_users: int = setting(
         3, "Users who must report a mail alike before the site's model learns it unasked.", ge=2
     )
-    user_cap: int = setting(
-        20, "Reports of one user, in 30 days, that count towards such agreement.", ge=0
-    )
 
     @model_validator(mode="after")
     def _one_job_each(self) -> Self:

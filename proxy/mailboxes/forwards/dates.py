@@ -8,11 +8,11 @@ _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
 _DAYS = [
     re.compile(pattern, re.IGNORECASE | re.ASCII)
     for pattern in (
-        r"(?P<year>\d{4}) ?[-/.年] ?(?P<month>\d\d?) ?[-/.月] ?(?P<day>\d\d?)",
-        rf"\b(?P<day>\d\d?)\.? {_MONTH},? (?P<year>\d{{4}})",
-        rf"\b{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})",
-        r"\b(?P<day>\d\d?)[/.](?P<month>\d\d?)[/.](?P<year>\d{4})",
-        r"\b(?P<month>\d\d?)/(?P<day>\d\d?)/(?P<year>\d{4})",
+        r"(?P<year>20\d\d) ?[-/.年] ?(?P<month>\d\d?) ?[-/.月] ?(?P<day>\d\d?)",
+        rf"\b(?P<day>\d\d?)\.? {_MONTH},? (?P<year>20\d\d)",
+        rf"\b{_MONTH} (?P<day>\d\d?),? (?P<year>20\d\d)",
+        r"\b(?P<day>\d\d?)[/.](?P<month>\d\d?)[/.](?P<year>20\d\d)",
+        r"\b(?P<month>\d\d?)/(?P<day>\d\d?)/(?P<year>20\d\d)",
     )
 ]
 _TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)", re.ASCII)

@@ -16,6 +16,7 @@ _QUOTES = re.compile(r"[\s>\ufeff\u200b]*")
 _FIELD = re.compile(r"\*?([^:：*<@]{1,24})\*?\s?[:：]\*?(.*)")
 _TABLE_ROW = re.compile(r"\|([^|]{1,24})\|(.*)\|")
 _RULER = re.compile(r"[-_=—]{3,}")
+_INTRODUCTION = re.compile(r"(?:[Ff]orwarded message|转发的邮件|轉寄的?郵件)[:：]$")
 _ENTITY = re.compile(r"&(?:nbsp|lt|gt|quot|amp);")
 _MAILTO_ECHO = re.compile(r"(?<=\S)<mailto:[^<>\s]{1,320}>")
 _ADDRESS = re.compile(r"""[^\s<>()\[\]"',;:：@]{1,64}@[^\s<>()\[\]"',;:@]{1,255}""")
@@ -48,8 +49,7 @@ def find_block(lines: Sequence[str], *, announced: bool = False) -> Block | None
         fields, end = _read_fields(cleaned, number)
         if _describes_a_mail(fields):
             name, address = split_sender(fields["from"])
-            start = number - 1 if number and _RULER.match(cleaned[number - 1]) else number
-            return Block(start, end, name, address, fields)
+            return Block(_introduction(cleaned, number), end, name, address, fields)
         if announced and (block := _attribution(cleaned[number], number)):
             return block
         number = max(end, number + 1)
@@ -89,6 +89,12 @@ def _clean(line: str) -> str:
     line = _ENTITY.sub(lambda match: html.unescape(match[0]), line[:MAX_LINE])
     quotes = _QUOTES.match(line)
     return " ".join(line[quotes.end() if quotes else 0 :].split())
+
+
+def _introduction(lines: Sequence[str], start: int) -> int:
+    """The line such as "Begin forwarded message:" above the fields, or else their own first."""
+    above = next((n for n in range(start - 1, max(start - 4, -1), -1) if lines[n]), start)
+    return above if _RULER.match(lines[above]) or _INTRODUCTION.search(lines[above]) else start
 
 
 def _describes_a_mail(fields: dict[str, str]) -> bool:

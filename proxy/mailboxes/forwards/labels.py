@@ -3,22 +3,36 @@
 import re
 
 _LABELS = {
-    "from": "From, 发件人, 寄件人, 寄件者, 發件人, 发信人, 來源, 差出人, 送信元, 보낸 사람, De, De la, Von, "
-    "Van, Fra, Från, Da, Mittente, Od, Nadawca, Lähettäjä, Saatja, Feladó, Šalje, Expeditorul, "
-    "Kimden, Gönderen, От, Отправитель, Від, Від кого",
-    "subject": "Subject, 主题, 主旨, 主題, 标题, 標題, 件名, 제목, Objet, Sujet, Asunto, Assunto, Betreff, "
-    "Onderwerp, Emne, Ämne, Oggetto, Předmět, Predmet, Temat, Aihe, Tárgy, Naslov, Subiect, "
-    "Subiectul, Konu, Тема",
-    "date": "Date, Sent, 日期, 时间, 時間, 发送时间, 发送日期, 發送時間, 寄件日期, 傳送時間, 已傳送, 已发送, "
-    "日付, 送信日時, 날짜, Envoyé, Fecha, Enviado, Enviado el, Data, Dată, Datum, Dátum, Dato, "
-    "Gesendet, Verzonden, Sendt, Skickat, Inviato, Odoslané, Wysłano, Päivämäärä, Päiväys, "
-    "Lähetetty, Elküldve, Trimis, Tarih, Gönderilen, Дата, Отправлено, Відправлено",
-    "to": "To, 收件人, 收件者, 宛先, 送信先, 받는 사람, À, Pour, A, Para, An, Aan, Til, Till, Komu, Pre, "
-    "Do, Adresat, Vastaanottaja, Címzett, Prima, Către, Destinatarul, Kime, Кому",
-    "reply-to": "Reply-To, Reply To, 回复, 回复地址, 答复至, 回覆, 回覆地址, 回信地址, Répondre à, Antwort an",
-    "other": "Cc, Bcc, Importance, Attachments, Organization, 抄送, 抄送人, 密送, 副本, 副本 (CC), 附件, "
-    "重要性, Copie à, Kopie, Kopie (CC), Kopi, Kopia, Kópia, Kopio, Dw, Másolat, Másolatot kap, "
-    "Bilgi, Копия, Копія",
+    "from": (
+        "From, 发件人, 寄件人, 寄件者, 發件人, 发信人, 從, 差出人, 送信元, 보낸 사람, De, "
+        "De la, Von, Van, Fra, Från, Da, Mittente, Od, Nadawca, Lähettäjä, Saatja, Feladó, "
+        "Šalje, Expeditorul, Kimden, Gönderen, От, Отправитель, Від, Від кого"
+    ),
+    "subject": (
+        "Subject, 主题, 主旨, 主題, 标题, 標題, 件名, 제목, Objet, Sujet, Asunto, Assunto, "
+        "Betreff, Onderwerp, Emne, Ämne, Oggetto, Předmět, Predmet, Temat, Aihe, Tárgy, Naslov, "
+        "Subiect, Subiectul, Konu, Тема"
+    ),
+    "date": (
+        "Date, Sent, 日期, 时间, 時間, 发送时间, 发送日期, 發送時間, 寄件日期, 傳送時間, 已傳送, "
+        "已发送, 日付, 送信日時, 날짜, Envoyé, Fecha, Enviado, Enviado el, Data, Dată, Datum, "
+        "Dátum, Dato, Gesendet, Verzonden, Sendt, Skickat, Inviato, Odoslané, Wysłano, "
+        "Päivämäärä, Päiväys, Lähetetty, Elküldve, Trimis, Tarih, Gönderilen, Дата, Отправлено, "
+        "Відправлено"
+    ),
+    "to": (
+        "To, 收件人, 收件者, 到, 宛先, 送信先, 받는 사람, À, Pour, A, Para, An, Aan, Til, Till, "
+        "Komu, Pre, Do, Adresat, Vastaanottaja, Címzett, Prima, Către, Destinatarul, Kime, Кому"
+    ),
+    "reply-to": (
+        "Reply-To, Reply To, 回复, 回复地址, 答复至, 回覆, 回覆地址, 回信地址, Répondre à, "
+        "Antwort an"
+    ),
+    "other": (
+        "Cc, Bcc, Importance, Attachments, Organization, 抄送, 抄送人, 密送, 副本, 副本 (CC), "
+        "附件, 重要性, Copie à, Kopie, Kopie (CC), Kopi, Kopia, Kópia, Kopio, Dw, Másolat, "
+        "Másolatot kap, Bilgi, Копия, Копія"
+    ),
 }
 
 

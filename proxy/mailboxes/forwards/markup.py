@@ -20,6 +20,9 @@ _UNSEEN_UNTIL = {
 }
 # Gmail, Thunderbird and Yahoo wrap the forward in these, and may put the user's signature after.
 _WRAPPER = re.compile(r"\b(?:gmail_quote|moz-forward-container|yahoo_quoted)\b|type=.?cite")
+_SIGNATURE = re.compile(r"\b(?:gmail_signature|moz-signature)\b(?!_)|id=.?[Ss]ignature\b")
+_HUGE_NUMBER = re.compile(r"&#[0-9]{100,}")  # Python refuses to convert one.
+_MAILTO = re.compile(r"""href=["']?mailto:([^\s"'?]{3,320})""", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +39,15 @@ class Markup:
         self._source = source
         self.lines: list[str] = []
         self._ends: list[int] = []
+        self._linked_addresses: dict[int, str] = {}
         self._read_lines()
+
+    def linked_sender(self, block: Block) -> str:
+        """Foxmail shows only the sender's name, as a link to their address."""
+        linked = (self._linked_addresses.get(number) for number in range(block.start, block.end))
+        lines = zip(self.lines[block.start : block.end], linked, strict=True)
+        sender = block.fields.get("from", "")
+        return next((to for line, to in lines if to and sender and line.endswith(sender)), "")
 
     def forwarded_part(self, block: Block) -> str:
         start = self._ends[block.end - 1]
@@ -58,6 +69,8 @@ class Markup:
             if tag.name in _LINE_BREAKS:
                 self._add_line(pieces, tag.start, even_empty=tag.name == "br")
                 pieces = []
+            elif mailto := _MAILTO.search(tag.attributes):
+                self._linked_addresses.setdefault(len(self.lines), mailto[1])
             elif tag.name in ("td", "th") and tag.closing:
                 pieces.append(_cell_gap(pieces))
             if tag.name == "pre":
@@ -88,7 +101,17 @@ class Markup:
         return len(self._source)
 
 
-_HUGE_NUMBER = re.compile(r"&#[0-9]{100,}")  # Python refuses to convert one.
+def without_marked_signature(source: str) -> str:
+    """Leave out the first element that the user's program marked as their signature."""
+    opening, depth = None, 0
+    for tag in _tags(source):
+        if opening is None and not tag.closing and _SIGNATURE.search(tag.attributes):
+            opening = tag
+        if opening and tag.name == opening.name:
+            depth += -1 if tag.closing else 1
+            if not depth:
+                return source[: opening.start] + source[tag.end :]
+    return source
 
 
 def _cell_gap(pieces: list[str]) -> str:

@@ -1,0 +1,99 @@
+"""`checkspam reports`."""
+
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import asdict
+from typing import Annotated, TypeVar
+
+import typer
+
+from proxy.cli.common import (
+    JsonOption,
+    new_app,
+    print_json,
+    print_table,
+    printable,
+    settings_of,
+    with_store,
+)
+from proxy.directory import Directory
+from proxy.mailboxes import votes
+from proxy.pipeline.judge import Judge, open_judge
+from proxy.store.database import Store
+from proxy.store.reports import State
+
+T = TypeVar("T")
+ReportId = Annotated[str, typer.Argument(metavar="ID", help="As `reports list` shows it.")]
+
+app = new_app()
+
+
+@app.command("list")
+def list_reports(
+    ctx: typer.Context,
+    everything: Annotated[bool, typer.Option("--all", help="Also those that are settled.")] = False,
+    user: Annotated[
+        str | None, typer.Option("--user", metavar="ADDR", help="Only what this user reported.")
+    ] = None,
+    limit: Annotated[int, typer.Option(min=1, help="Show no more than so many.")] = 200,
+    as_json: JsonOption = False,
+) -> None:
+    """Show the reported mails that wait for a decision, newest first."""
+    settings = settings_of(ctx)
+    state, owner = None if everything else State.WAITING, user and Directory(settings).user_of(user)
+    mails = with_store(
+        settings,
+        lambda store: votes.list_reports(store, state=state, user=owner, limit=limit),
+        create=False,
+    )
+    if as_json:
+        for mail in mails:
+            print_json(asdict(mail))
+    elif mails:
+        headings = ("ID", "Reported", "State", "Spam, say", "Ham, say", "Sender", "Subject")
+        print_table(headings, map(_row, mails))
+    else:
+        print("No reports." if everything else "No reports are waiting.")
+
+
+@app.command()
+def approve(
+    ctx: typer.Context,
+    report_id: ReportId,
+    is_spam: Annotated[
+        bool | None, typer.Option("--spam/--ham", help="Who is right, if users disagree.")
+    ] = None,
+) -> None:
+    """Let the site's model learn a reported mail."""
+    _with_judge(ctx, lambda judge: votes.approve(judge, report_id, is_spam))
+    print(f"The site's model has learnt {report_id}.")
+
+
+@app.command()
+def reject(ctx: typer.Context, report_id: ReportId) -> None:
+    """Keep a reported mail out of the site's model, or take it out again."""
+    _with_judge(ctx, lambda judge: votes.reject(judge, report_id))
+    print(f"{report_id} stays out of the site's model.")
+
+
+@app.command()
+def withdraw(ctx: typer.Context, user: Annotated[str, typer.Argument(metavar="ADDR")]) -> None:
+    """Undo all that one user's reports did to the site's model."""
+    count = _with_judge(ctx, lambda judge: votes.withdraw(judge, user))
+    print(printable(f"Reports of {user} withdrawn: {count}."))
+
+
+def _row(mail: votes.ReportedMail) -> tuple[str, ...]:
+    day = time.strftime("%Y-%m-%d %H:%M", time.localtime(mail.time))
+    voters = (" ".join(users) or "-" for users in (mail.spam, mail.ham))
+    return (mail.id, day, mail.state, *voters, mail.sender, mail.subject)
+
+
+def _with_judge(ctx: typer.Context, work: Callable[[Judge], Awaitable[T]]) -> T:
+    settings = settings_of(ctx)
+
+    async def run(store: Store) -> T:
+        async with open_judge(settings, store) as judge:
+            return await work(judge)
+
+    return with_store(settings, run, create=False)

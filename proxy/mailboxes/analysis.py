@@ -1,0 +1,160 @@
+"""Judges the mail that a user asks about, as if it had just come from outside."""
+
+import asyncio
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from proxy.findings import Assessment, Code, Effect, Finding, Reason, Verdict
+from proxy.mail import Address
+from proxy.mailboxes.forwards.specimen import Form, Specimen
+from proxy.pipeline import codes as pipeline_codes
+from proxy.pipeline.judge import Judge
+from proxy.stages.base import Case
+from proxy.stages.lists.codes import LIST_ALLOWED
+from proxy.store import history_search
+from proxy.store.history import Entry
+
+_SEVERITY = list(Verdict).index
+
+
+@dataclass(frozen=True, slots=True)
+class Analysis:
+    specimen: Specimen
+    case: Case
+    assessment: Assessment
+    virus_scanned: bool
+    headers_checked: bool
+    original: Entry | None = None
+    """What the history holds of this user's copy."""
+    allow_listed: bool = False
+    passed_on_by: Address | None = None
+    """Who forwarded it to the person who asks."""
+
+
+async def analyse(judge: Judge, mails: Sequence[Specimen], user: str | None) -> list[Analysis]:
+    """One analysis for each mail. `user` is who asks; an outsider is None, and has no history."""
+    work = [asyncio.create_task(_analyse_layers(judge, mail, user)) for mail in mails]
+    try:
+        return [analysis for found in await asyncio.gather(*work) for analysis in found]
+    finally:
+        for task in work:
+            task.cancel()
+
+
+async def find_original(judge: Judge, mail: Specimen, user: str | None) -> Entry | None:
+    """The history's record of this very mail, if it came to this user."""
+    author = mail.message.author
+    if user is None or mail.form is Form.PASTED:
+        return None
+    subject = _untagged(mail.message.subject, judge.site.settings.actions.subject_tag)
+    store = judge.site.store
+    # References also names the earlier mails of a thread, which a swindler can join.
+    entry = await history_search.find_original(store, user, message_ids=mail.message_ids[:1])
+    if entry and (entry.author == author.address or entry.author_name == str(author) != ""):
+        return entry if _same_words(entry.subject, subject) else None
+    if mail.form.has_headers:
+        return None
+    return await history_search.find_original(
+        store, user, author=author.address, subject=subject, near=mail.time
+    )
+
+
+async def _analyse_layers(judge: Judge, mail: Specimen, user: str | None) -> list[Analysis]:
+    """Of a forward of a forward, the innermost mail is the one that is meant.
+
+    Unless the outer one is worse: a swindler can wrap a harmless mail in their own.
+    """
+    outer = await _analyse_one(judge, mail, user)
+    inner = await analyse(judge, mail.inner, user)
+    if all(_SEVERITY(outer.assessment.verdict) > _SEVERITY(a.assessment.verdict) for a in inner):
+        return [outer]
+    return [replace(analysis, passed_on_by=mail.message.author) for analysis in inner]
+
+
+async def _analyse_one(judge: Judge, mail: Specimen, user: str | None) -> Analysis:
+    original = await find_original(judge, mail, user)
+    seen_then = list(_as_findings(judge, original.reasons)) if original else []
+    # After a list decision the stages did not run, so the record says nothing of the headers.
+    recalled = original is not None and not any(map(_is_decision, (f.code for _, f in seen_then)))
+    decisions: list[Code] = []
+
+    def ignore(stage: str, code: Code) -> bool:
+        if _is_decision(code):
+            decisions.append(code)
+            return True
+        if stage == "bulk":
+            return user is None  # It tells of mail that our users got.
+        return _cannot_be_judged_now(stage, code, mail.form, recalled)
+
+    raw = _without_our_tag(mail.message.raw, judge.site.settings.actions.subject_tag)
+    judgement = await judge.examine(raw, users=[user] if user else [], ignore=ignore)
+    # A user's lenient threshold or model sorts their mail, and must not soothe them here.
+    assessment = _worst([*judgement.personal.values(), judgement.overall])
+    if recalled and original:
+        assessment = _with_more(judge, assessment, seen_then, original.kind)
+    if mail.exceeded:
+        limit = (pipeline_codes.STAGE, pipeline_codes.LIMIT_EXCEEDED.found(mail.exceeded))
+        assessment = _with_more(judge, assessment, [limit])
+    return Analysis(
+        mail,
+        judgement.case,
+        assessment,
+        judgement.virus_scanned,
+        headers_checked=recalled or mail.form.has_headers,
+        original=original,
+        allow_listed=LIST_ALLOWED in decisions,
+    )
+
+
+def _cannot_be_judged_now(stage: str, code: Code, form: Form, recalled: bool) -> bool:
+    if form.has_headers and not recalled:
+        return False
+    if form is Form.INLINE:
+        return stage == "auth"  # The forgery stage itself passes over fields that are lost.
+    # Pasted text has no sender. For a recalled mail the record knows better: a mail program may
+    # break a signature, and a colleague's mail looks forged once nothing vouches for its client.
+    return stage == "auth" or code.name.startswith("FORGERY_")
+
+
+def _with_more(
+    judge: Judge, now: Assessment, more: Iterable[tuple[str, Finding]], kind: str | None = None
+) -> Assessment:
+    """Weigh further findings in. They can make the verdict graver, and never milder."""
+    findings: dict[str, list[Finding]] = {}
+    for stage, finding in (*more, *_as_findings(judge, now.reasons)):
+        findings.setdefault(stage, []).append(finding)
+    together = judge.scorer.assess(findings)
+    return _worst([replace(together, kind=now.kind or kind), now])
+
+
+def _as_findings(judge: Judge, reasons: Iterable[Reason]) -> Iterable[tuple[str, Finding]]:
+    codes = judge.codes  # A code that has since been removed has no weight any more.
+    return ((r.stage, codes[r.code].found(r.evidence, r.hits)) for r in reasons if r.code in codes)
+
+
+def _worst(assessments: Sequence[Assessment]) -> Assessment:
+    """The first of those with the gravest verdict."""
+    return max(assessments, key=lambda assessment: _SEVERITY(assessment.verdict))
+
+
+def _is_decision(code: Code) -> bool:
+    return code.effect is Effect.LIST_DECISION
+
+
+def _same_words(one: str, other: str) -> bool:
+    return "".join(one.split())[:100].casefold() == "".join(other.split())[:100].casefold()
+
+
+def _untagged(subject: str, tag: str) -> str:
+    return subject.removeprefix(tag.strip()).lstrip()
+
+
+def _without_our_tag(raw: bytes, tag: str) -> bytes:
+    """Our own tag in the subject would break the sender's signature."""
+    tagged = re.compile(
+        rb"^(subject:[ \t]*)" + re.escape(tag.strip().encode()) + rb" ", re.I | re.M
+    )
+    header_end = re.search(rb"\n\r?\n", raw)
+    match = tagged.search(raw, 0, header_end.start() if header_end else len(raw))
+    return raw[: match.end(1)] + raw[match.end() :] if match and tag.strip() else raw

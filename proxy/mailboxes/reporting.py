@@ -1,0 +1,91 @@
+"""A user says that a mail is spam, or good: their own model learns it, and it counts as a vote."""
+
+import asyncio
+import hashlib
+import time
+from collections.abc import Sequence
+
+from proxy.errors import InputError
+from proxy.learn.features import Features
+from proxy.learn.tokens import MARKED
+from proxy.mailboxes import wording
+from proxy.mailboxes.analysis import analyse, find_original
+from proxy.mailboxes.explanation import shown_sender
+from proxy.mailboxes.forwards.specimen import Form, Specimen
+from proxy.mailboxes.letters import plain, quoted
+from proxy.mailboxes.votes import cast
+from proxy.pipeline.judge import Judge
+from proxy.store import history, history_search
+from proxy.store.history import Entry
+from proxy.store.reports import Report, State
+from proxy.training.trainer import Lesson, Trainer
+
+
+async def report_forwards(
+    judge: Judge, mails: Sequence[Specimen], user: str, is_spam: bool
+) -> list[Specimen]:
+    """Learn the forwarded mails, and give those that were learnt."""
+    # Pasted text cannot be told from the user's own note.
+    mails = [mail for mail in mails if mail.form is not Form.PASTED]
+    if any(mail.inner for mail in mails):
+        mails = [analysis.specimen for analysis in await analyse(judge, mails, user)]
+    for mail in mails:
+        # What we kept of the original still has the headers that an inline forward has lost.
+        original = None if mail.form.has_headers else await find_original(judge, mail, user)
+        lesson = await kept_lesson(judge, original, is_spam) if original else None
+        lesson = lesson or await asyncio.to_thread(Trainer(judge).lesson, mail.message.raw, is_spam)
+        await report_lesson(judge, user, lesson, mail.message.author.address, mail.message.subject)
+    return list(mails)
+
+
+async def report_from_history(judge: Judge, mail_id: str, user: str, is_spam: bool) -> None:
+    """The same for a mail in this user's history. Raises InputError if it cannot be learnt."""
+    user = judge.site.directory.user_of(user)
+    if not (entry := await history_search.get(judge.site.store, mail_id, user)):
+        raise InputError(f"there is no mail {mail_id!r} in the history of {user}")
+    if not (lesson := await kept_lesson(judge, entry, is_spam)):
+        raise InputError("this mail is no longer kept for learning; report the mail itself")
+    await report_lesson(judge, user, lesson, entry.author, entry.subject)
+
+
+def confirmation(mail: Specimen, is_spam: bool, say: wording.Speaker) -> str:
+    return say(
+        wording.LEARNT_SPAM if is_spam else wording.LEARNT_HAM,
+        subject=quoted(mail.message.subject, 100) or say(wording.NO_SUBJECT),
+        sender=shown_sender(mail.message.author) or say(wording.UNKNOWN_SENDER),
+    )
+
+
+async def report_lesson(judge: Judge, user: str, lesson: Lesson, author: str, subject: str) -> None:
+    await Trainer(judge).learn([lesson], user=user)
+    report = Report(
+        id=_same_for_every_copy(author, lesson.features),
+        owner=user,
+        identity=lesson.features.identity,
+        is_spam=lesson.is_spam,
+        state=State.WAITING,
+        time=time.time(),
+        sender=plain(author, 300),
+        subject=plain(subject, 300),
+    )
+    await cast(judge, report)
+
+
+def _same_for_every_copy(author: str, features: Features) -> str:
+    """By the words, since each user's copy has headers of its own.
+
+    Sender and subject would not do: one user could slip another text in under the others' votes.
+    """
+    words = features.tokens[(features.tokens & MARKED) == 0].astype("<u4").tobytes()
+    return hashlib.sha256(author.encode(errors="replace") + b"\0" + words).hexdigest()[:12]
+
+
+async def kept_lesson(judge: Judge, entry: Entry, is_spam: bool) -> Lesson | None:
+    kept = await history.features_of(judge.site.store, entry.id)
+    try:
+        features = Features.from_bytes(kept or b"")
+    except InputError:
+        return None
+    learning = {name for name, stage in judge.stages.items() if stage.learns}
+    codes = {reason.code: reason.hits for reason in entry.reasons if reason.stage not in learning}
+    return Lesson(features, is_spam, codes=codes, sender=entry.author)

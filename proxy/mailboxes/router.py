@@ -1,0 +1,106 @@
+"""Takes the mail for the filter's own addresses."""
+
+import asyncio
+
+from proxy.delivery.next_hop import NextHop
+from proxy.envelope import Envelope
+from proxy.i18n import Language
+from proxy.mailboxes import wording
+from proxy.mailboxes.addresses import Addresses, Job
+from proxy.mailboxes.admission import Asker, Refused, admit
+from proxy.mailboxes.checking import answer
+from proxy.mailboxes.forwards.finder import Question, read_question
+from proxy.mailboxes.language import choose_language
+from proxy.mailboxes.letters import Letterhead
+from proxy.mailboxes.replies import Reply
+from proxy.mailboxes.reporting import confirmation, report_forwards
+from proxy.mailboxes.traps import catch
+from proxy.pipeline.judge import Judge
+from proxy.pipeline.judgement import Judgement
+from proxy.stages.base import Case
+
+
+class Mailboxes:
+    def __init__(self, judge: Judge, next_hop: NextHop) -> None:
+        self._judge = judge
+        self._next_hop = next_hop
+        self._settings = judge.site.settings
+        self._addresses = Addresses(self._settings, judge.site.directory)
+
+    def owns(self, address: str) -> bool:
+        return self._addresses.job_of(address) is not None
+
+    async def handle(
+        self, raw: bytes, envelope: Envelope, recipient: str, judgement: Judgement
+    ) -> str:
+        """Settle the copy for one of our addresses, whatever its verdict, and say what was done.
+
+        Raises TemporaryError if it must be deferred.
+        """
+        job = self._addresses.job_of(recipient)
+        assert job, f"{recipient!r} is not ours"
+        if job is Job.TRAP:
+            return await catch(self._judge, judgement.case)
+        outsiders = job is Job.CHECK and self._settings.mailboxes.public
+        try:
+            asker = await admit(judgement.case, recipient, outsiders=outsiders)
+        except Refused as refusal:
+            return f"ignored: {refusal}"
+        reply = Reply(self._judge.site, asker, job, raw)
+        if await reply.was_sent():
+            return "answered before"
+        try:
+            if job is Job.CHECK:
+                return await self._check(judgement.case, asker, reply)
+            return await self._report(judgement.case, asker, reply, job is Job.REPORT_SPAM)
+        finally:
+            await reply.cancel()
+
+    async def _check(self, case: Case, asker: Asker, reply: Reply) -> str:
+        if why_not := await reply.reserve():
+            return f"ignored: {why_not}"
+        question, head = await self._read(case, asker)
+        found = await answer(self._judge, question, asker.user, head.language)
+        if not found.mails:
+            letter = self._no_mail(head, self._settings.mailboxes.check)
+        else:
+            first, *others = found.mails
+            subject = f"{first.label} - {first.subject}"
+            if others:
+                subject = head.say(wording.SEVERAL, count=len(found.mails))
+            letter = head.write("answer", subject, mails=found.mails, left_out=found.left_out)
+        if why_not := await reply.send(self._next_hop, letter):
+            return f"not answered: {why_not}"
+        verdicts = ", ".join(mail.assessment.verdict for mail in found.mails)
+        return f"answered: {verdicts or 'no mail found'}"
+
+    async def _report(self, case: Case, asker: Asker, reply: Reply, is_spam: bool) -> str:
+        assert asker.user, "outsiders are not admitted"
+        question, head = await self._read(case, asker)
+        learnt = await report_forwards(self._judge, question.mails, asker.user, is_spam)
+        if learnt:
+            lines = [confirmation(mail, is_spam, head.say) for mail in learnt]
+            if question.left_out:
+                lines.append(head.say(wording.LEFT_OUT, count=question.left_out))
+            letter = head.write("note", head.say(wording.REPORT_RECEIVED), lines=lines)
+        else:
+            names = self._settings.mailboxes
+            letter = self._no_mail(head, names.report_spam if is_spam else names.report_ham)
+        done = f"learnt {len(learnt)} as {'spam' if is_spam else 'ham'}"
+        why_not = await reply.reserve() or await reply.send(self._next_hop, letter)
+        return f"{done}, not confirmed: {why_not}" if why_not else done
+
+    async def _read(self, case: Case, asker: Asker) -> tuple[Question, Letterhead]:
+        question = await asyncio.to_thread(
+            read_question, case.message, self._settings.limits, redirected=asker.redirected
+        )
+        chosen = (await self._judge.profile(asker.user)).language if asker.user else None
+        default = Language(self._settings.language)
+        language = Language(chosen or choose_language(question.language_clues, default))
+        contact = self._addresses.spell(self._settings.mailboxes.contact, asker.address)
+        return question, Letterhead(contact, asker.address, language, answering=case.message)
+
+    def _no_mail(self, head: Letterhead, name: str) -> bytes:
+        line = head.say(wording.NO_MAIL, address=self._addresses.spell(name, head.to))
+        title = head.say(wording.NO_MAIL_TITLE)
+        return head.write("note", title, lines=[title, line])

@@ -1,0 +1,145 @@
+"""Which reports reach the site's model: those that users agree on, or an administrator approves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from proxy.errors import InputError
+from proxy.pipeline.judge import Judge
+from proxy.store import reports
+from proxy.store.database import Store
+from proxy.store.reports import Report, State
+from proxy.training.trainer import Labeller, Outcome, Trainer
+
+_OPEN = (State.WAITING, State.AGREED)
+_DECIDED = (State.APPROVED, State.REJECTED)
+
+
+@dataclass(frozen=True, slots=True)
+class ReportedMail:
+    id: str
+    time: float
+    """When it was last reported."""
+    sender: str
+    subject: str
+    state: State
+    spam: tuple[str, ...]
+    """The users who called it spam."""
+    ham: tuple[str, ...]
+
+
+async def list_reports(
+    store: Store, *, state: State | None = None, user: str | None = None, limit: int = 200
+) -> list[ReportedMail]:
+    """For an administrator: it names every user who reported a mail. Newest first."""
+    by_mail: dict[str, list[Report]] = {}
+    for report in await reports.of_latest_mails(store, state=state, owner=user, limit=limit):
+        by_mail.setdefault(report.id, []).append(report)
+    return sorted(map(_summed_up, by_mail.values()), key=lambda mail: -mail.time)
+
+
+async def cast(judge: Judge, report: Report) -> None:
+    """Count a user's report, in place of any that they made of this mail before."""
+    store, trainer = judge.site.store, Trainer(judge)
+    before = await reports.of_mail(store, report.id)
+    for earlier in (each for each in before if each.owner == report.owner):
+        if earlier.is_spam == report.is_spam:
+            report = replace(report, state=earlier.state, identity=earlier.identity)
+        elif earlier.identity != report.identity:
+            await trainer.forget([earlier.identity], user=report.owner, by=Labeller.REPORT)
+    for other in (each for each in before if each.owner != report.owner):
+        # What an administrator has decided does not come before them again.
+        if other.state in _DECIDED and other.is_spam == report.is_spam and report.state in _OPEN:
+            report = replace(report, state=other.state)
+    await reports.save(store, report)
+    await _recount(judge, report.id, before)
+
+
+async def approve(judge: Judge, report_id: str, is_spam: bool | None = None) -> None:
+    """Teach the site's model. `is_spam` is needed only where the users disagree."""
+    store = judge.site.store
+    votes = await _votes_on(store, report_id)
+    if is_spam is None and len({vote.is_spam for vote in votes}) > 1:
+        raise InputError(f"users disagree about {report_id}: say whether it is spam or ham")
+    right = [vote for vote in votes if is_spam in (None, vote.is_spam)]
+    if not right:
+        raise InputError(f"nobody reported {report_id} as {'spam' if is_spam else 'ham'}")
+    await reject(judge, report_id)
+    if not await _promote(judge, right, Labeller.ADMINISTRATOR):
+        raise InputError(f"the mail of report {report_id} is no longer kept; learn the mail itself")
+    await reports.set_state(store, report_id, [vote.owner for vote in right], State.APPROVED)
+
+
+async def reject(judge: Judge, report_id: str) -> None:
+    """Keep a mail out of the site's model, or take it out again. The users' own models keep it."""
+    votes = await _votes_on(judge.site.store, report_id)
+    trainer = Trainer(judge)
+    for state, by in ((State.AGREED, Labeller.REPORT), (State.APPROVED, Labeller.ADMINISTRATOR)):
+        if identities := [vote.identity for vote in votes if vote.state is state]:
+            await trainer.forget(identities, by=by)
+    await reports.set_state(judge.site.store, report_id, [v.owner for v in votes], State.REJECTED)
+
+
+async def withdraw(judge: Judge, user: str) -> int:
+    """Undo all that a user's reports did to the site's model, and give how many they made."""
+    store, user = judge.site.store, judge.site.directory.user_of(user)
+    theirs = await reports.of_user(store, user)
+    await Trainer(judge).withdraw(user)
+    for report in theirs:
+        before = await reports.of_mail(store, report.id)
+        await reports.set_state(store, report.id, [user], State.WITHDRAWN)
+        others = [r for r in before if r.state is State.APPROVED and r.owner != user]
+        if report.state is State.APPROVED and others:
+            await _promote(judge, others, Labeller.ADMINISTRATOR)
+        elif report.state is State.APPROVED:
+            await Trainer(judge).forget([report.identity], by=Labeller.ADMINISTRATOR)
+        await _recount(judge, report.id, before)
+    return sum(report.state is not State.WITHDRAWN for report in theirs)
+
+
+async def _recount(judge: Judge, report_id: str, before: Sequence[Report]) -> None:
+    store, settings = judge.site.store, judge.site.settings
+    votes = await reports.of_mail(store, report_id)
+    if any(vote.state in _DECIDED for vote in votes):
+        return  # No number of users overrules an administrator.
+    votes = [vote for vote in votes if vote.state in _OPEN]
+    used = await reports.count_agreed(store, [vote.owner for vote in votes])
+    cap = settings.learn.reports_per_user
+    counted = [v for v in votes if v.state is State.AGREED or used.get(v.owner, 0) < cap]
+    unanimous = len({vote.is_spam for vote in counted}) == 1
+    if learnt := [vote.identity for vote in before if vote.state is State.AGREED]:
+        await Trainer(judge).forget(learnt, by=Labeller.REPORT)
+        await reports.set_state(store, report_id, [vote.owner for vote in votes], State.WAITING)
+    enough = unanimous and len(counted) >= settings.mailboxes.agreeing_users
+    if enough and await _promote(judge, counted, Labeller.REPORT):
+        await reports.set_state(store, report_id, [vote.owner for vote in counted], State.AGREED)
+
+
+async def _promote(judge: Judge, votes: Sequence[Report], by: Labeller) -> bool:
+    """One copy is enough. It is the first that a user's model still holds."""
+    for vote in votes:
+        outcome = await Trainer(judge).promote(vote.identity, vote.owner, by=by)
+        if outcome not in (None, Outcome.CAPPED, Outcome.OVERRULED):
+            return True
+    return False
+
+
+async def _votes_on(store: Store, report_id: str) -> list[Report]:
+    votes = await reports.of_mail(store, report_id) if report_id.isalnum() else []
+    if not (votes := [vote for vote in votes if vote.state is not State.WITHDRAWN]):
+        raise InputError(f"there is no report {report_id!r}")
+    return votes
+
+
+def _summed_up(votes: list[Report]) -> ReportedMail:
+    standing = [vote for vote in votes if vote.state is not State.WITHDRAWN]
+    states = {vote.state for vote in votes}
+    telling = (State.APPROVED, State.AGREED, State.WAITING, State.REJECTED, State.WITHDRAWN)
+    return ReportedMail(
+        id=votes[0].id,
+        time=votes[-1].time,
+        sender=votes[0].sender,
+        subject=votes[0].subject,
+        state=next(state for state in telling if state in states),
+        spam=tuple(vote.owner for vote in standing if vote.is_spam),
+        ham=tuple(vote.owner for vote in standing if not vote.is_spam),
+    )

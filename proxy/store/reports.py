@@ -1,0 +1,118 @@
+"""What users have reported as spam or as good mail, and what the site made of each report."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from enum import StrEnum
+from typing import Any
+
+from sqlalchemy import Boolean, Column, Float, Row, Table, Text, delete, func, select
+
+from proxy.settings import Settings
+from proxy.store.database import Store, upsert
+from proxy.store.schema import AnyText, metadata
+
+reports = Table(
+    "reports",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("owner", AnyText, primary_key=True, index=True),
+    Column("identity", Text, nullable=False),
+    Column("is_spam", Boolean, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("time", Float, nullable=False),
+    Column("sender", AnyText, nullable=False),
+    Column("subject", AnyText, nullable=False),
+)
+
+
+class State(StrEnum):
+    WAITING = "waiting"
+    AGREED = "agreed"
+    """Enough users said the same, and the site's model has learnt it."""
+    APPROVED = "approved"
+    REJECTED = "rejected"
+    WITHDRAWN = "withdrawn"
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """One user's word on one mail."""
+
+    id: str
+    """The same for every user's copy of the mail."""
+    owner: str
+    identity: str
+    """The name of this user's copy in their model."""
+    is_spam: bool
+    state: State
+    time: float
+    sender: str
+    subject: str
+
+
+async def save(store: Store, report: Report) -> None:
+    values = asdict(report)
+    async with store.writing() as connection:
+        statement = upsert(connection, reports).values(values)
+        await connection.execute(
+            statement.on_conflict_do_update(index_elements=["id", "owner"], set_=values)
+        )
+
+
+async def of_mail(store: Store, report_id: str) -> list[Report]:
+    return await _read(store, reports.c.id == report_id)
+
+
+async def of_user(store: Store, owner: str) -> list[Report]:
+    return await _read(store, reports.c.owner == owner)
+
+
+async def of_latest_mails(
+    store: Store, *, state: State | None, owner: str | None, limit: int
+) -> list[Report]:
+    """All reports on the latest mails that have one in this state, or by this user."""
+    latest = select(reports.c.id).group_by(reports.c.id).order_by(func.max(reports.c.time).desc())
+    if state:
+        latest = latest.where(reports.c.state == state)
+    if owner is not None:
+        latest = latest.where(reports.c.owner == owner)
+    return await _read(store, reports.c.id.in_(latest.limit(limit)))
+
+
+async def count_agreed(store: Store, owners: Sequence[str]) -> dict[str, int]:
+    """How many mails each of these users has helped into the site's model."""
+    query = select(reports.c.owner, func.count()).group_by(reports.c.owner)
+    query = query.where(reports.c.owner.in_(owners), reports.c.state == State.AGREED)
+    async with store.reading() as connection:
+        return {owner: count for owner, count in await connection.execute(query)}
+
+
+async def set_state(store: Store, report_id: str, owners: Sequence[str], state: State) -> None:
+    theirs = reports.update().where(reports.c.id == report_id, reports.c.owner.in_(owners))
+    async with store.writing() as connection:
+        await connection.execute(theirs.values(state=state))
+
+
+async def expire(store: Store, settings: Settings, now: float) -> int:
+    """Reports that reached the site's model stay, so that they can still be withdrawn."""
+    old = reports.c.time < now - settings.retention.history_days * 86400
+    return await _delete(store, old & reports.c.state.not_in([State.AGREED, State.APPROVED]))
+
+
+async def erase_user(store: Store, owner: str) -> int:
+    return await _delete(store, reports.c.owner == owner)
+
+
+async def _delete(store: Store, condition: Any) -> int:
+    async with store.writing() as connection:
+        return (await connection.execute(delete(reports).where(condition))).rowcount
+
+
+async def _read(store: Store, condition: Any) -> list[Report]:
+    async with store.reading() as connection:
+        rows = await connection.execute(select(reports).where(condition).order_by(reports.c.time))
+        return [_report(row) for row in rows]
+
+
+def _report(row: Row[Any]) -> Report:
+    return Report(**row._asdict() | {"state": State(row.state)})

@@ -1,0 +1,31 @@
+"""How far each user's last summary of held mail reached."""
+
+from sqlalchemy import Column, Float, Table, delete, select
+
+from proxy.store.database import Store, upsert
+from proxy.store.schema import AnyText, metadata
+
+summaries = Table(
+    "summaries",
+    metadata,
+    Column("owner", AnyText, primary_key=True),
+    Column("until", Float, nullable=False),
+)
+
+
+async def reached(store: Store, owner: str) -> float:
+    async with store.reading() as connection:
+        return await connection.scalar(select(summaries.c.until).filter_by(owner=owner)) or 0.0
+
+
+async def move(store: Store, owner: str, until: float) -> None:
+    async with store.writing() as connection:
+        statement = upsert(connection, summaries).values(owner=owner, until=until)
+        await connection.execute(
+            statement.on_conflict_do_update(index_elements=["owner"], set_={"until": until})
+        )
+
+
+async def erase_user(store: Store, owner: str) -> int:
+    async with store.writing() as connection:
+        return (await connection.execute(delete(summaries).filter_by(owner=owner))).rowcount
