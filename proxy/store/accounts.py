@@ -94,6 +94,10 @@ async def all_accounts(store: Store) -> list[Account]:
         return [_account(row) for row in rows]
 
 
+async def any_exist(store: Store) -> bool:
+    return await _one(store, select(accounts).limit(1)) is not None
+
+
 async def password_hash_of(store: Store, name: str) -> str | None:
     async with store.reading() as connection:
         return await connection.scalar(select(accounts.c.password_hash).filter_by(name=name))

@@ -1,0 +1,136 @@
+"""The one place that decides who may see what. A view reaches owned data only through `Visit`.
+
+What is someone else's is "not found", exactly like what does not exist.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from http import HTTPStatus
+from typing import TypeVar
+
+from starlette.requests import Request
+
+from proxy.errors import InputError
+from proxy.i18n import N_, Language
+from proxy.maillog import reports
+from proxy.maillog.report import Report
+from proxy.maillog.steps import CONNECTED, Step
+from proxy.pipeline.judge import Judge
+from proxy.settings import Settings
+from proxy.store import history_search, quarantine
+from proxy.store.accounts import Account, Role
+from proxy.store.database import Store
+from proxy.store.history import Entry
+from proxy.store.lists import SITE
+from proxy.store.log_reports import Filed
+from proxy.store.quarantine import HeldMail
+from proxy.web.caller import caller_of
+from proxy.web.refusals import Refusal
+from proxy.web.rendering import say
+
+T = TypeVar("T")
+
+ADMINS = (Role.ADMIN,)
+WITH_MAIL = (Role.ADMIN, Role.USER)
+WITH_LOGS = (Role.ADMIN, Role.GUEST)
+EVERYONE = tuple(Role)
+
+
+@dataclass(frozen=True, slots=True)
+class Visit:
+    """A request by someone who is signed in."""
+
+    judge: Judge
+    account: Account
+    language: Language
+    client: str
+
+    @property
+    def store(self) -> Store:
+        return self.judge.site.store
+
+    @property
+    def settings(self) -> Settings:
+        return self.judge.site.settings
+
+    @property
+    def is_admin(self) -> bool:
+        return self.account.role is Role.ADMIN
+
+    def say(self, sentence: str, /, **values: object) -> str:
+        return say(self.language, sentence, **values)
+
+    @property
+    def mail_owner(self) -> str | None:
+        """The user to whose mail and copies a query must keep. None for an administrator."""
+        if self.account.role is Role.GUEST:
+            raise Refusal(HTTPStatus.FORBIDDEN)
+        return None if self.is_admin else self.judge.site.directory.user_of(self.account.name)
+
+    def owner_named(self, address: str) -> str:
+        """Whose lists or preferences are meant: by default the user's own, or the site's."""
+        own = self.mail_owner
+        if not (address := address.strip()):
+            return SITE if own is None else own
+        named = self.judge.site.directory.user_of(address)
+        if own is not None and named != own:
+            raise Refusal(HTTPStatus.FORBIDDEN)
+        if not all(named.rpartition("@")) or len(named.split()) > 1:
+            raise InputError(N_("That is not a mail address."))
+        return named
+
+    async def find_message(self, mail_id: str) -> Entry | None:
+        if not mail_id.isprintable():
+            return None
+        return await history_search.get(self.store, mail_id, self.mail_owner)
+
+    async def find_held(self, mail_id: str) -> HeldMail | None:
+        return await quarantine.get(self.store, mail_id, self.mail_owner)
+
+    async def held_content(self, mail_id: str) -> tuple[HeldMail, bytes]:
+        mail = found(await self.find_held(mail_id))
+        return mail, found(await quarantine.content(self.store, mail.id))
+
+    def own_steps(self, way: list[Step]) -> list[Step]:
+        """A user sees when their own copy moved. The lines tell of other recipients, so none."""
+        if (owner := self.mail_owner) is None:
+            return way
+        user_of = self.judge.site.directory.user_of
+        return [
+            Step(step.time, step.server, "", step.what, step.recipient or "", "")
+            for step in way
+            if step.what == CONNECTED or (step.recipient and user_of(step.recipient) == owner)
+        ]
+
+    @property
+    def log_owner(self) -> str:
+        """For whom logs are analysed and traced: a guest, or the site."""
+        if self.account.role is Role.USER:
+            raise Refusal(HTTPStatus.FORBIDDEN)
+        return SITE if self.is_admin else self.account.name
+
+    @property
+    def report_owner(self) -> str | None:
+        """The guest to whose log reports a query must keep. None for an administrator."""
+        return None if self.is_admin else self.log_owner
+
+    async def log_report(self, report_id: str) -> tuple[Filed, Report]:
+        try:
+            return await reports.stored_report(self.store, report_id, self.report_owner)
+        except InputError:
+            raise Refusal(HTTPStatus.NOT_FOUND) from None
+
+
+def admit(request: Request, roles: Collection[Role]) -> Visit:
+    caller = caller_of(request)
+    if not caller.account:
+        raise Refusal(HTTPStatus.UNAUTHORIZED)
+    if caller.account.role not in roles:
+        raise Refusal(HTTPStatus.FORBIDDEN)
+    return Visit(request.app.state.judge, caller.account, caller.language, caller.client)
+
+
+def found(thing: T | None) -> T:
+    if thing is None:
+        raise Refusal(HTTPStatus.NOT_FOUND)
+    return thing

@@ -1,0 +1,70 @@
+"""Puts the console together."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.staticfiles import StaticFiles
+
+from proxy.pipeline.judge import Judge
+from proxy.web import door, refusals, rendering
+from proxy.web.caller import API
+from proxy.web.guard import Guard
+from proxy.web.views import (
+    accounts,
+    check,
+    lists,
+    log_rules,
+    logs,
+    messages,
+    overview,
+    preferences,
+    quality,
+    quarantine,
+    rules,
+)
+
+VIEWS = {
+    "Overview": overview.routes,
+    "History": messages.routes,
+    "Quarantine": quarantine.routes,
+    "Check a mail": check.routes,
+    "Lists": lists.routes,
+    "Mail rules": rules.routes,
+    "Log rules": log_rules.routes,
+    "Quality": quality.routes,
+    "Logs": logs.routes,
+    "Preferences": preferences.routes,
+    "Accounts": accounts.routes,
+}
+
+_DESCRIPTION = (
+    "Each page and form of the console has its route here, at the same path under /api. "
+    "Times are seconds since the epoch."
+)
+
+
+def create_app(judge: Judge) -> FastAPI:
+    app = FastAPI(
+        title="checkspam",
+        description=_DESCRIPTION,
+        version=version("checkspam"),
+        openapi_url=f"{API}/openapi.json",
+        docs_url=None,  # FastAPI's viewers load their script from other sites.
+        redoc_url=None,
+        redirect_slashes=False,
+        exception_handlers=dict.fromkeys(refusals.EXPECTED, _refuse),
+    )
+    app.state.judge = judge
+    app.add_middleware(Guard, judge=judge)
+    app.mount("/static", StaticFiles(packages=[("proxy.web", "static")]))
+    door.add_to(app)
+    for tag, routes in VIEWS.items():
+        for route in routes:
+            route.add_to(app, tag)
+    return app
+
+
+async def _refuse(request: Request, error: Exception) -> Response:
+    return rendering.refusal(request, error)

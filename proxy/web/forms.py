@@ -1,0 +1,49 @@
+"""What views take and give. The same classes read a form and describe the API."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+T = TypeVar("T")
+
+PAGE_SIZE = 50
+
+# PostgreSQL refuses NUL in a query, and both engines a number past 63 bits.
+Text = Annotated[str, Field(max_length=1000, pattern=r"^[^\x00]*$")]
+Position = Annotated[int, Field(ge=0, lt=2**62)]
+
+
+class Given(BaseModel):
+    """A query string, a form, or a JSON body."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Upload(Given):
+    """Holds a file, so the API takes it as multipart/form-data."""
+
+
+class ForUser(Given):
+    user: Text = ""
+    """An administrator may name a user here."""
+
+
+class Search(Given):
+    text: Text = ""
+    offset: Position = 0
+    """The `next` of the page before."""
+
+    def page_of(self, items: list[T]) -> tuple[list[T], int | None]:
+        """The items on this page, and the offset of the next."""
+        end = self.offset + PAGE_SIZE
+        return items[self.offset : end], end if end < len(items) else None
+
+
+@dataclass(frozen=True, slots=True)
+class Done:
+    message: str
+    problems: list[str] = field(default_factory=list)
+    """The parts of the request that could not be carried out."""
+    location: str | None = None
+    """The page that shows the result. Its API route is the same path under /api."""

@@ -1,0 +1,26 @@
+"""Puts the sender of a mail on a list. The address is the sender's own word, so it is checked."""
+
+import re
+
+from proxy.envelope import domain_of
+from proxy.errors import InputError
+from proxy.files.list_entry import parse_entry
+from proxy.i18n import N_
+from proxy.store import lists
+from proxy.store.lists import ListName
+from proxy.web.access import Visit
+
+# Anything looser could be read as a whole domain or network.
+_ONE_MAILBOX = re.compile(r"[\w!#$%&'+/=^`{|}~.-]+@[\w-]+(\.[\w-]+)+")
+
+
+async def list_sender(visit: Visit, address: str, name: ListName) -> None:
+    """On the user's own list, or for an administrator on the site's."""
+    if not _ONE_MAILBOX.fullmatch(address):
+        raise InputError(N_("This mail has no usable sender address."))
+    if visit.judge.site.directory.is_own_domain(domain_of(address)):
+        raise InputError(N_("The sender's address is one of our own, which spam often forges."))
+    owner = visit.owner_named("")
+    await lists.add(visit.store, name, [address], owner, move=False)
+    if (await lists.table_of(visit.store, owner)).get(parse_entry(address)) is not name:
+        raise InputError(N_("The sender is on the other list. Remove them there first."))

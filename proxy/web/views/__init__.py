@@ -1,0 +1,1 @@
+"""The console's pages, each with its API route. One module a subject."""

@@ -1,0 +1,102 @@
+"""The allow and block lists."""
+
+import asyncio
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from fastapi import UploadFile
+
+from proxy.errors import InputError
+from proxy.files.address_book import read_entries
+from proxy.i18n import N_
+from proxy.store import lists
+from proxy.store.lists import Added, Listed, ListName
+from proxy.web.access import WITH_MAIL, Visit
+from proxy.web.forms import Done, ForUser, Search, Upload
+from proxy.web.routing import Routes
+
+routes = Routes()
+
+_SEPARATORS = re.compile(r"[\n,;，；、]")
+_SKIPPED_SHOWN = 5
+
+
+class WhichList(ForUser):
+    list: ListName = ListName.ALLOW
+
+
+class ListSearch(WhichList, Search):
+    pass
+
+
+@dataclass(frozen=True)
+class Entries:
+    owner: str
+    """Empty for the site."""
+    name: ListName
+    sizes: dict[ListName, int]
+    entries: list[Listed]
+    next: int | None
+
+
+@routes.page("/lists", WITH_MAIL, "lists.html")
+async def show_list(visit: Visit, given: ListSearch) -> Entries:
+    owner, part = visit.owner_named(given.user), given.text.strip().lower()
+    both = await lists.show(visit.store, None, owner)
+    sizes = dict.fromkeys(ListName, 0) | Counter(each.list for each in both)
+    matching = [each for each in both if each.list is given.list and part in each.entry]
+    matching.sort(key=lambda each: -each.added)
+    return Entries(owner, given.list, sizes, *given.page_of(matching))
+
+
+class ListChange(ForUser):
+    entries: list[str]
+    """Addresses, domains, IP addresses or networks."""
+    list: ListName
+
+    def each_entry(self) -> tuple[str, ...]:
+        """A form's field may hold several."""
+        pieces = (piece for text in self.entries for piece in _SEPARATORS.split(text))
+        if not (entries := tuple(filter(None, map(str.strip, pieces)))):
+            raise InputError(N_("Name at least one entry."))
+        return entries
+
+
+@routes.change("/lists", WITH_MAIL, N_("Added to a list"))
+async def add_to_list(visit: Visit, given: ListChange) -> Done:
+    """An entry that stands on the other list is moved."""
+    owner = visit.owner_named(given.user)
+    return Done(_told(visit, await lists.add(visit.store, given.list, given.each_entry(), owner)))
+
+
+@routes.change("/lists/remove", WITH_MAIL, N_("Removed from a list"))
+async def remove_from_list(visit: Visit, given: ListChange) -> Done:
+    owner = visit.owner_named(given.user)
+    gone = [await lists.remove(visit.store, given.list, each, owner) for each in given.each_entry()]
+    return Done(visit.say(N_("Removed: %(count)d."), count=sum(gone)))
+
+
+class AddressBook(WhichList, Upload):
+    file: UploadFile
+
+
+@routes.change("/lists/import", WITH_MAIL, N_("Imported into a list"))
+async def import_into_list(visit: Visit, given: AddressBook) -> Done:
+    """From an exported address book. An entry that stands on the other list stays there."""
+    owner, data = visit.owner_named(given.user), await given.file.read()
+    book = await asyncio.to_thread(read_entries, data, given.file.filename or "", given.list.value)
+    added = await lists.add(visit.store, given.list, book.entries, owner, move=False)
+    problems = list(book.skipped[:_SKIPPED_SHOWN])
+    if problems:
+        problems.insert(0, visit.say(N_("Skipped: %(count)d."), count=len(book.skipped)))
+    return Done(_told(visit, added), problems)
+
+
+def _told(visit: Visit, added: Added) -> str:
+    counts = {
+        N_("Added: %(count)d."): added.new,
+        N_("Moved from the other list: %(count)d."): added.moved,
+        N_("Already on a list: %(count)d."): added.kept,
+    }
+    return " ".join(visit.say(text, count=len(some)) for text, some in counts.items() if some)

@@ -1,0 +1,134 @@
+"""The history: finding a mail, why it was judged so, and correcting that."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Annotated
+
+from pydantic import Field
+
+from proxy.findings import Verdict
+from proxy.i18n import N_
+from proxy.maillog.steps import Step
+from proxy.maillog.trace import trace_stored
+from proxy.store import history_search
+from proxy.store.history import DAY, Entry
+from proxy.store.lists import ListName
+from proxy.web import teaching
+from proxy.web.access import ADMINS, WITH_MAIL, Visit, found
+from proxy.web.forms import PAGE_SIZE, Done, Given, Position, Text
+from proxy.web.routing import Routes
+from proxy.web.senders import list_sender
+
+routes = Routes()
+
+Day = Annotated[date, Field(ge=date(1971, 1, 1), le=date(2999, 1, 1))]
+
+
+class MessageSearch(Given):
+    sender: Text = ""
+    """Part of the envelope sender or of From."""
+    recipient: Text = ""
+    subject: Text = ""
+    """Part of it, in any letter case and either Chinese script."""
+    id: Text = ""
+    """Our id, Postfix's queue id, or the Message-ID."""
+    code: Text = ""
+    verdict: Verdict | None = None
+    since: Day | None = None
+    """The first day, in the server's time zone."""
+    until: Day | None = None
+    """The last day."""
+    before: Position | None = None
+    """The `next` of the page before."""
+    limit: Annotated[int, Field(ge=1, le=500)] = PAGE_SIZE
+
+
+@dataclass(frozen=True)
+class Messages:
+    messages: list[Entry]
+    next: int | None
+
+
+@routes.page("/messages", WITH_MAIL, "messages.html")
+async def search_messages(visit: Visit, given: MessageSearch) -> Messages:
+    """Newest first. A user gets their own copy of each mail, with their own verdict."""
+    query = history_search.Query(
+        owner=visit.mail_owner,
+        verdict=given.verdict.value if given.verdict else "",
+        since=_moment(given.since, datetime.min),
+        until=_moment(given.until, datetime.max),
+        limit=given.limit + 1,
+        **given.model_dump(exclude={"verdict", "since", "until", "limit"}),
+    )
+    entries = await history_search.search(visit.store, query)
+    shown = entries[: given.limit]
+    return Messages(shown, shown[-1].number if len(entries) > given.limit else None)
+
+
+@dataclass(frozen=True)
+class Story:
+    message: Entry
+    held: bool
+    learnable: bool
+    """Its features are still kept."""
+    learnt_as: str | None
+    """`spam` or `ham`, in the user's own model or, for an administrator, in the site's."""
+    way: list[Step]
+    """Its way through Postfix's log, if the logs reach us."""
+
+
+@routes.page("/messages/{id}", WITH_MAIL, "message.html")
+async def show_message(visit: Visit, id: str) -> Story:
+    entry = found(await visit.find_message(id))
+    held, lesson = await visit.find_held(id), await teaching.lesson_of(visit, entry)
+    learnt_as = await teaching.learnt_as(visit, lesson) if lesson else None
+    return Story(entry, bool(held), bool(lesson), learnt_as, await _way_of(visit, entry))
+
+
+class Label(Given):
+    spam: bool
+
+
+@routes.change("/messages/{id}/label", WITH_MAIL, N_("Taught the filter"))
+async def label_message(visit: Visit, id: str, given: Label) -> Done:
+    """An administrator teaches the site's model. A user teaches their own, and reports the mail."""
+    await teaching.teach_from_history(visit, found(await visit.find_message(id)), given.spam)
+    sentence = N_("Learnt as spam.") if given.spam else N_("Learnt as good mail.")
+    return Done(visit.say(sentence))
+
+
+@routes.change("/messages/{id}/forget", ADMINS, N_("Made the filter forget a mail"))
+async def forget_message(visit: Visit, id: str) -> Done:
+    await teaching.forget(visit, found(await visit.find_message(id)))
+    return Done(visit.say(N_("The site's filter has forgotten the mail.")))
+
+
+class Listing(Given):
+    list: ListName
+
+
+@routes.change("/messages/{id}/sender", WITH_MAIL, N_("Put a mail's sender on a list"))
+async def list_message_sender(visit: Visit, id: str, given: Listing) -> Done:
+    entry = found(await visit.find_message(id))
+    await list_sender(visit, sender := entry.author or entry.sender, given.list)
+    allowed = given.list is ListName.ALLOW
+    sentence = N_("%(sender)s is allowed.") if allowed else N_("%(sender)s is blocked.")
+    return Done(visit.say(sentence, sender=sender))
+
+
+async def _way_of(visit: Visit, entry: Entry) -> list[Step]:
+    if not entry.queue_id:
+        return []
+    journeys = await trace_stored(visit.store, entry.queue_id)
+    # Postfix uses a queue id again, so the journey must also be near in time.
+    near = [
+        (abs(step.time - entry.time), number)
+        for number, journey in enumerate(journeys)
+        for step in journey.steps
+        if step.queue_id == entry.queue_id
+    ]
+    return visit.own_steps(journeys[min(near)[1]].steps) if near and min(near)[0] < DAY else []
+
+
+def _moment(day: date | None, clock: datetime) -> float | None:
+    return datetime.combine(day, clock.time()).timestamp() if day else None

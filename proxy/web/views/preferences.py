@@ -1,0 +1,68 @@
+"""A user's threshold, language, personal weight and wanted kinds of spam."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field
+
+from proxy.errors import InputError
+from proxy.i18n import N_, Language, translate
+from proxy.operations.users import change_profile
+from proxy.store import users
+from proxy.store.users import Profile
+from proxy.training.status import Status, status_of
+from proxy.web.access import WITH_MAIL, Visit
+from proxy.web.forms import Done, ForUser, Text
+from proxy.web.routing import Routes
+
+routes = Routes()
+
+
+@dataclass(frozen=True)
+class Preferences:
+    profile: Profile | None
+    """None until an administrator names a user."""
+    model: Status | None
+    site_threshold: float
+    kinds: list[str]
+    users: list[str]
+    """For an administrator: those who have chosen anything."""
+
+
+@routes.page("/preferences", WITH_MAIL, "preferences.html")
+async def show_preferences(visit: Visit, given: ForUser) -> Preferences:
+    profile, model, chosen = None, None, []
+    if owner := visit.owner_named(given.user):
+        profile = await users.profile_of(visit.store, owner)
+        model = await status_of(visit.store, visit.settings, owner)
+    elif visit.is_admin:
+        chosen = [each.owner for each in await users.all_profiles(visit.store)]
+    threshold = visit.judge.scorer.assess({}).threshold
+    return Preferences(profile, model, threshold, list(visit.settings.learn.kinds), chosen)
+
+
+class Choices(ForUser):
+    threshold: float | None = None
+    """Mail is spam from this score. Null: the site's."""
+    language: Language | None = None
+    """Null: the browser's in the console, and the site's in mail."""
+    personal_weight: Literal["auto", "off", "table", "number"] = "auto"
+    weight_number: float | None = None
+    """From 0 to 1, for a `personal_weight` of `number`."""
+    wanted_kinds: list[Text] = Field(default=[])
+    summary: bool = False
+    block_reported: bool = False
+
+
+@routes.change("/preferences", WITH_MAIL, N_("Changed preferences"))
+async def change_preferences(visit: Visit, given: Choices) -> Done:
+    """What is left out stays as it is."""
+    if not (owner := visit.owner_named(given.user)):
+        raise InputError(N_("Name the user whose preferences these are."))
+    changes = given.model_dump(exclude={"user", "weight_number"}, exclude_unset=True)
+    if given.personal_weight == "number":
+        changes["personal_weight"] = given.weight_number
+    profile = await change_profile(visit.settings, visit.store, owner, **changes)
+    await visit.judge.refresh()  # The very next page must be in the new language.
+    language = profile.language if profile.language and not visit.is_admin else visit.language
+    return Done(translate(N_("Saved."), language))

@@ -1,0 +1,191 @@
+"""Held mail: looking at it safely, and releasing or deleting it."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+
+from pydantic import Field
+from starlette.responses import Response
+
+from proxy.delivery import release
+from proxy.errors import InputError, TemporaryError
+from proxy.i18n import N_
+from proxy.mail import parse
+from proxy.store import quarantine
+from proxy.store.lists import ListName
+from proxy.store.quarantine import HeldMail
+from proxy.web import preview, teaching
+from proxy.web.access import ADMINS, WITH_MAIL, Visit
+from proxy.web.forms import PAGE_SIZE, Done, Given, Search, Text
+from proxy.web.routing import Routes
+from proxy.web.senders import list_sender
+
+routes = Routes()
+
+_MAX_TEXT = 50_000
+_MAX_ITEMS = 100
+
+
+@dataclass(frozen=True)
+class Quarantine:
+    mails: list[HeldMail]
+    count: int
+    next: int | None
+
+
+@routes.page("/quarantine", WITH_MAIL, "quarantine.html")
+async def search_quarantine(visit: Visit, given: Search) -> Quarantine:
+    """Newest first. `text` is part of the sender, recipient, subject or id."""
+    store, owner, text = visit.store, visit.mail_owner, given.text.strip()
+    count = await quarantine.count(store, owner, text=text)
+    # The last page may just have been emptied.
+    offset = given.offset if given.offset < count else max(count - PAGE_SIZE, 0)
+    mails = await quarantine.search(store, owner, text=text, limit=PAGE_SIZE, offset=offset)
+    return Quarantine(mails, count, offset + PAGE_SIZE if offset + PAGE_SIZE < count else None)
+
+
+@dataclass(frozen=True)
+class Attachment:
+    name: str
+    content_type: str
+    size: int
+
+
+@dataclass(frozen=True)
+class Preview:
+    mail: HeldMail
+    author_name: str
+    text: str
+    has_html: bool
+    links: list[tuple[str, str]]
+    """The label and the target of each."""
+    attachments: list[Attachment]
+    headers: list[tuple[str, str]]
+    """For administrators only, since a header may name other recipients."""
+
+
+@routes.page("/quarantine/{id}", WITH_MAIL, "held.html")
+async def show_held_mail(visit: Visit, id: str) -> Preview:
+    mail, raw = await visit.held_content(id)
+
+    def read() -> Preview:
+        message = parse(raw, visit.settings.limits)
+        headers = list(message.headers)[:_MAX_ITEMS] if visit.is_admin else []
+        parts = message.attachments[:_MAX_ITEMS]
+        return Preview(
+            mail,
+            author_name=message.author.name[:200],
+            text=message.text[:_MAX_TEXT],
+            has_html=bool(message.html),
+            links=[(link.label[:200], link.href[:500]) for link in message.links[:_MAX_ITEMS]],
+            attachments=[Attachment(p.filename[:300], p.content_type[:100], p.size) for p in parts],
+            headers=[(header.name, header.value[:2000]) for header in headers],
+        )
+
+    return await asyncio.to_thread(read)
+
+
+@routes.page("/quarantine/{id}/html", WITH_MAIL, None)
+async def show_held_html(visit: Visit, id: str) -> Response:
+    """The mail's HTML without script, pictures, forms or link targets."""
+    _, raw = await visit.held_content(id)
+    limits = visit.settings.limits
+    return preview.sandboxed(
+        await asyncio.to_thread(lambda: preview.cleaned(parse(raw, limits).html))
+    )
+
+
+@routes.page("/quarantine/{id}/raw", ADMINS, None)
+async def download_held_mail(visit: Visit, id: str) -> Response:
+    """The bytes as they came."""
+    mail, raw = await visit.held_content(id)
+    disposition = {"Content-Disposition": f'attachment; filename="{mail.id}.eml"'}
+    return Response(raw, media_type="application/octet-stream", headers=disposition)
+
+
+class Selection(Given):
+    ids: list[Text] = Field(default=[], max_length=500)
+
+
+class Copies(Selection):
+    recipients: list[Text] = Field(default=[])
+    """Only these recipients' copies. Empty: all that the account may see."""
+
+
+class Release(Copies):
+    learn: bool = False
+    """Also learn the mail as good."""
+
+
+@routes.change("/quarantine/release", WITH_MAIL, N_("Released held mail"))
+async def release_held_mail(visit: Visit, given: Release) -> Done:
+    """Only an administrator releases infected, banned or unchecked mail."""
+    unlearnt = []
+
+    async def let_go(mail: HeldMail) -> None:
+        if mail.worst.needs_administrator and not visit.is_admin:
+            raise InputError(N_("Only an administrator can release this mail."))
+        raw = await quarantine.content(visit.store, mail.id) if given.learn else None
+        await release.release(
+            visit.store,
+            visit.settings,
+            mail.id,
+            owner=visit.mail_owner,
+            recipients=given.recipients,
+            administrator=visit.is_admin,
+        )
+        try:
+            if raw:
+                await teaching.teach_as_good(visit, mail, raw)
+        except (InputError, TemporaryError) as error:
+            unlearnt.append(_about(visit, mail, N_("Released, but not learnt: %(cause)s"), error))
+
+    done = await _for_each(visit, given, let_go, N_("Released: %(count)d."))
+    return Done(done.message, done.problems + unlearnt)
+
+
+@routes.change("/quarantine/block", WITH_MAIL, N_("Blocked the senders of held mail"))
+async def block_held_senders(visit: Visit, given: Selection) -> Done:
+    """On the user's block list, or for an administrator on the site's. The mail stays held."""
+
+    async def block(mail: HeldMail) -> None:
+        await list_sender(visit, mail.author or mail.sender, ListName.BLOCK)
+
+    return await _for_each(visit, given, block, N_("Senders blocked: %(count)d."))
+
+
+@routes.change("/quarantine/delete", WITH_MAIL, N_("Deleted held mail"))
+async def delete_held_mail(visit: Visit, given: Copies) -> Done:
+    async def delete(mail: HeldMail) -> None:
+        await release.delete(
+            visit.store, mail.id, owner=visit.mail_owner, recipients=given.recipients
+        )
+
+    return await _for_each(visit, given, delete, N_("Deleted: %(count)d."))
+
+
+async def _for_each(
+    visit: Visit, given: Selection, work: Callable[[HeldMail], Awaitable[None]], told: str
+) -> Done:
+    """One mail's trouble does not stop the others. If none succeeds, that is an error."""
+    if not given.ids:
+        raise InputError(N_("Choose at least one mail."))
+    count, problems, unavailable = 0, [], False
+    for mail_id in dict.fromkeys(given.ids):
+        if not (mail := await visit.find_held(mail_id)):
+            problems.append(visit.say(N_("%(id)s is not in quarantine."), id=mail_id))
+            continue
+        try:
+            await work(mail)
+            count += 1
+        except (InputError, TemporaryError) as error:
+            problems.append(_about(visit, mail, "%(cause)s", error))
+            if unavailable := isinstance(error, TemporaryError):
+                break  # Each of the rest would wait for the same server.
+    if not count:
+        raise (TemporaryError if unavailable else InputError)(" ".join(problems))
+    return Done(visit.say(told, count=count), problems)
+
+
+def _about(visit: Visit, mail: HeldMail, sentence: str, error: Exception) -> str:
+    return f"“{mail.subject[:60] or mail.id}”: {visit.say(sentence, cause=visit.say(str(error)))}"

@@ -1,0 +1,94 @@
+"""The console's words for the filter's fixed values. Templates know this module as `words`."""
+
+from proxy.findings import weightiest
+from proxy.i18n import N_, Language
+from proxy.mailboxes import wording as answer
+from proxy.maillog.labels import RANKINGS as LOG_RANKINGS
+from proxy.maillog.labels import TOTALS as LOG_TOTALS
+
+__all__ = ["LOG_RANKINGS", "LOG_TOTALS", "answer", "weightiest"]
+
+LANGUAGES = {
+    Language.ENGLISH: "English",
+    Language.SIMPLIFIED: "简体中文",
+    Language.TRADITIONAL: "繁體中文",
+}
+LANGUAGE_TAGS = {language: language.replace("_", "-") for language in Language}
+
+ROLES = {"admin": N_("Administrator"), "user": N_("User"), "guest": N_("Guest")}
+VERDICTS = {
+    "ham": N_("Good"),
+    "gray": N_("Doubtful"),
+    "spam": N_("Spam"),
+    "virus": N_("Virus"),
+    "banned": N_("Banned file"),
+}
+OUTCOMES = VERDICTS | {"limit": N_("Not fully checked")}
+ACTIONS = {
+    "deliver": N_("Delivered"),
+    "tag": N_("Delivered, marked as spam"),
+    "quarantine": N_("Sent to quarantine"),
+    "discard": N_("Discarded"),
+    "defer": N_("Deferred"),
+    "refuse": N_("Refused by the next server"),
+    "bounce": N_("Returned to the sender"),
+    "skip": N_("Delivered on an earlier try"),
+}
+LISTS = {"allow": N_("Allow list"), "block": N_("Block list")}
+KINDS = {
+    "advertising": N_("Advertising"),
+    "adult": N_("Adult content"),
+    "fraud": N_("Fraud"),
+    "phishing": N_("Phishing"),
+    "gambling": N_("Gambling"),
+    "malware": N_("Malware"),
+    "other": N_("Other"),
+}
+WEIGHTS = {
+    "auto": N_("Automatic: more as you teach it more"),
+    "off": N_("Off: only the site's filter"),
+    "table": N_("By the published table"),
+}
+SCRIPTS = {"latin": N_("Languages in Latin letters"), "han": N_("Chinese")}
+HEALTH = {
+    "good": ("good", N_("Working")),
+    "learning": ("doubt", N_("Needs training")),
+    "failing": ("bad", N_("Failing")),
+    "silent": ("bad", N_("Not reporting")),
+    "unused": ("plain", N_("Not in use")),
+}
+REPORT_STATES = {
+    "waiting": N_("Waiting"),
+    "agreed": N_("Agreed by users"),
+    "approved": N_("Approved"),
+    "rejected": N_("Rejected"),
+}
+
+BLOCKING = {
+    "never": N_("Never"),
+    "unnamed": N_("If it has no verified name"),
+    "always": N_("Always"),
+}
+LOG_EVENTS = {
+    "attempt": N_("A mail or a refusal"),
+    "mail": N_("An accepted mail"),
+    "blank_sender": N_("An accepted mail without a sender"),
+    "recipient": N_("Each recipient of an accepted mail"),
+    "refusal": N_("A refusal"),
+    "unknown_recipient": N_("A recipient who does not exist"),
+    "relay_attempt": N_("An attempt to relay"),
+    "login_failure": N_("A failed sign-in"),
+}
+LOG_SOURCES = {
+    "client": N_("Client's address"),
+    "client_name": N_("Client's name"),
+    "account": N_("Account"),
+    "sender": N_("Sender"),
+}
+LOG_FIELDS = LOG_SOURCES | {
+    "recipient": N_("Recipient"),
+    "size": N_("Size"),
+    "recipients": N_("Number of recipients"),
+    "reason": N_("Reason given"),
+    "verification": N_("Result of verifying the sender"),
+}
