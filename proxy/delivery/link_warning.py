@@ -42,7 +42,7 @@ _INLINE_PGP = re.compile(r"^-----BEGIN PGP (?:SIGNED )?MESSAGE-----", re.MULTILI
 def with_link_warnings(
     raw: bytes, hosts: Mapping[str, str], language: str = "en", limits: Limits | None = None
 ) -> bytes:
-    """`hosts` gives the real host of each href to mark. Signed and encrypted mail stays as it is."""
+    """`hosts` gives the real host of each href to mark. Signed or encrypted mail is left alone."""
     message = parse(raw, limits)
     if not hosts or _is_protected(message):
         return raw

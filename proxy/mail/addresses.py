@@ -16,6 +16,8 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _QUOTED_PAIR = re.compile(r"\\(.)")
+_SHORT_COMMENT = re.compile(r"\([^()]*\)")
+_ANYWHERE = re.compile(r"<([^\s<>@]{1,200}@[^\s<>]{1,255})>")
 _MAX_FIELD = 200_000
 
 
@@ -74,7 +76,7 @@ def parse_addresses(raw: str, hint: str | None = None) -> tuple[Address, ...]:
         elif kind == "angle":
             if angle is not None:
                 words.append(f"<{angle}>")
-            angle = text.strip("<>")
+            angle = _SHORT_COMMENT.sub("", text.strip("<>"))
         elif kind == "separator":
             finish()
             words, comment, angle = [], "", None
@@ -82,7 +84,14 @@ def parse_addresses(raw: str, hint: str | None = None) -> tuple[Address, ...]:
             words.append(text)
     finish()
     if stray and not found and not raw.rstrip().endswith(";"):
-        found.append(Address(decode_words(_unquote(", ".join(stray)), hint), ""))
+        name = decode_words(_unquote(", ".join(stray)), hint)
+        # The address may stand in a comment, or be encoded along with the name.
+        inner = _ANYWHERE.search(name)
+        found.append(
+            Address(name.replace(inner[0], "").strip(" ()"), _tidy(inner[1]))
+            if inner
+            else Address(name)
+        )
     return tuple(found)
 
 

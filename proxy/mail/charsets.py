@@ -5,7 +5,7 @@ import encodings.aliases
 import re
 from functools import lru_cache
 
-_SAMPLE_BYTES = 4096
+_SAMPLE_BYTES = 2048
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _NON_ASCII = re.compile(rb"[\x80-\xff]")
 
@@ -40,9 +40,11 @@ _CHINESE = ("gb18030", "cp950", "big5hkscs")
 
 # Punctuation and the frequent characters, which each charset keeps in rows of their own.
 _COMMON_PAIRS = {
-    "gb18030": re.compile(rb"([\xa1\xa3\xb0-\xd7][\xa1-\xfe])|[\x80-\xff].?", re.DOTALL),
+    "gb18030": re.compile(rb"([\xa1-\xa3\xa9\xb0-\xd7][\xa1-\xfe])|[\x80-\xff].?", re.DOTALL),
     "cp950": re.compile(rb"([\xa1\xa4-\xc5][\x40-\x7e\xa1-\xfe])|[\x80-\xff].?", re.DOTALL),
 }
+_THREE_BYTE_START = re.compile(rb"[\xe0-\xf4]")
+_SHIFT_JIS_KANA = re.compile(rb"\x82[\x9f-\xf1]|\x83[\x40-\x96]")
 _TWO_HIGH_BYTES = re.compile(rb"[\x80-\xff]{2}")
 
 
@@ -88,52 +90,57 @@ def decode(data: bytes, label: str | None = None, hint: str | None = None) -> st
             return _decode_leniently(data, codec)
         return _decode_leniently(data, "iso2022_jp_ext") if b"\x1b$B" in data else data.decode()
     try:
-        # Text in another charset is hardly ever valid UTF-8, unless it is a character or two.
         text = data.decode().removeprefix("\ufeff")
-        if not (codec in _CHINESE and max(text[:_SAMPLE_BYTES], default="") < "\u0800"):
-            return text
-        return text if len(data) > 16 else _decode_leniently(data, codec)
     except UnicodeDecodeError:
         return _decode_leniently(data, _choose(_sample(data), codec, codec_for(hint)))
+    # Text in another charset is hardly ever valid UTF-8, but a few GB characters spell Latin ones.
+    if codec in _CHINESE and not _THREE_BYTE_START.search(data):
+        return _decode_leniently(data, codec)
+    return text
 
 
 def without_surrogates(text: str) -> str:
     return text if text.isascii() else _SURROGATE.sub("\ufffd", text)
 
 
-def guess_chinese(data: bytes) -> str | None:
+def guess_chinese(data: bytes, least_share: float = 0.6) -> str | None:
     """The codec under which this is everyday Chinese, if there is one."""
     sample = _sample(data)
     shares = {codec: _common_share(sample, codec) for codec in _COMMON_PAIRS}
     # Most GB text is also valid Big5, while Big5 soon shows a byte that GB does not use.
-    best = "cp950" if shares["cp950"] > shares["gb18030"] + 0.1 else "gb18030"
+    big5 = shares["cp950"] > shares["gb18030"] + 0.1 and _damage(sample, "cp950") < 0.05
+    best = "cp950" if big5 else "gb18030"
     # An accented letter and the ASCII letter after it often spell a Big5 character too.
     pairs = len(_TWO_HIGH_BYTES.findall(sample))
     dense = pairs * 5 >= len(_NON_ASCII.findall(sample)) and pairs > 0
-    return best if dense and shares[best] >= 0.6 else None
+    return best if dense and shares[best] >= least_share else None
 
 
 def _choose(sample: bytes, labelled: str | None, hinted: str | None) -> str:
-    if _damage(sample, "utf_8") < 0.15:
-        return "utf_8"
-    stated = next(
-        (
-            codec
-            for codec in (labelled, hinted)
-            if codec and not codec.startswith(_SEVEN_BIT + _WIDE) and _damage(sample, codec) < 0.3
-        ),
-        None,
+    believable = (
+        codec
+        for codec in (labelled, hinted)
+        if codec and not codec.startswith(_SEVEN_BIT + _WIDE) and _damage(sample, codec) < 0.3
     )
+    stated = next(believable, None)
+    if (
+        stated in _CHINESE
+        and _common_share(sample, "gb18030" if stated == "gb18030" else "cp950") > 0.85
+    ):
+        return stated
+    if _damage(sample, "utf_8") < 0.15 and (
+        stated not in _CHINESE or _THREE_BYTE_START.search(sample)
+    ):
+        return "utf_8"
     if stated in _CHINESE:
-        if _common_share(sample, "gb18030" if stated == "gb18030" else "cp950") >= 0.7:
-            return stated
-        guessed = guess_chinese(sample)
-        return guessed if guessed and len(sample) >= 8 else stated
+        return (len(sample) >= 8 and guess_chinese(sample, 0.9)) or stated
     # Latin-1 is what programs write when they have not looked, so it is the one label we doubt.
-    if stated not in (None, "cp1252", "utf_8"):
-        return stated or "cp1252"
+    if stated and stated not in ("cp1252", "utf_8"):
+        return stated
     if labelled == "cp1252" and len(_TWO_HIGH_BYTES.findall(sample)) < 2:
         return "cp1252"
+    if len(_SHIFT_JIS_KANA.findall(sample)) * 4 > len(_NON_ASCII.findall(sample)) + 4:
+        return "cp932"
     return guess_chinese(sample) or "cp1252"
 
 
@@ -150,6 +157,8 @@ def _common_share(sample: bytes, codec: str) -> float:
 def _damage(sample: bytes, codec: str) -> float:
     """The share of the characters beyond ASCII that this codec cannot read."""
     text = _decode_leniently(sample, codec)
+    if len(sample) == _SAMPLE_BYTES:
+        text = text[:-1]  # The cut may have gone through a character.
     return text.count("\ufffd") / max(1, len(text) - len(text.encode("ascii", "ignore")))
 
 

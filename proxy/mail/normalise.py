@@ -45,7 +45,7 @@ TO_LATIN = {ord(other): latin for latin, others in _LOOKALIKES.items() for other
 """For `str.translate`: letters of other scripts that pass for Latin ones."""
 _FOREIGN = "".join(map(chr, TO_LATIN))
 _ANY_FOREIGN = re.compile(f"[{_FOREIGN}]")
-_LETTERS = r"A-Za-z\u00c0-\u024f\u0250-\u02af\u0370-\u058f\u13a0-\u13f5\u1d00-\u1d2b\ua4d0-\ua4f7\ua730\ua731"
+_LETTERS = r"A-Za-z\u00c0-\u02af\u0370-\u058f\u13a0-\u13f5\u1d00-\u1d2b\ua4d0-\ua4f7\ua730\ua731"
 _WORD = re.compile(f"[{_LETTERS}]{{2,}}")
 _ANY_LATIN = re.compile("[A-Za-z]")
 _LATIN_WORD = re.compile(r"[A-Za-z\u00c0-\u024f]+")

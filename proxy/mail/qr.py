@@ -25,5 +25,7 @@ def read_qr_codes(data: bytes, max_pixels: int) -> list[str]:
             gray.paste(coloured, mask=coloured)
     except Exception:  # Pillow raises nearly every built-in exception on bad input.
         return []
-    codes = zxingcpp.read_barcodes(gray, formats=zxingcpp.BarcodeFormat.QRCode)
+    codes = zxingcpp.read_barcodes(
+        gray, formats=zxingcpp.BarcodeFormats(zxingcpp.BarcodeFormat.QRCode)
+    )
     return [charsets.decode(code.bytes) for code in codes]

@@ -61,7 +61,7 @@ def parse_received(value: str) -> Hop:
         return Hop(text, by=_split_at_by(" " + lowered)[1])
     # The first word is the client's own to choose, so nothing is searched for inside it.
     first, _, rest = lowered[5:].partition(" ")
-    if first.startswith("(") or first.endswith("])"):
+    if first.startswith("(") or first.endswith((")", "),")):
         first, bracket, comment = first.partition("(")
         rest = f"{bracket}{comment} {rest}" if " (" not in _split_at_by(" " + rest)[0] else rest
     source, by = _split_at_by(" " + rest)
