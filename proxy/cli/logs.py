@@ -1,6 +1,7 @@
 """`checkspam logs`: find abuse in Postfix logs, and follow mail through them."""
 
 import asyncio
+import gc
 import signal
 import sys
 import time
@@ -82,7 +83,8 @@ def analyze(
             await reports.keep(store, settings, result, owner, ", ".join(f.name for f in logs))
         return result.report
 
-    report = _with_any_store(settings, work, create=create)
+    with _seldom_collecting():
+        report = _with_any_store(settings, work, create=create)
     for remark in report.remarks:
         warn(remark)
     show(report)
@@ -173,6 +175,17 @@ async def _store_if_usable(settings: Settings, create: bool) -> AsyncIterator[St
                 raise
             warn(f"{error}; using the shipped rules, and remembering nothing")
         yield store
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """An analysis holds many objects and makes no cycles, so looking for them only costs time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(500_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @contextmanager

@@ -2,6 +2,8 @@
 
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import attrgetter
 
 from proxy.i18n import N_
 from proxy.maillog.blocklist import ALLOWED, OURS, Exemptions
@@ -17,8 +19,6 @@ from proxy.store.log_anomalies import Anomaly
 NAMED = N_("The client has a verified name, and may carry other people's mail too.")
 SIGNS_IN = N_("One of our users also signs in from this address.")
 MOSTLY_GOOD = N_("Most of what this client sent was accepted.")
-
-_SAMPLES = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,20 +49,15 @@ class Analyser:
 
     def feed(self, entries: Iterable[Entry]) -> None:
         counts, read = self._counts, self.joiner.read
-        for entry in entries:
-            counts.lines += 1
-            if entry.program in NOT_POSTFIX:
-                counts.skipped += 1
-                continue
-            if entry.time > counts.last:
-                counts.last = entry.time
-            if entry.time < counts.first:
-                counts.first = entry.time
-            counts.servers.add(entry.host)
-            if not read(entry):
-                counts.unparsed += 1
-                if len(counts.unparsed_samples) < _SAMPLES:
-                    counts.unparsed_samples.append(entry.line[:300])
+        for (moment, host), group in groupby(entries, attrgetter("time", "host")):
+            lines = of_postfix = 0
+            for entry in group:
+                lines += 1
+                if entry.program not in NOT_POSTFIX:
+                    of_postfix += 1
+                    if not read(entry):
+                        counts.add_unparsed(entry.line)
+            counts.add_lines(moment, host, lines, of_postfix)
 
     def report(self) -> Report:
         """Of the events so far. At the end of a log, release the joiner's first."""

@@ -3,12 +3,11 @@
 import re
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
 from proxy.maillog.events import Event, Kind
-from proxy.maillog.rules import NUMBERS, Field, Rule, compiled
+from proxy.maillog.rules import NUMBERS, Field, Rule, matcher
 from proxy.maillog.stamps import DAY
 from proxy.maillog.windows import Surges, Windows
 from proxy.store.log_anomalies import Anomaly
@@ -20,8 +19,8 @@ _FULLY_PROVED = 1_000
 """Later anomalies keep only two lines each."""
 _SERVERS_HELD = 10_000
 _LIST_SENDER = re.compile(
-    r"(?:owner-|list-|listserv@|majordomo|mailman|sympa)"
-    r"|[^@]*?(?:[-+](?:bounces?|return|request|owner)[-+@]|bounces?[-+@])"
+    r"owner-|list-|listserv@|majordomo|mailman|sympa|bounces?[-+@]"
+    r"|(?:[^@+-]*+[-+])+?(?:bounces?|return|request|owner)[-+@]"
 )
 
 
@@ -108,8 +107,7 @@ class Detector:
         assert rule.field
         value_of, limit = self._getter_for(rule.field), rule.limit or 0
         if rule.pattern:
-            search = compiled(rule.pattern).search
-            matches = lru_cache(maxsize=4096)(lambda text: bool(search(text.encode())))
+            matches = matcher(rule.pattern)
             return lambda event: (text := value_of(event)) is not None and matches(text)
         if rule.field in NUMBERS:
             return lambda event: (value_of(event) or 0) > limit
@@ -173,9 +171,4 @@ def _measures_usage(rule: Rule) -> bool:
 def _is_list_mail(event: Event) -> bool:
     """Anyone can spell a sender like a list's, so the client must at least have a name."""
     accountable = event.client_name or event.client is None or event.client.startswith("127.")
-    return bool(accountable and event.sender and _looks_like_list(event.sender))
-
-
-@lru_cache(maxsize=4096)
-def _looks_like_list(sender: str) -> bool:
-    return bool(_LIST_SENDER.match(sender))
+    return bool(accountable and event.sender and _LIST_SENDER.match(event.sender))

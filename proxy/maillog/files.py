@@ -22,6 +22,7 @@ else:
 MAX_LINE = 16_384
 """Characters. A longer line is cut to one more than this, by which the parser knows it."""
 
+_CUT = MAX_LINE + 1
 _CHUNK = 1 << 16
 _SHORTEST_LINE = 50
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
@@ -73,11 +74,11 @@ def read_lines(file: LogFile, allowance: Allowance | None = None) -> Iterator[li
         if not line_end and ("\n" in text or "\r" in text[:-1]):
             line_end = "\n" if "\n" in text else "\r"
         *lines, rest = text.split(line_end or "\n")
-        rest = rest[: MAX_LINE + 1]
+        rest = rest[:_CUT]
         if lines:
-            yield [line[: MAX_LINE + 1].rstrip("\r") for line in lines]
+            yield [line.rstrip() if len(line) <= MAX_LINE else line[:_CUT] for line in lines]
     if rest:
-        yield [rest.rstrip("\r")]
+        yield [rest.rstrip() if len(rest) <= MAX_LINE else rest]
 
 
 def _unpack(file: LogFile, allowance: Allowance | None) -> Iterator[bytes]:

@@ -16,6 +16,7 @@ _OPEN_MAILS = 25_000
 _WAITING_EVENTS = 10_000
 _RECIPIENTS_REMEMBERED = 1_000
 _MOST_REPEATS = 100
+_LONGEST_TRANSFER = 3_600
 _OUTCOMES = {"sent": Outcome.DELIVERED, "deferred": Outcome.DEFERRED, "bounced": Outcome.BOUNCED}
 _NO_SUCH_ADDRESS = ("5.1.1", "4.1.1")
 _OUR_FAULT = ("Connection lost to authentication server", "Temporary authentication failure")
@@ -33,6 +34,8 @@ class Joiner:
     def read(self, entry: Entry) -> bool:
         """Take a Postfix line. False if we cannot make sense of it."""
         text = entry.text
+        if text.startswith(("connect from ", "disconnect from ")):
+            return True
         if queued := postfix.QUEUED.match(text):
             return self._read_queued(entry, queued[1], text[queued.end() :])
         if text.startswith("warning: "):
@@ -54,9 +57,10 @@ class Joiner:
             self._open.drop(key)
         elif text.startswith("from=") and (match := postfix.ACTIVE.match(text)):
             self._accept(entry, self._mail(entry, key), match[1], int(match[2]), int(match[3]))
-        elif match := postfix.MESSAGE_ID.match(text):
+        elif text.startswith("message-id=") and (match := postfix.MESSAGE_ID.match(text)):
             mail = self._mail(entry, key)
-            if mail.accepted:  # The id is in use again, and we missed the end of its last mail.
+            # The id is in use again: its last mail was refused, or we missed its end.
+            if mail.accepted or entry.time - mail.time > _LONGEST_TRANSFER:
                 self._open.put(key, mail := Mail(entry.host, entry.time, entry.time))
             mail.message_id = match[1]
             self.links.identified(mail, queue_id)
@@ -69,9 +73,11 @@ class Joiner:
         return True
 
     def _mail(self, entry: Entry, key: tuple[str, str]) -> Mail:
-        mail = self._open.get(key) or Mail(entry.host, entry.time, entry.time)
-        mail.seen = entry.time
-        self._open.put(key, mail)
+        mail = self._open.get(key)
+        if mail is None or mail.seen != entry.time:
+            mail = mail or Mail(entry.host, entry.time, entry.time)
+            mail.seen = entry.time
+            self._open.put(key, mail)
         return mail
 
     def _submission(self, entry: Entry, queue_id: str, text: str) -> bool:

@@ -10,7 +10,7 @@ LINK_SECONDS = 30
 
 _LOOPBACK_RELAY = re.compile(r"[^\[]*+\[(?:127\.[\d.]++|::1)\]:(\d++)")
 _FILTER_PORTS = ("10024", "10026")
-_FILTER_REPLY = re.compile(r"from MTA\(|Ok, discarded, id=|checkspam")
+_FILTER_REPLY = re.compile(r"from MTA\(|Ok, (?:discarded|quarantined|handled), id=")
 _MAILBOX_SERVICE = re.compile("dovecot|maildrop|cyrus|procmail|lda|mailman|sympa|mlmmj|uucp")
 
 
@@ -63,9 +63,9 @@ class Links:
     def __init__(self) -> None:
         self.relays: set[str] = set()
         """Clients that turned out to be servers of the same site."""
-        self._by_queue_id: Recent[str, Mail] = Recent(10_000)
-        self._by_message_id: Recent[tuple[str, str], Mail] = Recent(10_000)
-        self._announced: Recent[str, tuple[Mail, str]] = Recent(10_000)
+        self._by_queue_id: Recent[str, Mail] = Recent(5_000)
+        self._by_message_id: Recent[tuple[str, str], Mail] = Recent(5_000)
+        self._announced: Recent[str, tuple[Mail, str]] = Recent(5_000)
         self._filters: Recent[tuple[str, str], bool] = Recent(1_000)
 
     def submitted(self, mail: Mail, queue_id: str, original: Mail | None) -> None:
@@ -116,6 +116,8 @@ class Links:
         if child.server == parent.server and (not differs or _LOOPBACK_RELAY.match(relay)):
             child.reinjected, child.parent = True, parent.original
             parent.has_child, parent.local_relay = True, relay
+            if parent.message_id and not differs:
+                self._filters.put((parent.server, relay), True)
             return True
         if parent.message_id and parent.message_id == child.message_id:
             child.relayed = True

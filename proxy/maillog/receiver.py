@@ -42,7 +42,7 @@ class Receiver:
                 stack.push_async_callback(self._hang_up)
                 stack.callback(server.close)
                 udp, _ = await asyncio.get_running_loop().create_datagram_endpoint(
-                    lambda: _Datagrams(self), local_addr=tuple(address)
+                    lambda: _Datagrams(self), local_addr=(address.host, address.port)
                 )
             except OSError as error:
                 raise InputError(f"cannot listen on {address}: {error.strerror}") from None
@@ -117,4 +117,4 @@ async def _frames(reader: asyncio.StreamReader) -> AsyncIterator[bytes]:
 def _text(frame: bytes) -> str:
     # One message is one line, whatever it holds.
     text = frame.decode(errors="replace")[: MAX_LINE + 1].replace("\ufeff", "")
-    return text.rstrip("\r\n\0").replace("\n", " ")
+    return text.rstrip(" \r\n\0").replace("\n", " ")

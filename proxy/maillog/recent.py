@@ -1,6 +1,5 @@
 """Containers that forget, so that memory does not grow with the log."""
 
-from collections import Counter
 from collections.abc import Hashable
 from typing import Generic, TypeVar
 
@@ -37,11 +36,12 @@ class Tally:
         self._size = size
         self._counts: dict[str, int] = {}
 
-    def add(self, name: str) -> None:
+    def add(self, name: str, number: int = 1) -> None:
         counts = self._counts
-        counts[name] = counts.get(name, 0) + 1
+        counts[name] = counts.get(name, 0) + number
         if len(counts) > self._size:
-            self._counts = dict(Counter(counts).most_common(self._size // 2))
+            median = sorted(counts.values())[self._size // 2]
+            self._counts = {name: count for name, count in counts.items() if count > median}
 
     def count(self, name: str) -> int:
         return self._counts.get(name, 0)

@@ -15,6 +15,7 @@ from proxy.store.log_anomalies import Anomaly
 
 TOP = 15
 
+_SAMPLES = 5
 _STEP = 900
 _STEPS = (_STEP, 3_600, 3 * 3_600, 6 * 3_600, DAY, 7 * DAY, 30 * DAY, 365 * DAY, 3_650 * DAY)
 _MOST_PERIODS = 72
@@ -78,6 +79,18 @@ class Counts:
         self._traffic: dict[tuple[int, Outcome], int] = {}
         self._senders, self._recipients, self._clients = Tally(), Tally(), Tally()
         self._reasons = {o: Tally() for o in (Outcome.REJECTED, Outcome.DEFERRED, Outcome.BOUNCED)}
+
+    def add_lines(self, moment: int, server: str, lines: int, of_postfix: int) -> None:
+        self.lines += lines
+        self.skipped += lines - of_postfix
+        if of_postfix:
+            self.first, self.last = min(self.first, moment), max(self.last, moment)
+            self.servers.add(server, of_postfix)
+
+    def add_unparsed(self, line: str) -> None:
+        self.unparsed += 1
+        if len(self.unparsed_samples) < _SAMPLES:
+            self.unparsed_samples.append(line[:300])
 
     def add(self, event: Event) -> None:
         outcome = event.outcome

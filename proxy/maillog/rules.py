@@ -1,9 +1,9 @@
 """What a rule of log analysis is, and the rules that we ship."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
 
 import re2
 
@@ -95,11 +95,11 @@ class Rule:
         if problem := self._problem():
             raise InputError(f"rule {self.code}: {problem}")
         if self.pattern:
-            compiled(self.pattern)
+            matcher(self.pattern)
 
     def _problem(self) -> str | None:
         behavioural = self.same or self.distinct or self.factor
-        demands = {
+        demands: dict[str, object] = {
             "a code is 3 to 60 capitals, digits and underscores, such as TOO_MANY_REFUSALS": (
                 re.fullmatch(r"[A-Z][A-Z0-9_]{2,59}", self.code)
             ),
@@ -132,15 +132,21 @@ class Rule:
         return next((problem for problem, met in demands.items() if not met), None)
 
 
-def compiled(pattern: str) -> Any:
+def matcher(pattern: str) -> Callable[[str], bool]:
     """RE2 takes linear time, whatever the pattern and the log."""
     options = re2.Options()
     options.case_sensitive, options.log_errors = False, False
     try:
-        return re2.compile(pattern, options)
-    except (re2.error, UnicodeError) as error:
-        cause = error.args[0].decode(errors="replace") if error.args[0] != "utf-8" else "not text"
+        re2.compile(pattern.encode(errors="replace"), options)
+        # A set of one, since that does not work out where the match is.
+        patterns = re2.Set.SearchSet(options)
+        patterns.Add(pattern.encode(errors="replace"))
+        patterns.Compile()
+    except re2.error as error:
+        cause = error.args[0]
+        cause = cause.decode(errors="replace") if isinstance(cause, bytes) else cause
         raise InputError(f"the pattern {pattern!r} is not valid RE2: {cause}") from None
+    return lambda text: bool(patterns.Match(text.encode()))
 
 
 SHIPPED = (

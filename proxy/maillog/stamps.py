@@ -24,11 +24,14 @@ class Clock:
 
     def __init__(self, near: float) -> None:
         self.near = near
-        self._minute = ""
-        self._minute_starts = 0
+        self._stamp = self._minute = ""
+        self._zone: str | None = None
+        self._moment = self._minute_starts = 0
 
     def read(self, stamp: str, zone: str | None = None) -> int | None:
         """None for a date that does not exist."""
+        if stamp == self._stamp and zone == self._zone:
+            return self._moment
         minute = stamp[:-3] + zone if zone else stamp[:-3]
         if minute != self._minute:
             try:
@@ -39,7 +42,8 @@ class Clock:
                 return None
             self._minute = minute
             self.near = self._minute_starts = starts
-        return self._minute_starts + int(stamp[-2:])
+        self._stamp, self._zone, self._moment = stamp, zone, self._minute_starts + int(stamp[-2:])
+        return self._moment
 
 
 def is_plausible(moment: float) -> bool:

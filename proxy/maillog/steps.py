@@ -25,7 +25,7 @@ NOTED = N_("noted")
 
 NO_QUEUE = "NOQUEUE"
 
-_OUR_REPLY = re.compile(r"\bverdict=(ham|gray|spam|virus|banned)\b(?:,? score=(-?[\d.]{1,10}))?")
+_OUR_REPLY = re.compile(r"\(250 2\.7\.0 Ok, (?:quarantined|discarded), id=\S++ - ([a-z]++)\)$")
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +72,7 @@ class StepReader:
                 line = connection.line[:MAX_EVIDENCE_LINE]
                 yield Step(connection.time, entry.host, step.queue_id, CONNECTED, client, line)
             if step.what == SENT and (ours := _OUR_REPLY.search(text)):
-                yield replace(step, what=JUDGED, detail=verdict_text(*ours.groups()))
+                yield replace(step, what=JUDGED, detail=ours[1])
             yield step
 
 

@@ -22,6 +22,12 @@ _DAEMONS = re.compile(
 _NEIGHBOURS = re.compile("dovecot|amavis|opendkim|opendmarc|spamd|rspamd|clam|postgrey|policyd")
 
 _STAMP = rf"(?:[A-Z][a-z]{{2}} (?=\d{{4}}))?({CLASSIC}|{DATED})(?:[.,]\d{{1,9}})?({ZONE})?"
+# Most lines are of this kind, which takes half as long to match as the general one.
+_USUAL = re.compile(
+    r"([A-Z][a-z][a-z] [ \d]\d \d\d:\d\d:\d\d|\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)"
+    r"(?:\.\d{6})?+([+-]\d\d:\d\d)?+ ([\w.-]{1,255}+) ([\w./-]{1,100}+)\[(\d{1,10}+)\]: (?=\w)",
+    re.ASCII,
+)
 _TRADITIONAL = re.compile(
     rf"(?:<\d{{1,3}}>)?{_STAMP}[ \t]++(?:<\w++\.\w++> )?(\S{{1,255}}+)[ \t]++"
     r"(?:mail\.[a-z]++ )?"  # BusyBox names the facility here, and the BSDs before the host.
@@ -49,7 +55,7 @@ class Entry(NamedTuple):
 
 def read_entry(line: str, clock: Clock) -> Entry | None:
     """None if the line is in no form that we know."""
-    match = _TRADITIONAL.match(line) or _RFC_5424.match(line)
+    match = _USUAL.match(line) or _TRADITIONAL.match(line) or _RFC_5424.match(line)
     if match is None:
         if line.startswith("{"):
             return _from_json(line)
@@ -59,8 +65,9 @@ def read_entry(line: str, clock: Clock) -> Entry | None:
     moment = clock.read(stamp, zone)
     if moment is None:
         return None
-    text = line[match.end() :].rstrip() if len(line) <= MAX_LINE else ""
-    return Entry(moment, host, _program_of(tag), pid, text, line)
+    text = line[match.end() :] if len(line) <= MAX_LINE else ""
+    # A named tuple's own constructor would cost a tenth of all the parsing.
+    return tuple.__new__(Entry, (moment, host, _program_of(tag), pid, text, line))
 
 
 @lru_cache(maxsize=1024)

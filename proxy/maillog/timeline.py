@@ -3,8 +3,8 @@
 import heapq
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, takewhile
-from operator import attrgetter
+from itertools import chain, islice, takewhile
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 from proxy.errors import InputError
@@ -66,12 +66,13 @@ class Timeline:
         started = []
         for number, near in enumerate(starting_points(heads, now, year)):
             runs = self._runs(number, chain([heads[number]], readers[number]), Clock(near))
-            if first := next(runs, None):
-                started.append((first, runs))
+            if opening := list(islice(runs, 2)):
+                times = [run.time for run in opening]
+                started.append((times, opening[0].entries[0].line, chain(opening, runs)))
         # Where rotation fell within a second, the older file must go first.
-        started.sort(key=lambda pair: (pair[0].time, pair[0].entries[0].line))
-        self._streams = [chain([first], runs) for first, runs in started]
-        self.start = min((first.time for first, _ in started if first.time), default=int(now))
+        started.sort(key=itemgetter(0, 1))
+        self._streams = [runs for _, _, runs in started]
+        self.start = min((times[0] for times, _, _ in started if times[0]), default=int(now))
 
     def __iter__(self) -> Iterator[Entry]:
         merged = heapq.merge(*self._streams, key=attrgetter("time"))

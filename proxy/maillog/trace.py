@@ -71,9 +71,7 @@ class _Follower:
         self._announced: Recent[str, _Hop] = Recent(_MAILS_HELD)
 
     def place(self, number: int, step: Step) -> _Way:
-        hop = self._hop_for(step)
-        if step.what != steps.JUDGED:
-            hop.last = step
+        hop = self._hop_judged(step) if step.what == steps.JUDGED else self._hop_for(step)
         if len(hop.way.whole.steps) < _MOST_STEPS:
             hop.way.whole.steps.append((number, step))
         if step.what == steps.SUBMITTED:
@@ -86,18 +84,22 @@ class _Follower:
             self._by_name.put(("message", step.name), hop)
         return hop.way
 
+    def _hop_judged(self, step: Step) -> _Hop:
+        """The filter may run on another machine, whose clock puts its line first."""
+        hop = _Hop(_Way(), step)
+        if not self._join(hop, self._by_name.get(("queue", step.queue_id))):
+            self._announced.put(step.queue_id, hop)
+        return hop
+
     def _hop_for(self, step: Step) -> _Hop:
         key = (step.server, step.queue_id)
         hop = self._open.get(key)
-        if step.what == steps.JUDGED:  # The filter may run on another machine.
-            hop = hop or self._by_name.get(("queue", step.queue_id))
-        elif hop and _begins_anew(hop.last, step):
-            hop = None
-        if hop is None:
+        if hop is None or _begins_anew(hop.last, step):
             hop = _Hop(_Way(), step)
             if step.queue_id != steps.NO_QUEUE:
                 self._join(hop, self._announced.get(step.queue_id))
                 self._announced.drop(step.queue_id)
+        hop.last = step
         self._open.put(key, hop)
         self._by_name.put(("queue", step.queue_id), hop)
         return hop
@@ -184,7 +186,7 @@ def _journey(taken: list[Step]) -> Journey:
         queued = [
             place
             for place, step in enumerate(ordered)
-            if (step.queue_id, step.what) == (queue_id, steps.QUEUED) and step.time <= verdict.time
+            if (step.queue_id, step.what) == (queue_id, steps.QUEUED)
         ]
         ordered.insert(queued[-1] + 1 if queued else 0, verdict)
 

@@ -34,6 +34,9 @@ class Windows:
         window = self._window(key, event.time)
         if value is None:
             value = self._serial = self._serial + 1
+        if not window and self._limit:  # Most sources come only once.
+            window[value] = (now, event)
+            return ()
         before = window.pop(value, None)
         reported = before is not None and before[1] is None
         window[value] = (now, None if reported else event)

@@ -140,7 +140,7 @@ async def usage_before(store: Store, moment: float) -> dict[str, float]:
     query = select(log_usage.c.account, func.max(log_usage.c.peak)).group_by(log_usage.c.account)
     async with store.reading() as connection:
         rows = await connection.execute(query.where(log_usage.c.day < int(moment // DAY)))
-        return {account: peak for account, peak in rows}
+        return {row[0]: row[1] for row in rows}
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
