@@ -30,7 +30,7 @@ def treatment_of(judgement: Judgement, address: str) -> Treatment:
     # Without local_domains, any recipient of our user's mail may be an outsider.
     maybe_outside = judgement.case.origin.own_user and not site.settings.local_domains
     if action == "tag" and (maybe_outside or not local):
-        action = "deliver"
+        return Treatment("deliver", None)
     return Treatment(action, assessment if local else None)
 
 

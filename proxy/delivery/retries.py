@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import NoReturn
@@ -37,12 +38,13 @@ class RetryMemory:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._in_use = False
+        self._in_use_until = 0.0
         self._unsaved: set[str] = set()
 
     async def skip_served(self, parcel: Parcel) -> None:
         # Most mail has one recipient, and then nobody can have been served before a deferral.
-        if not self._in_use and (len(parcel.envelope.recipients) == 1 or parcel.is_lmtp):
+        in_use = self._unsaved or time.monotonic() < self._in_use_until
+        if not in_use and (len(parcel.envelope.recipients) == 1 or parcel.is_lmtp):
             return
         keys = keys_of(parcel, parcel.envelope.recipients)
         served = self._unsaved.intersection(keys.values())
@@ -56,7 +58,7 @@ class RetryMemory:
         comes_again = parcel.abandoned or (not parcel.is_lmtp and parcel.having(Fate.DEFER))
         if comes_again:
             if served := [each for each, outcome in parcel.outcomes.items() if outcome.settled]:
-                self._in_use = True
+                self._mark_in_use()
                 if len(self._unsaved) < _MAX_UNSAVED:
                     self._unsaved.update(keys_of(parcel, served).values())
                 await self.save()
@@ -70,9 +72,13 @@ class RetryMemory:
         """Notice what other workers have remembered, and save what the store could not take."""
         while True:
             with suppress(TemporaryError):
-                self._in_use = await retries.any_known(self._store) or bool(self._unsaved)
+                if await retries.any_known(self._store):
+                    self._mark_in_use()
             await asyncio.sleep(_POLL_SECONDS)
             await self.save()
+
+    def _mark_in_use(self) -> None:
+        self._in_use_until = time.monotonic() + 3 * _POLL_SECONDS
 
     async def save(self) -> None:
         if keys := list(self._unsaved):

@@ -8,7 +8,7 @@ import asyncio
 import re
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any, AnyStr, Protocol
+from typing import Any, Protocol
 
 import structlog
 from aiosmtpd.smtp import SMTP
@@ -90,12 +90,16 @@ class Session(SMTP):
             self._writer.write(f"{replies.SHUTTING_DOWN}\r\n".encode())
             self.transport.close()
 
+    def eof_received(self) -> bool:
+        super().eof_received()
+        return False  # Postfix never closes only its own half.
+
     def connection_lost(self, error: Exception | None) -> None:
         super().connection_lost(error)
         self._host.closed(self)
 
-    async def push(self, status: AnyStr | Reply) -> None:
-        await super().push(str(status) if isinstance(status, Reply) else status)
+    async def push(self, status: str | bytes | Reply) -> None:
+        await super().push(status if isinstance(status, bytes) else str(status).encode())
 
     async def handle_exception(self, error: Exception) -> str:
         if isinstance(error, BadArgument):

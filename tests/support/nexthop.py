@@ -61,6 +61,7 @@ class Sink(socketserver.ThreadingTCPServer):
         self.address = f"127.0.0.1:{self.port}"
         self.extensions = list(EXTENSIONS)
         self.answers = {}
+        self.keeps_mail = True
         self.mails = []
         self.connections = []
 
@@ -121,7 +122,7 @@ class _Session(socketserver.StreamRequestHandler):
         if sizes and len(mail.raw) > sizes[0]:
             self.answer(".", "552 5.3.4 Error: message file too big")
             return
-        if "." not in self.server.answers:
+        if self.server.keeps_mail and "." not in self.server.answers:
             self.server.mails.append(mail)
         self.answer(".", f"250 2.0.0 Ok: queued as {len(self.server.mails):010X}")
 
