@@ -11,8 +11,8 @@ from proxy.mail import Address, Message
 from proxy.mail.domains import registrable_domain
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.hosts import are_kin, can_exist, label_of
-from proxy.stages.known.sender import Sender, envelope_domain, is_bounce
+from proxy.stages.known.hosts import are_kin, can_exist, has_random_name, is_unnamed_server
+from proxy.stages.known.sender import Sender, envelope_domain, is_bounce, is_robot
 from proxy.stages.known.services import Service, is_free_mail, services_of
 from proxy.stages.known.spelling import looks_random
 
@@ -61,7 +61,7 @@ FALSE_BOUNCE = Code(
 )
 SENDER_RANDOM = Code(
     "FORGERY_SENDER_RANDOM",
-    N_("The sender's domain is a random string, as throw-away domains are."),
+    N_("The sender's address is a random string, as throw-away addresses are."),
     estimate=0.9,
     group=groups.THROWAWAY,
     excused_by=groups.KNOWN_PERSON,
@@ -89,9 +89,11 @@ CODES = (
 _LOCAL_PART = re.compile(r'[^\s"(),:;<>@\[\]\\]{1,200}|"[^"]{1,200}"')
 _DOMAIN = re.compile(r"(?:[a-z0-9_-]{1,63}\.){1,30}[a-z0-9-]{2,63}")
 # A comma ends an address, so "Name, <a@b>" is a sender without one and an address without a name.
-_DETACHED_NAME = re.compile(r",[\W_]{0,8}<[^<>]+>[^\"]{0,8}$")
+_DETACHED_NAME = re.compile(r'(?:,(?:[^\w"]|_){0,8}|^"" ?,[^<>@]*)<[^<>]+>[^"]{0,8}$')
 _QUOTED = re.compile(r'"[^"]*"')
 _LIST_FIELDS = ("list-id", "list-post", "mailing-list", "x-mailing-list", "resent-from")
+_MANY_LABELS = 6
+_HAN = re.compile("[\u3400-\u9fff]")
 _CHINESE_ENDINGS = (".cn", ".tw", ".hk")
 
 
@@ -109,25 +111,27 @@ def findings(case: Case, sender: Sender) -> Iterator[Finding]:
 def _form(case: Case) -> Iterator[Finding]:
     message, envelope = case.message, case.origin.sender
     author = message.author
-    if not _is_well_formed(author):
+    written = message.headers.raw("from")[:1000]
+    if not _is_well_formed(author) or written.endswith(" >"):
         # A forward that was rebuilt from its text may have kept only the name.
         travelled = envelope is not None or case.origin.client or "@" in author.address
         if travelled and not is_bounce(message):
-            yield SENDER_MALFORMED.found(f"From: {author}")
-    elif envelope and not _is_well_formed(Address("", envelope)) and not is_bounce(message):
+            yield SENDER_MALFORMED.found(f"From: {message.headers.get('from')}")
+    elif envelope and not _is_host(Address("", envelope).domain) and not is_bounce(message):
         yield SENDER_MALFORMED.found(f"MAIL FROM: {envelope}")
-    written = message.headers.raw("from")[:1000]
     # RFC 5322, section 3.6.2: several authors need a Sender field.
     several = len(message.authors) > 1 and "sender" not in message.headers
-    if several or ("," in written and _DETACHED_NAME.search(_QUOTED.sub("x", written))):
+    if several or ("," in written and _DETACHED_NAME.search(_QUOTED.sub('""', written))):
         yield FROM_AMBIGUOUS.found(message.headers.get("from"))
 
 
 def _is_well_formed(address: Address) -> bool:
-    domain = address.domain
+    return _is_host(address.domain) and bool(_LOCAL_PART.fullmatch(address.local_part))
+
+
+def _is_host(domain: str) -> bool:
     literal = domain.startswith("[") and domain.endswith("]")
-    named = bool(_DOMAIN.fullmatch(domain)) and can_exist(domain)
-    return (named or literal) and bool(_LOCAL_PART.fullmatch(address.local_part))
+    return literal or (bool(_DOMAIN.fullmatch(domain)) and can_exist(domain))
 
 
 def _envelope(case: Case, sender: Sender) -> Iterator[Finding]:
@@ -161,24 +165,26 @@ def _throwaway(message: Message, sender: Sender) -> Iterator[Finding]:
     if Service.MAILING in kinds or (sender.free_mail and host == sender.domain):
         return
     # Chinese firms name their domains by the initials of their pinyin.
-    initials = host.endswith(_CHINESE_ENDINGS) or any(map(_is_han, message.subject[:40]))
-    name = host.partition(".")[0] if sender.free_mail else label_of(host)
-    if looks_random(name) and not (initials and name.isalpha()):
-        yield SENDER_RANDOM.found(host)
-    elif Service.CHEAP_ENDING in kinds and not initials:
+    if host.endswith(_CHINESE_ENDINGS) or _HAN.search(message.subject):
+        return
+    local_part, first_label = message.author.local_part, host.partition(".")[0]
+    # Honest programs draw names too, but as hexadecimal numbers and the like.
+    drawn = any(name.isalpha() and looks_random(name) for name in (local_part, first_label))
+    nested = host.count(".") >= _MANY_LABELS
+    if drawn or has_random_name(host):
+        yield SENDER_RANDOM.found(message.author.address)
+    elif Service.CHEAP_ENDING in kinds or sender.free_mail or is_unnamed_server(host) or nested:
         yield SENDER_THROWAWAY.found(host)
-
-
-def _is_han(character: str) -> bool:
-    return "\u3400" <= character <= "\u9fff"
 
 
 def _diversion(message: Message, sender: Sender) -> Iterator[Finding]:
     if sender.speaks_for_another or Service.MAILING in services_of(sender.host):
         return
+    headers = message.headers
+    if "list-post" in headers or (is_robot(message.author) and "dkim-signature" in headers):
+        return  # A booking or a contact form passes replies on to the customer.
     for reply in message.reply_to[:5]:
         # The same name at another provider is somebody's second mailbox.
         if is_free_mail(reply.domain) and reply.local_part != message.author.local_part:
-            if "list-post" not in message.headers:
-                yield REPLY_FREE_MAIL.found(f"{message.author.address} -> {reply.address}")
+            yield REPLY_FREE_MAIL.found(f"{message.author.address} -> {reply.address}")
             return

@@ -40,7 +40,21 @@ BRAND_UNSIGNED = Code(
     group=groups.IDENTITY,
     excused_by=groups.PROVEN,
 )
-CODES = (BRAND_NAME, BRAND_MENTION, BRAND_SUBJECT, BRAND_UNSIGNED)
+OFFICE_FREE_MAIL = Code(
+    "FORGERY_OFFICE_FREE_MAIL",
+    N_("The sender poses as a bank or a support desk, but writes from a free mail address."),
+    estimate=0.88,
+    group=groups.IDENTITY,
+    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
+)
+CODES = (BRAND_NAME, BRAND_MENTION, BRAND_SUBJECT, BRAND_UNSIGNED, OFFICE_FREE_MAIL)
+
+_OFFICE = re.compile(
+    r"\b(?:support|suporte|soporte|atendimento|help ?desk|security|billing|administrator|payroll"
+    r"|rewards|verification|invoice|banco|bank of|central bank|customer (?:care|service))\b"
+    r"|管理员|安全中心|财务部|人事部|人力资源部|系统通知|银行$",
+    re.IGNORECASE,
+)
 
 # Shops and news name brands all the time. Only the brand itself has reason to say these things.
 _NOTICE = re.compile(
@@ -57,11 +71,13 @@ _TAG_OPENERS = ("[", "【", "〔", "「")
 def findings(case: Case, sender: Sender, brands: Brands) -> Iterator[Finding]:
     if claim := sender.impersonated:
         code = BRAND_NAME if claim.whole else BRAND_MENTION
-        yield code.found(f"{claim.brand.title} -> {sender.host}")
+        yield code.found(f"{claim.title} -> {sender.host}")
     elif sender.owners:
         if not _is_from_owner(case, sender, brands):
             yield BRAND_UNSIGNED.found(f"{sender.host} -> {envelope_domain(case)}")
     elif not sender.established and not sender.speaks_for_another:
+        if sender.free_mail and "@" not in sender.name and _OFFICE.search(sender.name):
+            yield OFFICE_FREE_MAIL.found(f"{sender.name} -> {sender.host}")
         yield from _in_subject(case, sender, brands)
 
 
@@ -84,5 +100,5 @@ def _in_subject(case: Case, sender: Sender, brands: Brands) -> Iterator[Finding]
         account = mention.after[:1] in (["account"], ["id"], ["wallet"], ["帐"], ["账"])
         addressed = _TO_THE_READER.search(subject) and (account or not mention.ordinary)
         if (tagged or addressed) and mention.name not in sender.domain:
-            yield BRAND_SUBJECT.found(f"{mention.brand.title} -> {sender.host}")
+            yield BRAND_SUBJECT.found(f"{mention.title} -> {sender.host}")
             return

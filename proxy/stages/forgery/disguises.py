@@ -20,12 +20,14 @@ STYLED_LETTERS = Code(
     N_("Words are written in mathematical symbols that only look like letters."),
     estimate=0.9,
     group=groups.DISGUISE,
+    excused_by=groups.CONSISTENT,
 )
 INVISIBLE = Code(
     "DISGUISE_INVISIBLE",
     N_("Words are broken up by invisible characters."),
     estimate=0.93,
     group=groups.DISGUISE,
+    excused_by=groups.CONSISTENT,
 )
 DIRECTION = Code(
     "DISGUISE_DIRECTION",
@@ -41,7 +43,7 @@ SPACED_CHINESE = Code(
 )
 SPELLING = Code(
     "DISGUISE_SPELLING",
-    N_("The sender's name or the subject is misspelt on purpose, with digits or symbols."),
+    N_("The sender's name is misspelt on purpose, with digits or symbols."),
     estimate=0.88,
     group=groups.DISGUISE,
 )
@@ -49,6 +51,7 @@ HIDDEN_FILLER = Code(
     "DISGUISE_HIDDEN_FILLER",
     N_("The mail hides a long text that has nothing to do with what it shows."),
     estimate=0.9,
+    excused_by=groups.CONSISTENT,
 )
 CODES = (
     MIXED_SCRIPT,
@@ -69,11 +72,10 @@ _KINDS = {
     Disguise.SPACED_HAN: (SPACED_CHINESE, 4),
 }
 _MISSPELT = re.compile(
-    r"\b[A-Z]+0[A-Z]{3,}"  # C0NSUMER
+    r"(?<![^\s_])[A-Z]+0[A-Z]{4,}(?![^\s_])"  # C0NSUMER
     r"|\b(?:[A-Za-z][ .]){5,}[A-Za-z]\b"  # P a y P a l
-    r"|\b[A-Z]?[a-z]{2,}I[a-z]{0,2}\b(?<!Id)(?<!In)(?<!It)(?<!Ids)(?<!If)(?<!Int)(?<!Is)(?<!Ip)"
+    r"|[A-Za-z]_+[A-Za-z]+_+[A-Za-z]"  # Cloud_Storage_Team
 )
-_UNDERLINED = re.compile(r"[A-Za-z]_+[A-Za-z]+_+[A-Za-z]")
 _WORD = re.compile(r"[^\W\d_\u3400-\u9fff]{4,}|[\u3400-\u9fff]{2}")
 # A preview line or a second layout for phones is hidden too, but is short or repeats the mail.
 _FILLER_WORDS = 80
@@ -91,7 +93,7 @@ def findings(message: Message) -> Iterator[Finding]:
         code, enough = _KINDS[disguise]
         if seen.times >= enough:
             yield code.found(seen.example)
-    if "@" not in name and (_MISSPELT.search(name) or _UNDERLINED.search(name)):
+    if "@" not in name and _MISSPELT.search(name):
         yield SPELLING.found(name)
     if len(message.hidden_text) > 4 * _FILLER_WORDS:
         yield from _filler(message)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from proxy.findings import Code, Finding
 from proxy.i18n import N_
@@ -41,9 +41,15 @@ FIELD_REPEATED = Code(
     estimate=0.88,
     group=groups.CARELESS,
 )
+ENCODING_UNKNOWN = Code(
+    "FORGERY_ENCODING_UNKNOWN",
+    N_("The mail names an encoding that does not exist, which keeps some filters from reading it."),
+    estimate=0.9,
+    group=groups.CARELESS,
+)
 RECIPIENTS_HIDDEN = Code(
     "FORGERY_RECIPIENTS_HIDDEN",
-    N_("The mail is addressed to nobody, and asks for replies at another address."),
+    N_("The mail hides whom it was sent to, and seems to be sent in bulk."),
     estimate=0.88,
     group=groups.CARELESS,
 )
@@ -61,17 +67,20 @@ ADDRESS_AS_NAME = Code(
 )
 CODES = (
     *(DATE_BROKEN, DATE_FALSE, MESSAGE_ID_BROKEN, RECEIVED_BROKEN, FIELD_REPEATED),
-    *(RECIPIENTS_HIDDEN, FALSE_REPLY, ADDRESS_AS_NAME),
+    *(ENCODING_UNKNOWN, RECIPIENTS_HIDDEN, FALSE_REPLY, ADDRESS_AS_NAME),
 )
 
 _AHEAD = timedelta(hours=15)  # More than a wrong time zone explains.
 _BEHIND = timedelta(days=7)  # More than a queue holds a mail.
 _MESSAGE_ID = re.compile(r"<[^\s<>@]+@[^\s<>@]+>")
 _DOTTED = re.compile(r"[(\[](\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})[)\]]")
+_ENCODING = re.compile(r"|[78]-?bits?|binary|base64|quoted-printable|(?:x-)?uue(?:ncode)?|utf-8")
 _SINGLE_FIELDS = ("from", "subject", "date")  # RFC 5322, section 3.6
 _REPLY = re.compile(r"re ?:", re.IGNORECASE)
 _QUOTATION = re.compile(r"^(?:>|From:|发件人|寄件者)|wrote:|写道", re.MULTILINE)
-_GREETED = re.compile(r"\W*(?:(?:hi|hello|dear|hey|congrats)\W+)?([\w.+-]+@[\w.-]+\w) ?[,!]", re.I)
+_GREETED = re.compile(
+    r"\W*(?:(?:hi|hello|hallo|dear|hey|congrats)\W+){0,2}([\w.+-]+@[\w.-]+\w) ?(?:[,!;]|- )", re.I
+)
 
 
 def findings(case: Case) -> Iterator[Finding]:
@@ -90,7 +99,7 @@ def _times(message: Message) -> Iterator[Finding]:
     arrived = hops[0].time if hops else None
     if message.date is None:
         yield DATE_BROKEN.found(message.headers.raw("date"))
-    elif arrived and not -_BEHIND < message.date - arrived < _AHEAD:
+    elif arrived and _is_far(message.date, arrived, hops[-1].time or arrived):
         yield DATE_FALSE.found(f"{message.date:%Y-%m-%d %H:%M %z} -> {arrived:%Y-%m-%d %H:%M %z}")
     if len(hops) > 1:
         first = hops[-1]  # A sender can forge only the oldest fields.
@@ -100,6 +109,11 @@ def _times(message: Message) -> Iterator[Finding]:
             yield RECEIVED_BROKEN.found(first.text[:120])
 
 
+def _is_far(date: datetime, arrived: datetime, first_seen: datetime) -> bool:
+    """A mail may wait long for a list's moderator, after a server has stamped it."""
+    return date - arrived > _AHEAD or min(arrived, first_seen) - date > _BEHIND
+
+
 def _syntax(message: Message) -> Iterator[Finding]:
     headers = message.headers
     if not _MESSAGE_ID.search(written := headers.raw("message-id")[:1000]):
@@ -107,19 +121,25 @@ def _syntax(message: Message) -> Iterator[Finding]:
     for name in _SINGLE_FIELDS:
         if len(headers.sources(name)) > 1 and len(set(headers.raw_all(name))) > 1:
             yield FIELD_REPEATED.found(name.title())
+    for part in message.parts:
+        if part.is_body and not _ENCODING.fullmatch(part.encoding):
+            yield ENCODING_UNKNOWN.found(part.encoding[:40])
+            break
 
 
 def _pretence(message: Message) -> Iterator[Finding]:
     headers, subject = message.headers, message.subject[:200]
-    if "reply-to" in headers and "@" not in headers.raw("to") + headers.raw("cc"):
-        for reply in message.reply_to[:1]:
-            if reply.address != message.author.address:
-                yield RECIPIENTS_HIDDEN.found(reply.address)
+    author, to = message.author.address, headers.raw("to").lower()
+    if "cc" not in headers and ("@" not in to or (to.count("@") == 1 and author and author in to)):
+        # A person's blind copy has a plain text beside the HTML, and takes replies itself.
+        diverted = any(reply.address != author for reply in message.reply_to[:1])
+        if (diverted or (message.html and not message.plain_text)) and "list-id" not in headers:
+            yield RECIPIENTS_HIDDEN.found(headers.get("to"))
     threaded = "in-reply-to" in headers or "references" in headers or "thread-index" in headers
     if not threaded and _REPLY.match(subject) and message.html and message.links:
         quotes = _QUOTATION.search(message.text, 0, 20_000) or "<blockquote" in message.html[0]
         if not quotes:
             yield FALSE_REPLY.found(subject)
     greeted = "@" in subject and _GREETED.match(subject)
-    if greeted and greeted[1].lower() in headers.raw("to").lower():
+    if greeted and greeted[1].lower() in to:
         yield ADDRESS_AS_NAME.found(greeted[1])

@@ -12,4 +12,6 @@ CARELESS = "careless sender"
 PASSED_ON = frozenset({"AUTH_LIST", "AUTH_FORWARDED", "AUTH_ARC_TRUSTED"})
 """The auth stage's proof that a list or a forwarder handled the mail."""
 PROVEN = PASSED_ON | {"AUTH_ALIGNED"}
+CONSISTENT = frozenset({"LINK_ALL_OWN"})
+"""A well-known site's notices quote what its users wrote, in whatever letters they chose."""
 KNOWN_PERSON = frozenset({"AUTH_REPLY", "AUTH_CORRESPONDENT"})

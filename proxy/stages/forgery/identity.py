@@ -19,7 +19,7 @@ from proxy.stages.known.lookalikes import (
     brand_lookalikes,
     own_lookalikes,
 )
-from proxy.stages.known.sender import Sender, brands_of, is_department
+from proxy.stages.known.sender import Sender, brands_of, is_department, is_robot
 from proxy.stages.known.services import Service, services_of
 from proxy.stages.known.spelling import skeleton
 
@@ -87,8 +87,6 @@ CODES = (
 )
 
 _HOST_IN_NAME = re.compile(r"([\w.+-]@)?\b((?:[a-z0-9-]{1,63}\.){1,8}[a-z]{2,24})\b")
-# Ticket systems and the like write under the name of the colleague who caused the notice.
-_ROBOT = re.compile(r"no.?reply|notif|jira|confluence|git|comment|calendar|ticket|bounce")
 
 
 class Acquaintances:
@@ -151,7 +149,7 @@ def _borrowed_name(case: Case, sender: Sender, known: Acquaintances) -> Iterator
                 yield NAME_ADDRESS.found(f"{sender.name} -> {author.address}")
     if known.names and outsider and not by_service:
         colleague = known.names.get(_person(sender.name))
-        if colleague and (sender.free_mail or not _ROBOT.search(author.local_part)):
+        if colleague and (sender.free_mail or not is_robot(author)):
             yield COLLEAGUE_NAME.found(f"{colleague} -> {author.address}")
 
 

@@ -11,7 +11,7 @@ from proxy.errors import InputError
 from proxy.files.toml import read_toml, suggestion
 from proxy.mail.domains import normalise_host
 from proxy.mail.normalise import fold_han
-from proxy.stages.known.hosts import DomainTable
+from proxy.stages.known.hosts import DomainTable, is_government
 from proxy.stages.known.services import DATA
 from proxy.stages.known.spelling import skeleton, unaccented
 
@@ -31,9 +31,15 @@ class Brand:
     """Names that are also ordinary words."""
     domains: list[str] = field(default_factory=list)
 
+    @property
+    def official(self) -> bool:
+        return any(is_government(domain) or domain.endswith(".int") for domain in self.domains)
+
 
 class Mention(NamedTuple):
     brand: Brand
+    title: str
+    """The name as the brand writes it."""
     name: str
     """In lower case, without spaces."""
     ordinary: bool
@@ -46,11 +52,11 @@ class Brands:
     def __init__(self, brands: Iterable[Brand]) -> None:
         self.all = tuple(brands)
         self._domains = DomainTable((domain, b) for b in self.all for domain in b.domains)
-        self._names: dict[str, tuple[Brand, str, bool]] = {}
+        self._names: dict[str, tuple[Brand, str, str]] = {}
         for brand in self.all:
             for written in (brand.title, *brand.names, *brand.words):
                 name = "".join(words_of(fold_han(written)))
-                self._names[skeleton(name)] = brand, name, written in brand.words
+                self._names[skeleton(name)] = brand, written, name
         self._beginnings = {name[:end] for name in self._names for end in range(1, len(name) + 1)}
         self.owners = lru_cache(maxsize=4096)(self._owners)
 
@@ -65,9 +71,10 @@ class Brands:
             end, longest = start + 1, None
             while shape in self._beginnings:
                 if known := self._names.get(shape):
-                    brand, name, ordinary = known
+                    brand, title, name = known
                     if len(name) >= _SHORTEST_DISGUISED or name == "".join(words[start:end]):
-                        longest = Mention(brand, name, ordinary, words[:start], words[end:])
+                        ordinary = title in brand.words
+                        longest = Mention(brand, title, name, ordinary, words[:start], words[end:])
                 if end == len(shapes):
                     break
                 shape, end = shape + shapes[end], end + 1

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 
 from proxy.envelope import IPAddress
 from proxy.mail.domains import MAX_HOST, normalise_host, public_suffix, registrable_domain
+from proxy.stages.known.spelling import looks_random
 
 T = TypeVar("T")
 
@@ -25,6 +26,7 @@ _INNER_NETWORKS = tuple(
         *("172.16.0.0/12", "192.168.0.0/16", "::/127", "fc00::/7", "fe80::/10"),
     )
 )
+_SERVER_NAME = re.compile(r"(?<!\d)(?:\d{1,3}[.-]){4}.*[a-z]\.[a-z]|(?:^|\.)vps-?[0-9a-f]{5,}\.")
 _SHORTEST_KIN = 5
 
 
@@ -48,9 +50,16 @@ class DomainTable(Generic[T]):
         return found
 
 
-def label_of(host: str) -> str:
-    """The name that its owner chose: `example` of `www.example.co.uk`."""
-    return registrable_domain(host).partition(".")[0]
+def has_random_name(host: str) -> bool:
+    """Whether somebody registered a random string. Providers hand such names to anyone."""
+    label, _, suffix = registrable_domain(host).partition(".")
+    from_provider = "." in suffix and len(suffix.partition(".")[0]) > 3
+    return not from_provider and looks_random(label)
+
+
+def is_unnamed_server(host: str) -> bool:
+    """Whether it has the name that a rented server comes with, such as `ec2-192-0-2-1...`."""
+    return bool(_SERVER_NAME.search(host[-MAX_HOST:]))
 
 
 def are_kin(domain: str, other: str) -> bool:

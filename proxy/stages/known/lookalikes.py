@@ -106,15 +106,17 @@ class Lookalikes:
 
     def _borrowed(self, host: str, domain: str, pieces: list[str]) -> str | None:
         shapes = [skeleton(piece) for piece in pieces]
+        # A brand may well own its name under another ending, but hardly under one of these.
+        its_ending = services_of(host).isdisjoint((Service.CHEAP_ENDING, Service.THROWAWAY))
         subdomains = host.removesuffix(domain).split(".")
         for piece, shape in zip(pieces, shapes, strict=True):
             if original := self._by_shape.get(shape):
-                if piece == _label(domain) or (
-                    len(piece) < _SHORTEST_MISTYPED and piece != _label(original.domain)
-                ):
+                by_chance = len(piece) < _SHORTEST_MISTYPED and piece != _label(original.domain)
+                registered = piece == _label(domain)
+                if by_chance or (registered and its_ending):
                     continue
                 beside_bait = any(map(_ONLY_BAIT.fullmatch, _without(shapes, shape, subdomains)))
-                if beside_bait or (original.distinctive and piece in subdomains):
+                if beside_bait or (original.distinctive and (registered or piece in subdomains)):
                     return original.domain
             elif (core := _BAIT_AROUND.fullmatch(shape)) and len(core[1]) >= _SHORTEST_MISTYPED:
                 original = self._by_shape.get(core[1])

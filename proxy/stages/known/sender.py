@@ -25,6 +25,7 @@ _DEPARTMENT = re.compile(
     "|renewal|reply|reward|secure|security|service|shipment|shipping|storage|store|subscription"
     "|support|survey|system|tax|team|tech|the|tracking|tm|uk|update|us|usa|verification|wallet"
     "|winner|de|gutschein|kunden|konto|paket|sicherheit|banco|cliente|atendimento|aviso|suporte"
+    "|importante|sa|thank|you|from|with|plc|group|mobile|aktion|nachricht|von"
     "|soporte|equipe|compte|klanten|s|[0-9]"
     "|中国|台湾|香港|官方|客服|客户|服务|中心|团队|安全|通知|系统|管理员|账户|帐户|账号|帐号|会员|信用卡"
     "|银行|网上|网路|网络|电子|账单|帐单|支付|商城|购物|快递|邮箱|邮件|提醒|股份|有限|公司|集团|部)*"
@@ -34,6 +35,8 @@ _AFFILIATION = re.compile(r"\w \w.*(?:[(\[@|,]| (?:at|from|-|–) )")
 # A provider of free mail keeps such names for itself.
 _PROVIDER_ROLE = re.compile(r"postmaster|mailer-daemon|no-?reply|10000|microsoftexchange\w{32}")
 _MAIL_SYSTEM = re.compile(r"mailer.?daemon|post.?master|mail delivery", re.IGNORECASE)
+_QUOTED_FIELD = re.compile(r"^[> *]*(?:From|Von|De|Van|Da|发件人|寄件[者人]) ?[:：]", re.MULTILINE)
+_ROBOT = re.compile(r"no.?reply|not.?reply|notif|jira|confluence|^git|comment|calendar|ticket")
 _ANSWER = re.compile(
     r"(?:\[[^\]]{1,40}\] ?){0,3}(?:re|fwd?|aw|wg|sv|tr|res|enc|回复|答复|转发|转寄|回覆) ?[:：]",
     re.I,
@@ -45,6 +48,7 @@ class Claim:
     """A brand in the sender's name."""
 
     brand: Brand
+    title: str
     whole: bool
     """The name is the brand's, with at most a department beside it."""
 
@@ -60,13 +64,19 @@ class Sender:
     """The brands whose domain it writes from."""
     established: bool
     """It writes from a brand's or a government's domain."""
+    government: bool
     speaks_for_another: bool
     """A list, an address mask or the like has put its own address under somebody else's name."""
     claim: Claim | None
 
     @property
     def impersonated(self) -> Claim | None:
-        return None if self.established or self.speaks_for_another else self.claim
+        claim = self.claim
+        if not claim or self.speaks_for_another:
+            return None
+        # One authority may write for another, but a town hall's mailbox does not write for a bank.
+        stolen = self.government and not self.owners and claim.whole
+        return claim if not self.established or (stolen and not claim.brand.official) else None
 
 
 def brands_of(settings: Settings) -> Brands:
@@ -92,8 +102,12 @@ def envelope_domain(case: Case) -> str:
 def is_conversation(message: Message) -> bool:
     """Whether it is a reply, a forward or a post, in which people quote and discuss other mail."""
     headers = message.headers
+    if "list-post" in headers or message.root.content_type == "multipart/report":
+        return True
+    if not says_it_answers(message):
+        return False
     threaded = "in-reply-to" in headers or "references" in headers
-    return "list-post" in headers or (threaded and says_it_answers(message))
+    return threaded or bool(_QUOTED_FIELD.search(message.text, 0, 5000))
 
 
 def is_bounce(message: Message) -> bool:
@@ -103,6 +117,11 @@ def is_bounce(message: Message) -> bool:
         or message.headers.raw("auto-submitted").lower().startswith("auto-replied")
         or bool(_MAIL_SYSTEM.match(message.author.address or message.author.name))
     )
+
+
+def is_robot(address: Address) -> bool:
+    """Ticket systems and the like write under the name of the person who caused the notice."""
+    return bool(_ROBOT.search(address.local_part[:100]))
 
 
 def is_department(words: Iterable[str]) -> bool:
@@ -130,6 +149,7 @@ def _describe(author: Address, rewritten: bool, brands: Brands) -> Sender:
         free_mail=free_mail,
         owners=() if free_mail else owners,
         established=by_provider or (not free_mail and (bool(owners) or is_government(host))),
+        government=is_government(host),
         speaks_for_another=masked or (rewritten and bool(_ON_BEHALF.search(name))),
         claim=max(filter(None, claims), key=lambda claim: claim.whole, default=None),
     )
@@ -144,7 +164,7 @@ def _claim(mention: Mention, name: str, author: Address, free_mail: bool) -> Cla
             person = free_mail or mention.name in author.local_part
             whole = not (person and mention.name.isascii() and name.istitle())
         namesake = mention.name in author.domain.replace("-", "") and not free_mail
-        return Claim(mention.brand, True) if whole and not namesake else None
+        return Claim(mention.brand, mention.title, True) if whole and not namesake else None
     if not whole and (_ON_BEHALF.search(name) or (mention.before and _AFFILIATION.match(name))):
         return None  # Such as "Jane Doe (Microsoft)".
-    return Claim(mention.brand, whole)
+    return Claim(mention.brand, mention.title, whole)

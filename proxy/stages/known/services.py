@@ -21,11 +21,14 @@ class Service(StrEnum):
     LINK_SCANNER = "link_scanners"
     SHORTENER = "shorteners"
     THROWAWAY = "throwaway_hosts"
+    USER_PAGES = "user_pages"
     FILE_STORE = "file_stores"
     CHEAP_ENDING = "cheap_endings"
 
 
-OPEN_TO_ALL = frozenset({Service.SHORTENER, Service.THROWAWAY, Service.FILE_STORE})
+OPEN_TO_ALL = frozenset(
+    {Service.SHORTENER, Service.THROWAWAY, Service.USER_PAGES, Service.FILE_STORE}
+)
 """Whoever owns such a host, a link to it may be anybody's."""
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from itertools import pairwise
 
 from proxy.mail.normalise import TO_LATIN
@@ -22,6 +23,7 @@ _ODD_PAIRS = frozenset(
     | {"qa", "qe", "qo", "qy", "yq", "yj", "jy", "yy", "uq", "oq", "iy", "uu", "uw", "iw", "yx"}
 )
 _DIGITS_INSIDE = re.compile(r"(?<=[a-z])[0-9]+(?=[a-z])")
+_RARE_LETTERS = "jqvxz"
 _SHORTEST_RANDOM = 8
 
 
@@ -52,10 +54,12 @@ def is_typo(name: str, of: str, *, any_letter: bool) -> bool:
     return swapped or (any_letter and short[at + 1 :] == long[at + 1 :])
 
 
+@lru_cache(maxsize=4096)
 def looks_random(name: str) -> bool:
     """Whether a label in lower case seems drawn by a machine. Short ones may be initials."""
-    if len(name) < _SHORTEST_RANDOM or name.startswith("xn--"):
+    if not _SHORTEST_RANDOM <= len(name) < 64 or name.startswith("xn--"):
         return False
     odd = sum(first + second in _ODD_PAIRS for first, second in pairwise(name))
-    odd += 1.5 * len(_DIGITS_INSIDE.findall(name))
-    return odd >= max(3, 0.28 * len(name))
+    rare = sum(map(name.count, _RARE_LETTERS))
+    oddness = odd + rare / 2 + 1.5 * len(_DIGITS_INSIDE.findall(name))
+    return odd > 0 and oddness >= max(4, 0.33 * len(name))

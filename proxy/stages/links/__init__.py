@@ -1,6 +1,7 @@
 """The links stage: what each link shows, and where it leads. Nothing is ever fetched."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -10,6 +11,9 @@ from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.links import codes, labels, lures, targets
 from proxy.stages.links.context import Context, Target, hosts_of
+
+_LINKS_IN_A_LURE = 8
+_NEVER_HONEST = (codes.LOOKALIKE, codes.BRAND_MISMATCH, codes.HOST_DISGUISED)
 
 
 class LinksStage(Stage):
@@ -37,18 +41,29 @@ class LinksStage(Stage):
                 yield codes.PASSWORD_FORM.found(form.action[:100])
 
     async def consult(self, case: Case) -> Iterable[Finding]:
-        if not getattr(case.message, "may_embed_links", False):
+        if not case.message.may_embed_links:
             return ()
-        return await asyncio.to_thread(lambda: list(self._embedded(case)))
+        return await asyncio.to_thread(lambda: list(_embedded(case)))
 
-    def _embedded(self, case: Case) -> Iterator[Finding]:
-        context = Context(case, case.message.embedded_links)
-        for target in context.targets:
-            link = target.link
-            for finding in _examine(target, context):
-                yield replace(finding, evidence=f"{link.filename[:60]}: {finding.evidence}")
-            if link.source == LinkSource.QR and target.strange:
-                yield codes.QR_CODE.found(target.url.host)
+
+def _embedded(case: Case) -> Iterator[Finding]:
+    """Links and forms in attachments and QR codes."""
+    message = case.message
+    for name, page in message.attached_pages:
+        if any(form.has_password for form in page.forms):
+            yield codes.PASSWORD_FORM.found(name)
+    if not (links := message.embedded_links):
+        return
+    context = Context(case, (*links, *message.links))
+    # A lure has a link or two. A manual or a paper cites all sorts, local addresses included.
+    per_file = Counter(link.filename for link in links)
+    for target in context.targets[: len(links)]:
+        link = target.link
+        for finding in _examine(target, context):
+            if per_file[link.filename] <= _LINKS_IN_A_LURE or finding.code in _NEVER_HONEST:
+                yield replace(finding, evidence=f"{finding.evidence} {link.filename[:60]}".strip())
+        if link.source == LinkSource.QR and target.strange and not context.rooted:
+            yield codes.QR_CODE.found(target.url.host)
 
 
 def deceptive_links(case: Case) -> dict[str, str]:

@@ -43,7 +43,7 @@ SIGN_IN_ELSEWHERE = Code(
 )
 FALSE_UNSUBSCRIBE = Code(
     "LINK_FALSE_UNSUBSCRIBE",
-    N_("The link to unsubscribe leads to the same page as the offer."),
+    N_("The link to unsubscribe leads to the offer itself, or to a hidden target."),
     estimate=0.88,
     group=_LABEL,
 )
@@ -125,11 +125,22 @@ HIJACKED_SITE = Code(
     estimate=0.92,
     group=_TARGET,
 )
-CARRIES_ADDRESS = Code(
-    "LINK_CARRIES_ADDRESS",
-    N_("A link hands your address to a strange site, as false sign-in pages need."),
+SMUGGLED_DATA = Code(
+    "LINK_SMUGGLED_DATA",
+    N_("A link smuggles your address, or a code for it, past the site that it seems to lead to."),
     estimate=0.9,
+)
+UNRELATED = Code(
+    "LINK_UNRELATED",
+    N_("No link leads to a site that has anything to do with the sender."),
+    estimate=0.82,
     group=_TARGET,
+    excused_by=_KNOWN_PERSON,
+)
+ALL_OWN = Code(
+    "LINK_ALL_OWN",
+    N_("The mail is from a well-known organisation's domain, and no link leads to a strange site."),
+    effect=Effect.NOTE,
 )
 PROGRAM = Code(
     "LINK_PROGRAM",

@@ -1,21 +1,30 @@
 """A mail's links, each with what we know of its host and of its relation to the sender."""
 
+import re
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
 from proxy.mail import Link
 from proxy.mail.domains import registrable_domain
-from proxy.mail.urls import Url
+from proxy.mail.urls import WEB_SCHEMES, Url
 from proxy.settings import Settings
 from proxy.stages.base import Case
 from proxy.stages.known.brands import Brand, Brands
-from proxy.stages.known.hosts import DomainTable, are_kin, is_government, label_of
+from proxy.stages.known.hosts import (
+    DomainTable,
+    are_kin,
+    has_random_name,
+    is_government,
+    is_unnamed_server,
+)
 from proxy.stages.known.lookalikes import Imitation, Trick, brand_lookalikes, own_lookalikes
-from proxy.stages.known.sender import brands_of, is_conversation, sender_of
+from proxy.stages.known.sender import brands_of, envelope_domain, is_conversation, sender_of
 from proxy.stages.known.services import OPEN_TO_ALL, Service, services_of
-from proxy.stages.known.spelling import looks_random
 from proxy.stages.links.unwrap import unwrap
+
+_BROWSED = WEB_SCHEMES | {"", "file"}
+_SHORT_CODE = re.compile(r"/(?=.*[a-z0-9][A-Z])[A-Za-z0-9]{4,12}/?")
 
 
 class Host(NamedTuple):
@@ -36,7 +45,7 @@ class Hosts:
     """What can be said of a host whatever the mail. Newsletters ask about the same ones again."""
 
     def __init__(self, brands: Brands, local: tuple[str, ...], trusted: tuple[str, ...]) -> None:
-        self._brands = brands
+        self.brands = brands
         self._brand_lookalikes = brand_lookalikes(brands)
         self._own_lookalikes = own_lookalikes(local)
         self._ours = DomainTable((domain.lstrip("."), True) for domain in (*local, *trusted))
@@ -44,7 +53,9 @@ class Hosts:
 
     def _describe(self, host: str) -> Host:
         services = services_of(host)
-        owners = self._brands.owners(host) if services.isdisjoint(OPEN_TO_ALL) else ()
+        if is_unnamed_server(host):
+            services |= {Service.THROWAWAY}
+        owners = self.brands.owners(host) if services.isdisjoint(OPEN_TO_ALL) else ()
         ours = bool(self._ours.find(host))
         counts_clicks = Service.MAILING in services or Service.LINK_SCANNER in services
         reputable = ours or counts_clicks or bool(owners) or is_government(host)
@@ -54,8 +65,8 @@ class Hosts:
             # Suppliers give their customers subdomains, so ours may stand before another domain.
             if not imitation or imitation.trick is Trick.BORROWED:
                 imitation = self._brand_lookalikes.imitated_by(host)
-        named = not reputable and services.isdisjoint(OPEN_TO_ALL)
-        random = named and not host.endswith((".cn", ".net")) and looks_random(label_of(host))
+        # Chinese firms name their domains by the initials of their pinyin.
+        random = not reputable and not host.endswith(".cn") and has_random_name(host)
         domain = registrable_domain(host)
         return Host(domain, services, owners, ours, counts_clicks, reputable, random, imitation)
 
@@ -81,12 +92,21 @@ class Target(NamedTuple):
     def strange(self) -> bool:
         return bool(self.url.host) and not self.senders and not self.host.reputable
 
+    @property
+    def shortened(self) -> bool:
+        """There are more shorteners than any list has, and they look alike."""
+        if Service.SHORTENER in self.host.services:
+            return True
+        url = self.url
+        return len(url.host) < 9 and self.strange and bool(_SHORT_CODE.fullmatch(url.path))
+
 
 class Context:
     def __init__(self, case: Case, links: Iterable[Link]) -> None:
         self.message = case.message
         self.hosts = hosts_of(case.site.settings)
         self.sender = case.derived(sender_of)
+        self.envelope_domain = envelope_domain(case)
         self.conversation = is_conversation(case.message)
         self._kin: dict[str, bool] = {}
         self.targets = [self._target(link) for link in links]
@@ -101,6 +121,8 @@ class Context:
 
     def _target(self, link: Link) -> Target:
         url, redirector = unwrap(link.url)
+        if url.host and url.scheme not in _BROWSED:  # Such as a link into an app.
+            url = Url(url.scheme)
         host = self.hosts.describe(url.host[-300:])
         same_brand = any(brand in self.sender.owners for brand in host.owners)
         return Target(link, url, redirector, host, same_brand or self.is_senders(host.domain))

@@ -20,49 +20,9 @@ _BARE_NAME = re.compile(
     re.IGNORECASE,
 )
 # Real top-level domains that a reader takes for the ending of a file or of a name in a program.
-_FILE_ENDINGS = frozenset(
-    [
-        "ac",
-        "ai",
-        "am",
-        "bz",
-        "cab",
-        "cc",
-        "cf",
-        "data",
-        "do",
-        "ga",
-        "gs",
-        "in",
-        "inc",
-        "java",
-        "la",
-        "map",
-        "md",
-        "mk",
-        "ml",
-        "mm",
-        "mo",
-        "mobi",
-        "mov",
-        "name",
-        "new",
-        "pl",
-        "pm",
-        "properties",
-        "ps",
-        "pub",
-        "py",
-        "rs",
-        "run",
-        "sh",
-        "so",
-        "st",
-        "sv",
-        "target",
-        "tf",
-        "zip",
-    ]
+_FILE_ENDING = re.compile(
+    r"\.(?:ac|ai|am|bz|cab|cc|cf|data|do|ga|gs|in|inc|java|la|map|md|mk|ml|mm|mo|mobi|mov|name|new"
+    r"|pl|pm|properties|ps|pub|py|rs|run|sh|so|st|sv|target|tf|zip)$"
 )
 _COUNTER_HOST = re.compile(
     r"(?:clicks?|links?|track|tracking|trk|e?mail|e[lm]?|url|go|[clrt]|ablinks?|news)\d*[.-].*\."
@@ -97,7 +57,7 @@ def _shown_address(label: str, context: Context) -> Url | None:
             return None  # Cut off within the host.
     elif len(text) < 200 and (bare := _BARE_NAME.fullmatch(text)):
         url = split_url(bare[1])
-        file = public_suffix(url.host) in _FILE_ENDINGS and not url.path
+        file = _FILE_ENDING.search(url.host) and "." not in (public_suffix(url.host) or "")
         if file and not context.hosts.describe(url.host).reputable:
             return None
     else:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from proxy.findings import Finding
 from proxy.mail import Address, LinkSource
-from proxy.stages.known.services import is_free_mail
+from proxy.stages.known.sender import is_department
+from proxy.stages.known.services import OPEN_TO_ALL, is_free_mail
 from proxy.stages.links import codes
 from proxy.stages.links.context import Context, Target
 
@@ -17,63 +18,91 @@ _SIGN_IN = re.compile(
     re.IGNORECASE,
 )
 _UNSUBSCRIBE = re.compile(r"unsubscribe|opt.?out|abmelden|d[ée]sabonn|afmelden|退订|退訂", re.I)
+_SENDERS_FIELDS = ("reply-to", "list-unsubscribe", "dkim-signature")
+_COPYRIGHT = re.compile(
+    r"(?:©|\(c\)|copyright|版权所有)[\W\d]{0,16}([^\n.,|]{2,40})", re.IGNORECASE
+)
 _LITTLE_TEXT = 200
 
 
 def findings(context: Context) -> Iterator[Finding]:
+    if context.sender.owners and context.rooted and not any(t.strange for t in context.targets):
+        yield codes.ALL_OWN.found(context.sender.domain)
     if context.conversation:
         return
     anchors = [target for target in context.targets if target.link.source == LinkSource.HTML]
     strange = [target for target in anchors if target.strange]
     if strange and not context.rooted:
         yield from _strange_sites(strange, context)
+        yield from _false_unsubscribe(strange)
     yield from _off_brand(context)
-    yield from _false_unsubscribe(anchors)
     yield from _free_mail_buttons(anchors, context)
 
 
 def _strange_sites(strange: list[Target], context: Context) -> Iterator[Finding]:
+    # A service that writes in its customer's name leaves its own in these fields.
+    fields = (context.message.headers.raw(name)[:500] for name in _SENDERS_FIELDS)
+    trail = " ".join((context.envelope_domain, *fields)).lower()
     if not context.sender.established:
         for target in strange:
-            if _SIGN_IN.search(target.link.label[:80]):
+            if _SIGN_IN.search(target.link.label[:80]) and target.host.domain not in trail:
                 yield codes.SIGN_IN_ELSEWHERE.found(
                     f"{target.link.label[:80]} -> {target.url.host}"
                 )
                 break
-    pictured = next((target for target in strange if target.link.picture_only), None)
-    if pictured and len(context.message.text) < _LITTLE_TEXT:
-        yield codes.ONLY_PICTURE.found(pictured.url.host)
+    message = context.message
+    if len(message.text) < _LITTLE_TEXT:
+        for target in strange:
+            # A logo leads to a home page.
+            if target.link.picture_only and len(target.url.path + target.url.fragment) > 1:
+                yield codes.ONLY_PICTURE.found(target.url.host)
+                break
+    # A person's mail program writes a plain text beside the HTML.
+    web = [target for target in context.targets if target.url.host]
+    if not message.plain_text and all(t.strange and t.host.domain not in trail for t in web):
+        yield codes.UNRELATED.found(f"{context.sender.host} -> {strange[0].url.host}")
 
 
 def _off_brand(context: Context) -> Iterator[Finding]:
-    sender = context.sender
-    claim = sender.claim
-    if not claim or not claim.whole or sender.speaks_for_another or context.rooted:
+    if context.rooted or context.sender.speaks_for_another:
         return
-    if strange := next((target for target in context.targets if target.strange), None):
-        yield codes.OFF_BRAND.found(f"{claim.brand.title} -> {strange.url.host}")
+    strange = next((target for target in context.targets if target.strange), None)
+    if strange and (brand := _brand_signed(context)):
+        yield codes.OFF_BRAND.found(f"{brand} -> {strange.url.host}")
 
 
-def _false_unsubscribe(anchors: list[Target]) -> Iterator[Finding]:
-    """A mail of a few links, in which one address is behind both the offer and the way out."""
-    if not 1 < len(anchors) < 12:
-        return
-    leaving = {
-        t.link.href for t in anchors if t.url.host and _UNSUBSCRIBE.search(t.link.label[:80])
-    }
-    for target in anchors:
-        link = target.link
-        if link.href in leaving and link.picture_only:
-            yield codes.FALSE_UNSUBSCRIBE.found(target.url.host)
-            return
+def _brand_signed(context: Context) -> str | None:
+    """The brand that the mail is in the name of: as its sender, its heading or its copyright."""
+    claim = context.sender.claim
+    if claim and claim.whole:
+        return claim.title
+    text = context.message.normal_text
+    notice = _COPYRIGHT.search(text[-1500:])
+    for line in (text[:60].partition("\n")[0], notice[1] if notice else ""):
+        for mention in context.hosts.brands.mentions(line):
+            if is_department((*mention.before, *mention.after)):
+                return mention.title
+    return None
+
+
+def _false_unsubscribe(strange: list[Target]) -> Iterator[Finding]:
+    """An honest way out is a page of the sender's or of its mailing service, and only that."""
+    pictures = {target.link.href for target in strange if target.link.picture_only}
+    for target in strange:
+        if _UNSUBSCRIBE.search(target.link.label[:80]):
+            anybodys = target.url.ip or not target.host.services.isdisjoint(OPEN_TO_ALL)
+            if anybodys or target.link.href in pictures:
+                yield codes.FALSE_UNSUBSCRIBE.found(target.url.host)
+                return
 
 
 def _free_mail_buttons(anchors: list[Target], context: Context) -> Iterator[Finding]:
-    if context.rooted or context.sender.free_mail:
+    if context.rooted:
         return
     for target in anchors:
         if target.url.scheme == "mailto" and "@" not in target.link.label:
             address, _, fields = target.url.path[:500].partition("?")
-            if "subject=" in fields.lower() and is_free_mail(Address("", address).domain):
+            elsewhere = address.lower() != context.message.author.address
+            if elsewhere and fields and is_free_mail(Address("", address).domain):
                 yield codes.FREE_MAIL_BUTTON.found(f"{target.link.label[:60]} -> {address}")
                 return

@@ -9,7 +9,7 @@ from proxy.findings import Finding
 from proxy.mail import LinkSource
 from proxy.mail.domains import unicode_host
 from proxy.mail.urls import Url, split_url
-from proxy.stages.known.hosts import is_public
+from proxy.stages.known.hosts import can_exist, is_public
 from proxy.stages.known.lookalikes import Trick
 from proxy.stages.known.services import Service
 from proxy.stages.links import codes
@@ -31,6 +31,7 @@ _SYSTEM_FOLDER = re.compile(
 _PROGRAM_ENDINGS = (".exe", ".scr", ".pif", ".bat", ".cmd", ".vbs", ".hta", ".lnk", ".apk", ".msi")
 _PAGE = re.compile(r"(?:\.s?html?|\.svg|/[^/.]*)$", re.IGNORECASE)
 _REDIRECT_PARAMETER = re.compile(r"redir|goto|dest|target|return|next|^(?:ur[il]|link|to|[ru])$")
+_TOKEN = re.compile(r"(?=[a-zA-Z]{0,20}\d)[a-zA-Z0-9]{24}|\d+/\d+/\d+|\.php\?")
 _SHARING = re.compile(r"shar|intent|submit|/pin/|login|auth|sso|unsub", re.IGNORECASE)
 
 
@@ -51,12 +52,12 @@ def findings(target: Target, context: Context) -> Iterator[Finding]:
             yield codes.HOST_DISGUISED.found(f"{url.written_host} -> {url.host}")
         if is_public(url.ip):
             yield codes.IP_HOST.found(url.host)
-    elif "%" in url.written_host and url.host.isascii() and "%" not in url.host:
+    elif "%" in url.written_host and "xn--" not in url.host and can_exist(url.host):
         yield codes.HOST_DISGUISED.found(f"{url.written_host[:80]} -> {url.host}")
-    if imitation := host.imitation:
-        # The forgery stage has reported a sender's domain that borrows a name.
-        if imitation.trick is not Trick.BORROWED or host.domain != context.sender.domain:
-            yield codes.LOOKALIKE.found(f"{imitation.original} -> {unicode_host(url.host)}")
+    # A borrowed name is often a partner's site, and the forgery stage reports the sender's own.
+    imitation = host.imitation
+    if imitation and not (imitation.trick is Trick.BORROWED and context.rooted):
+        yield codes.LOOKALIKE.found(f"{imitation.original} -> {unicode_host(url.host)}")
     if not target.senders:
         yield from _hosting(target, context)
 
@@ -77,7 +78,9 @@ def _misleads(target: Target) -> bool:
     url = target.url
     if url.scheme == "ftp" or (target.senders and target.link.label.endswith("@" + url.host)):
         return False
-    return "." in url.userinfo or "%" in url.userinfo or target.link.source != LinkSource.TEXT
+    if target.link.source != LinkSource.TEXT:
+        return True
+    return any(mark in url.userinfo for mark in ".%") and target.host.domain not in url.userinfo
 
 
 def _hosting(target: Target, context: Context) -> Iterator[Finding]:
@@ -86,7 +89,7 @@ def _hosting(target: Target, context: Context) -> Iterator[Finding]:
     label = target.link.label
     covered = target.link.source != LinkSource.TEXT and url.host not in label.lower()
     suspect = not context.rooted and not context.conversation
-    if Service.SHORTENER in host.services:
+    if target.shortened:
         yield (codes.SHORTENER_HIDDEN if covered and suspect else codes.SHORTENER).found(url.host)
     elif suspect and (onward := _onward_host(target, context)):
         yield codes.OPEN_REDIRECT.found(onward)
@@ -102,8 +105,11 @@ def _hosting(target: Target, context: Context) -> Iterator[Finding]:
         yield codes.HIJACKED_SITE.found(url.host + url.path[:80])
     if url.path[-4:].lower() in _PROGRAM_ENDINGS:
         yield codes.PROGRAM.found(url.host + url.path[-80:])
-    if url.fragment and _holds_recipient(url.fragment[:500], context):
-        yield codes.CARRIES_ADDRESS.found(url.host)
+    if url.fragment and not context.conversation:
+        # A shortener or a stored page cannot tell readers apart. The script behind it reads this.
+        relay = suspect and (target.shortened or stored_page) and _TOKEN.search(url.fragment[:500])
+        if relay or _holds_recipient(url.fragment[:500], context):
+            yield codes.SMUGGLED_DATA.found(f"{url.host}#{url.fragment[:40]}")
 
 
 def _onward_host(target: Target, context: Context) -> str | None:
@@ -115,7 +121,8 @@ def _onward_host(target: Target, context: Context) -> str | None:
         return (
             f"{target.redirector} -> {url.host}" if hidden and (unread or target.strange) else None
         )
-    if target.host.counts_clicks or "=" not in url.query or _SHARING.search(url.path):
+    bulk = target.host.counts_clicks or "list-unsubscribe" in context.message.headers
+    if bulk or "=" not in url.query or _SHARING.search(url.path):
         return None
     for name, address in addresses_in(url.query).items():
         onward = context.hosts.describe(host := split_url(address).host[-300:])
