@@ -9,6 +9,9 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+MAX_HEADER = 1 << 20
+"""A mail with a larger header counts as unsigned."""
+
 _HEADER_END = re.compile(rb"(?:\A|\n)\r?\n")
 _FIELD_END = re.compile(rb"\n(?![ \t])")
 
@@ -32,8 +35,8 @@ class SignedMail:
         self._raw = raw
         self._fields: dict[bytes, list[Field]] = {}
         self._bodies: dict[bool, bytes] = {}
-        header = raw[:header_end].replace(b"\r\n", b"\n").removesuffix(b"\r")
-        for text in _FIELD_END.split(header):
+        header = raw[:header_end] if header_end <= MAX_HEADER else b""
+        for text in _FIELD_END.split(header.replace(b"\r\n", b"\n").removesuffix(b"\r")):
             name, colon, value = text.partition(b":")
             if colon:
                 self._fields.setdefault(name.lower().rstrip(b" \t"), []).append(Field(name, value))
@@ -68,7 +71,8 @@ def header_hash(
     tags = own.value.split(b";")
     blanked = (tag[: tag.find(b"=") + 1] if _tag_name(tag) == b"b" else tag for tag in tags)
     signed = [*fields, Field(own.name, b";".join(blanked))]
-    return hashlib.new(algorithm, b"\r\n".join(each.canonical(relaxed=relaxed) for each in signed))
+    text = b"\r\n".join(each.canonical(relaxed=relaxed) for each in signed)
+    return hashlib.sha1(text) if algorithm == "sha1" else hashlib.sha256(text)
 
 
 def _tag_name(tag: bytes) -> bytes:

@@ -83,9 +83,7 @@ class Verifier:
         if not self._settings.verify.probe:
             detail = "the domain has a mail host, which is not asked while verify.probe is off"
             return Outcome(Status.UNKNOWN, Step.MAIL_HOST, detail, False)
-        if limit := await self._limit_reached(domain):
-            return Outcome(Status.UNKNOWN, Step.CONNECTION, f"verify.{limit} is used up", False)
-        return await self._ask(hosts, f"{local_part}@{domain}")
+        return await self._ask(hosts, local_part, domain)
 
     async def _limit_reached(self, domain: str) -> str | None:
         limits, key = self._settings.verify, f"verify {registrable_domain(domain)}"
@@ -96,11 +94,17 @@ class Verifier:
             return "probes_per_hour"
         return None
 
-    async def _ask(self, hosts: list[IPAddress], address: str) -> Outcome:
-        from proxy.clients.probe import probe  # Most processes never probe.
+    async def _ask(self, hosts: list[IPAddress], local_part: str, domain: str) -> Outcome:
+        from proxy.clients.probe import is_public, probe  # Most processes never probe.
 
-        for host in hosts:
-            talk = await probe(host, address, self._settings)
+        permitted = [h for h in hosts if is_public(h) or self._settings.verify.allow_private]
+        if not permitted:
+            detail = f"{hosts[0]} is a private address, and verify.allow_private is off"
+            return Outcome(Status.UNKNOWN, Step.CONNECTION, detail, False)
+        if limit := await self._limit_reached(domain):
+            return Outcome(Status.UNKNOWN, Step.CONNECTION, f"verify.{limit} is used up", False)
+        for host in permitted:
+            talk = await probe(host, f"{local_part}@{domain}", self._settings)
             if talk.helo:
                 break
         return _outcome_of(talk)

@@ -1,8 +1,8 @@
 """DNS block lists (RFC 5782): what their answers mean, and whether a list still works."""
 
-import asyncio
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address
 
@@ -92,23 +92,24 @@ async def listing(resolver: Resolver, zone: Zone, subject: IPAddress | str) -> L
 
 
 async def zone_problem(resolver: Resolver, zone: Zone) -> str | None:
-    """Why the zone must not be used, by the test of RFC 5782 section 5; None if it is sound.
-
-    Many working lists lack the entry that must be listed, so its absence is let pass: a list that
-    lists nothing does no harm.
-    """
-    tests = ("invalid", "test") if zone.of_domains else map(IPv4Address, ("127.0.0.1", "127.0.0.2"))
+    """Why the zone must not be used, by the test of RFC 5782 section 5; None if it is sound."""
+    never = "invalid" if zone.of_domains else IPv4Address("127.0.0.1")
     try:
-        never, _ = await asyncio.gather(*(_answers(resolver, zone, t, True) for t in tests))
+        listed = await _answers(resolver, zone, never, fresh=True)
     except ListUnusable as error:
         return str(error)
     except DnsFailure as error:
         return str(error).replace(zone.name, zone.label)
-    return (
-        "it lists the test entry that no list may hold, so it may list everything"
-        if never
-        else None
-    )
+    return "it lists what no list may hold, so it may list everything" if listed else None
+
+
+async def zone_doubt(resolver: Resolver, zone: Zone) -> str | None:
+    """The other half of that test. It suspends no zone, since many working ones fail it."""
+    always = "test" if zone.of_domains else IPv4Address("127.0.0.2")
+    with suppress(ListUnusable, DnsFailure):
+        if await _answers(resolver, zone, always, fresh=False):
+            return None
+    return "it lacks the test entry that every list should hold; is its name right?"
 
 
 async def _answers(

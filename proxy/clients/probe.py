@@ -53,9 +53,6 @@ def is_public(address: IPAddress) -> bool:
 async def probe(host: IPAddress, address: str, settings: Settings) -> Talk:
     """It takes an IP address, not a name, so that the host that was vetted is the one called."""
     talk = Talk()
-    if not (settings.verify.allow_private or is_public(host)):
-        talk.trouble = f"{host} is a private address, and verify.allow_private is off"
-        return talk
     client = aiosmtplib.SMTP(
         hostname=str(host),
         port=settings.verify.port,

@@ -44,14 +44,15 @@ class Imported:
 
 def read_entries(data: bytes, file_name: str, list_name: str) -> Imported:
     """The entries that a file has for the `allow` or the `block` list."""
-    entries, skipped = {}, []
+    entries: dict[str, None] = {}
+    skipped = []
     for item in _items(decode_text(data, file_name), file_name, list_name):
         try:
             entries[_entry(item, list_name)] = None
         except InputError as error:
             skipped.append(f"line {item.line}: {error}")
     if not entries:
-        cause = f" ({skipped[0]})" if skipped else ""
+        cause = f" ({skipped[0]})" if skipped else "" if data.strip() else ": it is empty"
         raise InputError(f"{file_name} has no entry for the {list_name} list{cause}")
     return Imported(tuple(entries), tuple(skipped))
 

@@ -1,5 +1,6 @@
 """Has clamd scan each mail. If it cannot, the mail waits."""
 
+import importlib
 from collections.abc import Iterable
 
 from proxy.findings import Code, Effect, Finding
@@ -43,6 +44,10 @@ class VirusStage(Stage):
     @classmethod
     def wanted(cls, settings: Settings) -> bool:
         return settings.clamav.address is not None
+
+    @classmethod
+    def preload(cls, settings: Settings) -> None:
+        importlib.import_module("proxy.clients.clamd")
 
     async def close(self) -> None:
         self.scanner.close()

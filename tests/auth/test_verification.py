@@ -114,6 +114,7 @@ async def test_no_probe_unless_the_operator_allows_it(verify, host):
     assert await verify(probe=False) == "unknown mail host"
     assert await verify(allow_private=False) == "unknown connection"
     assert not host.heard
+    assert await verify() == "valid RCPT"
 
 
 def test_private_addresses_in_every_dress():

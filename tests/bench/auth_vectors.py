@@ -18,11 +18,12 @@ import yaml
 
 from proxy.auth.canonical import SignedMail
 from proxy.auth.dkim import check_dkim
-from proxy.auth.signature import Verifier
+from proxy.auth.signature import Invalid, Verifier, tags_of
 from proxy.auth.spf import check_spf
 from proxy.clients.dns import DnsFailure, dns_name
 
-GOOD = ("good", "multiple_")
+GOOD = ("good", "mine_", "multiple_", "no_body_")
+DRAFT = "a draft of DKIM, without v=1"
 GRANULARITY = {f"badkey_{number}.txt" for number in (8, 9, 12, 13)}
 
 
@@ -76,7 +77,7 @@ def reason_to_set_aside(name, raw):
     if not signatures:
         return "DomainKeys, which DKIM replaced"
     if not any(re.search(rb"(^|;)\s*v\s*=\s*1\s*(;|$)", each) for each in signatures):
-        return "a draft of DKIM, without v=1"
+        return DRAFT
     return "the key's g= tag, which RFC 6376 says to ignore" if name in GRANULARITY else None
 
 
@@ -91,6 +92,19 @@ def dkimpy_verifies(raw, keys):
         return False
 
 
+async def verifies_as_a_draft(raw, keys):
+    """The later drafts hash as RFC 6376 does, so they can still test the hashing and the keys."""
+    verifier = Verifier(Zones(keys), SignedMail(raw), len(raw))
+    for field in verifier.mail.fields(b"dkim-signature"):
+        try:
+            await verifier.verify_message(field, tags_of(field.value), "simple/simple")
+            return True
+        except Invalid as error:
+            if error.result == "policy":
+                return True
+    return False
+
+
 async def run_dkim(folder):
     keys, tally = read_keys(folder / "FAKE_DNS.dat"), Counter()
     for path in sorted((folder / "corpus").iterdir()):
@@ -98,6 +112,11 @@ async def run_dkim(folder):
         if reason := reason_to_set_aside(path.name, raw):
             print(f"set aside: {path.name}: {reason}")
             tally["set aside"] += 1
+            if reason == DRAFT and re.search(rb"\bbh\s*=", raw):
+                right = await verifies_as_a_draft(raw, keys) == path.name.startswith(GOOD)
+                tally[f"drafts with bh=, version waived, {'right' if right else 'wrong'}"] += 1
+                if not right:
+                    print(f"  and wrong with the version waived: {path.name}")
             continue
         verifier = Verifier(Zones(keys), SignedMail(raw), len(raw))
         signatures = await check_dkim(verifier, time.time(), asyncio.get_running_loop().time() + 5)

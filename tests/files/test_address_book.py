@@ -18,20 +18,22 @@ BOOKS = {
     ),
     "outlook": (
         "First Name,E-mail Address,E-mail Type,E-mail Display Name,E-mail 2 Address,Notes\n"
-        'Sales,sales@example.net,SMTP,Sales (x@example.net),desk@example.org,"was\nold@example.net"\n'
+        'Sales,sales@example.net,SMTP,(x@example.net),desk@example.org,"was\nold@example.net"\n'
     ),
     "google": (
-        "Name,E-mail 1 - Label,E-mail 1 - Value\nSales,* Work,sales@example.net ::: desk@example.org\n"
+        "Name,E-mail 1 - Label,E-mail 1 - Value\n"
+        "Sales,* Work,sales@example.net ::: desk@example.org\n"
     ),
-    "thunderbird": "Display Name,Primary Email,Secondary Email\nSales,sales@example.net,desk@example.org\n",
+    "thunderbird": "Name,Primary Email,Secondary Email\nA,sales@example.net,desk@example.org\n",
     "outlook, mainland": (
         "姓,名,电子邮件地址,电子邮件类型,电子邮件 2 地址,商务地址 - 邮箱\n"
         "销售,部门,sales@example.net,SMTP,desk@example.org,100\n"
     ),
     "outlook, taiwan": (
-        "名字,電子郵件地址,電子郵件類型,電子郵件 2 地址\n業務部門,sales@example.net,SMTP,desk@example.org\n"
+        "名字,電子郵件地址,電子郵件類型,電子郵件 2 地址\n"
+        "業務部門,sales@example.net,SMTP,desk@example.org\n"
     ),
-    "title and semicolons": "Contacts;\n\nName;EMAIL\nSales;sales@example.net\n;\nDesk;desk@example.org\n",
+    "titled": "Contacts;\n\nName;EMAIL\nSales;sales@example.net\n;\nDesk;desk@example.org\n",
     "no header": "Sales,Team,sales@example.net,555\nHelp,Desk,desk@example.org,556\n",
     "pasted": '"Sales, Team" <sales@example.net>; Desk <desk@example.org>',
     "plain": "# Partners\nsales@example.net  # since spring\n\nｄｅｓｋ＠example.org\n",

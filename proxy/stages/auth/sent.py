@@ -2,6 +2,7 @@
 
 import time
 
+from proxy.envelope import domain_of
 from proxy.stages.base import Case
 from proxy.store.correspondents import SentMail
 
@@ -16,14 +17,14 @@ def sent_mail(case: Case) -> SentMail | None:
     if not (case.origin.own_user and sender and site.settings.auth.correspondent_days):
         return None
     # A Sieve redirect also comes in as our own user's mail, but keeps its outside author.
-    ours = site.directory.is_local(sender) and site.directory.is_local(message.author.address)
+    ours = all(map(site.directory.is_own_domain, (domain_of(sender), message.author.domain)))
     if not ours or len(sender) > MAX_ADDRESS or _is_automatic(case):
         return None
     outside = tuple(
         recipient.address.lower()
         for recipient in case.envelope.recipients[:MAX_RECIPIENTS]
         if "@" in recipient.address and len(recipient.address) <= MAX_ADDRESS
-        if not site.directory.is_own_domain(recipient.address.rpartition("@")[2])
+        if not site.directory.is_own_domain(domain_of(recipient.address))
     )
     owner = site.directory.user_of(sender)
     own_name = site.directory.user_of(message.author.address) == owner

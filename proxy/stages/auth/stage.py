@@ -146,7 +146,8 @@ async def _familiarity(case: Case, authentication: Authentication) -> list[Findi
     store = case.site.store
     if references and not forged and await correspondents.who_sent(store, references, time.time()):
         findings.append(codes.AUTH_REPLY.found(hits=REPLY_HITS))
-    if authentication.aligned and await case.fetched(_who_wrote_to_author):
+    writers = await case.fetched(_who_wrote_to_author) if authentication.aligned else set()
+    if writers:
         address = case.message.author.address
         findings.append(codes.AUTH_CORRESPONDENT.found(address, COLLEAGUES_CORRESPONDENT_HITS))
     return findings

@@ -43,7 +43,7 @@ class Belief(Enum):
 
 async def decide(case: Case, tables: Mapping[str, Table]) -> list[Finding]:
     """`tables` are by owner. An allow entry that is not believed gives way to the next entry."""
-    findings = []
+    findings: list[Finding] = []
     for candidate in sorted(set(_candidates(case, tables)), reverse=True):
         if candidate.blocks:
             return [codes.LIST_BLOCKED.found(candidate.evidence, DECISIVE_HITS), *findings]

@@ -9,17 +9,18 @@ from itertools import islice
 import structlog
 
 from proxy.clients.dns import DnsFailure, Resolver
-from proxy.clients.dnsbl import Listing, ListUnusable, Zone, listing, zone_problem
+from proxy.clients.dnsbl import Listing, ListUnusable, Zone, listing, zone_doubt, zone_problem
 from proxy.envelope import IPAddress
 from proxy.errors import TemporaryError
 from proxy.findings import Finding
-from proxy.mail.domains import registrable_domain
 from proxy.stages.base import Case
+from proxy.stages.links.unwrap import unwrap
 from proxy.stages.lists import codes
 from proxy.store import health
 from proxy.store.database import Store
 
 TEST_SECONDS = 40.0
+MAX_LINKS = 300
 MAX_DOMAINS = 15
 MAX_HITS = 2
 _INTERNAL = tuple(
@@ -105,8 +106,9 @@ class DnsLists:
     async def _report(self, zone: Zone) -> None:
         if self._serving:
             problem = self._problems[zone.name]
+            detail = problem or await zone_doubt(self._resolver, zone) or ""
             with suppress(TemporaryError):  # The console shows a missing heartbeat as such.
-                await health.beat(self._store, f"dnsbl {zone.label}", not problem, problem or "")
+                await health.beat(self._store, f"dnsbl {zone.label}", not problem, detail)
 
 
 def _clients(case: Case) -> list[IPAddress]:
@@ -120,8 +122,8 @@ def _clients(case: Case) -> list[IPAddress]:
 def _link_domains(case: Case) -> list[str]:
     def distinct() -> Iterator[str]:
         seen = set()
-        for link in case.message.links:
-            domain = registrable_domain(link.host)
+        for link in case.message.links[:MAX_LINKS]:
+            domain = unwrap(link.url).url.domain
             if domain not in seen and not case.site.directory.is_own_domain(domain):
                 seen.add(domain)
                 if "." in domain and ":" not in domain and domain[-1].isalpha():

@@ -60,11 +60,17 @@ async def test_two_lists_convict_and_answers_can_be_picked(judge_with, dns):
 async def test_well_known_zone_brings_its_codes(judge_with, dns, zone, answer, points):
     dns.add(f"shop.example.{zone}", "A", answer)
     assert await score(await judge_with(zone)) == points
-    assert {name.removesuffix(f".{zone}") for name, _ in dns.questions} == {
-        "test",
-        "invalid",
-        "shop.example",
-    }
+    asked = {name.removesuffix(f".{zone}") for name, _ in dns.questions}
+    assert asked - {"test", "invalid"} == {"shop.example"}
+
+
+async def test_wrapped_link_is_asked_about_by_its_real_target(judge_with, dns):
+    dns.add(f"shop.example.{ZONE}", "A", "127.0.0.2")
+    raw = make_mail(
+        "https://eur01.safelinks.protection.outlook.com/?url=https%3A%2F%2Fshop.example"
+    )
+    judge = await judge_with(domain_zones=[ZONE])
+    assert (await judge.examine(raw, arriving())).overall.codes == ["LIST_DNS_DOMAIN"]
 
 
 @pytest.mark.parametrize(
@@ -91,7 +97,7 @@ async def test_refusing_or_dead_list_scores_nothing_and_is_shown(judge_with, dns
 async def test_error_code_suspends_a_list_that_passed_its_test(judge_with, dns, store):
     judge = await judge_with(ZONE)
     await score(judge, "192.0.2.2")
-    await heartbeat(store, ok=True)
+    assert "lacks the test entry" in (await heartbeat(store, ok=True)).detail
     dns.add(f"{CLIENT}.{ZONE}", "A", "127.255.255.254")
     assert await score(judge) == 0
     assert "public resolver" in (await heartbeat(store, ok=False)).detail
