@@ -22,6 +22,7 @@ from proxy.maillog import reports
 from proxy.maillog import trace as tracing
 from proxy.maillog.files import LogFile
 from proxy.maillog.report import Report, with_iso_times
+from proxy.maillog.stamps import DAY
 from proxy.maillog.timeline import Timeline
 from proxy.settings import Settings
 from proxy.store.database import Store, open_store
@@ -81,6 +82,7 @@ def analyze(
             )
         if store and not dry_run and result.report.lines:
             await reports.keep(store, settings, result, owner, ", ".join(f.name for f in logs))
+            _warn_of_old_abuse(result.report, settings.logs.block_days)
         return result.report
 
     with _seldom_collecting():
@@ -149,6 +151,11 @@ def listen(ctx: typer.Context) -> None:
         await listener.listen(store, settings, stop)
 
     with_store(settings, work)
+
+
+def _warn_of_old_abuse(report: Report, days: float) -> None:
+    if any(each.blocked and each.last < time.time() - days * DAY for each in report.anomalies):
+        warn(f"abuse older than {days:g} days (logs.block_days) does not go on the block list")
 
 
 def _with_any_store(

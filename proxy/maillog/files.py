@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import sys
 import zlib
 from collections.abc import Callable, Iterator
@@ -25,6 +26,7 @@ MAX_LINE = 16_384
 _CUT = MAX_LINE + 1
 _CHUNK = 1 << 16
 _SHORTEST_LINE = 50
+_COLOUR = re.compile(r"\x1b\[[\d;:]{0,30}[mK]")
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -70,7 +72,11 @@ def read_lines(file: LogFile, allowance: Allowance | None = None) -> Iterator[li
     rest = line_end = ""
     for text in _decode(_unpack(file, allowance)):
         # A crash leaves NULs in a log, and joining files leaves byte-order marks.
-        text = rest + text.replace("\0", "").replace("\ufeff", "")
+        text = text.replace("\0", "").replace("\ufeff", "")
+        # Copying from a web page leaves no-break spaces, and from a terminal colours.
+        text = rest + text.replace("\xa0", " ")
+        if "\x1b" in text:
+            text = _COLOUR.sub("", text)
         if not line_end and ("\n" in text or "\r" in text[:-1]):
             line_end = "\n" if "\n" in text else "\r"
         *lines, rest = text.split(line_end or "\n")

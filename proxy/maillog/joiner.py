@@ -15,7 +15,8 @@ MAX_EVIDENCE_LINE = 1_000
 _OPEN_MAILS = 25_000
 _WAITING_EVENTS = 10_000
 _RECIPIENTS_REMEMBERED = 1_000
-_MOST_REPEATS = 100
+_REPEATS_AT_FIRST = 10_000
+_REPEATS_EARNED = 5
 _LONGEST_TRANSFER = 3_600
 _OUTCOMES = {"sent": Outcome.DELIVERED, "deferred": Outcome.DEFERRED, "bounced": Outcome.BOUNCED}
 _NO_SUCH_ADDRESS = ("5.1.1", "4.1.1")
@@ -28,6 +29,7 @@ class Joiner:
     def __init__(self, emit: Callable[[Event], None]) -> None:
         self.links = Links()
         self._emit = emit
+        self._repeats_left = _REPEATS_AT_FIRST
         self._open: Recent[tuple[str, str], Mail] = Recent(_OPEN_MAILS)
         self._waiting: deque[tuple[Event, Mail | None, str]] = deque()
 
@@ -182,8 +184,11 @@ class Joiner:
         match = postfix.REPEATED.match(entry.text)
         if not match or postfix.REPEATED.match(match[2]):
             return False
+        # A log of nothing but such lines must not cost many times what its size suggests.
+        times = min(int(match[1]), self._repeats_left + _REPEATS_EARNED)
+        self._repeats_left += _REPEATS_EARNED - times
         repeat = entry._replace(text=match[2])
-        return all(self.read(repeat) for _ in range(min(int(match[1]), _MOST_REPEATS)))
+        return all(self.read(repeat) for _ in range(times))
 
     def _hold(self, event: Event, mail: Mail | None, relay: str = "") -> None:
         waiting = self._waiting

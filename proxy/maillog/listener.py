@@ -14,7 +14,7 @@ from proxy.maillog.kept_lines import LineKeeper
 from proxy.maillog.mails import LINK_SECONDS
 from proxy.maillog.receiver import Receiver
 from proxy.maillog.stamps import DAY, Clock, readable
-from proxy.maillog.syslog import FOREIGN, Entry, read_entry
+from proxy.maillog.syslog import Entry, read_entry, unreadable
 from proxy.settings import Settings
 from proxy.store import health, lists, log_anomalies, log_lines, log_rules, revisions, verifications
 from proxy.store.database import Store, StoreUnavailable
@@ -25,7 +25,7 @@ PART = "logs"
 
 _PAUSE = 0.5
 _REPORT_SECONDS = 30
-_QUIET_SECONDS = 5
+_QUIET_SECONDS = 3
 _LINES_AT_ONCE = 500
 _TOPICS = (log_rules.TOPIC, lists.TOPIC, verifications.TOPIC)
 
@@ -69,13 +69,13 @@ class _Live:
         now = time.time()
         clock = Clock(now)
         for start in range(0, len(lines), _LINES_AT_ONCE):
-            entries = (_entry(line, clock, now) for line in lines[start : start + _LINES_AT_ONCE])
+            entries = [_entry(line, clock, now) for line in lines[start : start + _LINES_AT_ONCE]]
             self._analyser.feed(self._keeper.tap(entries))
+            self._analyser.joiner.release(entries[-1].time - LINK_SECONDS)
             self._last_line = now
             await asyncio.sleep(0)
-        # Busy or not, and whatever the senders' clocks say, no event waits long.
-        quiet = now - self._last_line > _QUIET_SECONDS
-        self._analyser.joiner.release(float("inf") if quiet else now - LINK_SECONDS)
+        if now - self._last_line > _QUIET_SECONDS:
+            self._analyser.joiner.release()
 
     async def save(self, *, last: bool = False) -> None:
         if last:
@@ -134,5 +134,5 @@ class _Live:
 
 
 def _entry(line: str, clock: Clock, now: float) -> Entry:
-    entry = read_entry(line, clock) or Entry(int(now), "", FOREIGN, None, "", line)
+    entry = read_entry(line, clock) or unreadable(line, int(now))
     return entry._replace(time=int(now)) if entry.time > now + DAY else entry

@@ -10,7 +10,7 @@ LINK_SECONDS = 30
 
 _LOOPBACK_RELAY = re.compile(r"[^\[]*+\[(?:127\.[\d.]++|::1)\]:(\d++)")
 _FILTER_PORTS = ("10024", "10026")
-_FILTER_REPLY = re.compile(r"from MTA\(|Ok, (?:discarded|quarantined|handled), id=")
+_FILTER_REPLY = re.compile(r"from MTA\(|Ok, discarded, id=|checkspam id=")
 _MAILBOX_SERVICE = re.compile("dovecot|maildrop|cyrus|procmail|lda|mailman|sympa|mlmmj|uucp")
 
 

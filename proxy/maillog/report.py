@@ -83,7 +83,7 @@ class Counts:
     def add_lines(self, moment: int, server: str, lines: int, of_postfix: int) -> None:
         self.lines += lines
         self.skipped += lines - of_postfix
-        if of_postfix:
+        if of_postfix and server:
             self.first, self.last = min(self.first, moment), max(self.last, moment)
             self.servers.add(server, of_postfix)
 

@@ -25,7 +25,10 @@ NOTED = N_("noted")
 
 NO_QUEUE = "NOQUEUE"
 
-_OUR_REPLY = re.compile(r"\(250 2\.7\.0 Ok, (?:quarantined|discarded), id=\S++ - ([a-z]++)\)$")
+_OUR_REPLY = re.compile(
+    r"status=sent \(250 [\d.]++ (?:Ok, \w++, )?checkspam id=(\S++) "
+    r"verdict=([a-z]++) score=(-?[\d.]++)"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +75,8 @@ class StepReader:
                 line = connection.line[:MAX_EVIDENCE_LINE]
                 yield Step(connection.time, entry.host, step.queue_id, CONNECTED, client, line)
             if step.what == SENT and (ours := _OUR_REPLY.search(text)):
-                yield replace(step, what=JUDGED, detail=ours[1])
+                verdict = verdict_text(ours[2], ours[3])
+                yield replace(step, what=JUDGED, detail=verdict, name=_name(ours[1]))
             yield step
 
 
@@ -118,7 +122,7 @@ def _our_verdict(entry: Entry) -> Iterator[Step]:
         queue_id, verdict = record["queue_id"], record["verdict"]
     except (ValueError, KeyError, TypeError, RecursionError):
         return
-    if isinstance(queue_id, str) and postfix.QUEUED.fullmatch(f"{queue_id}: "):
+    if verdict and isinstance(queue_id, str) and postfix.QUEUED.fullmatch(f"{queue_id}: "):
         detail = verdict_text(verdict, record.get("score"))[:100]
         ours = _name(str(record.get("id", "")))
         # The line names every recipient.

@@ -14,6 +14,7 @@ NEIGHBOUR = "neighbour"
 """Another mail program, such as Dovecot. Its lines only show that the file is a mail log."""
 FOREIGN = "foreign"
 NOT_POSTFIX = frozenset({OURS, NEIGHBOUR, FOREIGN})
+UNREADABLE = "unreadable"
 
 _DAEMONS = re.compile(
     "smtpd?|lmtp|[no]?qmgr|cleanup|pickup|local|virtual|pipe|bounce|error|discard|postscreen"
@@ -39,7 +40,9 @@ _RFC_5424 = re.compile(
     r'(?:-|(?:\[(?:[^\]"]++|"(?:[^"\\]++|\\.)*+")*+\])++) *+\ufeff?',
     re.ASCII,
 )
-_LEADING_NOISE = re.compile(r"[^\w<{]+", re.ASCII)
+# Stray bytes, or the file's name as grep puts it in front.
+_LEADING_NOISE = re.compile(r"[\w./-]++:|[^\w<{]++", re.ASCII)
+_POSTFIX_TAG = re.compile(r"postfix[\w./-]{0,80}+\[\d++\]:")
 
 
 class Entry(NamedTuple):
@@ -60,7 +63,10 @@ def read_entry(line: str, clock: Clock) -> Entry | None:
         if line.startswith("{"):
             return _from_json(line)
         noise = _LEADING_NOISE.match(line)
-        return read_entry(line[noise.end() :], clock) if noise else None
+        line = line[noise.end() :] if noise else ""
+        match = _TRADITIONAL.match(line) or _RFC_5424.match(line)
+        if match is None:
+            return None
     stamp, zone, host, tag, pid = match.groups()
     moment = clock.read(stamp, zone)
     if moment is None:
@@ -68,6 +74,12 @@ def read_entry(line: str, clock: Clock) -> Entry | None:
     text = line[match.end() :] if len(line) <= MAX_LINE else ""
     # A named tuple's own constructor would cost a tenth of all the parsing.
     return tuple.__new__(Entry, (moment, host, _program_of(tag), pid, text, line))
+
+
+def unreadable(line: str, moment: int) -> Entry:
+    """Stands for a line in no known form, so that one of Postfix's is not lost unnoticed."""
+    program = UNREADABLE if _POSTFIX_TAG.search(line, 0, 400) else FOREIGN
+    return Entry(moment, "", program, None, "", line[:400])
 
 
 @lru_cache(maxsize=1024)

@@ -11,7 +11,7 @@ from proxy.errors import InputError
 from proxy.maillog.files import Allowance, LogFile, read_lines
 from proxy.maillog.recent import Recent
 from proxy.maillog.stamps import Clock, starting_points
-from proxy.maillog.syslog import FOREIGN, Entry, read_entry
+from proxy.maillog.syslog import FOREIGN, UNREADABLE, Entry, read_entry, unreadable
 
 _LONGEST_RUN = 5_000
 _CLOCK_SKEW = 5
@@ -47,7 +47,7 @@ class _Parts:
 
 
 class Timeline:
-    """Iterate once, for every line as an Entry. Lines in no known form count as FOREIGN."""
+    """Iterate once, for every line as an Entry."""
 
     def __init__(
         self,
@@ -100,10 +100,10 @@ class Timeline:
         entries: list[Entry] = []
         is_mail_log = False
         for line in chain.from_iterable(takewhile(lambda _: not self._stopped, batches)):
-            entry = read_entry(line, clock) or Entry(second, "", FOREIGN, None, "", line[:200])
+            entry = read_entry(line, clock) or unreadable(line, second)
             if not is_mail_log and line.strip():
                 self._has_text.add(file)
-                if is_mail_log := entry.program != FOREIGN:
+                if is_mail_log := entry.program not in (FOREIGN, UNREADABLE):
                     self._has_mail.add(file)
             # A title above the first stamp stays with that stamp's run.
             if (second and entry.time != second) or len(entries) >= _LONGEST_RUN:

@@ -78,3 +78,21 @@ def test_an_endless_line_takes_little_memory():
 async def test_an_upload_may_unpack_to_only_so_much(content):
     with pytest.raises(InputError, match="more than 1 MB once unpacked"):
         await report_of(gzip.compress(content), allowance=Allowance(1))
+
+
+@pytest.mark.parametrize(
+    "copy",
+    [
+        lambda line: line.replace(" ", "\xa0"),
+        lambda line: f"\x1b[0;1;38;5;185m{line}\x1b[0m",
+        lambda line: f"/var/log/mail.log.1:{line}",
+    ],
+    ids=["web page", "terminal", "grep"],
+)
+async def test_copied_lines_read_the_same(log, copy):
+    assert await report_of("\n".join(map(copy, log.lines))) == await report_of(log)
+
+
+async def test_a_postfix_line_with_a_broken_stamp_is_unparsed_not_skipped(log):
+    report = await report_of(log.text[5:])
+    assert (report.unparsed, report.skipped, report.servers) == (1, 0, [("mx1", 25)])

@@ -149,3 +149,11 @@ async def test_an_address_cannot_forge_a_status_or_frame_a_client():
     report = await report_of(log)
     assert totals(report) == ONE | {"rejected": 11}
     assert {anomaly.client for anomaly in report.anomalies} == {"203.0.113.9"}
+
+
+async def test_folded_repeats_cannot_multiply_the_work_without_end():
+    failure = "warning: unknown[192.0.2.4]: SASL PLAIN authentication failed: x"
+    log = Log()
+    for _ in range(50):
+        log.say("smtpd", f"message repeated 999999999 times: [ {failure}]").wait(1)
+    assert (await report_of(log)).login_failures == 10_000 + 50 * 5

@@ -73,8 +73,9 @@ def test_our_verdict_from_our_own_log_stands_in_the_middle(through_syslog):
 def test_our_verdict_from_our_reply():
     log = Log()
     id = log.queue(SENDER)
-    log.deliver(id, USER, relay=FILTER, reply="250 2.7.0 Ok, quarantined, id=abc - virus")
-    assert traced(id, log)[0].verdict == "virus"
+    reply = "250 2.7.0 Ok, quarantined, checkspam id=abc verdict=virus score=0.5"
+    log.deliver(id, USER, relay=FILTER, reply=reply)
+    assert traced("abc", log)[0].verdict == "virus, score 0.5"
 
 
 async def test_our_verdict_from_the_history_which_also_knows_our_id(store):
