@@ -1,7 +1,6 @@
 """Runs SPF, DKIM, DMARC and ARC side by side, under one deadline."""
 
 import asyncio
-import time
 from dataclasses import dataclass, replace
 
 from proxy.auth.arc import check_arc
@@ -22,6 +21,7 @@ class Arrival:
     raw: bytes
     sender: str | None
     client: Client | None
+    time: float
 
 
 async def authenticate(
@@ -31,7 +31,7 @@ async def authenticate(
     deadline = asyncio.get_running_loop().time() + seconds
     spf, (dkim, arc), policy = await asyncio.gather(
         _spf(resolver, arrival, known, deadline),
-        _signatures(resolver, arrival.raw, known, deadline),
+        _signatures(resolver, arrival, known, deadline),
         _policy(resolver, known.author, deadline),
     )
     if not known.author:
@@ -59,14 +59,15 @@ async def _spf(
 
 
 async def _signatures(
-    resolver: Resolver, raw: bytes, known: Authentication, deadline: float
+    resolver: Resolver, arrival: Arrival, known: Authentication, deadline: float
 ) -> tuple[tuple[Signature, ...], Arc]:
+    raw = arrival.raw
     mail = await off_loop_if_large(len(raw), lambda: SignedMail(raw))
     verifier = Verifier(resolver, mail, len(raw))
     if known.dkim is not None:
         return known.dkim, known.arc or await check_arc(verifier, deadline)
     return await asyncio.gather(
-        check_dkim(verifier, time.time(), deadline), check_arc(verifier, deadline)
+        check_dkim(verifier, arrival.time, deadline), check_arc(verifier, deadline)
     )
 
 

@@ -20,7 +20,9 @@ KEY = "rsa._domainkey.example.net"
 def check(resolver):
     def run(raw=MAIL, sender="a@example.net", client="192.0.2.1", author="example.net", seconds=20):
         host = Client(ip_address(client), helo="mx.example.net") if client else None
-        return authenticate(resolver, Arrival(raw, sender, host), Authentication(author), seconds)
+        return authenticate(
+            resolver, Arrival(raw, sender, host, time=0), Authentication(author), seconds
+        )
 
     return run
 

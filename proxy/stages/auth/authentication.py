@@ -1,5 +1,6 @@
 """One Authentication for a case, shared by all who ask."""
 
+import time
 from dataclasses import replace
 
 from proxy.auth.results import Authentication
@@ -32,7 +33,7 @@ async def _authenticate(case: Case) -> Authentication:
         return known
     from proxy.auth.check import Arrival, authenticate  # Its libraries are slow to import.
 
-    arrival = Arrival(case.message.raw, _sender(case), case.origin.client)
+    arrival = Arrival(case.message.raw, _sender(case), case.origin.client, _arrival_time(case))
     return await authenticate(case.site.resolver, arrival, known, case.site.settings.auth.timeout)
 
 
@@ -47,6 +48,12 @@ def _trusted_results(case: Case) -> Authentication:
     found = parse_results(value for value in fields if server_of(value) in trusted)
     same_author = found.dmarc and found.dmarc.domain == author
     return replace(found, author=author, dmarc=found.dmarc if same_author else None)
+
+
+def _arrival_time(case: Case) -> float:
+    """RFC 6376 section 3.5: a signature must not expire while the mail lies in our own queue."""
+    received = case.message.hops[0].time if case.message.hops else None
+    return min(received.timestamp(), time.time()) if received else time.time()
 
 
 def _sender(case: Case) -> str | None:

@@ -88,7 +88,9 @@ def _proofs(case: Case, authentication: Authentication) -> Iterator[Finding]:
         yield codes.AUTH_ALIGNED.found(author)
     # Anyone can write list fields, so they count only for a domain that has proved itself.
     list_id = case.message.headers.raw("list-id").rpartition("<")[2].strip("> ")
-    if list_id and authentication.proves(list_id):
+    # A newsletter has them too, but passes nobody else's mail on, and so has nothing to excuse.
+    passes_on = "list-post" in case.message.headers or not are_aligned(list_id, author)
+    if list_id and passes_on and authentication.proves(list_id):
         yield codes.AUTH_LIST.found(list_id)
     sender = case.origin.sender or ""
     if original_sender(sender) and authentication.proves(domain_of(sender)):

@@ -46,6 +46,16 @@ async def test_trusted_servers_results_are_taken_only_in_transit(judge_with):
     assert (await judge.examine(raw)).overall.codes == []
 
 
+@pytest.mark.parametrize(("year", "reason"), [(2020, "no key"), (2024, "expired")])
+async def test_signature_expires_by_the_time_of_arrival(judge, year, reason):
+    raw = make_mail(
+        Received=f"by mx.example.com; 1 Jan {year} 00:00:00 +0000",
+        DKIM_Signature="v=1; a=rsa-sha256; d=example.net; s=s; h=from; x=1600000000; bh=AA; b=AA",
+    )
+    (found,) = (await judge.examine(raw)).overall.reasons
+    assert found.evidence == f"example.net: {reason}"
+
+
 async def test_dns_outage_weighs_nothing(judge, dns):
     dns.fail("*")
     overall = (await judge.examine(make_mail(), arriving(client=STRANGER))).overall
@@ -57,6 +67,11 @@ async def test_mailing_list_is_no_forgery_if_it_authenticates(judge, dns, client
     raw = signed(make_mail(List_Id="Users <users.example.org>"), dns, "example.net") + b"Footer\r\n"
     judgement = await judge.examine(raw, arriving("users-bounces@example.org", client))
     assert judgement.overall.score == score
+
+
+async def test_senders_own_list_id_excuses_nothing(judge):
+    judgement = await judge.examine(make_mail(List_Id="<news.example.net>"), arriving())
+    assert judgement.overall.codes == ["AUTH_ALIGNED"]
 
 
 async def test_forwarder_with_the_authors_signature_is_no_forgery(judge, dns):
