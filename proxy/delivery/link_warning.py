@@ -5,6 +5,7 @@ import html
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import count
 from urllib.parse import urljoin
 
 from proxy.i18n import N_, translate
@@ -35,6 +36,7 @@ _REPLACED_FIELDS = re.compile(
     rb"^content-(?:type|transfer-encoding|md5|length)[ \t]*:.*(?:\n[ \t].*)*\n?",
     re.IGNORECASE | re.MULTILINE,
 )
+_MAX_MARKS = 2000  # Each makes the mail larger.
 _PROTECTED_TYPES = ("multipart/signed", "multipart/encrypted")
 _INLINE_PGP = re.compile(r"^-----BEGIN PGP (?:SIGNED )?MESSAGE-----", re.MULTILINE)
 
@@ -69,6 +71,7 @@ def _is_protected(message: Message) -> bool:
 
 def _mark_html(source: str, warnings: Mapping[str, str]) -> str:
     base = ""
+    marks = count()
 
     def mark(tag: re.Match[str]) -> str:
         nonlocal base
@@ -80,7 +83,7 @@ def _mark_html(source: str, warnings: Mapping[str, str]) -> str:
         if base and href not in warnings:
             with suppress(ValueError):
                 href = urljoin(base[:2000], href)
-        if href not in warnings:
+        if href not in warnings or next(marks) >= _MAX_MARKS:
             return tag[0]
         return f'<span style="{_STYLE}">{html.escape(warnings[href])}</span> {tag[0]}'
 

@@ -60,7 +60,9 @@ def _entry(line: str, index: Path, number: int, labelled: bool) -> Entry:
         raise InputError(f"{place}: the label is {word[:40]!r}, not spam or ham")
     if label and (" " not in name or re.search(r"[./\\]", name)):
         raise InputError(f"{place}: there is no file {str(index.parent / name)[:300]!r}")
-    raise _NoEntry(f"{place}: expected spam or ham, then the path of a mail")
+    unlabelled = _find(index.parent, line, "")
+    problem = InputError if unlabelled and unlabelled[1].is_file() else _NoEntry
+    raise problem(f"{place}: expected spam or ham, then the path of a mail")
 
 
 def _find(folder: Path, name: str, separator: str) -> tuple[str, Path] | None:

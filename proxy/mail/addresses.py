@@ -8,7 +8,7 @@ from proxy.mail.headers import decode_words
 
 _USUAL = re.compile(r'(?:"([^"\\]*)"\s*|([^"<>(),;:\\]*))<([^\s<>"(),;:]+)>')
 _TOKEN = re.compile(
-    r"""(?P<quoted>"(?:[^"\\]|\\.){0,2000}")"""
+    r"""(?P<quoted>"(?:[^"\\]+|\\.?)*+(?:"|$))"""
     r"|(?P<comment>\((?:[^()]|\([^()]{0,200}\)){0,500}\))"
     r"|(?P<angle><[^<>]*(?:>|$))"
     r"|(?P<separator>[,;:])"
@@ -101,7 +101,9 @@ def _is_bare(word: str) -> bool:
 
 def _unquote(phrase: str) -> str:
     pieces = (
-        _QUOTED_PAIR.sub(r"\1", token[0][1:-1]) if token.lastgroup == "quoted" else token[0]
+        _QUOTED_PAIR.sub(r"\1", token[0][1:].removesuffix('"'))
+        if token.lastgroup == "quoted"
+        else token[0]
         for token in _TOKEN.finditer(phrase)
     )
     return " ".join("".join(pieces).split()) if '"' in phrase else phrase

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from proxy.mail.budget import Budget
 from proxy.mail.html import Page, read_html
 from proxy.mail.links import Link, find_urls
-from proxy.mail.parts import Part
+from proxy.mail.parts import Part, read_part
 
 _REPEATS_PER_LINK = 20
 
@@ -20,6 +20,11 @@ class Body:
         self._hrefs: set[str] = set()
         self._repeats = 0
         self._written: list[str] = []
+        # A mail that is nothing but another mail is shown as that one.
+        depth = 0
+        while root.is_mail and budget.allows("archive_depth", depth := depth + 1):
+            inner = root.data
+            root = read_part(inner, 0, len(inner), budget)
         self.text = self._read(root)
         for text in self._written:
             self._add(Link(url) for url in find_urls(text))

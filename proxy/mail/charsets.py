@@ -6,6 +6,7 @@ import re
 from functools import lru_cache
 
 _SAMPLE_BYTES = 2048
+_MAX_BIG5_REPAIRS = 1000
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _NON_ASCII = re.compile(rb"[\x80-\xff]")
 
@@ -170,10 +171,11 @@ def _decode_wide(data: bytes, codec: str) -> str:
 
 
 def _decode_leniently(data: bytes, codec: str) -> str:
-    # The Big5 handler runs in Python, too slowly for megabytes of noise.
-    big5 = codec in ("cp950", "big5hkscs") and len(data) < 1 << 19
     try:
-        text = data.decode(codec, "checkspam.big5" if big5 else "replace")
+        text = data.decode(codec, "replace")
+        # The handler runs in Python, too slowly for a text that is all noise.
+        if codec in ("cp950", "big5hkscs") and 0 < text.count("\ufffd") < _MAX_BIG5_REPAIRS:
+            text = data.decode(codec, "checkspam.big5")
     except (ValueError, LookupError, RuntimeError):
         return data.decode("cp1252", "replace")
     return without_surrogates(text) if codec == "utf_7" else text

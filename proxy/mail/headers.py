@@ -13,12 +13,14 @@ from proxy.mail.transfer import decode_base64
 _FIELD = re.compile(r"^([!-9;-~]+)[ \t]*:[ \t]*(.*(?:\n[ \t].*)*)", re.MULTILINE)
 _END_OF_FIELDS = re.compile(rb"\n(?![ \t]|[!-9;-~]{1,200}[ \t]{0,20}:)")
 _FIELD_START = re.compile(rb"[!-9;-~]{1,200}[ \t]{0,20}:")
-_BLANK_LINE = re.compile(rb"\n\r?\n")
+_BLANK_OR_BOUNDARY = re.compile(rb"\n(?:\r?\n|(?=--))")
+_NEARBY_BYTES = 300
 _MIME_FIELD = re.compile(rb"\ncontent-(?:type|transfer-encoding|disposition):", re.IGNORECASE)
 _MAIN_FIELD = re.compile(rb"\n(?:from|subject|date|message-id|received):", re.IGNORECASE)
 _ENCODED_WORD = re.compile(
     r"=\?([^?\s]{0,60})\?([bq])\?([^?]*(?:\?(?![=]|[bq]\?)[^?]*){0,8}?)\?=", re.IGNORECASE
 )
+_LAST_LETTERS = {1: b"=", 2: b"=AQgw", 3: b"=AEIMQUYcgkosw048"}
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
 
 
@@ -96,9 +98,13 @@ def read_headers(raw: bytes, start: int, end: int, budget: Budget) -> tuple[Head
     elif stop < reach:
         budget.defects.add("header_line")
         # Clients skip a stray line, so the fields behind it must not escape us.
-        blank = _BLANK_LINE.search(raw, stop, reach)
-        rest = (max(start, stop - 1), blank.start() if blank else reach)
-        if _MIME_FIELD.search(raw, *rest) or (stop > start and _MAIN_FIELD.search(raw, *rest)):
+        stray = max(start, stop - 1)
+        blank = _BLANK_OR_BOUNDARY.search(raw, stray, reach)
+        last_line = blank.start() if blank else reach
+        nearby = min(last_line, stray + _NEARBY_BYTES)
+        if _MIME_FIELD.search(raw, stray, last_line) or (
+            stop > start and _MAIN_FIELD.search(raw, stray, nearby)
+        ):
             stop, body = (blank.start() + 1, blank.end()) if blank else (reach, reach)
     budget.spend("header_bytes", stop - start)
     return Headers(raw[start:stop]), body
@@ -149,18 +155,14 @@ def _decode_run(run: list[tuple[str, str]], charset: str, hint: str | None) -> s
     ]
     if charset.startswith("utf-16"):  # Each word has a byte order mark of its own.
         return "".join(charsets.decode(piece, charset) for piece in pieces)
-    text = charsets.decode(b"".join(pieces), charset, hint)
-    if kinds == {"b"} and any(len(payload) % 4 for payload in payloads[:-1]):
-        # Either the padding was left out, or the cut went through the base64 itself.
-        whole = charsets.decode(decode_base64(b"".join(payloads)), charset, hint)
-        return min(text, whole, key=lambda reading: _oddness(reading, charset))
-    return text
+    if kinds == {"b"} and _cut_through_base64(payloads):
+        pieces = [decode_base64(b"".join(payloads))]
+    return charsets.decode(b"".join(pieces), charset, hint)
 
 
-def _oddness(text: str, charset: str) -> int:
-    lost = len(text) - len(
-        text.encode(charsets.codec_for(charset) or "ascii", "ignore").decode(
-            charsets.codec_for(charset) or "ascii", "ignore"
-        )
+def _cut_through_base64(payloads: list[bytes]) -> bool:
+    """A word that only lacks its padding ends in zero bits. One that was cut seldom does."""
+    return any(
+        len(payload) % 4 and payload[-1:] not in _LAST_LETTERS[len(payload) % 4]
+        for payload in payloads[:-1]
     )
-    return lost + text.count("\ufffd") + len(_CONTROLS.findall(text))

@@ -55,6 +55,7 @@ _NOT_TYPED = frozenset({"hidden", "submit", "button", "image", "reset", "checkbo
 _STYLING = frozenset({"style", "class", "id", "hidden", "color", "bgcolor", "background", "text"})
 _INLINE_PICTURE = re.compile(r"(;base64,)[A-Za-z0-9+/=\r\n]{2000,}")
 _REFRESH = re.compile(r"url\s*=\s*['\"]?([^'\"]+)", re.IGNORECASE)
+_USUAL_END_TAGS = 50_000
 _CHUNK = 1 << 15
 
 
@@ -97,11 +98,13 @@ def read_html(source: str, budget: Budget) -> Page:
     reader = _Reader()
     # Callbacks, since lxml's tree drops text that is deeply nested or follows </html>.
     parser = etree.HTMLParser(target=reader, encoding="utf-8", huge_tree=True, no_network=True)
+    walked = 0
     try:
         for start in range(0, len(data), _CHUNK):
-            parser.feed(data[start : start + _CHUNK])
+            parser.feed(chunk := data[start : start + _CHUNK])
             # The parser walks all open elements for each stray end tag.
-            if not budget.allows("html_depth", len(reader.looks)):
+            walked += len(reader.looks) * chunk.count(b"</")
+            if not budget.allows("html_depth", max(len(reader.looks), walked // _USUAL_END_TAGS)):
                 break
         if data:
             parser.close()

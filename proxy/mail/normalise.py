@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import deque
 from enum import StrEnum
 from functools import cache
 from typing import Any, NamedTuple
@@ -19,11 +20,15 @@ _ANY_INVISIBLE = re.compile(f"[{_INVISIBLE}]+")
 _SPLIT_WORD = re.compile(
     rf"(?<=[A-Za-z{_HAN}])(?!\u00ad[^{_INVISIBLE}])[{_INVISIBLE}]+(?=[A-Za-z{_HAN}])"
 )
+_PADDING = re.compile(rf"[\s{_INVISIBLE}]{{8,}}")
+_PIECE = 10_000
 _OVERRIDE = re.compile("\u202e")
 _STYLED = r"\U0001d400-\U0001d7ff\U0001f130-\U0001f189\u24b6-\u24e9"
 _STYLED_WORD = re.compile(f"[{_STYLED}]{{3,}}")
 _BOXED = re.compile(r"[\U0001f150-\U0001f189]")
-_STRAY_MARKS = re.compile(r"(?<=[A-Za-z])[\u0300-\u036f\u0730-\u074a\u1ab0-\u1aff\u20d0-\u20f0]+")
+_STRAY_MARKS = re.compile(
+    r"(?<=[A-Za-z])[\u0330-\u0357\u0359-\u036f\u0730-\u074a\u1ab0-\u1aff\u20d0-\u20f0]+"
+)
 _ANY_HAN = re.compile(f"[{_HAN}]")
 _SPACER = r"[ \t*_.|/~^#·•+=-]"
 _SPACED_HAN = re.compile(
@@ -116,10 +121,14 @@ def normalise(text: str) -> Normalised:
 
 
 def _shorten(text: str) -> str:
-    half = MAX_CHARACTERS // 2
-    # Blank padding must not push the words out of what is kept.
-    text = text.strip()
-    return text if len(text) <= MAX_CHARACTERS else f"{text[:half]}\n{text[1 - half :]}"
+    """The beginning and the end, without the blank padding that would push the words out."""
+    starts = deque(range(0, len(text), _PIECE))
+    head = tail = ""
+    while starts and len(head) < MAX_CHARACTERS // 2:
+        head += _PADDING.sub("\n", text[(start := starts.popleft()) : start + _PIECE])
+    while starts and len(tail) < MAX_CHARACTERS // 2:
+        tail = _PADDING.sub("\n", text[(start := starts.pop()) : start + _PIECE]) + tail
+    return f"{head}\n{tail}" if starts else head + tail
 
 
 def _compatible(text: str) -> str:

@@ -9,11 +9,11 @@ from proxy.mail.headers import decode_words, unfold
 # The semicolon is optional, as it is to clients.
 _PARAMETER = re.compile(
     r"""(?<![^;\s")])([^\s;="*()]{1,60})(?:\*(\d{1,4}))?(\*)?[ \t]{0,20}=[ \t]*"""
-    r"""(?:"((?:[^"\\]+|\\(?!"[ \t]*(?:;|$)).|\\)*)"?|([^;]*))""",
+    r"""(?:"((?:[^"\\]+|\\(?!"[ \t]*(?:;|$)).|\\)*)"?"""
+    r"""|((?:[^; \t]+|[ \t](?!(?i:(?:file)?name[*\d]{0,6}|charset|boundary)=))*+))""",
     re.ASCII,
 )
 _QUOTED_PAIR = re.compile(r'\\(["\\])')
-_NEXT_PARAMETER = re.compile(r"[ \t](?=(?:file)?name\*?\d{0,4}\*?=|charset=|boundary=)", re.I)
 _TOKEN = re.compile(r"[\s\"']*(?:\([^()]*\)\s*)?([^\s;\"'(),]*)")
 
 
@@ -31,8 +31,6 @@ class Parameters:
         if "=" not in source:
             return
         line = source.replace("\r", "").replace("\n", "")
-        if line.count("=") > line.count(";") and '"' not in line:
-            line = _NEXT_PARAMETER.sub(";", line)
         for name, number, star, quoted, bare in _PARAMETER.findall(line):
             value = quoted or bare.strip(" \t")
             if number or star:

@@ -34,12 +34,12 @@ class Part:
         self.ancestors = ancestors
         """The types of the multiparts around it, outermost first."""
         self.children: list[Part] = []
-        stated = self._source("content-type")
+        stated = self._source("content-type", "multipart/")
         self.parameters = Parameters(stated)
         kind = first_token(stated)
         default = "message/rfc822" if ancestors[-1:] == ("multipart/digest",) else "text/plain"
         self.content_type: str = kind if "/" in kind else default
-        self.encoding = first_token(self._source("content-transfer-encoding"))
+        self.encoding = first_token(self._source("content-transfer-encoding", "base64"))
         self.disposition = first_token(self._source("content-disposition"))
         self.charset = self.parameters.source("charset") or None
 
@@ -116,8 +116,11 @@ class Part:
         for child in self.children:
             yield from child.walk()
 
-    def _source(self, name: str) -> str:
+    def _source(self, name: str, preferred: str = "") -> str:
+        """Of a field given twice, the one that could hide more from us."""
         sources = self.headers.sources(name)
+        if len(sources) > 1:
+            return min(sources, key=lambda source: not first_token(source).startswith(preferred))
         return sources[0] if sources else ""
 
     def __repr__(self) -> str:
@@ -166,8 +169,11 @@ def _split(
     spans: list[tuple[int, int]] = []
     opened: int | None = None
     misses = 0
-    at = start - 1 if buffer.startswith(marker[1:], start, end) else buffer.find(marker, start, end)
-    if at < 0 and not buffer.startswith(marker[1:], start, end):
+    at = start - 1
+    if (
+        not buffer.startswith(marker[1:], start, end)
+        and (at := buffer.find(marker, start, end)) < 0
+    ):
         return spans
     while len(spans) <= budget.limits.mime_parts:
         position = at + len(marker)

@@ -62,8 +62,9 @@ def parse_received(value: str) -> Hop:
     # The first word is the client's own to choose, so nothing is searched for inside it.
     first, _, rest = lowered[5:].partition(" ")
     if first.startswith("(") or first.endswith((")", "),")):
-        first, bracket, comment = first.partition("(")
-        rest = f"{bracket}{comment} {rest}" if " (" not in _split_at_by(" " + rest)[0] else rest
+        name_only, bracket, comment = first.partition("(")
+        if " (" not in _split_at_by(" " + rest)[0]:
+            first, rest = name_only, f"{bracket}{comment} {rest}"
     source, by = _split_at_by(" " + rest)
     stated = _STATED_HELO.search(source)
     if stated:  # Exim and qmail put the reverse name first, and the greeting in a comment.

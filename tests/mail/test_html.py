@@ -1,0 +1,75 @@
+import pytest
+
+from proxy.mail import Form, parse
+from tests.support.mails import make_mail
+
+
+def read(html):
+    return parse(make_mail(html=html))
+
+
+def test_text_is_laid_out_as_a_browser_would():
+    message = read("<title>t</title><p>Vi<!-- x --><b>sit</b>\n us<br>to&shy;day</html><div>&lt;3")
+    assert message.text == "Visit us\nto\xadday\n<3"
+
+
+@pytest.mark.parametrize(
+    "hidden",
+    [
+        '<div style="DISPLAY : none !important"><b style="display:block">filler</b></div>',
+        '<span style="font-size:0">filler</span>',
+        '<span style="opacity:0">filler</span>',
+        '<div style="max-height:0;overflow:hidden">filler</div>',
+        '<font color="#FFFFFF">filler</font>',
+        '<div style="background:#123456"><i style="color:rgb(18,52,86)">filler</i></div>',
+        '<style>p, .x {display:none}</style><b class="y x">filler</b>',
+        "<p hidden>filler</p>",
+    ],
+)
+def test_hidden_text(hidden):
+    message = read(f"<p>shown</p>{hidden}")
+    assert (message.text, message.hidden_text) == ("shown", "filler")
+
+
+@pytest.mark.parametrize(
+    "html",
+    [
+        '<div style="font-size:0"><p style="font-size:14px">shown</p></div>',
+        '<table bgcolor="#003366"><tr><td style="color:#fff">shown',
+        '<div style="background:url(a.png)"><b style="color:white">shown</b></div>',
+        '<div style="background:#fff url(a.png)"><b style="color:white">shown</b></div>',
+        '<style>@media (max-width:9px){.x{display:none}}</style><p class="x">shown',
+        '<style>td{background:navy}</style><table><tr><td style="color:#fff">shown',
+        "<div>" * 500 + "shown",
+    ],
+)
+def test_text_that_only_seems_hidden(html):
+    assert read(html).text == "shown"
+
+
+def test_links_have_their_whole_visible_label():
+    message = read(
+        '<base href="https://example.org/a/">'
+        '<a href=" example.net/x ">www.exam<font></font>ple.com<i hidden>.filler</i></a>'
+        '<a href="https://example.net/?a=1&amp;b=2"><img src="cid:1"></a> see http://example.com/z.'
+    )
+    assert [(link.host, link.label, link.source, link.picture_only) for link in message.links] == [
+        ("example.org", "www.example.com", "html", False),
+        ("example.net", "", "html", True),
+        ("example.com", "", "text", False),
+    ]
+    assert message.links[1].href == "https://example.net/?a=1&b=2"
+
+
+def test_forms_and_pictures():
+    message = read(
+        '<form action="https://example.net/in"><input name=u><input type=PASSWORD>'
+        '<input type=submit></form><img src=a width=1 height=1><a href="#"><img src=b></a>'
+    )
+    assert message.forms == (Form("https://example.net/in", True, 2),)
+    assert [(each.linked, each.tiny) for each in message.pictures] == [(False, True), (True, False)]
+
+
+def test_charset_from_the_page_itself():
+    raw = b"Content-Type: text/html\n\n<meta charset=koi8-r>" + "Привет".encode("koi8-r")
+    assert parse(raw).text == "Привет"

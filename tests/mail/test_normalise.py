@@ -1,0 +1,39 @@
+import pytest
+
+from proxy.mail.normalise import MAX_CHARACTERS, Disguise, normalise
+
+
+@pytest.mark.parametrize(
+    ("written", "plain", "disguise"),
+    [
+        ("𝐏𝐚𝐲 now", "Pay now", Disguise.STYLED_LETTERS),
+        ("🅿🅰🆈", "PAY", Disguise.STYLED_LETTERS),
+        ("pass\u200bword", "password", Disguise.INVISIBLE),
+        ("p\u0336ay", "pay", Disguise.INVISIBLE),
+        ("a \u202efdp", "a fdp", Disguise.DIRECTION),
+        ("Аccоunt", "Account", Disguise.MIXED_SCRIPT),
+        ("代 開*發.票", "代开发票", Disguise.SPACED_HAN),
+    ],
+)
+def test_disguises_are_taken_off_and_reported(written, plain, disguise):
+    result = normalise(written)
+    assert (result.text, list(result.disguises)) == (plain, [disguise])
+
+
+@pytest.mark.parametrize(
+    ("written", "plain"),
+    [
+        ("Привет, café, 5 μm", "Привет, café, 5 μm"),
+        ("會議 時間 地點", "会议 时间 地点"),
+        ("加ＱＱ１２３", "加QQ123"),
+        ("Preview \u200c \u200c hy\xadphen", "Preview   hyphen"),
+        ("ta\u030dk", "ta\u030dk"),
+    ],
+)
+def test_honest_text_is_no_disguise(written, plain):
+    assert normalise(written) == (plain, {})
+
+
+def test_blank_padding_does_not_push_words_out():
+    padding = " \n" * MAX_CHARACTERS
+    assert "offer" in normalise(f"a{padding}offer{padding}z").text
