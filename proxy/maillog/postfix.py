@@ -1,12 +1,13 @@
 """The grammar of what Postfix logs.
 
 Clients choose their addresses and HELO names, and other servers their replies. So each pattern is
-anchored, takes the client from where only Postfix writes, and never backtracks far.
+anchored, takes the client from where only Postfix writes, and never backtracks far. Groups are
+atomic, not possessive: the Python 3.11.2 of Debian 12 matches possessive groups wrongly.
 """
 
 import re
 
-_ADDRESS = r'((?:[^>"]++|"(?:[^"\\]++|\\.)*+")*+|[^>]*+)'
+_ADDRESS = r'((?>(?:[^>"]++|"(?:[^"\\]++|\\.)*")*)|[^>]*+)'
 _CLIENT = r"([^\s\[]{0,255}+)\[([^\]\s]{1,60}+)\](?::\d++)?"
 # Short or long, a queue id is no word, such as "statistics" or "Deleted".
 _ID = r"(?![A-Z]?[a-z]++\b)[0-9A-Za-z]{4,24}+"
@@ -22,7 +23,7 @@ MESSAGE_ID = re.compile(r"message-id=<?([^>]{0,320})")
 ACTIVE = re.compile(rf"from=<{_ADDRESS}>, size=(\d{{1,15}}), nrcpt=(\d{{1,9}})")
 DELIVERY = re.compile(
     rf"to=<{_ADDRESS}>, (?:orig_to=<{_ADDRESS}>, )?relay=([^,]++), "
-    r"(?:(?!dsn=|status=)[a-z_]++=[^,]*+, )*+(?:dsn=([\d.]++), )?(?:tls=[^,]*+, )?"
+    r"(?>(?:(?!dsn=|status=)[a-z_]++=[^,]*+, )*)(?:dsn=([\d.]++), )?(?:tls=[^,]*+, )?"
     r"status=([a-z-]++) ?(.*)"
 )
 BARE_DELIVERY = re.compile(r"to=([^<,]++), (?:orig_to=([^<,]++), )?(?=relay=)")

@@ -26,7 +26,7 @@ _STAMP = rf"(?:[A-Z][a-z]{{2}} (?=\d{{4}}))?({CLASSIC}|{DATED})(?:[.,]\d{{1,9}})
 # Most lines are of this kind, which takes half as long to match as the general one.
 _USUAL = re.compile(
     r"([A-Z][a-z][a-z] [ \d]\d \d\d:\d\d:\d\d|\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)"
-    r"(?:\.\d{6})?+([+-]\d\d:\d\d)?+ ([\w.-]{1,255}+) ([\w./-]{1,100}+)\[(\d{1,10}+)\]: (?=\w)",
+    r"(?:\.\d{6})?([+-]\d\d:\d\d)? ([\w.-]{1,255}+) ([\w./-]{1,100}+)\[(\d{1,10}+)\]: (?=\w)",
     re.ASCII,
 )
 _TRADITIONAL = re.compile(
@@ -37,7 +37,7 @@ _TRADITIONAL = re.compile(
 )
 _RFC_5424 = re.compile(
     rf"(?:<\d{{1,3}}>)?1 {_STAMP} (\S{{1,255}}+) (\S{{1,100}}+) (\S{{1,128}}+) \S++ "
-    r'(?:-|(?:\[(?:[^\]"]++|"(?:[^"\\]++|\\.)*+")*+\])++) *+\ufeff?',
+    r'(?:-|(?>(?:\[(?:[^\]"]++|"(?:[^"\\]++|\\.)*")*\])+)) *+\ufeff?',
     re.ASCII,
 )
 # Stray bytes, or the file's name as grep puts it in front.

@@ -1,8 +1,10 @@
 import json
+import re
 from datetime import UTC, datetime
 
 import pytest
 
+from proxy.maillog import postfix, syslog
 from proxy.maillog.stamps import Clock
 from proxy.maillog.syslog import FOREIGN, NEIGHBOUR, read_entry
 
@@ -66,3 +68,10 @@ def test_another_program_cannot_pass_for_postfix_by_quoting_it(tag, program):
 )
 def test_nonsense_is_no_entry(line):
     assert read_entry(line, Clock(UTC_TIME)) is None
+
+
+@pytest.mark.parametrize("module", [postfix, syslog])
+def test_no_pattern_has_a_possessive_group_which_early_python_3_11_gets_wrong(module):
+    patterns = [each.pattern for each in vars(module).values() if isinstance(each, re.Pattern)]
+    assert patterns
+    assert [each for each in patterns if re.search(r"(?<!\\)\)[*+?]\+", each)] == []
