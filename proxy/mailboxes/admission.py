@@ -90,4 +90,4 @@ def sign_of_a_robot(message: Message) -> str | None:
 
 
 def is_report(message: Message) -> bool:
-    return message.root.content_type == "multipart/report"
+    return message.headers.raw("content-type").lower().startswith("multipart/report")

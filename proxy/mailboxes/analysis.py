@@ -11,7 +11,9 @@ from proxy.mailboxes.forwards.specimen import Form, Specimen
 from proxy.pipeline import codes as pipeline_codes
 from proxy.pipeline.judge import Judge
 from proxy.stages.base import Case
-from proxy.stages.lists.codes import LIST_ALLOWED
+from proxy.stages.links import codes as link_codes
+from proxy.stages.lists.codes import LIST_ALLOWED, LIST_BLOCKED
+from proxy.stages.lists.decision import DECISIVE_HITS
 from proxy.store import history_search
 from proxy.store.history import Entry
 
@@ -93,6 +95,10 @@ async def _analyse_one(judge: Judge, mail: Specimen, user: str | None) -> Analys
     assessment = _worst([*judgement.personal.values(), judgement.overall])
     if recalled and original:
         assessment = _with_more(judge, assessment, seen_then, original.kind)
+    if LIST_BLOCKED in decisions and user:  # Set aside only so that the other stages would run.
+        assessment = _with_more(
+            judge, assessment, [("lists", LIST_BLOCKED.found("", DECISIVE_HITS))]
+        )
     if mail.exceeded:
         limit = (pipeline_codes.STAGE, pipeline_codes.LIMIT_EXCEEDED.found(mail.exceeded))
         assessment = _with_more(judge, assessment, [limit])
@@ -108,13 +114,15 @@ async def _analyse_one(judge: Judge, mail: Specimen, user: str | None) -> Analys
 
 
 def _cannot_be_judged_now(stage: str, code: Code, form: Form, recalled: bool) -> bool:
-    if form.has_headers and not recalled:
-        return False
-    if form is Form.INLINE:
-        return stage == "auth"  # The forgery stage itself passes over fields that are lost.
-    # Pasted text has no sender. For a recalled mail the record knows better: a mail program may
-    # break a signature, and a colleague's mail looks forged once nothing vouches for its client.
-    return stage == "auth" or code.name.startswith("FORGERY_")
+    of_the_sender = stage == "auth" or code.name.startswith("FORGERY_")
+    if form.has_headers:
+        # The record knows better: a mail program may break a signature, and a colleague's mail
+        # looks forged once nothing vouches for its client.
+        return recalled and of_the_sender
+    if code is link_codes.UNRELATED:
+        return True  # It rests on the mail's parts, which the user's program has written anew.
+    # The forgery stage itself passes over lost fields, and judges the name and address.
+    return of_the_sender if form is Form.PASTED else stage == "auth"
 
 
 def _with_more(

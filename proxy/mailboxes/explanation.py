@@ -15,24 +15,15 @@ from proxy.mail.domains import registrable_domain
 from proxy.mailboxes import wording
 from proxy.mailboxes.analysis import Analysis
 from proxy.mailboxes.forwards.specimen import Form
-from proxy.mailboxes.letters import plain, quoted
+from proxy.mailboxes.letters import quoted
 from proxy.mailboxes.link_lines import LinkLine, link_lines
+from proxy.mailboxes.points import Point, main_points, one_for_each_code
 from proxy.mailboxes.wording import Conclusion, Speaker, Tone
 
-MAX_REASONS = 5
 _MAX_ROWS = 15
 _DECEITFUL_KINDS = ("phishing", "fraud", "malware")
 _DECEITFUL_STAGES = ("links", "auth")
-_GRAVE = (Effect.VIRUS, Effect.BANNED, Effect.PAST_LIMIT)
 _PLAIN_ADDRESS = re.compile(r"(?!www\.)[\w.+=-]{1,64}@(?!www\.)[\w.-]{1,100}")
-
-
-@dataclass(frozen=True, slots=True)
-class Point:
-    code: str
-    sentence: str
-    evidence: str
-    favourable: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +60,7 @@ def explain(
     subject = quoted(message.text if pasted else message.subject, 100) or say(wording.NO_SUBJECT)
     about = wording.ABOUT if str(message.author) else wording.ABOUT_NAMELESS
     links, more_links = link_lines(analysis.case, assessment, say)
-    rows = _distinct(weightiest(assessment.reasons))[:_MAX_ROWS]
+    rows = one_for_each_code(r for r in weightiest(assessment.reasons) if r.hits)[:_MAX_ROWS]
     return Explanation(
         subject=subject,
         about=say(
@@ -81,7 +72,7 @@ def explain(
         label=say(conclusion.label),
         verdict=say(conclusion.verdict),
         advice=say(conclusion.advice),
-        reasons=_points(assessment, effects, say),
+        reasons=main_points(assessment, message, effects, say),
         sender=() if pasted else tuple((say(k), v) for k, v in _sender_facts(analysis) if v),
         proof="" if pasted else _proof(analysis, say),
         links=links,
@@ -128,32 +119,6 @@ def _conclusion(assessment: Assessment, effects: Mapping[str, Effect]) -> Conclu
 
 def _is_blind_spot(reason: Reason, effects: Mapping[str, Effect]) -> bool:
     return effects.get(reason.code) is Effect.NOTE and reason.stage in ("virus", "attachments")
-
-
-def _points(
-    assessment: Assessment, effects: Mapping[str, Effect], say: Speaker
-) -> tuple[Point, ...]:
-    """The grave ones first, then by weight. Under a warning, what speaks against it comes first."""
-    warns = assessment.verdict is not Verdict.HAM
-    telling = [r for r in weightiest(assessment.reasons) if effects.get(r.code) is not Effect.NOTE]
-    telling.sort(key=lambda r: (effects.get(r.code) not in _GRAVE, warns and r.hits < 0))
-    if assessment.verdict not in (Verdict.HAM, Verdict.GRAY):
-        telling = [reason for reason in telling if reason.hits >= 0]
-    return tuple(
-        Point(reason.code, plain(say(reason.explanation), 300), _evidence(reason), reason.hits < 0)
-        for reason in _distinct(telling)[:MAX_REASONS]
-    )
-
-
-def _evidence(reason: Reason) -> str:
-    return quoted(reason.evidence.replace(" -> ", " → "), 160)
-
-
-def _distinct(reasons: list[Reason]) -> list[Reason]:
-    firsts: dict[str, Reason] = {}
-    for reason in reasons:
-        firsts.setdefault(reason.code, reason)
-    return list(firsts.values())
 
 
 def _sender_facts(analysis: Analysis) -> Iterator[tuple[str, str]]:

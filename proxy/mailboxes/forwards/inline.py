@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from proxy.mailboxes.forwards.labels import LABEL_WITHIN_LINE, field_of
 
-MAX_LINES = 2000
+MAX_LINES = 500
 """How far down the block is looked for. Only the user's own note stands above it."""
 MAX_LINE = 2000
 MAX_BLOCK_LINES = 60
@@ -17,6 +17,7 @@ _FIELD = re.compile(r"\*?([^:：*<@]{1,24})\*?\s?[:：]\*?(.*)")
 _TABLE_ROW = re.compile(r"\|([^|]{1,24})\|(.*)\|")
 _RULER = re.compile(r"[-_=—]{3,}")
 _INTRODUCTION = re.compile(r"(?:[Ff]orwarded message|转发的邮件|轉寄的?郵件)[:：]$")
+_IMPORTANCE = re.compile(r"(?:Importance|重要性)[:：] ?\w{1,6}")
 _ENTITY = re.compile(r"&(?:nbsp|lt|gt|quot|amp);")
 _MAILTO_ECHO = re.compile(r"(?<=\S)<mailto:[^<>\s]{1,320}>")
 _ADDRESS = re.compile(r"""[^\s<>()\[\]"',;:：@]{1,64}@[^\s<>()\[\]"',;:@]{1,255}""")
@@ -126,6 +127,9 @@ def _read_fields(lines: Sequence[str], start: int) -> tuple[dict[str, str], int]
         else:
             break
         end = number + 1
+        # Programs that put the subject last may leave no gap, so the mail could pose as more fields.
+        if last == "subject" and fields.keys() >= {"from", "to", "date"}:
+            return fields, end + any(map(_IMPORTANCE.fullmatch, lines[end : end + 1]))
     return fields, end
 
 
@@ -142,7 +146,7 @@ def _continues(value: str, following: Sequence[str]) -> bool:
 def _pairs(line: str) -> list[tuple[str, str]]:
     if ruler := _RULER.match(line):
         return _run_together(line[ruler.end() :])
-    match = _FIELD.match(line) or _TABLE_ROW.match(line)
+    match = _TABLE_ROW.match(line) or _FIELD.match(line)
     name = field_of(match[1]) if match else None
     if not match or not name:
         return []

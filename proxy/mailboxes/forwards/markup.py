@@ -8,8 +8,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from proxy.mailboxes.forwards.inline import MAX_LINES, Block
+from proxy.mailboxes.forwards.inline import MAX_LINE, MAX_LINES, Block
 
+_MAX_TAGS = 20_000
 _TAG = re.compile(r"<(/?)([a-zA-Z][^\s/<>]{0,40})([^<>]*)>|<!--|<[!?][^<>]*>")
 _LINE_BREAKS = frozenset(
     ("br", "div", "p", "tr", "li", "hr", "table", "blockquote", "pre", "h1", "h2", "h3", "h4")
@@ -59,7 +60,7 @@ class Markup:
         for tag in _tags(self._source):
             text = self._source[position : tag.start]
             if preformatted:
-                *whole_lines, text = text.split("\n")
+                *whole_lines, text = text.split("\n", MAX_LINES)
                 for line in whole_lines:
                     position += len(line) + 1
                     self._add_line([*pieces, line], position, even_empty=True)
@@ -77,28 +78,34 @@ class Markup:
                 preformatted = not tag.closing
             if len(self.lines) >= MAX_LINES:
                 return
-        self._add_line([*pieces, self._source[position:]], len(self._source), even_empty=False)
+        rest = self._source[position : position + MAX_LINE]
+        self._add_line([*pieces, rest], position + len(rest), even_empty=False)
 
     def _add_line(self, pieces: list[str], end: int, *, even_empty: bool) -> None:
-        line = " ".join(html.unescape(_HUGE_NUMBER.sub("", "".join(pieces))).split())
+        line = " ".join(
+            html.unescape(_HUGE_NUMBER.sub("", "".join(pieces).strip()[: 4 * MAX_LINE])).split()
+        )
         if line or even_empty:
             self.lines.append(line)
             self._ends.append(end)
 
-    def _end_of_wrapper(self, inside: int) -> int:
-        """Where the innermost wrapper around this place closes."""
-        open_elements: list[bool] = []  # Whether each is such a wrapper.
-        for tag in _tags(self._source):
+    def _end_of_wrapper(self, start: int) -> int:
+        """Where the last wrapper closes, if the fields stand in one. Apple Mail uses several."""
+        open_elements: list[_Tag | None] = []  # Each wrapper's tag; None for another element.
+        wrapped, end = False, start
+        for count, tag in enumerate(_tags(self._source), 1):
+            if count == _MAX_TAGS:
+                return len(self._source)
             if tag.name not in ("div", "blockquote"):
                 continue
             if not tag.closing:
-                open_elements.append(tag.start < inside and bool(_WRAPPER.search(tag.attributes)))
-            elif open_elements and open_elements.pop() and tag.start >= inside:
-                # Apple Mail may close one quotation after the fields, and open another.
-                if _TAG.sub("", self._source[inside : tag.start]).strip():
-                    return tag.start
-                break
-        return len(self._source)
+                open_elements.append(tag if _WRAPPER.search(tag.attributes) else None)
+            elif not open_elements:
+                return len(self._source)  # The mail's own stray tag may have closed the wrapper.
+            elif (opening := open_elements.pop()) and tag.start >= start:
+                wrapped, end = wrapped or opening.start < start, tag.start
+        holds_the_mail = wrapped and _TAG.sub("", self._source[start:end]).strip()
+        return end if holds_the_mail else len(self._source)
 
 
 def without_marked_signature(source: str) -> str:
@@ -123,7 +130,9 @@ def _cell_gap(pieces: list[str]) -> str:
 def _tags(source: str) -> Iterator[_Tag]:
     """Each tag. A comment, style or script counts as one tag, with all that it holds."""
     position = 0
-    while match := _TAG.search(source, position):
+    for _ in range(_MAX_TAGS):
+        if not (match := _TAG.search(source, position)):
+            return
         name, closing, position = (match[2] or "").lower(), bool(match[1]), match.end()
         if match[0] == "<!--" or (name and not closing and name in _UNSEEN_UNTIL):
             end = _UNSEEN_UNTIL[name].search(source, position)

@@ -13,6 +13,8 @@ _MAX_FIELD = 500
 _SIGNATURE_LINES = 8
 _FIELD = re.compile(rb"[^\n]+\n?(?:[ \t][^\n]*\n?)*")
 _ADDED_ON_THE_WAY = (b"received:", b"dkim-signature:", b"authentication-results:", b"return-path:")
+_UNSUBSCRIBE = re.compile("unsubscribe|退[订訂]|取消(?:订阅|訂閱)", re.IGNORECASE)
+_REPLY = re.compile("(?:re|回复|答复|回覆) ?[:：]", re.IGNORECASE)
 # In plain text, a program writes a link's target in angle brackets after its label.
 _LABELLED_LINK = re.compile(r"(?<!\S)((?:https?://|www\.)[^\s<>]+)\s?<(https?://[^\s<>]+)>")
 
@@ -26,6 +28,11 @@ def rebuild(
     content = body.encode(errors="replace")
     digest = hashlib.sha256(content).hexdigest()[:32]
     usual = {"Message-ID": f"<{digest}@forward.invalid>"}
+    # Newsletters and replies are excused some things for these fields, which this one likely had.
+    if _UNSUBSCRIBE.search(body):
+        usual["List-Unsubscribe"] = "<mailto:list@forward.invalid>"
+    if _REPLY.match(str(fields.get("Subject", ""))):
+        usual["In-Reply-To"] = "<earlier@forward.invalid>"
     head = [f"{name}: {_encoded(value)}" for name, value in (usual | fields).items() if str(value)]
     text = _lines(
         f"Content-Type: text/{'html' if is_html else 'plain'}; charset=utf-8",

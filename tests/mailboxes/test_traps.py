@@ -1,0 +1,48 @@
+import pytest
+
+from proxy.stages.auth import sent_mail
+from proxy.store import correspondents
+from proxy.training.trainer import Labeller, Trainer
+from tests.support.mails import make_mail
+
+TRAP = {"to": "old@example.com", "sender": "sender@example.net", "client": "198.51.100.7"}
+
+
+@pytest.fixture
+async def desk(make_desk):
+    return await make_desk(mailboxes={"traps": ["old"]})
+
+
+async def label(desk, raw):
+    trainer = Trainer(desk.judge)
+    return await trainer.label_of(trainer.identity(raw))
+
+
+async def test_trapped_mail_is_learnt_and_never_answered(desk):
+    assert await desk.send(make_mail(), **TRAP) == "trapped"
+    learnt = await label(desk, make_mail())
+    assert (learnt.is_spam, learnt.labeller) == (True, Labeller.TRAP)
+    assert desk.sink.mails == []
+
+
+@pytest.mark.parametrize(
+    ("raw", "envelope"),
+    [
+        (make_mail(), {"sender": ""}),
+        (make_mail(Content_Type="multipart/report; report-type=delivery-status"), {}),
+        (make_mail(Auto_Submitted="auto-replied"), {}),
+        (make_mail(), {"sender": "user@example.com", "client": "127.0.0.1"}),
+    ],
+    ids=["null sender", "report", "absence notice", "own user"],
+)
+async def test_bounces_and_our_own_users_are_not_learnt(desk, raw, envelope):
+    assert "not learnt" in await desk.send(raw, **TRAP | envelope)
+    assert await label(desk, raw) is None
+
+
+async def test_a_known_correspondent_is_not_learnt(desk):
+    ours = make_mail(From="user@example.com", To="sender@example.net")
+    _, judgement = await desk.examine(ours, "sender@example.net", "user@example.com", "127.0.0.1")
+    await correspondents.record(desk.store, [sent_mail(judgement.case)])
+    assert "our users write to its sender" in await desk.send(make_mail(), **TRAP)
+    assert await label(desk, make_mail()) is None
