@@ -15,7 +15,7 @@ from proxy.maillog.files import Allowance, LogFile
 from proxy.maillog.kept_lines import LineKeeper
 from proxy.maillog.report import Report
 from proxy.maillog.rulebook import all_rules
-from proxy.maillog.rules import SHIPPED
+from proxy.maillog.rules import SHIPPED, Rule
 from proxy.maillog.timeline import Timeline
 from proxy.settings import Settings
 from proxy.store import log_anomalies, log_lines, log_reports, verifications
@@ -59,10 +59,12 @@ async def analyse(
     year: int | None = None,
     keep_lines: bool = False,
     allowance: Allowance | None = None,
+    rules: Sequence[Rule] | None = None,
 ) -> Analysed:
-    """Analyse without storing anything. Without a store, by the shipped rules."""
+    """Analyse without storing anything: by `rules`, else the store's, else the shipped ones."""
     timeline = await asyncio.to_thread(Timeline, files, time.time(), year=year, allowance=allowance)
-    analyser = Analyser(await knowledge_for(store, settings, owner, timeline.start))
+    knowledge = await knowledge_for(store, settings, owner, timeline.start)
+    analyser = Analyser(knowledge if rules is None else replace(knowledge, rules=rules))
     keeper = LineKeeper(MAX_KEPT_LINES)
     try:
         await asyncio.to_thread(analyser.feed, keeper.tap(timeline) if keep_lines else timeline)

@@ -55,7 +55,8 @@ async def _existing(store: Store, code: str) -> tuple[str, dict[str, Any]]:
     return code, choices.get(code, {})
 
 
-async def _save(store: Store, code: str, options: dict[str, Any]) -> Rule:
+def draft_rule(code: str, /, **options: Any) -> Rule:
+    """A checked rule that is not stored, to try it out."""
     for name in options:
         if name not in _OPTIONS:
             raise InputError(f"a rule has no option {name!r}{suggestion(name, _OPTIONS)}")
@@ -63,9 +64,14 @@ async def _save(store: Store, code: str, options: dict[str, Any]) -> Rule:
         name: None if value == "" and name != "sentence" else value
         for name, value in options.items()
     }
-    rule = _rule(code, given)
+    rule = _rule(code.strip().upper(), given)
     rule.check()
-    await log_rules.save_choices(store, code, {name: getattr(rule, name) for name in given})
+    return rule
+
+
+async def _save(store: Store, code: str, options: dict[str, Any]) -> Rule:
+    rule = draft_rule(code, **options)
+    await log_rules.save_choices(store, code, {name: getattr(rule, name) for name in options})
     return rule
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from proxy.errors import InputError
-from proxy.maillog.rulebook import add_rule, all_rules, change_rule, remove_rule
+from proxy.maillog.rulebook import add_rule, all_rules, change_rule, draft_rule, remove_rule
 from proxy.maillog.rules import SHIPPED
 from tests.support.maillog import Log, found, report_of
 
@@ -55,3 +55,9 @@ async def test_a_rule_that_cannot_run_is_refused_with_the_cause(store, options, 
     with pytest.raises(InputError, match=cause):
         await add_rule(store, "MINE", **{"sentence": "Mine."} | options)
     assert await all_rules(store) == list(SHIPPED)
+
+
+async def test_a_draft_is_tried_in_place_of_the_rules_in_force():
+    draft = draft_rule("any", sentence="Any.", field="sender", pattern=".", limit="")
+    report = await report_of(Log().guess().refuse("a@example.com"), rules=[draft])
+    assert found(report) == {("ANY", "prober@example.net"): 1}
