@@ -1,8 +1,10 @@
 """`checkspam filter`."""
 
 import sys
+from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
 from proxy.cli.common import UserOption, new_app, settings_of, with_store
 from proxy.errors import InputError, TemporaryError
@@ -11,7 +13,16 @@ from proxy.store.database import Store
 app = new_app()
 
 
-@app.command("filter")
+class _Deferring(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> Any:
+        """A mistyped option would give status 2, on which a mail server bounces the mail."""
+        try:
+            return super().parse_args(ctx, args)
+        except typer.TyperException as error:
+            raise TemporaryError(error.format_message()) from None
+
+
+@app.command("filter", cls=_Deferring)
 def filter_mail(ctx: typer.Context, user: UserOption = None) -> None:
     """Read one mail from standard input, and write it marked to standard output.
 

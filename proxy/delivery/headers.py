@@ -54,7 +54,7 @@ def tagged(header: bytes, tag: str, newline: bytes = CRLF) -> bytes:
         encoded = first_line.startswith(b"=?")
         # Blanks between two encoded words are not shown, so there the space goes inside.
         word = _word(tag + " " if encoded and not tag.isascii() else tag)
-        if first_line.startswith(word):
+        if first_line.startswith((_word(tag), _word(tag + " "))):
             return field[0]
         start = field[1] + b" " + word
         if not first_line:

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 from proxy.delivery import fields, headers
 from proxy.delivery.fields import Field
+from proxy.delivery.link_warning import with_link_warnings
 from proxy.delivery.wire import Content
 from proxy.findings import Assessment
 from proxy.pipeline.judgement import Judgement
 from proxy.settings import Settings
 from proxy.stages.auth import results_field
+from proxy.stages.links import deceptive_links
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +57,12 @@ def marked(
     settings = judgement.case.site.settings
     if settings.actions.trial:
         return Content(fields.rendered(trace, newline), raw)
+    if (
+        settings.links.warn
+        and treatment.shown
+        and (hosts := judgement.case.derived(deceptive_links))
+    ):
+        raw = with_link_warnings(raw, hosts, settings.language, settings.limits)
     header, body = headers.split(raw)
     header = headers.disowned(header, settings.hostname)
     flagged = treatment.action == "tag"

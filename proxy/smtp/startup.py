@@ -5,10 +5,7 @@ import gc
 import os
 import resource
 import socket
-from collections.abc import Iterator
 from contextlib import suppress
-
-import structlog
 
 from proxy.pipeline.judge import open_judge, preload
 from proxy.settings import Settings
@@ -21,15 +18,11 @@ _REHEARSAL = (
 ).encode()
 _WANTED_FILES = 65536
 
-log = structlog.get_logger()
-
 
 def prepare(settings: Settings) -> None:
     """Raises InputError if no worker could run with these settings."""
     preload(settings)
     asyncio.run(_rehearse(settings))
-    for setting, consequence in warnings(settings):
-        log.warning(consequence, setting=setting)
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):  # A mail in hand takes three sockets.
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _WANTED_FILES)), hard))
@@ -46,29 +39,6 @@ async def _rehearse(settings: Settings) -> None:
     )
     async with open_store(settings) as store, open_judge(offline, store) as judge:
         judge.offline_findings(judge.case_for(_REHEARSAL))
-
-
-def warnings(settings: Settings) -> Iterator[tuple[str, str]]:
-    if not settings.local_domains:
-        yield (
-            "local_domains",
-            (
-                "local_domains is unset: every recipient counts as local, nobody is told of held "
-                "mail, and checkspam@ does not exist"
-            ),
-        )
-    if not settings.clamav.address:
-        yield "clamav.address", "clamav.address is unset: mail is not scanned for viruses"
-    if not settings.listen.submission_address:
-        yield (
-            "listen.submission_address",
-            (
-                "listen.submission_address is unset: users who sign in from outside "
-                "trusted_networks count as strangers"
-            ),
-        )
-    if settings.actions.trial:
-        yield "actions.trial", "actions.trial is on: all mail is delivered unmarked, viruses too"
 
 
 def cores() -> int:

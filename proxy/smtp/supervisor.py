@@ -11,6 +11,7 @@ from functools import partial
 import structlog
 
 from proxy.errors import InputError, TemporaryError
+from proxy.operations.gaps import gaps_in
 from proxy.settings import Settings
 from proxy.smtp import keeper, startup, worker
 from proxy.smtp.child import RETIRE, SIGNALS, Child, Job
@@ -87,6 +88,8 @@ class Supervisor:
         settings = self._load_settings()
         startup.prepare(settings)
         self._listeners.open(settings)
+        for setting, consequence in gaps_in(settings):
+            log.warning(consequence, setting=setting)
         crew = Crew(settings)
         self._fill(crew)
         return crew

@@ -64,6 +64,7 @@ class Filter:
         self.folder = Path(folder)
         self.port, self.submission_port = port or free_port(), submission_port or free_port()
         self.log_file = self.folder / "serve.log"
+        self.process = None
         self._settings = {"workers": 1, "reinject": {"address": next_hop}}
         self.configure(**settings)
 
@@ -91,10 +92,11 @@ class Filter:
         assert self.process.poll() is None, self.log_file.read_text()
 
     def stop(self):
-        self.process.terminate()
-        with suppress(subprocess.TimeoutExpired):
-            self.process.wait(30)
-        self.kill()
+        if self.process:
+            self.process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(30)
+            self.kill()
 
     def kill(self):
         """End all of its processes at once, as a power cut would."""

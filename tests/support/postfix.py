@@ -43,6 +43,7 @@ default_transport = virtual
 relay_transport = virtual
 local_transport = virtual
 virtual_mailbox_domains = example.com
+relay_domains = example.org
 virtual_mailbox_base = {folder}/mail
 virtual_mailbox_maps = static:inbox/
 virtual_mailbox_limit = 0
@@ -91,7 +92,7 @@ class Delivered:
 
 class Postfix:
     def __init__(self, folder, *, lmtp=False, main="", master=""):
-        """`main` and `master` are more lines for those files."""
+        """`main` has settings for main.cf, one a line, and `master` more services."""
         self.programs = Path(need("postfix", "postfix", root=True)).parent
         self.folder, self.config = folder, folder / "etc"
         self.config.mkdir()
@@ -108,10 +109,12 @@ class Postfix:
             services = services.replace(" smtp\n", " lmtp\n").replace(" smtp_", " lmtp_")
         site = _SITE.format(folder=folder, nobody=pwd.getpwnam("nobody"))
         ours = self.with_our_ports((CONF / "main.cf").read_text())
-        (self.config / "main.cf").write_text(f"{site}{ours}{main}\n")
+        (self.config / "main.cf").write_text(site + ours)
         (self.config / "master.cf").write_text(
             f"{_SERVICES.format(port=self.port)}{services}{master}\n"
         )
+        if lines := [line for line in main.splitlines() if line]:
+            self.run("postconf", "-e", *lines)
 
     def with_our_ports(self, text):
         ports = (self.filter_port, self.reinject_port, self.filter_submission_port)
@@ -127,7 +130,7 @@ class Postfix:
     def run(self, program, *arguments, stdin=None):
         option = "-C" if program == "sendmail" else "-c"
         command = [self.programs / program, option, self.config, *arguments]
-        result = subprocess.run(command, input=stdin, capture_output=True)
+        result = subprocess.run(command, input=stdin, capture_output=True, timeout=60)
         assert result.returncode == 0, (result.stderr, self.log)
         return result.stdout.decode()
 
