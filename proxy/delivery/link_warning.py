@@ -28,7 +28,9 @@ _STYLE = "".join(
         "padding:2px 4px",
     )
 )
-_TAG = re.compile(r"""<(a|area|base|form)[\s/](?:"[^"]*+"|'[^']*+'|[^<>])*+>?""", re.IGNORECASE)
+_TAG = re.compile(
+    r"""<(a|area|base|form)[\s/](?:"[^"]*+"|'[^']*+'|[^<>"']+|["'])*>?""", re.IGNORECASE
+)
 _ATTRIBUTE = re.compile(r"""([^\s/=<>]+)(?:\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]*)))?""")
 # In an attribute, `&copy=1` is no character reference (HTML, section 13.2.5.73).
 _REFERENCE = re.compile(r"&(?:#\d{1,9};?|#[xX][0-9a-fA-F]{1,8};?|\w{1,32};|amp(?![\w=]))")

@@ -14,6 +14,7 @@ Label = Literal["spam", "ham"]
 
 _LABELS: dict[str, Label] = {"spam": "spam", "ham": "ham"}
 _LINE = re.compile(r"""["']?([^\s,;|"']+)["']?(\s*[,;|]\s*|\s+)(.+)""")
+_LABEL_LAST = re.compile(r'(.+)[\s,;|]"?(spam|ham)"?', re.IGNORECASE)
 _PADDING = " \t\u00a0\u3000,;|"
 _MAX_TITLE_LINES = 5
 
@@ -51,6 +52,10 @@ class _NoEntry(InputError):
 
 def _entry(line: str, index: Path, number: int, labelled: bool) -> Entry:
     place = f"{index}, line {number}"
+    if (swapped := _LABEL_LAST.fullmatch(line[:4200])) and (
+        found := _find(index.parent, swapped[1].strip(_PADDING), "")
+    ):
+        return Entry(_LABELS[swapped[2].lower()], *found)
     word, name = (match[1], match[3]) if (match := _LINE.fullmatch(line)) else ("", "")
     label = _LABELS.get(unicodedata.normalize("NFKC", word).lower())
     found = _find(index.parent, name, match[2].strip(" ")[:1] if match else "")

@@ -8,7 +8,7 @@ from proxy.mail.headers import decode_words
 
 _USUAL = re.compile(r'(?:"([^"\\]*)"\s*|([^"<>(),;:\\]*))<([^\s<>"(),;:]+)>')
 _TOKEN = re.compile(
-    r"""(?P<quoted>"(?:[^"\\]+|\\.?)*+(?:"|$))"""
+    r"""(?P<quoted>"(?:[^"\\]+|\\.?)*"?)"""
     r"|(?P<comment>\((?:[^()]|\([^()]{0,200}\)){0,500}\))"
     r"|(?P<angle><[^<>]*(?:>|$))"
     r"|(?P<separator>[,;:])"
@@ -96,7 +96,7 @@ def parse_addresses(raw: str, hint: str | None = None) -> tuple[Address, ...]:
 
 
 def _is_bare(word: str) -> bool:
-    return "@" in word and not word.endswith(('"', "?=", ")"))
+    return "@" in word and not word.endswith(('"', "?=", ")", ">"))
 
 
 def _unquote(phrase: str) -> str:

@@ -18,8 +18,12 @@ _REST = re.compile(
     rf"{{1,1000}}(?:[/?#][^{_PUNCTUATION}{_HAN}]*)?"
 )
 # Each begins with a literal, which lets the search skip through long text.
-_MARKS = (re.compile(r"://"), re.compile(r"\.(?<=[wW]{3}\.)(?<![a-zA-Z0-9./@_-][wW]{3}\.)"))
-_SCHEME = re.compile(r"(?:https?|ftp)$", re.IGNORECASE)
+_HOST_FOLLOWS = rf"(?=[^{_PUNCTUATION}/?#])"
+_MARKS = (
+    re.compile(rf"://(?i:(?<=(http)://)|(?<=(https)://)|(?<=(ftp)://)){_HOST_FOLLOWS}"),
+    # A www inside another link, or an address, is none of its own.
+    re.compile(rf"\.(?<=([wW]{{3}})\.)(?<![a-zA-Z0-9./@_=%&?-][wW]{{3}}\.){_HOST_FOLLOWS}"),
+)
 _CLOSERS = {")": "(", "]": "[", "}": "{"}
 
 
@@ -71,18 +75,10 @@ def url_spans(text: str) -> Iterator[tuple[int, int]]:
     for mark in _MARKS:
         position = 0
         while found := mark.search(text, position):
-            position = found.end()
-            if found[0] == ".":
-                start = found.start() - 3
-            elif scheme := _SCHEME.search(text, max(0, found.start() - 5), found.start()):
-                start = scheme.start()
-            else:
-                continue
+            start, position = found.start(found.lastindex or 0), found.end()
             if rest := _REST.match(text, position):
                 position = rest.end()
-                # A www inside another link is that link's business.
-                if found[0] != "." or text[start - 1 : start] not in ("=", "%", "&", "?"):
-                    yield start, start + len(_without_sentence_end(text[start:position]))
+                yield start, start + len(_without_sentence_end(text[start:position]))
 
 
 def _without_sentence_end(url: str) -> str:

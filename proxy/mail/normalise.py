@@ -15,7 +15,7 @@ _INVISIBLE = (
     r"\u00ad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180e\u200b-\u200f\u202a-\u202e"
     r"\u2060-\u206f\u3164\ufe00-\ufe0f\ufeff\uffa0\U000e0000-\U000e01ef"
 )
-_ANY_INVISIBLE = re.compile(f"[{_INVISIBLE}]+")
+_ANY_INVISIBLE = re.compile(f"[{_INVISIBLE}]")
 # A soft hyphen inside a word is honest, and so are the joiners in Persian and in emoji.
 _SPLIT_WORD = re.compile(
     rf"(?<=[A-Za-z{_HAN}])(?!\u00ad[^{_INVISIBLE}])[{_INVISIBLE}]+(?=[A-Za-z{_HAN}])"
@@ -24,11 +24,10 @@ _PADDING = re.compile(rf"[\s{_INVISIBLE}]{{8,}}")
 _PIECE = 10_000
 _OVERRIDE = re.compile("\u202e")
 _STYLED = r"\U0001d400-\U0001d7ff\U0001f130-\U0001f189\u24b6-\u24e9"
-_STYLED_WORD = re.compile(f"[{_STYLED}]{{3,}}")
+_STYLED_WORD = re.compile(f"[{_STYLED}][{_STYLED}]{{2,}}")
 _BOXED = re.compile(r"[\U0001f150-\U0001f189]")
-_STRAY_MARKS = re.compile(
-    r"(?<=[A-Za-z])[\u0330-\u0357\u0359-\u036f\u0730-\u074a\u1ab0-\u1aff\u20d0-\u20f0]+"
-)
+_MARKS = r"\u0330-\u0357\u0359-\u036f\u0730-\u074a\u1ab0-\u1aff\u20d0-\u20f0"  # None is an accent.
+_STRAY_MARKS = re.compile(f"[{_MARKS}](?<=[A-Za-z].)[{_MARKS}]*")
 _ANY_HAN = re.compile(f"[{_HAN}]")
 _SPACER = r"[ \t*_.|/~^#·•+=-]"
 _SPACED_HAN = re.compile(

@@ -20,7 +20,7 @@ class Ole:
     def __init__(self, data: bytes, budget: Budget) -> None:
         import olefile
 
-        self._size, self._budget = len(data), budget
+        self._size, self._budget, self._entries = len(data), budget, 0
         try:
             (shift,) = struct.unpack_from("<H", data, 30)
             tables, mini_tables, extensions = struct.unpack_from("<I16xI4xI", data, 44)
@@ -29,13 +29,19 @@ class Ole:
                 raise Damaged
             if tables > sectors // 64 + 110 or extensions > tables:
                 raise Damaged
-            if not budget.allows("archive_files", data.count(b"\0\x02\x01") // 8):
-                raise Damaged
-            self._file = olefile.OleFileIO(io.BytesIO(data))
+            self._file = olefile.OleFileIO()
+            # Its own check of each entry takes quadratic time, and only ever warns.
+            self._file._check_duplicate_stream = self._count_entry
+            self._file.open(io.BytesIO(data))
         except Exception as error:  # It raises nearly every built-in exception on bad input.
             raise Damaged from error
         self.root: Storage = self._file.root
         if self.root.size > len(data):
+            raise Damaged
+
+    def _count_entry(self, *_: object) -> None:
+        self._entries += 1
+        if not self._budget.allows("archive_files", self._entries):
             raise Damaged
 
     def read(self, entry: Storage) -> bytes:

@@ -10,7 +10,7 @@ from proxy.mail.headers import decode_words, unfold
 _PARAMETER = re.compile(
     r"""(?<![^;\s")])([^\s;="*()]{1,60})(?:\*(\d{1,4}))?(\*)?[ \t]{0,20}=[ \t]*"""
     r"""(?:"((?:[^"\\]+|\\(?!"[ \t]*(?:;|$)).|\\)*)"?"""
-    r"""|((?:[^; \t]+|[ \t](?!(?i:(?:file)?name[*\d]{0,6}|charset|boundary)=))*+))""",
+    r"""|((?:[^; \t]+|[ \t](?!(?i:(?:file)?name[*\d]{0,6}|charset|boundary)=))*))""",
     re.ASCII,
 )
 _QUOTED_PAIR = re.compile(r'\\(["\\])')

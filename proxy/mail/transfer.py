@@ -14,14 +14,14 @@ _PADDING = re.compile(rb"=+")
 _AFTER_PADDING = re.compile(rb"[^=\s]")
 _PADDED_SOFT_BREAK = re.compile(rb"=[ \t]+(?=\r?\n)")
 _LINE = re.compile(rb"[^\r\n]+")
-_MAX_PADDED_RUNS = 100_000
+_MAX_REPAIRS = 100_000  # Each costs memory, and no mail program needs so many.
 
 
 def decode_transfer(body: bytes | memoryview, encoding: str) -> bytes:
     if encoding == "base64":
         return decode_base64(body)
     if encoding == "quoted-printable":
-        return binascii.a2b_qp(_PADDED_SOFT_BREAK.sub(b"=", body))
+        return binascii.a2b_qp(_PADDED_SOFT_BREAK.sub(b"=", body, _MAX_REPAIRS))
     if encoding in UUENCODINGS and (begin := UU_BEGIN.search(body)):
         return decode_uu(body[begin.end() :])
     return bytes(body)
@@ -32,7 +32,7 @@ def decode_base64(body: bytes | memoryview) -> bytes:
     if not (padding and _AFTER_PADDING.search(body, padding.end())):
         return _decode_run(body)
     # Clients read on after padding, where Python stops.
-    return b"".join(map(_decode_run, _PADDING.split(body, _MAX_PADDED_RUNS)))
+    return b"".join(map(_decode_run, _PADDING.split(body, _MAX_REPAIRS)))
 
 
 def _decode_run(run: bytes | memoryview) -> bytes:

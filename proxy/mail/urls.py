@@ -13,8 +13,8 @@ _EDGES = "".join(map(chr, range(33)))
 _SCHEME = re.compile(r"([a-zA-Z][a-zA-Z0-9+-]{0,30}):")
 _AFTER_SCHEME = re.compile(r"[/\\]*([^/\\?#]*)([^?#]*)(?:\?([^#]*))?(?:#(.*))?", re.DOTALL)
 _NUMBER = re.compile(r"0x[0-9a-f]*|[0-9]+")
-_LIVE_SCHEME = re.compile(r"\b(?:(h)tt(ps?)|(f)t(p))(?=:)", re.IGNORECASE)
-_LIVE_DOT = re.compile(r"(?<=\w)[.](?=\w)")
+_LIVE_SCHEME = re.compile(r"(?:(h)tt(ps?)|(f)t(p))(?=:)", re.IGNORECASE)
+_LIVE_DOT = re.compile(r"(?<=\w)\.(?=\w)|(?<=[a-zA-Z0-9])[。．｡](?=[a-zA-Z])")
 
 
 class Url(NamedTuple):

@@ -58,7 +58,7 @@ class Limits(Section):
         64 << 20, "Bytes of one archive or document that must be held whole to be read.", ge=1024
     )
     picture_pixels: int = setting(
-        25_000_000, "Pixels of the largest picture that is searched for a QR code.", ge=0
+        16_000_000, "Pixels of the largest picture that is searched for a QR code.", ge=0
     )
 
 

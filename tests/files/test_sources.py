@@ -97,6 +97,7 @@ def test_bad_paths_are_refused_before_any_work(tmp_path):
     [
         "spam\tm/a b.eml\nham m/c.eml\n",
         '\ufeffTraining mail\r\nLabel;Path\r\n;\r\n"SPAM";"m/a b.eml";\r\nHam;m\\c.eml;note\r\n',
+        "path,label\nm/a b.eml,spam\nm/c.eml\tham",
         "# March\n spam , m/a b.eml \n\nham,m/c.eml",
     ],
 )

@@ -80,4 +80,5 @@ def test_links_in_plain_text(text, urls):
 
 
 def test_defang():
+    assert defang("请点击http://example。com。好") == "请点击hxxp://example[.]com。好"
     assert defang("See https://www.example.com. Now") == "See hxxps://www[.]example[.]com. Now"

@@ -18,7 +18,7 @@ from proxy.mail.ole import Damaged
 _PACKERS: dict[FileType, tuple[Callable[[], Decompressor], bytes]] = {
     FileType.GZIP: (partial(Inflater, 16 + zlib.MAX_WBITS), b"\x1f\x8b"),
     FileType.BZIP2: (bz2.BZ2Decompressor, b"BZh"),
-    FileType.XZ: (lzma.LZMADecompressor, b"\xfd7zXZ"),
+    FileType.XZ: (partial(lzma.LZMADecompressor, memlimit=300 << 20), b"\xfd7zXZ"),
 }
 _PACKER_SUFFIX = re.compile(r"\.(?:gz|gzip|z|bz2?|xz)$", re.IGNORECASE)
 _GZIP_EXTRA, _GZIP_NAME = 0x4, 0x8

@@ -24,6 +24,7 @@ _READ_WHOLE: dict[FileType, Callable[[bytes, Budget], Iterable[Member | Trait]]]
     FileType.OLE: ole_members,
     FileType.TNEF: tnef_members,
 }
+_HEADER_COST = 20  # A byte of header takes about as long to read as this many take to unpack.
 _STREAMED = (FileType.GZIP, FileType.BZIP2, FileType.XZ, FileType.TAR)
 
 
@@ -108,7 +109,7 @@ def _walk_inside(
     source = Rejoined(file.head, rest)
     if is_mail:
         file.kind, file.mail = FileType.MAIL, _whole(source, budget)
-        yield from _walk_mail(Message(file.mail, budget), file, depth, budget)
+        yield from _walk_mail(_inner_mail(file.mail, budget), file, depth, budget)
         return
     members: Iterable[Member | Trait]
     if kind is FileType.TAR:
@@ -124,6 +125,18 @@ def _walk_inside(
             file.traits.add(member)
         else:
             raise PastLimit
+
+
+def _inner_mail(raw: bytes, budget: Budget) -> Message:
+    """Each has the limits of one mail to itself, or an archive of saved mail would pass them."""
+    own = Budget(budget.limits)
+    message = Message(raw, own)
+    budget.spend("archive_files", len(message.parts) + len(message.attachments))
+    header_bytes = own.limits.header_bytes - own.left("header_bytes")
+    budget.spend("archive_bytes", _HEADER_COST * header_bytes)
+    if own.exceeded:
+        budget.exceed(own.exceeded)
+    return message
 
 
 def _kind(head: bytes, name: str) -> FileType:

@@ -179,3 +179,14 @@ async def test_attached_web_pages(examine, name, page, code):
 )
 async def test_a_site_changes_the_policy(examine, policy, name, data, outcome):
     assert (await examine(with_file(name, data), attachments=policy))[0] == outcome
+
+
+async def test_an_archive_of_saved_mail_is_within_the_limits(examine):
+    mails = {f"{n}.eml": make_mail(X_Padding="x" * 7000) for n in range(200)}
+    assert await examine(with_file("mails.zip", make_zip(mails))) == ("ham", {})
+
+
+async def test_a_limit_holds_inside_an_attached_mail_too(examine):
+    raw = with_file("a.eml", make_mail(X_Padding="x" * 3000))
+    found = {"PAST_LIMIT": "limits.header_bytes"}
+    assert await examine(raw, limits={"header_bytes": 2000}) == ("limit", found)
