@@ -25,8 +25,7 @@ class Scorer:
         self.precisions = precisions
         self._classic = score.mode == "classic"
         self._log_only = frozenset(settings.stages.log_only)
-        own_threshold = "spam" in score.model_fields_set
-        self._spam = CLASSIC_THRESHOLD if self._classic and not own_threshold else score.spam
+        self._spam = spam_threshold(settings)
         self._gray = score.gray
 
     def assess(self, findings: Findings, user: Profile | None = None) -> Assessment:
@@ -36,7 +35,7 @@ class Scorer:
         reasons = self._weigh(found, present={finding.code.name for finding in counted})
         score = round(sum(reason.points for reason in reasons), 6)
         threshold = user.threshold if user and user.threshold else self._spam
-        verdict = verdict_of(score, self._gray, threshold)
+        verdict = _verdict_of(score, self._gray, threshold)
 
         kind = _kind(counted) if verdict is not Verdict.HAM else None
         wanted = user and kind in user.wanted_kinds and Effect.LIST_DECISION not in effects
@@ -77,7 +76,13 @@ class Scorer:
         return reasons
 
 
-def verdict_of(score: float, gray: float, spam: float) -> Verdict:
+def spam_threshold(settings: Settings) -> float:
+    score = settings.score
+    published = score.mode == "classic" and "spam" not in score.model_fields_set
+    return CLASSIC_THRESHOLD if published else score.spam
+
+
+def _verdict_of(score: float, gray: float, spam: float) -> Verdict:
     if score >= spam:
         return Verdict.SPAM
     return Verdict.GRAY if score >= gray else Verdict.HAM

@@ -1,0 +1,117 @@
+"""Trains and judges through the whole pipeline, in the orders that an evaluation needs."""
+
+import tempfile
+from collections import defaultdict
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from proxy.errors import InputError
+from proxy.files.sources import SavedMail
+from proxy.findings import Verdict
+from proxy.pipeline.judge import Judge, open_judge
+from proxy.settings import Settings
+from proxy.store.database import open_store
+from proxy.training import retrain
+from proxy.training.evaluation.figures import Result
+from proxy.training.trainer import Lesson, Trainer
+
+Progress = Callable[[Iterable[SavedMail], str], Iterable[SavedMail]]
+
+CURVE_SIZES = (50, 100, 200, 300, 500, 800, 1000, 3000, 5000)
+_ONLINE_STEP = 100  # Mail is learnt in steps of a hundredth of what came before.
+
+
+class Trials:
+    def __init__(self, settings: Settings, progress: Progress = lambda mails, _: mails) -> None:
+        self._settings = settings
+        self._progress = progress
+
+    async def lessons(self, mails: Iterable[SavedMail]) -> list[Lesson]:
+        async with self._scratch() as judge:
+            return [_lesson(judge, mail) for mail in self._progress(mails, "Reading")]
+
+    async def holdout(self, lessons: Sequence[Lesson], test: Iterable[SavedMail]) -> list[Result]:
+        async with self._scratch() as judge:
+            await _teach(judge, lessons)
+            return [await result_of(judge, mail) for mail in self._progress(test, "Judging")]
+
+    async def folds(self, mails: Iterable[SavedMail], count: int) -> list[Result]:
+        """Each mail is judged by a model that has learnt the other folds."""
+        lessons = await self.lessons(mails)
+        # Dealt by identity, so that two copies of a mail are never on both sides.
+        distinct = sorted({(each.is_spam, each.features.identity) for each in lessons})
+        if count > len(distinct):
+            raise InputError(
+                f"{count} folds need at least as many mails; there are {len(distinct)}"
+            )
+        fold_of = {identity: place % count for place, (_, identity) in enumerate(distinct)}
+        folds = [fold_of[each.features.identity] for each in lessons]
+        results = []
+        for fold in range(count):
+            learnt = [each for each, its in zip(lessons, folds, strict=True) if its != fold]
+            held = (mail for mail, its in zip(mails, folds, strict=True) if its == fold)
+            results += await self.holdout(learnt, held)
+        return results
+
+    async def curve(
+        self, lessons: Sequence[Lesson], test: Iterable[SavedMail]
+    ) -> dict[int, list[Result]]:
+        """Results by how many mails of each class were learnt."""
+        shuffled = sorted(lessons, key=lambda each: each.features.identity)
+        ham, spam = ([e for e in shuffled if e.is_spam == wanted] for wanted in (False, True))
+        most = min(len(ham), len(spam))
+        sizes = [*(size for size in CURVE_SIZES if size < most), most]
+        return {size: await self.holdout(ham[:size] + spam[:size], test) for size in sizes}
+
+    async def online(self, lessons: Sequence[Lesson], test: Iterable[SavedMail]) -> list[Result]:
+        """Judge each mail in order, and then learn it, as a site that corrects everything."""
+        results: list[Result] = []
+        waiting: list[Lesson] = []
+        async with self._scratch() as judge:
+            await _teach(judge, lessons)
+            for mail in self._progress(test, "Judging"):
+                results.append(await result_of(judge, mail))
+                waiting.append(_lesson(judge, mail))
+                if len(waiting) * _ONLINE_STEP >= len(lessons) + len(results):
+                    await _teach(judge, waiting)
+                    waiting = []
+        return results
+
+    @asynccontextmanager
+    async def _scratch(self) -> AsyncIterator[Judge]:
+        """The site's settings on an empty state. Today's DNS says nothing true of saved mail."""
+        site = self._settings
+        with tempfile.TemporaryDirectory(prefix="checkspam-") as folder:
+            changes = {
+                "state_dir": Path(folder),
+                "store": site.store.model_copy(update={"url": None}),
+                "dns": site.dns.model_copy(update={"enabled": False}),
+                "clamav": site.clamav.model_copy(update={"address": None}),
+            }
+            settings = site.model_copy(update=changes)
+            async with open_store(settings) as store, open_judge(settings, store) as judge:
+                yield judge
+
+
+def _lesson(judge: Judge, mail: SavedMail) -> Lesson:
+    lesson = Trainer(judge).lesson(mail.raw, mail.label == "spam")
+    return replace(lesson, features=replace(lesson.features, spellings=()))
+
+
+async def _teach(judge: Judge, lessons: Sequence[Lesson]) -> None:
+    await Trainer(judge).learn(lessons)
+    if await retrain.is_due(judge.site.store, judge.site.settings):
+        await retrain.retrain(judge.site.store, judge.site.settings)
+    await judge.refresh()
+
+
+async def result_of(judge: Judge, mail: SavedMail, user: str | None = None) -> Result:
+    judgement = await judge.examine(mail.raw, users=[user] if user else [])
+    assessment = judgement.for_recipient(user) if user else judgement.overall
+    points: defaultdict[str, float] = defaultdict(float)
+    for reason in assessment.reasons:
+        points[reason.stage] += reason.points
+    flagged = assessment.verdict not in (Verdict.HAM, Verdict.GRAY)
+    return Result(mail.label == "spam", assessment.score, flagged, dict(points))
