@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from mmap import mmap
 
 import numpy as np
@@ -11,6 +11,7 @@ from proxy.learn import arrays, bayes, fingerprint
 from proxy.learn.arrays import Array, Hashes
 from proxy.learn.bayes import HAM, SPAM, Seen, TokenTable
 from proxy.learn.calibration import Calibration
+from proxy.learn.classic import ClassicModel
 from proxy.learn.examples import Example
 from proxy.learn.fingerprint import FingerprintIndex
 from proxy.learn.scripts import UNWRITTEN
@@ -67,6 +68,7 @@ class Model:
     table: TokenTable
     index: FingerprintIndex
     trained_on: Pulls
+    classic: ClassicModel = field(default_factory=ClassicModel)
     table_changes: TokenTable | None = None
     index_additions: FingerprintIndex | None = None
     removed: frozenset[int] = frozenset()
@@ -148,6 +150,7 @@ _PARTS: dict[str, type] = {
     "table": TokenTable,
     "index": FingerprintIndex,
     "trained_on": Pulls,
+    "classic": ClassicModel,
 }
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
+from proxy.settings.classic import Classic
 from proxy.settings.content import Attachments, Limits
 from proxy.settings.detection import Forgery, Links
 from proxy.settings.learning import Bulk, Learn
@@ -62,6 +63,7 @@ class Settings(Section):
     links: Links = setting({}, "")
     rules: Rules = setting({}, "")
     learn: Learn = setting({}, "")
+    classic: Classic = setting({}, "")
     bulk: Bulk = setting({}, "")
     spamd: Spamd = setting({}, "")
     mailboxes: Mailboxes = setting({}, "")

@@ -6,13 +6,16 @@ from dataclasses import replace
 
 from proxy.findings import Code, Effect, Finding
 from proxy.i18n import N_
-from proxy.learn import bayes, calibration, kinds
+from proxy.learn import bayes, calibration, classic, kinds
 from proxy.learn.arrays import Array
+from proxy.learn.classic import ClassicModel, naive, two_tiers
 from proxy.learn.features import Features
+from proxy.learn.model import Model
 from proxy.learn.tokens import MARKED
 from proxy.stages.base import Case, Site
 from proxy.stages.features import features_of
 from proxy.stages.learnt import LearningStage
+from proxy.store import examples
 
 BAYES_SPAM = Code(
     "BAYES_SPAM",
@@ -45,11 +48,19 @@ class BayesStage(LearningStage):
         stages = site.settings.stages
         self._classic = site.settings.score.mode == "classic"
         self._alone = self._classic or "svm" in (*stages.off, *stages.log_only)
+        self._corrections = 0, 0
+
+    async def refresh(self) -> None:
+        await super().refresh()
+        if self.site.settings.classic.prior == "corrections":
+            self._corrections = await examples.users_labels(self.site.store)
 
     def inspect(self, case: Case) -> Iterable[Finding]:
         features, model = features_of(case), self.models.site.current
         if not model or not model.judges(features.script):
             return [BAYES_UNTRAINED.found(self.models.site.census.lack(features.script), 0)]
+        if self.site.settings.classic.method != "off":
+            return self._published(model, features)
         seen = model.look_up(features.tokens)
         odds = bayes.log_odds(bayes.probabilities(seen))
         log_odds = model.calibrations[features.script].bayes.log_odds(bayes.score(odds))
@@ -60,6 +71,29 @@ class BayesStage(LearningStage):
             return [BAYES_HAM.found(_deciding_words(features, -odds), hits)]
         finding = BAYES_SPAM.found(_deciding_words(features, odds), hits)
         return [replace(finding, kind=kinds.kind_of(seen, model.kinds))]
+
+    def _published(self, model: Model, features: Features) -> list[Finding]:
+        chosen, trained = self.site.settings.classic, model.classic
+        second_tier = chosen.method == "two_tiers"
+        if second_tier and not self._is_passed_on(trained, features):
+            return []
+        if second_tier and chosen.formula != "graham":
+            odds = two_tiers.token_scores(trained, chosen.formula, features)
+            lead = two_tiers.lead(chosen.formula, odds)
+        else:
+            prior = naive.prior_of(chosen, trained, self._corrections)
+            seen = model.look_up(features.tokens)
+            odds = naive.token_odds(chosen, trained, features.tokens, seen, prior)
+            lead = naive.lead(chosen, odds)
+        code, sign = (BAYES_SPAM, 1) if lead > 0 else (BAYES_HAM, -1)
+        return [code.found(_deciding_words(features, sign * odds), classic.hits(lead))]
+
+    def _is_passed_on(self, trained: ClassicModel, features: Features) -> bool:
+        band = self.site.settings.classic.band
+        return len(trained.keywords) > 0 and (
+            self._alone
+            or two_tiers.is_doubtful(trained, band, two_tiers.decision(trained, features))
+        )
 
 
 def _deciding_words(features: Features, odds: Array) -> str:

@@ -4,7 +4,9 @@ from collections.abc import Iterable
 
 from proxy.findings import Code, Effect, Finding
 from proxy.i18n import N_
-from proxy.learn import calibration
+from proxy.learn import calibration, classic
+from proxy.learn.classic import ClassicModel, two_tiers
+from proxy.learn.features import Features
 from proxy.settings import Settings
 from proxy.stages.base import Case
 from proxy.stages.features import features_of
@@ -37,12 +39,22 @@ class SvmStage(LearningStage):
 
     @classmethod
     def wanted(cls, settings: Settings) -> bool:
-        return settings.score.mode != "classic"
+        return settings.score.mode != "classic" and settings.classic.method in ("off", "two_tiers")
 
     def inspect(self, case: Case) -> Iterable[Finding]:
         features, model = features_of(case), self.models.site.current
         if not model or not model.judges(features.script):
             return [SVM_UNTRAINED.found(self.models.site.census.lack(features.script), 0)]
+        if self.site.settings.classic.method == "two_tiers":
+            return [self._first_of_two_tiers(model.classic, features)]
         margin = model.svm.margin(model.svm.vector(features.grams))
         hits = calibration.first_tier_hits(model.calibrations[features.script].svm.log_odds(margin))
         return [(SVM_SPAM if hits > 0 else SVM_HAM).found(f"margin {margin:+.2f}", hits)]
+
+    def _first_of_two_tiers(self, model: ClassicModel, features: Features) -> Finding:
+        if not len(model.keywords):
+            return SVM_UNTRAINED.found("run checkspam learn --retrain", 0)
+        value = two_tiers.decision(model, features)
+        passed_on = two_tiers.is_doubtful(model, self.site.settings.classic.band, value)
+        code = SVM_SPAM if value > 0 else SVM_HAM
+        return code.found(f"decision {value:+.2f}", 0 if passed_on else classic.hits(value))

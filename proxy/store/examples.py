@@ -197,6 +197,14 @@ async def groups(store: Store, owner: str) -> list[Group]:
         return [Group(script, spam, kind, Labeller(who), n) for script, spam, kind, who, n in rows]
 
 
+async def users_labels(store: Store) -> tuple[int, int]:
+    """How many mails all users together have marked as good, and as spam."""
+    query = select(examples.c.is_spam, func.count()).where(examples.c.owner > SITE, _LIVE)
+    async with store.reading() as connection:
+        counts = {row[0]: row[1] for row in await connection.execute(query.group_by("is_spam"))}
+    return counts.get(False, 0), counts.get(True, 0)
+
+
 async def count_users(store: Store) -> int:
     query = select(func.count(distinct(examples.c.owner))).where(examples.c.owner > SITE)
     async with store.reading() as connection:

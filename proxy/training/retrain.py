@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from proxy.learn import calibration, fitting, model
+from proxy.learn.classic.fitting import with_classic
 from proxy.learn.examples import empty_corpus
 from proxy.learn.fitting import HeldOut
 from proxy.learn.loading import census_of, examples_in
@@ -30,6 +31,7 @@ async def retrain(store: Store, settings: Settings) -> None:
             for example in examples_in(page):
                 corpus.add(example)
         trained, held_out = await asyncio.to_thread(fitting.fit, corpus, settings.learn.minimum)
+        trained = await asyncio.to_thread(with_classic, trained, corpus, settings.classic)
     data = await asyncio.to_thread(zlib.compress, trained.to_bytes(), 1)
     edition = Edition(
         digest=hashlib.sha256(data).hexdigest()[:32],

@@ -1,0 +1,51 @@
+"""Naive Bayes as published, and Graham's variant of it."""
+
+import math
+
+import numpy as np
+
+from proxy.learn.arrays import Array, Hashes, locate
+from proxy.learn.bayes import HAM, SPAM, Seen
+from proxy.learn.classic import ClassicModel
+from proxy.settings.classic import Classic
+
+_UNKNOWN = 0.4
+_SUREST = 0.99  # Or one token never seen in good mail would decide alone.
+_GRAHAM_TOKENS = 15
+_STEADY_CORRECTIONS = 50
+
+
+def prior_of(settings: Classic, model: ClassicModel, corrections: tuple[int, int]) -> float:
+    """`corrections` are the mails that users have marked as good, and as spam."""
+    if settings.prior == "corrections":
+        rescued, reported = corrections
+        return (reported + _STEADY_CORRECTIONS) / (rescued + reported + 2 * _STEADY_CORRECTIONS)
+    if settings.prior == "tokens":
+        totals = model.token_totals
+        return float(totals[SPAM] / totals.sum()) if totals.all() and len(totals) else 0.5
+    return settings.prior
+
+
+def token_odds(
+    settings: Classic, model: ClassicModel, tokens: Hashes, seen: Seen, prior: float
+) -> Array:
+    """The log odds of each token; zero for one that the method does not count."""
+    rates = seen.rates
+    spam, ham = rates[:, SPAM] * prior, rates[:, HAM] * (1 - prior)
+    graham = settings.method != "bayes"
+    unknown = np.full(len(tokens), _UNKNOWN if graham else 0.5)
+    chances = np.divide(spam, spam + ham, out=unknown, where=spam + ham > 0)
+    chances = chances.clip(1 - _SUREST, _SUREST)
+    odds: Array = np.log(chances / (1 - chances))
+    if settings.words and len(model.words):
+        odds[~locate(model.words, tokens)[1]] = 0
+    if graham:
+        # Of equally strong tokens, the more often seen have the say.
+        order = np.lexsort((-(spam + ham), -np.abs(odds).round(9)))
+        odds[order[_GRAHAM_TOKENS:]] = 0
+    return odds
+
+
+def lead(settings: Classic, odds: Array) -> float:
+    """How far the mail's log odds are above the threshold's."""
+    return float(odds.sum()) - math.log(settings.threshold / (1 - settings.threshold))
