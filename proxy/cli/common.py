@@ -5,10 +5,12 @@ import json
 import re
 import sys
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
 
+from proxy.errors import InputError
 from proxy.files.config import load_settings
 from proxy.settings import Settings
 from proxy.store.database import Store, open_store
@@ -18,6 +20,10 @@ T = TypeVar("T")
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 UserOption = Annotated[
     str | None, typer.Option("--user", metavar="ADDR", help="For this user, not the site.")
+]
+PostfixOption = Annotated[
+    Path | None,
+    typer.Option("--postfix", metavar="FOLDER", help="Postfix's settings, if not the usual ones."),
 ]
 
 # Control characters and direction marks, with which a mail could rewrite the terminal.
@@ -66,6 +72,16 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
         table.add_row(*(Text(printable(cell)) for cell in row))
     # In a pipe a row stays on one line, for grep.
     Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+
+
+def read_password(*, twice: bool = False) -> str:
+    """Ask on a terminal, or read the first line of a pipe."""
+    if sys.stdin.isatty():
+        return str(typer.prompt("Password", hide_input=True, confirmation_prompt=twice, err=True))
+    try:
+        return sys.stdin.buffer.readline(4096).decode("utf-8-sig").rstrip("\r\n")
+    except UnicodeDecodeError:
+        raise InputError("the password is not UTF-8 text") from None
 
 
 def warn(message: str) -> None:

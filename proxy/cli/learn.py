@@ -9,7 +9,15 @@ from typing import Annotated
 
 import typer
 
-from proxy.cli.common import UserOption, new_app, settings_of, warn, with_progress, with_store
+from proxy.cli.common import (
+    UserOption,
+    new_app,
+    read_password,
+    settings_of,
+    warn,
+    with_progress,
+    with_store,
+)
 from proxy.cli.status import needs
 from proxy.errors import InputError
 from proxy.files.sources import SavedMail, read_index, read_sources
@@ -37,6 +45,17 @@ def learn(
     index: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Lines of `spam PATH` and `ham PATH`.")
     ] = None,
+    imap: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL",
+            help="imaps://USER@HOST: learn its Inbox and Junk, read-only. Asks for the password, "
+            "or reads it from a pipe.",
+        ),
+    ] = None,
+    junk: Annotated[
+        str | None, typer.Option(metavar="FOLDER", help="With --imap, if Junk has another name.")
+    ] = None,
     user: UserOption = None,
     kind: Annotated[
         str | None,
@@ -52,7 +71,9 @@ def learn(
         raise InputError(
             "--index names the mails and their labels: give no SOURCE, --spam or --ham"
         )
-    if not index and (bool(sources) != (spam or ham or forget) or not (sources or full)):
+    if imap and (index or sources or spam or ham or forget):
+        raise InputError("--imap names the mails and their labels: give no SOURCE, index or label")
+    if not (index or imap) and (bool(sources) != (spam or ham or forget) or not (sources or full)):
         raise InputError("give --spam, --ham or --forget with a SOURCE, or give --index FILE")
     if kind and (ham or forget):
         raise InputError("--kind is for spam")
@@ -62,7 +83,17 @@ def learn(
     mails = read_index(index) if index else read_sources(sources) if sources else None
 
     async def work(store: Store) -> None:
-        if mails is not None:
+        if imap:
+            from proxy.clients.imap import Account, open_account
+
+            account = Account.parse(imap)
+            keep = settings.learn.keep_per_user if user else settings.learn.keep
+            with open_account(account, read_password(), junk, keep) as fetched:
+                async with open_judge(settings, store) as judge:
+                    await _learn(
+                        Trainer(judge), with_progress(fetched, "Learning"), None, kind, user
+                    )
+        elif mails is not None:
             async with open_judge(settings, store) as judge:
                 trainer = Trainer(judge)
                 if forget:

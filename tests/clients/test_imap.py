@@ -1,0 +1,54 @@
+import pytest
+
+from tests.support.dovecot import PASSWORD, USER, private_dovecot
+from tests.support.mails import make_mail
+
+TYPED = PASSWORD.encode() + b"\n"
+
+
+@pytest.fixture
+def dovecot():
+    with private_dovecot() as server:
+        yield server
+
+
+def test_inbox_and_junk_are_learnt_and_left_as_they_were(cli, dovecot, monkeypatch):
+    with dovecot.client() as client:
+        client.create_folder("垃圾邮件")
+        for number, folder in enumerate(["INBOX", "INBOX", "垃圾邮件"]):
+            client.append(folder, make_mail(f"Mail number {number}"))
+        client.append("INBOX", make_mail("Thrown away"), flags=[b"\\Deleted"])
+        url = f"imaps://{USER}@127.0.0.1:{dovecot.tls_port}"
+        assert "certificate" in cli("learn", "--imap", url, stdin=TYPED).errors
+        monkeypatch.setenv("SSL_CERT_FILE", str(dovecot.certificate))
+        assert "Read 1 spam and 2 ham: 3 learnt" in cli("learn", "--imap", url, stdin=TYPED).text
+        assert client.select_folder("INBOX", readonly=True)[b"EXISTS"] == 3
+        assert client.search("SEEN") == []
+
+
+def test_a_missing_folder_or_a_wrong_password_is_named(cli, dovecot):
+    url = f"imap://{USER}@127.0.0.1:{dovecot.port}"
+    assert "give --junk one of: INBOX" in cli("learn", "--imap", url, stdin=TYPED).errors
+    assert "refused the user name" in cli("learn", "--imap", url, stdin=b"wrong\n").errors
+    assert "leave the password out" in cli("learn", "--imap", "imap://a:b@127.0.0.1").errors
+
+
+def test_moving_mail_into_and_out_of_junk_trains_and_deleting_it_does_not(cli, dovecot):
+    with dovecot.client() as client:
+        for folder in ("Junk", "Trash"):
+            client.create_folder(folder)
+        client.append("INBOX", make_mail())
+        for source, target in [
+            ("INBOX", "Junk"),
+            ("Junk", "INBOX"),
+            ("INBOX", "Junk"),
+            ("Junk", "Trash"),
+        ]:
+            client.select_folder(source)
+            client.move(client.search("ALL"), target)
+    calls = dovecot.calls()
+    assert [arguments[1] for arguments, _ in calls] == ["--spam", "--ham", "--spam"]
+    for arguments, mail in calls:
+        assert cli(*arguments, stdin=mail).status == 0
+    [status] = cli("status", "--json", "--user", USER).records
+    assert (status["spam"], status["ham"]) == (1, 0)
