@@ -12,6 +12,7 @@ from proxy.cli.common import (
     new_app,
     print_json,
     settings_of,
+    warn,
     with_progress,
     with_store,
 )
@@ -43,7 +44,7 @@ def scan(
         raise InputError("give either a SOURCE (a file, a folder or -) or --index FILE")
     settings = settings_of(ctx)
     users = [user_named(settings, user)] if user else []
-    mails = read_index(index) if index else read_sources(sources or ())
+    mails = read_index(index, labelled=False) if index else read_sources(sources or ())
 
     async def judge_all(store: Store) -> None:
         async with open_judge(settings, store) as judge:
@@ -57,3 +58,5 @@ def scan(
                     print_report(mail.name, judgement.case.message, assessment)
 
     with_store(settings, judge_all, create=False)
+    for sentence in mails.skipped:
+        warn(sentence)

@@ -1,0 +1,34 @@
+"""`checkspam doctor`."""
+
+import asyncio
+from dataclasses import asdict
+
+import typer
+
+from proxy.cli.common import JsonOption, PostfixOption, new_app, print_json, printable, settings_of
+from proxy.operations.doctor import examine_installation
+
+app = new_app()
+
+
+@app.command()
+def doctor(
+    ctx: typer.Context, postfix_folder: PostfixOption = None, as_json: JsonOption = False
+) -> None:
+    """Check the installation, and say how to mend it. Exits 1 if a check fails."""
+    settings = settings_of(ctx)
+
+    async def report() -> int:
+        failures = 0
+        async for check in examine_installation(settings, postfix_folder):
+            failures += check.is_failure
+            if as_json:
+                print_json(asdict(check))
+                continue
+            print(f"{check.state:8}{check.part:10}{printable(check.detail)}", flush=True)
+            if check.remedy:
+                print(f"{'':18}-> {printable(check.remedy)}")
+        return failures
+
+    if asyncio.run(report()):
+        raise typer.Exit(1)

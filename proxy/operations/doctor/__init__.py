@@ -1,0 +1,46 @@
+"""Checks the whole way of a mail, and says how to mend what is wrong."""
+
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+from proxy.errors import InputError, TemporaryError
+from proxy.operations.doctor import parts, wiring
+from proxy.operations.doctor.check import Check, failed, warning
+from proxy.operations.postfix import NoPostfix, Postfix
+from proxy.settings import Settings
+from proxy.store.database import open_store
+
+
+async def examine_installation(
+    settings: Settings, postfix_folder: Path | None
+) -> AsyncIterator[Check]:
+    for check in parts.of_settings(settings):
+        yield check
+    async with AsyncExitStack() as stack:
+        try:
+            store = await stack.enter_async_context(open_store(settings))
+        except (InputError, TemporaryError) as error:
+            store = None
+            yield failed(
+                "store", str(error), "Check store.url, or run doctor as the filter's user."
+            )
+        if store:
+            async for check in parts.of_state(settings, store):
+                yield check
+        async for check in parts.of_servers(settings):
+            yield check
+        listening = await parts.of_listener(settings)
+        yield listening
+        try:
+            postfix = Postfix(postfix_folder)
+        except NoPostfix as error:
+            remedy = "If Postfix runs here, name its folder with --postfix."
+            yield warning("postfix", f"its settings were not checked: {error}", remedy)
+            return
+        checks = list(wiring.of_postfix(postfix, settings))
+        for check in checks:
+            yield check
+        # A probe sent into a broken way would only wait in the queue, or go round.
+        if store and not any(check.is_failure for check in (listening, *checks)):
+            yield await wiring.by_probe(postfix, store)

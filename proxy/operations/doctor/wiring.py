@@ -1,0 +1,103 @@
+"""Checks that Postfix hands mail to us, and takes it back, in the right way."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+
+from proxy.mailboxes.addresses import own_addresses
+from proxy.operations import probe
+from proxy.operations.doctor.check import Check, failed, ok, warning
+from proxy.operations.postfix import NoPostfix, Postfix, Service
+from proxy.settings import Settings
+from proxy.store.database import Store
+
+_PART = "postfix"
+_USE_INIT = "Add the lines that `checkspam init` prints, and reload Postfix."
+_NO_MAPPINGS = "no_address_mappings"
+_PROBE_SECONDS = 20
+
+
+def of_postfix(postfix: Postfix, settings: Settings) -> Iterator[Check]:
+    listeners = [service for service in postfix.services if service.command == "smtpd"]
+    back = next((s for s in listeners if s.port == str(settings.reinject.address.port)), None)
+    fronts = [s for s in listeners if s is not back and postfix.value(s, "content_filter")]
+    filters = {postfix.value(service, "content_filter") for service in fronts}
+    ours = [each for each in filters if each.endswith(f":{settings.listen.address.port}")]
+    if not ours:
+        detail = f"no content_filter sends mail to {settings.listen.address}"
+        yield failed(_PART, detail, _USE_INIT)
+        return
+    problems = [
+        *_transport(postfix, ours[0].partition(":")[0]),
+        *(_way_back(postfix, back, fronts) if back else ()),
+        *_submission(postfix, settings, fronts),
+        *_addresses(postfix, settings),
+    ]
+    yield from problems or [ok(_PART, f"content_filter = {ours[0]}")]
+
+
+async def by_probe(postfix: Postfix, store: Store) -> Check:
+    """Send a mail that the filter notes and drops."""
+    address = probe.new_address()
+    try:
+        await asyncio.to_thread(postfix.send, address, b"Subject: checkspam doctor\n\nA probe.\n")
+    except NoPostfix as error:
+        return warning("probe", f"it could not be sent: {error}", "Run doctor as root.")
+    deadline = time.monotonic() + _PROBE_SECONDS
+    while not (facts := await probe.facts_of(store, address)):
+        if time.monotonic() > deadline:
+            remedy = f"Reload Postfix, and look for {address} in its log."
+            return warning("probe", "a mail given to sendmail did not reach the filter", remedy)
+        await asyncio.sleep(0.2)
+    if "xforward" not in facts:
+        return failed("probe", "it came without XFORWARD", "Reload Postfix.")
+    return ok("probe", "a mail went through Postfix and reached the filter")
+
+
+def _transport(postfix: Postfix, name: str) -> Iterator[Check]:
+    service = next(
+        (each for each in postfix.services if (each.name, each.kind) == (name, "unix")), None
+    )
+    if not service:
+        yield failed(_PART, f"master.cf has no transport called {name}", _USE_INIT)
+    elif postfix.value(service, option := f"{service.command}_send_xforward_command") != "yes":
+        detail = "it sends no XFORWARD, so we know neither the client nor our own users"
+        yield failed(_PART, detail, f"Give {name} in master.cf: -o {option}=yes")
+
+
+def _way_back(postfix: Postfix, back: Service, fronts: list[Service]) -> Iterator[Check]:
+    if postfix.value(back, "content_filter"):
+        detail = "a filter loop: mail that comes back is sent to the filter again"
+        yield failed(_PART, detail, f"Give {back.name} in master.cf: -o content_filter=")
+    expands_after = _NO_MAPPINGS not in postfix.value(back, "receive_override_options")
+    for front in fronts:
+        expands_before = _NO_MAPPINGS not in postfix.value(front, "receive_override_options")
+        if expands_before and expands_after:
+            detail = f"aliases are expanded twice for mail from {front.name}, which doubles it"
+            yield failed(_PART, detail, f"Add {_NO_MAPPINGS} to its receive_override_options.")
+        elif not expands_before and not expands_after:
+            detail = f"aliases are never expanded for mail from {front.name}"
+            remedy = f"Take {_NO_MAPPINGS} out of receive_override_options for {back.name}."
+            yield failed(_PART, detail, remedy)
+
+
+def _submission(postfix: Postfix, settings: Settings, fronts: list[Service]) -> Iterator[Check]:
+    if not (address := settings.listen.submission_address):
+        return
+    trusted = [s for s in fronts if postfix.value(s, "content_filter").endswith(f":{address.port}")]
+    if not trusted:
+        yield warning(_PART, f"no service sends signed-in users' mail to {address}", _USE_INIT)
+    for service in trusted:
+        rules = (f"smtpd_{step}_restrictions" for step in ("sender", "relay", "recipient"))
+        if not any("sender_login_mismatch" in postfix.value(service, name) for name in rules):
+            detail = f"{service.name} sends to {address} without checking who owns the sender"
+            remedy = "Give it: -o smtpd_sender_restrictions=reject_sender_login_mismatch"
+            yield failed(_PART, detail, remedy)
+
+
+def _addresses(postfix: Postfix, settings: Settings) -> Iterator[Check]:
+    if "checkspam_addresses" in postfix.written:
+        table = postfix.main.get("virtual_alias_maps", "")
+        if missing := [address for address in own_addresses(settings) if address not in table]:
+            detail = f"it may refuse mail to {', '.join(missing[:3])}"
+            yield warning(_PART, detail, "Add them to checkspam_addresses in main.cf.")
