@@ -59,10 +59,11 @@ class HistoryWriter:
             log.exception("history entry lost", id=mail_id)
 
     async def _keep_writing(self) -> None:
-        failing = False
-        while not self._closing.is_set():
+        failing = last_round = False
+        while not last_round:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._closing.wait(), _PAUSE_SECONDS)
+            last_round = self._closing.is_set()
             try:
                 await self._write_all()
                 failing = False

@@ -1,6 +1,6 @@
 """Copies every table from one database to another of the same schema, on either engine."""
 
-from sqlalchemy import Connection, LargeBinary, MetaData, Table, func, select
+from sqlalchemy import JSON, Connection, LargeBinary, MetaData, Table, func, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from proxy.store.migrations import version_table
@@ -32,6 +32,10 @@ def _tables(connection: Connection) -> dict[str, Table]:
     """As the database has them, which may be an older release's way; parents first."""
     reflected = MetaData()
     reflected.reflect(connection)
+    for table in reflected.tables.values():
+        for column in table.columns:
+            if isinstance(column.type, JSON):  # Or SQL's NULL would be copied as JSON's null.
+                column.type = JSON(none_as_null=bool(column.nullable))
     return {t.name: t for t in reflected.sorted_tables if t.name != version_table.name}
 
 

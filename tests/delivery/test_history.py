@@ -1,0 +1,41 @@
+import pytest
+
+from proxy.delivery.history import HistoryWriter, new_mail_id
+from proxy.envelope import Envelope, Recipient
+from proxy.errors import TemporaryError
+from proxy.store import history, history_search
+from tests.support.mails import make_mail
+
+
+@pytest.fixture
+async def judgement(make_judge):
+    envelope = Envelope("s@example.net", (Recipient("User+x@example.com"),), queue_id="4FAA")
+    return await (await make_judge()).examine(make_mail("Private words"), envelope)
+
+
+async def test_an_entry_is_written_by_the_time_the_writer_closes(store, judgement):
+    mail_id = new_mail_id()
+    async with HistoryWriter(store) as writer:
+        writer.add(mail_id, judgement, {"User+x@example.com": ("deliver", "250 Ok")})
+    entry = await history_search.get(store, mail_id, "user@example.com")
+    assert (entry.subject, entry.queue_id, entry.deliveries[0].reply) == (
+        "Meeting",
+        "4FAA",
+        "250 Ok",
+    )
+    assert b"rivate" not in await history.features_of(store, mail_id)
+
+
+async def test_entries_wait_out_an_outage(store, judgement, monkeypatch):
+    record = history.record
+
+    async def fail_once(*_):
+        monkeypatch.setattr(history, "record", record)
+        writer._closing.set()
+        raise TemporaryError("locked")
+
+    monkeypatch.setattr(history, "record", fail_once)
+    async with HistoryWriter(store) as writer:
+        writer.add("first", judgement, {})
+        await writer._task
+    assert await history_search.get(store, "first")
