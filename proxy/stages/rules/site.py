@@ -52,7 +52,7 @@ async def site_rules(
 async def save_rules(store: Store, text: str, name: str = "the rule") -> list[str]:
     """Add or replace the rules of a TOML text, all or none, and give their codes."""
     rules = checked_rules(text, name)
-    await stored.save(store, {rule.code.name: _as_toml(rule) for rule in rules})
+    await stored.save(store, {rule.code.name: as_toml(rule) for rule in rules})
     return [rule.code.name for rule in rules]
 
 
@@ -90,7 +90,7 @@ async def _named(settings: Settings, store: Store, code: str) -> SiteRule:
     raise InputError(f"there is no rule {code!r}{suggestion(code, rules)}")
 
 
-def _as_toml(rule: Rule) -> str:
+def as_toml(rule: Rule) -> str:
     fields = {
         "code": rule.code.name,
         "sentence": rule.code.sentence,
