@@ -12,7 +12,7 @@ from proxy.mail.domains import registrable_domain
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
 from proxy.stages.known.hosts import are_kin, can_exist, has_random_name, is_unnamed_server
-from proxy.stages.known.sender import Sender, envelope_domain, is_bounce, is_robot
+from proxy.stages.known.sender import Sender, envelope_domain, is_bounce, is_robot, seems_from_list
 from proxy.stages.known.services import Service, is_free_mail, services_of
 from proxy.stages.known.spelling import looks_random
 
@@ -91,7 +91,6 @@ _DOMAIN = re.compile(r"(?:[a-z0-9_-]{1,63}\.){1,30}[a-z0-9-]{2,63}")
 # A comma ends an address, so "Name, <a@b>" is a sender without one and an address without a name.
 _DETACHED_NAME = re.compile(r'(?:,(?:[^\w"]|_){0,8}|^"" ?,[^<>@]*)<[^<>]+>[^"]{0,8}$')
 _QUOTED = re.compile(r'"[^"]*"')
-_LIST_FIELDS = ("list-id", "list-post", "mailing-list", "x-mailing-list", "resent-from")
 _MANY_LABELS = 6
 _HAN = re.compile("[\u3400-\u9fff]")
 _CHINESE_ENDINGS = (".cn", ".tw", ".hk")
@@ -105,7 +104,7 @@ def findings(case: Case, sender: Sender) -> Iterator[Finding]:
     if not sender.established:
         yield from _throwaway(message, sender)
         if "reply-to" in message.headers and not case.site.directory.is_own_domain(sender.host):
-            yield from _diversion(message, sender)
+            yield from _diversion(case, sender)
 
 
 def _form(case: Case) -> Iterator[Finding]:
@@ -151,7 +150,9 @@ def _envelope(case: Case, sender: Sender) -> Iterator[Finding]:
         before
         or "dkim-signature" in headers
         or Service.MAILING in services_of(envelope)
-        or any(name in headers for name in _LIST_FIELDS)
+        or case.derived(seems_from_list)
+        # It reached a mailbox before ours, and was sent on. Saved mail has that field anyway.
+        or (case.envelope.sender is not None and "delivered-to" in headers)
         or envelope in headers.raw("sender").lower()
         or is_bounce(message)
     )
@@ -165,7 +166,7 @@ def _throwaway(message: Message, sender: Sender) -> Iterator[Finding]:
     if Service.MAILING in kinds or (sender.free_mail and host == sender.domain):
         return
     # Chinese firms name their domains by the initials of their pinyin.
-    if host.endswith(_CHINESE_ENDINGS) or _HAN.search(message.subject):
+    if host.endswith(_CHINESE_ENDINGS) or _HAN.search(message.subject + sender.name):
         return
     local_part, first_label = message.author.local_part, host.partition(".")[0]
     # Honest programs draw names too, but as hexadecimal numbers and the like.
@@ -177,11 +178,13 @@ def _throwaway(message: Message, sender: Sender) -> Iterator[Finding]:
         yield SENDER_THROWAWAY.found(host)
 
 
-def _diversion(message: Message, sender: Sender) -> Iterator[Finding]:
+def _diversion(case: Case, sender: Sender) -> Iterator[Finding]:
+    message = case.message
     if sender.speaks_for_another or Service.MAILING in services_of(sender.host):
         return
-    headers = message.headers
-    if "list-post" in headers or (is_robot(message.author) and "dkim-signature" in headers):
+    if "list-post" in message.headers and case.derived(seems_from_list):
+        return
+    if is_robot(message.author) and "dkim-signature" in message.headers:
         return  # A booking or a contact form passes replies on to the customer.
     for reply in message.reply_to[:5]:
         # The same name at another provider is somebody's second mailbox.

@@ -93,7 +93,7 @@ def _is_from_owner(case: Case, sender: Sender, brands: Brands) -> bool:
 def _in_subject(case: Case, sender: Sender, brands: Brands) -> Iterator[Finding]:
     message = case.message
     subject = message.normal_subject[:300]
-    if not _NOTICE.search(subject) or is_conversation(message) or says_it_answers(message):
+    if not _NOTICE.search(subject) or is_conversation(case) or says_it_answers(message):
         return
     for mention in brands.mentions(subject):
         tagged = not mention.before and subject.startswith(_TAG_OPENERS)

@@ -2,30 +2,30 @@
 
 import re
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from proxy.findings import Code, Finding
 from proxy.i18n import N_
 from proxy.mail import Message
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.sender import is_bounce
+from proxy.stages.known.sender import is_bounce, seems_from_list
 
 DATE_BROKEN = Code(
     "FORGERY_DATE_BROKEN",
-    N_("The mail's date is missing or unreadable."),
+    N_("The mail's date is unreadable."),
     estimate=0.85,
     group=groups.CARELESS,
 )
-DATE_FALSE = Code(
-    "FORGERY_DATE_FALSE",
-    N_("The mail's date is far from the time at which it arrived."),
+DATE_FUTURE = Code(
+    "FORGERY_DATE_FUTURE",
+    N_("The mail is dated later than it arrived, which keeps it at the top of a mailbox."),
     estimate=0.85,
     group=groups.CARELESS,
 )
 MESSAGE_ID_BROKEN = Code(
     "FORGERY_MESSAGE_ID_BROKEN",
-    N_("The mail's identifier is missing or malformed."),
+    N_("The mail's identifier is malformed."),
     estimate=0.8,
     group=groups.CARELESS,
 )
@@ -33,6 +33,13 @@ RECEIVED_BROKEN = Code(
     "FORGERY_RECEIVED_BROKEN",
     N_("The record of the servers that the mail passed cannot be true."),
     estimate=0.85,
+    group=groups.CARELESS,
+)
+FIELD_MISSING = Code(
+    "FORGERY_FIELD_MISSING",
+    N_("The mail lacks a date or an identifier, as mail from simple scripts and devices does."),
+    estimate=0.7,
+    measurable=False,  # Servers fill these in before a mail is saved.
     group=groups.CARELESS,
 )
 FIELD_REPEATED = Code(
@@ -52,6 +59,7 @@ RECIPIENTS_HIDDEN = Code(
     N_("The mail hides whom it was sent to, and seems to be sent in bulk."),
     estimate=0.88,
     group=groups.CARELESS,
+    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
 )
 FALSE_REPLY = Code(
     "FORGERY_FALSE_REPLY",
@@ -66,12 +74,11 @@ ADDRESS_AS_NAME = Code(
     group=groups.BAIT,
 )
 CODES = (
-    *(DATE_BROKEN, DATE_FALSE, MESSAGE_ID_BROKEN, RECEIVED_BROKEN, FIELD_REPEATED),
-    *(ENCODING_UNKNOWN, RECIPIENTS_HIDDEN, FALSE_REPLY, ADDRESS_AS_NAME),
+    *(DATE_BROKEN, DATE_FUTURE, MESSAGE_ID_BROKEN, RECEIVED_BROKEN, FIELD_REPEATED),
+    *(FIELD_MISSING, ENCODING_UNKNOWN, RECIPIENTS_HIDDEN, FALSE_REPLY, ADDRESS_AS_NAME),
 )
 
 _AHEAD = timedelta(hours=15)  # More than a wrong time zone explains.
-_BEHIND = timedelta(days=7)  # More than a queue holds a mail.
 _MESSAGE_ID = re.compile(r"<[^\s<>@]+@[^\s<>@]+>")
 _DOTTED = re.compile(r"[(\[](\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})[)\]]")
 _ENCODING = re.compile(r"|[78]-?bits?|binary|base64|quoted-printable|(?:x-)?uue(?:ncode)?|utf-8")
@@ -90,17 +97,17 @@ def findings(case: Case) -> Iterator[Finding]:
     if travelled and not case.origin.own_user and not is_bounce(message):
         yield from _times(message)
         yield from _syntax(message)
-        yield from _pretence(message)
+        yield from _pretence(case)
 
 
 def _times(message: Message) -> Iterator[Finding]:
-    """Times are held against each other, never against the clock, so that old mail scores alike."""
+    """An old date says nothing: mail is held for moderators, released and sent on."""
     hops = message.hops
     arrived = hops[0].time if hops else None
-    if message.date is None:
+    if message.date is None and "date" in message.headers:
         yield DATE_BROKEN.found(message.headers.raw("date"))
-    elif arrived and _is_far(message.date, arrived, hops[-1].time or arrived):
-        yield DATE_FALSE.found(f"{message.date:%Y-%m-%d %H:%M %z} -> {arrived:%Y-%m-%d %H:%M %z}")
+    elif message.date and arrived and message.date - arrived > _AHEAD:
+        yield DATE_FUTURE.found(f"{message.date:%Y-%m-%d %H:%M %z} -> {arrived:%Y-%m-%d %H:%M %z}")
     if len(hops) > 1:
         first = hops[-1]  # A sender can forge only the oldest fields.
         numbers = _DOTTED.search(first.text)
@@ -109,14 +116,13 @@ def _times(message: Message) -> Iterator[Finding]:
             yield RECEIVED_BROKEN.found(first.text[:120])
 
 
-def _is_far(date: datetime, arrived: datetime, first_seen: datetime) -> bool:
-    """A mail may wait long for a list's moderator, after a server has stamped it."""
-    return date - arrived > _AHEAD or min(arrived, first_seen) - date > _BEHIND
-
-
 def _syntax(message: Message) -> Iterator[Finding]:
     headers = message.headers
-    if not _MESSAGE_ID.search(written := headers.raw("message-id")[:1000]):
+    for name in ("Date", "Message-ID"):
+        if name not in headers:
+            yield FIELD_MISSING.found(name)
+    written = headers.raw("message-id")[:1000]
+    if "message-id" in headers and not _MESSAGE_ID.search(written):
         yield MESSAGE_ID_BROKEN.found(written)
     for name in _SINGLE_FIELDS:
         if len(headers.sources(name)) > 1 and len(set(headers.raw_all(name))) > 1:
@@ -127,13 +133,16 @@ def _syntax(message: Message) -> Iterator[Finding]:
             break
 
 
-def _pretence(message: Message) -> Iterator[Finding]:
+def _pretence(case: Case) -> Iterator[Finding]:
+    message = case.message
     headers, subject = message.headers, message.subject[:200]
     author, to = message.author.address, headers.raw("to").lower()
     if "cc" not in headers and ("@" not in to or (to.count("@") == 1 and author and author in to)):
         # A person's blind copy has a plain text beside the HTML, and takes replies itself.
         diverted = any(reply.address != author for reply in message.reply_to[:1])
-        if (diverted or (message.html and not message.plain_text)) and "list-id" not in headers:
+        if (diverted or (message.html and not message.plain_text)) and not case.derived(
+            seems_from_list
+        ):
             yield RECIPIENTS_HIDDEN.found(headers.get("to"))
     threaded = "in-reply-to" in headers or "references" in headers or "thread-index" in headers
     if not threaded and _REPLY.match(subject) and message.html and message.links:

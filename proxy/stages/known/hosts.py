@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from ipaddress import ip_network
 from typing import Generic, TypeVar
 
@@ -82,5 +83,6 @@ def can_exist(host: str) -> bool:
     return "." in host and (host.endswith(_RESERVED_ENDINGS) or public_suffix(host) is not None)
 
 
+@lru_cache(maxsize=1024)
 def is_public(address: IPAddress) -> bool:
     return not any(address in network for network in _INNER_NETWORKS)

@@ -31,12 +31,13 @@ _DEPARTMENT = re.compile(
     "|银行|网上|网路|网络|电子|账单|帐单|支付|商城|购物|快递|邮箱|邮件|提醒|股份|有限|公司|集团|部)*"
 )
 _ON_BEHALF = re.compile(r"\b(?:via|on behalf of|through)\b|通过|透过|代表", re.IGNORECASE)
-_AFFILIATION = re.compile(r"\w \w.*(?:[(\[@|,]| (?:at|from|-|–) )")
+_AFFILIATION = re.compile(r"\w+\.?,? \w.*(?:[(\[@|,]| (?:at|from|-|–) )")
 # A provider of free mail keeps such names for itself.
 _PROVIDER_ROLE = re.compile(r"postmaster|mailer-daemon|no-?reply|10000|microsoftexchange\w{32}")
 _MAIL_SYSTEM = re.compile(r"mailer.?daemon|post.?master|mail delivery", re.IGNORECASE)
 _QUOTED_FIELD = re.compile(r"^[> *]*(?:From|Von|De|Van|Da|发件人|寄件[者人]) ?[:：]", re.MULTILINE)
 _ROBOT = re.compile(r"no.?reply|not.?reply|notif|jira|confluence|^git|comment|calendar|ticket")
+_LIST_FIELDS = ("list-id", "list-post", "list-help", "mailing-list", "x-mailing-list")
 _ANSWER = re.compile(
     r"(?:\[[^\]]{1,40}\] ?){0,3}(?:re|fwd?|aw|wg|sv|tr|res|enc|回复|答复|转发|转寄|回覆) ?[:：]",
     re.I,
@@ -99,10 +100,24 @@ def envelope_domain(case: Case) -> str:
     return registrable_domain(domain_of(case.origin.sender or ""))
 
 
-def is_conversation(message: Message) -> bool:
+def seems_from_list(case: Case) -> bool:
+    """Whether the list that the mail names is the one that sent it. For `case.derived`.
+
+    Anyone can write a list's fields. With DNS the auth stage asks for proof, so this says no.
+    """
+    if case.site.resolver:
+        return False
+    headers = case.message.headers
+    fields = " ".join(headers.raw(name)[:500] for name in _LIST_FIELDS if name in headers)
+    return bool(fields) and envelope_domain(case) in fields.lower()
+
+
+def is_conversation(case: Case) -> bool:
     """Whether it is a reply, a forward or a post, in which people quote and discuss other mail."""
+    message = case.message
     headers = message.headers
-    if "list-post" in headers or message.root.content_type == "multipart/report":
+    posted = "list-post" in headers and case.derived(seems_from_list)
+    if posted or message.root.content_type == "multipart/report":
         return True
     if not says_it_answers(message):
         return False

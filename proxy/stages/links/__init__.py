@@ -47,11 +47,8 @@ class LinksStage(Stage):
 
 
 def _embedded(case: Case) -> Iterator[Finding]:
-    """Links and forms in attachments and QR codes."""
+    """Links in attachments and QR codes."""
     message = case.message
-    for name, page in message.attached_pages:
-        if any(form.has_password for form in page.forms):
-            yield codes.PASSWORD_FORM.found(name)
     if not (links := message.embedded_links):
         return
     context = Context(case, (*links, *message.links))

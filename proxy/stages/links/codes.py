@@ -139,7 +139,9 @@ UNRELATED = Code(
 )
 ALL_OWN = Code(
     "LINK_ALL_OWN",
-    N_("The mail is from a well-known organisation's domain, and no link leads to a strange site."),
+    N_(
+        "The mail is from a well-known organisation's domain, and all its links lead to known sites."
+    ),
     effect=Effect.NOTE,
 )
 PROGRAM = Code(
@@ -157,20 +159,20 @@ FREE_MAIL_BUTTON = Code(
 )
 PASSWORD_FORM = Code(
     "LINK_PASSWORD_FORM",
-    N_("The mail or its attachment has a form that asks for a password."),
+    N_("The mail has a form that asks for a password."),
     estimate=0.95,
     measurable=False,
 )
 ONLY_PICTURE = Code(
     "LINK_ONLY_PICTURE",
-    N_("The mail is little but a picture that leads to a strange site."),
+    N_("The mail is little but a picture that leads to an unknown site."),
     estimate=0.9,
     group=_LAYOUT,
     excused_by=_KNOWN_PERSON,
 )
 QR_CODE = Code(
     "LINK_QR_CODE",
-    N_("The mail is little but a QR code that leads to a strange site."),
+    N_("The mail is little but a QR code that leads to an unknown site."),
     estimate=0.85,
     group=_LAYOUT,
     excused_by=_KNOWN_PERSON,

@@ -107,7 +107,7 @@ class Context:
         self.hosts = hosts_of(case.site.settings)
         self.sender = case.derived(sender_of)
         self.envelope_domain = envelope_domain(case)
-        self.conversation = is_conversation(case.message)
+        self.conversation = is_conversation(case)
         self._kin: dict[str, bool] = {}
         self.targets = [self._target(link) for link in links]
         self.rooted = any(target.senders for target in self.targets)

@@ -12,7 +12,12 @@ from proxy.stages.links.context import Context, Host, Target
 from proxy.stages.links.unwrap import unwrap
 
 _MAX_LABEL = 2000
-_ADDRESS = re.compile(r"(?:https?://|(?<![\w.@-])www\.)[^\s<>\"'()\[\],，。]+", re.IGNORECASE)
+# Chinese runs on without a space, so an address ends where it follows a Latin letter.
+_ADDRESS = re.compile(
+    r"(?:https?://|(?<![a-z0-9.@_-])www\.)"
+    r"(?:[^\s<>\"'()\[\],，。\u3400-\u9fff]|(?<![a-z0-9])[\u3400-\u9fff])+",
+    re.IGNORECASE,
+)
 # A name amid other words, as in a headline, promises nothing, unless the reader is sent there.
 _BARE_NAME = re.compile(
     r"(?:\W{0,3}|.{0,40}(?:\b(?:at|to|on|visit|open) |: ?|[\u3400-\u9fff] ?(?=[a-z0-9])))"
@@ -32,7 +37,7 @@ _TOKEN_LENGTH = 24
 
 
 def mismatch(target: Target, context: Context) -> Finding | None:
-    shown = _shown_address(target.link.label, context)
+    shown = _shown_address(target, context)
     if not shown or not target.url.host or shown.host == target.url.host:
         return None
     seen, real = context.hosts.describe(shown.host), target.host
@@ -49,8 +54,10 @@ def mismatch(target: Target, context: Context) -> Finding | None:
     return codes.MISMATCH.found(evidence)
 
 
-def _shown_address(label: str, context: Context) -> Url | None:
-    text = normalise(label[:_MAX_LABEL]).text if not _is_international(label) else label
+def _shown_address(target: Target, context: Context) -> Url | None:
+    label = target.link.label[:_MAX_LABEL]
+    # Normalising would respell an international domain, which would then differ from itself.
+    text = label if "xn--" in target.url.host else normalise(label).text
     if written := _ADDRESS.search(text):
         url = split_url(written[0].rstrip(".!?:;"))
         if written[0].endswith(("...", "…")) and not url.path:
@@ -65,11 +72,6 @@ def _shown_address(label: str, context: Context) -> Url | None:
     if url.ip:
         return url if is_public(url.ip) else None
     return unwrap(url).url if can_exist(url.host) else None
-
-
-def _is_international(label: str) -> bool:
-    """Normalising would respell an international domain, which is then no longer its own."""
-    return not label.isascii() and " " not in label and label.isprintable()
 
 
 def _is_counted(seen: Host, target: Target, context: Context) -> bool:

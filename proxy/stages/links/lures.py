@@ -22,6 +22,8 @@ _SENDERS_FIELDS = ("reply-to", "list-unsubscribe", "dkim-signature")
 _COPYRIGHT = re.compile(
     r"(?:©|\(c\)|copyright|版权所有)[\W\d]{0,16}([^\n.,|]{2,40})", re.IGNORECASE
 )
+_ADDRESS_SHOWN = re.compile(r"\w\.\w\w")
+_SERIAL_DIGITS = 6
 _LITTLE_TEXT = 200
 
 
@@ -59,8 +61,18 @@ def _strange_sites(strange: list[Target], context: Context) -> Iterator[Finding]
                 break
     # A person's mail program writes a plain text beside the HTML.
     web = [target for target in context.targets if target.url.host]
-    if not message.plain_text and all(t.strange and t.host.domain not in trail for t in web):
+    bulk = not message.plain_text and any(map(_is_bait, strange))
+    if bulk and all(target.strange and target.host.domain not in trail for target in web):
         yield codes.UNRELATED.found(f"{context.sender.host} -> {strange[0].url.host}")
+
+
+def _is_bait(target: Target) -> bool:
+    """A picture, or a button with a serial number behind it. An address that is shown is not."""
+    link, url = target.link, target.url
+    if link.picture_only:
+        return True
+    serial = sum(map(str.isdigit, f"{url.path}{url.query}{url.fragment}"[:200])) >= _SERIAL_DIGITS
+    return serial and not _ADDRESS_SHOWN.search(link.label[:200])
 
 
 def _off_brand(context: Context) -> Iterator[Finding]:

@@ -1,0 +1,98 @@
+import pytest
+
+from proxy.store import verifications
+from proxy.store.verifications import Status, Step, Verification
+from tests.support.detection import anchor, arriving, assess
+from tests.support.dns import name_server
+from tests.support.mails import make_mail
+
+LIST_POST = {
+    "From": "Author <author@example.net>",
+    "Reply_To": "talk@lists.example.org",
+    "List_Id": "<talk.lists.example.org>",
+    "List_Post": "<mailto:talk@lists.example.org>",
+}
+
+
+@pytest.mark.parametrize("author", ["Sender <>", "Sender", "a@localhost", "a@bank.nosuchtld", None])
+async def test_malformed_sender(found, author):
+    assert "FORGERY_SENDER_MALFORMED" in await found(arriving(), From=author)
+
+
+@pytest.mark.parametrize("address", ["用户@例子.中国", "josé@example.net", "a..b@example.net"])
+async def test_international_address_has_no_penalty(judge, address):
+    assessment = await assess(judge, make_mail(From=f"Sender <{address}>"), arriving(address))
+    assert assessment.score == 0
+
+
+@pytest.mark.parametrize(
+    ("author", "ambiguous"),
+    [
+        ("Shop, <sender@example.net>", True),
+        ('"Shop", x <sender@example.net>', True),
+        ("sender@example.net, other@example.org", True),
+        ("Doe, Jane <sender@example.net>", False),
+        ('"Doe, J." <sender@example.net>', False),
+    ],
+)
+async def test_from_that_programs_read_differently(found, author, ambiguous):
+    assert ("FORGERY_FROM_AMBIGUOUS" in await found(From=author)) is ambiguous
+
+
+async def test_differing_envelope_weighs_only_when_nothing_explains_it(judge, found):
+    assert await found(arriving("x@elsewhere.example")) == {"FORGERY_ENVELOPE_UNEXPLAINED"}
+    assert await found(arriving("bounce@mail.example.net")) == set()
+    assessment = await assess(judge, make_mail(), arriving("bounce@sendgrid.net"))
+    assert "FORGERY_ENVELOPE_DIFFERS" in assessment.codes
+    assert assessment.score == 0
+
+
+async def test_mailing_list_does_not_look_forged(judge):
+    raw = make_mail(**LIST_POST | {"From": "Author <author@author.example>"})
+    assert (await assess(judge, raw, arriving("talk-bounces@lists.example.org"))).score == 0
+
+
+async def test_list_fields_count_only_when_the_list_authenticates(make_judge):
+    raw = make_mail(**LIST_POST | {"From": "Author <author@author.example>"})
+    with name_server() as server:
+        server.add("lists.example.org", "TXT", "v=spf1 ip4:203.0.113.7 ?all")
+        judge = await make_judge(dns=server.settings)
+        real = await assess(judge, raw, arriving("talk-bounces@lists.example.org"))
+        false = await assess(judge, raw, arriving("talk-bounces@lists.example.org", ip="192.0.2.9"))
+    assert real.score <= 0
+    assert "FORGERY_ENVELOPE_UNEXPLAINED" in [r.code for r in false.reasons if r.weight]
+
+
+@pytest.mark.parametrize("forwarder", ["forwarder.example", "example.com"])
+async def test_sender_rewritten_by_srs_is_no_forgery(found, forwarder):
+    assert await found(arriving(f"SRS0=ab12=XY=example.net=sender@{forwarder}")) == set()
+
+
+async def test_null_sender_is_for_reports(found):
+    offer = anchor("https://example.net/offer")
+    assert await found(arriving(""), html=offer) == {"FORGERY_FALSE_BOUNCE"}
+    assert await found(arriving(""), html=offer, From="MAILER-DAEMON <>") == set()
+
+
+@pytest.mark.parametrize(
+    ("fields", "code"),
+    [
+        ({"Reply_To": "other@gmail.com"}, "FORGERY_REPLY_FREE_MAIL"),
+        ({"Reply_To": "sender@gmail.com"}, None),
+        ({"Reply_To": "desk@example.org"}, None),
+        ({"Reply_To": "guest@qq.com", "From": "noreply@example.net", "DKIM_Signature": "x"}, None),
+        ({"From": "info@xkqzvbnwtr.com"}, "FORGERY_SENDER_RANDOM"),
+        ({"From": "info@gzhxjxsbzz.com", "Subject": "报价单"}, None),
+        ({"From": "info@offers.icu"}, "FORGERY_SENDER_THROWAWAY"),
+    ],
+)
+async def test_addresses_that_cost_nothing(found, fields, code):
+    assert await found(**fields) == ({code} if code else set())
+
+
+@pytest.mark.parametrize(("expires", "fires"), [(1e11, True), (1, False)])
+async def test_address_that_was_verified_invalid(judge, found, expires, fires):
+    result = Verification("sender@example.net", Status.INVALID, Step.RCPT, "550", expires)
+    await verifications.save(judge.site.store, result)
+    await judge.refresh()
+    assert await found() == ({"FORGERY_SENDER_INVALID"} if fires else set())

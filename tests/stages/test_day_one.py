@@ -1,0 +1,96 @@
+"""Whole mails before any training: everyday good mail passes, and ordinary phishing does not."""
+
+import pytest
+
+from tests.support.detection import anchor, arriving, assess, two_part_mail
+from tests.support.mails import make_mail
+
+SIGNED = {"DKIM_Signature": "v=1; d=sendgrid.net"}
+COUNTER = "https://u1.ct.sendgrid.net/ls/click?upn=" + "a1" * 30
+LOCKED = "Your account has been locked. Please verify your identity. "
+
+GOOD = {
+    "security alert": make_mail(
+        From="Apple <appleid@id.apple.com>",
+        Subject="Your Apple ID has been locked",
+        html=f"Dear user@example.com, {LOCKED}" + anchor("https://apple.com/id", "Unlock account"),
+    ),
+    "password reset": make_mail(
+        From="Notes <noreply@notes.example>",
+        Subject="Reset your password",
+        html=anchor("https://qwzxkvbnrtplm.supabase.co/auth/v1/verify?t=1", "Update password"),
+    ),
+    "receipt": two_part_mail(
+        "Paid with PayPal. " + anchor(COUNTER, "www.dhl.com/track") + anchor(COUNTER, "shop.com"),
+        From="Tea Shop <orders@shop.example>",
+        Subject="Your order has left with DHL",
+        **SIGNED,
+    ),
+    "newsletter": make_mail(
+        From="Tech Weekly <news@weekly.example>",
+        Subject="Millions of Gmail accounts locked",
+        List_Unsubscribe="<https://weekly.example/u>",
+        html=anchor("https://weekly.example/1", '<img src="cid:1">')
+        + anchor("https://bit.ly/abc", "Our sponsor")
+        + anchor("https://demo.vercel.app/", "A demo")
+        + anchor("https://links.weekly.example/c/" + "a1" * 20, "github.com/example"),
+    ),
+    "social notice": two_part_mail(
+        "𝐇𝐢𝐫𝐢𝐧𝐠 𝐧𝐨𝐰 " + anchor("https://www.linkedin.com/comm/feed", "Read more"),
+        From="Jane Doe via LinkedIn <updates-noreply@linkedin.com>",
+        Subject="Jane posted: 𝐇𝐢𝐫𝐢𝐧𝐠 𝐧𝐨𝐰",
+    ),
+    "forward": two_part_mail(
+        "<p>From: Netflix<p>"
+        + anchor("https://click.partner.example/track/" + "a1" * 20, "netflix.com")
+        + anchor("https://bit.ly/abc", "Update your payment details")
+        + "<p>© Netflix",
+        From="Jane Doe <jane@gmail.com>",
+        Subject="Fwd: Your Netflix payment was declined",
+    ),
+    "group's copy of a brand's mail": two_part_mail(
+        anchor("https://www.paypal.com/", "View the receipt"),
+        From="\"'PayPal' via Accounts\" <accounts@partner.example>",
+        Reply_To="service@paypal.com",
+        List_Id="<accounts.partner.example>",
+    ),
+    "bank statement": make_mail(
+        From="招商银行信用卡 <ccsvc@message.cmbchina.com>",
+        Subject="招商银行信用卡电子账单",
+        html="您的本期账单已出。" + anchor("https://www.cmbchina.com/", "www.cmbchina.com"),
+    ),
+}
+
+PHISHING = {
+    "brand and deceptive link": two_part_mail(
+        anchor("https://example.net/login", "https://www.paypal.com/"),
+        From="PayPal <service@example.net>",
+    ),
+    "brand and look-alike": make_mail(From="Microsoft <info@rnicrosoft.com>"),
+    "brand and strange button": two_part_mail(
+        anchor("https://other.example/", "查看詳情"), From="中華電信 <bill@example.net>"
+    ),
+    "our own help desk": two_part_mail(
+        LOCKED + anchor("https://page.web.app/#user@example.com"),
+        From='"example.com Support" <it@example.net>',
+    ),
+    "brand over a bare address": two_part_mail(anchor("http://203.0.113.9/", "www.icbc.com.cn")),
+}
+
+
+@pytest.mark.parametrize("raw", GOOD.values(), ids=GOOD)
+async def test_everyday_mail_is_ham(make_judge, raw):
+    assessment = await assess(await make_judge(), raw)
+    assert assessment.verdict == "ham", assessment.reasons
+
+
+async def test_forwarded_brand_mail_is_ham(make_judge):
+    raw = b"DKIM-Signature: v=1; d=id.apple.com\r\n" + GOOD["security alert"]
+    assessment = await assess(await make_judge(), raw, arriving("me@forwarder.example"))
+    assert assessment.verdict == "ham", assessment.reasons
+
+
+@pytest.mark.parametrize("raw", PHISHING.values(), ids=PHISHING)
+async def test_ordinary_phishing_is_spam(make_judge, raw):
+    assessment = await assess(await make_judge(), raw)
+    assert assessment.verdict == "spam", assessment.reasons

@@ -1,0 +1,40 @@
+"""Mail as it arrives from outside, for the forgery and links stages."""
+
+from ipaddress import ip_address
+
+from proxy.envelope import Client, Envelope, Recipient
+from tests.support.mails import make_mail
+
+
+def arriving(sender="sender@example.net", *, ip="203.0.113.7", name="mx.example.net", helo=None):
+    return Envelope(
+        sender=sender,
+        recipients=(Recipient("user@example.com"),),
+        client=Client(ip_address(ip), name, helo or name),
+        xforward=(("NAME", name or "[UNAVAILABLE]"),),
+    )
+
+
+def anchor(href, label="Open"):
+    return f'<a href="{href}">{label}</a>'
+
+
+def two_part_mail(html, **fields):
+    """With a plain text beside the HTML, as most programs send it."""
+    parts = (("plain", "See the other part."), ("html", html))
+    body = "".join(
+        f"--b\nContent-Type: text/{kind}; charset=utf-8\n\n{text}\n" for kind, text in parts
+    )
+    return make_mail(body + "--b--", Content_Type="multipart/alternative; boundary=b", **fields)
+
+
+async def assess(judge, raw, envelope=None):
+    """By default the envelope agrees with From."""
+    envelope = envelope or arriving(judge.case_for(raw).message.author.address)
+    judgement = await judge.examine(raw, envelope)
+    assert "STAGE_FAILED" not in judgement.overall.codes
+    return judgement.overall
+
+
+def codes_of(assessment, stage):
+    return {reason.code for reason in assessment.reasons if reason.stage == stage}
