@@ -64,7 +64,6 @@ class Picture(NamedTuple):
     linked: bool
     tiny: bool
     """Too small to see, or hidden, as a tracking pixel is."""
-    alt: str = ""
 
 
 @dataclass
@@ -209,7 +208,7 @@ class _Reader:
                 get(side, "").removesuffix("px") in ("0", "1", "2") for side in ("width", "height")
             )
             tiny = small or look.gone or look.invisible
-            page.pictures.append(Picture(get("src", ""), bool(self._anchor), tiny, get("alt", "")))
+            page.pictures.append(Picture(get("src", ""), bool(self._anchor), tiny))
         elif tag in _NEVER_SHOWN:
             if self._unshown is None:
                 self._unshown, self._unshown_depth = [], len(self.looks)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from proxy.mail import charsets
 from proxy.mail.budget import Budget
-from proxy.mail.headers import Headers, read_headers, unfold
+from proxy.mail.headers import Headers, read_headers
 from proxy.mail.lazy import lazy
 from proxy.mail.parameters import Parameters, first_token
 from proxy.mail.transfer import decode_transfer
@@ -60,10 +60,6 @@ class Part:
     @property
     def filename(self) -> str:
         return self.names[0] if self.names else ""
-
-    @property
-    def content_id(self) -> str:
-        return unfold(self._source("content-id")).strip("<>")
 
     @property
     def is_mail(self) -> bool:

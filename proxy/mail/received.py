@@ -15,7 +15,7 @@ _BRACKETED_IP = re.compile(rf"(?:([^\s()\[\]@=]+) ?)?\[{_IP}\]")
 _BARE_IP = re.compile(rf"[( @]{_IP}(?::\d+)?(?=[) ]|$)")
 _STATED_HELO = re.compile(r"[( ](?:helo|ehlo|lhlo)[= ]([^\s()]*)")
 _COMMENT_OR_BY = re.compile(r"\((?:[^()]|\([^()]*\))*\)| (by) ")
-_CLAUSE = re.compile(r" (with|id|for) <?([^\s;<>()]+)", re.IGNORECASE)
+_PROTOCOL = re.compile(r" with ([^\s;()]+)", re.IGNORECASE)
 _COMMENT = re.compile(r"\([^()]*\)")
 
 
@@ -38,20 +38,9 @@ class Hop:
 
     @property
     def protocol(self) -> str | None:
-        return self._clauses.get("with")
-
-    @property
-    def queue_id(self) -> str | None:
-        return self._clauses.get("id")
-
-    @property
-    def recipient(self) -> str | None:
-        return self._clauses.get("for")
-
-    @lazy
-    def _clauses(self) -> dict[str, str]:
-        bare = _COMMENT.sub("", _COMMENT.sub("", self.text))
-        return {word.lower(): value for word, value in _CLAUSE.findall(bare)}
+        """Such as `ESMTPSA`."""
+        clause = _PROTOCOL.search(_COMMENT.sub("", _COMMENT.sub("", self.text)))
+        return clause[1] if clause else None
 
 
 def parse_received(value: str) -> Hop:

@@ -6,7 +6,9 @@ from proxy.delivery.link_warning import with_link_warnings
 from proxy.delivery.marking import marked, treatment_of
 from proxy.mail import parse
 from tests.support.attachments import file_part, multipart
+from tests.support.filter import running_filter
 from tests.support.mails import make_mail
+from tests.support.nexthop import next_hop_sink
 
 HOSTS = {"http://192.0.2.1/?a=1&copy=2": "192.0.2.1"}
 PAGE = "<A title='>' HREF=http://192.0.2.1/?a=1&copy=2>账户</A> <a href=//example.com>好</a>"
@@ -60,3 +62,16 @@ async def test_a_local_copy_is_warned_when_the_site_asks(make_judge, warn, recip
     judgement = await (await make_judge(links={"warn": warn})).examine(raw)
     copy = bytes(marked(raw, judgement, treatment_of(judgement, recipient), []))
     assert ("leads to example[.]net" in parse(copy).text) == shown
+
+
+def test_the_warning_reaches_the_next_hop_beside_an_intact_attachment(tmp_path):
+    page = b'Content-Type: text/html\r\n\r\n<a href="https://example.net/">www.paypal.com</a>'
+    attachment = file_part("a.bin", bytes(range(256)))
+    with (
+        next_hop_sink() as sink,
+        running_filter(tmp_path, sink.address, links={"warn": True}) as served,
+    ):
+        served.send(multipart(page, attachment))
+        html, attached = sink.mails[0].message.get_payload()
+    assert b"this link leads to example[.]net" in html.get_payload(decode=True)
+    assert attached.get_payload(decode=True) == bytes(range(256))

@@ -36,7 +36,7 @@ CONTAINERS = [
 @given(st.lists(st.sampled_from(PIECES) | st.binary(max_size=6), max_size=40).map(b"".join))
 def test_any_bytes_are_a_mail(raw):
     assert parse(raw).raw == raw
-    assert "\ud800" not in read_everything(raw).encode().decode()
+    assert not any("\ud800" <= letter <= "\udfff" for letter in read_everything(raw))
 
 
 @seeded

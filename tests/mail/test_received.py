@@ -31,7 +31,7 @@ def test_forms_of_the_usual_servers(source, helo, name, missing, ip):
         missing,
         ip,
     )
-    assert (hop.by, hop.protocol, hop.queue_id) == ("mx.example.com", "ESMTPS", "4Ab")
+    assert (hop.by, hop.protocol) == ("mx.example.com", "ESMTPS")
 
 
 def test_local_submission_has_no_client():
