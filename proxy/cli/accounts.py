@@ -1,6 +1,5 @@
 """`checkspam accounts`."""
 
-import sys
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import asdict
@@ -8,8 +7,15 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from proxy.cli.common import JsonOption, new_app, print_json, print_table, settings_of, with_store
-from proxy.errors import InputError
+from proxy.cli.common import (
+    JsonOption,
+    new_app,
+    print_json,
+    print_table,
+    read_password,
+    settings_of,
+    with_store,
+)
 from proxy.i18n import N_
 from proxy.store import accounts as stored
 from proxy.store import audit
@@ -28,7 +34,7 @@ RoleOption = Annotated[Role, typer.Option(case_sensitive=False, help="What the a
 @app.command()
 def add(ctx: typer.Context, name: Name, role: RoleOption = Role.USER) -> None:
     """Make an account. Asks for the password, or reads it from a pipe."""
-    secret = _read_password()
+    secret = read_password(twice=True)
     action, detail = N_("Added an account"), f"name={name} role={role}"
     _change(ctx, action, detail, lambda store: accounts.add(store, name, secret, role))
     print(f"Added {accounts.account_name(name)} as {role}.")
@@ -45,7 +51,7 @@ def remove(ctx: typer.Context, name: Name) -> None:
 @app.command()
 def password(ctx: typer.Context, name: Name) -> None:
     """Set a new password, and end the account's sign-ins."""
-    secret = _read_password()
+    secret = read_password(twice=True)
     action = N_("Changed a password")
     _change(ctx, action, f"name={name}", lambda store: accounts.set_password(store, name, secret))
     print("Password changed.")
@@ -87,15 +93,6 @@ def _change(
         return result
 
     return with_store(settings_of(ctx), audited)
-
-
-def _read_password() -> str:
-    if sys.stdin.isatty():
-        return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
-    try:
-        return sys.stdin.buffer.readline(4096).decode("utf-8-sig").rstrip("\r\n")
-    except UnicodeDecodeError:
-        raise InputError("the password is not UTF-8 text") from None
 
 
 def _when(moment: float | None) -> str:

@@ -4,7 +4,7 @@ What is someone else's is "not found", exactly like what does not exist.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from http import HTTPStatus
 from typing import TypeVar
 
@@ -85,7 +85,19 @@ class Visit:
         return await history_search.get(self.store, mail_id, self.mail_owner)
 
     async def find_held(self, mail_id: str) -> HeldMail | None:
-        return await quarantine.get(self.store, mail_id, self.mail_owner)
+        mail = await quarantine.get(self.store, mail_id, self.mail_owner)
+        return mail and self._as_shown(mail)
+
+    async def search_held(self, text: str, limit: int, offset: int) -> list[HeldMail]:
+        owner = self.mail_owner
+        mails = await quarantine.search(self.store, owner, text=text, limit=limit, offset=offset)
+        return list(map(self._as_shown, mails))
+
+    def _as_shown(self, mail: HeldMail) -> HeldMail:
+        """A copy's place in the envelope would tell a user that others came before."""
+        if self.is_admin:
+            return mail
+        return replace(mail, copies=tuple(replace(copy, number=0) for copy in mail.copies))
 
     async def held_content(self, mail_id: str) -> tuple[HeldMail, bytes]:
         mail = found(await self.find_held(mail_id))

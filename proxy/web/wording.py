@@ -59,7 +59,7 @@ HEALTH = {
 }
 REPORT_STATES = {
     "waiting": N_("Waiting"),
-    "agreed": N_("Agreed by users"),
+    "agreed": N_("Agreed"),
     "approved": N_("Approved"),
     "rejected": N_("Rejected"),
 }

@@ -1,11 +1,14 @@
 """The rules for Postfix's logs."""
 
-from dataclasses import asdict, dataclass
+import io
+from dataclasses import asdict, dataclass, replace
 
 from proxy.i18n import N_
-from proxy.maillog import rulebook
+from proxy.maillog import reports, rulebook
 from proxy.maillog.events import Kind
+from proxy.maillog.files import LogFile
 from proxy.maillog.rules import Blocking, Field, Rule
+from proxy.store.log_anomalies import Anomaly
 from proxy.web.access import ADMINS, Visit, found
 from proxy.web.forms import Done, Given, Text
 from proxy.web.routing import Routes
@@ -30,10 +33,17 @@ class WhichLogRule(Given):
     code: Text = ""
 
 
+@dataclass(frozen=True)
+class LogRuleDraft:
+    rule: Rule
+    anomalies: list[Anomaly] | None = None
+    """What it found, if it was tried."""
+
+
 @routes.page("/log-rules/edit", ADMINS, "log_rule.html")
-async def show_log_rule(visit: Visit, given: WhichLogRule) -> Rule:
+async def show_log_rule(visit: Visit, given: WhichLogRule) -> LogRuleDraft:
     """Without a code, an empty rule to start from."""
-    return found(await _rule(visit, given.code)) if given.code else Rule("", "")
+    return LogRuleDraft(found(await _rule(visit, given.code)) if given.code else Rule("", ""))
 
 
 class LogRuleChange(Given):
@@ -65,6 +75,22 @@ async def save_log_rule(visit: Visit, given: LogRuleChange) -> Done:
         rule = await rulebook.add_rule(visit.store, given.code, **options)
     told = visit.say(N_("%(code)s is saved, and will be live within 5 seconds."), code=rule.code)
     return Done(told, location="/log-rules")
+
+
+class LogRuleTrial(LogRuleChange):
+    log: str = ""
+    """Lines of a Postfix log."""
+
+
+@routes.trial("/log-rules/try", ADMINS, "log_rule.html")
+async def try_log_rule(visit: Visit, given: LogRuleTrial) -> LogRuleDraft:
+    """Run a rule alone on some lines. Nothing is saved, and nobody is blocked."""
+    rule = rulebook.draft_rule(given.code, **given.model_dump(exclude={"code", "log"}))
+    pasted = LogFile("the pasted log", io.BytesIO(given.log.encode(errors="replace")))
+    result = await reports.analyse(
+        None, visit.settings, [pasted], rules=[replace(rule, enabled=True)]
+    )
+    return LogRuleDraft(rule, result.report.anomalies)
 
 
 @routes.change("/log-rules/remove", ADMINS, N_("Removed or reset a log rule"))

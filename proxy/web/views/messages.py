@@ -68,6 +68,8 @@ async def search_messages(visit: Visit, given: MessageSearch) -> Messages:
 @dataclass(frozen=True)
 class Story:
     message: Entry
+    threshold: float
+    """The score from which mail is spam today, for the user or for the site."""
     held: bool
     learnable: bool
     """Its features are still kept."""
@@ -82,7 +84,9 @@ async def show_message(visit: Visit, id: str) -> Story:
     entry = found(await visit.find_message(id))
     held, lesson = await visit.find_held(id), await teaching.lesson_of(visit, entry)
     learnt_as = await teaching.learnt_as(visit, lesson) if lesson else None
-    return Story(entry, bool(held), bool(lesson), learnt_as, await _way_of(visit, entry))
+    profile = await visit.judge.profile(visit.mail_owner) if visit.mail_owner else None
+    threshold = visit.judge.scorer.assess({}, profile).threshold
+    return Story(entry, threshold, bool(held), bool(lesson), learnt_as, await _way_of(visit, entry))
 
 
 class Label(Given):

@@ -36,11 +36,11 @@ class Quarantine:
 @routes.page("/quarantine", WITH_MAIL, "quarantine.html")
 async def search_quarantine(visit: Visit, given: Search) -> Quarantine:
     """Newest first. `text` is part of the sender, recipient, subject or id."""
-    store, owner, text = visit.store, visit.mail_owner, given.text.strip()
-    count = await quarantine.count(store, owner, text=text)
+    text = given.text.strip()
+    count = await quarantine.count(visit.store, visit.mail_owner, text=text)
     # The last page may just have been emptied.
     offset = given.offset if given.offset < count else max(count - PAGE_SIZE, 0)
-    mails = await quarantine.search(store, owner, text=text, limit=PAGE_SIZE, offset=offset)
+    mails = await visit.search_held(text, PAGE_SIZE, offset)
     return Quarantine(mails, count, offset + PAGE_SIZE if offset + PAGE_SIZE < count else None)
 
 

@@ -1,0 +1,41 @@
+import gzip
+
+from tests.support.console import ADMIN, GUEST
+from tests.support.maillog import Log
+
+
+async def test_a_guests_report_blocks_nobody_until_it_is_accepted(console):
+    guest, admin = await console.api(GUEST), await console.api(ADMIN)
+    files = [
+        ("files", ("a.log", bytes(Log("mx1").guess()))),
+        ("files", ("b.gz", gzip.compress(bytes(Log("mx2").guess())))),
+    ]
+    report = "/api" + (await guest.post("/api/logs", files=files)).json()["location"]
+
+    async def blocked():
+        return [
+            block["address"] for block in (await admin.get("/api/logs/blocks")).json()["blocks"]
+        ]
+
+    anomalies = (await guest.get("/api/logs/anomalies")).json()["anomalies"]
+    assert {(each["server"], each["also"][0]["server"]) for each in anomalies} == {
+        ("mx1", "mx2"),
+        ("mx2", "mx1"),
+    }
+    assert await blocked() == []
+    await admin.post(f"{report}/accept")
+    assert await blocked() == ["203.0.113.9"]
+    assert "203.0.113.9/32\tREJECT" in (await admin.get("/api/logs/blocks/export?form=cidr")).text
+    await admin.post("/api/logs/blocks/remove", json={"address": "203.0.113.9"})
+    assert await blocked() == []
+    await guest.post(f"{report}/delete")
+    assert (await admin.get(report)).status_code == 404
+
+
+async def test_a_file_that_is_no_log_is_named_and_a_guest_cannot_upload_for_ever(console):
+    guest = await console.api(GUEST)
+    answers = [
+        await guest.post("/api/logs", files={"files": ("empty.log", b"")}) for _ in range(16)
+    ]
+    assert [answer.status_code for answer in answers] == [400] * 15 + [429]
+    assert "empty.log" in answers[0].json()["error"]
