@@ -1,4 +1,4 @@
-"""Reads an account's Inbox and Junk for training. Nothing on the server changes, not even a flag."""
+"""Reads an account's Inbox and Junk for training. Nothing there changes, not even a flag."""
 
 import ssl
 from collections.abc import Iterator

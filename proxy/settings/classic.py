@@ -37,7 +37,7 @@ class Classic(Section):
         "farthest or the mean wrong values on held-out mail.",
     )
     formula: Annotated[Formula, AnyCase] = setting(
-        "sum",
+        "graham",
         "How the second tier joins keyword scores: `product` or `sum`, each also with `_counts`. "
         "Or `graham`, which reads all tokens.",
     )

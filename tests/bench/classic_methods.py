@@ -102,7 +102,7 @@ async def blend(data):
 
 
 async def tiers(data):
-    """Trained on up to 800 spams and 200 good mails; tested on up to 500 of each, as many of both."""
+    """Trained on up to 800 spams and 200 good mails; tested on as many of each, up to 500."""
     for language in ("english", "chinese"):
         ham, spam, test = await split(data, language)
         classes = [[mail for mail in test if mail.label == label] for label in ("ham", "spam")]

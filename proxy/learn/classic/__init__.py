@@ -34,5 +34,5 @@ class ClassicModel:
 
 
 def hits(lead: float) -> float:
-    """Each method says spam or not, by whether its lead is positive. More lead gives a little more."""
+    """A method says spam when its lead is positive. More lead gives a little more."""
     return _CONVICTING_HITS + math.log1p(lead) / 10 if lead > 0 else -math.log1p(-lead) / 10
