@@ -28,6 +28,7 @@ from proxy.store.schema import AnyText, Serial, metadata
 
 DAY = 86400
 _DELETED_AT_ONCE = 2000  # Keeps SQLite's one write lock free for mail.
+_MAX_KEY = 400  # PostgreSQL cannot index more than 2,700 bytes.
 
 # What a search reads is kept narrow, apart from what only one mail's page needs.
 messages = Table(
@@ -43,10 +44,16 @@ messages = Table(
     Column("author", AnyText, nullable=False),
     Column("subject", AnyText, nullable=False),
     Column("subject_key", AnyText, nullable=False),
+    Column("sender_key", AnyText, nullable=False),
     Column("queue_id", AnyText, index=True),
     Column("message_id", AnyText, index=True),
     Column("client", AnyText),
     Column("size", BigInteger, nullable=False),
+    # A search for part of a text reads every mail. Each of these holds all that one such search
+    # needs in a fraction of the table's size, and grows only at its end.
+    Index("ix_messages_by_code", "number", "codes", "verdict", "time"),
+    Index("ix_messages_by_sender", "number", "sender_key", "verdict", "time"),
+    Index("ix_messages_by_subject", "number", "subject_key", "verdict", "time"),
 )
 details = Table(
     "message_details",
@@ -58,7 +65,7 @@ deliveries = Table(
     "message_deliveries",
     metadata,
     Column("id", Text, nullable=False, index=True),
-    Column("time", Float, nullable=False),
+    Column("number", BigInteger, nullable=False),
     Column("recipient", AnyText, nullable=False),
     Column("owner", AnyText, nullable=False),
     Column("verdict", Text, nullable=False),
@@ -66,7 +73,8 @@ deliveries = Table(
     Column("action", AnyText, nullable=False),
     Column("reply", AnyText, nullable=False),
     Column("reasons", JSON(none_as_null=True)),
-    Index(None, "owner", "time"),
+    Index(None, "owner", "number"),
+    Index(None, "number", "recipient"),
 )
 kept_features = Table(
     "message_features",
@@ -125,16 +133,18 @@ def subject_key(subject: str) -> str:
     """The form in which subjects are compared: no letter case, one Chinese script."""
     from proxy.mail.normalise import fold_han
 
-    return " ".join(fold_han(subject).casefold().split())
+    return " ".join(fold_han(subject).casefold().split())[:_MAX_KEY]
 
 
 async def record(
     store: Store, entries: Sequence[Entry], features: dict[str, bytes] | None = None
 ) -> None:
     """Store a batch, whole or not at all. `features` are by the mail's id."""
+    if not entries:
+        return
     features = features or {}
+    mails = [_message_row(entry) for entry in entries]
     rows: dict[Table, list[dict[str, Any]]] = {
-        messages: [_message_row(entry) for entry in entries],
         details: [{"id": entry.id, "facts": _facts(entry)} for entry in entries],
         deliveries: [_delivery_row(entry, each) for entry in entries for each in entry.deliveries],
         kept_features: [
@@ -144,10 +154,14 @@ async def record(
         ],
     }
     async with store.writing() as connection:
+        numbered = insert(messages).returning(messages.c.id, messages.c.number)
+        numbers = {row.id: row.number for row in await connection.execute(numbered, mails)}
+        for copy in rows[deliveries]:
+            copy["number"] = numbers[copy["id"]]
         for table, of_table in rows.items():
             if of_table:
                 await connection.execute(insert(table), of_table)
-        await history_counts.add(connection, rows[messages])
+        await history_counts.add(connection, mails)
 
 
 async def features_of(store: Store, mail_id: str) -> bytes | None:
@@ -222,16 +236,18 @@ def _pack_reasons(reasons: Sequence[Reason]) -> list[list[Any]]:
 
 
 def _message_row(entry: Entry) -> dict[str, Any]:
+    senders = dict.fromkeys((entry.author, entry.sender))
     return {
         "id": entry.id,
         "time": entry.time,
         "verdict": entry.verdict,
         "score": entry.score,
-        "codes": f" {' '.join(entry.codes)} ",
+        "codes": f" {' '.join(entry.codes[:50])} ",
         "sender": entry.sender.lower(),
         "author": entry.author.lower(),
         "subject": entry.subject,
         "subject_key": subject_key(entry.subject),
+        "sender_key": "\n".join(address[: _MAX_KEY // 2].lower() for address in senders),
         "queue_id": entry.queue_id,
         "message_id": entry.message_id,
         "client": entry.client,
@@ -252,7 +268,6 @@ def _facts(entry: Entry) -> dict[str, Any]:
 def _delivery_row(entry: Entry, copy: Delivery) -> dict[str, Any]:
     return {
         "id": entry.id,
-        "time": entry.time,
         "recipient": copy.recipient.lower(),
         "owner": copy.owner,
         "verdict": copy.verdict,
@@ -265,7 +280,7 @@ def _delivery_row(entry: Entry, copy: Delivery) -> dict[str, Any]:
 
 def _entry(row: Row[Any], facts: dict[str, Any], copies: list[Delivery]) -> Entry:
     columns = row._asdict()
-    del columns["codes"], columns["subject_key"]
+    del columns["codes"], columns["subject_key"], columns["sender_key"]
     return Entry(
         **columns,
         deliveries=tuple(copies),

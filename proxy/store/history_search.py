@@ -42,11 +42,11 @@ class Query:
 
 async def search(store: Store, query: Query) -> list[Entry]:
     """Newest first."""
-    return await _read(store, _matching(query).limit(query.limit), query.owner)
+    return await _find(store, query)
 
 
 async def get(store: Store, mail_id: str, owner: str | None = None) -> Entry | None:
-    found = await _read(store, _matching(Query(owner)).where(messages.c.id == mail_id), owner)
+    found = await _find(store, Query(owner), messages.c.id == mail_id)
     return found[0] if found else None
 
 
@@ -60,20 +60,17 @@ async def find_original(
     near: float | None = None,
 ) -> Entry | None:
     """The mail that this user is forwarding: by Message-ID, else by sender, subject and time."""
-    theirs = _matching(Query(owner))
     # The last of References is the mail that was forwarded; the others are its thread.
     for message_id in reversed(message_ids[-5:]):
         same_id = messages.c.message_id == _bare(message_id)
-        if found := await _read(store, theirs.where(same_id).limit(1), owner):
+        if found := await _find(store, Query(owner, limit=1), same_id):
             return found[0]
     if not author:
         return None
-    alike = theirs.where(
-        messages.c.author == author.lower(), messages.c.subject_key == subject_key(subject)
-    )
+    alike = [messages.c.author == author.lower(), messages.c.subject_key == subject_key(subject)]
     if near is not None:  # A forward's date has often lost its time zone.
-        alike = alike.where(messages.c.time.between(near - 86400, near + 86400))
-    found = await _read(store, alike.limit(20), owner)
+        alike.append(messages.c.time.between(near - 86400, near + 86400))
+    found = await _find(store, Query(owner, limit=20), *alike)
     if near is not None:
         found.sort(key=lambda entry: abs(entry.time - near))
     return found[0] if found else None
@@ -96,8 +93,9 @@ async def reasons_since(
         page = query.where(messages.c.number < rows[-1].number)
 
 
-def _matching(query: Query) -> Select[Any]:
-    of_mail: list[ColumnElement[bool]] = []
+def _matching(query: Query, conditions: Sequence[ColumnElement[bool]]) -> Select[Any]:
+    """Only the mails' numbers, which an index can give without the table."""
+    of_mail = list(conditions)
     of_copy: list[ColumnElement[bool]] = []
     if query.owner is not None:
         # An outside recipient's copy has an empty owner, and is nobody's to see.
@@ -111,8 +109,7 @@ def _matching(query: Query) -> Select[Any]:
         of_mail.append(messages.c.verdict == query.verdict)
     if query.sender:
         part = query.sender.strip().lower()
-        senders = (messages.c.sender, messages.c.author)
-        of_mail.append(or_(*(column.contains(part, autoescape=True) for column in senders)))
+        of_mail.append(messages.c.sender_key.contains(part, autoescape=True))
     if query.subject:
         of_mail.append(messages.c.subject_key.contains(subject_key(query.subject), autoescape=True))
     if query.code:
@@ -122,20 +119,27 @@ def _matching(query: Query) -> Select[Any]:
     if query.id:
         ids = (messages.c.id, messages.c.queue_id, messages.c.message_id)
         of_mail.append(or_(*(column == _bare(query.id) for column in ids)))
+    time = messages.c.time + 0  # Or the planner reads the whole range by its index, and sorts it.
     if query.since is not None:
-        of_mail.append(messages.c.time >= query.since)
+        of_mail.append(time >= query.since)
     if query.until is not None:
-        of_mail.append(messages.c.time < query.until)
+        of_mail.append(time < query.until)
+    if of_copy and of_mail:
+        of_copy.append(deliveries.c.number == messages.c.number)
+    number = deliveries.c.number if of_copy else messages.c.number
+    numbers = select(number).where(*of_mail, *of_copy).distinct()
     if query.before is not None:
-        of_mail.append(messages.c.number < query.before)
-    if of_copy:
-        of_mail.append(messages.c.id.in_(select(deliveries.c.id).where(*of_copy)))
-    return select(messages).where(*of_mail).order_by(messages.c.number.desc())
+        numbers = numbers.where(number < query.before)
+    return numbers.order_by(number.desc()).limit(query.limit)
 
 
-async def _read(store: Store, query: Select[Any], owner: str | None) -> list[Entry]:
+async def _find(store: Store, query: Query, *conditions: ColumnElement[bool]) -> list[Entry]:
     async with store.reading() as connection:
-        entries = await entries_of(connection, (await connection.execute(query)).all())
+        numbers = (await connection.scalars(_matching(query, conditions))).all()
+        whole = select(messages).where(messages.c.number.in_(numbers))
+        rows = await connection.execute(whole.order_by(messages.c.number.desc()))
+        entries = await entries_of(connection, rows.all())
+    owner = query.owner
     return entries if owner is None else [_as_seen_by(owner, entry) for entry in entries]
 
 

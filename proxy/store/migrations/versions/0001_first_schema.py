@@ -198,7 +198,7 @@ def upgrade() -> None:
     op.create_table(
         "message_deliveries",
         sa.Column("id", sa.Text(), nullable=False),
-        sa.Column("time", sa.Float(), nullable=False),
+        sa.Column("number", sa.BigInteger(), nullable=False),
         sa.Column("recipient", sa.Text(), nullable=False),
         sa.Column("owner", sa.Text(), nullable=False),
         sa.Column("verdict", sa.Text(), nullable=False),
@@ -208,7 +208,10 @@ def upgrade() -> None:
         sa.Column("reasons", sa.JSON(none_as_null=True), nullable=True),
     )
     op.create_index("ix_message_deliveries_id", "message_deliveries", ["id"])
-    op.create_index("ix_message_deliveries_owner_time", "message_deliveries", ["owner", "time"])
+    op.create_index(
+        "ix_message_deliveries_number_recipient", "message_deliveries", ["number", "recipient"]
+    )
+    op.create_index("ix_message_deliveries_owner_number", "message_deliveries", ["owner", "number"])
     op.create_table(
         "message_details",
         sa.Column("id", sa.Text(), nullable=False),
@@ -235,12 +238,20 @@ def upgrade() -> None:
         sa.Column("author", sa.Text(), nullable=False),
         sa.Column("subject", sa.Text(), nullable=False),
         sa.Column("subject_key", sa.Text(), nullable=False),
+        sa.Column("sender_key", sa.Text(), nullable=False),
         sa.Column("queue_id", sa.Text(), nullable=True),
         sa.Column("message_id", sa.Text(), nullable=True),
         sa.Column("client", sa.Text(), nullable=True),
         sa.Column("size", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("number", name="pk_messages"),
         sa.UniqueConstraint("id", name="uq_messages_id"),
+    )
+    op.create_index("ix_messages_by_code", "messages", ["number", "codes", "verdict", "time"])
+    op.create_index(
+        "ix_messages_by_sender", "messages", ["number", "sender_key", "verdict", "time"]
+    )
+    op.create_index(
+        "ix_messages_by_subject", "messages", ["number", "subject_key", "verdict", "time"]
     )
     op.create_index("ix_messages_message_id", "messages", ["message_id"])
     op.create_index("ix_messages_queue_id", "messages", ["queue_id"])
