@@ -15,7 +15,7 @@ from proxy.maillog.syslog import FOREIGN, UNREADABLE, Entry, read_entry, unreada
 
 _LONGEST_RUN = 5_000
 _CLOCK_SKEW = 5
-_RUNS_REMEMBERED = 150_000
+_RUNS_REMEMBERED = 100_000
 _LINES_COMPARED = 50_000
 
 

@@ -1,6 +1,5 @@
 """Counts in a sliding window. Each gives the events that prove an excess, every one only once."""
 
-from collections import deque
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -10,7 +9,7 @@ from proxy.maillog.stamps import DAY
 
 HOUR = 3_600
 
-_EVENTS_HELD = 20_000
+_EVENTS_HELD = 15_000
 _SOURCES_HELD = 20_000
 _PEAKS_HELD = 100_000
 _LINES_SHOWN = 10
@@ -71,11 +70,11 @@ class Windows:
 
 @dataclass(slots=True)
 class _Habit:
-    slices: deque[list[int]] = field(default_factory=deque)
+    slices: list[list[int]] = field(default_factory=list)
     """For each sixtieth of the window: when it began, its events, and the window's count then."""
     count: int = 0
     usual: float = 0
-    unreported: deque[Event] = field(default_factory=lambda: deque(maxlen=_LINES_SHOWN))
+    unreported: Sequence[Event] = ()
     reported_until: int = 0
 
 
@@ -98,7 +97,9 @@ class Surges:
         )
         self._habits.put((event.server, source), habit)
         self._slide(habit, now, watched_since)
-        habit.unreported.append(event)
+        # Most accounts never come near the limit, and their lines would fill the memory.
+        if habit.count > self._limit - _LINES_SHOWN:
+            habit.unreported = [*habit.unreported[1 - _LINES_SHOWN :], event]
         day = (source, now // DAY)
         if day in self.peaks or len(self.peaks) < _PEAKS_HELD:
             self.peaks[day] = max(self.peaks.get(day, 0), habit.count * HOUR / self._seconds)
@@ -108,14 +109,14 @@ class Surges:
             return (), 0
         number = 1 if abs(now - habit.reported_until) < self._seconds else habit.count
         proof = [each for each in habit.unreported if abs(now - each.time) < self._seconds]
-        habit.unreported.clear()
+        habit.unreported = ()
         habit.reported_until = now
         return proof or [event], number
 
     def _slide(self, habit: _Habit, now: int, watched_since: int) -> None:
         slices, step = habit.slices, self._seconds / 60
         while slices and abs(now - slices[0][0]) >= self._seconds:
-            began, events, count = slices.popleft()
+            began, events, count = slices.pop(0)
             habit.count -= events
             # At the start of a log only part of a window had been seen.
             share = min(1, max(began + step - watched_since, self._seconds / 10) / self._seconds)
