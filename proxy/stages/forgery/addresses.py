@@ -71,7 +71,7 @@ SENDER_THROWAWAY = Code(
     N_("The sender's domain is of a kind that costs almost nothing and is often thrown away."),
     estimate=0.85,
     group=groups.THROWAWAY,
-    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
+    excused_by=groups.KNOWN_PERSON,
 )
 REPLY_FREE_MAIL = Code(
     "FORGERY_REPLY_FREE_MAIL",

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from proxy.findings import Code, Finding
 from proxy.i18n import N_
+from proxy.mail import Message
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
 from proxy.stages.known.brands import Brands
@@ -24,28 +25,28 @@ BRAND_MENTION = Code(
     N_("The sender's name includes a well-known organisation, but the address is not theirs."),
     estimate=0.85,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
+    excused_by=groups.KNOWN_PERSON,
 )
 BRAND_SUBJECT = Code(
     "FORGERY_BRAND_SUBJECT",
     N_("The subject reads like a notice from a well-known organisation, which did not send it."),
     estimate=0.88,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
+    excused_by=groups.KNOWN_PERSON,
 )
 BRAND_UNSIGNED = Code(
     "FORGERY_BRAND_UNSIGNED",
     N_("The mail has a well-known organisation's address, but came unsigned from somewhere else."),
     estimate=0.9,
     group=groups.IDENTITY,
-    excused_by=groups.PROVEN,
+    excused_by=frozenset({"AUTH_ALIGNED", "AUTH_ARC_TRUSTED"}),
 )
 OFFICE_FREE_MAIL = Code(
     "FORGERY_OFFICE_FREE_MAIL",
-    N_("The sender poses as a bank or a support desk, but writes from a free mail address."),
+    N_("The sender poses as a bank, a shop or a support desk, but uses a free mail address."),
     estimate=0.88,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
+    excused_by=groups.KNOWN_PERSON,
 )
 CODES = (BRAND_NAME, BRAND_MENTION, BRAND_SUBJECT, BRAND_UNSIGNED, OFFICE_FREE_MAIL)
 
@@ -56,6 +57,11 @@ _OFFICE = re.compile(
     re.IGNORECASE,
 )
 
+_RECEIPT = re.compile(
+    r"order ?confirm|thanks? (?:you )?for your (?:order|purchase)|subscription (?:\w+ ){0,2}renew"
+    r"|(?:payment|transaction|purchase) (?:\w+ ){0,2}(?:successful|processed)",
+    re.IGNORECASE,
+)
 # Shops and news name brands all the time. Only the brand itself has reason to say these things.
 _NOTICE = re.compile(
     r"\b(?:suspen[ds]|(?:b|un)?locked|restricted|disabled|deactivat|on hold|verif(?:y|ication)"
@@ -76,9 +82,16 @@ def findings(case: Case, sender: Sender, brands: Brands) -> Iterator[Finding]:
         if not _is_from_owner(case, sender, brands):
             yield BRAND_UNSIGNED.found(f"{sender.host} -> {envelope_domain(case)}")
     elif not sender.established and not sender.speaks_for_another:
-        if sender.free_mail and "@" not in sender.name and _OFFICE.search(sender.name):
-            yield OFFICE_FREE_MAIL.found(f"{sender.name} -> {sender.host}")
+        if sender.free_mail and (pose := _office(case.message, sender)):
+            yield OFFICE_FREE_MAIL.found(f"{pose} -> {sender.host}")
         yield from _in_subject(case, sender, brands)
+
+
+def _office(message: Message, sender: Sender) -> str | None:
+    if "@" not in sender.name and _OFFICE.search(sender.name):
+        return sender.name
+    receipt = _RECEIPT.search(message.normal_subject[:200])
+    return receipt[0] if receipt and not says_it_answers(message) else None
 
 
 def _is_from_owner(case: Case, sender: Sender, brands: Brands) -> bool:

@@ -36,7 +36,6 @@ NAME_ADDRESS = Code(
     N_("The sender's name shows one address, but the mail comes from another."),
     estimate=0.9,
     group=groups.IDENTITY,
-    excused_by=frozenset({"AUTH_LIST"}),
 )
 NAME_OUR_DOMAIN = Code(
     "FORGERY_NAME_OUR_DOMAIN",
@@ -44,7 +43,14 @@ NAME_OUR_DOMAIN = Code(
     estimate=0.9,
     measurable=False,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
+    excused_by=groups.KNOWN_PERSON,
+)
+NAME_OF_RECIPIENT = Code(
+    "FORGERY_NAME_OF_RECIPIENT",
+    N_("The sender uses the first part of your own address as their name."),
+    estimate=0.88,
+    group=groups.IDENTITY,
+    excused_by=groups.KNOWN_PERSON,
 )
 COLLEAGUE_NAME = Code(
     "FORGERY_COLLEAGUE_NAME",
@@ -52,7 +58,7 @@ COLLEAGUE_NAME = Code(
     estimate=0.85,
     measurable=False,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
+    excused_by=groups.KNOWN_PERSON,
 )
 BRAND_DOMAIN = Code(
     "FORGERY_BRAND_DOMAIN",
@@ -83,9 +89,10 @@ LOOKALIKE_CORRESPONDENT = Code(
 )
 CODES = (
     *(LOCAL_DOMAIN, NAME_ADDRESS, NAME_OUR_DOMAIN, COLLEAGUE_NAME, BRAND_DOMAIN),
-    *(LOOKALIKE_BRAND, LOOKALIKE_OURS, LOOKALIKE_CORRESPONDENT),
+    *(NAME_OF_RECIPIENT, LOOKALIKE_BRAND, LOOKALIKE_OURS, LOOKALIKE_CORRESPONDENT),
 )
 
+_SHORT_NAME = 5
 _HOST_IN_NAME = re.compile(r"([\w.+-]@)?\b((?:[a-z0-9-]{1,63}\.){1,8}[a-z]{2,24})\b")
 
 
@@ -147,6 +154,12 @@ def _borrowed_name(case: Case, sender: Sender, known: Acquaintances) -> Iterator
                 yield NAME_OUR_DOMAIN.found(f"{host} -> {sender.host}")
             if at and can_exist(host) and not are_kin(registrable_domain(host), sender.domain):
                 yield NAME_ADDRESS.found(f"{sender.name} -> {author.address}")
+    # A first name has a capital, and somebody's second mailbox mostly has the same first part.
+    name = sender.name
+    if outsider and name.islower() and len(name) > _SHORT_NAME and name not in author.address:
+        mine = any(name == recipient.local_part for recipient in case.message.to[:3])
+        if mine and not is_department([name]) and not is_robot(author):
+            yield NAME_OF_RECIPIENT.found(str(author))
     if known.names and outsider and not by_service:
         colleague = known.names.get(_person(sender.name))
         if colleague and (sender.free_mail or not is_robot(author)):

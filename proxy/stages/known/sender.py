@@ -180,6 +180,11 @@ def _claim(mention: Mention, name: str, author: Address, free_mail: bool) -> Cla
             whole = not (person and mention.name.isascii() and name.istitle())
         namesake = mention.name in author.domain.replace("-", "") and not free_mail
         return Claim(mention.brand, mention.title, True) if whole and not namesake else None
-    if not whole and (_ON_BEHALF.search(name) or (mention.before and _AFFILIATION.match(name))):
-        return None  # Such as "Jane Doe (Microsoft)".
+    # Such as "Jane Doe (Microsoft)", or "Microsoft via Jobs" from jobs.example.
+    employer = mention.before and _AFFILIATION.match(name)
+    agent = _ON_BEHALF.search(name) and any(
+        len(w) > 3 and w in author.domain for w in mention.after
+    )
+    if not whole and (employer or agent):
+        return None
     return Claim(mention.brand, mention.title, whole)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from proxy.files.toml import read_toml
-from proxy.mail.domains import registrable_domain
+from proxy.mail.domains import MAX_HOST, registrable_domain
 from proxy.stages.known.hosts import DomainTable
 
 DATA = Path(__file__).with_name("data")
@@ -43,8 +43,12 @@ def _table() -> DomainTable[Service]:
     return DomainTable((domain, kind) for kind in Service for domain in data[kind].split())
 
 
-@lru_cache(maxsize=4096)
 def services_of(host: str) -> frozenset[Service]:
+    return _services_of(host[-MAX_HOST:])
+
+
+@lru_cache(maxsize=4096)
+def _services_of(host: str) -> frozenset[Service]:
     return frozenset(_table().find(host))
 
 

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from functools import lru_cache
 from itertools import pairwise
 
 from proxy.mail.normalise import TO_LATIN
@@ -54,7 +53,6 @@ def is_typo(name: str, of: str, *, any_letter: bool) -> bool:
     return swapped or (any_letter and short[at + 1 :] == long[at + 1 :])
 
 
-@lru_cache(maxsize=4096)
 def looks_random(name: str) -> bool:
     """Whether a label in lower case seems drawn by a machine. Short ones may be initials."""
     if not _SHORTEST_RANDOM <= len(name) < 64 or name.startswith("xn--"):

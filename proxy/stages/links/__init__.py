@@ -12,6 +12,7 @@ from proxy.stages.base import Case, Site, Stage
 from proxy.stages.links import codes, labels, lures, targets
 from proxy.stages.links.context import Context, Target, hosts_of
 
+_QUICK_LINKS = 150
 _LINKS_IN_A_LURE = 8
 _NEVER_HONEST = (codes.LOOKALIKE, codes.BRAND_MISMATCH, codes.HOST_DISGUISED)
 
@@ -31,19 +32,27 @@ class LinksStage(Stage):
 
     def inspect(self, case: Case) -> Iterator[Finding]:
         message = case.message
-        if message.links:
-            context = Context(case, message.links)
-            for target in context.targets:
-                yield from _examine(target, context)
-            yield from lures.findings(context)
+        if 0 < len(message.links) <= _QUICK_LINKS:
+            yield from _in_body(case)
         for form in message.forms:
             if form.has_password:
                 yield codes.PASSWORD_FORM.found(form.action[:100])
 
     async def consult(self, case: Case) -> Iterable[Finding]:
-        if not case.message.may_embed_links:
-            return ()
-        return await asyncio.to_thread(lambda: list(_embedded(case)))
+        """What is too slow for the event loop."""
+        found: list[Finding] = []
+        if len(case.message.links) > _QUICK_LINKS:
+            found += await asyncio.to_thread(list, _in_body(case))
+        if case.message.may_embed_links:
+            found += await asyncio.to_thread(list, _embedded(case))
+        return found
+
+
+def _in_body(case: Case) -> Iterator[Finding]:
+    context = Context(case, case.message.links)
+    for target in context.targets:
+        yield from _examine(target, context)
+    yield from lures.findings(context)
 
 
 def _embedded(case: Case) -> Iterator[Finding]:

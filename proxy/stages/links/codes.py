@@ -139,9 +139,7 @@ UNRELATED = Code(
 )
 ALL_OWN = Code(
     "LINK_ALL_OWN",
-    N_(
-        "The mail is from a well-known organisation's domain, and all its links lead to known sites."
-    ),
+    N_("It is from a well-known organisation's domain, and all its links lead to known sites."),
     effect=Effect.NOTE,
 )
 PROGRAM = Code(
@@ -155,7 +153,7 @@ FREE_MAIL_BUTTON = Code(
     N_("A button writes not to the sender, but to an address at a free mail service."),
     estimate=0.88,
     group="diverted reply",
-    excused_by=_KNOWN_PERSON | {"AUTH_LIST"},
+    excused_by=_KNOWN_PERSON,
 )
 PASSWORD_FORM = Code(
     "LINK_PASSWORD_FORM",

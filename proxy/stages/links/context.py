@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from proxy.mail import Link
-from proxy.mail.domains import registrable_domain
+from proxy.mail.domains import MAX_HOST, registrable_domain
 from proxy.mail.urls import WEB_SCHEMES, Url
 from proxy.settings import Settings
 from proxy.stages.base import Case
@@ -123,6 +123,6 @@ class Context:
         url, redirector = unwrap(link.url)
         if url.host and url.scheme not in _BROWSED:  # Such as a link into an app.
             url = Url(url.scheme)
-        host = self.hosts.describe(url.host[-300:])
+        host = self.hosts.describe(url.host[-MAX_HOST:])
         same_brand = any(brand in self.sender.owners for brand in host.owners)
         return Target(link, url, redirector, host, same_brand or self.is_senders(host.domain))

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from proxy.findings import Finding
 from proxy.mail import LinkSource
-from proxy.mail.domains import unicode_host
+from proxy.mail.domains import MAX_HOST, unicode_host
 from proxy.mail.urls import Url, split_url
 from proxy.stages.known.hosts import can_exist, is_public
 from proxy.stages.known.lookalikes import Trick
@@ -17,7 +17,7 @@ from proxy.stages.links.context import Context, Target
 from proxy.stages.links.unwrap import addresses_in
 
 _MAX_LENGTH = 4000
-_IDLE_SCRIPT = re.compile(r"\s*(?:void\s*\(?\s*0?\s*\)?|return false|#|window\.print\(\))?[;\s]*")
+_IDLE_SCRIPT = re.compile(r"(?:void\(?0?\)?|returnfalse|#|window\.print\(\))?;*")
 _INJECTION = re.compile(
     r"<\s*(?:script|iframe|svg|img\s)|\bon(?:error|load|mouseover|focus)\s*=|=\s*javascript:"
     r"|document\.(?:cookie|location|write)|\b(?:eval|atob)\(",
@@ -65,7 +65,9 @@ def findings(target: Target, context: Context) -> Iterator[Finding]:
 def _is_script(url: Url) -> bool:
     if url.scheme == "data":
         return not url.path.lower().startswith(("image/png", "image/gif", "image/jpeg", "text/cal"))
-    return url.scheme in ("javascript", "vbscript") and not _IDLE_SCRIPT.fullmatch(url.path[:200])
+    return url.scheme in ("javascript", "vbscript") and not _IDLE_SCRIPT.fullmatch(
+        url.path.replace(" ", "")
+    )
 
 
 def _injects_script(url: Url) -> bool:
@@ -125,7 +127,7 @@ def _onward_host(target: Target, context: Context) -> str | None:
     if bulk or "=" not in url.query or _SHARING.search(url.path):
         return None
     for name, address in addresses_in(url.query).items():
-        onward = context.hosts.describe(host := split_url(address).host[-300:])
+        onward = context.hosts.describe(host := split_url(address).host[-MAX_HOST:])
         elsewhere = onward.domain != target.host.domain and not context.is_senders(onward.domain)
         if host and elsewhere and not onward.reputable and _REDIRECT_PARAMETER.search(name):
             return f"{url.host} -> {host}"
@@ -135,7 +137,7 @@ def _onward_host(target: Target, context: Context) -> str | None:
 def _holds_recipient(fragment: str, context: Context) -> bool:
     """A server never sees the fragment, so only a script in the page can want the address there."""
     for recipient in context.message.to[:3]:
-        address = recipient.address
+        address = recipient.address[:320]
         encoded = base64.b64encode(address.encode(errors="replace")).decode().rstrip("=")
         if "@" in address and (address in unquote(fragment).lower() or encoded in fragment):
             return True

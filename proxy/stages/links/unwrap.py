@@ -6,14 +6,18 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from proxy.mail.domains import MAX_HOST
 from proxy.mail.urls import Url, split_url
 from proxy.stages.known.hosts import DomainTable
 from proxy.stages.known.services import service_data
 
 _MAX_LAYERS = 5
 _MAX_LENGTH = 8000
+_MAX_PARAMETERS = 20
 # Proofpoint's third form and Check Point set the address between underscores. Cisco appends it.
-_IN_PATH = re.compile(r"__(https?:/.+?)__+[;.]|/(https?%3A%2F%2F[^/?]+)", re.IGNORECASE)
+_IN_PATH = re.compile(
+    r"/v\d/(?:r\d+/)?___?(https?:/.+?)___?[;.]|/[^/]+/(https?%3A%2F%2F[^/?]+)", re.IGNORECASE
+)
 _WEB_ADDRESS = re.compile(r"(?:https?:)?//|www\.", re.IGNORECASE)
 _BASE64_ADDRESS = re.compile(r"(?:a1)?(aHR0c[\w+/-]+)=*")  # "http", behind Bing's prefix or not
 
@@ -27,7 +31,7 @@ class Destination(NamedTuple):
 def unwrap(url: Url) -> Destination:
     redirector = ""
     for _ in range(_MAX_LAYERS):
-        parameter, pages = _role(url.host)
+        parameter, pages = _role(url.host[-MAX_HOST:])
         if parameter is not None:
             inner = _unwrapped(url, parameter)
         elif page := next((page for page in pages if url.path.startswith(page)), None):
@@ -43,7 +47,7 @@ def unwrap(url: Url) -> Destination:
 def addresses_in(query: str) -> dict[str, str]:
     """The parameters whose values are web addresses, plain or in base64."""
     found = {}
-    for pair in query[:_MAX_LENGTH].split("&"):
+    for pair in query[:_MAX_LENGTH].split("&")[:_MAX_PARAMETERS]:
         name, _, value = pair.partition("=")
         value = unquote(value)
         if _WEB_ADDRESS.match(value):
@@ -61,7 +65,7 @@ def _unwrapped(url: Url, parameter: str) -> str | None:
         query = query.replace("-", "%").replace("_", "/")
     if inner := addresses_in(query).get(parameter):
         return inner
-    match = _IN_PATH.search(f"{url.path}?{url.query}#{url.fragment}"[:_MAX_LENGTH])
+    match = _IN_PATH.match(f"{url.path}?{url.query}#{url.fragment}"[:_MAX_LENGTH])
     return (match[1] or unquote(match[2])) if match else None
 
 

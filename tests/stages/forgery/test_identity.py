@@ -21,6 +21,7 @@ from tests.support.mails import make_mail
         ("中华邮政 <post@example.net>", "BRAND_NAME"),
         ("滙豐銀行 <info@example.net>", "BRAND_NAME"),
         ("Netflix Holiday Surprise <info@example.net>", "BRAND_MENTION"),
+        ("PayPal via Notices <info@example.net>", "BRAND_MENTION"),
         ("Security Desk <desk77@gmail.com>", "OFFICE_FREE_MAIL"),
         ('"ceo@partner.example" <other@example.net>', "NAME_ADDRESS"),
         ('"example.com mail server" <other@example.net>', "NAME_OUR_DOMAIN"),
@@ -44,6 +45,7 @@ async def test_borrowed_identity(found, author, code):
         "QQ邮箱团队 <10000@qq.com>",
         "北京市税务局 <notice@beijing.chinatax.gov.cn>",
         "Jane Doe (Microsoft) <jane@example.net>",
+        "Microsoft via Jobs <apply@jobs.example>",
         "Chase Doe <doe@example.net>",
         "Chase <c.doe@gmail.com>",
         "Apple Tree Nursery <office@example.net>",
@@ -70,6 +72,18 @@ async def test_honest_name(found, author):
 )
 async def test_brand_in_the_subject_counts_only_in_a_notice(found, subject, fires):
     assert await found(Subject=subject) == ({"FORGERY_BRAND_SUBJECT"} if fires else set())
+
+
+async def test_receipt_from_free_mail(found):
+    author, subject = "Jane Doe <jane@gmail.com>", "Order confirmation 4711"
+    assert await found(From=author, Subject=subject) == {"FORGERY_OFFICE_FREE_MAIL"}
+    assert await found(From=author, Subject=f"Fwd: {subject}") == set()
+
+
+async def test_recipients_user_name_as_the_senders_name(found):
+    to = "jdoe1984@example.com"
+    assert await found(From="jdoe1984 <a@example.net>", To=to) == {"FORGERY_NAME_OF_RECIPIENT"}
+    assert await found(From="jdoe1984 <jdoe1984@example.net>", To=to) == set()
 
 
 async def test_brands_own_address_needs_its_signature_or_its_envelope(found):

@@ -93,6 +93,11 @@ async def test_bulk_mail_whose_links_are_unrelated_to_its_sender(found):
     assert await found(html, make_mail, List_Unsubscribe="<https://other.example/u>") == set()
 
 
+async def test_deceptive_link_is_found_behind_a_thousand_others(found):
+    padding = "".join(anchor(f"https://example.net/{number}") for number in range(1000))
+    assert await found(padding + anchor("https://paypa1.com/")) == {"LOOKALIKE"}
+
+
 def qr_code(text):
     file = io.BytesIO()
     code = zxingcpp.create_barcode(text, zxingcpp.BarcodeFormat.QRCode)
