@@ -87,7 +87,7 @@ async def _analyse_one(judge: Judge, mail: Specimen, user: str | None) -> Analys
             return True
         if stage == "bulk":
             return user is None  # It tells of mail that our users got.
-        return _cannot_be_judged_now(stage, code, mail.form, recalled)
+        return _cannot_be_judged_now(stage, code, mail, recalled)
 
     raw = _without_our_tag(mail.message.raw, judge.site.settings.actions.subject_tag)
     judgement = await judge.examine(raw, users=[user] if user else [], ignore=ignore)
@@ -113,16 +113,19 @@ async def _analyse_one(judge: Judge, mail: Specimen, user: str | None) -> Analys
     )
 
 
-def _cannot_be_judged_now(stage: str, code: Code, form: Form, recalled: bool) -> bool:
+def _cannot_be_judged_now(stage: str, code: Code, mail: Specimen, recalled: bool) -> bool:
     of_the_sender = stage == "auth" or code.name.startswith("FORGERY_")
-    if form.has_headers:
+    if mail.form.has_headers:
         # The record knows better: a mail program may break a signature, and a colleague's mail
         # looks forged once nothing vouches for its client.
         return recalled and of_the_sender
     if code is link_codes.UNRELATED:
-        return True  # It rests on the mail's parts, which the user's program has written anew.
+        # A newsletter's lost fields named its mailing service, and plain text, which this code
+        # passes over, may have been turned into HTML by the user's program.
+        written_out = (k.label in k.href and not k.picture_only for k in mail.message.links)
+        return "list-unsubscribe" in mail.message.headers or all(written_out)
     # The forgery stage itself passes over lost fields, and judges the name and address.
-    return of_the_sender if form is Form.PASTED else stage == "auth"
+    return of_the_sender if mail.form is Form.PASTED else stage == "auth"
 
 
 def _with_more(

@@ -63,8 +63,8 @@ def one_for_each_code(reasons: Iterable[Reason]) -> list[Reason]:
 
 def _evidence(reason: Reason, message: Message) -> str:
     text = reason.evidence.replace(" -> ", " → ")
-    if reason.stage == "svm":
-        return ""  # A margin means nothing to the reader.
+    if reason.stage in ("svm", "bulk"):
+        return ""  # A margin means nothing to the reader, and a count is of other users' mail.
     if reason.stage == "bayes":
         text = ", ".join(word for word in text.split(", ") if ":" not in word)
     return quoted(_as_written(text, message), 160)

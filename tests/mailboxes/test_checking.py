@@ -38,7 +38,7 @@ async def test_the_answer_tells_which_mail_the_verdict_the_reasons_and_last_the_
         f"“{SUBJECT}” from {SENDER}",
         wording.FRAUD.verdict,
         wording.FRAUD.advice,
-        desk.judge.codes["LINK_BRAND_MISMATCH"].sentence,
+        desk.judge.codes["LINK_IP_HOST"].sentence,
         f"Address given: {ADDRESS}",
         "Says: hxxps://www[.]paypal[.]com/\n  Really goes to: 203[.]0[.]113[.]9  <-- Warning",
         "LINK_BRAND_MISMATCH: 1 x",

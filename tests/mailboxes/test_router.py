@@ -14,8 +14,7 @@ USER = "user@example.com"
 OURSELVES = {"sender": USER, "client": "127.0.0.1"}
 # Only these exist, so that it is the lines in conf/ that make Postfix accept our addresses.
 MAIN_CF = """
-virtual_mailbox_maps = inline:{user@example.com=inbox/, fan@example.com=inbox/,
-    postmaster@example.com=inbox/}
+virtual_mailbox_maps = inline:{user@example.com=inbox/, fan@example.com=inbox/}
 virtual_alias_maps = $checkspam_addresses, inline:{old@example.com=postmaster}
 """
 

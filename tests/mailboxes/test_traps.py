@@ -2,6 +2,7 @@ import pytest
 
 from proxy.stages.auth import sent_mail
 from proxy.store import correspondents
+from proxy.training.retrain import retrain
 from proxy.training.trainer import Labeller, Trainer
 from tests.support.mails import make_mail
 
@@ -23,6 +24,19 @@ async def test_trapped_mail_is_learnt_and_never_answered(desk):
     learnt = await label(desk, make_mail())
     assert (learnt.is_spam, learnt.labeller) == (True, Labeller.TRAP)
     assert desk.sink.mails == []
+
+
+async def test_a_trapped_mail_gives_its_like_away(desk):
+    text = (
+        "Our spring range of garden furniture has arrived, with tables, benches and parasols in "
+        "every size. Visit the showroom this weekend, bring the whole family, and let our staff "
+        "help you choose the pieces that suit your terrace or balcony best."
+    )
+    await desk.send(make_mail(text), **TRAP)
+    await retrain(desk.store, desk.judge.site.settings)  # As `serve` does for a first model.
+    alike = make_mail(text, Message_ID="<2@example.net>")
+    _, judgement = await desk.examine(alike, "user@example.com", "a@example.net", "203.0.113.7")
+    assert any(reason.stage == "bulk" and reason.points > 0 for reason in judgement.overall.reasons)
 
 
 @pytest.mark.parametrize(

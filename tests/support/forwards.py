@@ -37,7 +37,7 @@ TEXT_LAYOUTS = {
     f"Date: \tMon, 2 Mar 2026 09:00:00 +0000\nFrom: \t{SENDER}\nTo: \tuser@example.com\n\n\n{TEXT}",
     "thunderbird, traditional": f"-------- 轉寄郵件 --------\n主旨: \t{SUBJECT}\n"
     f"日期: \tMon, 2 Mar 2026 09:00:00 +0000\n從: \t{SENDER}\n到: \tuser@example.com\n\n{TEXT}",
-    "yahoo": f'  ----- Forwarded Message ----- From: {SENDER}To: "user@example.com" <user@example.com>'
+    "yahoo": f'  ----- Forwarded Message ----- From: {SENDER}To: "User" <user@example.com>'
     f"Sent: Monday, March 2, 2026, 09:00:00 AM GMTSubject: {SUBJECT}\n {TEXT}",
     "yahoo, traditional": f"  ----- 已轉寄的郵件 ----- 寄件者： {SENDER}收件者： user@example.com"
     f"寄件日期： 2026年3月2日 星期一 上午09:00:00 [GMT+8]主旨： {SUBJECT}\n {TEXT}",
@@ -71,7 +71,8 @@ HTML_LAYOUTS = {
     "<div><span><b>Date: </b></span><span>2 March 2026 at 09:00:00 GMT<br></span></div>"
     f"<br><div>{HTML}</div></blockquote>",
     "iphone, simplified": f'<div>转发的邮件：<br></div><blockquote type="cite"><div><b>发件人:</b> '
-    f"{_ESCAPED}<br><b>日期:</b> 2026年3月2日 GMT+8 09:00:00<br><b>主题:</b> <b>{SUBJECT}</b><br><br>"
+    f"{_ESCAPED}<br><b>日期:</b> 2026年3月2日 GMT+8 09:00:00<br>"
+    f"<b>主题:</b> <b>{SUBJECT}</b><br><br>"
     f'</div></blockquote><blockquote type="cite">{HTML}</blockquote>',
     "thunderbird": '<div class="moz-forward-container"><br>-------- Forwarded Message --------\n'
     f"<table><tr>\n<th>Subject:\n</th>\n<td>{SUBJECT}</td></tr><tr><th>Date: </th>"
@@ -90,9 +91,11 @@ HTML_LAYOUTS = {
     "<div><b>发送时间：</b>&nbsp;2026-03-02&nbsp;09:00</div>"
     f"<div><b>主题：</b>&nbsp;{SUBJECT}</div></div><div>{HTML}</div>",
     "netease": "<div>---- 转发的原邮件 ----</div><table><tr><td>发件人</td>"
-    f"<td><a>{NAME}&lt;{ADDRESS}&gt;</a></td></tr><tr><td>日期</td><td>2026年03月02日 09:00</td></tr>"
+    f"<td><a>{NAME}&lt;{ADDRESS}&gt;</a></td></tr>"
+    "<tr><td>日期</td><td>2026年03月02日 09:00</td></tr>"
     f"<tr><td>主题</td><td>{SUBJECT}</td></tr></table>{HTML}",
-    "preformatted": f"<pre>From: {_ESCAPED}\nDate: 2026-03-02 09:00\nSubject: {SUBJECT}\n\n</pre>{HTML}",
+    "preformatted": f"<pre>From: {_ESCAPED}\nDate: 2026-03-02 09:00\nSubject: {SUBJECT}\n\n"
+    f"</pre>{HTML}",
 }
 
 

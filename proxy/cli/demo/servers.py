@@ -121,5 +121,6 @@ async def _until_listening(process: asyncio.subprocess.Process, port: int, log: 
             writer.close()
             return
         await asyncio.sleep(0.1)
-    last_words = log.read_text(errors="replace").strip().rpartition("\n")[2]
+    said = await asyncio.to_thread(log.read_text, errors="replace")
+    last_words = said.strip().rpartition("\n")[2]
     raise TemporaryError(f"checkspam {log.stem} did not start: {last_words or 'no message'}")

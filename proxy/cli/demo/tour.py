@@ -2,7 +2,10 @@
 
 import asyncio
 import re
+import shlex
+import shutil
 import signal
+import sys
 import threading
 from collections.abc import Iterable
 from contextlib import suppress
@@ -112,7 +115,7 @@ class Tour:
                 ("Password", password),
                 ("SMTP", f"{self._settings.listen.address}, for any address at {samples.DOMAIN}"),
                 ("Delivered", str(self._folder / "delivered" / "new")),
-                ("Commands", f"checkspam -c {self._config} quarantine list"),
+                ("Commands", f"{_command()} -c {self._config} quarantine list"),
             )
             await filter_process.wait()
         raise TemporaryError("the filter has stopped")
@@ -120,10 +123,9 @@ class Tour:
     def _say_what_next(self) -> None:
         self._screen.heading("What next")
         self._screen.pairs(
-            ("Open the web console on this demo", "checkspam demo --keep"),
-            ("Try your own mail", "checkspam demo FILE_OR_FOLDER"),
-            ("The same from a checkout", "make demo ARGS=--keep"),
-            ("Set it up with Postfix", "checkspam init"),
+            ("Open the web console on this demo", f"{_command()} demo --keep"),
+            ("Try your own mail", f"{_command()} demo FILE_OR_FOLDER"),
+            ("Set it up with Postfix", f"{_command()} init"),
         )
 
 
@@ -135,6 +137,16 @@ async def until_stopped(tour: Tour, own_mail: Iterable[SavedMail] | None, *, kee
             asyncio.get_running_loop().add_signal_handler(number, task.cancel)
     with suppress(asyncio.CancelledError):
         await task
+
+
+def _command() -> str:
+    """Under `make demo` the command is in a virtual environment, and not on the PATH."""
+    beside_python = Path(sys.executable).with_name("checkspam")
+    if shutil.which("checkspam") or not beside_python.exists():
+        return "checkspam"
+    with suppress(ValueError):
+        beside_python = beside_python.relative_to(Path.cwd())
+    return shlex.quote(str(beside_python))
 
 
 def _as_sample(mail: SavedMail) -> Sample:

@@ -127,7 +127,7 @@ def _read_fields(lines: Sequence[str], start: int) -> tuple[dict[str, str], int]
         else:
             break
         end = number + 1
-        # Programs that put the subject last may leave no gap, so the mail could pose as more fields.
+        # Where the subject comes last there may be no gap, and the mail could pose as more fields.
         if last == "subject" and fields.keys() >= {"from", "to", "date"}:
             return fields, end + any(map(_IMPORTANCE.fullmatch, lines[end : end + 1]))
     return fields, end
