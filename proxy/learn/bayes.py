@@ -1,6 +1,6 @@
 """Bayes on tokens: in how many mails of each class each was seen, and what that says."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -13,6 +13,7 @@ HAM, SPAM = 0, 1
 
 _STRENGTH = 0.5  # Robinson's s: a token is taken to have been neutral so many times.
 _LEAST_ODDS = 0.8  # A token with log odds nearer to zero has no say.
+_UNKNOWN = 0.4  # What a side that has never seen a token says of it in a blend.
 _BATCH = 1000
 
 
@@ -32,6 +33,10 @@ class Seen:
     def rates(self) -> Array:
         rates: Array = self.counts / np.maximum(self.mails, 1)
         return rates
+
+
+Share = tuple[Seen, float]
+"""What a user's own model knows of a mail's tokens, and its weight."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,15 @@ def probabilities(seen: Seen) -> Array:
     ham, spam = ham * (mean / hams), spam * (mean / spams)
     chances: Array = (spam + _STRENGTH / 2) / (spam + ham + _STRENGTH)
     return chances
+
+
+def blended(chances_of: Callable[[Seen], Array], site: Seen, own: Share | None) -> Array:
+    """Each token's probability, from the site's and the user's."""
+    if not own:
+        return chances_of(site)
+    user, weight = own
+    sides = [np.where(side.counts.any(axis=1), chances_of(side), _UNKNOWN) for side in (site, user)]
+    return sides[0] * (1 - weight) + sides[1] * weight
 
 
 def log_odds(chances: Array) -> Array:

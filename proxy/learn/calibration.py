@@ -7,10 +7,12 @@ import numpy as np
 
 from proxy.learn.arrays import Array
 
-_HITS_PER_LOG_ODDS = 0.7
-_BAYES_SHARE = 0.25
+_HITS_PER_LOG_ODDS = 0.75
+_BAYES_SHARE = 0.15
 _BAYES_REACH = 1.0  # The most hits that Bayes adds or takes where the SVM has spoken.
-_SPAM_KNEE, _HAM_KNEE = 3.0, 1.0
+_SPAM_KNEE, _HAM_KNEE = 3.0, 2.0
+_DOUBTFUL_MAILS = 40
+_LEAST_TRUST = 0.6
 
 
 class Calibration(NamedTuple):
@@ -23,7 +25,9 @@ class Calibration(NamedTuple):
 
 
 USUAL_SVM = Calibration(6.0, 0.0)
-USUAL_BAYES = Calibration(0.5, 0.0)
+USUAL_BAYES = Calibration(0.5, 1.0)
+USUAL_ALONE = Calibration(0.4, 0.0)
+"""For a Bayes that was never calibrated, and so is cautious."""
 
 
 def fit(scores: Array, is_spam: Array, usual: Calibration) -> Calibration:
@@ -42,7 +46,9 @@ def fit(scores: Array, is_spam: Array, usual: Calibration) -> Calibration:
         gradient = inputs.T @ (weights * (chances - is_spam)) + stiffness @ (fitted - prior)
         curvature = (inputs.T * weights * chances * (1 - chances)) @ inputs + stiffness
         fitted -= np.linalg.solve(curvature, gradient)
-    return Calibration(max(0.0, float(fitted[0])), float(fitted[1]))
+    # A small sample lacks whole sorts of mail, which holding some of it out cannot show.
+    trust = max(_LEAST_TRUST, min(spams, hams) / (min(spams, hams) + _DOUBTFUL_MAILS))
+    return Calibration(trust * max(0.0, float(fitted[0])), trust * float(fitted[1]))
 
 
 def hits(log_odds: float) -> float:

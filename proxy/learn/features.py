@@ -65,7 +65,7 @@ def extract(message: Message, settings: Settings) -> Features:
     words = tokens.count_words(read.text, dictionary)
     marked = tokens.marked_tokens(message, read, dictionary)
 
-    hashes = np.concatenate((tokens.hashes_of(words), tokens.hashes_of(marked, marked=True)))
+    hashes = np.concatenate((tokens.hashes_of_words(words), tokens.hashes_of_marked(marked)))
     counts = np.ones(len(hashes), np.uint8)
     counts[: len(words)] = np.minimum(np.fromiter(words.values(), np.int32), 255)
     order = hashes.argsort()

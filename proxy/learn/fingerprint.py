@@ -16,7 +16,9 @@ ALIKE = 0.7
 """The share of places in which two fingerprints agree if they are of much the same text."""
 
 _BAND = 4
-_LEAST_GRAMS = 120  # Short notes are alike by chance, and by their signatures.
+_CAMPAIGN_KEYS = 4
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+_LEAST_GRAMS = 150  # Short notes are alike by chance, and by their signatures.
 _MAX_CANDIDATES = 20  # For each band. A campaign learnt a thousand times costs no more.
 _EDGES = np.linspace(TEXT_START, SIZE, PLACES + 1)[:-1].astype(np.uint32)
 _BAND_SALTS = np.arange(PLACES // _BAND, dtype=np.uint64)
@@ -34,6 +36,13 @@ def bands_of(fingerprint: Array) -> Array:
     """Keys of which two alike fingerprints almost surely share one, and others hardly any."""
     bands: Array = fingerprint.view(np.uint64) + _BAND_SALTS
     return bands
+
+
+def campaign_keys(fingerprint: Array) -> list[int]:
+    """Fewer and stricter keys, to count by: copies with another name or number mostly share one."""
+    pairs = bands_of(fingerprint)[: 2 * _CAMPAIGN_KEYS]
+    keys: list[int] = (pairs[::2] * _MIX + pairs[1::2]).view(np.int64).tolist()
+    return keys
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from proxy.learn import bayes, calibration, fingerprint, svm
 from proxy.learn.arrays import Array
 from proxy.learn.bayes import Seen, TokenTable
 from proxy.learn.examples import Corpus, Entry
-from proxy.learn.model import Calibrations, Census, Model, Pulls, columns_of
+from proxy.learn.model import Calibrations, Census, Labels, Model, Pulls, columns_of
 from proxy.learn.scripts import UNWRITTEN
 
 _FEW_EXAMPLES = 1000
@@ -52,9 +52,9 @@ def fit(corpus: Corpus, minimum: int) -> tuple[Model, list[HeldOut]]:
     printed = [(fingerprint.fingerprint_of(corpus.grams(e)), e.id, e.is_spam) for e in every]
     ids = np.array([entry.id for entry in entries], np.int64)
     trained_on = Pulls(np.sort(ids), np.array(pulls)[ids.argsort()])
-    return Model(
-        calibrations, kinds, trained, table, fingerprint.index(printed), trained_on
-    ), held_out
+    labels = Labels.of((entry.identity, entry.id, entry.is_spam) for entry in entries)
+    index = fingerprint.index(printed)
+    return Model(calibrations, kinds, trained, table, index, trained_on, labels), held_out
 
 
 def _held_out_margins(corpus: Corpus, entries: Sequence[Entry]) -> Array:

@@ -40,14 +40,12 @@ def decode(data: bytes, count: int) -> Hashes:
 
 
 def _hashed(text: str) -> Hashes:
-    """Each run of four characters; from an ideograph, the runs of one and two instead."""
+    """Each pair of characters, and each run of four; but an ideograph alone instead of that run."""
     points = code_points(text + "\0\0\0")
     ones = points[:-3] + _SPREAD
     twos = ones * _MIX ^ points[1:-2]
-    hashes = (twos * _MIX ^ points[2:-1]) * _MIX ^ points[3:]
-    if not text.isascii():
-        wide = points[:-3] >= _FIRST_IDEOGRAPH
-        hashes = np.concatenate((hashes[~wide], ones[wide], twos[wide]))
+    fours = (twos * _MIX ^ points[2:-1]) * _MIX ^ points[3:]
+    hashes = np.concatenate((twos, np.where(points[:-3] >= _FIRST_IDEOGRAPH, ones, fours)))
     hashes *= _MIX
     hashes ^= hashes >> 15
     hashes *= _SPREAD

@@ -1,7 +1,7 @@
 """The site's model: what a full training made, and the corrections since."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from mmap import mmap
 
@@ -60,6 +60,26 @@ class Pulls:
 
 
 @dataclass(frozen=True)
+class Labels:
+    """The examples by the beginning of their identity."""
+
+    keys: Array
+    ids: Array
+    is_spam: Array
+
+    @classmethod
+    def of(cls, examples: Iterable[tuple[str, int, bool]]) -> "Labels":
+        rows = sorted((_key(identity), number, is_spam) for identity, number, is_spam in examples)
+        return cls(*np.array(rows, np.int64).reshape(-1, 3).T.copy())
+
+    def find(self, identity: str) -> tuple[int, bool] | None:
+        key = _key(identity)
+        place = int(self.keys.searchsorted(key))
+        known = place < len(self.keys) and self.keys[place] == key
+        return (int(self.ids[place]), bool(self.is_spam[place])) if known else None
+
+
+@dataclass(frozen=True)
 class Model:
     calibrations: Mapping[str, Calibrations]
     """For each script that is judged."""
@@ -68,9 +88,11 @@ class Model:
     table: TokenTable
     index: FingerprintIndex
     trained_on: Pulls
+    labels: Labels
     classic: ClassicModel = field(default_factory=ClassicModel)
     table_changes: TokenTable | None = None
     index_additions: FingerprintIndex | None = None
+    label_additions: Labels | None = None
     removed: frozenset[int] = frozenset()
 
     def judges(self, script: str) -> bool:
@@ -79,6 +101,13 @@ class Model:
     def look_up(self, tokens: Hashes) -> Seen:
         seen = self.table.look_up(tokens)
         return seen + self.table_changes.look_up(tokens) if self.table_changes else seen
+
+    def label_of(self, identity: str) -> bool | None:
+        """Whether this very mail was learnt as spam; None if it was not learnt."""
+        for labels in (self.label_additions, self.labels):
+            if labels and (found := labels.find(identity)) and found[0] not in self.removed:
+                return found[1]
+        return None
 
     def learnt_like(self, fingerprint: Array) -> list[tuple[float, bool]]:
         """The likeness and class of the examples that have much the same text."""
@@ -105,6 +134,7 @@ class Model:
             svm=self._corrected_svm(joining, leaving, self.trained_on.pulls[places[known]]),
             table_changes=bayes.count(changes, len(self.table.mails)),
             index_additions=fingerprint.index(printed),
+            label_additions=Labels.of((e.features.identity, e.id, e.is_spam) for e in added),
             removed=frozenset(each.id for each in removed),
         )
 
@@ -150,8 +180,13 @@ _PARTS: dict[str, type] = {
     "table": TokenTable,
     "index": FingerprintIndex,
     "trained_on": Pulls,
+    "labels": Labels,
     "classic": ClassicModel,
 }
+
+
+def _key(identity: str) -> int:
+    return int(identity[:15], 16)
 
 
 def columns_of(is_spam: bool, kind: str | None, kinds: Sequence[str]) -> Array:

@@ -1,15 +1,145 @@
-"""One user's model."""
+"""One user's model, and how far it has the say over the site's.
 
-from collections.abc import Sequence
+It has two parts. Bayes on the user's own counts needs mail of both classes. Likeness needs only a
+few corrections: it takes the user's examples that are nearest to a mail, finds the tokens that all
+of them share and the site seldom sees, and asks whether the mail has those too.
+"""
 
-from proxy.learn import bayes
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxy.learn import bayes, tokens
+from proxy.learn.arrays import Array, Hashes, locate
+from proxy.learn.bayes import HAM, SPAM
 from proxy.learn.examples import Example
-from proxy.learn.model import columns_of
+from proxy.learn.features import Features
+from proxy.learn.model import Model, columns_of
+
+_TABLE_MAILS = (99, 200, 300, 500, 700, 800)
+_TABLE_WEIGHTS = (0, 0.1, 0.3, 0.6, 0.8, 0.9, 1)
+_HALF_WAY_MAILS = 200
+_MOST_AUTOMATIC_WEIGHT = 0.5  # The site's SVM knows more than a user's Bayes ever will.
+
+_GROUP_SIZES = (1, 3, 5, 10, 20)
+_UNANIMITY = 8  # The higher, the less a token counts that some of the group lack.
+_RARITY_POWER = 3  # Two lists on one server differ only in their rarest tokens.
+_RAREST = 0.01
+_RARE = 1.0
+_MOST = 0.8
+_LEAST_NAMES, _LEAST_WORDS, _LEAST_CORE = 2, 12, 4
+_SURE_GROUP = 7
+_SMALL_GROUP_HANDICAP = 0.16  # A few mails, picked for being nearest, are alike by chance.
+_SOME_COVER, _FULL_COVER = 0.62, 0.72
+
+
+@dataclass(frozen=True, slots=True)
+class Likeness:
+    strength: float
+    """From 0 to 1."""
+    is_spam: bool
+    kind: str | None
+    reasons: Array
+    """How much each of the mail's tokens counted."""
 
 
 class PersonalModel:
     def __init__(self, examples: Sequence[Example]) -> None:
-        self.table = bayes.count(
-            (e.features.tokens, columns_of(e.is_spam, None, ())) for e in examples
+        rows = ((each.features.tokens, columns_of(each.is_spam, None, ())) for each in examples)
+        self.table = bayes.count(rows)
+        self._scripts = Counter((each.features.script, each.is_spam) for each in examples)
+        self._is_spam = np.array([each.is_spam for each in examples])
+        self._kinds = [each.kind for each in examples]
+        self._starts = np.cumsum([0, *(len(each.features.tokens) for each in examples)])
+        every = np.concatenate([each.features.tokens for each in examples])
+        self._places = self.table.tokens.searchsorted(every).astype(np.int32)
+        self.size = self.table.tokens.nbytes + self.table.counts.nbytes + self._places.nbytes
+
+    def weight(self, choice: str, script: str, minimum: int, *, site_judges: bool) -> float:
+        """The share of this user's Bayes, given their `personal_weight`."""
+        mails = min(self._scripts[script, False], self._scripts[script, True])
+        if choice == "table":
+            return _TABLE_WEIGHTS[bisect_left(_TABLE_MAILS, mails)]
+        if mails < minimum:
+            return 0
+        if choice != "auto":
+            return float(choice)
+        return _MOST_AUTOMATIC_WEIGHT * mails / (mails + _HALF_WAY_MAILS) if site_judges else 1
+
+    def likeness(
+        self, features: Features, site: Model | None, recipients: Iterable[str]
+    ) -> Likeness | None:
+        """How surely the mail is of a sort that the user has labelled. None if it is not.
+
+        `recipients` are the addresses by which it reached the user, which say nothing of its sort.
+        """
+        places, known = locate(self.table.tokens, features.tokens)
+        shared = places[known]
+        if site and not site.judges(features.script):
+            site = None
+        own_names = tokens.hashes_of_recipients(recipients)
+        found = []
+        for is_spam in (False, True):
+            weights = np.zeros(len(self.table.tokens), np.float32)
+            weights[shared] = self._rarity(shared, is_spam, site, own_names) ** _RARITY_POWER
+            nearness = np.add.reduceat(weights[self._places], self._starts[:-1])
+            order = np.argsort(-nearness, kind="stable")
+            nearest = order[self._is_spam[order] == is_spam][: _GROUP_SIZES[-1]]
+            sizes = sorted({min(size, len(nearest)) for size in _GROUP_SIZES} - {0})
+            found += [self._like(features, nearest[:size], site, own_names) for size in sizes]
+        # In doubt between the two, it is good mail.
+        best = max(found, key=lambda pair: (round(pair[0], 1), not pair[1].is_spam, pair[0]))[1]
+        return best if best.strength else None
+
+    def _like(
+        self, features: Features, group: Array, site: Model | None, own_names: Hashes
+    ) -> tuple[float, Likeness]:
+        is_spam = bool(self._is_spam[group[0]])
+        members = [self._places[self._starts[i] : self._starts[i + 1]] for i in group]
+        places, counts = np.unique(np.concatenate(members), return_counts=True)
+        places, shares = (
+            places[2 * counts > len(group)],
+            counts[2 * counts > len(group)] / len(group),
         )
-        self.size = self.table.tokens.nbytes + self.table.counts.nbytes
+        rarity = self._rarity(places, is_spam, site, own_names)
+        weights = rarity**_RARITY_POWER * shares**_UNANIMITY
+        where, present = locate(features.tokens, self.table.tokens[places])
+
+        naming = tokens.is_naming(self.table.tokens[places])
+        core = present & (rarity >= _RARE) & (shares >= _MOST)
+        names, words = (
+            (core & naming).sum(),
+            (self.table.tokens[places[core]] < tokens.MARKED).sum(),
+        )
+
+        def cover_of(counted: Array) -> float:
+            return float(counted[present].sum() / (counted @ shares))
+
+        # Unrelated mails to one user still share their route, which makes them no sort of mail.
+        if len(group) < _SURE_GROUP:
+            is_sort = names >= _LEAST_NAMES or words >= _LEAST_WORDS
+            cover = cover_of(weights) - _SMALL_GROUP_HANDICAP if is_sort else 0.0
+        elif names and core.sum() >= _LEAST_CORE:
+            cover = max(cover_of(weights), cover_of(weights * naming))  # Routes change; names stay.
+        else:
+            cover = cover_of(weights) if words >= _LEAST_WORDS else 0.0
+        strength = min(1.0, max(0.0, (cover - _SOME_COVER) / (_FULL_COVER - _SOME_COVER)))
+        reasons = np.zeros(len(features.tokens))
+        reasons[where[present]] = weights[present]
+        return cover, Likeness(strength, is_spam, self._kinds[group[0]], reasons)
+
+    def _rarity(self, places: Array, is_spam: bool, site: Model | None, own_names: Hashes) -> Array:
+        """How seldom each token is in the site's mail, and in the user's of the other class."""
+        hashes, other = self.table.tokens[places], HAM if is_spam else SPAM
+        if site:
+            seen = site.look_up(hashes)
+            rates = seen.counts[:, :2].sum(axis=1) / max(1, seen.mails[:2].sum())
+        else:  # Then any word may be a common one.
+            rates = np.where(tokens.is_naming(hashes), 0.0, 1.0)
+        rates = np.maximum(rates, self.table.counts[places, other] / (self.table.mails[other] + 1))
+        rarity: Array = np.maximum(0, -np.log(rates + _RAREST))
+        rarity[locate(own_names, hashes)[1]] = 0
+        return rarity

@@ -7,6 +7,7 @@ way in as in a user's folder, and no earlier verdict can be learnt in place of t
 import hashlib
 import re
 from dataclasses import dataclass
+from itertools import dropwhile
 
 from proxy.mail import Message
 from proxy.mail.headers import decode_words, unfold
@@ -15,19 +16,23 @@ from proxy.mail.normalise import normalise
 TEXT_LENGTH = 3000
 _HEAD_LENGTH = 3000
 _VALUE_LENGTH = 120
-_MAX_HOPS = 8
+_MAX_HOPS = 20
+_HOP_LENGTH = 300
 _MAX_FIELDS = 200
 
 _TAG = re.compile(
     r"(?:[\[{(<【*]+ ?(?:(?:possible|probable|suspected|likely) )?"
-    r"(?:spam|junk|phishing|virus|unchecked|(?:疑似)?垃圾[邮郵]件)[ ?!:\d./-]{0,12}[\]})>】*]+|^spam:) ?",
+    r"(?:spam|junk|phishing|virus|unchecked|(?:疑似)?垃圾[邮郵]件)"
+    r"[ ?!:\d./-]{0,12}[\]})>】*]+|^spam:) ?",
     re.IGNORECASE,
 )
 _GAP = re.compile(r"\s{5,}")
-_LOCAL_HOP = re.compile(r"localhost|[\[( ](?:127\.0\.0\.1|(?:IPv6:)?::1)[\]) ]")
+_FETCHED = re.compile(r" with (?:IMAP|POP)")
+_HOP_NOISE = re.compile(r" id \S+")
+_LOOPBACK = re.compile(r"localhost|[\[( ](?:127\.0\.0\.1|(?:IPv6:)?::1)[\]) ]")
 _SIGNER = re.compile(r"\b[ds]=[\w.-]{1,80}")
 _RESULT = re.compile(r"\b(?:spf|dkim|dmarc)=[a-z]+")
-_LETTERS_AND_DIGITS = str.maketrans("123456789", "000000000")
+_DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
 
 _READ_WHOLE = frozenset(
     """from reply-to to cc sender message-id in-reply-to organization x-mailer user-agent
@@ -37,6 +42,7 @@ _READ_WHOLE = frozenset(
 # Of any other field the name alone is read, unless the sender cannot have written it.
 _ADDED_LATER = re.compile(
     r"spam|virus|scan|filter|junk|bogo|bayes|amavis|clam|phish|score|verdict|label|status|quarantin"
+    r"|checkspam"
     r"|deliver|envelope|return-path|original|received|authentication|^arc-|^old-|^(?:resent-)?bcc"
     r"|^(?:content-length|lines|subject)$|^x-(?:uid|keywords|imap|mozilla|gm-|evolution|account-key"
     r"|ms-|microsoft|forefront|eop|barracuda|proofpoint|ironport|cmae|sieve|pmx|tuid|folder)"
@@ -89,15 +95,12 @@ def _beginning(text: str) -> str:
 
 
 def _fields(message: Message, hostname: str) -> list[tuple[str, str]]:
-    fields, hops, names = [], [], []
+    fields, names = [], []
     for name, source, hint in message.headers:
         name = name.lower()
         if name in _READ_WHOLE:
             value = decode_words(unfold(source[:1000], hint), hint)
             fields.append((name, " ".join(value.split())[:_VALUE_LENGTH]))
-        elif name == "received":
-            if client := _client(source):
-                hops.append((name, client))
         elif name == "date":
             fields.append((name, _shape_of_date(source)))
         elif name == "dkim-signature":
@@ -107,18 +110,26 @@ def _fields(message: Message, hostname: str) -> list[tuple[str, str]]:
                 names.append((name, " ".join(_RESULT.findall(source[:2000]))))
         elif not _ADDED_LATER.search(name):
             names.append((name, ""))
-    return [*fields, *hops[-_MAX_HOPS:], *names][:_MAX_FIELDS]
+    return [*fields, *names, *_route(message.headers.sources("received"))][:_MAX_FIELDS]
 
 
-def _client(received: str) -> str | None:
-    """Who handed the mail over, unless that was a step within one machine."""
-    client = " ".join(received[:400].split()).partition(" by ")[0]
-    if not client.startswith("from ") or _LOCAL_HOP.search(client):
-        return None
-    return client[5:_VALUE_LENGTH]
+def _route(received: list[str]) -> list[tuple[str, str]]:
+    """The hops without their times and ids, oldest first, up to where the mail reached the site."""
+    ours = max((i for i, source in enumerate(received) if "(checkspam)" in source), default=-1)
+    hops = (" ".join(source[:_HOP_LENGTH].split()) for source in received[ours + 1 :][:_MAX_HOPS])
+    outside = dropwhile(_is_delivery, hops)
+    return [("received", _HOP_NOISE.sub("", hop.partition(";")[0])) for hop in outside][::-1]
+
+
+def _is_delivery(hop: str) -> bool:
+    """Whether it is a step to or from a filter or into a mailbox, which a passing mail lacks."""
+    client, _, rest = hop.partition(" by ")
+    if " with LMTP" in rest or not client.startswith("from "):
+        return True
+    return bool(_LOOPBACK.search(client)) and not _FETCHED.search(rest)
 
 
 def _shape_of_date(date: str) -> str:
     """How it is written, and its zone. The day would teach that a month is good or bad."""
     moment, sign, zone = date[:60].strip().replace(" -", " +-").partition(" +")
-    return re.sub("[A-Z][a-z]{2}", "Aaa", moment).translate(_LETTERS_AND_DIGITS) + sign + zone
+    return re.sub("[A-Z][a-z]{2}", "Aaa", moment).translate(_DIGITS_TO_ZERO) + sign + zone

@@ -31,8 +31,8 @@ for _first, _last, _script in _RANGES:
     _SCRIPT_OF[_first : _last + 1] = SCRIPTS.index(_script)
 
 # Mail in any script has Latin letters in its links and footers, and a Han character is half a word.
-_WORTH = np.array([{UNWRITTEN: 0, LATIN: 1, HAN: 10, "korean": 6}.get(s, 2) for s in SCRIPTS])
-_WORTH[SCRIPTS.index("japanese")] = 40  # Its kana must outweigh its own Han characters.
+_WORTH = np.array([{UNWRITTEN: 0, LATIN: 1, HAN: 5, "korean": 3}.get(s, 2) for s in SCRIPTS])
+_WORTH[SCRIPTS.index("japanese")] = 20  # Its kana must outweigh its own Han characters.
 _LEAST_WORTH = 20
 
 

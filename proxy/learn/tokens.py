@@ -4,19 +4,21 @@ import re
 import string
 import zlib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import numpy as np
 
 from proxy.learn import chinese
-from proxy.learn.arrays import Hashes
+from proxy.learn.arrays import Array, Hashes
 from proxy.learn.reading import Reading
 from proxy.mail import Message
 
 MARKED = np.uint32(1 << 31)
 """Set in the hash of every token that is not a word of the text."""
 
+_NAMING = np.uint32(1 << 30)
+_NAMING_FIELDS = (b"from:", b"reply-to:", b"to:", b"sender:", b"list-id:", b"subject:", b"link:")
 _MAX_WORD = 30
 _MAX_LINKS = 20
 _MAX_PARTS = 10
@@ -46,12 +48,29 @@ def marked_tokens(message: Message, reading: Reading, dictionary: Path | None) -
     hosts = (link.host for link in message.links[:_MAX_LINKS])
     parts = (f"{p.content_type.replace('/', '-')} {p.charset}" for p in message.parts[:_MAX_PARTS])
     for name, value in (*reading.fields, ("link", " ".join(hosts)), ("part", " ".join(parts))):
-        prefix = name.encode() + b":"
+        prefix = b"to:" if name == "cc" else name.encode() + b":"
         pieces = value.encode(errors="replace").lower().translate(_FIELD_TO_SPACES).split()
         tokens += [prefix + piece for piece in pieces] or [prefix]
     return list(dict.fromkeys(tokens))
 
 
-def hashes_of(tokens: Iterable[bytes], *, marked: bool = False) -> Hashes:
-    hashes = np.fromiter(map(zlib.crc32, tokens), np.uint32)
-    return hashes | MARKED if marked else hashes & ~MARKED
+def hashes_of_words(words: Iterable[bytes]) -> Hashes:
+    return np.fromiter(map(zlib.crc32, words), np.uint32) & ~MARKED
+
+
+def hashes_of_marked(tokens: Collection[bytes]) -> Hashes:
+    hashes = np.fromiter(map(zlib.crc32, tokens), np.uint32) & ~_NAMING | MARKED
+    hashes[[token.startswith(_NAMING_FIELDS) for token in tokens]] |= _NAMING
+    return hashes
+
+
+def hashes_of_recipients(addresses: Iterable[str]) -> Hashes:
+    """The tokens that any mail to these addresses may have. Sorted."""
+    pieces = [piece for each in addresses for piece in each.encode(errors="replace").split(b"@")]
+    tokens = [field + piece for field in (b"to:", b"received:") for piece in pieces]
+    return np.sort(hashes_of_marked(tokens))
+
+
+def is_naming(hashes: Hashes) -> Array:
+    """Whether each token names a party, a subject or a link, rather than a route or a format."""
+    return hashes >= MARKED | _NAMING

@@ -1,13 +1,15 @@
 """Bayes on words and header tokens: the second tier, which explains and personalises."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from proxy.findings import Code, Effect, Finding
 from proxy.i18n import N_
 from proxy.learn import bayes, calibration, classic, kinds
 from proxy.learn.arrays import Array
+from proxy.learn.bayes import Share, blended
+from proxy.learn.calibration import Calibration
 from proxy.learn.classic import ClassicModel, naive, two_tiers
 from proxy.learn.features import Features
 from proxy.learn.model import Model
@@ -16,6 +18,7 @@ from proxy.stages.base import Case, Site
 from proxy.stages.features import features_of
 from proxy.stages.learnt import LearningStage
 from proxy.store import examples
+from proxy.store.users import Profile
 
 BAYES_SPAM = Code(
     "BAYES_SPAM",
@@ -29,6 +32,18 @@ BAYES_HAM = Code(
     estimate=0.97,
     measurable=False,
 )
+BAYES_OWN_SPAM = Code(
+    "BAYES_OWN_SPAM",
+    N_("It is like mail that you have marked as spam."),
+    estimate=0.98,
+    measurable=False,
+)
+BAYES_OWN_HAM = Code(
+    "BAYES_OWN_HAM",
+    N_("It is like mail that you have marked as good."),
+    estimate=0.98,
+    measurable=False,
+)
 BAYES_UNTRAINED = Code(
     "BAYES_UNTRAINED",
     N_("The word statistics gave no opinion: too little mail in this writing system was learnt."),
@@ -36,12 +51,13 @@ BAYES_UNTRAINED = Code(
 )
 
 _CLASSIC_LOG_ODDS = math.log(0.9 / 0.1)
+_OWN_HITS = 3.5
 _WORDS_SHOWN, _MARKED_SHOWN = 6, 2
 
 
 class BayesStage(LearningStage):
     name = "bayes"
-    codes = (BAYES_SPAM, BAYES_HAM, BAYES_UNTRAINED)
+    codes = (BAYES_SPAM, BAYES_HAM, BAYES_OWN_SPAM, BAYES_OWN_HAM, BAYES_UNTRAINED)
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
@@ -59,20 +75,54 @@ class BayesStage(LearningStage):
         features, model = features_of(case), self.models.site.current
         if not model or not model.judges(features.script):
             return [BAYES_UNTRAINED.found(self.models.site.census.lack(features.script), 0)]
+        return self._judge(model, features)
+
+    async def personalise(
+        self, case: Case, user: Profile, findings: Sequence[Finding]
+    ) -> Iterable[Finding]:
+        if not (say := await self.own_say(case, user)):
+            return findings
+        features, model = features_of(case), self.models.site.current
+        if say.weight:
+            own = say.model.table.look_up(features.tokens), say.weight
+            if model and model.judges(features.script):
+                findings = self._judge(model, features, own)
+            else:
+                odds = bayes.log_odds(bayes.probabilities(own[0]))
+                alone = self._finding(features, odds, calibration.USUAL_ALONE, 1)
+                findings = [replace(alone, hits=alone.hits * say.weight)]
+        findings = [replace(each, hits=each.hits * (1 - say.strength)) for each in findings]
+        if like := say.strength and say.likeness:
+            code, hits = (
+                (BAYES_OWN_SPAM, _OWN_HITS) if like.is_spam else (BAYES_OWN_HAM, -_OWN_HITS)
+            )
+            finding = code.found(_deciding_words(features, like.reasons), hits * say.strength)
+            findings.append(replace(finding, kind=like.kind))
+        return findings
+
+    def _judge(self, model: Model, features: Features, own: Share | None = None) -> list[Finding]:
         if self.site.settings.classic.method != "off":
-            return self._published(model, features)
+            return self._published(model, features, own)
         seen = model.look_up(features.tokens)
-        odds = bayes.log_odds(bayes.probabilities(seen))
-        log_odds = model.calibrations[features.script].bayes.log_odds(bayes.score(odds))
-        hits = calibration.hits(log_odds) if self._alone else calibration.second_tier_hits(log_odds)
+        odds = bayes.log_odds(blended(bayes.probabilities, seen, own))
+        # The SVM gives way to a user's own model, and Bayes takes over that share.
+        lead = 1 if self._alone else own[1] if own else 0
+        finding = self._finding(features, odds, model.calibrations[features.script].bayes, lead)
+        kind = kinds.kind_of(seen, model.kinds)
+        return [replace(finding, kind=kind) if kind else finding]
+
+    def _finding(self, features: Features, odds: Array, scale: Calibration, lead: float) -> Finding:
+        """`lead` is 1 where Bayes judges alone, and 0 where it is the second tier."""
+        log_odds = scale.log_odds(bayes.score(odds))
+        hits = lead * calibration.hits(log_odds) + (1 - lead) * calibration.second_tier_hits(
+            log_odds
+        )
         if self._classic and log_odds < _CLASSIC_LOG_ODDS:
             hits = min(hits, 0)
-        if log_odds <= 0:
-            return [BAYES_HAM.found(_deciding_words(features, -odds), hits)]
-        finding = BAYES_SPAM.found(_deciding_words(features, odds), hits)
-        return [replace(finding, kind=kinds.kind_of(seen, model.kinds))]
+        code, sign = (BAYES_SPAM, 1) if log_odds > 0 else (BAYES_HAM, -1)
+        return code.found(_deciding_words(features, sign * odds), hits)
 
-    def _published(self, model: Model, features: Features) -> list[Finding]:
+    def _published(self, model: Model, features: Features, own: Share | None) -> list[Finding]:
         chosen, trained = self.site.settings.classic, model.classic
         second_tier = chosen.method == "two_tiers"
         if second_tier and not self._is_passed_on(trained, features):
@@ -83,7 +133,7 @@ class BayesStage(LearningStage):
         else:
             prior = naive.prior_of(chosen, trained, self._corrections)
             seen = model.look_up(features.tokens)
-            odds = naive.token_odds(chosen, trained, features.tokens, seen, prior)
+            odds = naive.token_odds(chosen, trained, features.tokens, seen, prior, own)
             lead = naive.lead(chosen, odds)
         code, sign = (BAYES_SPAM, 1) if lead > 0 else (BAYES_HAM, -1)
         return [code.found(_deciding_words(features, sign * odds), classic.hits(lead))]

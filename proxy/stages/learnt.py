@@ -1,18 +1,40 @@
 """What the stages that learn have in common: the models, loaded once for all of them."""
 
+from dataclasses import dataclass
 from weakref import WeakValueDictionary
 
 from proxy.learn import chinese
 from proxy.learn.loading import PersonalModels, SiteModel
+from proxy.learn.personal import Likeness, PersonalModel
 from proxy.settings import Settings
-from proxy.stages.base import Site, Stage
+from proxy.stages.base import Case, Site, Stage
+from proxy.stages.features import features_of
 from proxy.store import examples
+from proxy.store.users import Profile
+
+_MAX_RECIPIENTS = 20
 
 
 class Models:
     def __init__(self, site: Site) -> None:
         self.site = SiteModel(site.store, site.settings.learn.minimum)
         self.personal = PersonalModels(site.store)
+
+
+@dataclass(frozen=True)
+class OwnSay:
+    """How far a user's own model decides about one mail."""
+
+    model: PersonalModel
+    weight: float
+    """The share of their Bayes in what likeness leaves."""
+    likeness: Likeness | None
+    strength: float
+    """The share of likeness."""
+
+    @property
+    def left_to_site(self) -> float:
+        return (1 - self.weight) * (1 - self.strength)
 
 
 _models: WeakValueDictionary[int, Models] = WeakValueDictionary()
@@ -36,3 +58,35 @@ class LearningStage(Stage):
     async def refresh(self) -> None:
         await self.models.site.refresh()
         await self.models.personal.refresh()
+
+    async def own_say(self, case: Case, user: Profile) -> OwnSay | None:
+        """None if the site's model alone decides for this user."""
+        says = case.derived(_own_says)
+        if user.owner not in says:
+            own = user.personal_weight != "off" and await self.models.personal.of(user.owner)
+            says[user.owner] = self._weigh(case, user, own) if own else None
+        return says[user.owner]
+
+    def _weigh(self, case: Case, user: Profile, own: PersonalModel) -> OwnSay | None:
+        features, site, settings = features_of(case), self.models.site.current, self.site.settings
+        choice = user.personal_weight
+        site_judges = bool(site and site.judges(features.script))
+        weight = own.weight(
+            choice, features.script, settings.learn.minimum, site_judges=site_judges
+        )
+        likeness = None if choice == "table" else own.likeness(features, site, _names(case, user))
+        strength = likeness.strength * (1 if choice == "auto" else float(choice)) if likeness else 0
+        if settings.score.mode == "classic":  # Which knows only whole hits.
+            strength = round(strength)
+        return OwnSay(own, weight, likeness, strength) if weight or strength else None
+
+
+def _names(case: Case, user: Profile) -> list[str]:
+    """The user's address, and any of the site's in To and Cc, which may be an alias of theirs."""
+    named = (*case.message.to, *case.message.cc)[:_MAX_RECIPIENTS]
+    own = (each.address for each in named if case.site.directory.is_own_domain(each.domain))
+    return [user.owner, *own]
+
+
+def _own_says(case: Case) -> dict[str, OwnSay | None]:
+    return {}

@@ -1,6 +1,7 @@
 """The leading classifier: a linear SVM on the runs of characters in header and text."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from proxy.findings import Code, Effect, Finding
 from proxy.i18n import N_
@@ -11,6 +12,7 @@ from proxy.settings import Settings
 from proxy.stages.base import Case
 from proxy.stages.features import features_of
 from proxy.stages.learnt import LearningStage
+from proxy.store.users import Profile
 
 SVM_SPAM = Code(
     "SVM_SPAM",
@@ -32,6 +34,8 @@ SVM_UNTRAINED = Code(
     effect=Effect.NOTE,
 )
 
+_LEARNT_MARGIN = 2.5  # A mail that comes again after it was labelled gets that label.
+
 
 class SvmStage(LearningStage):
     name = "svm"
@@ -48,8 +52,17 @@ class SvmStage(LearningStage):
         if self.site.settings.classic.method == "two_tiers":
             return [self._first_of_two_tiers(model.classic, features)]
         margin = model.svm.margin(model.svm.vector(features.grams))
+        if (is_spam := model.label_of(features.identity)) is not None:
+            margin = max(margin, _LEARNT_MARGIN) if is_spam else min(margin, -_LEARNT_MARGIN)
         hits = calibration.first_tier_hits(model.calibrations[features.script].svm.log_odds(margin))
         return [(SVM_SPAM if hits > 0 else SVM_HAM).found(f"margin {margin:+.2f}", hits)]
+
+    async def personalise(
+        self, case: Case, user: Profile, findings: Sequence[Finding]
+    ) -> Iterable[Finding]:
+        if say := await self.own_say(case, user):
+            return [replace(each, hits=each.hits * say.left_to_site) for each in findings]
+        return findings
 
     def _first_of_two_tiers(self, model: ClassicModel, features: Features) -> Finding:
         if not len(model.keywords):

@@ -1,4 +1,4 @@
-"""Learns passing mail whose class is clear without the classifiers, so they never teach themselves."""
+"""Learns passing mail whose class is clear without the classifiers. They never teach themselves."""
 
 import asyncio
 from typing import NoReturn

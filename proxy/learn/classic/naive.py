@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from proxy.learn.arrays import Array, Hashes, locate
-from proxy.learn.bayes import HAM, SPAM, Seen
+from proxy.learn.bayes import HAM, SPAM, Seen, Share, blended
 from proxy.learn.classic import ClassicModel
 from proxy.settings.classic import Classic
 
@@ -27,21 +27,29 @@ def prior_of(settings: Classic, model: ClassicModel, corrections: tuple[int, int
 
 
 def token_odds(
-    settings: Classic, model: ClassicModel, tokens: Hashes, seen: Seen, prior: float
+    settings: Classic,
+    model: ClassicModel,
+    tokens: Hashes,
+    seen: Seen,
+    prior: float,
+    own: Share | None = None,
 ) -> Array:
     """The log odds of each token; zero for one that the method does not count."""
-    rates = seen.rates
-    spam, ham = rates[:, SPAM] * prior, rates[:, HAM] * (1 - prior)
     graham = settings.method != "bayes"
-    unknown = np.full(len(tokens), _UNKNOWN if graham else 0.5)
-    chances = np.divide(spam, spam + ham, out=unknown, where=spam + ham > 0)
-    chances = chances.clip(1 - _SUREST, _SUREST)
+
+    def chances_of(side: Seen) -> Array:
+        spam, ham = side.rates[:, SPAM] * prior, side.rates[:, HAM] * (1 - prior)
+        unknown = np.full(len(tokens), _UNKNOWN if graham else 0.5)
+        known: Array = np.divide(spam, spam + ham, out=unknown, where=spam + ham > 0)
+        return known.clip(1 - _SUREST, _SUREST)
+
+    chances = blended(chances_of, seen, own)
     odds: Array = np.log(chances / (1 - chances))
     if settings.words and len(model.words):
         odds[~locate(model.words, tokens)[1]] = 0
     if graham:
         # Of equally strong tokens, the more often seen have the say.
-        order = np.lexsort((-(spam + ham), -np.abs(odds).round(9)))
+        order = np.lexsort((-seen.rates[:, :2] @ (1 - prior, prior), -np.abs(odds).round(9)))
         odds[order[_GRAHAM_TOKENS:]] = 0
     return odds
 

@@ -1,0 +1,113 @@
+"""Mail like one that was learnt as spam, and mail that many recipients get."""
+
+import asyncio
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+
+import structlog
+
+from proxy.errors import TemporaryError
+from proxy.findings import Code, Finding
+from proxy.i18n import N_
+from proxy.learn import fingerprint
+from proxy.learn.arrays import Array
+from proxy.stages.base import Case, Site
+from proxy.stages.features import features_of
+from proxy.stages.learnt import LearningStage
+from proxy.store import bulk
+
+# Both are in one group, and neither reaches two hits: so this stage alone makes a mail gray at most.
+BULK_LIKE_SPAM = Code(
+    "BULK_LIKE_SPAM",
+    N_("Its text is much the same as that of a mail which this site has learnt as spam."),
+    estimate=0.97,
+    measurable=False,
+    group="bulk",
+)
+BULK_MANY_RECIPIENTS = Code(
+    "BULK_MANY_RECIPIENTS",
+    N_("Many recipients here have lately got much the same text."),
+    estimate=0.85,
+    measurable=False,
+    group="bulk",
+)
+
+_LIKE_SPAM_HITS = 1.4
+_MANY_RECIPIENTS_HITS = 0.5  # Newsletters are bulk too, so with one more finding it is still gray.
+_SHARE_SECONDS = 3
+_MAX_UNSHARED = 50_000
+
+log = structlog.get_logger()
+
+
+class BulkStage(LearningStage):
+    name = "bulk"
+    codes = (BULK_LIKE_SPAM, BULK_MANY_RECIPIENTS)
+    topics = (*LearningStage.topics, bulk.TOPIC)
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self._settings = site.settings.bulk
+        self._shared: dict[int, tuple[int, float]] = {}
+        self._unshared: Counter[int] = Counter()
+        self._counting = threading.Lock()  # Large mail is inspected in a thread.
+        self._sharer: asyncio.Task[None] | None = None
+
+    async def refresh(self) -> None:
+        await super().refresh()
+        least = max(2, self._settings.recipients // 4)
+        self._shared = await bulk.at_least(self.site.store, least, time.time())
+        self._sharer = self._sharer or asyncio.create_task(self._keep_sharing())
+
+    async def close(self) -> None:
+        if self._sharer:
+            self._sharer.cancel()
+            with suppress(asyncio.CancelledError):
+                await self._sharer
+        await self.share()
+
+    def inspect(self, case: Case) -> Iterable[Finding]:
+        found = fingerprint.fingerprint_of(features_of(case).grams)
+        if found is None:
+            return
+        recipients = 0 if case.origin.own_user else self._count(case, found)
+        model = self.models.site.current
+        alike = model.learnt_like(found) if model else []
+        # A text that was also learnt as good, such as a real notice that phishing copies, is neither.
+        if any(not is_spam for _, is_spam in alike):
+            return
+        if alike:
+            likeness, _ = max(alike)
+            yield BULK_LIKE_SPAM.found(f"{likeness:.0%}", _LIKE_SPAM_HITS * likeness)
+        if recipients >= self._settings.recipients:
+            yield BULK_MANY_RECIPIENTS.found(str(recipients), _MANY_RECIPIENTS_HITS)
+
+    async def share(self) -> None:
+        """Add this worker's counts to everyone's. If the store is down, they are not worth keeping."""
+        with self._counting:
+            counts, self._unshared = self._unshared, Counter()
+        if counts:
+            try:
+                await bulk.add(self.site.store, counts, time.time(), 3600 * self._settings.hours)
+            except TemporaryError as error:
+                log.warning("cannot count bulk mail", error=str(error))
+
+    def _count(self, case: Case, found: Array) -> int:
+        keys, now = fingerprint.campaign_keys(found), time.time()
+        with self._counting:
+            if case.live and len(self._unshared) < _MAX_UNSHARED:
+                self._unshared.update(dict.fromkeys(keys, len(case.envelope.recipients) or 1))
+            unshared = [self._unshared[key] for key in keys]
+        shared = (self._shared.get(key, (0, 0.0)) for key in keys)
+        return max(
+            own + (count if until > now else 0)
+            for own, (count, until) in zip(unshared, shared, strict=True)
+        )
+
+    async def _keep_sharing(self) -> None:
+        while True:
+            await asyncio.sleep(_SHARE_SECONDS)
+            await self.share()
