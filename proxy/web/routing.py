@@ -14,7 +14,7 @@ from fastapi.security import HTTPBearer
 from pydantic import SecretStr, ValidationError
 from starlette.datastructures import ImmutableMultiDict, UploadFile
 from starlette.requests import Request
-from starlette.responses import Response
+from starlette.responses import JSONResponse, Response
 
 from proxy.errors import InputError, TemporaryError
 from proxy.store import accounts, audit
@@ -64,6 +64,7 @@ class Route:
             description=f"{inspect.getdoc(self.work) or ''}\n\nFor: {roles}.".strip(),
             tags=[tag],
             response_model=None if result is Response else result,
+            response_class=Response if result is Response else JSONResponse,
             responses={"4XX": {"model": Problem}, "503": {"model": Problem}},
             dependencies=[Depends(_bearer)],
         )

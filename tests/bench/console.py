@@ -2,7 +2,7 @@
 
     python -m tests.bench.console FOLDER [--mails 1000000] [--postgresql]
 
-FOLDER keeps the made-up history (about 1 GB) for the next run. Times are those of whole pages,
+FOLDER keeps the made-up history (1.3 GB) for the next run. Times are those of whole pages,
 through sign-in, queries and template. The worst search is one that finds nothing.
 """
 
@@ -31,31 +31,11 @@ from tests.support.nexthop import next_hop_sink
 from tests.support.postgres import private_postgres
 
 DAYS = 90
-WORDS = [
-    "invoice",
-    "meeting",
-    "report",
-    "order",
-    "your",
-    "account",
-    "weekly",
-    "update",
-    "re:",
-    "project",
-    "delivery",
-    "offer",
-    "news",
-    "reminder",
-    "payment",
-    "team",
-    "review",
-    "发票",
-    "会议",
-    "通知",
-    "项目进度",
-    "订单确认",
-    "优惠",
-]
+WORDS = (
+    *("invoice", "meeting", "report", "order", "your", "account", "weekly", "update", "re:"),
+    *("project", "delivery", "offer", "news", "reminder", "payment", "team", "review"),
+    *("发票", "会议", "通知", "项目进度", "订单确认", "优惠"),
+)
 CODES = [f"CODE_NUMBER_{number}" for number in range(60)]
 
 
@@ -136,7 +116,7 @@ def cpu_seconds(pids):
     return sum(int(fields[11]) + int(fields[12]) for fields in stats) / 100
 
 
-async def time_filter(label, folder, url, searching=False, mails=1000):
+async def time_filter(label, folder, url, searching=False, mails=500):
     def send(port):
         with Client(port) as client:
             for number in range(mails):
@@ -153,12 +133,17 @@ async def time_filter(label, folder, url, searching=False, mails=1000):
     ):
         async with console_for(make_settings(folder, store={"url": url})) as console:
             searcher = asyncio.create_task(search(await console.browser(ADMIN)))
-            wall, cpu = time.perf_counter(), cpu_seconds(running.children())
-            await asyncio.to_thread(send, running.port)
-            wall, searching = time.perf_counter() - wall, False
-            await asyncio.gather(searcher, asyncio.sleep(1))  # The last batch of history.
-            cpu = cpu_seconds(running.children()) - cpu
-    print(f"{mails / wall:10.0f}{1000 * cpu / mails:8.2f}  {label}")
+            rates, costs = [], []
+            for _ in range(4):
+                wall, cpu = time.perf_counter(), cpu_seconds(running.children())
+                await asyncio.to_thread(send, running.port)
+                rates.append(mails / (time.perf_counter() - wall))
+                await asyncio.sleep(1)  # The last batch of history.
+                costs.append(1000 * (cpu_seconds(running.children()) - cpu) / mails)
+            searching = False
+            await searcher
+    # The first round pays for the filter's start.
+    print(f"{statistics.median(rates[1:]):10.0f}{statistics.median(costs[1:]):8.2f}  {label}")
 
 
 async def measure(folder, mails, new_database):

@@ -7,6 +7,7 @@ from http import HTTPStatus
 from fastapi import UploadFile
 from starlette.responses import PlainTextResponse, Response
 
+from proxy.errors import TemporaryError
 from proxy.i18n import N_
 from proxy.maillog import blocklist, reports, tracking
 from proxy.maillog.blocklist import Export
@@ -25,6 +26,7 @@ from proxy.web.routing import Routes
 routes = Routes()
 
 _GUEST_UPLOADS = 15  # In a quarter of an hour.
+_analysing = asyncio.Semaphore(2)  # More would take every thread, and starve the other pages.
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,11 @@ async def upload_logs(visit: Visit, given: Logs) -> Done:
     owner = visit.log_owner
     if owner and not await rates.take(visit.store, f"logs of {owner}", _GUEST_UPLOADS, 15 * 60):
         raise Refusal(HTTPStatus.TOO_MANY_REQUESTS)
+    if _analysing.locked():
+        raise TemporaryError(N_("Other logs are being analysed. Try again in a minute."))
     files = [LogFile(each.filename or "log", each.file) for each in given.files]
-    cover, _ = await reports.analyse_upload(visit.store, visit.settings, files, owner)
+    async with _analysing:
+        cover, _ = await reports.analyse_upload(visit.store, visit.settings, files, owner)
     return Done(visit.say(N_("The logs are analysed.")), location=f"/logs/reports/{cover.id}")
 
 

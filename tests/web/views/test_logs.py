@@ -1,5 +1,8 @@
+import asyncio
 import gzip
 
+from proxy.errors import InputError
+from proxy.maillog import reports
 from tests.support.console import ADMIN, GUEST
 from tests.support.maillog import Log
 
@@ -39,3 +42,19 @@ async def test_a_file_that_is_no_log_is_named_and_a_guest_cannot_upload_for_ever
     ]
     assert [answer.status_code for answer in answers] == [400] * 15 + [429]
     assert "empty.log" in answers[0].json()["error"]
+
+
+async def test_a_third_upload_at_once_is_asked_to_come_again(console, monkeypatch):
+    api, finish = await console.api(ADMIN), asyncio.Event()
+
+    async def slow_analysis(*_):
+        await finish.wait()
+        raise InputError("finished")
+
+    monkeypatch.setattr(reports, "analyse_upload", slow_analysis)
+    uploads = [api.post("/api/logs", files={"files": ("a.log", b"line")}) for _ in range(3)]
+    statuses = []
+    for answer in asyncio.as_completed(uploads):
+        statuses.append((await answer).status_code)
+        finish.set()
+    assert statuses == [503, 400, 400]
