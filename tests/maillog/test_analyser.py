@@ -35,7 +35,7 @@ async def test_abuse_driven_through_a_real_postfix_is_found_in_its_log(tmp_path)
         postfix.send(MAIL, both, "honest@example.net", client="198.51.100.7")
         for _ in range(8):
             postfix.send(MAIL, sender="flood@example.net", client="203.0.113.1")
-        for client, domain in (("203.0.113.2", "example.com"), ("203.0.113.3", "example.org")):
+        for client, domain in (("203.0.113.2", "example.com"), ("203.0.113.3", "far.example")):
             with closing(postfix.connect(client)) as session:
                 session.mail("")
                 assert all(session.rcpt(f"guess{n}@{domain}")[0] >= 400 for n in range(12))
