@@ -109,7 +109,7 @@ async def _analyse_one(judge: Judge, mail: Specimen, user: str | None) -> Analys
         judgement.virus_scanned,
         headers_checked=recalled or mail.form.has_headers,
         original=original,
-        allow_listed=LIST_ALLOWED in decisions,
+        allow_listed=user is not None and LIST_ALLOWED in decisions,
     )
 
 

@@ -84,7 +84,7 @@ async def count_agreed(store: Store, owners: Sequence[str]) -> dict[str, int]:
     query = select(reports.c.owner, func.count()).group_by(reports.c.owner)
     query = query.where(reports.c.owner.in_(owners), reports.c.state == State.AGREED)
     async with store.reading() as connection:
-        return dict((await connection.execute(query)).tuples().all())
+        return {row[0]: row[1] for row in await connection.execute(query)}
 
 
 async def set_state(store: Store, report_id: str, owners: Sequence[str], state: State) -> None:

@@ -56,7 +56,7 @@ class Screen:
         # Of a held mail, the reason that matters most weighs nothing.
         grave = ("virus", "attachments")
         reasons = sorted(weightiest(entry.reasons), key=lambda reason: reason.stage not in grave)
-        telling = [reason for reason in reasons if reason.points or reason.stage in grave]
+        telling = [reason for reason in reasons if round(reason.points, 2) or reason.stage in grave]
         table = Table.grid(padding=(0, 2))
         table.add_column(justify="right", no_wrap=True, min_width=5)
         table.add_column(overflow="fold")
