@@ -27,24 +27,16 @@ BUILT_IN = {
 def installed_stages() -> list[type[Stage]]:
     """Ours, then those that other packages offer."""
     ours = [EntryPoint(name, target, ENTRY_POINT_GROUP) for name, target in BUILT_IN.items()]
-    ours = [point for point in ours if _landed(point)]
     stages = [point.load() for point in ours]
     for point in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.name):
         stages.append(_load_plug_in(point, taken=[stage.name for stage in stages]))
     return stages
 
 
-def _landed(point: EntryPoint) -> bool:
-    try:
-        return bool(point.load())
-    except (ImportError, AttributeError):
-        return False
-
-
 def chosen_stages(settings: Settings) -> list[type[Stage]]:
     """The stages that run under these settings."""
     stages = installed_stages()
-    names = [*BUILT_IN, *(stage.name for stage in stages)]
+    names = [stage.name for stage in stages]
     for key in ("off", "log_only", "deadlines"):
         for name in getattr(settings.stages, key):
             if name not in names:
