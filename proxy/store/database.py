@@ -130,8 +130,6 @@ async def _bring_up_to_date(store: Store) -> None:
     async with store.reading() as connection:
         revision = await connection.run_sync(migrations.revision_of)
     if revision == migrations.REVISIONS[-1]:
-        async with store.writing() as connection:  # DEV
-            await connection.run_sync(migrations.all_tables().create_all)  # DEV
         return
     if revision is not None and revision not in migrations.REVISIONS:
         raise InputError(
