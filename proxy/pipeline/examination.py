@@ -13,10 +13,13 @@ from proxy.pipeline import codes
 from proxy.pipeline.scoring import Findings
 from proxy.settings import Settings
 from proxy.stages.base import Case, Stage
+from proxy.store.database import StoreUnavailable
 from proxy.store.users import Profile
 
 LARGE_MAIL = 128 << 10
 """From this many bytes a mail is parsed and inspected in a thread, so that others need not wait."""
+MANY_LINKS = 200
+"""A smaller mail with this many is inspected in a thread too."""
 
 Ignore = Callable[[str, Code], bool]
 """Given a stage's name and a code, says whether such findings are left out."""
@@ -54,6 +57,7 @@ class Examination:
         self._case = case
         self._last_try = last_try
         self._ignore = ignore
+        self._heavy = len(case.message.raw) >= LARGE_MAIL or len(case.message.links) >= MANY_LINKS
         self._found: dict[str, list[Finding]] = {stage.name: [] for stage in plan.stages}
         self._consulting: list[tuple[Stage, asyncio.Task[list[Finding]]]] = []
         self.milliseconds: dict[str, float] = {}
@@ -90,10 +94,13 @@ class Examination:
                 self._consulting.append((stage, asyncio.create_task(work)))
 
     async def _screen(self, user: Profile | None) -> Findings:
-        return {
-            stage.name: await self._wait_for(stage, partial(stage.screen, self._case, user))
-            for stage in self._plan.screening
-        }
+        screened = {}
+        for stage in self._plan.screening:
+            # Without its lists, an allowed mail might be tagged and a blocked one delivered.
+            needed = () if stage.name in self._plan.log_only else (StoreUnavailable,)
+            screen = partial(stage.screen, self._case, user)
+            screened[stage.name] = await self._wait_for(stage, screen, deferring=needed)
+        return screened
 
     def _is_decided(self, screened: Findings) -> bool:
         return any(
@@ -107,7 +114,7 @@ class Examination:
         def inspect() -> list[Finding]:
             return list(stage.inspect(self._case))
 
-        if not stage.quick or len(self._case.message.raw) >= LARGE_MAIL:
+        if self._heavy or not stage.quick:
             return await self._wait_for(stage, partial(asyncio.to_thread, inspect))
         if not all(task.done() for _, task in self._consulting):
             await asyncio.sleep(0)  # Lets their questions go out while we compute.
@@ -126,21 +133,28 @@ class Examination:
         for stage in self._plan.stages:
             found = self._found[stage.name] if scored or stage.essential else []
             if user and scored and stage in self._plan.personalising:
-                found = await self._wait_for(
-                    stage, partial(stage.personalise, self._case, user, found)
-                )
+                personalise = partial(stage.personalise, self._case, user, found)
+                found = await self._wait_for(stage, personalise, otherwise=found)
             gathered[stage.name] = [*screened.get(stage.name, ()), *found]
         return gathered
 
     async def _wait_for(
-        self, stage: Stage, hook: Callable[[], Awaitable[Iterable[Finding]]]
+        self,
+        stage: Stage,
+        hook: Callable[[], Awaitable[Iterable[Finding]]],
+        *,
+        deferring: tuple[type[TemporaryError], ...] = (),
+        otherwise: Sequence[Finding] = (),
     ) -> list[Finding]:
+        """The hook's findings. If it fails, those `otherwise` and one that says so."""
         start = time.perf_counter()
         try:
             async with asyncio.timeout(self._plan.deadlines[stage.name]):
                 return self._heeded(stage, await hook())
+        except deferring:
+            raise
         except Exception as error:
-            return self._failure(stage, error)
+            return [*otherwise, *self._failure(stage, error)]
         finally:
             self._clock(stage, start)
 

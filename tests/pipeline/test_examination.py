@@ -7,6 +7,7 @@ from proxy.directory import Directory
 from proxy.envelope import Envelope, Recipient
 from proxy.errors import TemporaryError
 from proxy.findings import Code, Effect
+from proxy.pipeline.examination import MANY_LINKS
 from proxy.pipeline.judge import Judge, StageFailed
 from proxy.stages.base import Site, Stage
 from proxy.store.users import Profile, save_profile
@@ -158,3 +159,27 @@ async def test_a_changed_threshold_counts_after_a_refresh(judge_with, store):
         await judge.refresh()
         judgement = await judge.examine(make_mail(), to("b@example.com"))
         assert judgement.for_recipient("b@example.com").verdict == verdict
+
+
+async def test_a_failed_personal_model_leaves_the_sites_findings(judge_with):
+    class Personal(Scoring):
+        async def personalise(self, case, user, findings):
+            raise TemporaryError("no model")
+
+    judgement = await (await judge_with(Personal)).examine(make_mail(), to("a@example.com"))
+    assessment = judgement.personal["a@example.com"]
+    assert (assessment.verdict, assessment.codes) == ("spam", ["T_HIT", "STAGE_FAILED"])
+
+
+@pytest.mark.parametrize(("links", "on_the_loop"), [(1, True), (MANY_LINKS, False)])
+async def test_a_small_mail_full_of_links_is_inspected_off_the_loop(judge_with, links, on_the_loop):
+    threads = []
+
+    class Noting(Scoring):
+        def inspect(self, case):
+            threads.append(threading.current_thread())
+            return []
+
+    body = "\n".join(f"http://{number}.example.net/" for number in range(links))
+    await (await judge_with(Noting)).examine(make_mail(body))
+    assert (threads == [threading.current_thread()]) is on_the_loop

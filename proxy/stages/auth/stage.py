@@ -4,12 +4,15 @@ import importlib
 import time
 from collections.abc import Iterable, Iterator, Sequence
 
+import structlog
+
 from proxy.auth.results import Authentication, Result, are_aligned
 from proxy.auth.results_field import parse_results
 from proxy.auth.srs import original_sender
 from proxy.auth.verification import BackgroundVerifier
 from proxy.clients.dns import dns_name
 from proxy.envelope import domain_of
+from proxy.errors import TemporaryError
 from proxy.findings import Finding
 from proxy.settings import Settings
 from proxy.stages.auth import codes
@@ -22,6 +25,8 @@ REPLY_HITS = -1
 OWN_CORRESPONDENT_HITS = -1
 COLLEAGUES_CORRESPONDENT_HITS = -0.5
 _MAX_REFERENCES = 5
+
+log = structlog.get_logger()
 
 
 class AuthStage(Stage):
@@ -57,7 +62,10 @@ class AuthStage(Stage):
         if authentication.checked:
             findings += [*_proofs(case, authentication), *_failures(authentication)]
         if self._anyone_wrote:
-            findings += await _familiarity(case, authentication)
+            try:
+                findings += await _familiarity(case, authentication)
+            except TemporaryError as error:  # The proofs must stand, since they excuse good mail.
+                log.warning("cannot look up correspondents", error=str(error))
         self._offer_for_verification(case, authentication)
         return findings
 

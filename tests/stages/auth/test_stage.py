@@ -115,6 +115,14 @@ async def test_correspondent_and_reply_count_unless_forged(judge, store):
         assert (await judge.examine(raw, arriving(client=STRANGER))).overall.score == 0.96
 
 
+async def test_trouble_with_the_store_does_not_cost_the_proof(judge, store):
+    await correspondents.record(store, [outgoing(judge)])
+    await judge.refresh()
+    async with store.writing() as connection:
+        await connection.run_sync(correspondents.correspondents.drop)
+    assert (await judge.examine(make_mail(), arriving())).personal[USER].codes == ["AUTH_ALIGNED"]
+
+
 async def test_only_what_a_person_of_ours_wrote_is_remembered(judge):
     assert outgoing(judge).recipients == ("sender@example.net",)
     assert outgoing(judge, client=STRANGER) is None

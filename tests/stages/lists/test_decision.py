@@ -2,6 +2,7 @@ import pytest
 
 from proxy.stages.lists.tables import Tables
 from proxy.store import lists, log_blocks
+from proxy.store.database import StoreUnavailable
 from proxy.store.lists import ListName
 from tests.support.arrivals import COLLEAGUE, USER, arriving, only
 from tests.support.mails import make_mail
@@ -108,3 +109,18 @@ async def test_only_recent_users_lists_stay_in_memory(store, monkeypatch):
     await tables.refresh()
     first = {owner: await tables.of_user(owner) for owner in "abc"}
     assert [await tables.of_user(owner) is first[owner] for owner in "cba"] == [True, True, False]
+
+
+async def test_mail_waits_while_a_users_lists_cannot_be_read(make_judge, store):
+    await lists.add(store, BLOCK, [SENDER])
+    await lists.add(store, ALLOW, [SENDER], USER)
+    judge = await make_judge(stages=only("lists"))
+    watching = await make_judge(stages=only("lists") | {"log_only": ["lists"]})
+    async with store.writing() as connection:
+        await connection.run_sync(lists.list_entries.drop)
+    with pytest.raises(StoreUnavailable):
+        await judge.examine(make_mail(), arriving())
+    other = await judge.examine(make_mail(), arriving(to=[COLLEAGUE]))
+    assert other.personal[COLLEAGUE].codes == ["LIST_BLOCKED"]
+    logged = await watching.examine(make_mail(), arriving())
+    assert logged.personal[USER].codes == ["STAGE_FAILED"]
