@@ -66,7 +66,7 @@ class Judge:
         """Judge a mail for the site, and for `users` or else the local recipients.
 
         Raises StageFailed if an essential stage fails, unless this is the `last_try`, when the mail
-        counts as past a limit. Raises StoreUnavailable if a user's choices cannot be read.
+        counts as past a limit. Raises StoreUnavailable for want of a user's choices or lists.
         """
         if len(raw) < LARGE_MAIL:
             case = self.case_for(raw, envelope, users=users, live=live)
@@ -106,11 +106,11 @@ class Judge:
 
     def offline_findings(self, case: Case) -> dict[str, float]:
         """Hits by code, of the checks that need neither a server nor what was learnt."""
-        hits = {}
-        for stage in self._plan.inspecting:
-            if not stage.essential and not stage.learns:
+        hits: dict[str, float] = {}
+        for stage in self._plan.stages:
+            if not stage.learns:
                 with suppress(Exception):  # A stage that fails has no firing to count.
-                    found = stage.inspect(case)
+                    found = stage.measure(case)
                     hits |= {f.code.name: f.hits for f in found if f.code.effect is Effect.SCORE}
         return hits
 

@@ -117,6 +117,10 @@ class Stage:
         """Examine the mail without waiting for anything. May be called in a thread."""
         return ()
 
+    def measure(self, case: Case) -> Iterable[Finding]:
+        """All that it finds without a server. On labelled mail, that gives the precisions."""
+        return self.inspect(case)
+
     async def consult(self, case: Case) -> Iterable[Finding]:
         """Ask another server or the store, while the other stages compute."""
         return ()

@@ -7,6 +7,7 @@ refuses damage that other programs pass over.
 import bz2
 import io
 import lzma
+import re
 import struct
 import zipfile
 from collections.abc import Generator, Iterator
@@ -23,6 +24,7 @@ _ENCRYPTED, _SIZES_FOLLOW, _UTF8 = 0x1, 0x8, 0x800
 _UNICODE_PATH = 0x7075
 _NEWEST_VERSION = 63
 _BZIP2_BLOCK = 900_000
+_MACRO_PART = re.compile(r"vbaproject\.bin$|/macrosheets/", re.IGNORECASE)
 
 
 def zip_members(data: bytes, budget: Budget) -> Iterator[Member | Trait]:
@@ -66,9 +68,9 @@ def _read(
     start = name_start + name_length + extra_length
     size = entry.compress_size if entry else size
     end = start + size if entry or not flags & _SIZES_FOLLOW else None
-    if names[0].lower().endswith("vbaproject.bin") or "/macrosheets/" in names[0].lower():
+    if any(map(_MACRO_PART.search, names)):
         yield Trait.MACROS
-    elif not all(name.endswith("/") for name in names):
+    if not all(name.endswith("/") for name in names):
         content = Trait.ENCRYPTED if flags & _ENCRYPTED else _open(data, start, end, method, budget)
         yield Member(tuple(dict.fromkeys(names)), content)
     elif not budget.spend("archive_files"):

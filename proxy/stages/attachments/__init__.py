@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Iterable, Iterator
 
 from proxy.findings import Code, Finding
-from proxy.mail import Message
 from proxy.mail.archives import walk_files
 from proxy.mail.budget import Budget
 from proxy.stages.attachments import codes, names
@@ -27,9 +26,10 @@ class AttachmentsStage(Stage):
         # Even a small archive can take long to unpack, while most mail needs no thread at all.
         if not case.message.attachments:
             return ()
-        return await asyncio.to_thread(list, self._examine(case.message))
+        return await asyncio.to_thread(list, self.measure(case))
 
-    def _examine(self, message: Message) -> Iterator[Finding]:
+    def measure(self, case: Case) -> Iterator[Finding]:
+        message = case.message
         budget = Budget(message.limits)
         reported: set[Code] = set()
         for file in walk_files(message, budget):

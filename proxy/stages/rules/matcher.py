@@ -2,17 +2,19 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import re2
 
 from proxy.errors import InputError
 from proxy.findings import Finding
 from proxy.mail import Message
+from proxy.mail.headers import Headers
 from proxy.mail.normalise import normalise
 from proxy.stages.rules.pack import HEADER, OPTIONS, Rule, compiled
 
 _QUOTED = 60
+_NO_FIELDS = Headers()
 # Chinese has no spaces, and is wrapped in the middle of words.
 _SPACE_IN_CHINESE = re.compile(" (?=[\u4e00-\u9fff])(?<=[\u4e00-\u9fff] )")
 
@@ -42,7 +44,7 @@ class _Batch:
                 self._filter.Add(pattern.encode(), OPTIONS)
         self._filter.Compile()
 
-    def findings(self, text: bytes, fields: Container[str] = ()) -> Iterator[Finding]:
+    def findings(self, text: bytes, fields: Headers = _NO_FIELDS) -> Iterator[Finding]:
         possible = self._filter.Match(text, potential=True) or ()
         candidates = defaultdict(list)
         for index in sorted(possible):

@@ -190,3 +190,14 @@ async def test_a_limit_holds_inside_an_attached_mail_too(examine):
     raw = with_file("a.eml", make_mail(X_Padding="x" * 3000))
     found = {"PAST_LIMIT": "limits.header_bytes"}
     assert await examine(raw, limits={"header_bytes": 2000}) == ("limit", found)
+
+
+async def test_where_macros_pass_a_program_cannot_pose_as_one(examine):
+    raw = with_file("a.zip", make_zip({"xl/macrosheets/run.exe": PROGRAM_STUB}))
+    assert (await examine(raw, attachments={"ban_macros": False}))[0] == "banned"
+
+
+async def test_learning_counts_the_firings_on_attached_pages(make_judge):
+    judge = await make_judge()
+    case = judge.case_for(with_file("a.html", b"<form><input type=password>"))
+    assert judge.offline_findings(case)["ATTACHMENT_PAGE_PASSWORD"] == 1
