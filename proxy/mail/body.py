@@ -1,13 +1,18 @@
 """The text, links and pictures of the parts that make up a mail's body."""
 
+import re
 from collections.abc import Iterable
+from urllib.parse import unquote
 
 from proxy.mail.budget import Budget
+from proxy.mail.domains import MAX_HOST
 from proxy.mail.html import Page, read_html
 from proxy.mail.links import Link, find_urls
 from proxy.mail.parts import Part, read_part
 
 _REPEATS_PER_LINK = 20
+_INTERNATIONAL_LETTERS_PER_LINK = 16
+_AUTHORITY = re.compile(r"^(?:\w+:)?[/\\]*([^/\\?#]*)")
 
 
 class Body:
@@ -55,8 +60,15 @@ class Body:
                 self._repeats += 1
                 if self._repeats % _REPEATS_PER_LINK == 0 and not self._budget.spend("links"):
                     return
-            elif self._budget.spend("links"):
+            elif self._budget.spend("links", _cost(link)):
                 self.links[link] = None
                 self._hrefs.update((link.href, link.label))
             else:
                 return
+
+
+def _cost(link: Link) -> int:
+    """Punycode is slow, so a long international name counts as several links."""
+    host = unquote(_AUTHORITY.findall(link.href[: 9 * MAX_HOST])[0])
+    names = (name for name in (host, link.label) if "." in name and not name.isascii())
+    return 1 + sum(min(len(name), MAX_HOST) for name in names) // _INTERNATIONAL_LETTERS_PER_LINK

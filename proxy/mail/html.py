@@ -57,6 +57,7 @@ _INLINE_PICTURE = re.compile(r"(;base64,)[A-Za-z0-9+/=\r\n]{2000,}")
 _REFRESH = re.compile(r"url\s*=\s*['\"]?([^'\"]+)", re.IGNORECASE)
 _USUAL_END_TAGS = 50_000
 _CHUNK = 1 << 15
+MAX_PICTURES = 1000
 
 
 class Picture(NamedTuple):
@@ -125,6 +126,7 @@ class _Reader:
         self._sheet: dict[str, css.Style] = {}
         self._base = ""
         self._anchor: tuple[str, int, int] | None = None
+        self._pictures_seen = 0
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
         look = self.looks[-1]
@@ -202,13 +204,13 @@ class _Reader:
         if tag == "a":
             self._end_anchor()
             if href := self._resolve(get("href") or get("xlink:href", "")):
-                self._anchor = (href, len(self._shown), len(page.pictures))
+                self._anchor = (href, len(self._shown), self._pictures_seen)
         elif tag == "img":
-            small = any(
-                get(side, "").removesuffix("px") in ("0", "1", "2") for side in ("width", "height")
-            )
-            tiny = small or look.gone or look.invisible
-            page.pictures.append(Picture(get("src", ""), bool(self._anchor), tiny))
+            self._pictures_seen += 1
+            if self._pictures_seen <= MAX_PICTURES:
+                sides = (get(side, "").removesuffix("px") for side in ("width", "height"))
+                tiny = any(side in ("0", "1", "2") for side in sides) or look.gone or look.invisible
+                page.pictures.append(Picture(get("src", ""), bool(self._anchor), tiny))
         elif tag in _NEVER_SHOWN:
             if self._unshown is None:
                 self._unshown, self._unshown_depth = [], len(self.looks)
@@ -248,7 +250,7 @@ class _Reader:
         if self._anchor:
             href, first_piece, first_picture = self._anchor
             label = " ".join("".join(self._shown[first_piece:]).replace("\0", " ").split())
-            pictured = not label and len(self.page.pictures) > first_picture
+            pictured = not label and self._pictures_seen > first_picture
             self.page.links.append(Link(href, label, LinkSource.HTML, pictured))
             self._anchor = None
 

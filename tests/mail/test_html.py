@@ -1,6 +1,8 @@
 import pytest
 
 from proxy.mail import Form, parse
+from proxy.mail.html import MAX_PICTURES
+from proxy.settings.content import Limits
 from tests.support.mails import make_mail
 
 
@@ -73,3 +75,25 @@ def test_forms_and_pictures():
 def test_charset_from_the_page_itself():
     raw = b"Content-Type: text/html\n\n<meta charset=koi8-r>" + "Привет".encode("koi8-r")
     assert parse(raw).text == "Привет"
+
+
+def test_pictures_beyond_the_bound_are_not_kept_but_still_label_a_link():
+    html = "<img>" * MAX_PICTURES + '<a href="http://example.net/"><img></a>'
+    message = parse(make_mail(html=html))
+    assert len(message.pictures) == MAX_PICTURES
+    assert message.links[0].picture_only
+
+
+@pytest.mark.parametrize(
+    ("href", "label", "exceeded"),
+    [
+        (f"http://{'例' * 60}.example/", "x", "links"),
+        (f"http://{'%E4%BE%8B' * 60}.example/", "x", "links"),
+        ("http://example.net/", f"{'例' * 60}.example", "links"),
+        (f"http://例子.example/{'例' * 60}", "例" * 60, None),
+    ],
+    ids=["host", "escaped", "label", "ordinary"],
+)
+def test_long_international_hosts_count_as_several_links(href, label, exceeded):
+    html = "".join(f'<a href="{href}{number}">{label}</a>' for number in range(10))
+    assert parse(make_mail(html=html), Limits(links=20)).exceeded == exceeded
