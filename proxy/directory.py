@@ -1,6 +1,7 @@
 """Which addresses are the site's own, and which of them belong to one user."""
 
 import re
+import textwrap
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
@@ -76,8 +77,8 @@ def _ascii(domain: str) -> str:
 def _read_aliases(path: Path) -> Iterator[tuple[str, str]]:
     """Read virtual(5). An alias with several targets is a list, and stays a user of its own."""
     entries: list[tuple[int, list[str]]] = []
-    for number, line in enumerate(read_text(path).splitlines(), 1):
-        words = [word for word in re.split(r"[\s,;]+", line) if word]
+    for number, line in enumerate(textwrap.dedent(read_text(path)).splitlines(), 1):
+        words = [word for word in re.split(r'[\s,;"]+', line) if word]
         if not words or words[0].startswith("#"):
             continue
         if line[0].isspace() and entries:
