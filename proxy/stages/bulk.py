@@ -19,7 +19,7 @@ from proxy.stages.features import features_of
 from proxy.stages.learnt import LearningStage
 from proxy.store import bulk
 
-# Both are in one group, and neither reaches two hits: so this stage alone makes a mail gray at most.
+# Both are in one group, and neither reaches the spam threshold: bulk alone is gray at most.
 BULK_LIKE_SPAM = Code(
     "BULK_LIKE_SPAM",
     N_("Its text is much the same as that of a mail which this site has learnt as spam."),
@@ -76,7 +76,7 @@ class BulkStage(LearningStage):
         recipients = 0 if case.origin.own_user else self._count(case, found)
         model = self.models.site.current
         alike = model.learnt_like(found) if model else []
-        # A text that was also learnt as good, such as a real notice that phishing copies, is neither.
+        # A text that was also learnt as good, such as a notice that phishing copies, is neither.
         if any(not is_spam for _, is_spam in alike):
             return
         if alike:
@@ -86,7 +86,7 @@ class BulkStage(LearningStage):
             yield BULK_MANY_RECIPIENTS.found(str(recipients), _MANY_RECIPIENTS_HITS)
 
     async def share(self) -> None:
-        """Add this worker's counts to everyone's. If the store is down, they are not worth keeping."""
+        """Add this worker's counts to everyone's. An outage of the store costs only these."""
         with self._counting:
             counts, self._unshared = self._unshared, Counter()
         if counts:

@@ -1,0 +1,58 @@
+import pytest
+
+from tests.support.learning import FEW, mail_about, mails_about
+
+
+@pytest.fixture
+def index(tmp_path):
+    lines = []
+    for label, topic in (("spam", "pills"), ("ham", "work")):
+        (tmp_path / label).mkdir()
+        for number, raw in enumerate(mails_about(topic, 8)):
+            (tmp_path / label / f"{number}.eml").write_bytes(raw)
+            lines.append(f"{label}\t{label}/{number}.eml\n")
+    (tmp_path / "index.tsv").write_text("".join(lines))
+    return tmp_path / "index.tsv"
+
+
+def test_the_next_scan_reflects_learning_and_forgetting(cli, index):
+    def score():
+        return cli("scan", "--json", "-", stdin=raw, learn=FEW).records[0]["score"]
+
+    raw = mail_about("garden", 0)
+    assert "8 spam and 8 ham: 16 learnt" in cli("learn", "--index", index, learn=FEW).text
+    before = score()
+    assert "1 learnt" in cli("learn", "--spam", "-", stdin=raw, learn=FEW).text
+    assert score() > 1.6 > before
+    assert "Forgot 1." in cli("learn", "--forget", "-", stdin=raw, learn=FEW).text
+    assert score() == before
+
+
+def test_learn_and_status_say_what_is_still_needed(cli, index):
+    assert "not active" in cli("status").text
+    learnt = cli("learn", "--spam", "--kind", "Advertising", index.parent / "spam")
+    assert "needs 17 more spam and 25 more ham" in learnt.text
+    assert "advertising 8" in cli("status").text
+    cli("learn", "--ham", "--user", "User+x@example.com", index.parent / "ham")
+    assert cli("status", "--json").records[0]["ham"] == 0
+    assert cli("status", "--json", "--user", "user@example.com").records[0]["ham"] == 8
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ([], "--spam"),
+        (["-"], "--spam"),
+        (["--spam"], "SOURCE"),
+        (["--spam", "--ham", "-"], "only one"),
+        (["--ham", "--kind", "fraud", "-"], "for spam"),
+        (["--spam", "--kind", "frod", "-"], "fraud"),
+        (["--spam", "--user", "", "-"], "address"),
+        (["--spam", "missing.eml"], "missing.eml"),
+    ],
+)
+def test_a_bad_argument_costs_one_line(cli, arguments, cause):
+    result = cli("learn", *arguments, stdin=mail_about("work", 0))
+    assert result.status == 2
+    assert cause in result.errors
+    assert result.errors.count("\n") == 1
