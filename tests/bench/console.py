@@ -4,6 +4,7 @@
 
 FOLDER keeps the made-up history (1.3 GB) for the next run. Times are those of whole pages,
 through sign-in, queries and template. The worst search is one that finds nothing.
+The CPU time leaves out a PostgreSQL server's.
 """
 
 import argparse

@@ -20,7 +20,7 @@ SECRET = "secret"
 
 # Written apart from the routes' own declarations, so that a slip in one of those shows.
 OPEN_TO = {
-    USER: r"/account(/.*)?|/(check|lists|preferences).*|/messages(?!.*forget).*|/quarantine(?!.*raw).*",
+    USER: r"/account(/.*)?|/(check|lists|preferences|messages|quarantine)(?!.*(forget|raw)).*",
     GUEST: r"/account(/.*)?|/logs(?!/blocks|.*accept).*",
     None: r"(?!)",
     ADMIN: r".*",

@@ -1,4 +1,4 @@
-"""Each role's main paths in Chromium. Any script error, breach of policy or outside request fails."""
+"""Each role's main paths in Chromium. A script error, policy breach or outside request fails."""
 
 import asyncio
 import socket
@@ -142,7 +142,7 @@ async def test_a_user_on_a_phone_follows_the_summary_and_makes_their_choices(con
 
         await menu("Check a mail")
         dropped = await page.evaluate_handle(
-            "text => { const d = new DataTransfer(); d.items.add(new File([text], 'a.eml')); return d }",
+            "t => { const d = new DataTransfer(); d.items.add(new File([t], 'a.eml')); return d }",
             make_mail(GTUBE).decode(),
         )
         await page.locator("textarea").dispatch_event("drop", {"dataTransfer": dropped})
