@@ -9,6 +9,7 @@ from aiosmtplib.protocol import MAX_RESPONSE_LENGTH, SMTPProtocol
 
 from proxy.delivery.wire import Content, Reply
 
+_ONE_WRITE = 256 << 10
 _LONGER_AFTER_DOT = 4  # Giving up there makes a duplicate (RFC 5321 4.5.3.2.6).
 
 
@@ -68,14 +69,15 @@ class Connection(SMTPProtocol):
 
     async def transmit(self, content: Content) -> Reply:
         """Send the mail after a 354, and give the reply to its final dot."""
-        for chunk in content.stuffed():
+        small = len(content) < _ONE_WRITE
+        for chunk in [b"".join(content.stuffed())] if small else content.stuffed():
             if self._replies:
                 raise SMTPServerDisconnected(f"it broke off with {self._replies[0]}")
             self.write(chunk)
             if self._paused:
                 async with asyncio.timeout(self._timeout):
                     await self._drain_helper()
-            elif len(chunk) > 1 << 16:
+            elif not small:
                 await asyncio.sleep(0)  # Small mail need not wait for a large one.
         return await self.reply(_LONGER_AFTER_DOT)
 

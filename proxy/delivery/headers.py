@@ -11,8 +11,8 @@ _OURS = re.compile(
     rb"\nX-(?=(?:Spam-(?:Flag|Score|Level|Status)|Virus-Scanned|Checkspam-Id)[ \t]*:)",
     re.IGNORECASE,
 )
-_RESULTS = re.compile(rb"\nAuthentication-Results[ \t]*:(.*+(?:\n[ \t].*+)*+)", re.IGNORECASE)
-_SUBJECT = re.compile(rb"\n(Subject[ \t]*:)((?:[ \t]|\r?\n[ \t])*+)", re.IGNORECASE)
+_RESULTS = re.compile(rb"\nAuthentication-Results[ \t]*:(.*(?:\n[ \t].*)*)", re.IGNORECASE)
+_SUBJECT = re.compile(rb"\n(Subject[ \t]*:)[ \t]*(?:\r?\n[ \t]+)*", re.IGNORECASE)
 _LINE = re.compile(rb"[^\r\n]{0,1000}")
 _BLANK_LINE = re.compile(rb"\n\r?\n")
 _MAX_LINE = 998  # RFC 5322 2.1.1

@@ -13,7 +13,7 @@ XFORWARD_NAMES = ("NAME", "ADDR", "PORT", "PROTO", "HELO", "IDENT", "SOURCE")
 _UNKNOWN = ("", "[UNAVAILABLE]", "[TEMPUNAVAIL]")
 # Postfix has accepted the address already, so we need only find where it ends.
 _PATH = re.compile(
-    r'(FROM|TO): *(?:<((?:"(?:\\.|[^"\\])*+"|\\.|[^">\\])*+)>|([^ <>"\\]++))(?: +(.*))?',
+    r'(FROM|TO): *(?:<((?:"(?:\\.|[^"\\])*"|\\.|[^">\\])*)>|([^ <>"\\]++))(?: +(.*))?',
     re.IGNORECASE | re.ASCII,
 )
 _LINE_BREAK = re.compile(r"[\r\n\0]")

@@ -8,7 +8,7 @@ import asyncio
 import re
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import structlog
 from aiosmtpd.smtp import SMTP
@@ -40,6 +40,8 @@ _EXTENSIONS = ("PIPELINING", "SIZE", "8BITMIME", "SMTPUTF8", "DSN", "ENHANCEDSTA
 _MAX_COMMAND = 16384  # ORCPT can be thrice as long as the longest address that Postfix takes.
 _READ_AT_ONCE = 256 << 10
 _IDLE_SECONDS = 660  # Longer than a mail may take us, and than RFC 5321's five minutes.
+_OK = f"{replies.OK}\r\n".encode()
+_MAX_UNSENT = 16384
 _NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9.:_\[\]-]")
 
 log = structlog.get_logger()
@@ -77,6 +79,7 @@ class Session(SMTP):
         self._submission = submission
         self._protocol = self._peer = ""
         self._leaving = False
+        self._unsent = b""
         self._set_post_data_state()
 
     def __dir__(self) -> list[str]:
@@ -86,9 +89,18 @@ class Session(SMTP):
     def leave(self) -> None:
         """Close the connection as soon as no mail is in hand."""
         self._leaving = True
-        if self._mail is None and self.transport:
-            self._writer.write(f"{replies.SHUTTING_DOWN}\r\n".encode())
-            self.transport.close()
+        if self._mail is None and self._is_open:
+            self._writer.write(self._unsent + f"{replies.SHUTTING_DOWN}\r\n".encode())
+            self._writer.close()
+
+    @property
+    def _is_open(self) -> bool:
+        return self.transport is not None and not self.transport.is_closing()
+
+    @property
+    def _unread(self) -> bytearray:
+        """A StreamReader has no way of its own to look ahead, or to put bytes back."""
+        return self._reader._buffer  # type: ignore[attr-defined, no-any-return]
 
     def eof_received(self) -> bool:
         super().eof_received()
@@ -99,14 +111,22 @@ class Session(SMTP):
         self._host.closed(self)
 
     async def push(self, status: str | bytes | Reply) -> None:
-        await super().push(status if isinstance(status, bytes) else str(status).encode())
+        if not self._is_open:
+            raise asyncio.CancelledError  # The one way out of aiosmtpd's loop.
+        if status is replies.OK and len(self._unsent) < _MAX_UNSENT and b"\n" in self._unread:
+            self._unsent += _OK  # Pipelined commands are answered in one write (RFC 2920 3.2).
+            return
+        line = status if isinstance(status, bytes) else str(status).encode()
+        unsent, self._unsent = self._unsent, b""
+        await super().push(unsent + line)
 
     async def handle_exception(self, error: Exception) -> str:
         if isinstance(error, BadArgument):
             return str(replies.bad_syntax(str(error)))
         if isinstance(error, OSError | asyncio.IncompleteReadError):
-            raise asyncio.CancelledError  # The connection is gone: there is nobody to answer.
-        log.error("internal error", exc_info=error)
+            self._writer.close()
+        else:
+            log.error("internal error", exc_info=error)
         self._set_post_data_state()
         return str(replies.for_error(error))
 
@@ -181,7 +201,7 @@ class Session(SMTP):
         try:
             answers = await self._take(envelope) or [replies.NO_ROOM] * count
         except Exception as error:
-            if self.transport is None or self.transport.is_closing():
+            if not self._is_open:
                 raise
             log.error("internal error", exc_info=error)
             answers = [replies.for_error(error)] * count
@@ -206,9 +226,7 @@ class Session(SMTP):
                     self._host.reserve(-reserved)
                     reserved = 0
                 rest = decoder.feed(data)
-            # A StreamReader has no way to put back the commands that were pipelined behind.
-            reader: Any = self._reader
-            reader._buffer[:0] = rest
+            self._unread[:0] = rest
             if (raw := decoder.result()) is None:
                 log.error("no room", queue_id=envelope.queue_id, size=decoder.size)
                 return None

@@ -21,8 +21,8 @@ from proxy.smtp.session import Session
 RETIRE_SECONDS = 330  # Postfix uses a connection for at most 300 s.
 STOP_SECONDS = 60
 
-_TICK = 0.001
-_TICKS_OF_COURTESY = 25
+_TICK = 0.002
+_TICKS_OF_COURTESY = 15
 
 log = structlog.get_logger()
 
