@@ -44,7 +44,9 @@ class Corpus:
         self.entries.append(
             Entry(number, features.identity, features.script, is_spam, kind, *place)
         )
-        self._file.write(b"".join((features.grams, features.tokens, features.counts)))
+        self._file.write(
+            features.grams.tobytes() + features.tokens.tobytes() + features.counts.tobytes()
+        )
         self._file.flush()
 
     def grams(self, entry: Entry) -> Hashes:

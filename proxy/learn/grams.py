@@ -49,4 +49,4 @@ def _hashed(text: str) -> Hashes:
     hashes *= _MIX
     hashes ^= hashes >> 15
     hashes *= _SPREAD
-    return hashes >> (33 - BITS)
+    return (hashes >> (33 - BITS)).astype(np.uint32, copy=False)

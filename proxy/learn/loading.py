@@ -51,6 +51,11 @@ class SiteModel:
         self._trained: tuple[str, Model] | None = None
         self._revision: int | None = None
 
+    @property
+    def digest(self) -> str | None:
+        """Of the last full training."""
+        return self._trained[0] if self._trained else None
+
     async def refresh(self) -> None:
         revision = (await revisions.current(self._store)).get(examples.SITE_TOPIC)
         if revision == self._revision:
@@ -89,8 +94,10 @@ class SiteModel:
 class PersonalModels:
     """Each is built when its user's mail arrives, and the least recently used make room."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, site: SiteModel) -> None:
         self._store = store
+        self._site = site
+        self._site_digest = site.digest
         self._revision: int | None = None
         self._kept: OrderedDict[str, tuple[int, tuple[int, int], PersonalModel | None]] = (
             OrderedDict()
@@ -98,6 +105,9 @@ class PersonalModels:
 
     async def refresh(self) -> None:
         self._revision = (await revisions.current(self._store)).get(examples.PERSONAL_TOPIC)
+        if self._site_digest != self._site.digest:
+            self._site_digest = self._site.digest
+            self._kept.clear()
 
     async def of(self, user: str) -> PersonalModel | None:
         if (revision := self._revision) is None:
@@ -112,7 +122,8 @@ class PersonalModels:
             learnt: list[Example] = []
             async for page in examples.pages(self._store, user, extent[1]):
                 learnt += await asyncio.to_thread(examples_in, page)
-            model = await asyncio.to_thread(PersonalModel, learnt) if learnt else None
+            beside = self._site.current, self._site.census.minimum
+            model = await asyncio.to_thread(PersonalModel, learnt, *beside) if learnt else None
         self._kept[user] = revision, extent, model
         self._kept.move_to_end(user)
         self._make_room(for_model=model is not None and extent != built_from)

@@ -1,8 +1,8 @@
 """One user's model, and how far it has the say over the site's.
 
 It has two parts. Bayes on the user's own counts needs mail of both classes. Likeness needs only a
-few corrections: it takes the user's examples that are nearest to a mail, finds the tokens that all
-of them share and the site seldom sees, and asks whether the mail has those too.
+few corrections: it takes those that are nearest to a mail, finds the tokens that all of them
+share and the site seldom sees, and asks whether the mail has those too.
 """
 
 from bisect import bisect_left
@@ -24,6 +24,9 @@ _TABLE_WEIGHTS = (0, 0.1, 0.3, 0.6, 0.8, 0.9, 1)
 _HALF_WAY_MAILS = 200
 _MOST_AUTOMATIC_WEIGHT = 0.5  # The site's SVM knows more than a user's Bayes ever will.
 
+_BYTES_PER_LABEL = 200
+
+_AGREEING_MARGIN = 0.5
 _GROUP_SIZES = (1, 3, 5, 10, 20)
 _UNANIMITY = 8  # The higher, the less a token counts that some of the group lack.
 _RARITY_POWER = 3  # Two lists on one server differ only in their rarest tokens.
@@ -47,23 +50,29 @@ class Likeness:
 
 
 class PersonalModel:
-    def __init__(self, examples: Sequence[Example]) -> None:
+    def __init__(self, examples: Sequence[Example], site: Model | None, minimum: int) -> None:
         rows = ((each.features.tokens, columns_of(each.is_spam, None, ())) for each in examples)
         self.table = bayes.count(rows)
+        self._minimum = minimum
         self._scripts = Counter((each.features.script, each.is_spam) for each in examples)
-        self._is_spam = np.array([each.is_spam for each in examples])
-        self._kinds = [each.kind for each in examples]
-        self._starts = np.cumsum([0, *(len(each.features.tokens) for each in examples)])
-        every = np.concatenate([each.features.tokens for each in examples])
-        self._places = self.table.tokens.searchsorted(every).astype(np.int32)
-        self.size = self.table.tokens.nbytes + self.table.counts.nbytes + self._places.nbytes
+        self._labels = {each.features.identity: (each.is_spam, each.kind) for each in examples}
 
-    def weight(self, choice: str, script: str, minimum: int, *, site_judges: bool) -> float:
+        # Likeness to mail that is judged well anyway would only let in the spam that apes it.
+        corrections = [each for each in examples if self._is_correction(each, site)]
+        self._is_spam = np.array([each.is_spam for each in corrections], bool)
+        self._kinds = [each.kind for each in corrections]
+        self._starts = np.cumsum([0, *(len(each.features.tokens) for each in corrections)])
+        every = np.concatenate([self.table.tokens[:0], *(e.features.tokens for e in corrections)])
+        self._places = self.table.tokens.searchsorted(every).astype(np.int32)
+        arrays = self.table.tokens, self.table.counts, self._places
+        self.size = sum(each.nbytes for each in arrays) + _BYTES_PER_LABEL * len(examples)
+
+    def weight(self, choice: str, script: str, *, site_judges: bool) -> float:
         """The share of this user's Bayes, given their `personal_weight`."""
-        mails = min(self._scripts[script, False], self._scripts[script, True])
+        mails = self._of_each_class(script)
         if choice == "table":
             return _TABLE_WEIGHTS[bisect_left(_TABLE_MAILS, mails)]
-        if mails < minimum:
+        if mails < self._minimum:
             return 0
         if choice != "auto":
             return float(choice)
@@ -76,6 +85,10 @@ class PersonalModel:
 
         `recipients` are the addresses by which it reached the user, which say nothing of its sort.
         """
+        if label := self._labels.get(features.identity):
+            return Likeness(1, *label, np.zeros(len(features.tokens)))
+        if not self._kinds:
+            return None
         places, known = locate(self.table.tokens, features.tokens)
         shared = places[known]
         if site and not site.judges(features.script):
@@ -93,6 +106,16 @@ class PersonalModel:
         # In doubt between the two, it is good mail.
         best = max(found, key=lambda pair: (round(pair[0], 1), not pair[1].is_spam, pair[0]))[1]
         return best if best.strength else None
+
+    def _of_each_class(self, script: str) -> int:
+        return min(self._scripts[script, False], self._scripts[script, True])
+
+    def _is_correction(self, example: Example, site: Model | None) -> bool:
+        script = example.features.script
+        if not site or not site.judges(script):
+            return self._of_each_class(script) < self._minimum
+        margin = site.svm.margin(site.svm.vector(example.features.grams))
+        return (margin if example.is_spam else -margin) < _AGREEING_MARGIN
 
     def _like(
         self, features: Features, group: Array, site: Model | None, own_names: Hashes

@@ -1,6 +1,8 @@
 """What the stages that learn have in common: the models, loaded once for all of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 from weakref import WeakValueDictionary
 
 from proxy.learn import chinese
@@ -18,7 +20,7 @@ _MAX_RECIPIENTS = 20
 class Models:
     def __init__(self, site: Site) -> None:
         self.site = SiteModel(site.store, site.settings.learn.minimum)
-        self.personal = PersonalModels(site.store)
+        self.personal = PersonalModels(site.store, self.site)
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ _models: WeakValueDictionary[int, Models] = WeakValueDictionary()
 class LearningStage(Stage):
     learns = True
     quick = True
-    topics = (examples.SITE_TOPIC, examples.PERSONAL_TOPIC)
+    topics: ClassVar[Sequence[str]] = (examples.SITE_TOPIC, examples.PERSONAL_TOPIC)
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
@@ -71,9 +73,7 @@ class LearningStage(Stage):
         features, site, settings = features_of(case), self.models.site.current, self.site.settings
         choice = user.personal_weight
         site_judges = bool(site and site.judges(features.script))
-        weight = own.weight(
-            choice, features.script, settings.learn.minimum, site_judges=site_judges
-        )
+        weight = own.weight(choice, features.script, site_judges=site_judges)
         likeness = None if choice == "table" else own.likeness(features, site, _names(case, user))
         strength = likeness.strength * (1 if choice == "auto" else float(choice)) if likeness else 0
         if settings.score.mode == "classic":  # Which knows only whole hits.

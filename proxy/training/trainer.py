@@ -180,7 +180,7 @@ class Trainer:
     def _label(
         self, lesson: Lesson, old: Label | None, owner: str, by: Labeller, reporter: str | None
     ) -> Label:
-        kind = self.check_kind(lesson.kind) if lesson.kind else old and old.kind
+        kind = self.check_kind(lesson.kind) if lesson.kind else old.kind if old else None
         return Label(
             owner=owner,
             identity=lesson.features.identity,

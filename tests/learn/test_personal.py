@@ -65,6 +65,19 @@ async def test_spam_to_an_alias_does_not_condemn_the_alias(make_judge):
     assert await verdicts(judge, mails_about("work", 5, 100, **alias)) == {"ham"}
 
 
+async def test_good_list_mail_is_no_cover_for_spam_through_the_list(make_judge):
+    judge = await make_judge(learn=FEW)
+    await train(
+        judge,
+        mails_about("pills", 30),
+        mails_about("work", 24) + mails_about("work", 6, 30, **CLUB),
+    )
+    await teach(judge, mails_about("work", 10, 50, **CLUB), False, user=USER)
+    assert (
+        "BAYES_OWN_HAM" not in (await assess(judge, mail_about("pills", 100, **CLUB), USER)).codes
+    )
+
+
 async def test_a_users_model_works_without_the_sites(make_judge):
     judge = await make_judge(learn=FEW)
     await teach(judge, mails_about("loans", 12), True, user=USER)
@@ -79,5 +92,7 @@ async def test_a_users_model_works_without_the_sites(make_judge):
 def test_the_published_table(settings, mails, weight):
     features = extract(parse(mail_about("work", 0)), settings)
     features = replace(features, tokens=features.tokens[:1])
-    model = PersonalModel([Example(0, features, is_spam) for is_spam in (False, True)] * mails)
-    assert model.weight("table", "latin", 25, site_judges=True) == weight
+    model = PersonalModel(
+        [Example(0, features, is_spam) for is_spam in (False, True)] * mails, None, 25
+    )
+    assert model.weight("table", "latin", site_judges=True) == weight
