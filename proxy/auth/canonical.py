@@ -36,7 +36,9 @@ class SignedMail:
         self._fields: dict[bytes, list[Field]] = {}
         self._bodies: dict[bool, bytes] = {}
         header = raw[:header_end] if header_end <= MAX_HEADER else b""
-        for text in _FIELD_END.split(header.replace(b"\r\n", b"\n").removesuffix(b"\r")):
+        header = header.replace(b"\r\n", b"\n").removesuffix(b"\r")
+        # A bare CR is passed on as a line end, so the reader would see another mail than this.
+        for text in () if b"\r" in header else _FIELD_END.split(header):
             name, colon, value = text.partition(b":")
             if colon:
                 self._fields.setdefault(name.lower().rstrip(b" \t"), []).append(Field(name, value))

@@ -187,3 +187,10 @@ def test_body_forms_agree_with_dkimpy(text):
     mail = SignedMail(b"From: a\r\n\r\n" + body)
     assert mail.body(relaxed=True) == Relaxed.canonicalize_body(body)
     assert mail.body(relaxed=False) == Simple.canonicalize_body(body)
+
+
+async def test_a_signed_mail_does_not_vouch_for_text_put_before_it_with_bare_crs(dns, check):
+    genuine = signed(MAIL, dns, "example.net")
+    assert (await check(genuine)).aligned
+    smuggled = b"X-Note: 1\rFrom: accounts@example.net\rSubject: Pay\r\rPay today.\r\n" + genuine
+    assert not (await check(smuggled)).aligned
