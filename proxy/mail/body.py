@@ -11,7 +11,7 @@ from proxy.mail.links import Link, find_urls
 from proxy.mail.parts import Part, read_part
 
 _REPEATS_PER_LINK = 20
-_INTERNATIONAL_LETTERS_PER_LINK = 16
+_INTERNATIONAL_LETTERS_PER_LINK = 8
 _AUTHORITY = re.compile(r"^(?:\w+:)?[/\\]*([^/\\?#]*)")
 
 

@@ -23,6 +23,7 @@ _BLANK_LINE = re.compile(rb"\r?\n\r?\n")
 _MBOX_LINE = re.compile(rb"(?:\xef\xbb\xbf)?(?:>?From (?![ \t]*:)[^\n]*\n)?")
 _MESSAGE_ID = re.compile(r"<([^<>]+)>")
 _MAX_HOPS = 100
+_MAX_AUTHORS = 20
 
 
 def parse(raw: bytes, limits: Limits | None = None) -> "Message":
@@ -62,7 +63,7 @@ class Message:
 
     @lazy
     def authors(self) -> tuple[Address, ...]:
-        return self.addresses("from")
+        return self.addresses("from")[:_MAX_AUTHORS]
 
     @lazy
     def author(self) -> Address:

@@ -99,7 +99,7 @@ class Judge:
         if users is None:
             users = filter(directory.is_local, (each.address for each in envelope.recipients))
         message = mail.parse(raw, settings.limits)
-        _ = message.exceeded  # Reads the whole body now, which for a large mail is in a thread.
+        _ = message.exceeded, message.authors  # Read now, which for a large mail is in a thread.
         origin = origin_of(message, envelope, settings)
         distinct = tuple(dict.fromkeys(map(directory.user_of, users)))
         return Case(message, envelope, origin, self.site, distinct, live)

@@ -121,3 +121,9 @@ def test_ids_and_date():
     assert message.references == ("2@example.com", "1@example.com")
     assert message.date.isoformat() == "2026-03-02T09:00:00+08:00"
     assert parse(b"Date: 32 Foo 99999\n\n").date is None
+
+
+def test_only_the_first_authors_are_kept():
+    field = ", ".join(f"{number}@example.net" for number in range(500))
+    authors = parse(f"From: {field}\n\n".encode()).authors
+    assert (len(authors), authors[0].address) == (20, "0@example.net")

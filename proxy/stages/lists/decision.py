@@ -17,7 +17,6 @@ from proxy.stages.lists.tables import Table
 from proxy.store.lists import SITE, ListName
 
 DECISIVE_HITS = 100
-_MAX_AUTHORS = 10
 
 
 class Candidate(NamedTuple):
@@ -59,7 +58,7 @@ async def decide(case: Case, tables: Mapping[str, Table]) -> list[Finding]:
 
 def _candidates(case: Case, tables: Mapping[str, Table]) -> Iterator[Candidate]:
     sender, client = case.origin.sender or "", case.origin.client
-    addresses = [author.address for author in case.message.authors[:_MAX_AUTHORS]]
+    addresses = [author.address for author in case.message.authors]
     addresses.append(original_sender(sender) or sender if _is_ours(case, sender) else sender)
     for owner, table in tables.items():
         found = [(m, domain_of(a)) for a in addresses for m in table.for_address(a)]
