@@ -1,6 +1,7 @@
 """Each user's own choices."""
 
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from sqlalchemy import JSON, Boolean, Column, Float, Row, Table, Text, select
 
@@ -70,4 +71,5 @@ async def erase_user(store: Store, owner: str) -> int:
 
 
 def _profile(row: Row[tuple[object, ...]]) -> Profile:
-    return Profile(**row._asdict() | {"wanted_kinds": tuple(row.wanted_kinds)})
+    values: dict[str, Any] = row._asdict() | {"wanted_kinds": tuple(row.wanted_kinds)}
+    return Profile(**values)

@@ -99,3 +99,9 @@ def test_a_dns_list_that_refuses_us(doctor):
         server.add("*.zen.spamhaus.org", "A", "127.255.255.254")
         result = doctor(dns=server.settings, dnsbl={"zones": ["zen.spamhaus.org"]})
     assert "zen.spamhaus.org is not used" in trouble(result, "dns list")
+
+
+def test_a_misspelt_code_in_the_settings(doctor):
+    result = doctor(rules={"off": ["RULE_ABSENT"]}, score={"weights": {"LIST_DNS_CLEINT": 0}})
+    assert "rules.off names RULE_ABSENT" in trouble(result, "settings")
+    assert "did you mean LIST_DNS_CLIENT?" in trouble(result, "settings")

@@ -5,7 +5,7 @@ import os
 import pwd
 import shutil
 import stat
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -14,11 +14,13 @@ from proxy.clients.clamd import Scanner
 from proxy.clients.dns import DnsFailure, Resolver
 from proxy.delivery.next_hop import NextHop
 from proxy.errors import InputError, TemporaryError
+from proxy.files.toml import suggestion
 from proxy.operations.clamd_conf import find_clamd
 from proxy.operations.doctor.check import Check, failed, ok, warning
 from proxy.operations.gaps import gaps_in
 from proxy.pipeline.judge import open_judge
 from proxy.settings import Settings
+from proxy.stages.rules.site import site_rules
 from proxy.store.database import Store
 from proxy.training.status import status_of
 
@@ -42,6 +44,13 @@ async def of_state(settings: Settings, store: Store) -> AsyncIterator[Check]:
     try:
         async with open_judge(settings, store) as judge:
             yield ok("stages", ", ".join(judge.stages))
+            rules = [each.rule.code.name for each in await site_rules(settings, store)]
+            off = map(str.upper, settings.rules.off)
+            for check in (
+                *_unknown_codes("rules.off", off, rules),
+                *_unknown_codes("score.weights", settings.score.weights, [*judge.codes, *rules]),
+            ):
+                yield check
     except InputError as error:
         yield failed("stages", str(error), "Mend that file or setting.")
     status = await status_of(store, settings)
@@ -51,6 +60,14 @@ async def of_state(settings: Settings, store: Store) -> AsyncIterator[Check]:
     else:
         remedy = "Train it on your own folders with `checkspam learn`."
         yield warning("model", f"not active yet: {learnt}", remedy)
+
+
+def _unknown_codes(key: str, named: Iterable[str], known: list[str]) -> Iterator[Check]:
+    """No reason to refuse a start: the rule may yet be added, or its stage switched on again."""
+    for name in named:
+        if name not in known:
+            detail = f"{key} names {name}, which no stage reports{suggestion(name, known)}"
+            yield warning("settings", detail, f"Correct {key} in the settings file.")
 
 
 async def of_listener(settings: Settings) -> Check:
