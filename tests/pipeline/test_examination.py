@@ -183,3 +183,13 @@ async def test_a_small_mail_full_of_links_is_inspected_off_the_loop(judge_with, 
     body = "\n".join(f"http://{number}.example.net/" for number in range(links))
     await (await judge_with(Noting)).examine(make_mail(body))
     assert (threads == [threading.current_thread()]) is on_the_loop
+
+
+async def test_a_log_only_stage_neither_defers_nor_skips_scoring(judge_with):
+    stages = {"log_only": ["virus", "lists"]}
+    judge = await judge_with(Down, AllowsOneUser, Scoring, stages=stages)
+    assessment = (await judge.examine(make_mail(), to("a@example.com"))).personal["a@example.com"]
+    assert (assessment.verdict, assessment.codes) == (
+        "spam",
+        ["STAGE_FAILED", "T_ALLOWED", "T_HIT"],
+    )

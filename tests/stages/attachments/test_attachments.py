@@ -66,6 +66,7 @@ async def test_ordinary_files_pass(examine, name, data):
     ("name", "data", "code"),
     cases(
         ("RUN.BAT. ", b"echo", "BANNED_NAME"),
+        ("run.bat::$DATA", b"echo", "BANNED_NAME"),
         ("run.b\u200bat", b"echo", "BANNED_NAME"),
         ("invoice.pdf    .exe", b"", "DOUBLE_EXTENSION"),
         ("invoice\u202efdp.scr", b"", "DOUBLE_EXTENSION"),
@@ -201,3 +202,11 @@ async def test_learning_counts_the_firings_on_attached_pages(make_judge):
     judge = await make_judge()
     case = judge.case_for(with_file("a.html", b"<form><input type=password>"))
     assert judge.offline_findings(case)["ATTACHMENT_PAGE_PASSWORD"] == 1
+
+
+async def test_an_allowed_name_does_not_cover_a_second_name(examine):
+    raw = (
+        b"Content-Type: application/octet-stream; name=disc.iso\n"
+        b"Content-Disposition: attachment; filename=run.bat\n\necho"
+    )
+    assert (await examine(raw, attachments={"allowed_extensions": ["iso"]}))[0] == "banned"

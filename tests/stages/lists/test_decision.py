@@ -124,3 +124,10 @@ async def test_mail_waits_while_a_users_lists_cannot_be_read(make_judge, store):
     assert other.personal[COLLEAGUE].codes == ["LIST_BLOCKED"]
     logged = await watching.examine(make_mail(), arriving())
     assert logged.personal[USER].codes == ["STAGE_FAILED"]
+
+
+@pytest.mark.parametrize(("trusted", "found"), [([], ["LIST_BLOCKED"]), ([STRANGER], [])])
+async def test_a_blocked_network_does_not_hold_our_own_users(make_judge, store, trusted, found):
+    await lists.add(store, BLOCK, ["203.0.113.0/24"])
+    judge = await make_judge(stages=only("lists"), trusted_networks=trusted)
+    assert (await judge.examine(make_mail(), arriving(client=STRANGER))).overall.codes == found
