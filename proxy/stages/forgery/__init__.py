@@ -49,7 +49,7 @@ class ForgeryStage(Stage):
         yield from addresses.findings(case, sender)
         if self._invalid:
             yield from self._verified_invalid(case)
-        yield from client.findings(case, self._brands)
+        yield from client.findings(case)
         yield from fields.findings(case)
         yield from disguises.findings(case.message)
 

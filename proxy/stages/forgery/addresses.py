@@ -136,7 +136,8 @@ def _is_host(domain: str) -> bool:
 def _envelope(case: Case, sender: Sender) -> Iterator[Finding]:
     message, address = case.message, case.origin.sender
     if address == "":
-        if message.html and message.links and not is_bounce(message):
+        automatic = "auto-submitted" in message.headers or "in-reply-to" in message.headers
+        if message.html and message.links and not automatic and not is_bounce(message):
             yield FALSE_BOUNCE.found(message.author.address)
         return
     envelope = envelope_domain(case)

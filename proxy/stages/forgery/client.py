@@ -10,9 +10,7 @@ from proxy.mail.domains import normalise_host, registrable_domain
 from proxy.mail.urls import numeric_host
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.brands import Brands
 from proxy.stages.known.hosts import can_exist, is_public
-from proxy.stages.known.services import is_free_mail
 
 HELO_INVALID = Code(
     "FORGERY_HELO_INVALID",
@@ -47,15 +45,17 @@ CODES = (HELO_INVALID, HELO_FALSE, HOST_UNNAMED, HOST_DYNAMIC)
 _HOME_LINE = re.compile(
     r"(?<![a-z])(?:dyn|dynamic|dhcp|dialup|dial|ppp|pppoe|[av]?dsl|cable|pool|broadband|cpe)(?![a-z])"
 )
+# Their servers greet with names of their own, never with their customers' domain.
+_PROVIDER = re.compile(r"(?:gmail|google|yahoo|hotmail|outlook|msn|aol|icloud|microsoft)\.com")
 _NUMBERED = re.compile(r"\d{1,3}[.-]\d{1,3}")
 
 
-def findings(case: Case, brands: Brands) -> Iterator[Finding]:
+def findings(case: Case) -> Iterator[Finding]:
     client = case.origin.client
     if case.origin.own_user or not client or not client.address or not is_public(client.address):
         return
     if client.helo:
-        yield from _greeting(case, client, client.address, brands)
+        yield from _greeting(case, client, client.address)
     if client.name:
         if _HOME_LINE.search(client.name.lower()) and _NUMBERED.search(client.name):
             yield HOST_DYNAMIC.found(client.name)
@@ -63,7 +63,7 @@ def findings(case: Case, brands: Brands) -> Iterator[Finding]:
         yield HOST_UNNAMED.found(str(client.address))
 
 
-def _greeting(case: Case, client: Client, address: IPAddress, brands: Brands) -> Iterator[Finding]:
+def _greeting(case: Case, client: Client, address: IPAddress) -> Iterator[Finding]:
     helo = normalise_host(client.helo or "")
     evidence = f"{helo} -> {client.name or address}"
     bare = helo.strip("[]").removeprefix("ipv6:")
@@ -75,11 +75,9 @@ def _greeting(case: Case, client: Client, address: IPAddress, brands: Brands) ->
     elif not can_exist(helo):
         yield HELO_INVALID.found(helo)
     elif registrable_domain(client.name or "") != registrable_domain(helo):
-        # A provider's servers greet with names of their own, never with its customers' domain.
-        provider = is_free_mail(helo) and not brands.owners(client.name or "")
         # Saved mail has passed our own servers, which rightly use our name.
         ours = not case.origin.from_headers and case.site.directory.is_own_domain(helo)
-        if provider or ours:
+        if ours or _PROVIDER.fullmatch(helo):
             yield HELO_FALSE.found(evidence)
 
 

@@ -93,7 +93,8 @@ def findings(message: Message) -> Iterator[Finding]:
         code, enough = _KINDS[disguise]
         if seen.times >= enough:
             yield code.found(seen.example)
-    if "@" not in name and _MISSPELT.search(name):
+    # Programs name themselves after their address, as do_not_reply does.
+    if _MISSPELT.search(name) and "@" not in name and name.lower() not in message.author.address:
         yield SPELLING.found(name)
     if len(message.hidden_text) > 4 * _FILLER_WORDS:
         yield from _filler(message)

@@ -39,13 +39,20 @@ class LinksStage(Stage):
                 yield codes.PASSWORD_FORM.found(form.action[:100])
 
     async def consult(self, case: Case) -> Iterable[Finding]:
-        """What is too slow for the event loop."""
-        found: list[Finding] = []
-        if len(case.message.links) > _QUICK_LINKS:
-            found += await asyncio.to_thread(list, _in_body(case))
-        if case.message.may_embed_links:
-            found += await asyncio.to_thread(list, _embedded(case))
-        return found
+        if len(case.message.links) > _QUICK_LINKS or case.message.may_embed_links:
+            return await asyncio.to_thread(list, _slow_findings(case))
+        return ()
+
+    def measure(self, case: Case) -> Iterable[Finding]:
+        return (*self.inspect(case), *_slow_findings(case))
+
+
+def _slow_findings(case: Case) -> Iterator[Finding]:
+    """What takes too long for the event loop."""
+    if len(case.message.links) > _QUICK_LINKS:
+        yield from _in_body(case)
+    if case.message.may_embed_links:
+        yield from _embedded(case)
 
 
 def _in_body(case: Case) -> Iterator[Finding]:

@@ -53,12 +53,8 @@ def _strange_sites(strange: list[Target], context: Context) -> Iterator[Finding]
                 )
                 break
     message = context.message
-    if len(message.text) < _LITTLE_TEXT:
-        for target in strange:
-            # A logo leads to a home page.
-            if target.link.picture_only and len(target.url.path + target.url.fragment) > 1:
-                yield codes.ONLY_PICTURE.found(target.url.host)
-                break
+    if len(message.text) < _LITTLE_TEXT and (banner := next(filter(_is_banner, strange), None)):
+        yield codes.ONLY_PICTURE.found(banner.url.host)
     # A person's mail program writes a plain text beside the HTML.
     web = [target for target in context.targets if target.url.host]
     bulk = not message.plain_text and any(map(_is_bait, strange))
@@ -66,10 +62,15 @@ def _strange_sites(strange: list[Target], context: Context) -> Iterator[Finding]
         yield codes.UNRELATED.found(f"{context.sender.host} -> {strange[0].url.host}")
 
 
+def _is_banner(target: Target) -> bool:
+    """A linked picture that is no logo: that would lead to a home page."""
+    return target.link.picture_only and len(target.url.path + target.url.fragment) > 1
+
+
 def _is_bait(target: Target) -> bool:
-    """A picture, or a button with a serial number behind it. An address that is shown is not."""
+    """A banner, or a button with a serial number behind it. An address that is shown is not."""
     link, url = target.link, target.url
-    if link.picture_only:
+    if _is_banner(target):
         return True
     serial = sum(map(str.isdigit, f"{url.path}{url.query}{url.fragment}"[:200])) >= _SERIAL_DIGITS
     return serial and not _ADDRESS_SHOWN.search(link.label[:200])

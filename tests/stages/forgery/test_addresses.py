@@ -72,6 +72,7 @@ async def test_null_sender_is_for_reports(found):
     offer = anchor("https://example.net/offer")
     assert await found(arriving(""), html=offer) == {"FORGERY_FALSE_BOUNCE"}
     assert await found(arriving(""), html=offer, From="MAILER-DAEMON <>") == set()
+    assert await found(arriving(""), html=offer, Auto_Submitted="auto-generated") == set()
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ async def test_disguise_is_reported(found, fields, code):
         {"Subject": "Привет из Moscow"},
         {"Subject": "Family 👨\u200d👩\u200d👧 day"},
         {"From": "王 小 明 <sender@example.net>"},
+        {"From": "Do_Not_Reply <do_not_reply@example.net>"},
         {"body": "Let 𝐱𝐲𝐳 be a vector of 5 μm."},
         {"html": "Hello" + HIDDEN.format("This week's news" + "&zwnj;&nbsp;" * 300)},
         {"html": FILLER + HIDDEN.format(FILLER)},
