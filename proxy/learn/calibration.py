@@ -10,7 +10,9 @@ from proxy.learn.arrays import Array
 _HITS_PER_LOG_ODDS = 0.75
 _BAYES_SHARE = 0.15
 _BAYES_REACH = 1.0  # The most hits that Bayes adds or takes where the SVM has spoken.
-_SPAM_KNEE, _HAM_KNEE = 3.0, 2.0
+_SLIGHT_LOG_ODDS = 1.2
+_SLIGHT_SLOPE, _SURE_SLOPE = 0.4, 1.3
+_SPAM_KNEE, _HAM_KNEE = 10.0, 2.0
 _DOUBTFUL_MAILS = 40
 _LEAST_TRUST = 0.6
 
@@ -52,9 +54,15 @@ def fit(scores: Array, is_spam: Array, usual: Calibration) -> Calibration:
 
 
 def hits(log_odds: float) -> float:
-    """Ever more with more confidence, but slowly: above all for good mail, which phishing apes."""
-    size, knee = abs(log_odds) * _HITS_PER_LOG_ODDS, _SPAM_KNEE if log_odds > 0 else _HAM_KNEE
-    return math.copysign(size if size <= knee else knee + math.log1p(size - knee), log_odds)
+    """Ever more with more confidence.
+
+    Slight doubt of a mail counts little, since the other stages' findings are added to it and rest
+    on much the same facts. Confidence in good mail is soon damped, since phishing apes it.
+    """
+    if log_odds < 0:
+        return -_damped(-log_odds * _HITS_PER_LOG_ODDS, _HAM_KNEE)
+    slight = min(log_odds, _SLIGHT_LOG_ODDS)
+    return _damped(slight * _SLIGHT_SLOPE + (log_odds - slight) * _SURE_SLOPE, _SPAM_KNEE)
 
 
 def first_tier_hits(svm_log_odds: float) -> float:
@@ -66,3 +74,7 @@ def second_tier_hits(bayes_log_odds: float) -> float:
     return _BAYES_REACH * math.tanh(
         _BAYES_SHARE * _HITS_PER_LOG_ODDS * bayes_log_odds / _BAYES_REACH
     )
+
+
+def _damped(size: float, knee: float) -> float:
+    return size if size <= knee else knee + math.log1p(size - knee)
