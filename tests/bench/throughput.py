@@ -102,13 +102,17 @@ def main():
     parser.add_argument("--per-connection", type=int, default=100, help="mails before it is closed")
     parser.add_argument("--mails", type=int, help="how many to send; unset: each once")
     parser.add_argument("--large", action="store_true", help="also send a mail of 25 MB")
+    parser.add_argument("--off", default="", help="stages to leave out, with commas between")
     options = parser.parse_args()
     corpus = [b"".join(Content(with_crlf(mail.raw)).stuffed()) for mail in read_index(options.test)]
     mails = list(islice(cycle(corpus), options.mails or len(corpus)))
     with open_folder() as folder, next_hop_sink() as sink:
         sink.keeps_mail = False
         server = Filter(folder, sink.address, workers=options.workers, relays=["192.0.2.25"])
-        server.run("learn", "--index", options.train)
+        if options.off:
+            server.configure(stages={"off": options.off.split(",")}, retention={"features_days": 0})
+        else:
+            server.run("learn", "--index", options.train)
         server.start()
         try:
             result = measure(server, mails, options.connections, options.per_connection)

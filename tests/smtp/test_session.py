@@ -1,5 +1,7 @@
 """The dialogue on both sides."""
 
+import os
+import random
 import smtplib
 import socket
 
@@ -182,3 +184,39 @@ def test_a_mail_that_breaks_off_is_not_delivered(serve, sink):
         assert client.sock.recv(100) == b""
     worker.stop()
     assert not sink.mails and not worker.events("internal error")
+
+
+def test_fuzzed_envelopes_are_refused_or_delivered_and_never_stuck(serve, sink):
+    chance, worker = random.Random(1), serve(actions={"spam": "quarantine"})
+    pieces = [
+        *'<>"\\ @=+.:%[]\t\r\0',
+        "+0A",
+        "+FF",
+        "\udcff",
+        "李",
+        "example.com",
+        "checkspam",
+        "ß",
+    ]
+    pieces += ["xn--", "a" * 300, " NOTIFY=", " ORCPT=", " SIZE=", " SMTPUTF8", " ENVID=", " HELO="]
+
+    def noise():
+        return "".join(chance.choices(pieces, k=chance.randrange(5)))
+
+    sink.answers["RCPT TO:<gone@"] = "550 5.1.1 Unknown"  # So that each mail also gets a report.
+    with worker.connect() as client:
+        for _ in range(int(os.environ.get("FUZZ_ROUNDS", 200))):
+            client.say(f"XFORWARD {chance.choice(['NAME', 'HELO', 'IDENT', 'ADDR'])}={noise()}")
+            if client.say(f"MAIL FROM:<{noise()}@{noise()}>{noise()}").startswith("250"):
+                for path in (
+                    f"<{noise()}@example.com>{noise()}",
+                    f"<{noise()}>",
+                    "<gone@a>",
+                    "<b@a>",
+                ):
+                    client.say(f"RCPT TO:{path}")
+                assert client.data(GOOD)[0] == 250, worker.events("mail")[-1]
+            client.say("RSET")
+    worker.stop()
+    assert len(worker.events("mail")) > 20
+    assert not [line for line in worker.logs if line["log_level"] == "error"]

@@ -21,7 +21,7 @@ from tests.support.servers import free_port, listening, need, open_folder, runni
 GOOD, SPAM, VIRUS = make_mail(), make_mail(GTUBE), make_mail(EICAR.decode())
 USER, PASSWORD = "user@example.com", "only for this test"
 SITE = """
-virtual_alias_maps = $checkspam_addresses, inline:{{ {{ both@example.com = both@example.com, {user} }} }}
+virtual_alias_maps = $checkspam_addresses, inline:{{ {{ both@example.com = both, {user} }} }}
 virtual_mailbox_maps = regexp:{{ {{!/^(checkspam|report|unknown)/ inbox/}} }}
 smtpd_sasl_type = dovecot
 smtpd_sasl_path = inet:127.0.0.1:{auth_port}
