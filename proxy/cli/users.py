@@ -93,7 +93,8 @@ def erase(
     owner = users.user_named(settings, address)
     if not yes:
         typer.confirm(f"Erase all data of {owner}, held mail included?", abort=True)
-    print(f"Erased {counted(with_store(settings, lambda store: users.erase(store, owner)))}.")
+    erased = with_store(settings, lambda store: users.erase(settings, store, owner))
+    print(f"Erased {counted(erased)}.")
 
 
 def _threshold(text: str) -> float | None:

@@ -8,6 +8,8 @@ from proxy.directory import Directory
 from proxy.errors import InputError
 from proxy.files.toml import suggestion
 from proxy.i18n import Language
+from proxy.mailboxes import votes
+from proxy.pipeline.judge import open_judge
 from proxy.settings import Settings
 from proxy.store import users, whole
 from proxy.store.database import Store
@@ -39,8 +41,11 @@ async def change_profile(settings: Settings, store: Store, owner: str, **changes
     return profile
 
 
-async def erase(store: Store, owner: str) -> dict[str, int]:
+async def erase(settings: Settings, store: Store, owner: str) -> dict[str, int]:
     """How much went, by subject."""
+    # First, since what the site has learnt may be this user's copy, or rest on their vote.
+    async with open_judge(settings, store) as judge:
+        await votes.withdraw(judge, owner)
     erased = await whole.erase_user(store, owner)
     return {subject: count for subject, count in erased.items() if count}
 

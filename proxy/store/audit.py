@@ -1,6 +1,5 @@
 """The audit log: who changed what, and when."""
 
-import re
 import time
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ from sqlalchemy import Column, Float, Table, Text, delete, func, or_, select
 
 from proxy.settings import Settings
 from proxy.store.database import Store
+from proxy.store.redaction import redact
 from proxy.store.schema import AnyText, Serial, metadata
 
 COMMAND_LINE = "command line"
@@ -65,12 +65,6 @@ async def expire(store: Store, settings: Settings, now: float) -> int:
 
 async def erase_user(store: Store, owner: str) -> int:
     """Remove what they did. What others did stays, without the user's address in it."""
-    address = re.compile(rf"(?<![\w.+-]){re.escape(owner)}(?![\w-]|\.\w)", re.IGNORECASE)
-    naming = select(changes).where(changes.c.detail.icontains(owner, autoescape=True))
     async with store.writing() as connection:
         count = (await connection.execute(delete(changes).filter_by(actor=owner))).rowcount
-        for row in (await connection.execute(naming)).all():
-            if (detail := address.sub("(erased)", row.detail)) != row.detail:
-                redacting = changes.update().filter_by(number=row.number).values(detail=detail)
-                count += (await connection.execute(redacting)).rowcount
-    return count
+        return count + await redact(connection, changes.c.detail, owner)

@@ -8,6 +8,7 @@ from sqlalchemy import JSON, Column, Float, Integer, Table, Text, delete, func, 
 
 from proxy.settings import Settings
 from proxy.store.database import Store, upsert
+from proxy.store.redaction import redact
 from proxy.store.schema import AnyText, metadata
 
 DAY = 86_400
@@ -152,7 +153,12 @@ async def expire(store: Store, settings: Settings, now: float) -> int:
 
 
 async def erase_user(store: Store, owner: str) -> int:
-    theirs = (log_anomalies.c.owner == owner) | (log_anomalies.c.source == owner)
+    """Remove those that they brought or caused. Others stay, without the user's address."""
+    table, (name, _, domain) = log_anomalies.c, owner.rpartition("@")
+    tagged = table.source.startswith(f"{name}+", autoescape=True)
+    tagged &= table.source.endswith(f"@{domain}", autoescape=True)
+    theirs = (table.owner == owner) | (table.source == owner) | tagged
     async with store.writing() as connection:
         await connection.execute(delete(log_usage).filter_by(account=owner))
-        return (await connection.execute(delete(log_anomalies).where(theirs))).rowcount
+        count = (await connection.execute(delete(log_anomalies).where(theirs))).rowcount
+        return count + await redact(connection, table.evidence, owner)

@@ -7,6 +7,7 @@ from sqlalchemy import BigInteger, Column, Float, Table, UniqueConstraint, delet
 
 from proxy.settings import Settings
 from proxy.store.database import Store, upsert
+from proxy.store.redaction import redact
 from proxy.store.schema import AnyText, Serial, metadata
 
 DAY = 86_400
@@ -77,8 +78,11 @@ async def expire(store: Store, settings: Settings, now: float) -> int:
 
 
 async def erase_user(store: Store, owner: str) -> int:
-    """Remove the lines that they brought, and those that name them."""
+    """Remove the lines that they brought, and those about them. Others lose the address."""
     table = log_lines.c
     theirs = (table.owner == owner) | (table.name == owner) | (table.second_name == owner)
     async with store.writing() as connection:
-        return (await connection.execute(delete(log_lines).where(theirs))).rowcount
+        count = (await connection.execute(delete(log_lines).where(theirs))).rowcount
+        for column in (table.name, table.second_name):
+            await redact(connection, column, owner)
+        return count + await redact(connection, table.line, owner)

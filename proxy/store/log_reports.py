@@ -7,6 +7,7 @@ from sqlalchemy import JSON, Boolean, Column, Float, Integer, Table, Text, delet
 
 from proxy.settings import Settings
 from proxy.store.database import Store, upsert
+from proxy.store.redaction import redact
 from proxy.store.schema import AnyText, metadata
 
 DAY = 86_400
@@ -92,8 +93,10 @@ async def expire(store: Store, settings: Settings, now: float) -> int:
 
 
 async def erase_user(store: Store, owner: str) -> int:
+    """Remove their own reports. Others stay, without the user's address."""
     async with store.writing() as connection:
-        return (await connection.execute(delete(log_reports).filter_by(owner=owner))).rowcount
+        count = (await connection.execute(delete(log_reports).filter_by(owner=owner))).rowcount
+        return count + await redact(connection, log_reports.c.body, owner)
 
 
 def _which(report_id: str, owner: str | None) -> dict[str, str]:

@@ -3,6 +3,7 @@ import pytest
 from proxy.errors import InputError
 from proxy.mailboxes import votes
 from proxy.mailboxes.reporting import report_from_history
+from proxy.operations import users
 from proxy.store.reports import State
 from proxy.training.trainer import Trainer
 from tests.support.forwards import PHISHING, SENDER, SUBJECT, TEXT_LAYOUTS, question
@@ -114,6 +115,14 @@ async def test_one_user_marking_good_mail_as_spam_is_capped_and_can_be_withdrawn
     assert await votes.withdraw(site.judge, "Eager@example.com") == 4
     assert [await label(site, mail) for mail in good] == ["spam", None, None, None]
     assert await label(site, good[1], "eager@example.com") == "spam"
+
+
+async def test_the_votes_are_counted_again_when_a_user_is_erased(site):
+    for name in "abcd":
+        await report(site, name)
+    for name, after in (("a", ("spam", [State.AGREED])), ("d", (None, [State.WAITING]))):
+        await users.erase(site.judge.site.settings, site.store, f"{name}@example.com")
+        assert (await label(site), await states(site)) == after
 
 
 async def test_the_consoles_button_reports_only_the_users_own_mail(desk):

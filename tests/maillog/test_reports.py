@@ -6,7 +6,15 @@ import pytest
 from proxy.errors import InputError
 from proxy.maillog import blocklist, reports
 from proxy.maillog.tracking import recent_anomalies
-from proxy.store import lists, log_anomalies, log_blocks, log_lines, log_reports, verifications
+from proxy.store import (
+    lists,
+    log_anomalies,
+    log_blocks,
+    log_lines,
+    log_reports,
+    verifications,
+    whole,
+)
 from proxy.store.verifications import Status, Step, Verification
 from tests.support.maillog import Log, found, report_of, upload
 
@@ -110,6 +118,25 @@ async def test_everything_expires_and_a_guest_can_be_erased(any_store, settings)
     for later, counts in ((0, [0, 0, 0, 0]), (100 * DAY, [1, 1, 6, 1])):
         now = time.time() + later
         assert [await m.expire(any_store, settings, now) for m in (*modules, log_blocks)] == counts
+
+
+@pytest.mark.parametrize("name", ["leaver", "张三"])
+async def test_an_erased_user_is_gone_from_the_sites_reports_and_evidence(any_store, name):
+    log = Log()
+    for _ in range(8):
+        log.mail("flood@example.net", f"{name.title()}+shop@example.com")
+        log.mail(f"{name}+shop@example.com", f"no{name}@example.com")
+    cover, _ = await upload(any_store, log)
+    await whole.erase_user(any_store, f"{name}@example.com")
+    _, report = await reports.stored_report(any_store, cover.id, None)
+    [anomaly] = await recent_anomalies(any_store)
+    assert (anomaly.source, anomaly.count) == ("flood@example.net", 8)
+    lines = await log_lines.around(any_store, "", ["flood@example.net"], 50)
+    for kept in map(str, (report, anomaly, lines)):
+        assert "to=<(erased)>" in kept
+        assert "+shop" not in kept
+    assert await log_lines.around(any_store, "", [f"{name}+shop@example.com"], 50) == []
+    assert dict(report.top["recipients"])[f"no{name}@example.com"] == 8
 
 
 async def test_a_guest_keeps_only_so_many_reports(any_store, monkeypatch):
