@@ -20,7 +20,9 @@ _DAEMONS = re.compile(
     "smtpd?|lmtp|[no]?qmgr|cleanup|pickup|local|virtual|pipe|bounce|error|discard|postscreen"
     "|anvil|dnsblog|tlsproxy|tlsmgr|scache|verify|trivial-rewrite|postsuper|postfix-script"
 )
-_NEIGHBOURS = re.compile("dovecot|amavis|opendkim|opendmarc|spamd|rspamd|clam|postgrey|policyd")
+_NEIGHBOURS = re.compile("dovecot|amavis|opendkim|opendmarc|spamd|clam|postgrey")
+# These log under Postfix's name, as in "postfix/policy-spf", but are no part of it.
+_ADD_ONS = re.compile("policy|spf|postfwd|mta-sts|tlspol|postfixadmin")
 
 _STAMP = rf"(?:[A-Z][a-z]{{2}} (?=\d{{4}}))?({CLASSIC}|{DATED})(?:[.,]\d{{1,9}})?({ZONE})?"
 # Most lines are of this kind, which takes half as long to match as the general one.
@@ -85,6 +87,8 @@ def unreadable(line: str, moment: int) -> Entry:
 @lru_cache(maxsize=1024)
 def _program_of(tag: str) -> str:
     instance, slash, daemon = tag.lower().rpartition("/")
+    if _ADD_ONS.search(daemon):
+        return NEIGHBOUR
     if (instance or daemon).startswith("postfix") or (slash and _DAEMONS.fullmatch(daemon)):
         return daemon
     if daemon == OURS:

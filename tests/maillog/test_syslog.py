@@ -53,6 +53,19 @@ def test_another_program_cannot_pass_for_postfix_by_quoting_it(tag, program):
 
 
 @pytest.mark.parametrize(
+    ("tag", "program"),
+    [
+        ("postfix/policy-spf", NEIGHBOUR),
+        ("postfix-policyd-spf-perl", NEIGHBOUR),
+        ("postfix-mta-sts-resolver", NEIGHBOUR),
+        ("postfix-policy/smtpd", "smtpd"),
+    ],
+)
+def test_an_add_on_that_borrows_postfixs_name_is_another_program(tag, program):
+    assert read_entry(f"Mar  5 10:20:30 mx {tag}[1]: x", Clock(UTC_TIME)).program == program
+
+
+@pytest.mark.parametrize(
     "line",
     [
         "Feb 30 10:20:30 mx postfix/qmgr[7]: x",
