@@ -94,6 +94,13 @@ HTML_LAYOUTS = {
     f"<td><a>{NAME}&lt;{ADDRESS}&gt;</a></td></tr>"
     "<tr><td>日期</td><td>2026年03月02日 09:00</td></tr>"
     f"<tr><td>主题</td><td>{SUBJECT}</td></tr></table>{HTML}",
+    "netease, padded cells": "<table>\n<tr>\n<td><div> 发件人 </div></td>\n"
+    f"<td><div><a>{NAME}&lt;{ADDRESS}&gt;</a></div></td></tr>"
+    "<tr><td><div> 发送日期 </div></td><td><span>2026年03月02日 09:00</span></td></tr>"
+    f"<tr><td><div>主&nbsp;题</div></td><td>{SUBJECT}</td></tr></table>{HTML}",
+    "table of paragraphs": f"<table><tr><td><p><b>From:</b></p></td><td><p>{_ESCAPED}</p></td></tr>"
+    "<tr><td><p>Date:</p></td><td><p>2026-03-02 09:00</p></td></tr>"
+    f"<tr><td><p>Subject:</p></td><td><p>{SUBJECT}</p></td></tr></table>{HTML}",
     "preformatted": f"<pre>From: {_ESCAPED}\nDate: 2026-03-02 09:00\nSubject: {SUBJECT}\n\n"
     f"</pre>{HTML}",
 }

@@ -9,8 +9,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from proxy.mailboxes.forwards.inline import MAX_LINE, MAX_LINES, Block
+from proxy.mailboxes.forwards.labels import field_of
 
 _MAX_TAGS = 20_000
+_LABEL_PIECES = 20
 _TAG = re.compile(r"<(/?)([a-zA-Z][^\s/<>]{0,40})([^<>]*)>|<!--|<[!?][^<>]*>")
 _LINE_BREAKS = frozenset(
     ("br", "div", "p", "tr", "li", "hr", "table", "blockquote", "pre", "h1", "h2", "h3", "h4")
@@ -56,7 +58,7 @@ class Markup:
 
     def _read_lines(self) -> None:
         pieces: list[str] = []
-        position, preformatted = 0, False
+        position, preformatted, row_start = 0, False, -1
         for tag in _tags(self._source):
             text = self._source[position : tag.start]
             if preformatted:
@@ -67,15 +69,21 @@ class Markup:
                     pieces = []
             pieces.append(text)
             position = tag.end
+            # In a table, a label and its value are one line, even if each is a paragraph.
+            if tag.name in ("div", "p") and row_start == len(self.lines) and _label_in(pieces):
+                continue
             if tag.name in _LINE_BREAKS:
                 self._add_line(pieces, tag.start, even_empty=tag.name == "br")
                 pieces = []
             elif mailto := _MAILTO.search(tag.attributes):
                 self._linked_addresses.setdefault(len(self.lines), mailto[1])
             elif tag.name in ("td", "th") and tag.closing:
-                pieces.append(_cell_gap(pieces))
+                label = _label_in(pieces)  # NetEase writes no colon after it.
+                pieces.append(": " if label and not label.endswith((":", "：")) else " ")
             if tag.name == "pre":
                 preformatted = not tag.closing
+            elif tag.name == "tr":
+                row_start = -1 if tag.closing else len(self.lines)
             if len(self.lines) >= MAX_LINES:
                 return
         rest = self._source[position : position + MAX_LINE]
@@ -121,10 +129,12 @@ def without_marked_signature(source: str) -> str:
     return source
 
 
-def _cell_gap(pieces: list[str]) -> str:
-    """NetEase sets the fields in a table, without colons."""
-    first_cell = "".join(pieces).strip() if len(pieces) < 10 else ""
-    return ": " if 0 < len(first_cell) < 6 and not re.search("[:：]", first_cell) else " "
+def _label_in(pieces: list[str]) -> str:
+    """The text so far, if it is a field's label and no more."""
+    if len(pieces) > _LABEL_PIECES or sum(map(len, pieces)) > MAX_LINE:
+        return ""
+    text = "".join(pieces).replace("&nbsp;", " ").strip()
+    return text if field_of(text.rstrip(":：")) else ""
 
 
 def _tags(source: str) -> Iterator[_Tag]:
