@@ -7,6 +7,10 @@ from proxy.i18n import Language
 
 _NOTE_LINES = 3  # A signature further down says little: it is often in two languages.
 _NOT_WORDS = re.compile(r"\S*(?:://|@|www\.)[!-~]*")
+# A phone's stock signature is the program's word, and outweighs a short note.
+_STOCK_SIGNATURE = re.compile(
+    r"\s*(?:Sent (?:from|with|via) |Get Outlook|[发來来]自我的|從我的|从我的|(?:获取|取得) ?\S* ?Outlook)"
+)
 _HAN = re.compile("[\u4e00-\u9fff]")
 _KANA = re.compile("[\u3040-\u30ff]")
 _LATIN_WORD = re.compile("[A-Za-z]{2,}")
@@ -23,6 +27,7 @@ Clue = tuple[Language, ...]
 
 def clue_in_text(text: str) -> Clue:
     lines = [line for line in text[:2000].splitlines() if line.strip()][:_NOTE_LINES]
+    lines = [line for line in lines if not _STOCK_SIGNATURE.match(line)] or lines
     words = _NOT_WORDS.sub(" ", " ".join(line[:200] for line in lines))
     han = "" if _KANA.search(words) else "".join(_HAN.findall(words))
     latin = len(_LATIN_WORD.findall(words))
