@@ -55,7 +55,7 @@ def explain(
 ) -> Explanation:
     assessment, message = analysis.assessment, analysis.case.message
     effects = {r.code: codes[r.code].effect for r in assessment.reasons if r.code in codes}
-    conclusion = _conclusion(assessment, effects)
+    conclusion = _conclusion(analysis, effects)
     pasted = analysis.specimen.form is Form.PASTED
     subject = quoted(message.text if pasted else message.subject, 100) or say(wording.NO_SUBJECT)
     about = wording.ABOUT if str(message.author) else wording.ABOUT_NAMELESS
@@ -101,7 +101,8 @@ def _shown_address(address: str) -> str:
     return address if _PLAIN_ADDRESS.fullmatch(address) else quoted(address, 100)
 
 
-def _conclusion(assessment: Assessment, effects: Mapping[str, Effect]) -> Conclusion:
+def _conclusion(analysis: Analysis, effects: Mapping[str, Effect]) -> Conclusion:
+    assessment, message = analysis.assessment, analysis.case.message
     if assessment.verdict is Verdict.VIRUS:
         return wording.VIRUS
     if assessment.verdict is Verdict.BANNED:
@@ -113,8 +114,12 @@ def _conclusion(assessment: Assessment, effects: Mapping[str, Effect]) -> Conclu
         return wording.UNCHECKED
     if assessment.verdict is Verdict.GRAY:
         return wording.DOUBTFUL
-    unopened = any(_is_blind_spot(reason, effects) for reason in assessment.reasons)
-    return wording.UNCHECKED if unopened else wording.NOTHING_FOUND
+    if any(_is_blind_spot(reason, effects) for reason in assessment.reasons):
+        return wording.UNCHECKED
+    # Someone who forgot the attachment would take "no warning signs" for a verdict on it.
+    if analysis.specimen.form is Form.PASTED and not (message.links or message.attachments):
+        return wording.ONLY_WORDS
+    return wording.NOTHING_FOUND
 
 
 def _is_blind_spot(reason: Reason, effects: Mapping[str, Effect]) -> bool:

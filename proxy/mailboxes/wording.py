@@ -85,6 +85,12 @@ NOTHING_FOUND = Conclusion(
         "number or website that you already know."
     ),
 )
+ONLY_WORDS = Conclusion(
+    "warning",
+    N_("No mail to check"),
+    N_("Your message holds no forwarded mail and no link, and its words alone show us nothing."),
+    N_("If you meant to ask about a mail, forward that mail, and do not act on it until then."),
+)
 
 # Which mail it is about
 ABOUT = N_("You asked about the mail “{subject}” from {sender}.")

@@ -256,3 +256,10 @@ async def test_the_console_gets_the_same_as_data(desk):
     assert (mail.tone, mail.label, mail.assessment.verdict) == ("danger", "請勿輕信", Verdict.SPAM)
     assert [(link.goes, link.suspicious) for link in mail.links] == [("203[.]0[.]113[.]9", True)]
     assert desk.sink.mails == []
+
+
+async def test_a_forgotten_attachment_is_not_told_that_there_are_no_warning_signs(desk):
+    text = await desk.ask(question("Is the attached mail from my bank real?"))
+    assert desk.sink.mails[0].message["Subject"].startswith("Auto: No mail to check")
+    assert "no clear sign" not in text
+    assert "no clear sign" in await desk.ask(question("Is https://www.example.org/ real?"))
