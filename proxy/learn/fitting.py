@@ -13,7 +13,7 @@ from proxy.learn.examples import Corpus, Entry
 from proxy.learn.model import Calibrations, Census, Labels, Model, Pulls, columns_of
 from proxy.learn.scripts import UNWRITTEN
 
-_FEW_EXAMPLES = 1000
+_FEW_EXAMPLES = 400
 _FOLDS_FOR_FEW, _FOLDS = 10, 4
 
 
