@@ -29,7 +29,7 @@ def as_record(source: str, message: "Message", assessment: Assessment) -> dict[s
 def print_report(source: str, message: "Message", assessment: Assessment) -> None:
     verdict = assessment.verdict.value
     notes = [f"score {assessment.score:.2f}", f"spam from {assessment.threshold:g}"]
-    notes += filter(None, [assessment.kind, assessment.past_limit and "past a limit"])
+    notes += filter(None, [assessment.kind, "past a limit" if assessment.past_limit else None])
     label = _styled(verdict.upper(), "1;" + _COLOURS.get(verdict, "31"))
     print(f"{label}  {printable(source)}  ({', '.join(notes)})")
     print(f"  From:    {printable(message.headers.get('from'))[:200]}")

@@ -25,7 +25,7 @@ def translate(text: str, language: Language | str) -> str:
 def catalogue(language: Language) -> dict[str, str]:
     from babel.messages.pofile import read_po  # Slow to import, and most processes never reply.
 
-    texts = {}
+    texts: dict[str, str] = {}
     for path in sorted(Path(__file__).with_name(language.value).glob("*.po")):
         with path.open("rb") as file:
             texts |= {str(m.id): str(m.string) for m in read_po(file) if m.id and m.string}

@@ -100,7 +100,9 @@ async def any_exist(store: Store) -> bool:
 
 async def password_hash_of(store: Store, name: str) -> str | None:
     async with store.reading() as connection:
-        return await connection.scalar(select(accounts.c.password_hash).filter_by(name=name))
+        query = select(accounts.c.password_hash).filter_by(name=name)
+        found: str | None = await connection.scalar(query)
+    return found
 
 
 async def set_password_hash(store: Store, name: str, password_hash: str) -> None:

@@ -167,7 +167,8 @@ async def record(
 async def features_of(store: Store, mail_id: str) -> bytes | None:
     query = select(kept_features.c.features).where(kept_features.c.id == mail_id)
     async with store.reading() as connection:
-        return await connection.scalar(query)
+        features: bytes | None = await connection.scalar(query)
+    return features
 
 
 async def entries_of(connection: Connection, rows: Sequence[Row[Any]]) -> list[Entry]:

@@ -115,4 +115,5 @@ async def _read(store: Store, condition: Any) -> list[Report]:
 
 
 def _report(row: Row[Any]) -> Report:
-    return Report(**row._asdict() | {"state": State(row.state)})
+    fields: dict[str, Any] = row._asdict() | {"state": State(row.state)}
+    return Report(**fields)

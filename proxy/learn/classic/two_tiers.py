@@ -1,5 +1,7 @@
 """An RBF C-SVC on keyword counts, and keyword scores for the mail near its boundary."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from proxy.learn.arrays import Array, Hashes, locate
@@ -29,7 +31,7 @@ def decision(model: ClassicModel, features: Features) -> float:
 
 
 def is_doubtful(model: ClassicModel, band: Band, value: float) -> bool:
-    bands = {
+    bands: dict[Band, Iterable[float]] = {
         "wide": (-1, 1),
         "narrow": (-0.5, 0.5),
         "maximum": model.wrong_values[:2],

@@ -25,7 +25,8 @@ def revision_of(connection: Connection) -> str | None:
     """None for an empty database."""
     if not inspect(connection).has_table(version_table.name):
         return None
-    return connection.scalar(select(version_table.c.version_num))
+    revision: str | None = connection.scalar(select(version_table.c.version_num))
+    return revision
 
 
 def migrate(connection: Connection, revision: str | None = None) -> None:

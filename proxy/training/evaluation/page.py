@@ -59,7 +59,7 @@ def _histogram(ham: Array, spam: Array, threshold: float) -> dict[str, Any]:
         return round(HEIGHT * (1 - math.log1p(count) / math.log1p(tallest)), 1)
 
     def x(score: float) -> float:
-        return round(WIDTH * (min(score, high) - low) / (high - low), 1)
+        return round(float(WIDTH * (min(score, high) - low) / (high - low)), 1)
 
     return {
         "bar_width": WIDTH / _BINS,

@@ -39,6 +39,14 @@ def upgrade() -> None:
     )
     op.create_index("ix_audit_log_time", "audit_log", ["time"])
     op.create_table(
+        "bulk_counts",
+        sa.Column("key", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("recipients", sa.BigInteger(), nullable=False),
+        sa.Column("until", sa.Float(), nullable=False),
+        sa.PrimaryKeyConstraint("key", name="pk_bulk_counts"),
+    )
+    op.create_index("ix_bulk_counts_recipients", "bulk_counts", ["recipients"])
+    op.create_table(
         "code_tallies",
         sa.Column("code", sa.Text(), nullable=False),
         sa.Column("is_spam", sa.Boolean(), nullable=False),
