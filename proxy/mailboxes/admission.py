@@ -41,7 +41,7 @@ async def admit(case: Case, recipient: str, *, outsiders: bool) -> Asker:
     if _ROBOT.fullmatch(sender.rpartition("@")[0].lower()):
         raise Refused("the sender is a robot")
     redirected = any(name in case.message.headers for name in _RESENT)
-    if sign := sign_of_a_robot(case.message):
+    if sign := _sign_of_a_robot(case.message, sender):
         raise Refused(sign)
 
     is_ours = directory.is_own_domain(domain_of(sender))
@@ -69,9 +69,11 @@ async def _prove_outsider(case: Case, sender: str, recipient: str) -> None:
         raise Refused("the signed From and To are not those of the envelope")
 
 
-def sign_of_a_robot(message: Message) -> str | None:
+def _sign_of_a_robot(message: Message, sender: str) -> str | None:
     if is_report(message):
         return "it is a delivery or read report"
+    # Not every program puts its Resent block on top. A list's own never names its envelope sender.
+    by_sender = sender.lower() in (each.address for each in message.addresses("resent-from"))
     redirected = False
     for field in message.headers:
         name = field.name.lower()
@@ -80,7 +82,7 @@ def sign_of_a_robot(message: Message) -> str | None:
             if keyword != "no" and (not redirected or keyword != "auto-generated"):
                 return "it is marked Auto-Submitted"
         # What stands below a Resent block describes the redirected mail, and not its redirection.
-        elif redirected := redirected or name in _RESENT:
+        elif (redirected := redirected or name in _RESENT) or by_sender:
             continue
         elif name.startswith("list-") or (name == "precedence" and field.raw.lower() in _BULK):
             return "it is list or bulk mail"

@@ -9,6 +9,7 @@ from nacl.signing import SigningKey
 from proxy.errors import TemporaryError
 from tests.support.dns import name_server
 from tests.support.forwards import PHISHING, question
+from tests.support.mails import make_mail
 
 QUESTION = question(attach=[PHISHING])
 OUTSIDE = {"sender": "guest@example.org", "client": "198.51.100.7"}
@@ -64,6 +65,17 @@ async def test_our_own_reply_is_not_answered_even_if_it_is_redirected_to_us(desk
     reply = desk.sink.mails[0].raw
     for raw in (reply, b"Resent-From: user@example.com\r\n" + reply):
         assert await desk.send(raw) == "ignored: it is marked Auto-Submitted"
+
+
+@pytest.mark.parametrize(
+    ("resender", "outcome"),
+    [("User <User@example.com>", "answered: ham"), ("staff@example.com", "ignored: it is list")],
+)
+async def test_list_fields_above_a_resent_block_count_unless_the_sender_redirected_it(
+    desk, resender, outcome
+):
+    raw = f"List-Id: <news.example.net>\r\nResent-From: {resender}\r\n".encode() + make_mail()
+    assert (await desk.send(raw)).startswith(outcome)
 
 
 async def test_an_unmarked_robot_is_stopped_by_a_limit_that_workers_share(make_desk):
