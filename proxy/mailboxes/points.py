@@ -9,6 +9,7 @@ from proxy.mail import Message
 from proxy.mail.normalise import fold_han
 from proxy.mailboxes.letters import plain, quoted
 from proxy.mailboxes.wording import Speaker
+from proxy.stages.auth.codes import AUTH_DKIM_FAIL
 
 MAX_POINTS = 5
 _ENOUGH_POINTS = 3
@@ -67,6 +68,8 @@ def _evidence(reason: Reason, message: Message) -> str:
         return ""  # A margin means nothing to the reader, and a count is of other users' mail.
     if reason.stage == "bayes":
         text = ", ".join(word for word in text.split(", ") if ":" not in word)
+    if reason.code == AUTH_DKIM_FAIL.name:
+        text = text.partition(": ")[0]  # The cause after the domain is for experts, and in English.
     return quoted(_as_written(text, message), 160)
 
 
