@@ -9,7 +9,8 @@ _NOTE_LINES = 3  # A signature further down says little: it is often in two lang
 _NOT_WORDS = re.compile(r"\S*(?:://|@|www\.)[!-~]*")
 # A phone's stock signature is the program's word, and outweighs a short note.
 _STOCK_SIGNATURE = re.compile(
-    r"\s*(?:Sent (?:from|with|via) |Get Outlook|[发來来]自我的|從我的|从我的|(?:获取|取得) ?\S* ?Outlook)"
+    r"\s*(?:Sent (?:from|with|via) |Get Outlook"
+    r"|[发來来]自我的|[从從]我的|(?:获取|取得) ?\S{0,20} ?Outlook)"
 )
 _HAN = re.compile("[\u4e00-\u9fff]")
 _KANA = re.compile("[\u3040-\u30ff]")

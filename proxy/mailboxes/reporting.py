@@ -15,7 +15,7 @@ from proxy.mailboxes.forwards.specimen import Form, Specimen
 from proxy.mailboxes.letters import plain, quoted
 from proxy.mailboxes.votes import cast
 from proxy.pipeline.judge import Judge
-from proxy.store import history, history_search
+from proxy.store import history
 from proxy.store.history import Entry
 from proxy.store.reports import Report, State
 from proxy.training.trainer import Lesson, Trainer
@@ -36,16 +36,6 @@ async def report_forwards(
         lesson = lesson or await asyncio.to_thread(Trainer(judge).lesson, mail.message.raw, is_spam)
         await report_lesson(judge, user, lesson, mail.message.author.address, mail.message.subject)
     return list(mails)
-
-
-async def report_from_history(judge: Judge, mail_id: str, user: str, is_spam: bool) -> None:
-    """The same for a mail in this user's history. Raises InputError if it cannot be learnt."""
-    user = judge.site.directory.user_of(user)
-    if not (entry := await history_search.get(judge.site.store, mail_id, user)):
-        raise InputError(f"there is no mail {mail_id!r} in the history of {user}")
-    if not (lesson := await kept_lesson(judge, entry, is_spam)):
-        raise InputError("this mail is no longer kept for learning; report the mail itself")
-    await report_lesson(judge, user, lesson, entry.author, entry.subject)
 
 
 def confirmation(mail: Specimen, is_spam: bool, say: wording.Speaker) -> str:

@@ -107,7 +107,6 @@ NO_MAIL_TITLE = N_("We found no mail in your message")
 NO_MAIL = N_("Please forward the mail itself to {address}. We cannot read a screenshot or a photo.")
 
 # Headings
-WHAT_TO_DO = N_("What to do")
 WHY = N_("Why we think so")
 NOTICED = N_("What we noticed")
 IN_ITS_FAVOUR = N_("In its favour:")

@@ -2,7 +2,6 @@ import pytest
 
 from proxy.errors import InputError
 from proxy.mailboxes import votes
-from proxy.mailboxes.reporting import report_from_history
 from proxy.operations import users
 from proxy.store.reports import State
 from proxy.training.trainer import Trainer
@@ -123,14 +122,6 @@ async def test_the_votes_are_counted_again_when_a_user_is_erased(site):
     for name, after in (("a", ("spam", [State.AGREED])), ("d", (None, [State.WAITING]))):
         await users.erase(site.judge.site.settings, site.store, f"{name}@example.com")
         assert (await label(site), await states(site)) == after
-
-
-async def test_the_consoles_button_reports_only_the_users_own_mail(desk):
-    mail_id = await desk.arrives(PHISHING)
-    with pytest.raises(InputError, match="no mail"):
-        await report_from_history(desk.judge, mail_id, "other@example.com", True)
-    await report_from_history(desk.judge, mail_id, USER, True)
-    assert (await label(desk, user=USER), await states(desk)) == ("spam", [State.WAITING])
 
 
 async def test_the_reports_command(desk, cli):

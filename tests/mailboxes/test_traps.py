@@ -1,5 +1,6 @@
 import pytest
 
+from proxy.mail import parse
 from proxy.stages.auth import sent_mail
 from proxy.store import correspondents
 from proxy.training.retrain import retrain
@@ -60,3 +61,6 @@ async def test_a_known_correspondent_is_not_learnt(desk):
     await correspondents.record(desk.store, [sent_mail(judgement.case)])
     assert "our users write to its sender" in await desk.send(make_mail(), **TRAP)
     assert await label(desk, make_mail()) is None
+    colleague = make_mail(From="other@example.net", In_Reply_To=f"<{parse(ours).message_id}>")
+    outcome = await desk.send(colleague, **TRAP | {"sender": "other@example.net"})
+    assert outcome == "trapped, not learnt: it answers our user's mail"
