@@ -13,7 +13,9 @@ from proxy.mail import Message
 from proxy.mail.headers import decode_words, unfold
 from proxy.mail.normalise import normalise
 
-TEXT_LENGTH = 3000
+_TEXT_LENGTH, _END_LENGTH = 2900, 700
+_MAX_LINKS = 10
+_LINK = slice(len("http://"), 40)  # What follows is mostly an opaque id.
 _HEAD_LENGTH = 3000
 _VALUE_LENGTH = 120
 _MAX_HOPS = 20
@@ -53,19 +55,22 @@ _ADDED_LATER = re.compile(
 class Reading:
     subject: str
     text: str
-    """The subject, and the beginning of what the reader sees."""
+    """The subject, and an excerpt of what the reader sees."""
     fields: list[tuple[str, str]]
     """Names in lower case, each with as much of its value as says something."""
+    links: str
 
     @property
     def head(self) -> str:
-        return "\n".join([f"{name}:{value}" for name, value in self.fields])[:_HEAD_LENGTH]
+        fields = "\n".join([f"{name}:{value}" for name, value in self.fields])
+        return f"{fields[:_HEAD_LENGTH]}\nlink:{self.links}"
 
 
 def read(message: Message, hostname: str, subject_tag: str) -> Reading:
     subject = normalise(_untagged(message.subject[:500], subject_tag)).text
-    text = f"{subject}\n{_beginning(message.normal_text)}"[:TEXT_LENGTH]
-    return Reading(subject, text, _fields(message, hostname))
+    text = f"{subject}\n{_excerpt(message.normal_text)}"
+    links = " ".join(dict.fromkeys(link.href[_LINK] for link in message.links[:_MAX_LINKS]))
+    return Reading(subject, text, _fields(message, hostname), links)
 
 
 def identity_of(message: Message, subject_tag: str) -> str:
@@ -85,13 +90,23 @@ def _untagged(subject: str, tag: str) -> str:
     return " ".join(_TAG.sub("", subject).split())
 
 
-def _beginning(text: str) -> str:
-    """Layout is kept, since it tells much; but blank padding must not push the words out."""
-    for source in (text[: TEXT_LENGTH * 3 // 2], text):
-        beginning = _GAP.sub(lambda gap: gap[0][:4], source.replace("\r", "")).rstrip()
-        if len(beginning) >= TEXT_LENGTH or len(source) == len(text):
+def _excerpt(text: str) -> str:
+    """The beginning, and of a long text the end too, where its sender says who they are.
+
+    Layout is kept, since it tells much; but blank padding must not push the words out.
+    """
+    text = text.replace("\r", "").rstrip()
+    for source in (text[: _TEXT_LENGTH * 3 // 2], text):
+        beginning = _narrowed(source)
+        if len(beginning) > _TEXT_LENGTH:
+            return beginning[: _TEXT_LENGTH - _END_LENGTH] + _narrowed(text[-_END_LENGTH:])
+        if len(source) == len(text):
             break
     return beginning
+
+
+def _narrowed(text: str) -> str:
+    return _GAP.sub(lambda gap: gap[0][:4], text)
 
 
 def _fields(message: Message, hostname: str) -> list[tuple[str, str]]:

@@ -21,7 +21,7 @@ _LEAST_SCALE = 0.5
 _HEAD_SHARE = 0.35
 _PADDING = 200.0  # Added to a part's squared length, so a few grams do not speak for a whole.
 _MAX_BOOST = 10  # An example of a small class counts for no more than so many.
-_ROUNDS = (True, True, False, False, True, False)  # Whether a round visits every example.
+_ROUNDS = (True, True, False, False, False)  # Whether a round visits every example.
 
 
 @dataclass(frozen=True, slots=True)
