@@ -19,7 +19,10 @@ def _site_url(value: str) -> str:
 class Web(Section):
     """The console and the JSON API."""
 
-    address: Address = setting("127.0.0.1:10080", "Where the console listens.")
+    address: Address = setting(
+        "127.0.0.1:10080",
+        "Where the console listens. Browsers refuse port 10080: change it, or use a proxy.",
+    )
     url: Annotated[str, AfterValidator(_site_url)] | None = setting(
         None, "The console's address as users see it, for links in mail."
     )

@@ -17,12 +17,17 @@ from proxy.store import accounts
 from proxy.store.database import open_store
 from proxy.web.app import create_app
 
+_REFUSED_BY_BROWSERS = 10080  # The Fetch standard, "Port blocking".
+
 log = structlog.get_logger()
 
 
 @asynccontextmanager
 async def open_console(settings: Settings) -> AsyncIterator[FastAPI]:
     """The application, with a judge of its own that follows the store."""
+    if settings.web.address.port == _REFUSED_BY_BROWSERS and not settings.web.url:
+        remedy = "use a reverse proxy, or give web.address another port, such as 10088"
+        log.warning("browsers refuse this port", port=_REFUSED_BY_BROWSERS, remedy=remedy)
     preload(settings)
     async with open_store(settings) as store, open_judge(settings, store) as judge:
         if not settings.web.pam_service and not await accounts.any_exist(store):

@@ -59,3 +59,7 @@ def test_a_missing_file_costs_one_line(cli):
     result = cli("demo", "nowhere.eml")
     assert (result.status, result.errors.count("\n")) == (2, 1)
     assert "nowhere.eml" in result.errors
+
+
+def test_the_console_is_not_on_the_port_that_browsers_refuse():
+    assert servers.choose_ports().console != 10080

@@ -19,6 +19,7 @@ from proxy.errors import TemporaryError
 HOST = "127.0.0.1"
 PATIENCE = 120
 """Seconds. A first start compiles every module, perhaps on a small machine."""
+_CONSOLE_PORT = 10088  # Not the console's default, which browsers refuse to open.
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +43,7 @@ def choose_ports() -> Ports:
                 return take(*(0 for _ in ports))
 
         # Both or neither: a Postfix that listens on 10025 would send its real mail to 10024.
-        return Ports(*take_or_others(10024, 10025), *take_or_others(10080))
+        return Ports(*take_or_others(10024, 10025), *take_or_others(_CONSOLE_PORT))
 
 
 def write_config(folder: Path, ports: Ports) -> Path:
