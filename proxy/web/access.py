@@ -65,7 +65,14 @@ class Visit:
         """The user to whose mail and copies a query must keep. None for an administrator."""
         if self.account.role is Role.GUEST:
             raise Refusal(HTTPStatus.FORBIDDEN)
-        return None if self.is_admin else self.judge.site.directory.user_of(self.account.name)
+        if self.is_admin:
+            return None
+        owner = self.judge.site.directory.user_of(self.account.name)
+        # Forwarding someone's mail to a colleague must not open the colleague's mail to them.
+        if owner.rpartition("@")[0] != self.account.name.rpartition("@")[0]:
+            sentence = N_("This account is named by an alias. Ask for one with your main address.")
+            raise Refusal(HTTPStatus.FORBIDDEN, sentence)
+        return owner
 
     def owner_named(self, address: str) -> str:
         """Whose lists or preferences are meant: by default the user's own, or the site's."""

@@ -194,3 +194,17 @@ async def test_a_user_sees_mail_to_their_tags_and_aliases(make_console):
         await console.receive(make_mail(Subject=address), address)
     found = (await (await console.api(USER)).get("/api/messages")).json()["messages"]
     assert [mail["subject"] for mail in found] == ["sales@example.com", "User+shop@example.com"]
+
+
+@pytest.mark.parametrize(
+    ("aliases", "status"),
+    [({USER: OTHER}, 403), ({USER: "user@example.org"}, 200)],
+    ids=["to a colleague", "to their own other address"],
+)
+async def test_a_forward_does_not_open_its_targets_mail(make_console, aliases, status):
+    console = await make_console(users={"aliases": aliases})
+    await console.receive(make_mail(Subject=SECRET), OTHER, held="spam")
+    api = await console.api(USER)
+    for path in ("messages", "quarantine", "lists", "preferences"):
+        answer = await api.get(f"/api/{path}")
+        assert (answer.status_code, SECRET in answer.text) == (status, False), path
