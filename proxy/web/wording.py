@@ -1,10 +1,13 @@
 """The console's words for the filter's fixed values. Templates know this module as `words`."""
 
-from proxy.findings import weightiest
+from collections.abc import Iterable
+
+from proxy.findings import Effect, Reason, weightiest
 from proxy.i18n import N_, Language
 from proxy.mailboxes import wording as answer
 from proxy.maillog.labels import RANKINGS as LOG_RANKINGS
 from proxy.maillog.labels import TOTALS as LOG_TOTALS
+from proxy.pipeline.judge import Judge
 
 __all__ = ["LOG_RANKINGS", "LOG_TOTALS", "answer", "weightiest"]
 
@@ -24,6 +27,7 @@ VERDICTS = {
     "banned": N_("Banned file"),
 }
 OUTCOMES = VERDICTS | {"limit": N_("Not fully checked")}
+_OUTCOME_OF = {Effect.VIRUS: "virus", Effect.BANNED: "banned", Effect.PAST_LIMIT: "limit"}
 ACTIONS = {
     "deliver": N_("Delivered"),
     "tag": N_("Delivered, marked as spam"),
@@ -33,6 +37,8 @@ ACTIONS = {
     "refuse": N_("Refused by the next server"),
     "bounce": N_("Returned to the sender"),
     "skip": N_("Delivered on an earlier try"),
+    "release": N_("Released from quarantine"),
+    "delete": N_("Deleted from quarantine"),
 }
 LISTS = {"allow": N_("Allow list"), "block": N_("Block list")}
 KINDS = {
@@ -92,3 +98,18 @@ LOG_FIELDS = LOG_SOURCES | {
     "reason": N_("Reason given"),
     "verification": N_("Result of verifying the sender"),
 }
+
+
+def deciding_first(
+    reasons: Iterable[Reason], judge: Judge
+) -> tuple[list[tuple[Reason, str]], list[Reason]]:
+    """Those that give an outcome whatever the score, such as a virus; and the rest, by weight."""
+    deciding, scoring = [], []
+    for reason in reasons:
+        code = judge.codes.get(reason.code)
+        counts = reason.stage not in judge.site.settings.stages.log_only
+        if code and counts and code.effect in _OUTCOME_OF:
+            deciding.append((reason, _OUTCOME_OF[code.effect]))
+        else:
+            scoring.append(reason)
+    return deciding, weightiest(scoring)

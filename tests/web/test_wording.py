@@ -12,6 +12,7 @@ from proxy.maillog.events import Kind
 from proxy.maillog.rules import SOURCES, Blocking, Field
 from proxy.operations.users import NAMED_WEIGHTS
 from proxy.settings import Settings
+from proxy.store.history_fates import LaterFate
 from proxy.web import health, wording
 
 
@@ -38,6 +39,7 @@ def test_every_text_of_the_pages_is_translated_with_its_placeholders(language):
     [
         (wording.VERDICTS, Verdict),
         (wording.ACTIONS, Fate),
+        (wording.ACTIONS, LaterFate),
         (wording.KINDS, Settings().learn.kinds),
         (wording.WEIGHTS, NAMED_WEIGHTS),
         (wording.HEALTH, health.State),

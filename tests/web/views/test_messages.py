@@ -1,4 +1,7 @@
 from datetime import date, timedelta
+from email.message import EmailMessage
+
+import pytest
 
 from proxy.mailboxes.votes import list_reports
 from proxy.store import lists
@@ -89,3 +92,23 @@ async def test_blocking_a_sender_never_blocks_more_than_that_outsider(console):
         assert answer.status_code == (400 if author in refused else 200), author
     expected = {"friend@example.org": "allow", "shop@example.org": "block"}
     assert await lists.table_of(console.store, USER) == expected
+
+
+@pytest.mark.parametrize("log_only", [[], ["attachments"]])
+async def test_a_banned_file_leads_the_reasons_though_it_has_no_points(make_console, log_only):
+    console = await make_console(stages={"log_only": log_only})
+    mail = EmailMessage()
+    mail.set_content(GTUBE)
+    mail.add_attachment(b"MZ", "application", "pdf", filename="invoice.pdf.exe")
+    path = f"/messages/{await console.receive(mail.as_bytes())}"
+    page = (await (await console.browser(USER)).get(path)).text
+    leads = page.index("<code>ATTACHMENT_") < page.index("<code>GTUBE")
+    assert (leads, "Banned file" in page) == (not log_only, not log_only)
+
+
+async def test_a_rules_code_leads_an_administrator_to_the_rule(console):
+    path, link = f"/messages/{await console.receive(make_mail(GTUBE))}", "/rules?text=GTUBE"
+    admin, user = await console.browser(ADMIN), await console.browser(USER)
+    assert link in (await admin.get(path)).text
+    assert link not in (await user.get(path)).text
+    assert "/rules/edit?code=GTUBE" in (await admin.get(link)).text

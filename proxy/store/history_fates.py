@@ -1,0 +1,23 @@
+"""Notes in the history what became of a held copy, after its mail was recorded."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from enum import StrEnum
+
+from proxy.errors import TemporaryError
+from proxy.store.database import Store
+from proxy.store.history import deliveries
+
+
+class LaterFate(StrEnum):
+    RELEASE = "release"
+    DELETE = "delete"
+
+
+async def note(store: Store, mail_id: str, recipients: Collection[str], fate: LaterFate) -> None:
+    """The deed is done by now, so a store that is down must not make it seem to have failed."""
+    theirs = deliveries.c.recipient.in_([address.lower() for address in recipients])
+    statement = deliveries.update().filter_by(id=mail_id).where(theirs).values(action=fate.value)
+    with suppress(TemporaryError):
+        async with store.writing() as connection:
+            await connection.execute(statement)
