@@ -48,4 +48,5 @@ def explain(error: Exception) -> tuple[int, str]:
 def _fault(fault: Any) -> str:
     """Names the field, and never repeats its value, which may be a password."""
     names = [part for part in fault["loc"] if isinstance(part, str)]
-    return f"{names[-1][:40]}: {fault['msg']}" if names else str(fault["msg"])
+    cause = "there is no such field" if fault["type"] == "extra_forbidden" else str(fault["msg"])
+    return f"{names[-1][:40]}: {cause}" if names else cause

@@ -80,7 +80,9 @@ class Route:
 
     def _api_endpoint(self) -> Work:
         async def admitted(request: Request) -> Visit:
-            return admit(request, self.roles)
+            visit = admit(request, self.roles)
+            self._check_body_type(request)
+            return visit
 
         async def endpoint(visit: Visit, **arguments: Any) -> Response:
             result = await self._carry_out(visit, arguments)
@@ -97,6 +99,17 @@ class Route:
         ]
         endpoint.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         return endpoint
+
+    def _check_body_type(self, request: Request) -> None:
+        """`curl -d` calls its JSON a form, and the fields would merely seem to be missing."""
+        if self.method == "GET" or not self.model:
+            return
+        declared = request.headers.get("Content-Type", "").lower()
+        if issubclass(self.model, Upload):
+            if "form" not in declared:
+                raise InputError("send the fields as multipart/form-data")
+        elif "json" not in declared:
+            raise InputError("send the fields as JSON, with Content-Type: application/json")
 
     async def _serve_page(self, request: Request) -> Response:
         visit, session = admit(request, self.roles), caller_of(request).session

@@ -78,3 +78,13 @@ async def test_the_description_has_every_route_with_its_types(console):
     assert {"verdict", "score", "subject"} < set(
         description["components"]["schemas"]["Entry"]["properties"]
     )
+
+
+async def test_a_script_is_told_what_is_wrong_with_its_request(console):
+    api = await console.api(ADMIN)
+    as_form = await api.post("/api/lists", data={"list": "block", "entries": "example.org"})
+    as_json = await api.post("/api/check", json={"mail": "Hello"})
+    misspelt = await api.get("/api/messages?subjekt=a")
+    assert "Content-Type: application/json" in as_form.json()["error"]
+    assert "multipart/form-data" in as_json.json()["error"]
+    assert misspelt.json() == {"error": "subjekt: there is no such field"}
