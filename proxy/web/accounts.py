@@ -18,7 +18,7 @@ from proxy.store import accounts as stored
 from proxy.store.accounts import Account, Role, Token
 from proxy.store.database import Store
 
-MIN_PASSWORD = 8
+_MIN_PASSWORD = 8
 _MAX_TOKENS = 50
 _NAME = re.compile(r"[^\s@<>,;:\"\\]{1,64}(@[^\s@<>,;:\"\\]{1,189})?")
 
@@ -98,6 +98,11 @@ async def new_token(store: Store, name: str, label: str = "") -> str:
     return secret
 
 
+def check_password(password: str) -> None:
+    if len(password) < _MIN_PASSWORD:
+        raise InputError(N_("A password needs at least 8 characters."))
+
+
 def _check_name(name: str, role: Role) -> None:
     if not _NAME.fullmatch(name) or not name.isprintable():
         raise InputError(N_("An account's name is a mail address, or one word."))
@@ -113,8 +118,7 @@ async def _with_password(store: Store, name: str) -> Account:
 
 
 async def _hash(password: str) -> str:
-    if len(password) < MIN_PASSWORD:
-        raise InputError(N_("A password needs at least 8 characters."))
+    check_password(password)
     loop = asyncio.get_running_loop()
     return await loop.run_in_executor(_hashing, _hasher.hash, _as_bytes(password))
 

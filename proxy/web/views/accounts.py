@@ -106,6 +106,8 @@ class AccountChange(WhichAccount):
 async def change_account(visit: Visit, given: AccountChange) -> Done:
     """A new password, another role, or both."""
     account = await accounts.existing(visit.store, given.name)
+    if given.password:  # Before the role changes: a request that fails is not audited.
+        accounts.check_password(given.password.get_secret_value())
     if given.role and given.role is not account.role:
         _not_oneself(visit, account)
         await accounts.set_role(visit.store, account.name, given.role)

@@ -9,6 +9,7 @@ from fastapi import UploadFile
 
 from proxy.errors import InputError
 from proxy.files.address_book import read_entries
+from proxy.files.list_entry import parse_entry
 from proxy.i18n import N_
 from proxy.store import lists
 from proxy.store.lists import Added, Listed, ListName
@@ -60,7 +61,7 @@ class ListChange(ForUser):
         pieces = (piece for text in self.entries for piece in _SEPARATORS.split(text))
         if not (entries := tuple(filter(None, map(str.strip, pieces)))):
             raise InputError(N_("Name at least one entry."))
-        return entries
+        return _not_too_many(entries)
 
 
 @routes.change("/lists", WITH_MAIL, N_("Added to a list"))
@@ -73,7 +74,10 @@ async def add_to_list(visit: Visit, given: ListChange) -> Done:
 @routes.change("/lists/remove", WITH_MAIL, N_("Removed from a list"))
 async def remove_from_list(visit: Visit, given: ListChange) -> Done:
     owner = visit.owner_named(given.user)
-    gone = [await lists.remove(visit.store, given.list, each, owner) for each in given.each_entry()]
+    # All are read first, so that a bad one removes none.
+    entries = set(map(parse_entry, given.each_entry()))
+    listed = entries.intersection(await lists.table_of(visit.store, owner))
+    gone = [await lists.remove(visit.store, given.list, each, owner) for each in listed]
     return Done(visit.say(N_("Removed: %(count)d."), count=sum(gone)))
 
 
@@ -86,11 +90,19 @@ async def import_into_list(visit: Visit, given: AddressBook) -> Done:
     """From an exported address book. An entry that stands on the other list stays there."""
     owner, data = visit.owner_named(given.user), await given.file.read()
     book = await asyncio.to_thread(read_entries, data, given.file.filename or "", given.list.value)
-    added = await lists.add(visit.store, given.list, book.entries, owner, move=False)
+    entries = _not_too_many(book.entries)
+    added = await lists.add(visit.store, given.list, entries, owner, move=False)
     problems = list(book.skipped[:_SKIPPED_SHOWN])
     if problems:
         problems.insert(0, visit.say(N_("Skipped: %(count)d."), count=len(book.skipped)))
     return Done(_told(visit, added), problems)
+
+
+def _not_too_many(entries: tuple[str, ...]) -> tuple[str, ...]:
+    """The store reads each entry on the event loop, while every other page waits."""
+    if len(entries) > lists.MAX_USER_ENTRIES:
+        raise InputError(f"at most {lists.MAX_USER_ENTRIES:,} entries can be sent at once")
+    return entries
 
 
 def _told(visit: Visit, added: Added) -> str:

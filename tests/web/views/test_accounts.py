@@ -38,3 +38,10 @@ async def test_an_administrator_changes_others_at_once_but_cannot_lock_themselve
         ("Removed an account", f"name={OTHER}"),
         ("Changed an account", f"name={OTHER} role=guest"),
     ]
+
+
+async def test_a_refused_password_leaves_the_role_as_it_was(console):
+    admin, other = await console.api(ADMIN), await console.api(OTHER)
+    change = {"name": OTHER, "role": "admin", "password": "short"}
+    assert (await admin.post("/api/accounts/change", json=change)).status_code == 400
+    assert (await other.get("/api/account")).json()["account"]["role"] == "user"

@@ -44,3 +44,22 @@ async def test_an_address_book_in_gbk_is_imported_and_paged(console):
     second = (await api.get(f"/api/lists?offset={first['next']}")).json()
     assert (len(first["entries"]), len(second["entries"]), second["next"]) == (50, 10, None)
     assert len((await api.get("/api/lists?text=Person59")).json()["entries"]) == 1
+
+
+async def test_a_bad_entry_removes_nothing(console):
+    api = await console.api(USER)
+    await api.post("/api/lists", json={"list": "block", "entries": ["example.org"]})
+    change = {"list": "block", "entries": ["example.org", "what is this"]}
+    assert (await api.post("/api/lists/remove", json=change)).status_code == 400
+    assert await lists.table_of(console.store, USER) == {"example.org": "block"}
+
+
+async def test_too_many_entries_are_refused_before_the_store_reads_them(console, monkeypatch):
+    monkeypatch.setattr(lists, "MAX_USER_ENTRIES", 1)
+    api, entries = await console.api(ADMIN), "a@example.org\nb@example.org"
+    for answer in (
+        await api.post("/api/lists", json={"list": "block", "entries": [entries]}),
+        await api.post("/api/lists/import", files={"file": ("a.txt", entries)}),
+    ):
+        assert "at once" in answer.json()["error"]
+    assert await lists.show(console.store) == []
