@@ -24,12 +24,13 @@ _REUSE_SECONDS = 60  # Postfix takes up new settings only between connections.
 _EXTENSION_OF = {"SIZE": "SIZE", "BODY": "8BITMIME", "SMTPUTF8": "SMTPUTF8"}
 _EXTENSION_OF |= dict.fromkeys(("RET", "ENVID", "NOTIFY", "ORCPT"), "DSN")
 
-# Bad commands, bad parameters, and demands for TLS or a login.
-_SET_UP_CODES = frozenset({500, 502, 503, 504, 521, 523, 530, 534, 535, 538, 555})
+_TLS_OR_LOGIN = frozenset({523, 530, 534, 535, 538})
+_SET_UP_CODES = _TLS_OR_LOGIN | {500, 502, 503, 504, 521, 555}  # Bad commands and parameters.
 _SET_UP_WORDS = re.compile(
-    r"access denied|relay(ing)?( is)? (denied|prohibited|not (permitted|allowed))"
-    r"|(unable to|not( permitted to| allowed to)?|no) relay|client host|helo command rejected"
-    r"|starttls|(authentication|encryption|tls)( is)? required|not (logged in|authenticated)",
+    # Servers deny relay in many wordings. In a host's or a table's name the word denies nothing.
+    r"(?<![\w.-])relay(ing)?\b(?![.-]\w| recipient table)|rcpthosts"
+    r"|access denied|client host|helo command rejected|starttls|please authenticate"
+    r"|(auth|authentication|encryption|tls)( is)? required|not (logged in|authenticated)",
     re.IGNORECASE,
 )
 
@@ -154,7 +155,8 @@ class NextHop:
                 connection.abort()
             return replies
         if to_data.code == 354:
-            last = await connection.transmit(content)
+            # Here a 500 is about the mail, such as a line that is too long.
+            last = self._blame(await connection.transmit(content), _TLS_OR_LOGIN)
         elif to_data.accepted:
             raise NextHopUnavailable(f"the next hop {self.address} answered DATA with {to_data}")
         else:
@@ -196,12 +198,12 @@ class NextHop:
         if not reply.accepted:
             raise NextHopUnavailable(f"the next hop {self.address} answered {step} with {reply}")
 
-    def _blame(self, reply: Reply) -> Reply:
+    def _blame(self, reply: Reply, our_codes: frozenset[int] = _SET_UP_CODES) -> Reply:
         """A refusal that is about us, and not about the mail, must not bounce the mail."""
         if not reply.refused:
             return reply
         words = re.sub(r"<[^<>]*>", "", reply.text)  # An address may say anything.
-        if reply.code in _SET_UP_CODES or _SET_UP_WORDS.search(words):
+        if reply.code in our_codes or _SET_UP_WORDS.search(words):
             return Reply(451, "4.3.5 " + self._complain(f"said {reply}"))
         return reply
 

@@ -6,6 +6,8 @@ from contextlib import closing
 import pytest
 
 from proxy.delivery.dispatch import Dispatch
+from proxy.mail import parse
+from proxy.store import quarantine
 from proxy.store.database import SQLITE_FILE
 from tests.support.clamd import EICAR
 from tests.support.filter import GTUBE
@@ -54,6 +56,11 @@ def test_a_wrong_set_up_defers_and_is_logged_loudly(serve, sink):
         ("MAIL", "555 5.5.4 Unsupported option"),
         ("RCPT", "554 5.7.1 <user@example.com>: Relay access denied"),
         ("RCPT", "550 5.7.1 Unable to relay"),
+        ("RCPT", "553 5.7.1 Relaying disallowed."),
+        ("RCPT", "553 sorry, that domain isn't in my list of allowed rcpthosts"),
+        ("DATA", "530 5.7.0 Not yet"),
+        (".", "530 5.7.0 Not yet"),
+        (".", "554 5.7.1 <localhost[127.0.0.1]>: Client host rejected: Access denied"),
         ("RCPT", "553 5.7.1 <a@example.net>: Sender address rejected: not logged in"),
         ("RCPT", "554 5.7.1 <localhost[127.0.0.1]>: Client host rejected: Access denied"),
         ("RCPT", "504 5.5.2 <filter>: Helo command rejected: need fully-qualified hostname"),
@@ -73,7 +80,8 @@ def test_a_refusal_of_the_mail_or_of_all_recipients_is_passed_on(serve, sink):
         ("RCPT", UNKNOWN),
         ("RCPT", "550 5.1.1 <no relay@example.com>: Recipient address rejected: User unknown"),
         ("DATA", "554 5.7.1 Not this one"),
-        (".", "554 5.7.1 Content refused"),
+        (".", "554 5.7.1 Content refused by relay.example.com at mail-relay"),
+        (".", "500 Line too long"),
         (".", "552 5.3.4 Error: message file too big"),
     ]
     for step, answer in refusals:
@@ -260,6 +268,42 @@ def test_a_mail_that_alone_fails_the_scan_is_held_on_the_third_try(serve, sink, 
     assert codes == ["451", "250", "451", "250", "250"]
     (held,) = worker.held()
     assert held.worst.outcome == "limit" and len(sink.mails) == 2
+
+
+def crash_parser(monkeypatch, poison):
+    monkeypatch.setattr("proxy.mail.parse", lambda raw, _: 1 / 0 if poison in raw else parse(raw))
+
+
+@pytest.mark.parametrize(("poison", "subject"), [(b"indigestible", "Meeting"), (b"Meeting", "")])
+def test_a_mail_that_crashes_the_parser_is_held_on_the_third_try(
+    serve, sink, monkeypatch, poison, subject
+):
+    worker, raw = serve(), make_mail("indigestible")
+    crash_parser(monkeypatch, poison)
+    assert [worker.send(raw)[:3] for _ in range(3)] == ["451", "451", "250"]
+    (held,) = worker.held()
+    assert (held.worst.outcome, held.subject) == ("limit", subject)
+    assert worker.in_store(lambda store: quarantine.content(store, held.id)) == raw
+    (notice,) = sink.mails
+    assert held.id in notice.message.get_content() and not worker.events("bookkeeping failed")
+
+
+@pytest.mark.parametrize(("actions", "tries"), [({"trial": True}, 1), ({"limit": "deliver"}, 3)])
+def test_an_unreadable_mail_that_is_delivered_keeps_its_bytes(
+    serve, sink, monkeypatch, actions, tries
+):
+    worker, raw = serve(actions=actions), make_mail("indigestible")
+    crash_parser(monkeypatch, b"indigestible")
+    assert [worker.send(raw)[:3] for _ in range(tries)][-1] == "250"
+    (delivered,) = sink.mails
+    assert delivered.raw.endswith(raw) and b"X-Virus-Scanned" not in delivered.raw
+
+
+def test_a_parser_that_crashes_on_every_mail_holds_none(serve, sink, monkeypatch):
+    worker = serve()
+    crash_parser(monkeypatch, b"Subject")
+    assert {worker.send(GOOD)[:3] for _ in range(4)} == {"451"}
+    assert not sink.mails and not worker.held()
 
 
 def test_outages_with_passing_mail_between_them_are_no_strikes(serve, sink, clamd):
