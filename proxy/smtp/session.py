@@ -40,6 +40,7 @@ _EXTENSIONS = ("PIPELINING", "SIZE", "8BITMIME", "SMTPUTF8", "DSN", "ENHANCEDSTA
 _MAX_COMMAND = 16384  # ORCPT can be thrice as long as the longest address that Postfix takes.
 _READ_AT_ONCE = 256 << 10
 _IDLE_SECONDS = 660  # Longer than a mail may take us, and than RFC 5321's five minutes.
+_SECONDS_TO_QUIT = 1
 _OK = f"{replies.OK}\r\n".encode()
 _MAX_UNSENT = 16384
 _NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9.:_\[\]-]")
@@ -79,6 +80,7 @@ class Session(SMTP):
         self._submission = submission
         self._protocol = self._peer = ""
         self._leaving = False
+        self._may_stay_until = 0.0
         self._unsent = b""
         self._set_post_data_state()
 
@@ -87,9 +89,13 @@ class Session(SMTP):
         return [f"smtp_{command}" for command in _COMMANDS]
 
     def leave(self) -> None:
-        """Close the connection as soon as no mail is in hand."""
+        """Take no new mail, and close the connection if it is idle. Call it until it has closed."""
         self._leaving = True
-        if self._mail is None and self._is_open:
+        if self._mail is None and self.loop.time() >= self._may_stay_until:
+            self._close()
+
+    def _close(self) -> None:
+        if self._is_open:
             self._writer.write(self._unsent + f"{replies.SHUTTING_DOWN}\r\n".encode())
             self._writer.close()
 
@@ -171,7 +177,7 @@ class Session(SMTP):
         if self._mail is not None:
             return await self.push(replies.out_of_order("Nested MAIL command"))
         if self._leaving:
-            return self.leave()
+            return self._close()
         sender, parameters = parse_path("FROM", argument)
         envelope = Envelope(sender, parameters=parameters, submission=self._submission)
         self._mail = forwarded(envelope, self._forwarded or {})
@@ -199,7 +205,7 @@ class Session(SMTP):
         count = len(self._recipients) if self._protocol == "LMTP" else 1
         await self.push(replies.GO_AHEAD)
         try:
-            answers = await self._take(envelope) or [replies.NO_ROOM] * count
+            answers = await self._take(envelope, count)
         except Exception as error:
             if not self._is_open:
                 raise
@@ -207,10 +213,12 @@ class Session(SMTP):
             answers = [replies.for_error(error)] * count
         await self.push("\r\n".join(map(str, answers)))
         self._set_post_data_state()
-        return self.leave() if self._leaving else None
+        # Some clients take a 421 in answer to QUIT for a failure of the mail before it.
+        self._may_stay_until = self.loop.time() + _SECONDS_TO_QUIT
+        return None
 
-    async def _take(self, envelope: Envelope) -> list[Reply] | None:
-        """Read the mail and have it processed. None if there was no room for it."""
+    async def _take(self, envelope: Envelope, count: int) -> list[Reply]:
+        """Read the mail, have it processed if there is room for it, and give `count` replies."""
         decoder, reserved, rest = DataDecoder(), 0, None
         has_room = True
         try:
@@ -228,8 +236,11 @@ class Session(SMTP):
                 rest = decoder.feed(data)
             self._unread[:0] = rest
             if (raw := decoder.result()) is None:
-                log.error("no room", queue_id=envelope.queue_id, size=decoder.size)
-                return None
+                reply = replies.no_room(decoder.size, self._host.settings.listen.buffer_megabytes)
+                log.error(
+                    "no room", queue_id=envelope.queue_id, size=decoder.size, error=reply.text
+                )
+                return [reply] * count
             parcel = Parcel(
                 new_mail_id(), raw, envelope, self._trace_protocol(envelope), self._peer
             )

@@ -1,7 +1,7 @@
 import asyncio
 import socket
 import threading
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import pytest
 import uvloop
@@ -40,9 +40,13 @@ class ThreadedWorker:
         self._thread.start()
         wait_until(lambda: self.seat["accepting"] or not self._thread.is_alive(), "the worker")
 
+    def tell_to_stop(self):
+        self._loop.call_soon_threadsafe(self._orders.stop)
+
     def stop(self):
         if self._thread.is_alive():
-            self._loop.call_soon_threadsafe(self._orders.stop)
+            with suppress(RuntimeError):  # Its loop has just closed.
+                self.tell_to_stop()
             self._thread.join(30)
 
     def connect(self, **options):
