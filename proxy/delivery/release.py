@@ -10,8 +10,9 @@ from proxy.directory import Directory
 from proxy.envelope import Envelope
 from proxy.errors import InputError, TemporaryError
 from proxy.settings import Settings
-from proxy.store import quarantine
+from proxy.store import history_fates, quarantine
 from proxy.store.database import Store
+from proxy.store.history_fates import LaterFate
 from proxy.store.quarantine import HeldCopy, HeldMail
 
 
@@ -74,8 +75,13 @@ async def delete(
     """Delete held copies, chosen as for `release`. Gives whose they were."""
     mail = await held_mail(store, mail_id, owner)
     chosen = _chosen(mail, recipients)
-    await quarantine.remove(store, mail.id, [copy.number for copy in chosen])
+    await _remove(store, mail.id, chosen, LaterFate.DELETE)
     return [copy.recipient.address for copy in chosen]
+
+
+async def _remove(store: Store, mail_id: str, copies: list[HeldCopy], fate: LaterFate) -> None:
+    await quarantine.remove(store, mail_id, [copy.number for copy in copies])
+    await history_fates.note(store, mail_id, [copy.recipient.address for copy in copies], fate)
 
 
 def _chosen(mail: HeldMail, recipients: Collection[str] | None) -> list[HeldCopy]:
@@ -123,14 +129,13 @@ async def _send(
 
 
 async def _close_claim(store: Store, mail_id: str, claimed: set[int], sent: list[HeldCopy]) -> None:
-    numbers = {copy.number for copy in sent}
-    if numbers:
+    if sent:
         try:
-            await quarantine.remove(store, mail_id, list(numbers))
+            await _remove(store, mail_id, sent, LaterFate.RELEASE)
         except TemporaryError as error:
             raise TemporaryError(
                 f"mail {mail_id} was delivered, but is still listed: {error}"
             ) from None
-    if claimed - numbers:
+    if unsent := claimed - {copy.number for copy in sent}:
         with suppress(TemporaryError):  # The claim then runs out by itself.
-            await quarantine.unclaim(store, mail_id, list(claimed - numbers))
+            await quarantine.unclaim(store, mail_id, list(unsent))
