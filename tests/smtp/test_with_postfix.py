@@ -27,6 +27,9 @@ smtpd_sasl_type = dovecot
 smtpd_sasl_path = inet:127.0.0.1:{auth_port}
 smtpd_tls_chain_files = {folder}/tls.pem
 message_size_limit = 2000000
+smtpd_recipient_limit = 5
+smtpd_discard_ehlo_keywords = size
+smtp_mime_header_checks = regexp:{{ {{/^Content-Description:/ IGNORE}} }}
 """
 DOVECOT = """
 base_dir = {folder}/run
@@ -157,6 +160,13 @@ def test_mail_from_sendmail_is_our_own(site):
     site.run("sendmail", "-f", USER, "friend@example.org", stdin=as_stored(GOOD))
     assert len(site.delivered()) == 1
     assert site.filter.events("mail")[-1]["own_user"]
+
+
+def test_what_the_site_holds_against_strangers_spares_the_way_through_the_filter(site):
+    staff = [f"user{number}@example.com" for number in range(8)]
+    site.run("sendmail", "-f", USER, *staff, stdin=as_stored(make_mail(Content_Description="Kept")))
+    assert [mail.message["Content-Description"] for mail in site.delivered()] == ["Kept"] * 8
+    assert site.filter.events("mail")[-1]["action"] == "deliver"
 
 
 def test_mail_just_under_postfixs_size_limit_is_not_bounced_for_our_fields(site):
