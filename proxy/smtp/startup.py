@@ -5,6 +5,7 @@ import gc
 import os
 import resource
 import socket
+import sys
 from contextlib import suppress
 
 from proxy.pipeline.judge import open_judge, preload
@@ -17,6 +18,7 @@ _REHEARSAL = (
     '<p>明天见. <a href="https://www.example.net/">example.org</a></p>\r\n'
 ).encode()
 _WANTED_FILES = 65536
+_SWITCH_SECONDS = 0.0005
 
 
 def prepare(settings: Settings) -> None:
@@ -26,6 +28,9 @@ def prepare(settings: Settings) -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):  # A mail in hand takes three sockets.
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _WANTED_FILES)), hard))
+    # While a thread reads a large mail, the loop waits this long after each call on a socket.
+    # One small mail takes dozens of such calls, so Python's 5 ms would add up.
+    sys.setswitchinterval(_SWITCH_SECONDS)
     # The collector writes to each object that it visits, which would unshare every page.
     gc.collect()
     gc.freeze()
