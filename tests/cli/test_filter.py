@@ -1,10 +1,19 @@
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+from textwrap import dedent
+
 import pytest
 
 from proxy.delivery import pipe
+from tests.support.config import write_config
 from tests.support.filter import GTUBE
 from tests.support.mails import make_mail
-from tests.support.servers import free_port
+from tests.support.servers import free_port, need
 
+MANUAL = Path(__file__).parents[2] / "docs" / "operate.md"
 MBOX_LINE = b"From sender@example.net Mon Mar  2 09:00:00 2026\n"
 
 
@@ -49,3 +58,26 @@ def test_every_failure_is_75_with_no_output(cli, monkeypatch):
     results.append(cli("filter", stdin=make_mail()))
     for result in results:
         assert (result.status, result.output, result.errors.count("\n")) == (75, b"", 1), result
+
+
+@pytest.mark.parametrize(
+    ("agent", "options", "to_box"),
+    [("procmail", ["-m"], ":0\n{}/\n"), ("maildrop", [], 'to "{}/"\n')],
+)
+def test_the_manuals_recipes_mark_mail_and_defer_on_a_failure(tmp_path, agent, options, to_box):
+    command, box, rules = need(agent, agent), tmp_path / "box", tmp_path / "rules"
+    for name in ("new", "cur", "tmp"):
+        (box / name).mkdir(parents=True)
+    recipe = dedent(re.search(rf"\n{agent}:\n\n((?:    .*\n)+)", MANUAL.read_text())[1])
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.defpath])
+    rules.touch(0o600)
+
+    def deliver(config):
+        variables = f'PATH="{path}"\nCHECKSPAM_CONFIG="{config}"\n'
+        rules.write_text(variables + recipe + to_box.format(box))
+        spam = make_mail(GTUBE).replace(b"\r\n", b"\n")
+        return subprocess.run([command, *options, rules], input=spam).returncode
+
+    assert (deliver(tmp_path / "missing.toml"), deliver(write_config(tmp_path))) == (75, 0)
+    (delivered,) = (box / "new").iterdir()
+    assert delivered.read_bytes().startswith(b"X-Spam-Flag: YES\n")
