@@ -117,7 +117,9 @@ def _form(case: Case) -> Iterator[Finding]:
         if travelled and not is_bounce(message):
             yield SENDER_MALFORMED.found(f"From: {message.headers.get('from')}")
     elif envelope and not _is_host(Address("", envelope).domain) and not is_bounce(message):
-        yield SENDER_MALFORMED.found(f"MAIL FROM: {envelope}")
+        # In saved mail, a Return-Path that is no address at all was blanked or written locally.
+        if "@" in envelope or case.envelope.sender is not None:
+            yield SENDER_MALFORMED.found(f"MAIL FROM: {envelope}")
     # RFC 5322, section 3.6.2: several authors need a Sender field.
     several = len(message.authors) > 1 and "sender" not in message.headers
     if several or ("," in written and _DETACHED_NAME.search(_QUOTED.sub('""', written))):
@@ -150,11 +152,13 @@ def _envelope(case: Case, sender: Sender) -> Iterator[Finding]:
     explained = (
         before
         or "dkim-signature" in headers
+        or (sender.owners and sender.claim)  # BRAND_UNSIGNED reports this same fact.
         or Service.MAILING in services_of(envelope)
         or case.derived(seems_from_list)
         # It reached a mailbox before ours, and was sent on. Saved mail has that field anyway.
         or (case.envelope.sender is not None and "delivered-to" in headers)
         or envelope in headers.raw("sender").lower()
+        or envelope in headers.raw("list-unsubscribe").lower()
         or is_bounce(message)
     )
     code = ENVELOPE_DIFFERS if explained else ENVELOPE_UNEXPLAINED
@@ -164,7 +168,9 @@ def _envelope(case: Case, sender: Sender) -> Iterator[Finding]:
 def _throwaway(message: Message, sender: Sender) -> Iterator[Finding]:
     host = sender.host
     kinds = services_of(host)
-    if Service.MAILING in kinds or (sender.free_mail and host == sender.domain):
+    if Service.MAILING in kinds or Service.ADDRESS_MASK in kinds:
+        return
+    if sender.free_mail and host == sender.domain:
         return
     # Chinese firms name their domains by the initials of their pinyin.
     if host.endswith(_CHINESE_ENDINGS) or _HAN.search(message.subject + sender.name):
@@ -185,8 +191,9 @@ def _diversion(case: Case, sender: Sender) -> Iterator[Finding]:
         return
     if "list-post" in message.headers and case.derived(seems_from_list):
         return
-    if is_robot(message.author) and "dkim-signature" in message.headers:
-        return  # A booking or a contact form passes replies on to the customer.
+    service = is_robot(message.author) or "list-unsubscribe" in message.headers
+    if service and not sender.free_mail and "dkim-signature" in message.headers:
+        return  # A booking, an invitation or a club's newsletter passes replies on to a person.
     for reply in message.reply_to[:5]:
         # The same name at another provider is somebody's second mailbox.
         if is_free_mail(reply.domain) and reply.local_part != message.author.local_part:

@@ -32,7 +32,7 @@ BRAND_SUBJECT = Code(
     N_("The subject reads like a notice from a well-known organisation, which did not send it."),
     estimate=0.88,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON,
+    excused_by=groups.KNOWN_PERSON | groups.CONSISTENT,
 )
 BRAND_UNSIGNED = Code(
     "FORGERY_BRAND_UNSIGNED",

@@ -46,6 +46,7 @@ SPELLING = Code(
     N_("The sender's name is misspelt on purpose, with digits or symbols."),
     estimate=0.88,
     group=groups.DISGUISE,
+    excused_by=groups.CONSISTENT,
 )
 HIDDEN_FILLER = Code(
     "DISGUISE_HIDDEN_FILLER",
@@ -73,7 +74,7 @@ _KINDS = {
 }
 _MISSPELT = re.compile(
     r"(?<![^\s_])[A-Z]+0[A-Z]{4,}(?![^\s_])"  # C0NSUMER
-    r"|\b(?:[A-Za-z][ .]){5,}[A-Za-z]\b"  # P a y P a l
+    r"|\b(?:[A-Za-z][ .]){5,}[A-Za-z]\b|\b(?:[A-Za-z] ){4}[a-z]\b"  # P a y P a l
     r"|[A-Za-z]_+[A-Za-z]+_+[A-Za-z]"  # Cloud_Storage_Team
 )
 _WORD = re.compile(r"[^\W\d_\u3400-\u9fff]{4,}|[\u3400-\u9fff]{2}")
@@ -94,7 +95,8 @@ def findings(message: Message) -> Iterator[Finding]:
         if seen.times >= enough:
             yield code.found(seen.example)
     # Programs name themselves after their address, as do_not_reply does.
-    if _MISSPELT.search(name) and "@" not in name and name.lower() not in message.author.address:
+    by_program = name.lower() in message.author.address or "not_reply" in name.lower()
+    if not by_program and "@" not in name and _MISSPELT.search(name):
         yield SPELLING.found(name)
     if len(message.hidden_text) > 4 * _FILLER_WORDS:
         yield from _filler(message)

@@ -10,6 +10,7 @@ from proxy.mail import Message
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
 from proxy.stages.known.sender import is_bounce, seems_from_list
+from proxy.stages.known.services import is_free_mail
 
 DATE_BROKEN = Code(
     "FORGERY_DATE_BROKEN",
@@ -72,6 +73,7 @@ ADDRESS_AS_NAME = Code(
     N_("The subject greets you by your address, as senders do who know nothing else of you."),
     estimate=0.9,
     group=groups.BAIT,
+    excused_by=groups.CONSISTENT,
 )
 CODES = (
     *(DATE_BROKEN, DATE_FUTURE, MESSAGE_ID_BROKEN, RECEIVED_BROKEN, FIELD_REPEATED),
@@ -79,7 +81,8 @@ CODES = (
 )
 
 _AHEAD = timedelta(hours=15)  # More than a wrong time zone explains.
-_MESSAGE_ID = re.compile(r"<[^\s<>@]+@[^\s<>@]+>")
+# Honest programs leave out the brackets, or put in a whole address with its own @.
+_MESSAGE_ID = re.compile(r"[^\s<>@]@[^\s<>@]")
 _DOTTED = re.compile(r"[(\[](\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})[)\]]")
 _ENCODING = re.compile(r"|[78]-?bits?|binary|base64|quoted-printable|(?:x-)?uue(?:ncode)?|utf-8")
 _SINGLE_FIELDS = ("from", "subject", "date")  # RFC 5322, section 3.6
@@ -136,14 +139,9 @@ def _syntax(message: Message) -> Iterator[Finding]:
 def _pretence(case: Case) -> Iterator[Finding]:
     message = case.message
     headers, subject = message.headers, message.subject[:200]
-    author, to = message.author.address, headers.raw("to").lower()
-    if "cc" not in headers and ("@" not in to or (to.count("@") == 1 and author and author in to)):
-        # A person's blind copy has a plain text beside the HTML, and takes replies itself.
-        diverted = any(reply.address != author for reply in message.reply_to[:1])
-        if (diverted or (message.html and not message.plain_text)) and not case.derived(
-            seems_from_list
-        ):
-            yield RECIPIENTS_HIDDEN.found(headers.get("to"))
+    to = headers.raw("to").lower()
+    if "cc" not in headers and _is_blind_bulk(case, to) and not case.derived(seems_from_list):
+        yield RECIPIENTS_HIDDEN.found(headers.get("to"))
     threaded = "in-reply-to" in headers or "references" in headers or "thread-index" in headers
     if not threaded and _REPLY.match(subject) and message.html and message.links:
         quotes = _QUOTATION.search(message.text, 0, 20_000) or "<blockquote" in message.html[0]
@@ -152,3 +150,16 @@ def _pretence(case: Case) -> Iterator[Finding]:
     greeted = "@" in subject and _GREETED.match(subject)
     if greeted and greeted[1].lower() in to:
         yield ADDRESS_AS_NAME.found(greeted[1])
+
+
+def _is_blind_bulk(case: Case, to: str) -> bool:
+    message = case.message
+    author = message.author.address
+    if "@" in to and not (to.count("@") == 1 and author and author in to):
+        return False
+    elsewhere = [reply for reply in message.reply_to[:1] if reply.address != author]
+    # Whoever saved the mail may have removed or blanked the recipient. A group ends in ";".
+    if case.envelope.sender is None and "@" not in to and ";" not in to:
+        return any(is_free_mail(reply.domain) for reply in elsewhere)
+    # A person's blind copy has a plain text beside the HTML, and takes replies itself.
+    return bool(elsewhere or (message.html and not message.plain_text))

@@ -20,7 +20,7 @@ from proxy.stages.known.lookalikes import (
     own_lookalikes,
 )
 from proxy.stages.known.sender import Sender, brands_of, is_department, is_robot
-from proxy.stages.known.services import Service, services_of
+from proxy.stages.known.services import Service, is_free_mail, services_of
 from proxy.stages.known.spelling import skeleton
 
 LOCAL_DOMAIN = Code(
@@ -149,10 +149,13 @@ def _borrowed_name(case: Case, sender: Sender, known: Acquaintances) -> Iterator
     outsider = not case.origin.own_user and not is_ours(sender.host)
     by_service = Service.MAILING in services_of(sender.host)
     if "." in sender.name and "@" in author.address:
+        # A service names the user for whom it writes, and passes replies on to them.
+        relayed = any(reply.address in sender.name.lower() for reply in case.message.reply_to[:1])
         for at, host in _HOST_IN_NAME.findall(sender.name.lower()):
             if outsider and is_ours(host) and registrable_domain(host) != sender.domain:
                 yield NAME_OUR_DOMAIN.found(f"{host} -> {sender.host}")
-            if at and can_exist(host) and not are_kin(registrable_domain(host), sender.domain):
+            foreign = can_exist(host) and not are_kin(registrable_domain(host), sender.domain)
+            if at and foreign and not (relayed and is_free_mail(host)):
                 yield NAME_ADDRESS.found(f"{sender.name} -> {author.address}")
     # A first name has a capital, and somebody's second mailbox mostly has the same first part.
     name = sender.name

@@ -11,7 +11,7 @@ from proxy.mail.domains import MAX_HOST, registrable_domain
 from proxy.mail.normalise import normalise
 from proxy.settings import Settings
 from proxy.stages.base import Case
-from proxy.stages.known.brands import Brand, Brands, Mention, load_brands
+from proxy.stages.known.brands import Brand, Brands, Mention, load_brands, words_of
 from proxy.stages.known.hosts import is_government
 from proxy.stages.known.services import Service, is_free_mail, services_of
 
@@ -37,6 +37,9 @@ _PROVIDER_ROLE = re.compile(r"postmaster|mailer-daemon|no-?reply|10000|microsoft
 _MAIL_SYSTEM = re.compile(r"mailer.?daemon|post.?master|mail delivery", re.IGNORECASE)
 _QUOTED_FIELD = re.compile(r"^[> *]*(?:From|Von|De|Van|Da|发件人|寄件[者人]) ?[:：]", re.MULTILINE)
 _ROBOT = re.compile(r"no.?reply|not.?reply|notif|jira|confluence|^git|comment|calendar|ticket")
+_AT_HOST = re.compile(r"@([\w.-]+)")
+_NAME_WORDS = 8
+_NOBODYS = (Service.CHEAP_ENDING, Service.THROWAWAY)
 _LIST_FIELDS = ("list-id", "list-post", "list-help", "mailing-list", "x-mailing-list")
 _ANSWER = re.compile(
     r"(?:\[[^\]]{1,40}\] ?){0,3}(?:re|fwd?|aw|wg|sv|tr|res|enc|回复|答复|转发|转寄|回覆) ?[:：]",
@@ -69,6 +72,8 @@ class Sender:
     speaks_for_another: bool
     """A list, an address mask or the like has put its own address under somebody else's name."""
     claim: Claim | None
+    named_as_domain: bool
+    """As `Harbour Books` is at harbourbooks.example. Those who borrow a name seldom are."""
 
     @property
     def impersonated(self) -> Claim | None:
@@ -156,7 +161,9 @@ def _describe(author: Address, rewritten: bool, brands: Brands) -> Sender:
     free_mail = is_free_mail(host) and not _PROVIDER_ROLE.fullmatch(author.local_part)
     by_provider = is_free_mail(host) and not free_mail
     masked = Service.ADDRESS_MASK in services_of(host)
-    claims = (_claim(mention, name, author, free_mail) for mention in brands.mentions(name))
+    mentions = list(brands.mentions(_without_free_mail(name)))
+    claims = (_claim(mention, name, author, free_mail) for mention in mentions)
+    borrowed = free_mail or "@" in name or (bool(mentions) and not owners)
     return Sender(
         name=name,
         host=host,
@@ -167,7 +174,23 @@ def _describe(author: Address, rewritten: bool, brands: Brands) -> Sender:
         government=is_government(host),
         speaks_for_another=masked or (rewritten and bool(_ON_BEHALF.search(name))),
         claim=max(filter(None, claims), key=lambda claim: claim.whole, default=None),
+        named_as_domain=not borrowed and _spells_domain(name, host),
     )
+
+
+def _without_free_mail(name: str) -> str:
+    """`jane@gmail.com` as a name does not claim to be Google."""
+    return _AT_HOST.sub(lambda at: "" if is_free_mail(at[1].lower()) else at[0], name)
+
+
+def _spells_domain(name: str, host: str) -> bool:
+    """Whether the name is the greater part of the domain, or the domain a run of its words."""
+    label = registrable_domain(host).partition(".")[0].replace("-", "")
+    words = words_of(name)[:_NAME_WORDS]
+    if is_department([label]) or not services_of(host).isdisjoint(_NOBODYS):
+        return False
+    runs = ("".join(words[start:end]) for end in range(len(words) + 1) for start in range(end))
+    return any(2 * len(run) > len(label) and run in label for run in runs)
 
 
 def _claim(mention: Mention, name: str, author: Address, free_mail: bool) -> Claim | None:

@@ -142,6 +142,11 @@ ALL_OWN = Code(
     N_("It is from a well-known organisation's domain, and all its links lead to known sites."),
     effect=Effect.NOTE,
 )
+OWN_NAME = Code(
+    "LINK_OWN_NAME",
+    N_("The sender writes under the name of its own domain, and no link leads to a stranger."),
+    effect=Effect.NOTE,
+)
 PROGRAM = Code(
     "LINK_PROGRAM",
     N_("A link downloads a program."),

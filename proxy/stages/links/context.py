@@ -24,6 +24,7 @@ from proxy.stages.known.services import OPEN_TO_ALL, Service, services_of
 from proxy.stages.links.unwrap import unwrap
 
 _BROWSED = WEB_SCHEMES | {"", "file"}
+_MANY_SITES = 3
 _SHORT_CODE = re.compile(r"/(?=.*[a-z0-9][A-Z])[A-Za-z0-9]{4,12}/?")
 
 
@@ -112,6 +113,9 @@ class Context:
         self.targets = [self._target(link) for link in links]
         self.rooted = any(target.senders for target in self.targets)
         """Some link leads to the sender's own site, as in nearly all honest bulk mail."""
+        sites = {t.host.domain for t in self.targets if t.strange and not t.host.services}
+        self.varied = len(sites) >= _MANY_SITES
+        """It links to many ordinary sites, as a digest does. A lure wants the click for itself."""
 
     def is_senders(self, domain: str) -> bool:
         if domain not in self._kin:

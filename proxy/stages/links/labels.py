@@ -77,9 +77,10 @@ def _shown_address(target: Target, context: Context) -> Url | None:
 def _is_counted(seen: Host, target: Target, context: Context) -> bool:
     """Whether the link passes the sender's click counter, or a mailing service's."""
     claim, url = context.sender.impersonated, target.url
-    if (claim and claim.whole and claim.brand in seen.owners) or target.host.imitation or url.ip:
+    posing = claim and claim.whole and claim.brand in seen.owners
+    if url.ip or (target.host.imitation and not posing):
         return False
-    if target.host.counts_clicks:
+    if target.host.counts_clicks and not posing:
         return True
     signs = (
         target.senders,
@@ -88,6 +89,8 @@ def _is_counted(seen: Host, target: Target, context: Context) -> bool:
         len(url.path) + len(url.query) >= _TOKEN_LENGTH,
         "list-unsubscribe" in context.message.headers,
     )
+    if posing:  # A brand's domain that we do not list has the same counter as its others.
+        return target.senders and sum(signs) >= 4
     if seen.owners or seen.ours:
         return sum(signs) >= 3
     return sum(signs) >= 2 or (context.is_senders(seen.domain) and any(signs))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from proxy.findings import Finding
 from proxy.mail import Address, LinkSource
 from proxy.stages.known.sender import is_department
-from proxy.stages.known.services import OPEN_TO_ALL, is_free_mail
+from proxy.stages.known.services import OPEN_TO_ALL, Service, is_free_mail
 from proxy.stages.links import codes
 from proxy.stages.links.context import Context, Target
 
@@ -23,13 +23,13 @@ _COPYRIGHT = re.compile(
     r"(?:©|\(c\)|copyright|版权所有)[\W\d]{0,16}([^\n.,|]{2,40})", re.IGNORECASE
 )
 _ADDRESS_SHOWN = re.compile(r"\w\.\w\w")
+_NO_WAY_OUT = OPEN_TO_ALL - {Service.USER_PAGES}  # A club collects such wishes with a form.
 _SERIAL_DIGITS = 6
 _LITTLE_TEXT = 200
 
 
 def findings(context: Context) -> Iterator[Finding]:
-    if context.sender.owners and context.rooted and not any(t.strange for t in context.targets):
-        yield codes.ALL_OWN.found(context.sender.domain)
+    yield from _consistency(context)
     if context.conversation:
         return
     anchors = [target for target in context.targets if target.link.source == LinkSource.HTML]
@@ -41,10 +41,27 @@ def findings(context: Context) -> Iterator[Finding]:
     yield from _free_mail_buttons(anchors, context)
 
 
-def _strange_sites(strange: list[Target], context: Context) -> Iterator[Finding]:
-    # A service that writes in its customer's name leaves its own in these fields.
+def _consistency(context: Context) -> Iterator[Finding]:
+    sender, targets = context.sender, context.targets
+    if not (sender.owners or sender.named_as_domain) or any(t.strange for t in targets):
+        return
+    if sender.owners and context.rooted:
+        yield codes.ALL_OWN.found(sender.domain)
+    elif sender.named_as_domain and not context.hosts.describe(sender.host).imitation:
+        # Anyone can rent a click counter, so it stands for the sender's site only in a newsletter.
+        subscribed = "list-unsubscribe" in context.message.headers
+        if context.rooted or (subscribed and any(t.host.counts_clicks for t in targets)):
+            yield codes.OWN_NAME.found(sender.domain)
+
+
+def _trail(context: Context) -> str:
+    """A service that writes in its customer's name leaves its own in these fields."""
     fields = (context.message.headers.raw(name)[:500] for name in _SENDERS_FIELDS)
-    trail = " ".join((context.envelope_domain, *fields)).lower()
+    return " ".join((context.envelope_domain, *fields)).lower()
+
+
+def _strange_sites(strange: list[Target], context: Context) -> Iterator[Finding]:
+    trail = _trail(context)
     if not context.sender.established:
         for target in strange:
             if _SIGN_IN.search(target.link.label[:80]) and target.host.domain not in trail:
@@ -52,14 +69,31 @@ def _strange_sites(strange: list[Target], context: Context) -> Iterator[Finding]
                     f"{target.link.label[:80]} -> {target.url.host}"
                 )
                 break
+    if context.varied or any(_is_home_page(target) for target in strange):
+        return
     message = context.message
     if len(message.text) < _LITTLE_TEXT and (banner := next(filter(_is_banner, strange), None)):
         yield codes.ONLY_PICTURE.found(banner.url.host)
     # A person's mail program writes a plain text beside the HTML.
     web = [target for target in context.targets if target.url.host]
     bulk = not message.plain_text and any(map(_is_bait, strange))
-    if bulk and all(target.strange and target.host.domain not in trail for target in web):
+    # From a brand's own address, OFF_BRAND reports this same fact.
+    if not bulk or (_is_signed_brand(context) and _brand_named(context)):
+        return
+    if all(target.strange and target.host.domain not in trail for target in web):
         yield codes.UNRELATED.found(f"{context.sender.host} -> {strange[0].url.host}")
+
+
+def _is_signed_brand(context: Context) -> bool:
+    sender = context.sender
+    return bool(sender.owners) and sender.domain in context.message.headers.raw("dkim-signature")
+
+
+def _is_home_page(target: Target) -> bool:
+    """Who writes for an organisation from another address links its logo or name to its site."""
+    url, host = target.url, target.host
+    front = url.path in ("", "/") and not url.query and not url.fragment
+    return front and not (url.ip or host.services or host.random or host.imitation)
 
 
 def _is_banner(target: Target) -> bool:
@@ -80,11 +114,11 @@ def _off_brand(context: Context) -> Iterator[Finding]:
     if context.rooted or context.sender.speaks_for_another:
         return
     strange = next((target for target in context.targets if target.strange), None)
-    if strange and (brand := _brand_signed(context)):
+    if strange and (brand := _brand_named(context)):
         yield codes.OFF_BRAND.found(f"{brand} -> {strange.url.host}")
 
 
-def _brand_signed(context: Context) -> str | None:
+def _brand_named(context: Context) -> str | None:
     """The brand that the mail is in the name of: as its sender, its heading or its copyright."""
     claim = context.sender.claim
     if claim and claim.whole:
@@ -103,7 +137,7 @@ def _false_unsubscribe(strange: list[Target]) -> Iterator[Finding]:
     pictures = {target.link.href for target in strange if target.link.picture_only}
     for target in strange:
         if _UNSUBSCRIBE.search(target.link.label[:80]):
-            anybodys = target.url.ip or not target.host.services.isdisjoint(OPEN_TO_ALL)
+            anybodys = target.url.ip or not target.host.services.isdisjoint(_NO_WAY_OUT)
             if anybodys or target.link.href in pictures:
                 yield codes.FALSE_UNSUBSCRIBE.found(target.url.host)
                 return

@@ -90,7 +90,7 @@ def _hosting(target: Target, context: Context) -> Iterator[Finding]:
     # People paste such links to each other. A lure puts them behind a button.
     label = target.link.label
     covered = target.link.source != LinkSource.TEXT and url.host not in label.lower()
-    suspect = not context.rooted and not context.conversation
+    suspect = not (context.rooted or context.conversation or context.varied)
     if target.shortened:
         yield (codes.SHORTENER_HIDDEN if covered and suspect else codes.SHORTENER).found(url.host)
     elif suspect and (onward := _onward_host(target, context)):
