@@ -76,3 +76,18 @@ async def test_the_preview_is_sandboxed_and_the_download_is_no_page(console):
     for path in ("/quarantine", f"/quarantine/{mail_id}", "/messages", f"/messages/{mail_id}"):
         assert "broken" in (await browser.get(path)).text
         assert "broken" in str((await api.get(f"/api{path}")).json())
+
+
+async def test_the_history_tells_what_became_of_each_held_copy(make_console, store_url):
+    console, third = await make_console(store={"url": store_url}), "third@example.com"
+    mail_id = await console.receive(make_mail(), "User@example.com", OTHER, third, held="spam")
+    user, admin = await console.browser(USER), await console.api(ADMIN)
+    assert "Sent to quarantine" in (await user.get("/messages")).text
+
+    await user.post("/quarantine/release", ids=mail_id)
+    await admin.post("/api/quarantine/delete", json={"ids": [mail_id], "recipients": [OTHER]})
+
+    copies = (await admin.get(f"/api/messages/{mail_id}")).json()["message"]["deliveries"]
+    fates = {copy["recipient"]: copy["action"] for copy in copies}
+    assert fates == {USER: "release", OTHER: "delete", third: "quarantine"}
+    assert "Released from quarantine" in (await user.get("/messages")).text
