@@ -14,6 +14,7 @@ from proxy.files.tables import Table, column_name, read_table
 from proxy.files.text import decode_text
 
 MAX_LINE = 100_000
+_MAX_SKIPPED = 20_000  # The wrong file, such as a log, would else take minutes and gigabytes.
 
 # The first column of addresses in Outlook, Google, Thunderbird and Foxmail, in three languages.
 _KNOWN_COLUMNS = (
@@ -51,6 +52,9 @@ def read_entries(data: bytes, file_name: str, list_name: str) -> Imported:
             entries[_entry(item, list_name)] = None
         except InputError as error:
             skipped.append(f"line {item.line}: {error}")
+        if len(skipped) > _MAX_SKIPPED:
+            cause = f"over {_MAX_SKIPPED:,} entries are unusable ({skipped[0]})"
+            raise InputError(f"{file_name} does not look like a list: {cause}")
     if not entries:
         cause = f" ({skipped[0]})" if skipped else "" if data.strip() else ": it is empty"
         raise InputError(f"{file_name} has no entry for the {list_name} list{cause}")

@@ -132,3 +132,9 @@ def test_any_text_gives_entries_or_a_message(text):
         assert read_entries(text.encode(), "file", "block").entries
     except InputError as error:
         assert "file" in str(error)
+
+
+def test_the_wrong_file_is_not_read_to_its_end(monkeypatch):
+    monkeypatch.setattr("proxy.files.address_book._MAX_SKIPPED", 2)
+    with pytest.raises(InputError, match=r"a\.log does not look like a list.*line 2"):
+        read_entries(b"a@example.org\n" + b"12345\n" * 3, "a.log", "allow")
