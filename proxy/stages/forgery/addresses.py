@@ -118,7 +118,8 @@ def _form(case: Case) -> Iterator[Finding]:
             yield SENDER_MALFORMED.found(f"From: {message.headers.get('from')}")
     elif envelope and not _is_host(Address("", envelope).domain) and not is_bounce(message):
         # In saved mail, a Return-Path that is no address at all was blanked or written locally.
-        if "@" in envelope or case.envelope.sender is not None:
+        blanked = case.envelope.sender is None and "@" not in envelope
+        if not blanked:
             yield SENDER_MALFORMED.found(f"MAIL FROM: {envelope}")
     # RFC 5322, section 3.6.2: several authors need a Sender field.
     several = len(message.authors) > 1 and "sender" not in message.headers
