@@ -1,16 +1,19 @@
 """What Postfix hears, for each thing that can happen to a mail."""
 
 import sqlite3
-from contextlib import closing
+from contextlib import closing, contextmanager
+from unittest.mock import AsyncMock
 
 import pytest
 
 from proxy.delivery.dispatch import Dispatch
+from proxy.errors import TemporaryError
 from proxy.mail import parse
-from proxy.store import quarantine
+from proxy.mailboxes.router import Mailboxes
+from proxy.store import lists, quarantine
 from proxy.store.database import SQLITE_FILE
 from tests.support.clamd import EICAR
-from tests.support.filter import GTUBE
+from tests.support.filter import GTUBE, OUTSIDER
 from tests.support.mails import make_mail
 from tests.support.nexthop import DROP, HANG
 from tests.support.servers import free_port, wait_until
@@ -18,6 +21,13 @@ from tests.support.servers import free_port, wait_until
 GOOD, SPAM = make_mail(), make_mail(GTUBE)
 A, B, C = "a@example.com", "b@example.com", "c@example.com"
 UNKNOWN = "550 5.1.1 User unknown in relay recipient table"
+
+
+@contextmanager
+def locked_store(worker):
+    with closing(sqlite3.connect(worker.settings.state_dir / SQLITE_FILE)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        yield
 
 
 def test_good_mail_gets_250_with_the_next_hops_queue_id(serve, sink):
@@ -132,6 +142,15 @@ def test_a_report_that_must_wait_defers_and_the_retry_sends_only_it(serve, sink)
     assert [mail.recipients for mail in sink.mails] == [[A], ["sender@example.net"]]
 
 
+def test_a_refusal_beside_a_deferral_is_reported_once_when_all_are_settled(serve, sink):
+    sink.answers = {f"RCPT TO:<{B}>": UNKNOWN, f"RCPT TO:<{C}>": "450 4.2.0 Later"}
+    worker = serve()
+    assert worker.send(GOOD, to=[A, B, C]).startswith("451")
+    del sink.answers[f"RCPT TO:<{C}>"]
+    assert worker.send(GOOD, to=[A, B, C]).startswith("250")
+    assert [mail.recipients for mail in sink.mails] == [[A], [C], ["sender@example.net"]]
+
+
 def test_a_copy_is_held_when_even_its_report_is_refused(serve, sink):
     sink.answers = {f"RCPT TO:<{B}>": UNKNOWN, "RCPT TO:<sender@": UNKNOWN}
     worker = serve()
@@ -168,6 +187,27 @@ def test_the_retry_skips_who_was_served_even_after_a_restart(serve, sink):
     sink.answers.clear()
     assert serve().send(GOOD, to=[C, B, A]).startswith("250")
     assert [mail.recipients for mail in sink.mails] == [[A, C], [B]]
+
+
+def test_the_retry_skips_who_was_served_while_the_store_is_locked(serve, sink):
+    worker = serve(store={"timeout": 0.2})
+    sink.answers[f"RCPT TO:<{B}>"] = "450 4.2.0 Later"
+    with locked_store(worker):
+        assert worker.send(GOOD, to=[A, B]).startswith("451")
+        sink.answers.clear()
+        assert worker.send(GOOD, to=[A, B]).startswith("250")
+    assert [mail.recipients for mail in sink.mails] == [[A], [B]]
+
+
+@pytest.mark.parametrize("error", [TemporaryError("Not now"), KeyError()])
+def test_a_failure_of_our_own_address_defers_only_its_copy(serve, sink, monkeypatch, error):
+    worker, to = serve(), ["checkspam@example.com", A]
+    with monkeypatch.context() as patch:
+        patch.setattr(Mailboxes, "handle", AsyncMock(side_effect=error))
+        assert worker.send(GOOD, to=to).startswith("451")
+        assert len(sink.to(A)) == 1
+    assert worker.send(GOOD, to=to).startswith("250")
+    assert len(sink.to(A)) == 1
 
 
 def test_only_a_deferred_mail_is_remembered_and_never_by_its_queue_id(serve, sink):
@@ -229,6 +269,14 @@ def test_lmtp_answers_each_recipient_and_writes_no_report(serve, sink):
     assert [mail.recipients for mail in worker.held()] == [[B]]
 
 
+def test_lmtp_serves_the_others_when_one_copy_cannot_be_held(serve, sink):
+    serve().in_store(lambda store: lists.add(store, lists.ListName.ALLOW, [OUTSIDER], owner=B))
+    worker = serve(store={"timeout": 0.2}, actions={"spam": "quarantine"})
+    with locked_store(worker):
+        assert [reply[:3] for reply in worker.send(SPAM, to=[A, B], lmtp=True)] == ["451", "250"]
+    assert [mail.recipients for mail in sink.mails] == [[B]]
+
+
 def test_a_bug_of_ours_defers_and_the_connection_goes_on(serve, sink, monkeypatch):
     worker = serve()
     with worker.connect() as client:
@@ -244,8 +292,7 @@ def test_a_bug_of_ours_defers_and_the_connection_goes_on(serve, sink, monkeypatc
 
 def test_a_locked_store_defers_only_the_mail_that_needs_it(serve, sink):
     worker = serve(store={"timeout": 0.2}, actions={"spam": "quarantine"})
-    with closing(sqlite3.connect(worker.settings.state_dir / SQLITE_FILE)) as other:
-        other.execute("BEGIN IMMEDIATE")
+    with locked_store(worker):
         assert worker.send(SPAM).startswith("451")
         assert worker.send(GOOD, to=[A, B]).startswith("250")
     assert worker.send(SPAM).startswith("250")

@@ -105,6 +105,20 @@ def test_a_kept_connection_that_went_stale_defers_nothing(serve, sink):
     assert len(sink.mails) == 3
 
 
+def test_a_reply_out_of_turn_is_not_taken_for_the_next_mails(serve, sink):
+    worker = serve()
+    sink.answers["."] = "250 2.0.0 Ok\r\n250 2.0.0 And once more"
+    worker.send(GOOD)
+    sink.answers.clear()
+    assert worker.send(GOOD).startswith("250") and len(sink.connections) == 2
+
+
+def test_xforward_goes_on_within_its_limits(serve, sink):
+    name, queue_id = f"NAME={'n' * 255}", f"IDENT={'1' * 255}"
+    serve().send(GOOD, client=f"{name} HELO={'h' * 256} {queue_id}")
+    assert sink.mails[0].commands[:2] == [f"XFORWARD {name}", f"XFORWARD {queue_id}"]
+
+
 def test_commands_out_of_order(serve):
     dialogue = [
         ("RCPT TO:<b@example.com>", "503"),
