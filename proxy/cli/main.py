@@ -1,5 +1,6 @@
 """The `checkspam` command. A subcommand's module is imported only when it runs."""
 
+import gc
 import importlib
 import os
 import sys
@@ -10,6 +11,8 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from proxy.errors import InputError, TemporaryError
+
+_GC_THRESHOLD = 10_000  # With Python's 700, collecting takes a sixth of the start.
 
 # Each is the module of that name beside this one, which has an `app`.
 COMMANDS = {
@@ -115,4 +118,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    sys.exit(run(sys.argv[1:]))
+    gc.set_threshold(_GC_THRESHOLD)
+    status = run(sys.argv[1:])
+    gc.freeze()  # Spares a last search of every loaded module for garbage.
+    sys.exit(status)

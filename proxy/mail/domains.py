@@ -2,6 +2,7 @@
 
 import unicodedata
 from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any
 
 MAX_HOST = 253
@@ -10,9 +11,13 @@ MAX_HOST = 253
 @cache
 def suffix_list() -> Any:
     """The Public Suffix List. Call it before forking, so that the workers share it."""
-    from publicsuffixlist import PublicSuffixList
+    from publicsuffixlist import PSLFILE, PublicSuffixList
 
-    return PublicSuffixList()
+    # We ask in punycode only. The library would encode every rule, at five times the cost.
+    lines = Path(PSLFILE).read_text(encoding="utf-8").splitlines()
+    rules = (line for line in lines if line and not line.startswith("//"))
+    encoded = (r if r.isascii() else ".".join(map(_ascii_label, r.split("."))) for r in rules)
+    return PublicSuffixList(encoded, accept_encoded_idn=False)
 
 
 def normalise_host(host: str) -> str:
@@ -33,10 +38,11 @@ def _to_ascii(host: str) -> str:
         mapped = unicodedata.normalize("NFKC", "".join(visible)).lower().replace("。", ".")
     # Browsers accept names that IDNA 2008 refuses. Punycode's cost is quadratic in the length.
     labels = mapped.rstrip(".")[-MAX_HOST:].split(".")
-    return ".".join(
-        label if label.isascii() else "xn--" + label[:63].encode("punycode").decode()
-        for label in labels
-    )
+    return ".".join(map(_ascii_label, labels))
+
+
+def _ascii_label(label: str) -> str:
+    return label if label.isascii() else "xn--" + label[:63].encode("punycode").decode()
 
 
 def unicode_host(host: str) -> str:

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from functools import partial
 
@@ -60,7 +61,7 @@ class Examination:
         self._heavy = len(case.message.raw) >= LARGE_MAIL or len(case.message.links) >= MANY_LINKS
         self._found: dict[str, list[Finding]] = {stage.name: [] for stage in plan.stages}
         self._consulting: list[tuple[Stage, asyncio.Task[list[Finding]]]] = []
-        self.milliseconds: dict[str, float] = {}
+        self.seconds: defaultdict[str, float] = defaultdict(float)
         self.failed: set[str] = set()
 
     async def run(self, users: Sequence[Profile]) -> list[Findings]:
@@ -89,9 +90,15 @@ class Examination:
 
     def _start_consulting(self, *, essential: bool) -> None:
         for stage in self._plan.consulting:
-            if stage.essential == essential:
+            if stage.essential == essential and self._must_wait(stage):
                 work = self._wait_for(stage, partial(stage.consult, self._case))
                 self._consulting.append((stage, asyncio.create_task(work)))
+
+    def _must_wait(self, stage: Stage) -> bool:
+        try:
+            return stage.must_wait(self._case)
+        except Exception:
+            return True  # `consult` meets the same trouble, and there it is reported.
 
     async def _screen(self, user: Profile | None) -> Findings:
         screened = {}
@@ -111,20 +118,18 @@ class Examination:
         )
 
     async def _inspect(self, stage: Stage) -> list[Finding]:
-        def inspect() -> list[Finding]:
-            return list(stage.inspect(self._case))
-
         if self._heavy or not stage.quick:
-            return await self._wait_for(stage, partial(asyncio.to_thread, inspect))
-        if not all(task.done() for _, task in self._consulting):
+            inspect = partial(asyncio.to_thread, lambda: list(stage.inspect(self._case)))
+            return await self._wait_for(stage, inspect)
+        if self._consulting and not all(task.done() for _, task in self._consulting):
             await asyncio.sleep(0)  # Lets their questions go out while we compute.
         start = time.perf_counter()
         try:
-            return self._heeded(stage, inspect())
+            return self._heeded(stage, stage.inspect(self._case))
         except Exception as error:
             return self._failure(stage, error)
         finally:
-            self._clock(stage, start)
+            self.seconds[stage.name] += time.perf_counter() - start
 
     async def _gather(self, user: Profile | None, screened: Findings, scored: bool) -> Findings:
         gathered: dict[str, Sequence[Finding]] = {}
@@ -156,11 +161,12 @@ class Examination:
         except Exception as error:
             return [*otherwise, *self._failure(stage, error)]
         finally:
-            self._clock(stage, start)
+            self.seconds[stage.name] += time.perf_counter() - start
 
     def _heeded(self, stage: Stage, findings: Iterable[Finding]) -> list[Finding]:
-        ignore = self._ignore
-        return [each for each in findings if not (ignore and ignore(stage.name, each.code))]
+        if not (ignore := self._ignore):
+            return list(findings)
+        return [each for each in findings if not ignore(stage.name, each.code)]
 
     def _failure(self, stage: Stage, error: Exception) -> list[Finding]:
         """A stage that failed has not found the mail clean."""
@@ -178,7 +184,3 @@ class Examination:
         if self._last_try:
             return [codes.LIMIT_UNCHECKABLE.found(evidence)]
         raise StageFailed(stage.name, cause) from error
-
-    def _clock(self, stage: Stage, start: float) -> None:
-        spent = 1000 * (time.perf_counter() - start)
-        self.milliseconds[stage.name] = round(self.milliseconds.get(stage.name, 0) + spent, 2)

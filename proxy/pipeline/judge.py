@@ -85,7 +85,8 @@ class Judge:
             )
         scanned = "virus" in self.stages and "virus" not in examination.failed
         scanned &= all(f.code.effect is not Effect.PAST_LIMIT for f in for_site.get("virus", ()))
-        return Judgement(case, overall, personal, examination.milliseconds, scanned)
+        times = {name: round(1000 * examination.seconds.get(name, 0), 2) for name in self.stages}
+        return Judgement(case, overall, personal, times, scanned)
 
     def case_for(
         self,

@@ -16,7 +16,7 @@ class Judgement:
     personal: Mapping[str, Assessment]
     """The verdict for each local user among the recipients."""
     milliseconds: Mapping[str, float]
-    """The time of each stage that ran."""
+    """The time of each stage."""
     virus_scanned: bool
 
     def for_recipient(self, address: str) -> Assessment:

@@ -121,6 +121,10 @@ class Stage:
         """All that it finds without a server. On labelled mail, that gives the precisions."""
         return self.inspect(case)
 
+    def must_wait(self, case: Case) -> bool:
+        """Whether `consult` has anything to do for this mail. Saying no spares it a task."""
+        return True
+
     async def consult(self, case: Case) -> Iterable[Finding]:
         """Ask another server or the store, while the other stages compute."""
         return ()

@@ -22,10 +22,11 @@ class AttachmentsStage(Stage):
         super().__init__(site)
         self._policy = FilePolicy(site.settings.attachments)
 
+    def must_wait(self, case: Case) -> bool:
+        return bool(case.message.attachments)
+
     async def consult(self, case: Case) -> Iterable[Finding]:
-        # Even a small archive can take long to unpack, while most mail needs no thread at all.
-        if not case.message.attachments:
-            return ()
+        # Even a small archive can take long to unpack.
         return await asyncio.to_thread(list, self.measure(case))
 
     def measure(self, case: Case) -> Iterator[Finding]:

@@ -13,10 +13,14 @@ from proxy.stages.base import Case
 UNCHECKED = Authentication()
 
 
-async def authentication_of(case: Case) -> Authentication:
+def can_be_checked(case: Case) -> bool:
     """Our own users' mail is not checked: it has no outside client, and is not signed yet."""
     possible = case.site.resolver or case.site.settings.auth.trusted_servers
-    return await case.fetched(_authenticate) if possible and not case.origin.own_user else UNCHECKED
+    return bool(possible) and not case.origin.own_user
+
+
+async def authentication_of(case: Case) -> Authentication:
+    return await case.fetched(_authenticate) if can_be_checked(case) else UNCHECKED
 
 
 def results_field(case: Case) -> str | None:

@@ -16,7 +16,7 @@ from proxy.errors import TemporaryError
 from proxy.findings import Finding
 from proxy.settings import Settings
 from proxy.stages.auth import codes
-from proxy.stages.auth.authentication import authentication_of
+from proxy.stages.auth.authentication import authentication_of, can_be_checked
 from proxy.stages.base import Case, Site, Stage
 from proxy.store import correspondents
 from proxy.store.users import Profile
@@ -54,9 +54,10 @@ class AuthStage(Stage):
         if self._verifier:
             await self._verifier.close()
 
+    def must_wait(self, case: Case) -> bool:
+        return can_be_checked(case) or (self._anyone_wrote and not case.origin.own_user)
+
     async def consult(self, case: Case) -> Iterable[Finding]:
-        if case.origin.own_user:
-            return ()
         authentication = await authentication_of(case)
         findings = []
         if authentication.checked:

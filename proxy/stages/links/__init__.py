@@ -38,10 +38,11 @@ class LinksStage(Stage):
             if form.has_password:
                 yield codes.PASSWORD_FORM.found(form.action[:100])
 
+    def must_wait(self, case: Case) -> bool:
+        return len(case.message.links) > _QUICK_LINKS or case.message.may_embed_links
+
     async def consult(self, case: Case) -> Iterable[Finding]:
-        if len(case.message.links) > _QUICK_LINKS or case.message.may_embed_links:
-            return await asyncio.to_thread(list, _slow_findings(case))
-        return ()
+        return await asyncio.to_thread(list, _slow_findings(case))
 
     def measure(self, case: Case) -> Iterable[Finding]:
         return (*self.inspect(case), *_slow_findings(case))

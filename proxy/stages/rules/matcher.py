@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import re2
 
@@ -14,6 +14,8 @@ from proxy.mail.normalise import normalise
 from proxy.stages.rules.pack import HEADER, OPTIONS, Rule, compiled
 
 _QUOTED = 60
+_RULES_A_BATCH = 50
+_HAN = re.compile("[\u4e00-\u9fff]")
 _NO_FIELDS = Headers()
 # Chinese has no spaces, and is wrapped in the middle of words.
 _SPACE_IN_CHINESE = re.compile(" (?=[\u4e00-\u9fff])(?<=[\u4e00-\u9fff] )")
@@ -21,15 +23,23 @@ _SPACE_IN_CHINESE = re.compile(" (?=[\u4e00-\u9fff])(?<=[\u4e00-\u9fff] )")
 
 class Matcher:
     def __init__(self, rules: Iterable[Rule]) -> None:
-        by_place = defaultdict(list)
+        # RE2 builds a batch's automaton as it reads. With too many rules, or two alphabets, that
+        # outgrows its cache and is built again and again, at six times the cost.
+        groups = defaultdict(list)
         for rule in rules:
-            by_place[rule.where].append(rule)
-        self._places = {place: _Batch(of_place) for place, of_place in by_place.items()}
+            groups[rule.where, any(map(_HAN.search, rule.patterns))].append(rule)
+        self._places: dict[str, list[_Batch]] = defaultdict(list)
+        for (place, _), group in groups.items():
+            for start in range(0, len(group), _RULES_A_BATCH):
+                self._places[place].append(_Batch(group[start : start + _RULES_A_BATCH]))
 
     def findings(self, message: Message) -> Iterator[Finding]:
-        for place, batch in self._places.items():
-            if text := _text_at(place, message):
-                yield from batch.findings(text.encode(), message.headers)
+        subject, body = _one_line(message.normal_subject), _one_line(message.normal_text)
+        usual = {"subject": subject, "body": body, "text": subject + b"\n" + body}
+        for place, batches in self._places.items():
+            if text := usual[place] if place in usual else _text_at(place, message):
+                for batch in batches:
+                    yield from batch.findings(text, message.headers)
 
 
 class _Batch:
@@ -45,13 +55,12 @@ class _Batch:
         self._filter.Compile()
 
     def findings(self, text: bytes, fields: Headers = _NO_FIELDS) -> Iterator[Finding]:
-        possible = self._filter.Match(text, potential=True) or ()
         candidates = defaultdict(list)
-        for index in sorted(possible):
+        for index in sorted(self._filter.Match(text, potential=True) or ()):
             candidates[self._rule_of_pattern[index]].append(index)
         for number, indexes in candidates.items():
             rule = self._rules[number]
-            if any(name in fields for name in rule.unless_header):
+            if len(indexes) < rule.at_least or any(name in fields for name in rule.unless_header):
                 continue
             if quotes := self._quotes(rule, indexes, text):
                 found = rule.code.found(" | ".join(quotes), rule.hits)
@@ -79,33 +88,26 @@ def check_rules(rules: Sequence[Rule]) -> None:
         batch = _Batch([rule])
         for examples, fires in ((rule.matches, True), (rule.passes, False)):
             for example in examples:
-                text = example if rule.where == "url" else _one_line(normalise(example).text)
-                if any(batch.findings(text.encode())) != fires:
+                text = (
+                    example.encode() if rule.where == "url" else _one_line(normalise(example).text)
+                )
+                if any(batch.findings(text)) != fires:
                     does = "does not match" if fires else "matches"
                     raise InputError(f"{rule.origin}: {rule.code.name} {does} {example!r}")
 
 
-def _one_line(text: str) -> str:
+def _one_line(text: str) -> bytes:
+    if text.isascii():
+        return b" ".join(text.encode().split())
     line = " ".join(text.split())
-    return line if line.isascii() else _SPACE_IN_CHINESE.sub("", line)
+    return (_SPACE_IN_CHINESE.sub("", line) if _HAN.search(line) else line).encode()
 
 
-def _lines(texts: Iterable[str]) -> str:
-    return "\n".join(_one_line(normalise(text).text) for text in texts)
-
-
-_READERS: dict[str, Callable[[Message], str]] = {
-    "subject": lambda message: _one_line(message.normal_subject),
-    "body": lambda message: _one_line(message.normal_text),
-    "text": lambda message: (
-        f"{_one_line(message.normal_subject)}\n{_one_line(message.normal_text)}"
-    ),
-    "url": lambda message: "\n".join(link.href for link in message.links),
-    "filename": lambda message: _lines(n for part in message.attachments for n in part.names),
-}
-
-
-def _text_at(place: str, message: Message) -> str:
-    if place.startswith(HEADER):
-        return _lines(message.headers.get_all(place.removeprefix(HEADER)))
-    return _READERS[place](message)
+def _text_at(place: str, message: Message) -> bytes:
+    if place == "url":
+        return "\n".join(link.href for link in message.links).encode()
+    if place == "filename":
+        texts: Iterable[str] = (name for part in message.attachments for name in part.names)
+    else:
+        texts = message.headers.get_all(place.removeprefix(HEADER))
+    return b"\n".join(_one_line(normalise(text).text) for text in texts)

@@ -1,0 +1,191 @@
+"""What checkspam costs beside Rspamd and amavis, each pair measured in one run. Needs root.
+
+usage: python -m tests.bench.cost DATA [rspamd|amavis|workers|memory|large|dns|start]...
+
+DATA holds english/ and chinese/, each with train.tsv and test.tsv, and modern/ with an index for
+each of its collections. All filters learn both training parts. Ours has its default stages,
+history and log on, and DNS and clamd off unless the measure is about them.
+"""
+
+import statistics
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import cycle, islice
+from pathlib import Path
+
+from proxy.delivery.wire import Content, with_crlf
+from proxy.files.sources import read_index
+from tests.bench.rivals import family, private_amavis, private_rspamd
+from tests.bench.throughput import cpu_seconds, measure, measure_large, megabytes, send_all
+from tests.support.clamd import private_clamd
+from tests.support.dns import name_server
+from tests.support.filter import Filter
+from tests.support.nexthop import next_hop_sink
+from tests.support.servers import open_folder
+
+ROUNDS = 4
+"""The rivals take turns, so that a change in the machine's speed hits both."""
+
+
+class Bench:
+    def __init__(self, data, folder, sink):
+        self.data, self.folder, self.sink = data, folder, sink
+        self.training = [data / language / "train.tsv" for language in ("english", "chinese")]
+        self.english = self.mails("english/test.tsv")
+        for index in self.training:
+            Filter(folder, sink.address).run("learn", "--index", index)
+
+    def mails(self, pattern):
+        indexes = sorted(self.data.glob(pattern))
+        return [with_crlf(mail.raw) for index in indexes for mail in read_index(index)]
+
+    @contextmanager
+    def ours(self, workers=2, **settings):
+        server = Filter(
+            self.folder, self.sink.address, workers=workers, relays=["192.0.2.25"], **settings
+        )
+        server.start()
+        try:
+            yield server
+        finally:
+            server.stop()
+
+
+def on_the_wire(mails, count=None):
+    stuffed = [b"".join(Content(raw).stuffed()) for raw in mails]
+    return list(islice(cycle(stuffed), count or len(mails)))
+
+
+def cpu_of(pids, work):
+    """`pids` is a function, since a peer may replace its children."""
+    before = sum(cpu_seconds(pids()))
+    work()
+    time.sleep(1)
+    return sum(cpu_seconds(pids())) - before
+
+
+def through_smtp(port, mails, connections=4):
+    with ThreadPoolExecutor(connections) as pool:
+        shares = [on_the_wire(mails[number::connections]) for number in range(connections)]
+        list(pool.map(lambda share: send_all(port, share, 100), shares))
+
+
+def compare(name, mails, server, peer_name, peer_pids, through_peer):
+    ours = theirs = 0
+    for turn in range(ROUNDS):
+        part = mails[turn::ROUNDS]
+        ours += cpu_of(lambda: family(server.process.pid), lambda: through_smtp(server.port, part))  # noqa: B023
+        theirs += cpu_of(peer_pids, lambda: through_peer(part))  # noqa: B023
+    ms = 1000 / len(mails)
+    print(
+        f"{name}: {ours * ms:.2f} CPU ms a mail, {peer_name} {theirs * ms:.2f}: {ours / theirs:.3f}"
+    )
+
+
+def rspamd(bench):
+    with private_rspamd() as peer, bench.ours() as server, ThreadPoolExecutor(4) as pool:
+        list(pool.map(peer.learn, (mail for index in bench.training for mail in read_index(index))))
+        assert any(map(peer.scan, bench.english[:20])), "Rspamd's Bayes is not active"
+        for pattern in ("english/test.tsv", "chinese/test.tsv", "modern/*.tsv"):
+            mails = bench.mails(pattern)
+            compare(
+                pattern,
+                mails,
+                server,
+                "Rspamd",
+                lambda: peer.pids,
+                lambda part: list(pool.map(peer.scan, part)),
+            )
+        pss = [
+            megabytes(pids, "smaps_rollup", "Pss:")
+            for pids in (family(server.process.pid), peer.pids)
+        ]
+        print("PSS MB: {}, Rspamd {}".format(*pss))
+
+
+def amavis(bench):
+    """clamd's own time is left out for both."""
+    training = list(read_index(bench.training[0]))[::4]
+    with (
+        private_clamd() as clamd,
+        private_amavis(bench.sink.address, clamd.address, training) as (port, pid),
+        bench.ours(clamav={"address": clamd.address}) as server,
+    ):
+        mails = bench.english[::3]
+        compare(
+            "with clamd",
+            mails,
+            server,
+            "amavis",
+            lambda: family(pid),
+            lambda part: through_smtp(port, part, 2),
+        )
+
+
+def workers(bench):
+    rates = []
+    for count in (1, 2):
+        with bench.ours(count) as server:
+            rates.append(
+                measure(server, on_the_wire(bench.english, 5000), 8, 100)["mails a second"]
+            )
+    print(f"mails a second: one worker {rates[0]}, two {rates[1]}: {rates[1] / rates[0]:.2f}")
+
+
+def memory(bench):
+    with bench.ours() as server:
+        mails = on_the_wire(bench.english, 10_000)
+        print(
+            "PSS MB after each 10,000 mails:",
+            [measure(server, mails, 8, 100)["PSS MB"] for _ in range(10)],
+        )
+
+
+def large(bench):
+    with bench.ours(1) as server:
+        through_smtp(server.port, bench.english[:100])
+        print("25 MB:", measure_large(server, on_the_wire(bench.english)))
+
+
+def dns(bench):
+    rates = []
+    for delay in (0, 0.1):
+        with name_server() as names:
+            names.delay("*", delay)
+            names.add("2.0.0.127.bl.example.net", "A", "127.0.0.2")
+            with bench.ours(dns=names.settings, dnsbl={"zones": ["bl.example.net"]}) as server:
+                rates.append(
+                    measure(server, on_the_wire(bench.english, 5000), 160, 100)["mails a second"]
+                )
+    print(
+        f"mails a second: DNS at once {rates[0]}, 100 ms later {rates[1]}: {rates[1] / rates[0]:.2f}"
+    )
+
+
+def start(bench):
+    def seconds(*arguments, mail=b""):
+        began = time.monotonic()
+        command = Filter(bench.folder, bench.sink.address).command(*arguments)
+        subprocess.run(command, input=mail, check=True, stdout=subprocess.DEVNULL)
+        return time.monotonic() - began
+
+    for name, arguments, mail in (
+        ("--help", "--help", b""),
+        ("filter, English", "filter", bench.english[0]),
+        ("filter, Chinese", "filter", bench.mails("chinese/test.tsv")[0]),
+    ):
+        print(f"{name}: {statistics.median(seconds(arguments, mail=mail) for _ in range(7)):.2f} s")
+
+
+if __name__ == "__main__":
+    measures = {
+        each.__name__: each for each in (rspamd, amavis, workers, memory, large, dns, start)
+    }
+    with open_folder() as scratch, next_hop_sink() as next_hop:
+        next_hop.keeps_mail = False
+        prepared = Bench(Path(sys.argv[1]), scratch, next_hop)
+        for chosen in sys.argv[2:] or measures:
+            measures[chosen](prepared)
