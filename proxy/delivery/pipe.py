@@ -34,4 +34,4 @@ async def mark_for_pipe(judge: Judge, data: bytes, user: str | None) -> bytes:
     mail_id = new_mail_id()
     trace = [fields.id_field(mail_id), fields.received_field(mail_id, settings.hostname)]
     content = marked(raw, judgement, Treatment(action, assessment), trace, newline)
-    return b"".join([separator, content.head, content.body])
+    return separator + bytes(content)
