@@ -160,9 +160,7 @@ def dns(bench):
                 rates.append(
                     measure(server, on_the_wire(bench.english, 5000), 160, 100)["mails a second"]
                 )
-    print(
-        f"mails a second: DNS at once {rates[0]}, 100 ms later {rates[1]}: {rates[1] / rates[0]:.2f}"
-    )
+    print(f"mails a second: DNS at once {rates[0]}, delayed {rates[1]}: {rates[1] / rates[0]:.2f}")
 
 
 def start(bench):

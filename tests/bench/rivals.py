@@ -94,7 +94,8 @@ def private_amavis(next_hop, clamd_address, training):
     with open_folder() as folder:
         site = shutil.copytree("/etc/spamassassin", folder / "site")
         (site / "zz.cf").write_text(
-            f"dns_available no\nbayes_path {folder}/bayes\nbayes_auto_learn 0\nbayes_auto_expire 0\n"
+            f"dns_available no\nbayes_path {folder}/bayes\n"
+            "bayes_auto_learn 0\nbayes_auto_expire 0\n"
         )
         for label in ("ham", "spam"):
             (folder / label).mkdir()
