@@ -6,7 +6,6 @@ from contextlib import closing, suppress
 
 import structlog
 
-from proxy.clients.clamd import Scanner
 from proxy.delivery.next_hop import NextHop
 from proxy.errors import TemporaryError
 from proxy.settings import Settings
@@ -72,5 +71,7 @@ class Health:
         return str(self._settings.reinject.address)
 
     async def _ask_clamd(self) -> str:
+        from proxy.clients.clamd import Scanner  # Its library takes 5 MB.
+
         with closing(Scanner(self._settings.clamav)) as scanner:
             return await scanner.version()

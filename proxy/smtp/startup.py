@@ -1,6 +1,7 @@
 """What the supervisor does before it forks: check the settings, warn, and load what is shared."""
 
 import asyncio
+import ctypes
 import gc
 import os
 import resource
@@ -18,11 +19,14 @@ _REHEARSAL = (
     '<p>明天见. <a href="https://www.example.net/">example.org</a></p>\r\n'
 ).encode()
 _WANTED_FILES = 65536
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # malloc.h
+_LARGE_BUFFER = 1 << 20
 _SWITCH_SECONDS = 0.0005
 
 
 def prepare(settings: Settings) -> None:
     """Raises InputError if no worker could run with these settings."""
+    _spare_memory()
     preload(settings)
     asyncio.run(_rehearse(settings))
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -34,6 +38,15 @@ def prepare(settings: Settings) -> None:
     # The collector writes to each object that it visits, which would unshare every page.
     gc.collect()
     gc.freeze()
+
+
+def _spare_memory() -> None:
+    """By default glibc keeps a heap for each thread, and holds on to a large mail's buffers."""
+    with suppress(AttributeError):  # Other C libraries have no mallopt.
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_MMAP_THRESHOLD, _LARGE_BUFFER)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _LARGE_BUFFER)
 
 
 async def _rehearse(settings: Settings) -> None:

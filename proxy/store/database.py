@@ -193,7 +193,12 @@ def _sqlite_engine(url: URL, timeout: float) -> AsyncEngine:
     def configure(connection: Any, _record: Any) -> None:
         cursor = connection.cursor()
         # FULL, because held mail must be on disk before we answer 250.
-        for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+        for pragma in (
+            "journal_mode=WAL",
+            "synchronous=FULL",
+            "foreign_keys=ON",
+            "cache_size=-512",
+        ):
             cursor.execute(f"PRAGMA {pragma}")
         cursor.close()
 

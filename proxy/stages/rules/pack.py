@@ -23,6 +23,7 @@ OPTIONS = re2.Options()
 OPTIONS.case_sensitive = False
 OPTIONS.log_errors = False
 OPTIONS.never_capture = True
+OPTIONS.max_mem = 1 << 19  # For each pattern, in each worker. The default is 8 MB.
 
 _KEYS = (
     *("code", "sentence", "where", "pattern", "at_least", "unless", "unless_header"),
