@@ -50,7 +50,7 @@ def parse_addresses(raw: str, hint: str | None = None) -> tuple[Address, ...]:
     found: list[Address] = []
     words: list[str] = []
     comment, angle = "", None
-    # "Doe, Jane <jane@example.com>" is one person, though the comma should have been quoted.
+    # "Family, Given <given@example.com>" is one person, though the comma should have been quoted.
     stray: list[str] = []
 
     def finish() -> None:

@@ -37,15 +37,15 @@ GOOD = {
     ),
     "social notice": two_part_mail(
         "𝐇𝐢𝐫𝐢𝐧𝐠 𝐧𝐨𝐰 " + anchor("https://www.linkedin.com/comm/feed", "Read more"),
-        From="Jane Doe via LinkedIn <updates-noreply@linkedin.com>",
-        Subject="Jane posted: 𝐇𝐢𝐫𝐢𝐧𝐠 𝐧𝐨𝐰",
+        From="Given Family via LinkedIn <updates-noreply@linkedin.com>",
+        Subject="Given posted: 𝐇𝐢𝐫𝐢𝐧𝐠 𝐧𝐨𝐰",
     ),
     "forward": two_part_mail(
         "<p>From: Netflix<p>"
         + anchor("https://click.partner.example/track/" + "a1" * 20, "netflix.com")
         + anchor("https://bit.ly/abc", "Update your payment details")
         + "<p>© Netflix",
-        From="Jane Doe <jane@gmail.com>",
+        From="Given Family <given@gmail.com>",
         Subject="Fwd: Your Netflix payment was declined",
     ),
     "group's copy of a brand's mail": two_part_mail(

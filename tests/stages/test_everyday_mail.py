@@ -59,7 +59,7 @@ HONEST = {
         Reply_To="host@gmail.com",
         List_Unsubscribe="<https://invite.example/u>",
     ),
-    "address as the name": saved("See you at ten.", From='"jane@yahoo.com" <jane@yahoo.com>'),
+    "address as the name": saved("See you at ten.", From='"given@yahoo.com" <given@yahoo.com>'),
     "brand's survey firm": saved(
         anchor("https://survey.medallia.com/a"), From="Walmart <survey@express.medallia.com>"
     ),

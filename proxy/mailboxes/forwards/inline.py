@@ -58,7 +58,7 @@ def find_block(lines: Sequence[str], *, announced: bool = False) -> Block | None
 
 
 def split_sender(text: str) -> tuple[str, str]:
-    """The name and address in `Doe, Jo <jo@example.net>`, `Jo [mailto:jo@example.net]` and such."""
+    """The name and address in `B, A <a@example.net>`, `A [mailto:a@example.net]` and such."""
     text = _MAILTO_ECHO.sub("", text).strip(" ;")
     if not text.startswith('"'):
         text = _ON_BEHALF.split(text)[0]

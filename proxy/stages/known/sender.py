@@ -179,7 +179,7 @@ def _describe(author: Address, rewritten: bool, brands: Brands) -> Sender:
 
 
 def _without_free_mail(name: str) -> str:
-    """`jane@gmail.com` as a name does not claim to be Google."""
+    """`given@gmail.com` as a name does not claim to be Google."""
     return _AT_HOST.sub(lambda at: "" if is_free_mail(at[1].lower()) else at[0], name)
 
 
@@ -203,7 +203,7 @@ def _claim(mention: Mention, name: str, author: Address, free_mail: bool) -> Cla
             whole = not (person and mention.name.isascii() and name.istitle())
         namesake = mention.name in author.domain.replace("-", "") and not free_mail
         return Claim(mention.brand, mention.title, True) if whole and not namesake else None
-    # Such as "Jane Doe (Microsoft)", or "Microsoft via Jobs" from jobs.example.
+    # Such as "Given Family (Microsoft)", or "Microsoft via Jobs" from jobs.example.
     employer = mention.before and _AFFILIATION.match(name)
     agent = _ON_BEHALF.search(name) and any(
         len(w) > 3 and w in author.domain for w in mention.after

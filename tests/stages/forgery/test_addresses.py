@@ -31,8 +31,8 @@ async def test_international_address_has_no_penalty(judge, address):
         ("Shop, <sender@example.net>", True),
         ('"Shop", x <sender@example.net>', True),
         ("sender@example.net, other@example.org", True),
-        ("Doe, Jane <sender@example.net>", False),
-        ('"Doe, J." <sender@example.net>', False),
+        ("Family, Given <sender@example.net>", False),
+        ('"Family, J." <sender@example.net>', False),
     ],
 )
 async def test_from_that_programs_read_differently(found, author, ambiguous):

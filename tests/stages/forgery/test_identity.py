@@ -44,10 +44,10 @@ async def test_borrowed_identity(found, author, code):
         "Microsoft Outlook <postmaster@outlook.com>",
         "QQ邮箱团队 <10000@qq.com>",
         "北京市税务局 <notice@beijing.chinatax.gov.cn>",
-        "Jane Doe (Microsoft) <jane@example.net>",
+        "Given Family (Microsoft) <given@example.net>",
         "Microsoft via Jobs <apply@jobs.example>",
-        "Chase Doe <doe@example.net>",
-        "Chase <c.doe@gmail.com>",
+        "Chase Family <family@example.net>",
+        "Chase <c.family@gmail.com>",
         "Apple Tree Nursery <office@example.net>",
         "Norton Security <office@norton-locks.example>",
         "苹果园小学 <office@example.net>",
@@ -75,7 +75,7 @@ async def test_brand_in_the_subject_counts_only_in_a_notice(found, subject, fire
 
 
 async def test_receipt_from_free_mail(found):
-    author, subject = "Jane Doe <jane@gmail.com>", "Order confirmation 4711"
+    author, subject = "Given Family <given@gmail.com>", "Order confirmation 4711"
     assert await found(From=author, Subject=subject) == {"FORGERY_OFFICE_FREE_MAIL"}
     assert await found(From=author, Subject=f"Fwd: {subject}") == set()
 
@@ -99,17 +99,17 @@ async def test_our_domain_is_no_forgery_from_our_user_or_in_mail_without_a_trace
 
 
 async def test_colleagues_and_correspondents_are_protected_once_they_have_written(judge, found):
-    stranger, neighbour = '"Doe, Jane" <ceo@example.net>', "sales@harbour-suply.example"
+    stranger, neighbour = '"Family, Given" <ceo@example.net>', "sales@harbour-suply.example"
     assert await found(From=stranger) == await found(From=neighbour) == set()
     sent = correspondents.SentMail(
-        "jane@example.com", "Jane Doe", None, ("sales@harbour-supply.example",), 1e10
+        "given@example.com", "Given Family", None, ("sales@harbour-supply.example",), 1e10
     )
     await correspondents.record(judge.site.store, [sent])
     await judge.refresh()
     assert await found(From=stranger) == {"FORGERY_COLLEAGUE_NAME"}
     assert await found(From=neighbour) == {"FORGERY_LOOKALIKE_CORRESPONDENT"}
     assert await found(From="sales@harbour-supply.example") == set()
-    assert await found(From="Jane Doe <notifications@example.net>") == set()
+    assert await found(From="Given Family <notifications@example.net>") == set()
 
 
 async def test_protected_name_holds_in_both_chinese_scripts(make_judge):
