@@ -170,7 +170,7 @@ def _borrowed_name(case: Case, sender: Sender, known: Acquaintances) -> Iterator
 
 
 def _person(name: str) -> str:
-    """One key for `Family, Given` and `Given Family (CEO)`; empty for a first name alone, or a role."""
+    """One key for `Family, Given` and `Given Family (CEO)`; empty for one name or a role."""
     words = words_of(name.partition("(")[0])
     if len(words) < 2 or is_department(words):
         return ""
