@@ -20,7 +20,8 @@ def code_points(text: str) -> Hashes:
 
 def first_of_each(ordered: Array) -> Array:
     """Marks where each value of a sorted array first occurs. Far quicker than `np.unique`."""
-    marks = np.ones(len(ordered), bool)
+    marks = np.empty(len(ordered), bool)
+    marks[:1] = True
     np.not_equal(ordered[1:], ordered[:-1], out=marks[1:])
     return marks
 
@@ -29,8 +30,8 @@ def locate(ordered: Array, wanted: Array) -> tuple[Array, Array]:
     """Where each wanted value stands in a sorted array, and whether it is there at all."""
     if not len(ordered):
         return np.zeros(len(wanted), np.intp), np.zeros(len(wanted), bool)
-    places = np.minimum(ordered.searchsorted(wanted), len(ordered) - 1)
-    return places, ordered[places] == wanted
+    places = ordered[:-1].searchsorted(wanted)
+    return places, ordered.take(places) == wanted
 
 
 def pack(facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:

@@ -1,8 +1,8 @@
 """All that the classifiers need of one mail, and the form in which it is kept."""
 
 import struct
-from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Features:
     """Sorted, without repeats."""
     counts: Array
     """How often each token occurs, up to 255."""
-    spellings: Sequence[bytes] = ()
+    spellings: Array | tuple[()] = ()
     """Each token as it reads. They are never kept."""
 
     def to_bytes(self) -> bytes:
@@ -69,13 +69,13 @@ def extract(message: Message, settings: Settings) -> Features:
     counts = np.ones(len(hashes), np.uint8)
     counts[: len(words)] = np.minimum(np.fromiter(words.values(), np.int32), 255)
     order = hashes.argsort()
-    order = order[first_of_each(hashes[order])]
-    spellings = [*words, *marked]
+    order = order.compress(first_of_each(hashes.take(order)))
+    spellings = np.fromiter(chain(words, *marked), object, len(hashes))
     return Features(
         reading.identity_of(message, tag),
         script_of(read.text),
         grams.grams_of(read.head, read.text),
-        hashes[order],
-        counts[order],
-        [spellings[place] for place in order.tolist()],
+        hashes.take(order),
+        counts.take(order),
+        spellings.take(order),
     )

@@ -14,7 +14,7 @@ from proxy.learn.model import Calibrations, Census, Labels, Model, Pulls, column
 from proxy.learn.scripts import UNWRITTEN
 
 _FEW_EXAMPLES = 400
-_FOLDS_FOR_FEW, _FOLDS = 10, 4
+_FOLDS_FOR_FEW, _FOLDS = 10, 3
 
 
 class HeldOut(NamedTuple):

@@ -9,16 +9,19 @@ SIZE = 1 << BITS
 TEXT_START = SIZE // 2
 """The header's grams lie below this, and the text's from here on."""
 
+_END = "\0\0\0"  # So that the last character begins a run too.
 _FIRST_IDEOGRAPH = 0x2E80
 _MIX, _SPREAD = np.uint32(0x9E3779B1), np.uint32(0x85EBCA6B)
 _HIGH_PARTS = SIZE >> 8
 
 
 def grams_of(head: str, text: str) -> Hashes:
-    """Sorted, without repeats."""
-    grams = np.concatenate((_hashed(head), _hashed(text) + np.uint32(TEXT_START)))
+    """Sorted, without repeats. Letter case tells programs apart in a header, but splits words."""
+    hashes = _hashed(head + _END + text.lower())
+    hashes[:, len(head) + len(_END) :] += np.uint32(TEXT_START)
+    grams = hashes.ravel()
     grams.sort()
-    return grams[first_of_each(grams)]
+    return grams.compress(first_of_each(grams))
 
 
 def text_start(grams: Hashes) -> int:
@@ -40,13 +43,16 @@ def decode(data: bytes, count: int) -> Hashes:
 
 
 def _hashed(text: str) -> Hashes:
-    """Each pair of characters, and each run of four; but an ideograph alone instead of that run."""
-    points = code_points(text + "\0\0\0")
+    """A row of the pairs of characters, and a row of the runs of four, or of ideographs alone."""
+    points = code_points(text + _END)
     ones = points[:-3] + _SPREAD
-    twos = ones * _MIX ^ points[1:-2]
-    fours = (twos * _MIX ^ points[2:-1]) * _MIX ^ points[3:]
-    hashes = np.concatenate((twos, np.where(points[:-3] >= _FIRST_IDEOGRAPH, ones, fours)))
+    twos, fours = hashes = np.empty((2, len(ones)), np.uint32)
+    np.bitwise_xor(ones * _MIX, points[1:-2], out=twos)
+    np.bitwise_xor((twos * _MIX ^ points[2:-1]) * _MIX, points[3:], out=fours)
+    if not text.isascii():
+        np.copyto(fours, ones, where=points[:-3] >= _FIRST_IDEOGRAPH)
     hashes *= _MIX
     hashes ^= hashes >> 15
     hashes *= _SPREAD
-    return (hashes >> (33 - BITS)).astype(np.uint32, copy=False)
+    hashes >>= 33 - BITS
+    return hashes

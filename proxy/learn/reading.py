@@ -7,6 +7,7 @@ way in as in a user's folder, and no earlier verdict can be learnt in place of t
 import hashlib
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import dropwhile
 
 from proxy.mail import Message
@@ -17,7 +18,7 @@ _TEXT_LENGTH, _END_LENGTH = 2900, 700
 _MAX_LINKS = 10
 _LINK = slice(len("http://"), 40)  # What follows is mostly an opaque id.
 _HEAD_LENGTH = 3000
-_VALUE_LENGTH = 120
+_NAME_LENGTH, _VALUE_LENGTH = 80, 120
 _MAX_HOPS = 20
 _HOP_LENGTH = 300
 _MAX_FIELDS = 200
@@ -28,12 +29,13 @@ _TAG = re.compile(
     r"[ ?!:\d./-]{0,12}[\]})>】*]+|^spam:) ?",
     re.IGNORECASE,
 )
-_GAP = re.compile(r"\s{5,}")
+_GAP = re.compile(r"\s\s\s\s\s+")  # Spelt out, it is searched for twice as fast.
 _FETCHED = re.compile(r" with (?:IMAP|POP)")
 _HOP_NOISE = re.compile(r" id \S+")
 _LOOPBACK = re.compile(r"localhost|[\[( ](?:127\.0\.0\.1|(?:IPv6:)?::1)[\]) ]")
 _SIGNER = re.compile(r"\b[ds]=[\w.-]{1,80}")
 _RESULT = re.compile(r"\b(?:spf|dkim|dmarc)=[a-z]+")
+_DAY_OR_MONTH = re.compile("[A-Z][a-z]{2}")
 _DIGITS_TO_ZERO = str.maketrans("123456789", "000000000")
 
 _READ_WHOLE = frozenset(
@@ -62,8 +64,9 @@ class Reading:
 
     @property
     def head(self) -> str:
+        """The subject is here too: in the text alone, its few words would drown."""
         fields = "\n".join([f"{name}:{value}" for name, value in self.fields])
-        return f"{fields[:_HEAD_LENGTH]}\nlink:{self.links}"
+        return f"{fields[:_HEAD_LENGTH]}\nlink:{self.links}\nsubject:{self.subject[:_VALUE_LENGTH]}"
 
 
 def read(message: Message, hostname: str, subject_tag: str) -> Reading:
@@ -112,7 +115,7 @@ def _narrowed(text: str) -> str:
 def _fields(message: Message, hostname: str) -> list[tuple[str, str]]:
     fields, names = [], []
     for name, source, hint in message.headers:
-        name = name.lower()
+        name = name[:_NAME_LENGTH].lower()
         if name in _READ_WHOLE:
             value = decode_words(unfold(source[:1000], hint), hint)
             fields.append((name, " ".join(value.split())[:_VALUE_LENGTH]))
@@ -123,9 +126,14 @@ def _fields(message: Message, hostname: str) -> list[tuple[str, str]]:
         elif name == "authentication-results":
             if hostname not in source:
                 names.append((name, " ".join(_RESULT.findall(source[:2000]))))
-        elif not _ADDED_LATER.search(name):
+        elif not _is_added_later(name):
             names.append((name, ""))
     return [*fields, *names, *_route(message.headers.sources("received"))][:_MAX_FIELDS]
+
+
+@lru_cache(1024)
+def _is_added_later(name: str) -> bool:
+    return bool(_ADDED_LATER.search(name))
 
 
 def _route(received: list[str]) -> list[tuple[str, str]]:
@@ -147,4 +155,4 @@ def _is_delivery(hop: str) -> bool:
 def _shape_of_date(date: str) -> str:
     """How it is written, and its zone. The day would teach that a month is good or bad."""
     moment, sign, zone = date[:60].strip().replace(" -", " +-").partition(" +")
-    return re.sub("[A-Z][a-z]{2}", "Aaa", moment).translate(_DIGITS_TO_ZERO) + sign + zone
+    return _DAY_OR_MONTH.sub("Aaa", moment).translate(_DIGITS_TO_ZERO) + sign + zone

@@ -1,5 +1,7 @@
 """The writing system of a text. What was learnt in one says little about another."""
 
+import re
+
 import numpy as np
 
 from proxy.learn.arrays import code_points
@@ -34,9 +36,12 @@ for _first, _last, _script in _RANGES:
 _WORTH = np.array([{UNWRITTEN: 0, LATIN: 1, HAN: 5, "korean": 3}.get(s, 2) for s in SCRIPTS])
 _WORTH[SCRIPTS.index("japanese")] = 20  # Its kana must outweigh its own Han characters.
 _LEAST_WORTH = 20
+_ENOUGH_LATIN = re.compile(f"(?:[^A-Za-z]*+[A-Za-z]){{{_LEAST_WORTH}}}")
 
 
 def script_of(text: str) -> str:
+    if text.isascii():
+        return LATIN if _ENOUGH_LATIN.match(text) else UNWRITTEN
     letters = _SCRIPT_OF.take(code_points(text), mode="clip")
     worth = np.bincount(letters, minlength=len(SCRIPTS)) * _WORTH
     leader = int(worth.argmax())

@@ -18,10 +18,10 @@ from proxy.learn.grams import SIZE, text_start
 
 COST = 10.0
 _LEAST_SCALE = 0.5
-_HEAD_SHARE = 0.35
+_HEAD_SHARE = 0.4
 _PADDING = 200.0  # Added to a part's squared length, so a few grams do not speak for a whole.
 _MAX_BOOST = 10  # An example of a small class counts for no more than so many.
-_ROUNDS = (True, True, False, False, False)  # Whether a round visits every example.
+_ROUNDS = (True, False, True, False)  # Whether a round visits every example.
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,14 +48,15 @@ class Svm:
 
     def margin(self, vector: Vector) -> float:
         """About 1 or more for spam like the learnt, and -1 or less for good mail."""
-        head, text = (float(self.weights.take(part).sum()) for part in (vector.head, vector.text))
+        head, text = _sum_at(self.weights, vector.head), _sum_at(self.weights, vector.text)
         return head * vector.head_factor + text * vector.text_factor
 
     def push(self, vector: Vector, step: float) -> None:
         """Raise this mail's margin by about `step`, and that of others as far as they are alike."""
         for part, factor in ((vector.head, vector.head_factor), (vector.text, vector.text_factor)):
-            change = self.squared_scales.take(part) * np.float32(step * factor)
-            self.weights[part] = self.weights.take(part) + change
+            np.add.at(
+                self.weights, part, self.squared_scales.take(part) * np.float32(step * factor)
+            )
 
     def step(self, vector: Vector, is_spam: bool, pull: float, cost: float = COST) -> float:
         """Fit one example, given the pull that it has had on the weights. Returns its new pull."""
@@ -67,7 +68,7 @@ class Svm:
         return new_pull
 
     def _factor(self, part: Array, share: float) -> float:
-        return float((share / (float(self.squared_scales.take(part).sum()) + _PADDING)) ** 0.5)
+        return float((share / (_sum_at(self.squared_scales, part) + _PADDING)) ** 0.5)
 
 
 def train(corpus: Corpus, entries: Sequence[Entry]) -> tuple[Svm, list[float]]:
@@ -86,6 +87,10 @@ def train(corpus: Corpus, entries: Sequence[Entry]) -> tuple[Svm, list[float]]:
     return svm, pulls
 
 
+def _sum_at(values: Array, places: Array) -> float:
+    return float(np.add.reduce(values.take(places, mode="wrap")))  # The quickest of the modes.
+
+
 def _squared_scales(corpus: Corpus, entries: Sequence[Entry]) -> Array:
     seen = np.zeros((2, SIZE), np.float32)
     for entry in entries:
@@ -93,8 +98,8 @@ def _squared_scales(corpus: Corpus, entries: Sequence[Entry]) -> Array:
     mails = Counter(entry.is_spam for entry in entries)
     smoothing = 2 / max(1, len(entries))
     ham, spam = (seen[int(each)] / max(1, mails[each]) + smoothing for each in (False, True))
-    scales: Array = np.abs(np.log(spam / ham)) + _LEAST_SCALE
-    return scales * scales
+    unevenness: Array = np.abs(np.log(spam / ham)) + _LEAST_SCALE
+    return unevenness * unevenness * unevenness  # So a scale is its power of 1.5.
 
 
 def _balanced_costs(entries: Sequence[Entry]) -> list[float]:

@@ -4,8 +4,10 @@ import re
 import string
 import zlib
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +20,7 @@ MARKED = np.uint32(1 << 31)
 """Set in the hash of every token that is not a word of the text."""
 
 _NAMING = np.uint32(1 << 30)
-_NAMING_FIELDS = (b"from:", b"reply-to:", b"to:", b"sender:", b"list-id:", b"subject:", b"link:")
+_NAMING_FIELDS = frozenset(("from", "reply-to", "to", "cc", "sender", "list-id", "link"))
 _MAX_WORD = 30
 _MAX_LINKS = 20
 _MAX_PARTS = 10
@@ -27,6 +29,14 @@ _TO_SPACES = bytes.maketrans(_SEPARATORS, b" " * len(_SEPARATORS))
 _WORD = re.compile(r"(?:[^\W\u3400-\u9fff_]|[$%'-])+")
 _FIELD_PUNCTUATION = b"<>()[]\"',;=@/?"
 _FIELD_TO_SPACES = bytes.maketrans(_FIELD_PUNCTUATION, b" " * len(_FIELD_PUNCTUATION))
+
+
+class Marked(NamedTuple):
+    """Tokens that say where they stand, such as `from:example.com`."""
+
+    naming: list[bytes]
+    """Of a party, a subject or a link."""
+    others: list[bytes]
 
 
 def words_in(text: str, dictionary: Path | None) -> list[bytes]:
@@ -38,37 +48,37 @@ def words_in(text: str, dictionary: Path | None) -> list[bytes]:
 
 
 def count_words(text: str, dictionary: Path | None) -> dict[bytes, int]:
-    counts = Counter(words_in(text, dictionary))
-    return {word: count for word, count in counts.items() if 1 < len(word) <= _MAX_WORD}
+    return Counter([word for word in words_in(text, dictionary) if 1 < len(word) <= _MAX_WORD])
 
 
-def marked_tokens(message: Message, reading: Reading, dictionary: Path | None) -> list[bytes]:
-    """Tokens that say where they stand, such as `from:example.com`. Without repeats."""
-    tokens = [b"subject:" + word for word in words_in(reading.subject, dictionary)]
+def marked_tokens(message: Message, reading: Reading, dictionary: Path | None) -> Marked:
+    naming = [b"subject:" + word for word in words_in(reading.subject, dictionary)]
+    others: list[bytes] = []
     hosts = (link.host for link in message.links[:_MAX_LINKS])
     parts = (f"{p.content_type.replace('/', '-')} {p.charset}" for p in message.parts[:_MAX_PARTS])
     for name, value in (*reading.fields, ("link", " ".join(hosts)), ("part", " ".join(parts))):
         prefix = b"to:" if name == "cc" else name.encode() + b":"
         pieces = value.encode(errors="replace").lower().translate(_FIELD_TO_SPACES).split()
+        tokens = naming if name in _NAMING_FIELDS else others
         tokens += [prefix + piece for piece in pieces] or [prefix]
-    return list(dict.fromkeys(tokens))
+    return Marked(naming, others)
 
 
 def hashes_of_words(words: Iterable[bytes]) -> Hashes:
     return np.fromiter(map(zlib.crc32, words), np.uint32) & ~MARKED
 
 
-def hashes_of_marked(tokens: Collection[bytes]) -> Hashes:
-    hashes = np.fromiter(map(zlib.crc32, tokens), np.uint32) & ~_NAMING | MARKED
-    hashes[[token.startswith(_NAMING_FIELDS) for token in tokens]] |= _NAMING
+def hashes_of_marked(marked: Marked) -> Hashes:
+    hashes = np.fromiter(map(zlib.crc32, chain(*marked)), np.uint32) & ~_NAMING | MARKED
+    hashes[: len(marked.naming)] |= _NAMING
     return hashes
 
 
 def hashes_of_recipients(addresses: Iterable[str]) -> Hashes:
     """The tokens that any mail to these addresses may have. Sorted."""
     pieces = [piece for each in addresses for piece in each.encode(errors="replace").split(b"@")]
-    tokens = [field + piece for field in (b"to:", b"received:") for piece in pieces]
-    return np.sort(hashes_of_marked(tokens))
+    marked = Marked([b"to:" + each for each in pieces], [b"received:" + each for each in pieces])
+    return np.sort(hashes_of_marked(marked))
 
 
 def is_naming(hashes: Hashes) -> Array:

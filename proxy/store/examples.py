@@ -191,10 +191,10 @@ async def extent(connection: Connection, owner: str) -> tuple[int, int]:
 
 async def groups(store: Store, owner: str) -> list[Group]:
     by = [examples.c[name] for name in ("script", "is_spam", "kind", "labeller")]
-    query = select(*by, func.count()).where(examples.c.owner == owner, _LIVE).group_by(*by)
+    query = select(*by, func.count().label("mails")).where(examples.c.owner == owner, _LIVE)
     async with store.reading() as connection:
-        rows = await connection.execute(query)
-        return [Group(script, spam, kind, Labeller(who), n) for script, spam, kind, who, n in rows]
+        rows = await connection.execute(query.group_by(*by))
+        return [Group(r.script, r.is_spam, r.kind, Labeller(r.labeller), r.mails) for r in rows]
 
 
 async def users_labels(store: Store) -> tuple[int, int]:
@@ -242,4 +242,5 @@ async def _with_features(
 
 def _label(row: Sequence[Any]) -> Label:
     values = {column.name: value for column, value in zip(_LABEL, row, strict=True)}
-    return Label(**values | {"labeller": Labeller(values["labeller"])})
+    values["labeller"] = Labeller(values["labeller"])
+    return Label(**values)

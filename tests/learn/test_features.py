@@ -58,7 +58,7 @@ def test_a_reused_message_id_is_another_mail():
 def test_traditional_reads_as_simplified():
     traditional, simplified = features(make_mail("代開發票")), features(make_mail("代开发票"))
     assert np.array_equal(traditional.grams, simplified.grams)
-    assert traditional.spellings == simplified.spellings
+    assert list(traditional.spellings) == list(simplified.spellings)
 
 
 def test_opaque_fields_do_not_crowd_out_the_sender():
