@@ -65,7 +65,7 @@ def count(mails: Iterable[tuple[Hashes, Array]], columns: int = 2) -> TokenTable
         order = tokens.argsort()
         starts = np.flatnonzero(first_of_each(tokens[order]))
         tokens = tokens[order[starts]]
-        counts = np.add.reduceat(counts[order], starts, dtype=np.int32)
+        counts = np.add.reduceat(counts.take(order, axis=0), starts, dtype=np.int32)
     return TokenTable(tokens, counts, totals)
 
 
@@ -92,7 +92,7 @@ def blended(chances_of: Callable[[Seen], Array], site: Seen, own: Share | None) 
 def log_odds(chances: Array) -> Array:
     """Of each token; zero for one that has no say."""
     odds: Array = np.log(chances / (1 - chances))
-    odds[np.abs(odds) < _LEAST_ODDS] = 0
+    np.putmask(odds, np.abs(odds) < _LEAST_ODDS, 0)
     return odds
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from proxy.learn.arrays import Array, Hashes
+from proxy.learn.arrays import Array, Hashes, locate
 from proxy.learn.grams import SIZE, TEXT_START
 
 PLACES = 64
@@ -58,15 +58,15 @@ class FingerprintIndex:
     def like(self, fingerprint: Array) -> list[tuple[float, bool, int]]:
         """The likeness, class and id of the examples that have much the same text."""
         bands = bands_of(fingerprint)
-        starts, ends = self.bands.searchsorted(bands), self.bands.searchsorted(bands, "right")
-        spans = [
-            span for span in zip(starts.tolist(), ends.tolist(), strict=True) if span[0] < span[1]
-        ]
-        if not spans:
+        starts, known = locate(self.bands, bands)
+        if not np.count_nonzero(known):
             return []
+        ends = self.bands.searchsorted(bands[known], "right")
+        spans = zip(starts[known].tolist(), ends.tolist(), strict=True)
         rows = np.concatenate([self.rows[start:end][-_MAX_CANDIDATES:] for start, end in spans])
-        likeness = (self.fingerprints[rows] == fingerprint).sum(axis=1) / PLACES
-        rows, likeness = rows[likeness >= ALIKE], likeness[likeness >= ALIKE]
+        likeness = (self.fingerprints.take(rows, axis=0) == fingerprint).sum(axis=1) / PLACES
+        alike = likeness >= ALIKE
+        rows, likeness = rows[alike], likeness[alike]
         columns = likeness.tolist(), self.is_spam[rows].tolist(), self.ids[rows].tolist()
         return list(zip(*columns, strict=True))
 

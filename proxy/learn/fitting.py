@@ -34,9 +34,9 @@ def fit(corpus: Corpus, minimum: int) -> tuple[Model, list[HeldOut]]:
     kinds = tuple(sorted({entry.kind for entry in every if entry.kind}))
     rows = ((corpus.tokens(e), columns_of(e.is_spam, e.kind, kinds)) for e in entries)
     table = bayes.count(rows, 2 + len(kinds))
+    margins = _held_out_margins(corpus, entries)
     trained, pulls = svm.train(corpus, entries)
 
-    margins = _held_out_margins(corpus, entries)
     scores = np.array([_score_without(table, corpus, entry) for entry in entries])
     calibrations = {
         script: _calibrate(entries, script, margins, scores) for script in sorted(active)
@@ -63,11 +63,15 @@ def _held_out_margins(corpus: Corpus, entries: Sequence[Entry]) -> Array:
     dealt = sorted(range(len(entries)), key=lambda i: (entries[i].script, entries[i].is_spam))
     margins = np.zeros(len(entries))
     for fold in range(count):
-        held = set(dealt[fold::count])
-        trained, _ = svm.train(corpus, [entry for i, entry in enumerate(entries) if i not in held])
-        for i in held:
-            margins[i] = trained.margin(trained.vector(corpus.grams(entries[i])))
+        held = dealt[fold::count]
+        margins[held] = _margins_without(corpus, entries, held)
     return margins
+
+
+def _margins_without(corpus: Corpus, entries: Sequence[Entry], held: list[int]) -> list[float]:
+    left_out = set(held)
+    trained, _ = svm.train(corpus, [entry for i, entry in enumerate(entries) if i not in left_out])
+    return [trained.margin(trained.vector(corpus.grams(entries[i]))) for i in held]
 
 
 def _score_without(table: TokenTable, corpus: Corpus, entry: Entry) -> float:

@@ -73,7 +73,7 @@ class Svm:
 
 def train(corpus: Corpus, entries: Sequence[Entry]) -> tuple[Svm, list[float]]:
     """The SVM, and each example's pull on it."""
-    svm = Svm(np.zeros(SIZE, np.float32), _squared_scales(corpus, entries))
+    svm = Svm(squared_scales=_squared_scales(corpus, entries), weights=np.zeros(SIZE, np.float32))
     costs = _balanced_costs(entries)
     pulls = [0.0] * len(entries)
     factors: dict[int, tuple[float, float]] = {}
@@ -96,10 +96,15 @@ def _squared_scales(corpus: Corpus, entries: Sequence[Entry]) -> Array:
     for entry in entries:
         np.add.at(seen[int(entry.is_spam)], corpus.grams(entry), np.float32(1))
     mails = Counter(entry.is_spam for entry in entries)
-    smoothing = 2 / max(1, len(entries))
-    ham, spam = (seen[int(each)] / max(1, mails[each]) + smoothing for each in (False, True))
-    unevenness: Array = np.abs(np.log(spam / ham)) + _LEAST_SCALE
-    return unevenness * unevenness * unevenness  # So a scale is its power of 1.5.
+    # In place, since each array takes megabytes.
+    seen /= np.array([[max(1, mails[False])], [max(1, mails[True])]], np.float32)
+    seen += 2 / max(1, len(entries))
+    ham, unevenness = np.log(seen, out=seen)
+    unevenness -= ham
+    np.abs(unevenness, out=unevenness)
+    unevenness += _LEAST_SCALE
+    cubes: Array = np.square(unevenness, out=ham) * unevenness
+    return cubes  # So a scale is the unevenness to the power of 1.5.
 
 
 def _balanced_costs(entries: Sequence[Entry]) -> list[float]:

@@ -117,3 +117,15 @@ def test_any_bytes_have_features(raw):
 )
 def test_script(text, script):
     assert features(make_mail(text)).script == script
+
+
+def test_letter_case_is_read_in_the_header_but_not_in_the_text():
+    assert np.array_equal(
+        grams.grams_of("to:a", "Free OFFER"), grams.grams_of("to:a", "free offer")
+    )
+    assert not np.array_equal(grams.grams_of("to:A", "offer"), grams.grams_of("to:a", "offer"))
+
+
+def test_the_header_does_not_run_into_the_text():
+    one, other = grams.grams_of("to:a", "发票 offer"), grams.grams_of("from:会议", "发票 offer")
+    assert np.array_equal(one[grams.text_start(one) :], other[grams.text_start(other) :])
