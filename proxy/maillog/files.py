@@ -63,7 +63,7 @@ class Allowance:
         if self._left < 0:
             raise InputError(
                 f"{name}: the upload holds more than {self._megabytes} MB once unpacked; "
-                "send it in parts, or raise logs.upload_mb"
+                "send it in parts, or raise logs.upload_megabytes"
             )
 
 

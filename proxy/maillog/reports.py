@@ -98,7 +98,7 @@ async def analyse_upload(
     store: Store, settings: Settings, files: Sequence[LogFile], owner: str
 ) -> tuple[Filed, Report]:
     """Analyse and keep. Unless the owner is the site, it counts only once it is accepted."""
-    allowance = Allowance(settings.logs.upload_mb)
+    allowance = Allowance(settings.logs.upload_megabytes)
     result = await analyse(
         store, settings, files, owner=owner, keep_lines=True, allowance=allowance
     )

@@ -18,4 +18,4 @@ class Logs(Section):
     )
     report_days: float = setting(90, "Days that reports and anomalies are kept.", gt=0)
     line_days: float = setting(14, "Days that log lines are kept for tracing mail.", gt=0)
-    upload_mb: int = setting(100, "Megabytes that one upload may hold once unpacked.", ge=1)
+    upload_megabytes: int = setting(100, "Megabytes that one upload may hold once unpacked.", ge=1)
