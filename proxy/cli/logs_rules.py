@@ -66,10 +66,10 @@ def save(
     print(printable(f"{rule.code} fires on {rule.condition}"))
 
 
-@app.command("enable", help="Switch a rule on again.")
-@app.command("disable", help="Switch a rule off.")
+@app.command("on", help="Switch a rule on again.")
+@app.command("off", help="Switch a rule off.")
 def switch(ctx: typer.Context, code: Code) -> None:
-    on = ctx.info_name == "enable"
+    on = ctx.info_name == "on"
     rule = with_store(settings_of(ctx), lambda store: rulebook.change_rule(store, code, enabled=on))
     print(f"{rule.code} is {'on' if on else 'off'}.")
 

@@ -83,10 +83,10 @@ def test_rules_are_added_changed_and_switched_off(cli, log):
         ]
 
     cli("logs", "rules", "add", "big", "--sentence", "Big.", "--field", "size", "--limit", "500")
-    cli("logs", "rules", "disable", "LOG_PASSWORD_GUESSING")
+    cli("logs", "rules", "off", "LOG_PASSWORD_GUESSING")
     assert codes() == ["BIG"]
     assert "size > 5000" in cli("logs", "rules", "change", "BIG", "--limit", "5000").text
-    cli("logs", "rules", "enable", "LOG_PASSWORD_GUESSING")
+    cli("logs", "rules", "on", "LOG_PASSWORD_GUESSING")
     assert codes() == ["LOG_PASSWORD_GUESSING"]
     cli("logs", "rules", "remove", "BIG")
     assert "BIG" not in cli("logs", "rules", "list").text
@@ -104,7 +104,7 @@ def test_a_trace_needs_files_or_kept_lines(cli, log):
         (("analyze", __file__), "is not a mail log"),
         (("analyze", "/nowhere/mail.log"), "cannot read /nowhere/mail.log"),
         (("analyze", "--json", "--csv", "-"), "choose one"),
-        (("rules", "disable", "LOG_PASWORD_GUESSING"), "LOG_PASSWORD_GUESSING"),
+        (("rules", "off", "LOG_PASWORD_GUESSING"), "LOG_PASSWORD_GUESSING"),
         (("blocklist", "remove", "example.org"), "not an IP address"),
     ],
 )
