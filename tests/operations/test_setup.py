@@ -36,6 +36,7 @@ def test_settings_come_from_postfix_and_clamd(postfix, capsys):
     before = {path: path.read_bytes() for path in postfix.iterdir()}
     settings = init(postfix)
     assert settings.local_domains == ("example.com", "example.org", "mx.example.com")
+    assert str(settings.web.address) == "127.0.0.1:10088"  # A port that browsers open.
     assert list(map(str, settings.trusted_networks)) == ["127.0.0.0/8", "::1/128", "192.0.2.0/24"]
     assert (settings.users.delimiters, settings.users.alias_file) == ("-", postfix / "virtual")
     assert settings.clamav.address == "/run/c/clamd.sock"
