@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from proxy.cli.help import PlainApp, PlainGroup
 from proxy.errors import InputError
 from proxy.files.config import load_settings
 from proxy.settings import Settings
@@ -31,7 +32,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 
 
 def new_app() -> typer.Typer:
-    return typer.Typer(add_completion=False, rich_markup_mode=None)
+    return PlainApp(cls=PlainGroup, add_completion=False, rich_markup_mode=None)
 
 
 def settings_of(ctx: typer.Context) -> Settings:

@@ -4,16 +4,16 @@ import sys
 from typing import Any
 
 import typer
-from typer.core import TyperCommand
 
 from proxy.cli.common import UserOption, new_app, settings_of, with_store
+from proxy.cli.help import PlainCommand
 from proxy.errors import InputError, TemporaryError
 from proxy.store.database import Store
 
 app = new_app()
 
 
-class _Deferring(TyperCommand):
+class _Deferring(PlainCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> Any:
         """A mistyped option would give status 2, on which a mail server bounces the mail."""
         try:

@@ -21,6 +21,7 @@ from proxy.cli.common import (
 from proxy.cli.status import needs
 from proxy.errors import InputError
 from proxy.files.sources import SavedMail, read_index, read_sources
+from proxy.operations.users import user_named
 from proxy.pipeline.judge import open_judge
 from proxy.store.database import Store
 from proxy.training import retrain
@@ -35,7 +36,7 @@ def learn(
     ctx: typer.Context,
     sources: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[SOURCE]...", help="An .eml file, mbox, Maildir, folder, or -."),
+        typer.Argument(metavar="SOURCE", help="An .eml file, mbox, Maildir, folder, or -."),
     ] = None,
     spam: Annotated[bool, typer.Option("--spam", help="Learn the mail as spam.")] = False,
     ham: Annotated[bool, typer.Option("--ham", help="Learn the mail as good.")] = False,
@@ -77,9 +78,8 @@ def learn(
         raise InputError("give --spam, --ham or --forget with a SOURCE, or give --index FILE")
     if kind and (ham or forget):
         raise InputError("--kind is for spam")
-    if user is not None and "@" not in user.strip("@"):
-        raise InputError(f"--user needs an address such as user@example.com, not {user!r}")
     settings = settings_of(ctx)
+    user = None if user is None else user_named(settings, user)
     mails = read_index(index) if index else read_sources(sources) if sources else None
 
     async def work(store: Store) -> None:

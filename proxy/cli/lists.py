@@ -17,11 +17,11 @@ from proxy.cli.common import (
     warn,
     with_store,
 )
-from proxy.directory import Directory
 from proxy.errors import InputError
 from proxy.files.address_book import read_entries
 from proxy.files.list_entry import parse_entry
 from proxy.files.text import MAX_BYTES
+from proxy.operations.users import user_named
 from proxy.settings import Settings
 from proxy.store import lists
 from proxy.store.lists import ListName
@@ -37,7 +37,7 @@ _WARNINGS_SHOWN = 20
 def add(
     ctx: typer.Context,
     name: ListArgument,
-    entries: Annotated[list[str], typer.Argument(metavar="ENTRY...", help=ENTRY_HELP)],
+    entries: Annotated[list[str], typer.Argument(metavar="ENTRY", help=ENTRY_HELP)],
     user: UserOption = None,
 ) -> None:
     """Put entries on a list, and take them off the other."""
@@ -125,11 +125,7 @@ def _read(file: str) -> bytes:
 
 
 def _owner(settings: Settings, user: str | None) -> str:
-    if user is None:
-        return lists.SITE
-    if "@" not in user.strip("@ "):
-        raise InputError(f"--user takes an address such as user@example.com, not {user!r}")
-    return Directory(settings).user_of(user)
+    return lists.SITE if user is None else user_named(settings, user)
 
 
 def _title(name: ListName, owner: str) -> str:

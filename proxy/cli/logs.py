@@ -14,7 +14,15 @@ from typing import Annotated, TypeVar
 import typer
 
 from proxy.cli import logs_output, logs_rules, logs_stored
-from proxy.cli.common import JsonOption, new_app, print_json, settings_of, warn, with_store
+from proxy.cli.common import (
+    JsonOption,
+    new_app,
+    print_json,
+    printable,
+    settings_of,
+    warn,
+    with_store,
+)
 from proxy.cli.logs_output import CsvOption, HtmlOption
 from proxy.errors import InputError
 from proxy.files.config import find_config
@@ -52,7 +60,7 @@ def analyze(
     ctx: typer.Context,
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="FILE...", help="Logs or folders of logs; - is standard input."),
+        typer.Argument(metavar="FILE", help="Logs or folders of logs; - is standard input."),
     ] = None,
     as_json: JsonOption = False,
     as_csv: CsvOption = False,
@@ -100,12 +108,13 @@ def trace(
     ],
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE...]", help="Logs. Unset: the lines in the store."),
+        typer.Argument(metavar="FILE", help="Logs. Unset: the lines in the store."),
     ] = None,
     as_json: JsonOption = False,
     year: YearOption = None,
 ) -> None:
     """Follow mail from connection to delivery, with our verdict."""
+    term = printable(term)
 
     async def work(store: Store | None) -> list[tracing.Journey]:
         if not files:

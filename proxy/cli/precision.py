@@ -61,7 +61,7 @@ def precision(ctx: typer.Context, as_json: JsonOption = False) -> None:
 
 
 @app.command()
-def measure(indexes: Annotated[list[Path], typer.Argument(metavar="INDEX...")]) -> None:
+def measure(indexes: Annotated[list[Path], typer.Argument(metavar="INDEX")]) -> None:
     """Measure precisions on labelled mail, and print them in the form that is shipped.
 
     Each index is one collection. It uses the default settings, with no DNS and no model.

@@ -16,9 +16,9 @@ from proxy.cli.common import (
     with_store,
 )
 from proxy.delivery import release as held
-from proxy.directory import Directory
 from proxy.findings import weightiest
 from proxy.logging import configure_logging
+from proxy.operations.users import user_named
 from proxy.store import quarantine
 from proxy.store.database import Store
 from proxy.store.quarantine import HeldMail
@@ -94,7 +94,7 @@ def delete(ctx: typer.Context, mail_id: Id, user: User = None) -> None:
 
 
 def _owner(ctx: typer.Context, user: str | None) -> str | None:
-    return Directory(settings_of(ctx)).user_of(user) if user else None
+    return None if user is None else user_named(settings_of(ctx), user)
 
 
 def _summary(mail: HeldMail) -> dict[str, Any]:

@@ -16,8 +16,8 @@ from proxy.cli.common import (
     settings_of,
     with_store,
 )
-from proxy.directory import Directory
 from proxy.mailboxes import votes
+from proxy.operations.users import user_named
 from proxy.pipeline.judge import Judge, open_judge
 from proxy.store.database import Store
 from proxy.store.reports import State
@@ -35,12 +35,12 @@ def list_reports(
     user: Annotated[
         str | None, typer.Option("--user", metavar="ADDR", help="Only what this user reported.")
     ] = None,
-    limit: Annotated[int, typer.Option(min=1, help="Show no more than so many.")] = 200,
+    limit: Annotated[int, typer.Option(min=1, max=100_000, help="Show at most so many.")] = 200,
     as_json: JsonOption = False,
 ) -> None:
     """Show the reported mails that wait for a decision, newest first."""
     settings = settings_of(ctx)
-    state, owner = None if everything else State.WAITING, user and Directory(settings).user_of(user)
+    state, owner = None if everything else State.WAITING, user and user_named(settings, user)
     mails = with_store(
         settings,
         lambda store: votes.list_reports(store, state=state, user=owner, limit=limit),
@@ -79,7 +79,8 @@ def reject(ctx: typer.Context, report_id: ReportId) -> None:
 @app.command()
 def withdraw(ctx: typer.Context, user: Annotated[str, typer.Argument(metavar="ADDR")]) -> None:
     """Undo all that one user's reports did to the site's model."""
-    count = _with_judge(ctx, lambda judge: votes.withdraw(judge, user))
+    owner = user_named(settings_of(ctx), user)
+    count = _with_judge(ctx, lambda judge: votes.withdraw(judge, owner))
     print(printable(f"Reports of {user} withdrawn: {count}."))
 
 

@@ -55,7 +55,7 @@ def list_rules(ctx: typer.Context, as_json: JsonOption = False) -> None:
 def try_rules(
     ctx: typer.Context,
     file: Pack,
-    sources: Annotated[list[str] | None, typer.Argument(metavar="[SOURCE...]")] = None,
+    sources: Annotated[list[str] | None, typer.Argument(metavar="SOURCE")] = None,
 ) -> None:
     """Check a file of rules, and show where they fire. Nothing is saved."""
     limits = settings_of(ctx).limits

@@ -31,7 +31,7 @@ def scan(
     ctx: typer.Context,
     sources: Annotated[
         list[str] | None,
-        typer.Argument(metavar="SOURCE...", help="An .eml file, mbox, Maildir, folder, or -."),
+        typer.Argument(metavar="SOURCE", help="An .eml file, mbox, Maildir, folder, or -."),
     ] = None,
     index: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Lines of `label path`, in place of SOURCE.")

@@ -15,6 +15,7 @@ from proxy.cli.common import (
     settings_of,
     with_store,
 )
+from proxy.operations.users import user_named
 from proxy.training.status import ScriptStatus, Status, status_of
 
 app = new_app()
@@ -23,7 +24,8 @@ app = new_app()
 @app.command()
 def status(ctx: typer.Context, user: UserOption = None, as_json: JsonOption = False) -> None:
     settings = settings_of(ctx)
-    found = with_store(settings, lambda store: status_of(store, settings, user), create=False)
+    owner = user and user_named(settings, user)
+    found = with_store(settings, lambda store: status_of(store, settings, owner), create=False)
     if as_json:
         print_json(asdict(found))
     else:

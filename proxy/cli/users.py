@@ -28,7 +28,7 @@ _SITE = "site"
 @app.command()
 def show(
     ctx: typer.Context,
-    address: Annotated[str | None, typer.Argument(metavar="[ADDR]")] = None,
+    address: Annotated[str | None, typer.Argument(metavar="ADDR")] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show one user's choices, or those of everyone who has made any."""

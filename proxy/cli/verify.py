@@ -21,7 +21,7 @@ def verify(
     ctx: typer.Context,
     addresses: Annotated[
         list[str],
-        typer.Argument(metavar="ADDRESS...", help="Or -, for one a line on standard input."),
+        typer.Argument(metavar="ADDR", help="Or -, for one a line on standard input."),
     ],
     probe: Annotated[
         bool, typer.Option("--probe", help="Ask the mail hosts, even if verify.probe is off.")

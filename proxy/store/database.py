@@ -178,7 +178,8 @@ def _prepare_files(url: URL, folder: Path) -> None:
             if not os.access(path, os.R_OK | os.W_OK):
                 raise PermissionError(13, "Permission denied")
     except OSError as error:
-        raise InputError(f"cannot use state_dir {folder}: {error.strerror}") from None
+        cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"cannot use state_dir {folder}: {cause}") from None
 
 
 def _sqlite_engine(url: URL, timeout: float) -> AsyncEngine:

@@ -20,7 +20,7 @@ def demo(
     sources: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[SOURCE]...", help="Your own mail: an .eml file, mbox, Maildir, folder, or -."
+            metavar="SOURCE", help="Your own mail: an .eml file, mbox, Maildir, folder, or -."
         ),
     ] = None,
     keep: Annotated[
