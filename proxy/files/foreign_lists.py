@@ -16,6 +16,11 @@ _AMAVIS_LIST = re.compile(
     r"|(per_recip)_(?:white|black)list_sender_lookup_tables)\b",
     re.I,
 )
+# By these we know settings that hold no list, whose lines would else be taken for bad entries.
+_SPAMASSASSIN_SETTING = re.compile(
+    r"^(?:ifplugin|loadplugin|required_score|rewrite_header|report_safe|use_bayes)[ \t]", re.M
+)
+_PERL_SETTING = re.compile(r"^(?:use strict;|\$\w+[ \t]*=)", re.M)
 _PERL_TOKEN = re.compile(
     r"""(?P<comment>\#[^\n]*)
     |\bqr(?P<pattern>'[^'\n]*'|/(?:\\.|[^/\\\n])*/|\{[^\n]{0,500}\})
@@ -40,11 +45,11 @@ class _Token(NamedTuple):
 
 
 def is_spamassassin(text: str) -> bool:
-    return bool(_DIRECTIVE.search(text))
+    return bool(_DIRECTIVE.search(text) or _SPAMASSASSIN_SETTING.search(text))
 
 
 def is_amavis(text: str) -> bool:
-    return bool(_AMAVIS_LIST.search(text))
+    return bool(_AMAVIS_LIST.search(text) or _PERL_SETTING.search(text))
 
 
 def spamassassin_items(text: str, list_name: str) -> Iterator[Item]:
