@@ -29,6 +29,7 @@ from proxy.store.schema import AnyText, Serial, metadata
 DAY = 86400
 _DELETED_AT_ONCE = 2000  # Keeps SQLite's one write lock free for mail.
 _MAX_KEY = 400  # PostgreSQL cannot index more than 2,700 bytes.
+_TAKEN_FORWARD = ("answered", "not answered", "learnt")  # How the mailboxes' actions begin.
 
 # What a search reads is kept narrow, apart from what only one mail's page needs.
 messages = Table(
@@ -125,6 +126,11 @@ class Entry:
     """Rises with each entry that is stored; a search goes on from it."""
 
     @property
+    def is_forward(self) -> bool:
+        """Only a question or a report to us, whose verdict is not its sender's doing."""
+        return {copy.action.startswith(_TAKEN_FORWARD) for copy in self.deliveries} == {True}
+
+    @property
     def codes(self) -> list[str]:
         return list(dict.fromkeys(reason.code for reason in self.reasons))
 
@@ -161,7 +167,8 @@ async def record(
         for table, of_table in rows.items():
             if of_table:
                 await connection.execute(insert(table), of_table)
-        await history_counts.add(connection, mails)
+        counted = [mail for mail, entry in zip(mails, entries, strict=True) if not entry.is_forward]
+        await history_counts.add(connection, counted)
 
 
 async def features_of(store: Store, mail_id: str) -> bytes | None:
