@@ -122,11 +122,6 @@ class Message:
         return "\n".join(self._body.plain)
 
     @lazy
-    def html_text(self) -> str:
-        """The visible text of the HTML parts alone."""
-        return "\n".join(page.text for page in self._body.pages if page.text)
-
-    @lazy
     def hidden_text(self) -> str:
         return "\n".join(page.hidden_text for page in self._body.pages if page.hidden_text)
 

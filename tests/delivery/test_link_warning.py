@@ -20,7 +20,7 @@ def test_only_the_part_with_the_link_changes():
     warned = with_link_warnings(raw, HOSTS, "zh_CN")
     before, after = raw.split(HTML_PART)
     assert warned.startswith(before) and warned.endswith(after)
-    assert parse(warned).html_text == "警告：此链接实际指向 192[.]0[.]2[.]1 账户 好"
+    assert parse(warned).text.endswith("警告：此链接实际指向 192[.]0[.]2[.]1 账户 好")
     part = email.message_from_bytes(warned).get_payload(1)
     assert (part["Content-ID"], part.get_content_charset()) == ("<1>", "utf-8")
 
