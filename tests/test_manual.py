@@ -1,0 +1,46 @@
+"""The manual's links lead somewhere, and the settings that it names exist."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from proxy.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FILE_ENDINGS = {"md", "py", "toml"}
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def prose(page):
+    return re.sub(r"(?ms)^```.*?^```", "", page.read_text(encoding="utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", prose(page))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def leads_somewhere(page, link):
+    path, _, anchor = link.partition("#")
+    target = page.parent / path if path else page
+    return target.exists() and (not anchor or anchor in anchors(target))
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    links = re.findall(r'(?:\]\(|src=")(?!https?:)([^)"]+)', re.sub("`.*?`", "", prose(page)))
+    assert [link for link in links if not leads_somewhere(page, link)] == []
+
+
+@each_page
+def test_named_settings_exist(page):
+    sections = {name: keys for name, keys in Settings().model_dump().items() if type(keys) is dict}
+    unknown = [
+        f"{section}.{key}"
+        for section, key in re.findall(r"`(\w+)\.(\w+)(?:`| =)", prose(page))
+        if section in sections and key not in {*sections[section], *FILE_ENDINGS}
+    ]
+    assert unknown == []
