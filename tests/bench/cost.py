@@ -151,15 +151,14 @@ def large(bench):
 
 
 def dns(bench):
-    rates = []
+    """Each mail is sent once, so that no answer is cached only because the benchmark repeats."""
+    rates, mails = [], on_the_wire(bench.mails("english/t*.tsv"))
     for delay in (0, 0.1):
         with name_server() as names:
             names.delay("*", delay)
             names.add("2.0.0.127.bl.example.net", "A", "127.0.0.2")
             with bench.ours(dns=names.settings, dnsbl={"zones": ["bl.example.net"]}) as server:
-                rates.append(
-                    measure(server, on_the_wire(bench.english, 5000), 160, 100)["mails a second"]
-                )
+                rates.append(measure(server, mails, 200, 100)["mails a second"])
     print(f"mails a second: DNS at once {rates[0]}, delayed {rates[1]}: {rates[1] / rates[0]:.2f}")
 
 

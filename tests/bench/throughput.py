@@ -29,8 +29,9 @@ _OPENING = (
 
 
 def cpu_seconds(pids):
+    """Of each process, with that of its children that have ended."""
     stats = (Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in pids)
-    return [(int(stat[11]) + int(stat[12])) / os.sysconf("SC_CLK_TCK") for stat in stats]
+    return [sum(map(int, stat[11:15])) / os.sysconf("SC_CLK_TCK") for stat in stats]
 
 
 def megabytes(pids, file, key):
