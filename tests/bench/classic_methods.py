@@ -2,7 +2,7 @@
 
 usage: python -m tests.bench.classic_methods DATA [pu1|curve|priors|blend|tiers]...
 
-DATA holds english/ and chinese/, each with train.tsv and test.tsv, and pu1/index.tsv.
+DATA holds english/ and chinese/, each with train.tsv and test.tsv, and pu1/ as it is published.
 """
 
 import asyncio
@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 from typing import get_args
 
-from proxy.files.sources import read_index
+from proxy.files.sources import SavedMail, read_index
 from proxy.pipeline.judge import open_judge
 from proxy.settings import Settings
 from proxy.settings.classic import Band, Formula
@@ -46,10 +46,13 @@ async def split(data, language):
 
 async def pu1(data):
     """The corpus's own ten folds, at the published numbers of features."""
-    every = list(read_index(data / "pu1/index.tsv"))
     for variant, words in (("bare", 50), ("lemm", 100), ("stop", 50), ("lemm_stop", 100)):
-        mails = [mail for mail in every if mail.name.startswith(f"{variant}/")]
-        parts = [mail.name.split("/")[1] for mail in mails]
+        paths = sorted((data / "pu1" / variant).glob("part*/*.txt"))
+        mails = [
+            SavedMail(path.name, path.read_bytes(), "spam" if "spmsg" in path.name else "ham")
+            for path in paths
+        ]
+        parts = [path.parent.name for path in paths]
         lessons = await Trials(settings_for()).lessons(mails)
         for classic in ({"method": "bayes", "words": words, "threshold": 0.5}, {}):
             results = []
