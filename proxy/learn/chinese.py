@@ -12,7 +12,7 @@ from proxy.errors import InputError
 from proxy.files.text import read_text
 from proxy.mail.normalise import fold_han
 
-HAN_RUN = re.compile(r"[\u3400-\u9fff]{1,100}")
+HAN_RUN = re.compile(r"[\u3400-\u9fff][\u3400-\u9fff]{0,99}")
 """Capped, since jieba takes quadratic time on a long run of rare characters."""
 
 _ENTRY = re.compile(r"(\S+?)(?:[\s,;]+(\d+))?(?:[\s,;]+[A-Za-z]+)?[\s,;]*")

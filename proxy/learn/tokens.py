@@ -26,7 +26,7 @@ _MAX_LINKS = 20
 _MAX_PARTS = 10
 _SEPARATORS = string.punctuation.translate(str.maketrans("", "", "$%'-")).encode()
 _TO_SPACES = bytes.maketrans(_SEPARATORS, b" " * len(_SEPARATORS))
-_WORD = re.compile(r"(?:[^\W\u3400-\u9fff_]|[$%'-])+")
+_WORD = re.compile(r"[\w$%'-][\w$%'-]*")
 _FIELD_PUNCTUATION = b"<>()[]\"',;=@/?"
 _FIELD_TO_SPACES = bytes.maketrans(_FIELD_PUNCTUATION, b" " * len(_FIELD_PUNCTUATION))
 
@@ -43,7 +43,9 @@ def words_in(text: str, dictionary: Path | None) -> list[bytes]:
     """In lower case and in UTF-8, since bytes are split and hashed faster."""
     if text.isascii():
         return text.encode().lower().translate(_TO_SPACES).split()
-    words = _WORD.findall(text.lower()) + chinese.words_in(text, dictionary)
+    chinese_words = chinese.words_in(text, dictionary)
+    rest = chinese.HAN_RUN.sub(" ", text) if chinese_words else text
+    words = _WORD.findall(rest.lower().replace("_", " ")) + chinese_words
     return " ".join(words).encode().split()
 
 
