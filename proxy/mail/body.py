@@ -69,6 +69,8 @@ class Body:
 
 def _cost(link: Link) -> int:
     """Punycode is slow, so a long international name counts as several links."""
+    if link.href.isascii() and "%" not in link.href and link.label.isascii():
+        return 1
     host = unquote(_AUTHORITY.findall(link.href[: 9 * MAX_HOST])[0])
     names = (name for name in (host, link.label) if "." in name and not name.isascii())
     return 1 + sum(min(len(name), MAX_HOST) for name in names) // _INTERNATIONAL_LETTERS_PER_LINK

@@ -34,6 +34,9 @@ class Style(NamedTuple):
     background: int | None = None
 
 
+_INHERITED = Style()
+
+
 def parse_style(declarations: str) -> Style:
     return (_parse_style if len(declarations) < 600 else _parse_style.__wrapped__)(declarations)
 
@@ -43,12 +46,10 @@ def _parse_style(declarations: str) -> Style:
     text = _COMMENT.sub("", declarations.lower()).replace("!important", "")
     values = {name: value.strip() for name, value in _DECLARATION.findall(text)}
     if not values:
-        return Style()
+        return _INHERITED
     get = values.get
-    size = _pixels(get("font-size"))
-    relative = get("font-size", "").endswith(("%", "em")) and not get("font-size", "").endswith(
-        "rem"
-    )
+    size = _pixels(written := get("font-size", ""))
+    relative = written.endswith(("%", "em")) and not written.endswith("rem")
     tiny = None if "font-size" not in values else size is not None and size < 2.5
     background = get("background-image") or get("background-color") or get("background")
     behind = parse_colour(background) if background and background != "none" else None
@@ -78,7 +79,7 @@ def _is_gone(values: dict[str, str]) -> bool:
     )
 
 
-def _pixels(value: str | None) -> float | None:
+def _pixels(value: str) -> float | None:
     length = _LENGTH.fullmatch(value) if value else None
     return float(length[1]) * _PIXELS.get(length[2], 16) if length else None
 
@@ -99,7 +100,11 @@ def parse_colour(value: str) -> int:
 def blends_in(colour: int, background: int) -> bool:
     if colour < 0 or background < 0:
         return colour == TRANSPARENT
-    return all(abs((colour >> at & 255) - (background >> at & 255)) < 8 for at in (0, 8, 16))
+    return (
+        abs((colour >> 16) - (background >> 16)) < 8
+        and abs((colour >> 8 & 255) - (background >> 8 & 255)) < 8
+        and abs((colour & 255) - (background & 255)) < 8
+    )
 
 
 def parse_sheet(sheet: str) -> dict[str, Style]:
@@ -116,4 +121,4 @@ def parse_sheet(sheet: str) -> dict[str, Style]:
                     if simple := _SIMPLE_SELECTOR.fullmatch(selector.strip()):
                         rules[simple[1]] = f"{rules.get(simple[1], '')[-300:]};{piece[1][:1000]}"
     styles = {selector: parse_style(declarations) for selector, declarations in rules.items()}
-    return {selector: style for selector, style in styles.items() if style != Style()}
+    return {selector: style for selector, style in styles.items() if style != _INHERITED}

@@ -53,6 +53,7 @@ _NEVER_SHOWN = frozenset({"script", "style", "title", "template", "xml"})
 _SPECIAL = _NEVER_SHOWN | {"a", "area", "base", "form", "frame", "iframe", "img", "input", "meta"}
 _NOT_TYPED = frozenset({"hidden", "submit", "button", "image", "reset", "checkbox", "radio"})
 _STYLING = frozenset({"style", "class", "id", "hidden", "color", "bgcolor", "background", "text"})
+_TINY_SIDES = frozenset({"0", "1", "2", "0px", "1px", "2px"})
 _INLINE_PICTURE = re.compile(r"(;base64,)[A-Za-z0-9+/=\r\n]{2000,}")
 _REFRESH = re.compile(r"url\s*=\s*['\"]?([^'\"]+)", re.IGNORECASE)
 _USUAL_END_TAGS = 50_000
@@ -180,9 +181,12 @@ class _Reader:
         if "background" in attributes:
             background = css.UNKNOWN
         styles = []
-        if self._sheet:
-            selectors = [f".{name}" for name in get("class", "").split()] + [f"#{get('id')}"]
-            styles = [self._sheet[selector] for selector in selectors if selector in self._sheet]
+        if sheet := self._sheet:
+            for name in get("class", "").split():
+                if style := sheet.get(f".{name}"):
+                    styles.append(style)
+            if style := sheet.get(f"#{get('id')}"):
+                styles.append(style)
         if written := get("style"):
             styles.append(css.parse_style(written))
         for style in styles:
@@ -208,8 +212,8 @@ class _Reader:
         elif tag == "img":
             self._pictures_seen += 1
             if self._pictures_seen <= MAX_PICTURES:
-                sides = (get(side, "").removesuffix("px") for side in ("width", "height"))
-                tiny = any(side in ("0", "1", "2") for side in sides) or look.gone or look.invisible
+                small = get("width") in _TINY_SIDES or get("height") in _TINY_SIDES
+                tiny = small or look.gone or look.invisible
                 page.pictures.append(Picture(get("src", ""), bool(self._anchor), tiny))
         elif tag in _NEVER_SHOWN:
             if self._unshown is None:
@@ -266,5 +270,5 @@ class _Reader:
 
 def _lay_out(pieces: list[str]) -> str:
     """Join text as a browser does: a line for each block, and single spaces within it."""
-    lines = (" ".join(line.split()) for line in "".join(pieces).split("\0"))
-    return "\n".join(filter(None, lines))
+    blocks = filter(None, map(str.strip, "".join(pieces).split("\0")))
+    return "\n".join(map(" ".join, map(str.split, blocks)))

@@ -144,10 +144,11 @@ class Message:
         """The pictures that the HTML shows."""
         return tuple(picture for page in self._body.pages for picture in page.pictures)
 
-    @property
+    @lazy
     def may_embed_links(self) -> bool:
         """Whether `embedded_links` has anything to read."""
-        return bool(self.attachments) or any(p.source.startswith("data:") for p in self.pictures)
+        written = any(picture.source[:5].lower() == "data:" for picture in self.pictures)
+        return written or embedded.may_hold_links(self.attachments)
 
     @lazy
     def embedded_links(self) -> tuple[Link, ...]:

@@ -10,23 +10,28 @@ from typing import Any, NamedTuple
 MAX_CHARACTERS = 300_000
 """Of a longer text, the beginning and the end are kept."""
 
+_ASCII = bytes(range(128))
 _HAN = r"\u3400-\u9fff"
 _INVISIBLE = (
     r"\u00ad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180e\u200b-\u200f\u202a-\u202e"
     r"\u2060-\u206f\u3164\ufe00-\ufe0f\ufeff\uffa0\U000e0000-\U000e01ef"
 )
-_ANY_INVISIBLE = re.compile(f"[{_INVISIBLE}]")
+_INVISIBLE_RUN = re.compile(f"[{_INVISIBLE}][{_INVISIBLE}]*")
 # A soft hyphen inside a word is honest, and so are the joiners in Persian and in emoji.
 _SPLIT_WORD = re.compile(
-    rf"(?<=[A-Za-z{_HAN}])(?!\u00ad[^{_INVISIBLE}])[{_INVISIBLE}]+(?=[A-Za-z{_HAN}])"
+    rf"[{_INVISIBLE}](?<=[A-Za-z{_HAN}].)(?<!\u00ad(?=[^{_INVISIBLE}]))"
+    rf"[{_INVISIBLE}]*(?=[A-Za-z{_HAN}])"
 )
 _PADDING = re.compile(rf"[\s{_INVISIBLE}]{{8,}}")
 _PIECE = 10_000
+_USUAL_WIDE = [(wide, unicodedata.normalize("NFKC", wide)) for wide in "，：；！？（）\u3000"]
 _OVERRIDE = re.compile("\u202e")
 _STYLED = r"\U0001d400-\U0001d7ff\U0001f130-\U0001f189\u24b6-\u24e9"
+_ANY_STYLED = re.compile(f"[{_STYLED}]")
 _STYLED_WORD = re.compile(f"[{_STYLED}][{_STYLED}]{{2,}}")
 _BOXED = re.compile(r"[\U0001f150-\U0001f189]")
 _MARKS = r"\u0330-\u0357\u0359-\u036f\u0730-\u074a\u1ab0-\u1aff\u20d0-\u20f0"  # None is an accent.
+_ANY_MARK = re.compile(f"[{_MARKS}]")
 _STRAY_MARKS = re.compile(f"[{_MARKS}](?<=[A-Za-z].)[{_MARKS}]*")
 _ANY_HAN = re.compile(f"[{_HAN}]")
 _SPACER = r"[ \t*_.|/~^#·•+=-]"
@@ -86,6 +91,12 @@ def converter() -> Any:
     return OpenCC("t2s")
 
 
+def beyond_ascii(text: str) -> str:
+    """Its other characters. Most texts have few, so these are much quicker to search."""
+    data = text.encode(errors="surrogatepass")
+    return data.translate(None, _ASCII).decode(errors="surrogatepass")
+
+
 def fold_han(text: str) -> str:
     """Write Traditional Chinese as Simplified."""
     if text.isascii() or not _ANY_HAN.search(text):
@@ -99,20 +110,22 @@ def normalise(text: str) -> Normalised:
     seen: dict[Disguise, Seen] = {}
     if text.isascii():
         return Normalised(text, seen)
-    if _ANY_INVISIBLE.search(text):
+    rare = beyond_ascii(text)
+    if _INVISIBLE_RUN.search(rare):
         _note(seen, Disguise.INVISIBLE, _SPLIT_WORD, text, context=8)
         _note(seen, Disguise.DIRECTION, _OVERRIDE, text, context=12)
-        text = _ANY_INVISIBLE.sub("", text)
-    if _note(seen, Disguise.STYLED_LETTERS, _STYLED_WORD, text):
+        text = _INVISIBLE_RUN.sub("", text)
+    if _ANY_STYLED.search(rare) and _note(seen, Disguise.STYLED_LETTERS, _STYLED_WORD, text):
         text = _BOXED.sub(lambda box: chr(ord("A") + (ord(box[0]) - 0x1F150) % 32), text)
     text = _compatible(text)
     if text.isascii():
         return Normalised(text, seen)
-    if _note(seen, Disguise.INVISIBLE, _STRAY_MARKS, text, context=8):
+    rare = beyond_ascii(text)
+    if _ANY_MARK.search(rare) and _note(seen, Disguise.INVISIBLE, _STRAY_MARKS, text, context=8):
         text = _STRAY_MARKS.sub("", text)
-    if _ANY_FOREIGN.search(text):
+    if _ANY_FOREIGN.search(rare):
         text = _unmix(text, seen)
-    if _ANY_HAN.search(text):
+    if _ANY_HAN.search(rare):
         if _note(seen, Disguise.SPACED_HAN, _SPACED_HAN, text):
             text = _SPACED_HAN.sub(lambda run: _SPACERS.sub("", run[0]), text)
         text = fold_han(text)
@@ -132,6 +145,9 @@ def _shorten(text: str) -> str:
 
 def _compatible(text: str) -> str:
     """NFKC, in pieces, since sorting a long run of combining marks takes quadratic time."""
+    # Without these, most Chinese passes the quick check that the library begins with.
+    for wide, plain in _USUAL_WIDE:
+        text = text.replace(wide, plain)
     pieces = (text[start : start + 512] for start in range(0, len(text), 512))
     return "".join(unicodedata.normalize("NFKC", piece) for piece in pieces)[: 2 * MAX_CHARACTERS]
 

@@ -11,10 +11,11 @@ from proxy.mail.lazy import lazy
 
 _MAX_LENGTH = 2000
 _IP = r"(?:ipv6:)?((?:\d{1,3}\.){3}\d{1,3}|[0-9a-f]{0,4}:[0-9a-f:.]{2,40})(?:%\w+)?"
-_BRACKETED_IP = re.compile(rf"(?:([^\s()\[\]@=]+) ?)?\[{_IP}\]")
+_IN_NAME = r"[^\s()\[\]@=]"
+_BRACKETED_IP = re.compile(rf"(?:(?<!{_IN_NAME})({_IN_NAME}++) ?)?\[{_IP}\]")
 _BARE_IP = re.compile(rf"[( @]{_IP}(?::\d+)?(?=[) ]|$)")
 _STATED_HELO = re.compile(r"[( ](?:helo|ehlo|lhlo)[= ]([^\s()]*)")
-_COMMENT_OR_BY = re.compile(r"\((?:[^()]|\([^()]*\))*\)| (by) ")
+_COMMENT_OR_BY = re.compile(r"\((?:[^()]++|\([^()]*+\))*\)| (by) ")
 _PROTOCOL = re.compile(r" with ([^\s;()]+)", re.IGNORECASE)
 _COMMENT = re.compile(r"\([^()]*\)")
 

@@ -10,7 +10,7 @@ UU_BEGIN = re.compile(rb"^begin [0-7]{3,4} ([^\r\n]{1,255})\r?\n", re.MULTILINE)
 
 _ALPHABET = (string.ascii_letters + string.digits + "+/").encode()
 _NOT_BASE64 = bytes(set(range(256)) - set(_ALPHABET))
-_PADDING = re.compile(rb"=+")
+_PADDING = re.compile(rb"==*")  # Unlike `=+`, it lets the search skip ahead.
 _AFTER_PADDING = re.compile(rb"[^=\s]")
 _PADDED_SOFT_BREAK = re.compile(rb"=[ \t]+(?=\r?\n)")
 _LINE = re.compile(rb"[^\r\n]+")

@@ -49,3 +49,9 @@ def test_qr_codes_are_not_sought_in_long_mail_or_huge_pictures():
     picture = qr_picture("https://example.net/pay")
     assert found(multipart(b"\r\n" + b"word " * 1000, file_part("a.png", picture))) == []
     assert found(with_file("a.png", picture), Limits(picture_pixels=1000)) == []
+
+
+def test_a_small_file_of_another_kind_leaves_nothing_to_read():
+    message = parse(with_file("signature.asc", b"-----BEGIN PGP SIGNATURE-----\n"))
+    assert message.attachments
+    assert not message.may_embed_links

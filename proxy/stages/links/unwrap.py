@@ -34,7 +34,7 @@ def unwrap(url: Url) -> Destination:
         parameter, pages = _role(url.host[-MAX_HOST:])
         if parameter is not None:
             inner = _unwrapped(url, parameter)
-        elif page := next((page for page in pages if url.path.startswith(page)), None):
+        elif page := next(filter(url.path.startswith, pages), None):
             redirector, inner = url.host, _redirected(url, page, pages[page])
         else:
             break

@@ -10,13 +10,16 @@ from proxy.errors import InputError
 from proxy.findings import Finding
 from proxy.mail import Message
 from proxy.mail.headers import Headers
-from proxy.mail.normalise import normalise
+from proxy.mail.normalise import beyond_ascii, normalise
 from proxy.stages.rules.pack import HEADER, OPTIONS, Rule, compiled
 
 _QUOTED = 60
 _RULES_A_BATCH = 50
 _HAN = re.compile("[\u4e00-\u9fff]")
 _NO_FIELDS = Headers()
+_TO_SPACE = bytes.maketrans(b"\t\n\v\f\r", b"     ")
+_RARE_SPACES = "\x1c\x1d\x1e\x1f\x85\u1680\u2028\u2029"  # Normalising has replaced the others.
+_SPACES = re.compile(b"   *")
 # Chinese has no spaces, and is wrapped in the middle of words.
 _SPACE_IN_CHINESE = re.compile(" (?=[\u4e00-\u9fff])(?<=[\u4e00-\u9fff] )")
 
@@ -55,8 +58,10 @@ class _Batch:
         self._filter.Compile()
 
     def findings(self, text: bytes, fields: Headers = _NO_FIELDS) -> Iterator[Finding]:
+        if not (possible := self._filter.Match(text, potential=True)):
+            return
         candidates = defaultdict(list)
-        for index in sorted(self._filter.Match(text, potential=True) or ()):
+        for index in sorted(possible):
             candidates[self._rule_of_pattern[index]].append(index)
         for number, indexes in candidates.items():
             rule = self._rules[number]
@@ -97,10 +102,14 @@ def check_rules(rules: Sequence[Rule]) -> None:
 
 
 def _one_line(text: str) -> bytes:
-    if text.isascii():
-        return b" ".join(text.encode().split())
-    line = " ".join(text.split())
-    return (_SPACE_IN_CHINESE.sub("", line) if _HAN.search(line) else line).encode()
+    """A normalised text with single spaces. Splitting it into words would cost five times more."""
+    chinese = False
+    if not text.isascii():
+        chinese = bool(_HAN.search(beyond_ascii(text)))
+        for space in _RARE_SPACES:
+            text = text.replace(space, " ")
+    line = _SPACES.sub(b" ", text.encode().translate(_TO_SPACE)).strip()
+    return _SPACE_IN_CHINESE.sub("", line.decode()).encode() if chinese else line
 
 
 def _text_at(place: str, message: Message) -> bytes:
