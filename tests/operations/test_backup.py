@@ -40,6 +40,7 @@ def test_a_state_moves_to_postgresql_and_back_with_every_row(cli, backup, postgr
 
 def test_restore_overwrites_only_when_told(cli, backup):
     cli("lists", "add", "allow", "kept.example")
+    assert "No such file" in cli("restore", "missing.db").errors
     assert "add --replace" in cli("restore", backup).errors
     assert "kept.example" in cli("lists", "show", "allow").text
     assert cli("restore", "--replace", backup).status == 0
