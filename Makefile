@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PIP_OPTIONS := --quiet --disable-pip-version-check --use-pep517
 
 .PHONY: demo test lint reference
 
@@ -25,12 +26,12 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
-	@echo "Installing checkspam into $(VENV); this takes a minute, once."
-	@$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@echo "Installing checkspam into $(VENV); this takes a minute or two, once."
+	@$(BIN)/pip install $(PIP_OPTIONS) --editable .
 	@$(BIN)/python -m compileall -q proxy
 	@touch $@
 
 $(VENV)/.installed-test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test]'
+	$(BIN)/pip install $(PIP_OPTIONS) --editable '.[test]'
 	@$(BIN)/python -m compileall -q proxy
 	@touch $@ $(VENV)/.installed
