@@ -15,6 +15,7 @@ from sqlalchemy import (
     Row,
     Table,
     Text,
+    bindparam,
     delete,
     insert,
     select,
@@ -85,6 +86,12 @@ kept_features = Table(
     Column("features", LargeBinary, nullable=False),
 )
 
+# Not INSERT ... RETURNING: that is another statement for each size of batch, and the driver keeps
+# them all prepared, which grows a worker by a hundred megabytes.
+_INSERT_DELIVERY = insert(deliveries).values(
+    number=select(messages.c.number).where(messages.c.id == bindparam("mail")).scalar_subquery()
+)
+
 
 @dataclass(frozen=True, slots=True)
 class Delivery:
@@ -151,6 +158,7 @@ async def record(
     features = features or {}
     mails = [_message_row(entry) for entry in entries]
     rows: dict[Table, list[dict[str, Any]]] = {
+        messages: mails,
         details: [{"id": entry.id, "facts": _facts(entry)} for entry in entries],
         deliveries: [_delivery_row(entry, each) for entry in entries for each in entry.deliveries],
         kept_features: [
@@ -160,13 +168,10 @@ async def record(
         ],
     }
     async with store.writing() as connection:
-        numbered = insert(messages).returning(messages.c.id, messages.c.number)
-        numbers = {row.id: row.number for row in await connection.execute(numbered, mails)}
-        for copy in rows[deliveries]:
-            copy["number"] = numbers[copy["id"]]
         for table, of_table in rows.items():
             if of_table:
-                await connection.execute(insert(table), of_table)
+                statement = _INSERT_DELIVERY if table is deliveries else insert(table)
+                await connection.execute(statement, of_table)
         counted = [mail for mail, entry in zip(mails, entries, strict=True) if not entry.is_forward]
         await history_counts.add(connection, counted)
 
@@ -275,6 +280,7 @@ def _facts(entry: Entry) -> dict[str, Any]:
 
 def _delivery_row(entry: Entry, copy: Delivery) -> dict[str, Any]:
     return {
+        "mail": entry.id,
         "id": entry.id,
         "recipient": copy.recipient.lower(),
         "owner": copy.owner,

@@ -1,6 +1,8 @@
 import time
+from dataclasses import replace
 
 import pytest
+from sqlalchemy import event
 
 from proxy.findings import Reason
 from proxy.store import history, history_counts, history_search
@@ -110,3 +112,19 @@ async def test_erasing_a_user_keeps_the_others_copy(filled):
     await history.erase_user(filled, A)
     [left] = await history_search.search(filled, Query())
     assert [copy.recipient for copy in left.deliveries] == [B]
+
+
+async def test_a_batch_of_any_size_needs_no_new_statement(any_store):
+    """The driver keeps each statement prepared, so new ones would make a worker grow."""
+    statements = set()
+    event.listen(
+        any_store._engine.sync_engine,
+        "before_cursor_execute",
+        lambda _connection, _cursor, statement, *_: statements.add(statement),
+    )
+    seen = []
+    for size in (2, 3, 4):
+        batch = [replace(ENTRIES[1], id=f"{size}-{number}") for number in range(size)]
+        await history.record(any_store, batch)
+        seen.append(len(statements))
+    assert seen[0] == seen[-1]
