@@ -258,9 +258,9 @@ def test_the_shipped_settings_show_the_real_defaults():
         "actions",
         "score",
         "reinject",
-        "web",
         "state_dir",
         "trusted_networks",
         "language",
     ):
         assert shown.model_dump()[name] == Settings().model_dump()[name]
+    assert shown.web.address.port == 10088  # Set on purpose: browsers refuse the default.
