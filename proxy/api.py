@@ -42,7 +42,7 @@ class Filter:
         """Judge a mail for the site, or for one user. Nothing is delivered, learnt or stored."""
         await self._judge.refresh()
         judgement = await self._judge.examine(raw, envelope, users=[user] if user else [])
-        return judgement.for_recipient(user) if user else judgement.overall
+        return judgement.for_user(user)
 
 
 @asynccontextmanager

@@ -51,7 +51,7 @@ def scan(
             # On a terminal the reports themselves show the progress.
             for mail in mails if sys.stdout.isatty() else with_progress(mails, "Scanning"):
                 judgement = await judge.examine(mail.raw, users=users)
-                assessment = judgement.for_recipient(user) if user else judgement.overall
+                assessment = judgement.for_user(user)
                 if as_json:
                     print_json(as_record(mail.name, judgement.case.message, assessment))
                 else:

@@ -29,7 +29,7 @@ async def mark_for_pipe(judge: Judge, data: bytes, user: str | None) -> bytes:
     judgement = await judge.examine(
         raw, users=[user] if user else [], last_try=settings.actions.trial
     )
-    assessment = judgement.for_recipient(user) if user else judgement.overall
+    assessment = judgement.for_user(user)
     action = "deliver" if action_for(assessment, settings) == "deliver" else "tag"
     mail_id = new_mail_id()
     trace = [fields.id_field(mail_id), fields.received_field(mail_id, settings.hostname)]

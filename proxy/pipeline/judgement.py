@@ -19,5 +19,9 @@ class Judgement:
     """The time of each stage."""
     virus_scanned: bool
 
+    def for_user(self, user: str | None) -> Assessment:
+        """That user's verdict or, without one, the site's."""
+        return self.for_recipient(user) if user else self.overall
+
     def for_recipient(self, address: str) -> Assessment:
         return self.personal.get(self.case.site.directory.user_of(address), self.overall)

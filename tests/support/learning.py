@@ -59,7 +59,7 @@ async def trained_judge(make_judge, **settings):
 
 async def assess(judge, raw, user=None):
     judgement = await judge.examine(raw, users=[user] if user else None)
-    return judgement.for_recipient(user) if user else judgement.overall
+    return judgement.for_user(user)
 
 
 def reason(assessment, stage):

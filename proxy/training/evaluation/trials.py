@@ -109,7 +109,7 @@ async def _teach(judge: Judge, lessons: Sequence[Lesson]) -> None:
 
 async def result_of(judge: Judge, mail: SavedMail, user: str | None = None) -> Result:
     judgement = await judge.examine(mail.raw, users=[user] if user else [])
-    assessment = judgement.for_recipient(user) if user else judgement.overall
+    assessment = judgement.for_user(user)
     points: defaultdict[str, float] = defaultdict(float)
     for reason in assessment.reasons:
         points[reason.stage] += reason.points
