@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from sqlalchemy import BigInteger, Column, Table, Text, delete, func, select
 
-from proxy.store.database import Connection, Store, upsert
+from proxy.store.database import Connection, Store, count_mails
 from proxy.store.schema import AnyText, metadata
 
 HOUR = 3600
@@ -38,18 +38,7 @@ async def add(connection: Connection, messages: Iterable[Mapping[str, Any]]) -> 
                 new["spam_sender", day, sender] += 1
     if not new:
         return
-    statement = upsert(connection, counts)
-    await connection.execute(
-        statement.on_conflict_do_update(
-            index_elements=["counted", "start", "name"],
-            set_={"mails": counts.c.mails + statement.excluded.mails},
-        ),
-        # Sorted, so that two writers lock the rows in the same order.
-        [
-            {"counted": counted, "start": start, "name": name, "mails": mails}
-            for (counted, start, name), mails in sorted(new.items())
-        ],
-    )
+    await count_mails(connection, counts, new.items())
 
 
 async def verdicts_by_hour(store: Store, since: float) -> list[tuple[int, str, int]]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sqlalchemy import BigInteger, Boolean, Column, Table, Text, select
 
 from proxy.store import revisions
-from proxy.store.database import Connection, Store, upsert
+from proxy.store.database import Connection, Store, count_mails
 from proxy.store.schema import metadata
 
 TOPIC = "tallies"
@@ -43,18 +43,7 @@ async def add(
                 counts[code, is_spam, (hits > 0) == is_spam] += step
     if not counts:
         return
-    statement = upsert(connection, code_tallies)
-    await connection.execute(
-        statement.on_conflict_do_update(
-            index_elements=["code", "is_spam", "was_right"],
-            set_={"mails": code_tallies.c.mails + statement.excluded.mails},
-        ),
-        # Sorted, so that two writers lock the rows in the same order.
-        [
-            {"code": code, "is_spam": is_spam, "was_right": was_right, "mails": count}
-            for (code, is_spam, was_right), count in sorted(counts.items())
-        ],
-    )
+    await count_mails(connection, code_tallies, counts.items())
     await revisions.bump(connection, TOPIC)
 
 
