@@ -60,7 +60,8 @@ class Precisions:
         measured = shipped().get(code.name) if code.measurable else None
         firings = measured.firings if measured else 0
         if measured and firings >= MIN_FIRINGS:
-            start, doubt = measured.precision, measured.precision - _lower_bound(measured)
+            start = measured.precision
+            doubt = start - wilson_interval(start, firings, _Z)[0]
         else:
             start, doubt = code.estimate, 0.0
 
@@ -116,8 +117,9 @@ def format_measurements(measurements: Mapping[str, Measurement]) -> str:
     return "code\tprecision\tfirings\n" + "".join(rows)
 
 
-def _lower_bound(measured: Measurement) -> float:
-    """The lower end of Wilson's score interval."""
-    p, n = measured.precision, measured.firings
-    spread = _Z * math.sqrt(p * (1 - p) / n + _Z**2 / (4 * n**2))
-    return (p + _Z**2 / (2 * n) - spread) / (1 + _Z**2 / n)
+def wilson_interval(share: float, total: int, z: float) -> tuple[float, float]:
+    """Wilson's score interval for a share of `total` cases."""
+    centre = share + z**2 / (2 * total)
+    spread = z * math.sqrt(share * (1 - share) / total + z**2 / (4 * total**2))
+    scale = 1 + z**2 / total
+    return (centre - spread) / scale, (centre + spread) / scale

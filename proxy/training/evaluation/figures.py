@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from proxy.learn.arrays import Array
+from proxy.learn.precision import wilson_interval
 
 _Z = 1.96
 _RESAMPLES = 400
@@ -101,10 +102,8 @@ def _wilson(count: int, total: int) -> Rate:
     if not total:
         return Rate(0, 0, 1)
     share = count / total
-    centre = share + _Z**2 / (2 * total)
-    spread = _Z * math.sqrt(share * (1 - share) / total + _Z**2 / (4 * total**2))
-    scale = 1 + _Z**2 / total
-    return Rate(share, max(0, (centre - spread) / scale), min(1, (centre + spread) / scale))
+    low, high = wilson_interval(share, total, _Z)
+    return Rate(share, max(0, low), min(1, high))
 
 
 def _one_minus_auc(sorted_ham: Array, spam: Array) -> float:
