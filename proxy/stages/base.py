@@ -45,9 +45,10 @@ class Case:
 
     def derived(self, compute: Callable[["Case"], T]) -> T:
         """`compute(self)`, worked out once however many stages ask."""
-        if compute not in self._values:
-            self._values[compute] = compute(self)
-        return cast(T, self._values[compute])
+        values: dict[object, T] = self._values
+        if compute not in values:
+            values[compute] = compute(self)
+        return values[compute]
 
     async def fetched(self, fetch: Callable[["Case"], Coroutine[Any, Any, T]]) -> T:
         """`await fetch(self)`, run once however many stages ask."""
@@ -109,6 +110,10 @@ class Stage:
     async def close(self) -> None:
         """Release what the stage holds."""
 
+    def must_screen(self, user: Profile | None) -> bool:
+        """Whether `screen` has anything to look in. Saying no spares it a timer."""
+        return True
+
     async def screen(self, case: Case, user: Profile | None) -> Iterable[Finding]:
         """Look for a list decision, before all else: once for the site, and once for each user."""
         return ()
@@ -128,6 +133,10 @@ class Stage:
     async def consult(self, case: Case) -> Iterable[Finding]:
         """Ask another server or the store, while the other stages compute."""
         return ()
+
+    def must_personalise(self, case: Case, user: Profile) -> bool:
+        """Whether `personalise` could change anything for this user. Saying no spares a timer."""
+        return True
 
     async def personalise(
         self, case: Case, user: Profile, findings: Sequence[Finding]
