@@ -16,7 +16,7 @@ from proxy.cli.common import (
     with_progress,
     with_store,
 )
-from proxy.cli.report import as_record, print_report
+from proxy.cli.verdicts import as_record, print_report
 from proxy.errors import InputError
 from proxy.files.sources import read_index, read_sources
 from proxy.operations.users import user_named

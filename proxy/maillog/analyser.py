@@ -6,14 +6,15 @@ from itertools import groupby
 from operator import attrgetter
 
 from proxy.i18n import N_
-from proxy.maillog.blocklist import ALLOWED, OURS, Exemptions
-from proxy.maillog.detector import MAX_ANOMALIES, Catch, Detector
-from proxy.maillog.events import Event, Kind, Outcome
-from proxy.maillog.joiner import Joiner
+from proxy.maillog.detection.detector import MAX_ANOMALIES, Catch, Detector
+from proxy.maillog.detection.exemptions import ALLOWED, OURS, Exemptions
+from proxy.maillog.detection.rules import Blocking, Field, Rule
+from proxy.maillog.joining.events import Event, Kind, Outcome
+from proxy.maillog.joining.joiner import Joiner
+from proxy.maillog.reading.syslog import NOT_POSTFIX, Entry
 from proxy.maillog.recent import Recent, Tally
-from proxy.maillog.report import Counts, Report
-from proxy.maillog.rules import Blocking, Field, Rule
-from proxy.maillog.syslog import NOT_POSTFIX, Entry
+from proxy.maillog.report import Report
+from proxy.maillog.report.counts import Counts
 from proxy.store.log_anomalies import Anomaly
 
 NAMED = N_("The client has a verified name, and may carry other people's mail too.")

@@ -8,18 +8,20 @@ from contextlib import suppress
 
 import structlog
 
-from proxy.maillog import reports, tracking
+from proxy.maillog import records
 from proxy.maillog.analyser import Analyser, Knowledge
-from proxy.maillog.kept_lines import LineKeeper
-from proxy.maillog.mails import LINK_SECONDS
-from proxy.maillog.receiver import Receiver
-from proxy.maillog.stamps import DAY, Clock, readable
-from proxy.maillog.syslog import Entry, read_entry, unreadable
+from proxy.maillog.detection import tracking
+from proxy.maillog.joining.mails import LINK_SECONDS
+from proxy.maillog.reading.receiver import Receiver
+from proxy.maillog.reading.stamps import Clock
+from proxy.maillog.reading.syslog import Entry, read_entry, unreadable
+from proxy.maillog.tracing.kept_lines import LineKeeper
 from proxy.settings import Settings
 from proxy.store import health, lists, log_anomalies, log_lines, log_rules, revisions, verifications
 from proxy.store.database import Store, StoreUnavailable
 from proxy.store.lists import SITE
 from proxy.store.log_anomalies import Anomaly
+from proxy.times import DAY, HOUR, readable
 
 PART = "logs"
 
@@ -35,7 +37,7 @@ log = structlog.get_logger()
 async def listen(store: Store, settings: Settings, stop: asyncio.Event) -> None:
     """Run until `stop` is set. While the store is down, results wait in memory."""
     receiver = Receiver(settings.logs)
-    knowledge = await reports.knowledge_for(store, settings, SITE, time.time())
+    knowledge = await records.knowledge_for(store, settings, SITE, time.time())
     live = _Live(store, settings, receiver, knowledge)
     async with receiver.listening():
         log.info("listening for syslog", address=str(settings.logs.address))
@@ -55,7 +57,7 @@ class _Live:
     ) -> None:
         self._store, self._settings, self._receiver = store, settings, receiver
         self._analyser = Analyser(knowledge)
-        self._keeper = LineKeeper(reports.MAX_KEPT_LINES)
+        self._keeper = LineKeeper()
         self._unsaved: dict[tuple[str, str, str, float], Anomaly] = {}
         self._announced: set[tuple[str, str, str, float]] = set()
         self._revisions: list[int | None] = []
@@ -97,14 +99,14 @@ class _Live:
     async def _follow_changes(self) -> None:
         current = await revisions.current(self._store)
         # Results of verification also expire, which nobody announces.
-        ours = [*map(current.get, _TOPICS), int(time.time() // 3_600)]
+        ours = [*map(current.get, _TOPICS), int(time.time() // HOUR)]
         if ours != self._revisions:
-            known = await reports.knowledge_for(self._store, self._settings, SITE, time.time())
+            known = await records.knowledge_for(self._store, self._settings, SITE, time.time())
             self._analyser.know(known)
             self._revisions = ours
 
     async def _save_findings(self) -> None:
-        await reports.remember(self._store, self._settings, SITE, list(self._unsaved.values()))
+        await records.remember(self._store, self._settings, SITE, list(self._unsaved.values()))
         for key in self._unsaved.keys() - self._announced:
             new = self._unsaved[key]
             facts = {"source": new.source, "server": new.server, "blocked": new.blocked}
@@ -121,7 +123,7 @@ class _Live:
             await tracking.track(self._store, SITE, report.anomalies)
             name = f"syslog at {socket.gethostname()} from {readable(self._began)}"
             report_id = hashlib.sha256(name.encode()).hexdigest()[:16]
-            await reports.file_report(self._store, report_id, SITE, name, report)
+            await records.file_report(self._store, report_id, SITE, name, report)
         await log_anomalies.record_usage(self._store, self._analyser.detector.take_usage())
         dropped = self._receiver.dropped
         detail = f"{report.lines} lines, {len(report.servers)} servers, {dropped} dropped"

@@ -12,9 +12,9 @@ from starlette.requests import Request
 
 from proxy.errors import InputError
 from proxy.i18n import N_, Language
-from proxy.maillog import reports
+from proxy.maillog import records
 from proxy.maillog.report import Report
-from proxy.maillog.steps import CONNECTED, Step
+from proxy.maillog.tracing.steps import CONNECTED, Step
 from proxy.pipeline.judge import Judge
 from proxy.settings import Settings
 from proxy.store import history_search, quarantine
@@ -135,7 +135,7 @@ class Visit:
 
     async def log_report(self, report_id: str) -> tuple[Filed, Report]:
         try:
-            return await reports.stored_report(self.store, report_id, self.report_owner)
+            return await records.stored_report(self.store, report_id, self.report_owner)
         except InputError:
             raise Refusal(HTTPStatus.NOT_FOUND) from None
 

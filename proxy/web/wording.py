@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from proxy.findings import Effect, Reason, weightiest
 from proxy.i18n import N_, Language
 from proxy.mailboxes import wording as answer
-from proxy.maillog.labels import RANKINGS as LOG_RANKINGS
-from proxy.maillog.labels import TOTALS as LOG_TOTALS
+from proxy.maillog.report.labels import RANKINGS as LOG_RANKINGS
+from proxy.maillog.report.labels import TOTALS as LOG_TOTALS
 from proxy.pipeline.judge import Judge
 
 __all__ = ["LOG_RANKINGS", "LOG_TOTALS", "answer", "weightiest"]

@@ -9,10 +9,10 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
 from proxy.maillog.analyser import Analyser, Knowledge
-from proxy.maillog.blocklist import Exemptions
-from proxy.maillog.rules import SHIPPED
-from proxy.maillog.timeline import Timeline
-from proxy.maillog.trace import follow
+from proxy.maillog.detection.exemptions import Exemptions
+from proxy.maillog.detection.shipped import SHIPPED
+from proxy.maillog.reading.timeline import Timeline
+from proxy.maillog.tracing.trace import follow
 from proxy.settings import Settings
 from tests.support.filter import running_filter
 from tests.support.maillog import Log, files_of, found, report_of, totals

@@ -6,7 +6,8 @@ import pytest
 
 from proxy.clients.dns import Resolver
 from proxy.errors import InputError
-from proxy.maillog.blocklist import ALLOWED, Export, blocked, export, unblock
+from proxy.maillog.blocklist import Export, blocked, export, unblock
+from proxy.maillog.detection.exemptions import ALLOWED
 from proxy.store import lists
 from tests.support.config import make_settings
 from tests.support.maillog import UNNAMED, Log, upload

@@ -8,9 +8,10 @@ from contextlib import asynccontextmanager
 import pytest
 
 from proxy.errors import InputError
-from proxy.maillog import blocklist, listener, reports, rulebook
-from proxy.maillog.receiver import Receiver
-from proxy.maillog.trace import trace_stored
+from proxy.maillog import blocklist, listener, records
+from proxy.maillog.detection import rulebook
+from proxy.maillog.reading.receiver import Receiver
+from proxy.maillog.tracing.trace import trace_stored
 from proxy.store import health, log_reports
 from proxy.store.database import StoreUnavailable
 from tests.support.config import make_settings, write_config
@@ -90,7 +91,7 @@ async def test_a_port_in_use_is_named(tmp_path):
 async def test_it_follows_rule_changes_and_outlasts_the_store(tmp_path, store, monkeypatch):
     port, stop, failures = free_port(), asyncio.Event(), []
     settings = make_settings(tmp_path, logs={"address": f"127.0.0.1:{port}"})
-    remember = reports.remember
+    remember = records.remember
 
     async def failing_once(store, settings, owner, anomalies):
         if anomalies and not failures:
@@ -98,7 +99,7 @@ async def test_it_follows_rule_changes_and_outlasts_the_store(tmp_path, store, m
             raise StoreUnavailable("down")
         await remember(store, settings, owner, anomalies)
 
-    monkeypatch.setattr(reports, "remember", failing_once)
+    monkeypatch.setattr(records, "remember", failing_once)
     task = asyncio.create_task(listener.listen(store, settings, stop))
     [beat] = await until(lambda: health.latest(store))
     assert (beat.part, beat.ok) == ("logs", True)
@@ -144,6 +145,6 @@ async def test_with_a_real_rsyslog(tmp_path, store, settings, action):
                 [block] = await until(lambda: blocklist.blocked(store, settings))
     assert (block.address, block.server, process.returncode) == ("203.0.113.9", "mx7", 0)
     [cover] = await log_reports.covers(store, "")
-    _, report = await reports.stored_report(store, cover.id, "")
+    _, report = await records.stored_report(store, cover.id, "")
     assert (report.totals["received"], report.totals["delivered"], report.unparsed) == (1, 1, 0)
     assert len((await trace_stored(store, first))[0].steps) == 12

@@ -4,8 +4,8 @@ import io
 import itertools
 import time
 
-from proxy.maillog.files import LogFile
-from proxy.maillog.reports import analyse, analyse_upload
+from proxy.maillog.batch import analyse, analyse_upload
+from proxy.maillog.reading.files import LogFile
 from proxy.settings import Settings
 
 NAMED = "mail.example.org[198.51.100.7]"

@@ -8,8 +8,8 @@ import proxy.web
 from proxy.delivery.parcel import Fate
 from proxy.findings import Verdict
 from proxy.i18n import Language, catalogue
-from proxy.maillog.events import Kind
-from proxy.maillog.rules import SOURCES, Blocking, Field
+from proxy.maillog.detection.rules import SOURCES, Blocking, Field
+from proxy.maillog.joining.events import Kind
 from proxy.operations.users import NAMED_WEIGHTS
 from proxy.settings import Settings
 from proxy.store.history_fates import LaterFate

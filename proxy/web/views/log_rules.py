@@ -4,10 +4,11 @@ import io
 from dataclasses import asdict, dataclass, replace
 
 from proxy.i18n import N_
-from proxy.maillog import reports, rulebook
-from proxy.maillog.events import Kind
-from proxy.maillog.files import LogFile
-from proxy.maillog.rules import Blocking, Field, Rule
+from proxy.maillog import batch
+from proxy.maillog.detection import rulebook
+from proxy.maillog.detection.rules import Blocking, Field, Rule
+from proxy.maillog.joining.events import Kind
+from proxy.maillog.reading.files import LogFile
 from proxy.store.log_anomalies import Anomaly
 from proxy.web.access import ADMINS, Visit, found
 from proxy.web.forms import Done, Given, Text
@@ -87,7 +88,7 @@ async def try_log_rule(visit: Visit, given: LogRuleTrial) -> LogRuleDraft:
     """Run a rule alone on some lines. Nothing is saved, and nobody is blocked."""
     rule = rulebook.draft_rule(given.code, **given.model_dump(exclude={"code", "log"}))
     pasted = LogFile("the pasted log", io.BytesIO(given.log.encode(errors="replace")))
-    result = await reports.analyse(
+    result = await batch.analyse(
         None, visit.settings, [pasted], rules=[replace(rule, enabled=True)]
     )
     return LogRuleDraft(rule, result.report.anomalies)

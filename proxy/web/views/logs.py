@@ -9,11 +9,12 @@ from starlette.responses import PlainTextResponse, Response
 
 from proxy.errors import TemporaryError
 from proxy.i18n import N_
-from proxy.maillog import blocklist, reports, tracking
+from proxy.maillog import batch, blocklist, records
 from proxy.maillog.blocklist import Export
-from proxy.maillog.files import LogFile
+from proxy.maillog.detection import tracking
+from proxy.maillog.reading.files import LogFile
 from proxy.maillog.report import Report
-from proxy.maillog.trace import Journey, trace_stored
+from proxy.maillog.tracing.trace import Journey, trace_stored
 from proxy.store import log_reports, rates
 from proxy.store.log_anomalies import Anomaly
 from proxy.store.log_blocks import Block
@@ -54,7 +55,7 @@ async def upload_logs(visit: Visit, given: Logs) -> Done:
         raise TemporaryError(N_("Other logs are being analysed. Try again in a minute."))
     files = [LogFile(each.filename or "log", each.file) for each in given.files]
     async with _analysing:
-        cover, _ = await reports.analyse_upload(visit.store, visit.settings, files, owner)
+        cover, _ = await batch.analyse_upload(visit.store, visit.settings, files, owner)
     return Done(visit.say(N_("The logs are analysed.")), location=f"/logs/reports/{cover.id}")
 
 
@@ -73,7 +74,7 @@ async def show_log_report(visit: Visit, id: str) -> FiledReport:
 async def accept_log_report(visit: Visit, id: str) -> Done:
     """Its anomalies then count for the site, and feed the block list."""
     cover, _ = await visit.log_report(id)
-    await reports.accept_report(visit.store, visit.settings, cover.id)
+    await records.accept_report(visit.store, visit.settings, cover.id)
     return Done(visit.say(N_("The report now counts for this site.")))
 
 

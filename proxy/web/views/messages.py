@@ -8,8 +8,8 @@ from pydantic import Field
 
 from proxy.findings import Verdict
 from proxy.i18n import N_
-from proxy.maillog.steps import Step
-from proxy.maillog.trace import trace_stored
+from proxy.maillog.tracing.steps import Step
+from proxy.maillog.tracing.trace import trace_stored
 from proxy.store import history_search
 from proxy.store.history import DAY, Entry
 from proxy.store.lists import ListName

@@ -1,4 +1,4 @@
-from proxy.maillog.rulebook import all_rules
+from proxy.maillog.detection.rulebook import all_rules
 from proxy.store import log_rules
 from tests.support.console import ADMIN
 

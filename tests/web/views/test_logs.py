@@ -2,7 +2,7 @@ import asyncio
 import gzip
 
 from proxy.errors import InputError
-from proxy.maillog import reports
+from proxy.maillog import batch
 from tests.support.console import ADMIN, GUEST
 from tests.support.maillog import Log
 
@@ -51,7 +51,7 @@ async def test_a_third_upload_at_once_is_asked_to_come_again(console, monkeypatc
         await finish.wait()
         raise InputError("finished")
 
-    monkeypatch.setattr(reports, "analyse_upload", slow_analysis)
+    monkeypatch.setattr(batch, "analyse_upload", slow_analysis)
     uploads = [api.post("/api/logs", files={"files": ("a.log", b"line")}) for _ in range(3)]
     statuses = []
     for answer in asyncio.as_completed(uploads):

@@ -1,0 +1,149 @@
+"""What a rule of log analysis is."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+
+import re2
+
+from proxy.errors import InputError
+from proxy.maillog.joining.events import Kind
+from proxy.times import DAY
+
+MAX_WINDOW_LIMIT = 10_000
+
+
+class Analysis(StrEnum):
+    SIGNATURE = "signature"
+    BEHAVIOUR = "behaviour"
+
+
+class Field(StrEnum):
+    CLIENT = "client"
+    CLIENT_NAME = "client_name"
+    ACCOUNT = "account"
+    SENDER = "sender"
+    RECIPIENT = "recipient"
+    SIZE = "size"
+    RECIPIENTS = "recipients"
+    REASON = "reason"
+    VERIFICATION = "verification"  # "invalid" if the sender is known not to exist.
+
+
+class Blocking(StrEnum):
+    """Whether the client behind an anomaly goes on the block list."""
+
+    NEVER = "never"
+    UNNAMED = "unnamed"  # Only one without a verified name, which no large provider is.
+    ALWAYS = "always"
+
+
+NUMBERS = (Field.SIZE, Field.RECIPIENTS)
+SOURCES = (Field.CLIENT, Field.CLIENT_NAME, Field.ACCOUNT, Field.SENDER)
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """A rule with a `window` is about behaviour; one without is a signature."""
+
+    code: str
+    sentence: str
+    event: Kind = Kind.ATTEMPT
+    source: Field = Field.SENDER
+    """Who is at fault, and whose events a window counts."""
+    field: Field | None = None
+    """The field that a signature tests, or to which a window's `pattern` applies."""
+    pattern: str | None = None
+    limit: int | None = None
+    """The most that is allowed: a number's value, a text's length, or events in the window."""
+    window: int | None = None
+    """Seconds."""
+    same: Field | None = None
+    """Count apart for each value of this field."""
+    distinct: Field | None = None
+    """Count the different values of this field, not events."""
+    factor: float | None = None
+    """The count must also be this many times the most that the source had before."""
+    spare_lists: bool = False
+    """Pass over the mail of mailing lists."""
+    block: Blocking = Blocking.NEVER
+    enabled: bool = True
+
+    @property
+    def analysis(self) -> Analysis:
+        return Analysis.BEHAVIOUR if self.window else Analysis.SIGNATURE
+
+    @property
+    def condition(self) -> str:
+        """The rule in one line, in the words of its options."""
+        matching = f"{self.field} ~ {self.pattern}" if self.pattern else ""
+        if not self.window:
+            length = "" if self.field in NUMBERS else "length of "
+            return f"{self.event}: {matching or f'{length}{self.field} > {self.limit}'}"
+        parts = [
+            f"{self.event}: > {self.limit} in {self.window} s by {self.source}",
+            f"same {self.same}" if self.same else "",
+            f"distinct {self.distinct}" if self.distinct else "",
+            f"> {self.factor:g} x usual" if self.factor else "",
+            matching,
+        ]
+        return ", ".join(filter(None, parts))
+
+    def check(self) -> None:
+        """Raise InputError unless the rule can run."""
+        if problem := self._problem():
+            raise InputError(f"rule {self.code}: {problem}")
+        if self.pattern:
+            matcher(self.pattern)
+
+    def _problem(self) -> str | None:
+        behavioural = self.same or self.distinct or self.factor
+        demands: dict[str, object] = {
+            "a code is 3 to 60 capitals, digits and underscores, such as TOO_MANY_REFUSALS": (
+                re.fullmatch(r"[A-Z][A-Z0-9_]{2,59}", self.code)
+            ),
+            "it needs a sentence of up to 300 characters": 0 < len(self.sentence.strip()) <= 300,
+            f"the source is one of {', '.join(SOURCES)}": self.source in SOURCES,
+            "the limit cannot be negative": (self.limit or 0) >= 0,
+            "a pattern needs a field that holds text": (
+                not self.pattern or self.field not in (None, *NUMBERS)
+            ),
+        }
+        if self.window is None:
+            demands |= {
+                "a signature needs a field, and either a pattern or a limit": (
+                    self.field and bool(self.pattern) != (self.limit is not None)
+                ),
+                "same, distinct and factor need a window": not behavioural,
+            }
+        else:
+            demands |= {
+                "the window is 1 second to 7 days": 1 <= self.window <= 7 * DAY,
+                f"a window needs a limit of at most {MAX_WINDOW_LIMIT}": (
+                    self.limit is not None and self.limit <= MAX_WINDOW_LIMIT
+                ),
+                "a window's field needs a pattern": self.pattern or not self.field,
+                "the factor is 1 to 1000, and goes with neither same nor distinct": (
+                    self.factor is None
+                    or (1 <= self.factor <= 1000 and not self.same and not self.distinct)
+                ),
+            }
+        return next((problem for problem, met in demands.items() if not met), None)
+
+
+def matcher(pattern: str) -> Callable[[str], bool]:
+    """RE2 takes linear time, whatever the pattern and the log."""
+    options = re2.Options()
+    options.case_sensitive, options.log_errors = False, False
+    try:
+        re2.compile(pattern.encode(errors="replace"), options)
+        # A set of one, since that does not work out where the match is.
+        patterns = re2.Set.SearchSet(options)
+        patterns.Add(pattern.encode(errors="replace"))
+        patterns.Compile()
+    except re2.error as error:
+        cause = error.args[0]
+        cause = cause.decode(errors="replace") if isinstance(cause, bytes) else cause
+        raise InputError(f"the pattern {pattern!r} is not valid RE2: {cause}") from None
+    return lambda text: bool(patterns.Match(text.encode()))

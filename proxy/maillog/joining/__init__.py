@@ -1,0 +1,1 @@
+"""From Postfix's entries to events, with each mail's lines joined."""

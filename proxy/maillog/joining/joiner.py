@@ -1,0 +1,222 @@
+"""Joins Postfix's lines into mails, and turns them into events."""
+
+from collections import deque
+from collections.abc import Callable
+
+from proxy.maillog.joining import postfix
+from proxy.maillog.joining.events import Event, Kind, Outcome
+from proxy.maillog.joining.mails import LINK_SECONDS, Links, Mail
+from proxy.maillog.joining.postfix import MAX_EVIDENCE_LINE, MAX_FIELD
+from proxy.maillog.reading.syslog import Entry
+from proxy.maillog.recent import Recent
+from proxy.times import HOUR
+
+_OPEN_MAILS = 25_000
+_WAITING_EVENTS = 10_000
+_RECIPIENTS_REMEMBERED = 1_000
+_REPEATS_AT_FIRST = 10_000
+_REPEATS_EARNED = 5
+_LONGEST_TRANSFER = HOUR
+_OUTCOMES = {"sent": Outcome.DELIVERED, "deferred": Outcome.DEFERRED, "bounced": Outcome.BOUNCED}
+_NO_SUCH_ADDRESS = ("5.1.1", "4.1.1")
+_OUR_FAULT = ("Connection lost to authentication server", "Temporary authentication failure")
+
+
+class Joiner:
+    """Events come out a little late, since only later lines show that a mail is a copy."""
+
+    def __init__(self, emit: Callable[[Event], None]) -> None:
+        self.links = Links()
+        self._emit = emit
+        self._repeats_left = _REPEATS_AT_FIRST
+        self._open: Recent[tuple[str, str], Mail] = Recent(_OPEN_MAILS)
+        self._waiting: deque[tuple[Event, Mail | None, str]] = deque()
+
+    def read(self, entry: Entry) -> bool:
+        """Take a Postfix line. False if we cannot make sense of it."""
+        text = entry.text
+        if text.startswith(("connect from ", "disconnect from ")):
+            return True
+        if queued := postfix.QUEUED.match(text):
+            return self._read_queued(entry, queued[1], text[queued.end() :])
+        if text.startswith("warning: "):
+            self._warning(entry)
+        elif not postfix.OTHER.match(text):
+            return self._refusal(entry, None, text) or self._repeated(entry)
+        return True
+
+    def release(self, before: float = float("inf")) -> None:
+        """Emit the events up to that time, or all."""
+        while self._waiting and self._waiting[0][0].time <= before:
+            self._settle(*self._waiting.popleft())
+
+    def _read_queued(self, entry: Entry, queue_id: str, text: str) -> bool:
+        key = (entry.host, queue_id)
+        if text.startswith("to="):
+            return self._delivery(entry, self._mail(entry, key), text)
+        if text.startswith("removed"):
+            self._open.drop(key)
+        elif text.startswith("from=") and (match := postfix.ACTIVE.match(text)):
+            self._accept(entry, self._mail(entry, key), match[1], int(match[2]), int(match[3]))
+        elif text.startswith("message-id=") and (match := postfix.MESSAGE_ID.match(text)):
+            mail = self._mail(entry, key)
+            # The id is in use again: its last mail was refused, or we missed its end.
+            if mail.accepted or entry.time - mail.time > _LONGEST_TRANSFER:
+                self._open.put(key, mail := Mail(entry.host, entry.time, entry.time))
+            mail.message_id = match[1]
+            self.links.identified(mail, queue_id)
+        elif text.startswith(("client=", "uid=")):
+            return self._submission(entry, queue_id, text)
+        elif postfix.KEPT.match(text) and (held := self._open.get(key)):
+            self._accept(entry, held, postfix.envelope_of(text)[1], None, None)
+        elif not self._refusal(entry, self._open.get(key), text):
+            return bool(postfix.OTHER_QUEUED.match(text)) and "reject: " not in text[:16]
+        return True
+
+    def _mail(self, entry: Entry, key: tuple[str, str]) -> Mail:
+        mail = self._open.get(key)
+        if mail is None or mail.seen != entry.time:
+            mail = mail or Mail(entry.host, entry.time, entry.time)
+            mail.seen = entry.time
+            self._open.put(key, mail)
+        return mail
+
+    def _submission(self, entry: Entry, queue_id: str, text: str) -> bool:
+        mail = Mail(entry.host, entry.time, entry.time, submitted=True)
+        original = None
+        if match := postfix.CLIENT.match(text):
+            mail.client_name, mail.client = _client(match[1], match[2])
+            if match.end() < len(text):
+                if account := postfix.ACCOUNT.search(text):
+                    mail.account = account[1].lower()
+                if named := postfix.ORIGINAL.search(text):
+                    original = self._open.get((entry.host, named[1]))
+                    mail.reinjected = mail.is_local
+        elif not postfix.PICKUP.match(text):
+            return False
+        if queue_id != "NOQUEUE":
+            self._open.put((entry.host, queue_id), mail)
+            self.links.submitted(mail, queue_id, original)
+        return True
+
+    def _accept(
+        self, entry: Entry, mail: Mail, sender: str | None, size: int | None, count: int | None
+    ) -> None:
+        if mail.sender is None and sender is not None:
+            mail.sender, mail.line = _address(sender), entry.line[:MAX_EVIDENCE_LINE]
+        if mail.accepted:  # The queue manager names it again on each retry.
+            return
+        mail.accepted = True
+        if mail.submitted:
+            kinds: tuple[Kind, ...] = (Kind.MAIL, Kind.ATTEMPT)
+            if sender == "":
+                kinds += (Kind.BLANK_SENDER,)
+            event = Event(entry.time, entry.host, (mail.line,), kinds, Outcome.RECEIVED)
+            event.size, event.recipients = size, count
+            self._hold(event, mail)
+
+    def _delivery(self, entry: Entry, mail: Mail, text: str) -> bool:
+        match = postfix.delivery_of(text)
+        if not match:
+            return False
+        recipient, original, relay, code, status, reply = match.groups()
+        outcome = _OUTCOMES.get(status)
+        if outcome is None:  # A probe of address verification.
+            return True
+        if not mail.accepted:
+            self._accept(entry, mail, None, None, None)
+        event = Event(entry.time, entry.host, (mail.line, entry.line[:MAX_EVIDENCE_LINE]))
+        # The sender wrote to the alias, however many people stand behind it.
+        event.recipient, event.arrival = _address(original or recipient), mail.time
+        if mail.submitted and event.recipient not in mail.addressed:
+            event.kinds = (Kind.RECIPIENT,)
+            if len(mail.addressed) < _RECIPIENTS_REMEMBERED:
+                mail.addressed.add(event.recipient)
+        if outcome is not Outcome.DELIVERED:
+            event.outcome, event.reason = outcome, reply[:600]
+            if outcome is Outcome.BOUNCED and code in _NO_SUCH_ADDRESS and not original:
+                event.kinds += (Kind.UNKNOWN_RECIPIENT,)
+        elif not reply.startswith("(forwarded as "):
+            event.outcome = outcome
+            next_id = postfix.NEXT_ID.search(reply) if "queued as" in reply else None
+            self.links.sent(mail, entry.program, relay, reply, next_id[1] if next_id else None)
+        self._hold(event, mail, relay)
+        return True
+
+    def _refusal(self, entry: Entry, mail: Mail | None, text: str) -> bool:
+        match = postfix.REFUSAL.match(text)
+        if not match:
+            return False
+        reply, sender, recipient = postfix.envelope_of(text[match.end() :])
+        line = entry.line[:MAX_EVIDENCE_LINE]
+        event = Event(entry.time, entry.host, (line,), (Kind.REFUSAL, Kind.ATTEMPT))
+        event.outcome, event.reason = Outcome.REJECTED, reply[:600]
+        event.sender = None if sender is None else _address(sender)
+        event.recipient = _address(recipient) if recipient else None
+        if match[3]:
+            event.client_name, event.client = _client(match[2], match[3])
+        elif match[1]:  # The line quotes the mail, which could name any client.
+            event.reason = f"{match[1]} check"
+        if mail:
+            event.account = mail.account
+            if not event.client:
+                event.client_name, event.client = mail.client_name, mail.client
+        status = postfix.STATUS.match(reply)
+        if (status and status[1] in _NO_SUCH_ADDRESS) or ": User unknown" in reply:
+            event.kinds += (Kind.UNKNOWN_RECIPIENT,)
+            event.recipient = event.recipient or reply[:MAX_FIELD]
+        elif reply.endswith("Relay access denied"):
+            event.kinds += (Kind.RELAY_ATTEMPT,)
+        self._hold(event, None)
+        return True
+
+    def _warning(self, entry: Entry) -> None:
+        match = postfix.LOGIN_FAILURE.match(entry.text)
+        if match and not match[3].startswith(_OUR_FAULT):
+            line = entry.line[:MAX_EVIDENCE_LINE]
+            event = Event(entry.time, entry.host, (line,), (Kind.LOGIN_FAILURE,))
+            event.client_name, event.client = _client(match[1], match[2])
+            self._hold(event, None)
+
+    def _repeated(self, entry: Entry) -> bool:
+        """rsyslog can fold equal lines into one."""
+        match = postfix.REPEATED.match(entry.text)
+        if not match or postfix.REPEATED.match(match[2]):
+            return False
+        # A log of nothing but such lines must not cost many times what its size suggests.
+        times = min(int(match[1]), self._repeats_left + _REPEATS_EARNED)
+        self._repeats_left += _REPEATS_EARNED - times
+        repeat = entry._replace(text=match[2])
+        return all(self.read(repeat) for _ in range(times))
+
+    def _hold(self, event: Event, mail: Mail | None, relay: str = "") -> None:
+        waiting = self._waiting
+        waiting.append((event, mail, relay))
+        while abs(event.time - waiting[0][0].time) > LINK_SECONDS or len(waiting) > _WAITING_EVENTS:
+            self._settle(*waiting.popleft())
+
+    def _settle(self, event: Event, mail: Mail | None, relay: str) -> None:
+        if mail:
+            if event.outcome is Outcome.DELIVERED and self.links.is_filter(mail, relay):
+                event.outcome = None
+            if mail.is_copy:
+                if event.outcome is Outcome.RECEIVED:
+                    return
+                event.kinds = tuple(kind for kind in event.kinds if kind is not Kind.RECIPIENT)
+                mail = mail.original
+            if mail.relayed:  # Rules have seen it on the first server, with its real client.
+                event.kinds = ()
+            event.client, event.client_name = mail.client, mail.client_name
+            event.account, event.sender = mail.account, mail.sender
+        self._emit(event)
+
+
+def _address(text: str) -> str:
+    return text[:MAX_FIELD].lower()
+
+
+def _client(name: str, address: str) -> tuple[str | None, str | None]:
+    return (
+        None if name in ("", "unknown") else name.lower(),
+        None if address == "unknown" else address.lower(),
+    )

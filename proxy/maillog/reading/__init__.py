@@ -1,0 +1,1 @@
+"""From files and sockets to entries: a time, a host, a program and a text."""

@@ -1,0 +1,1 @@
+"""From entries to the way of one mail."""

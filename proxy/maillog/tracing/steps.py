@@ -1,0 +1,133 @@
+"""Reads single lines as steps on the way of a mail."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from proxy.i18n import N_
+from proxy.maillog.joining import postfix
+from proxy.maillog.joining.postfix import MAX_EVIDENCE_LINE, MAX_FIELD
+from proxy.maillog.reading.syslog import NOT_POSTFIX, OURS, Entry
+from proxy.maillog.recent import Recent
+
+CONNECTED = N_("connected")
+SUBMITTED = N_("submitted")
+IDENTIFIED = N_("identified")
+QUEUED = N_("queued")
+JUDGED = N_("judged")
+SENT = N_("sent")
+DEFERRED = N_("deferred")
+BOUNCED = N_("bounced")
+REFUSED = N_("refused")
+REMOVED = N_("removed")
+NOTED = N_("noted")
+
+NO_QUEUE = "NOQUEUE"
+
+_OUR_REPLY = re.compile(
+    r"status=sent \(250 [\d.]++ (?:Ok, \w++, )?checkspam id=(\S++) "
+    r"verdict=([a-z]++) score=(-?[\d.]++)"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    time: float
+    server: str
+    queue_id: str
+    what: str
+    """One word; also a key into the catalogues."""
+    detail: str
+    line: str
+    recipient: str | None = None
+    """Set whenever the line names a recipient, so that it can be kept from the others."""
+    name: str | None = None
+    """What else it can be found by: the client, Message-ID or sender, or an alias."""
+    linked_id: str | None = None
+    """The queue id that the same mail had before, or has next."""
+
+
+def verdict_text(verdict: object, score: object) -> str:
+    return f"{verdict}" if score is None else f"{verdict}, score {score}"
+
+
+class StepReader:
+    def __init__(self) -> None:
+        self._connections: Recent[tuple[str, str | None], Entry] = Recent(5_000)
+
+    def read(self, entry: Entry) -> Iterator[Step]:
+        if entry.program in NOT_POSTFIX:
+            if entry.program == OURS:
+                yield from _our_verdict(entry)
+        elif entry.text.startswith("connect from "):
+            self._connections.put((entry.host, entry.pid), entry)
+        elif entry.text.startswith("disconnect from "):
+            self._connections.drop((entry.host, entry.pid))
+        elif queued := postfix.QUEUED.match(entry.text):
+            text, line = entry.text[queued.end() :], entry.line[:MAX_EVIDENCE_LINE]
+            step = _read(Step(entry.time, entry.host, queued[1], NOTED, text[:600], line), text)
+            if step.queue_id == NO_QUEUE and step.what != REFUSED:
+                return
+            connection = self._connections.get((entry.host, entry.pid))
+            if connection and (step.what == SUBMITTED or step.queue_id == NO_QUEUE):
+                client = connection.text.removeprefix("connect from ")[:MAX_FIELD]
+                line = connection.line[:MAX_EVIDENCE_LINE]
+                yield Step(connection.time, entry.host, step.queue_id, CONNECTED, client, line)
+            if step.what == SENT and (ours := _OUR_REPLY.search(text)):
+                verdict = verdict_text(ours[2], ours[3])
+                yield replace(step, what=JUDGED, detail=verdict, name=_name(ours[1]))
+            yield step
+
+
+def _read(step: Step, text: str) -> Step:
+    if match := postfix.delivery_of(text):
+        recipient, alias, relay, _, status, reply = match.groups()
+        following = postfix.NEXT_ID.search(reply)
+        return replace(
+            step,
+            what=status if status in (SENT, DEFERRED, BOUNCED) else NOTED,
+            detail=f"{recipient} via {relay} {reply}"[:600],
+            recipient=_name(recipient),
+            name=_name(alias),
+            linked_id=following[1] if following else None,
+        )
+    if match := postfix.CLIENT.match(text):
+        before = postfix.ORIGINAL.search(text)
+        linked_id = before[1] if before else None
+        return replace(step, what=SUBMITTED, name=_name(match[2]), linked_id=linked_id)
+    if postfix.PICKUP.match(text):
+        return replace(step, what=SUBMITTED)
+    if match := postfix.MESSAGE_ID.match(text):
+        return replace(step, what=IDENTIFIED, name=_name(match[1]))
+    if match := postfix.ACTIVE.match(text):
+        return replace(step, what=QUEUED, name=_name(match[1]))
+    if text.startswith("removed"):
+        return replace(step, what=REMOVED, detail="")
+    _, sender, recipient = postfix.envelope_of(text)
+    notice = postfix.NEXT_ID.search(text) if text.startswith(("sender ", "postmaster ")) else None
+    return replace(
+        step,
+        what=REFUSED if postfix.REFUSAL.match(text) else NOTED,
+        # A remote server's words may quote any recipient.
+        recipient=_name(recipient) or ("?" if " said: " in text else None),
+        name=_name(sender),
+        linked_id=notice[1] if notice else None,
+    )
+
+
+def _our_verdict(entry: Entry) -> Iterator[Step]:
+    try:
+        record = json.loads(entry.text)
+        queue_id, verdict = record["queue_id"], record["verdict"]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return
+    if verdict and isinstance(queue_id, str) and postfix.QUEUED.fullmatch(f"{queue_id}: "):
+        detail = verdict_text(verdict, record.get("score"))[:100]
+        ours = _name(str(record.get("id", "")))
+        # The line names every recipient.
+        yield Step(entry.time, entry.host, queue_id, JUDGED, detail, entry.line, "?", ours)
+
+
+def _name(text: str | None) -> str | None:
+    return text[:MAX_FIELD].lower() if text else None

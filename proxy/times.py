@@ -1,0 +1,42 @@
+"""Spans of time, and how a moment is written. A moment is seconds since the epoch."""
+
+import time
+from dataclasses import asdict
+from datetime import datetime
+from typing import Any
+
+HOUR = 3_600
+DAY = 24 * HOUR
+
+_MOMENT_FIELDS = frozenset(
+    (
+        "added",
+        "created",
+        "expires",
+        "first",
+        "last",
+        "seen",
+        "signed_in",
+        "start",
+        "time",
+        "trained_at",
+    )
+)
+
+
+def iso(moment: float) -> str:
+    return datetime.fromtimestamp(moment).astimezone().isoformat(timespec="seconds")
+
+
+def readable(moment: float, *, seconds: bool = True) -> str:
+    """In this machine's zone, like Postfix's log."""
+    return time.strftime("%Y-%m-%d %H:%M" + (":%S" if seconds else ""), time.localtime(moment))
+
+
+def with_iso_times(record: Any) -> dict[str, Any]:
+    """A dataclass, as `--json` prints it."""
+
+    def spelt(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {k: iso(v) if k in _MOMENT_FIELDS and v is not None else v for k, v in pairs}
+
+    return asdict(record, dict_factory=spelt)
