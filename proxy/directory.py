@@ -13,6 +13,8 @@ from proxy.errors import InputError
 from proxy.files.text import read_text
 from proxy.settings import Settings
 
+_ADDRESSES_KEPT = 128
+
 
 class Directory:
     def __init__(self, settings: Settings) -> None:
@@ -23,17 +25,20 @@ class Directory:
         file = settings.users.alias_file
         pairs = [*(_read_aliases(file) if file else ()), *settings.users.aliases.items()]
         self._aliases = {_plain(alias): _plain(user) for alias, user in pairs}
+        # Each step of a mail's way asks again about the same few recipients.
+        self.is_local = lru_cache(_ADDRESSES_KEPT)(self._is_local)
+        self.user_of = lru_cache(_ADDRESSES_KEPT)(self._user_of)
 
     def is_own_domain(self, domain: str) -> bool:
         """Whether `local_domains` names it. Never true while that is unset."""
         domain = _ascii(domain.lower().rstrip("."))
         return domain in self._domains or domain.endswith(self._parents)
 
-    def is_local(self, address: str) -> bool:
+    def _is_local(self, address: str) -> bool:
         """Whether a recipient is ours. Always true while `local_domains` is unset."""
         return not self._domains or self.is_own_domain(domain_of(address))
 
-    def user_of(self, address: str) -> str:
+    def _user_of(self, address: str) -> str:
         """The one name under which a user's lists, model and settings are kept."""
         user = _plain(address)
         if user not in self._aliases:

@@ -6,6 +6,7 @@ so that they can go on byte for byte.
 
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address
+from typing import NamedTuple
 
 IPAddress = IPv4Address | IPv6Address
 
@@ -20,8 +21,7 @@ class Client:
     helo: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Recipient:
+class Recipient(NamedTuple):
     address: str
     parameters: tuple[str, ...] = ()
     """The words after the address in RCPT, such as `NOTIFY=NEVER`."""

@@ -46,9 +46,9 @@ class Code:
     classic_term: str | None = None
     """Its term in the classic formula, if that is not its stage's."""
 
-    def found(self, evidence: str = "", hits: float = 1) -> "Finding":
+    def found(self, evidence: str = "", hits: float = 1, kind: str | None = None) -> "Finding":
         """Report this code. Negative hits speak for the mail."""
-        return Finding(self, evidence[:MAX_EVIDENCE], hits)
+        return Finding(self, evidence[:MAX_EVIDENCE], hits, kind)
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,15 +91,19 @@ class Assessment:
     kind: str | None = None
     past_limit: bool = False
 
+    def __hash__(self) -> int:
+        return hash(self.score)  # Spares a hash of every reason.
+
     @property
     def codes(self) -> list[str]:
-        return list(dict.fromkeys(reason.code for reason in self.reasons))
+        return list({reason.code: None for reason in self.reasons})
 
     @property
     def outcome(self) -> str:
         """The key in `[actions]` that applies: the verdict, or `limit`."""
-        dangerous = self.verdict in (Verdict.VIRUS, Verdict.BANNED)
-        return "limit" if self.past_limit and not dangerous else self.verdict.value
+        if self.past_limit and self.verdict not in (Verdict.VIRUS, Verdict.BANNED):
+            return "limit"
+        return str(self.verdict)
 
 
 def weightiest(reasons: Iterable[Reason]) -> list[Reason]:

@@ -19,12 +19,14 @@ class Addresses:
         self._settings = settings
         self._directory = directory
         self._jobs = _jobs(settings)
+        self._beginnings = tuple(name.partition("@")[0] for name in self._jobs)
 
     def job_of(self, address: str) -> Job | None:
         """What this recipient is for, in any letter case and with any `+tag`."""
-        if not self._directory.is_own_domain(domain_of(address)):
-            return None
         address = address.lower().rstrip(".")
+        may_be_ours = address.lstrip('"').startswith(self._beginnings)
+        if not may_be_ours or not self._directory.is_own_domain(domain_of(address)):
+            return None
         # Not `Directory.user_of`: Postfix's table sends our addresses on to the postmaster.
         name, _, domain = address.rpartition("@")
         untagged = name = name.strip('"')

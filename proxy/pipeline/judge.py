@@ -72,7 +72,9 @@ class Judge:
             case = self.case_for(raw, envelope, users=users, live=live)
         else:
             case = await asyncio.to_thread(self.case_for, raw, envelope, users=users, live=live)
-        profiles = [await self.profile(user) for user in case.users]
+        profiles = []
+        for user in case.users:
+            profiles.append(await self.profile(user))
         examination = Examination(self._plan, case, last_try=last_try, ignore=ignore)
         for_site, *for_users = await examination.run(profiles)
 
@@ -83,9 +85,13 @@ class Judge:
             personal[profile.owner] = (
                 overall if like_site else self.scorer.assess(findings, profile)
             )
-        scanned = "virus" in self.stages and "virus" not in examination.failed
-        scanned &= all(f.code.effect is not Effect.PAST_LIMIT for f in for_site.get("virus", ()))
-        times = {name: round(1000 * examination.seconds.get(name, 0), 2) for name in self.stages}
+        scanned = (
+            "virus" in self.stages
+            and "virus" not in examination.failed
+            and all(each.code.effect is not Effect.PAST_LIMIT for each in for_site["virus"])
+        )
+        # To two places. `round` would go through decimal digits, at five times the cost.
+        times = {name: (100 * ms + 0.5) // 1 / 100 for name, ms in examination.milliseconds.items()}
         return Judgement(case, overall, personal, times, scanned)
 
     def case_for(
@@ -98,7 +104,7 @@ class Judge:
     ) -> Case:
         settings, directory = self.site.settings, self.site.directory
         if users is None:
-            users = filter(directory.is_local, (each.address for each in envelope.recipients))
+            users = filter(directory.is_local, [each.address for each in envelope.recipients])
         message = mail.parse(raw, settings.limits)
         _ = message.exceeded, message.authors  # Read now, which for a large mail is in a thread.
         origin = origin_of(message, envelope, settings)
@@ -116,11 +122,12 @@ class Judge:
         return hits
 
     async def profile(self, user: str) -> Profile:
-        if stored_users.TOPIC not in self._revisions:
-            return Profile(user)  # Nobody has chosen anything yet.
         profiles = self._profiles  # A refresh while we wait must not get our stale answer.
         if user not in profiles:
-            profiles[user] = await stored_users.profile_of(self.site.store, user)
+            if stored_users.TOPIC in self._revisions:
+                profiles[user] = await stored_users.profile_of(self.site.store, user)
+            else:
+                profiles[user] = Profile(user)  # Nobody has chosen anything yet.
             if len(profiles) > _PROFILES_KEPT:
                 profiles.popitem(last=False)
         profiles.move_to_end(user)

@@ -7,7 +7,7 @@ from proxy.findings import Assessment
 from proxy.stages.base import Case
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Judgement:
     case: Case
     """The message, its envelope and origin, and what the stages worked out on the way."""

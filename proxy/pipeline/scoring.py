@@ -1,6 +1,5 @@
 """The one place that decides: findings in, total hit and verdict out."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -29,17 +28,17 @@ class Scorer:
         self._gray = score.gray
 
     def assess(self, findings: Findings, user: Profile | None = None) -> Assessment:
-        found = list(_shown(findings))
+        found = _shown(findings)
         counted = [finding for stage, finding in found if stage not in self._log_only]
-        effects = {finding.code.effect for finding in counted}
-        reasons = self._weigh(found, present={finding.code.name for finding in counted})
-        score = round(sum(reason.points for reason in reasons), 6)
+        reasons = self._weigh(found, counted)
+        score = round(sum([reason.hits * reason.weight for reason in reasons]), 6)
         threshold = user.threshold if user and user.threshold else self._spam
         verdict = _verdict_of(score, self._gray, threshold)
+        effects = [finding.code.effect for finding in counted]  # An Enum is slow to hash.
 
         kind = _kind(counted) if verdict is not Verdict.HAM else None
         wanted = user and kind in user.wanted_kinds and Effect.LIST_DECISION not in effects
-        if verdict is Verdict.SPAM and wanted:
+        if wanted and verdict is Verdict.SPAM:
             verdict = Verdict.GRAY
             reasons.append(_reason(codes.STAGE, codes.KIND_WANTED.found(str(kind)), 0))
         past_limit = Effect.PAST_LIMIT in effects
@@ -51,10 +50,11 @@ class Scorer:
             verdict = Verdict.GRAY  # Unchecked is not clean.
         return Assessment(verdict, score, tuple(reasons), threshold, kind, past_limit)
 
-    def _weigh(self, found: list[tuple[str, Finding]], present: set[str]) -> list[Reason]:
-        reasons = []
+    def _weigh(self, found: list[tuple[str, Finding]], counted: list[Finding]) -> list[Reason]:
+        reasons: list[Reason] = []
+        present = {finding.code.name for finding in counted}
         weightiest: dict[tuple[str, bool], int] = {}
-        for stage, finding in found:
+        for newest, (stage, finding) in enumerate(found):
             code = finding.code
             if stage in self._log_only:
                 reason = _reason(stage, finding, 0)
@@ -67,12 +67,12 @@ class Scorer:
 
             # One fact counts once, however many findings rest on it.
             fact = (code.name if self._classic else code.group or code.name), finding.hits > 0
-            newest = len(reasons) - 1
             rival = weightiest.setdefault(fact, newest)
             if rival != newest:
                 wins = abs(reason.points) > abs(reasons[rival].points)
                 weightiest[fact], loser = (newest, rival) if wins else (rival, newest)
-                reasons[loser] = replace(reasons[loser], weight=0.0)
+                if reasons[loser].weight:
+                    reasons[loser] = replace(reasons[loser], weight=0.0)
         return reasons
 
 
@@ -88,17 +88,17 @@ def _verdict_of(score: float, gray: float, spam: float) -> Verdict:
     return Verdict.GRAY if score >= gray else Verdict.HAM
 
 
-def _shown(findings: Findings) -> Iterable[tuple[str, Finding]]:
+def _shown(findings: Findings) -> list[tuple[str, Finding]]:
     """Without repeats, so that a thousand links do not make a thousand reasons."""
-    times: Counter[str] = Counter()
-    seen = set()
+    shown = []
+    evidence_of: dict[str, list[str]] = {}
     for stage, of_stage in findings.items():
         for finding in of_stage:
-            name = finding.code.name
-            if times[name] < _SHOWN_OF_ONE_CODE and (name, finding.evidence) not in seen:
-                seen.add((name, finding.evidence))
-                times[name] += 1
-                yield stage, finding
+            seen = evidence_of.setdefault(finding.code.name, [])
+            if len(seen) < _SHOWN_OF_ONE_CODE and finding.evidence not in seen:
+                seen.append(finding.evidence)
+                shown.append((stage, finding))
+    return shown
 
 
 def _classic_reason(stage: str, finding: Finding) -> Reason:
