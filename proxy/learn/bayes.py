@@ -1,5 +1,6 @@
 """Bayes on tokens: in how many mails of each class each was seen, and what that says."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
@@ -52,6 +53,17 @@ class TokenTable:
         return Seen(self.counts.take(places, axis=0) * known[:, None], self.mails)
 
 
+@dataclass(frozen=True)
+class TokenOdds:
+    """What each token of a table says, worked out once and not for each mail."""
+
+    log_odds: Array
+
+    @classmethod
+    def of(cls, table: TokenTable) -> "TokenOdds":
+        return cls(log_odds(probabilities(Seen(table.counts, table.mails))).astype(np.float32))
+
+
 def count(mails: Iterable[tuple[Hashes, Array]], columns: int = 2) -> TokenTable:
     """Each mail is its tokens and what it adds to each column, which is -1 to take it out."""
     tokens, counts = np.zeros(0, np.uint32), np.zeros((0, columns), np.int32)
@@ -98,4 +110,4 @@ def log_odds(chances: Array) -> Array:
 
 def score(odds: Array) -> float:
     """Tokens repeat each other's evidence, so their sum is damped by the root of their number."""
-    return float(odds.sum() / np.sqrt(np.count_nonzero(odds) + 10))
+    return float(np.add.reduce(odds)) / math.sqrt(np.count_nonzero(odds) + 10)

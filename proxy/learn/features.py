@@ -2,18 +2,18 @@
 
 import struct
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
 from proxy.errors import InputError
-from proxy.learn import grams, reading, tokens
-from proxy.learn.arrays import Array, Hashes, first_of_each
+from proxy.learn import grams, reading
+from proxy.learn.arrays import Array, Hashes
 from proxy.learn.scripts import SCRIPTS, script_of
+from proxy.learn.tokens import Sheet, sheet_of
 from proxy.mail import Message
 from proxy.settings import Settings
 
-VERSION = 1
+VERSION = 2
 """Raise it with any change that makes kept features incomparable with new ones."""
 
 _HEADER = struct.Struct("<B16sBII")
@@ -28,8 +28,8 @@ class Features:
     """Sorted, without repeats."""
     counts: Array
     """How often each token occurs, up to 255."""
-    spellings: Array | tuple[()] = ()
-    """Each token as it reads. They are never kept."""
+    sheet: Sheet | None = None
+    """Spells the tokens. It is never kept."""
 
     def to_bytes(self) -> bytes:
         """Hashes only: the text cannot be read from them, though a guessed word can be tested."""
@@ -62,20 +62,6 @@ class Features:
 def extract(message: Message, settings: Settings) -> Features:
     tag, dictionary = settings.actions.subject_tag, settings.learn.dictionary
     read = reading.read(message, settings.hostname, tag)
-    words = tokens.count_words(read.text, dictionary)
-    marked = tokens.marked_tokens(message, read, dictionary)
-
-    hashes = np.concatenate((tokens.hashes_of_words(words), tokens.hashes_of_marked(marked)))
-    counts = np.ones(len(hashes), np.uint8)
-    counts[: len(words)] = np.minimum(np.fromiter(words.values(), np.int32), 255)
-    order = hashes.argsort()
-    order = order.compress(first_of_each(hashes.take(order)))
-    spellings = np.fromiter(chain(words, *marked), object, len(hashes))
-    return Features(
-        reading.identity_of(message, tag),
-        script_of(read.text),
-        grams.grams_of(read.head, read.text),
-        hashes.take(order),
-        counts.take(order),
-        spellings.take(order),
-    )
+    sheet = sheet_of(message, read, dictionary)
+    identity, script = reading.identity_of(message, tag), script_of(read.text)
+    return Features(identity, script, grams.grams_of(read.head, read.text), *sheet.count(), sheet)

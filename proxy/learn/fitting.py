@@ -8,7 +8,7 @@ import numpy as np
 
 from proxy.learn import bayes, calibration, fingerprint, svm
 from proxy.learn.arrays import Array
-from proxy.learn.bayes import Seen, TokenTable
+from proxy.learn.bayes import Seen, TokenOdds, TokenTable
 from proxy.learn.examples import Corpus, Entry
 from proxy.learn.model import Calibrations, Census, Labels, Model, Pulls, columns_of
 from proxy.learn.scripts import UNWRITTEN
@@ -54,7 +54,8 @@ def fit(corpus: Corpus, minimum: int) -> tuple[Model, list[HeldOut]]:
     trained_on = Pulls(np.sort(ids), np.array(pulls)[ids.argsort()])
     labels = Labels.of((entry.identity, entry.id, entry.is_spam) for entry in entries)
     index = fingerprint.index(printed)
-    return Model(calibrations, kinds, trained, table, index, trained_on, labels), held_out
+    odds = TokenOdds.of(table)
+    return Model(calibrations, kinds, trained, table, odds, index, trained_on, labels), held_out
 
 
 def _held_out_margins(corpus: Corpus, entries: Sequence[Entry]) -> Array:
@@ -71,7 +72,7 @@ def _held_out_margins(corpus: Corpus, entries: Sequence[Entry]) -> Array:
 def _margins_without(corpus: Corpus, entries: Sequence[Entry], held: list[int]) -> list[float]:
     left_out = set(held)
     trained, _ = svm.train(corpus, [entry for i, entry in enumerate(entries) if i not in left_out])
-    return [trained.margin(trained.vector(corpus.grams(entries[i]))) for i in held]
+    return [trained.margin(corpus.grams(entries[i])) for i in held]
 
 
 def _score_without(table: TokenTable, corpus: Corpus, entry: Entry) -> float:

@@ -11,7 +11,7 @@ TEXT_START = SIZE // 2
 
 _END = "\0\0\0"  # So that the last character begins a run too.
 _FIRST_IDEOGRAPH = 0x2E80
-_MIX, _SPREAD = np.uint32(0x9E3779B1), np.uint32(0x85EBCA6B)
+_FIRST, _SECOND, _THIRD = np.array([0x9E3779B1, 0x85EBCA6B, 0xC2B2AE3D], np.uint32)
 _HIGH_PARTS = SIZE >> 8
 
 
@@ -45,14 +45,13 @@ def decode(data: bytes, count: int) -> Hashes:
 def _hashed(text: str) -> Hashes:
     """A row of the pairs of characters, and a row of the runs of four, or of ideographs alone."""
     points = code_points(text + _END)
-    ones = points[:-3] + _SPREAD
-    twos, fours = hashes = np.empty((2, len(ones)), np.uint32)
-    np.bitwise_xor(ones * _MIX, points[1:-2], out=twos)
-    np.bitwise_xor((twos * _MIX ^ points[2:-1]) * _MIX, points[3:], out=fours)
+    ones = points * _FIRST
+    pairs = ones[:-1] + points[1:] * _SECOND
+    pairs ^= pairs >> 15  # Or the hash of a run would be a mere sum of its characters'.
+    twos, fours = hashes = np.empty((2, len(text)), np.uint32)
+    np.multiply(pairs[:-2], _THIRD, out=twos)
+    np.multiply(twos + pairs[2:], _SECOND, out=fours)
     if not text.isascii():
-        np.copyto(fours, ones, where=points[:-3] >= _FIRST_IDEOGRAPH)
-    hashes *= _MIX
-    hashes ^= hashes >> 15
-    hashes *= _SPREAD
+        np.copyto(fours, ones[:-3], where=points[:-3] >= _FIRST_IDEOGRAPH)
     hashes >>= 33 - BITS
     return hashes

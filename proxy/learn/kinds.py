@@ -11,8 +11,6 @@ _BORROWED_MAILS = 2  # A kind is taken to hold so many ordinary mails besides it
 
 def kind_of(seen: Seen, kinds: Sequence[str]) -> str | None:
     """None if it is more like the spam that was learnt without a kind."""
-    if not kinds:
-        return None
     known = seen.counts[seen.counts[:, SPAM] > 0]
     counts = np.column_stack((known[:, 2:], known[:, SPAM] - known[:, 2:].sum(axis=1)))
     mails = np.append(seen.mails[2:], seen.mails[SPAM] - seen.mails[2:].sum())

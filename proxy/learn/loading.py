@@ -25,6 +25,7 @@ MAX_CORRECTIONS = 300
 _CACHE_FOLDER = "models"
 _USERS_KEPT = 4096
 _PERSONAL_BYTES = 32 << 20
+_UNKNOWN_USER = 0, (0, 0), None
 
 
 def examples_in(rows: Iterable[tuple[Label, bytes]]) -> list[Example]:
@@ -109,10 +110,15 @@ class PersonalModels:
             self._site_digest = self._site.digest
             self._kept.clear()
 
+    def may_have(self, user: str) -> bool:
+        """False if the user is known to have no model."""
+        checked_at, _, model = self._kept.get(user, _UNKNOWN_USER)
+        return self._revision is not None and (checked_at != self._revision or model is not None)
+
     async def of(self, user: str) -> PersonalModel | None:
         if (revision := self._revision) is None:
             return None  # Nobody has trained anything yet.
-        checked_at, built_from, model = self._kept.get(user, (0, (0, 0), None))
+        checked_at, built_from, model = self._kept.get(user, _UNKNOWN_USER)
         if checked_at == revision:
             self._kept.move_to_end(user)
             return model

@@ -9,7 +9,7 @@ import numpy as np
 
 from proxy.learn import arrays, bayes, fingerprint
 from proxy.learn.arrays import Array, Hashes
-from proxy.learn.bayes import HAM, SPAM, Seen, TokenTable
+from proxy.learn.bayes import HAM, SPAM, Seen, TokenOdds, TokenTable
 from proxy.learn.calibration import Calibration
 from proxy.learn.classic import ClassicModel
 from proxy.learn.examples import Example
@@ -17,7 +17,7 @@ from proxy.learn.fingerprint import FingerprintIndex
 from proxy.learn.scripts import UNWRITTEN
 from proxy.learn.svm import Svm
 
-VERSION = 1
+VERSION = 2
 """Raise it with any change that needs the stored model to be trained again."""
 
 _CORRECTION_COST = 1000.0  # A correction is to hold, whatever it costs.
@@ -86,6 +86,7 @@ class Model:
     kinds: tuple[str, ...]
     svm: Svm
     table: TokenTable
+    odds: TokenOdds
     index: FingerprintIndex
     trained_on: Pulls
     labels: Labels
@@ -101,6 +102,14 @@ class Model:
     def look_up(self, tokens: Hashes) -> Seen:
         seen = self.table.look_up(tokens)
         return seen + self.table_changes.look_up(tokens) if self.table_changes else seen
+
+    def log_odds(self, tokens: Hashes) -> Array:
+        """Of each token, by the site's counts alone."""
+        if self.table_changes:
+            return bayes.log_odds(bayes.probabilities(self.look_up(tokens)))
+        places, known = arrays.locate(self.table.tokens, tokens)
+        odds: Array = self.odds.log_odds.take(places) * known
+        return odds
 
     def label_of(self, identity: str) -> bool | None:
         """Whether this very mail was learnt as spam; None if it was not learnt."""
@@ -164,20 +173,20 @@ class Model:
     def _corrected_svm(self, joining: list[Example], leaving: list[Example], pulls: Array) -> Svm:
         if not joining and not leaving:
             return self.svm
-        svm = replace(self.svm, weights=self.svm.weights.copy())
+        svm = Svm(self.svm.cells.copy())
         for example, pull in zip(leaving, pulls.tolist(), strict=True):
-            svm.push(svm.vector(example.features.grams), -pull if example.is_spam else pull)
-        vectors = [svm.vector(example.features.grams) for example in joining]
+            svm.push(example.features.grams, -pull if example.is_spam else pull)
         new_pulls = [0.0] * len(joining)
         for _ in range(_CORRECTION_ROUNDS):
-            for i, example in enumerate(joining):
-                new_pulls[i] = svm.step(vectors[i], example.is_spam, new_pulls[i], _CORRECTION_COST)
+            for i, (_, features, is_spam, _) in enumerate(joining):
+                new_pulls[i] = svm.step(features.grams, is_spam, new_pulls[i], _CORRECTION_COST)
         return svm
 
 
 _PARTS: dict[str, type] = {
     "svm": Svm,
     "table": TokenTable,
+    "odds": TokenOdds,
     "index": FingerprintIndex,
     "trained_on": Pulls,
     "labels": Labels,

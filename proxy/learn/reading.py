@@ -6,9 +6,8 @@ way in as in a user's folder, and no earlier verdict can be learnt in place of t
 
 import hashlib
 import re
-from dataclasses import dataclass
 from functools import lru_cache
-from itertools import dropwhile
+from typing import NamedTuple
 
 from proxy.mail import Message
 from proxy.mail.headers import decode_words, unfold
@@ -53,8 +52,7 @@ _ADDED_LATER = re.compile(
 )
 
 
-@dataclass(frozen=True, slots=True)
-class Reading:
+class Reading(NamedTuple):
     subject: str
     text: str
     """The subject, and an excerpt of what the reader sees."""
@@ -65,14 +63,14 @@ class Reading:
     @property
     def head(self) -> str:
         """The subject is here too: in the text alone, its few words would drown."""
-        fields = "\n".join([f"{name}:{value}" for name, value in self.fields])
+        fields = "\n".join(map(":".join, self.fields))
         return f"{fields[:_HEAD_LENGTH]}\nlink:{self.links}\nsubject:{self.subject[:_VALUE_LENGTH]}"
 
 
 def read(message: Message, hostname: str, subject_tag: str) -> Reading:
     subject = normalise(_untagged(message.subject[:500], subject_tag)).text
     text = f"{subject}\n{_excerpt(message.normal_text)}"
-    links = " ".join(dict.fromkeys(link.href[_LINK] for link in message.links[:_MAX_LINKS]))
+    links = " ".join({link.href[_LINK]: None for link in message.links[:_MAX_LINKS]})
     return Reading(subject, text, _fields(message, hostname), links)
 
 
@@ -113,35 +111,44 @@ def _narrowed(text: str) -> str:
 
 
 def _fields(message: Message, hostname: str) -> list[tuple[str, str]]:
-    fields, names = [], []
-    for name, source, hint in message.headers:
-        name = name[:_NAME_LENGTH].lower()
+    headers, fields, names = message.headers, [], []
+    for written, source, _ in headers:
+        if not (name := _name_to_read(written)):
+            continue
         if name in _READ_WHOLE:
-            value = decode_words(unfold(source[:1000], hint), hint)
+            value = source[:1000]
+            if not value.isascii() or "=?" in value or "\x1b" in value:
+                value = decode_words(unfold(value, headers.hint), headers.hint)
             fields.append((name, " ".join(value.split())[:_VALUE_LENGTH]))
         elif name == "date":
             fields.append((name, _shape_of_date(source)))
         elif name == "dkim-signature":
-            names.append((name, " ".join(_SIGNER.findall(source[:1000]))))
-        elif name == "authentication-results":
-            if hostname not in source:
-                names.append((name, " ".join(_RESULT.findall(source[:2000]))))
-        elif not _is_added_later(name):
+            names.append((name, " ".join(_SIGNER.findall(source, 0, 1000))))
+        elif name != "authentication-results":
             names.append((name, ""))
-    return [*fields, *names, *_route(message.headers.sources("received"))][:_MAX_FIELDS]
+        elif hostname not in source:
+            names.append((name, " ".join(_RESULT.findall(source, 0, 2000))))
+    return [*fields, *names, *_route(headers.sources("received"))][:_MAX_FIELDS]
 
 
 @lru_cache(1024)
-def _is_added_later(name: str) -> bool:
-    return bool(_ADDED_LATER.search(name))
+def _name_to_read(written: str) -> str | None:
+    name = written[:_NAME_LENGTH].lower()
+    read = name in _READ_WHOLE or name == "authentication-results" or not _ADDED_LATER.search(name)
+    return name if read else None
 
 
 def _route(received: list[str]) -> list[tuple[str, str]]:
     """The hops without their times and ids, oldest first, up to where the mail reached the site."""
-    ours = max((i for i, source in enumerate(received) if "(checkspam)" in source), default=-1)
-    hops = (" ".join(source[:_HOP_LENGTH].split()) for source in received[ours + 1 :][:_MAX_HOPS])
-    outside = dropwhile(_is_delivery, hops)
-    return [("received", _HOP_NOISE.sub("", hop.partition(";")[0])) for hop in outside][::-1]
+    hops: list[str] = []
+    for source in reversed(received):
+        if "(checkspam)" in source:
+            break
+        hops.append(source[:_HOP_LENGTH].partition(";")[0])
+    hops = [" ".join(hop.split()) for hop in hops[-_MAX_HOPS:]]
+    while hops and _is_delivery(hops[-1]):
+        hops.pop()
+    return [("received", _HOP_NOISE.sub("", hop)) for hop in hops]
 
 
 def _is_delivery(hop: str) -> bool:

@@ -6,6 +6,7 @@ others, ICML 2008), which reads one example at a time. So training needs no matr
 a correction is one more step of the same kind.
 """
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,78 +18,62 @@ from proxy.learn.examples import Corpus, Entry
 from proxy.learn.grams import SIZE, text_start
 
 COST = 10.0
-_LEAST_SCALE = 0.5
+_LEAST_SCALE = 0.25
 _HEAD_SHARE = 0.4
 _PADDING = 200.0  # Added to a part's squared length, so a few grams do not speak for a whole.
 _MAX_BOOST = 10  # An example of a small class counts for no more than so many.
 _ROUNDS = (True, False, True, False)  # Whether a round visits every example.
 
 
-@dataclass(frozen=True, slots=True)
-class Vector:
-    """A mail's grams, and the factors that bring its header and its text to their lengths."""
-
-    head: Array
-    text: Array
-    head_factor: float
-    text_factor: float
-
-
 @dataclass(frozen=True)
 class Svm:
-    weights: Array
-    """With each gram's scale already multiplied in."""
-    squared_scales: Array
+    cells: Array
+    """For each gram its weight, with its scale multiplied in, and its squared scale.
 
-    def vector(self, grams: Hashes, factors: tuple[float, float] | None = None) -> Vector:
-        split, places = text_start(grams), grams.astype(np.intp)
-        head, text = places[:split], places[split:]
-        factors = factors or (self._factor(head, _HEAD_SHARE), self._factor(text, 1 - _HEAD_SHARE))
-        return Vector(head, text, *factors)
+    They are the two parts of a complex number, so that one trip to memory fetches both.
+    """
 
-    def margin(self, vector: Vector) -> float:
+    def margin(self, grams: Hashes) -> float:
         """About 1 or more for spam like the learnt, and -1 or less for good mail."""
-        head, text = _sum_at(self.weights, vector.head), _sum_at(self.weights, vector.text)
-        return head * vector.head_factor + text * vector.text_factor
+        return _weigh(self.cells.take(grams, mode="wrap"), text_start(grams))[0]
 
-    def push(self, vector: Vector, step: float) -> None:
+    def push(self, grams: Hashes, step: float) -> None:
         """Raise this mail's margin by about `step`, and that of others as far as they are alike."""
-        for part, factor in ((vector.head, vector.head_factor), (vector.text, vector.text_factor)):
-            np.add.at(
-                self.weights, part, self.squared_scales.take(part) * np.float32(step * factor)
-            )
+        cells, split = self.cells.take(grams, mode="wrap"), text_start(grams)
+        _, head_factor, text_factor = _weigh(cells, split)
+        cells.real[:split] += cells.imag[:split] * (step * head_factor)
+        cells.real[split:] += cells.imag[split:] * (step * text_factor)
+        self.cells[grams] = cells
 
-    def step(self, vector: Vector, is_spam: bool, pull: float, cost: float = COST) -> float:
+    def step(self, grams: Hashes, is_spam: bool, pull: float, cost: float = COST) -> float:
         """Fit one example, given the pull that it has had on the weights. Returns its new pull."""
         sign, slack = (1 if is_spam else -1), 0.5 / cost
-        gradient = sign * self.margin(vector) - 1 + slack * pull
+        gradient = sign * self.margin(grams) - 1 + slack * pull
         new_pull = max(0.0, pull - gradient / (1 + slack))
         if new_pull != pull:
-            self.push(vector, sign * (new_pull - pull))
+            self.push(grams, sign * (new_pull - pull))
         return new_pull
-
-    def _factor(self, part: Array, share: float) -> float:
-        return float((share / (_sum_at(self.squared_scales, part) + _PADDING)) ** 0.5)
 
 
 def train(corpus: Corpus, entries: Sequence[Entry]) -> tuple[Svm, list[float]]:
     """The SVM, and each example's pull on it."""
-    svm = Svm(squared_scales=_squared_scales(corpus, entries), weights=np.zeros(SIZE, np.float32))
+    svm = Svm(_squared_scales(corpus, entries) * np.complex64(1j))
     costs = _balanced_costs(entries)
     pulls = [0.0] * len(entries)
-    factors: dict[int, tuple[float, float]] = {}
     shuffler = np.random.default_rng(0)  # The same examples must give the same model.
     for visits_all in _ROUNDS:
         visited = np.arange(len(entries)) if visits_all else np.flatnonzero(pulls)
         for i in shuffler.permutation(visited).tolist():
-            vector = svm.vector(corpus.grams(entries[i]), factors.get(i))
-            factors[i] = vector.head_factor, vector.text_factor
-            pulls[i] = svm.step(vector, entries[i].is_spam, pulls[i], costs[i])
+            pulls[i] = svm.step(corpus.grams(entries[i]), entries[i].is_spam, pulls[i], costs[i])
     return svm, pulls
 
 
-def _sum_at(values: Array, places: Array) -> float:
-    return float(np.add.reduce(values.take(places, mode="wrap")))  # The quickest of the modes.
+def _weigh(cells: Array, split: int) -> tuple[float, float, float]:
+    """A mail's margin, and the factors that bring its header and its text to their lengths."""
+    head, text = complex(np.add.reduce(cells[:split])), complex(np.add.reduce(cells[split:]))
+    head_factor = math.sqrt(_HEAD_SHARE / (head.imag + _PADDING))
+    text_factor = math.sqrt((1 - _HEAD_SHARE) / (text.imag + _PADDING))
+    return head.real * head_factor + text.real * text_factor, head_factor, text_factor
 
 
 def _squared_scales(corpus: Corpus, entries: Sequence[Entry]) -> Array:

@@ -53,6 +53,7 @@ BAYES_UNTRAINED = Code(
 _CLASSIC_LOG_ODDS = math.log(0.9 / 0.1)
 _OWN_HITS = 3.5
 _WORDS_SHOWN, _MARKED_SHOWN = 6, 2
+_SPELLING_LENGTH = 40
 
 
 class BayesStage(LearningStage):
@@ -103,12 +104,15 @@ class BayesStage(LearningStage):
     def _judge(self, model: Model, features: Features, own: Share | None = None) -> list[Finding]:
         if self.site.settings.classic.method != "off":
             return self._published(model, features, own)
-        seen = model.look_up(features.tokens)
-        odds = bayes.log_odds(blended(bayes.probabilities, seen, own))
+        tokens = features.tokens
+        if own:
+            odds = bayes.log_odds(blended(bayes.probabilities, model.look_up(tokens), own))
+        else:
+            odds = model.log_odds(tokens)
         # The SVM gives way to a user's own model, and Bayes takes over that share.
         lead = 1 if self._alone else own[1] if own else 0
         finding = self._finding(features, odds, model.calibrations[features.script].bayes, lead)
-        kind = kinds.kind_of(seen, model.kinds)
+        kind = kinds.kind_of(model.look_up(tokens), model.kinds) if model.kinds else None
         return [replace(finding, kind=kind) if kind else finding]
 
     def _finding(self, features: Features, odds: Array, scale: Calibration, lead: float) -> Finding:
@@ -149,7 +153,8 @@ class BayesStage(LearningStage):
 def _deciding_words(features: Features, odds: Array) -> str:
     """The strongest words of the text, and then the strongest tokens from elsewhere."""
     split = int(features.tokens.searchsorted(MARKED))
-    words = odds[:split].argsort()[::-1][:_WORDS_SHOWN]
-    marked = odds[split:].argsort()[::-1][:_MARKED_SHOWN] + split
-    shown = (i for i in (*words.tolist(), *marked.tolist()) if odds[i] > 0)
-    return ", ".join(features.spellings[i][:40].decode(errors="ignore") for i in shown)
+    words = odds[:split].argsort()[: -_WORDS_SHOWN - 1 : -1]
+    marked = odds[split:].argsort()[: -_MARKED_SHOWN - 1 : -1] + split
+    shown = [i for i in words.tolist() + marked.tolist() if odds.item(i) > 0]
+    spellings = features.sheet.spellings(features.tokens.take(shown)) if features.sheet else ()
+    return ", ".join([spelling[:_SPELLING_LENGTH] for spelling in spellings])

@@ -61,6 +61,9 @@ class LearningStage(Stage):
         await self.models.site.refresh()
         await self.models.personal.refresh()
 
+    def must_personalise(self, case: Case, user: Profile) -> bool:
+        return user.personal_weight != "off" and self.models.personal.may_have(user.owner)
+
     async def own_say(self, case: Case, user: Profile) -> OwnSay | None:
         """None if the site's model alone decides for this user."""
         says = case.derived(_own_says)

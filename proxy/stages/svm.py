@@ -51,7 +51,7 @@ class SvmStage(LearningStage):
             return [SVM_UNTRAINED.found(self.models.site.census.lack(features.script), 0)]
         if self.site.settings.classic.method == "two_tiers":
             return [self._first_of_two_tiers(model.classic, features)]
-        margin = model.svm.margin(model.svm.vector(features.grams))
+        margin = model.svm.margin(features.grams)
         if (is_spam := model.label_of(features.identity)) is not None:
             margin = max(margin, _LEARNT_MARGIN) if is_spam else min(margin, -_LEARNT_MARGIN)
         hits = calibration.first_tier_hits(model.calibrations[features.script].svm.log_odds(margin))

@@ -58,7 +58,7 @@ def test_a_reused_message_id_is_another_mail():
 def test_traditional_reads_as_simplified():
     traditional, simplified = features(make_mail("代開發票")), features(make_mail("代开发票"))
     assert np.array_equal(traditional.grams, simplified.grams)
-    assert list(traditional.spellings) == list(simplified.spellings)
+    assert np.array_equal(traditional.tokens, simplified.tokens)
 
 
 def test_opaque_fields_do_not_crowd_out_the_sender():
@@ -75,7 +75,8 @@ def test_opaque_fields_do_not_crowd_out_the_sender():
 
 
 def test_blank_padding_does_not_hide_the_text():
-    assert b"pharmacy" in features(make_mail("Hello" + " \n" * 20_000 + "pharmacy")).spellings
+    found = features(make_mail("Hello" + " \n" * 20_000 + "pharmacy"))
+    assert "pharmacy" in found.sheet.spellings(found.tokens)
 
 
 def test_the_kept_form_has_no_text_and_reads_back():

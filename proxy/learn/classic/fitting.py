@@ -66,7 +66,7 @@ def _keywords(corpus: Corpus, entries: Sequence[Entry], *, independent: bool) ->
     """Chosen for each script apart, or the larger language would take them all."""
     from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
 
-    stop_words = tokens.hashes_of_words(word.encode() for word in ENGLISH_STOP_WORDS)
+    stop_words = tokens.hashes_of_words(ENGLISH_STOP_WORDS)
     chosen = []
     for script in {entry.script for entry in entries}:
         of_script = (entry for entry in entries if entry.script == script)

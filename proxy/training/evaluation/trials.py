@@ -97,7 +97,7 @@ class Trials:
 
 def _lesson(judge: Judge, mail: SavedMail) -> Lesson:
     lesson = Trainer(judge).lesson(mail.raw, mail.label == "spam")
-    return replace(lesson, features=replace(lesson.features, spellings=()))
+    return replace(lesson, features=replace(lesson.features, sheet=None))
 
 
 async def _teach(judge: Judge, lessons: Sequence[Lesson]) -> None:
