@@ -1,16 +1,11 @@
 """Which addresses are the site's own, and which of them belong to one user."""
 
-import re
-import textwrap
-from collections.abc import Iterator
 from functools import lru_cache
-from pathlib import Path
 
 import idna
 
 from proxy.envelope import domain_of
-from proxy.errors import InputError
-from proxy.files.text import read_text
+from proxy.files.aliases import read_aliases
 from proxy.settings import Settings
 
 _ADDRESSES_KEPT = 128
@@ -23,7 +18,10 @@ class Directory:
         self._parents = tuple("." + _ascii(d[1:]) for d in domains if d.startswith("."))
         self._delimiters = settings.users.delimiters
         file = settings.users.alias_file
-        pairs = [*(_read_aliases(file) if file else ()), *settings.users.aliases.items()]
+        pairs = [
+            *(read_aliases(file).users.items() if file else ()),
+            *settings.users.aliases.items(),
+        ]
         self._aliases = {_plain(alias): _plain(user) for alias, user in pairs}
         # Each step of a mail's way asks again about the same few recipients.
         self.is_local = lru_cache(_ADDRESSES_KEPT)(self._is_local)
@@ -77,21 +75,3 @@ def _ascii(domain: str) -> str:
         return domain if domain.isascii() else idna.encode(domain, uts46=True).decode()
     except UnicodeError:
         return domain
-
-
-def _read_aliases(path: Path) -> Iterator[tuple[str, str]]:
-    """Read virtual(5). An alias with several targets is a list, and stays a user of its own."""
-    entries: list[tuple[int, list[str]]] = []
-    for number, line in enumerate(textwrap.dedent(read_text(path)).splitlines(), 1):
-        words = [word for word in re.split(r'[\s,;"]+', line) if word]
-        if not words or words[0].startswith("#"):
-            continue
-        if line[0].isspace() and entries:
-            entries[-1][1].extend(words)
-        else:
-            entries.append((number, words))
-    for number, (alias, *targets) in entries:
-        if not targets:
-            raise InputError(f"{path}, line {number}: {alias!r} has no address after it")
-        if len(targets) == 1 and "@" in alias and "@" in targets[0]:
-            yield alias.rstrip(":"), targets[0]

@@ -1,7 +1,6 @@
 import pytest
 
 from proxy.directory import Directory
-from proxy.errors import InputError
 from proxy.settings import Settings
 
 
@@ -27,21 +26,6 @@ def test_one_user_has_one_name(tmp_path, address, user):
     loop = {"ping@example.com": "pong@example.com", "pong@example.com": "ping@example.com"}
     directory = Directory(Settings(users={"alias_file": table, "aliases": loop}))
     assert directory.user_of(address) == user
-
-
-@pytest.mark.parametrize(
-    "line", ['"{}@example.com","user@example.com"', "  {}@example.com user@example.com"]
-)
-def test_an_alias_file_may_be_quoted_or_indented(tmp_path, line):
-    (tmp_path / "virtual").write_text("\n".join(map(line.format, ("info", "sales"))))
-    directory = Directory(Settings(users={"alias_file": tmp_path / "virtual"}))
-    assert directory.user_of("sales@example.com") == "user@example.com"
-
-
-def test_an_alias_without_a_target_is_refused(tmp_path):
-    (tmp_path / "virtual").write_text("\nlonely@example.com\n")
-    with pytest.raises(InputError, match="line 2"):
-        Directory(Settings(users={"alias_file": tmp_path / "virtual"}))
 
 
 def test_local_domains():

@@ -20,7 +20,7 @@ from proxy.cli.common import (
 from proxy.errors import InputError
 from proxy.files.address_book import read_entries
 from proxy.files.list_entry import parse_entry
-from proxy.files.text import MAX_BYTES
+from proxy.files.text import MAX_BYTES, read_bytes
 from proxy.operations.users import user_named
 from proxy.settings import Settings
 from proxy.store import lists
@@ -115,13 +115,7 @@ def import_file(
 
 
 def _read(file: str) -> bytes:
-    if file == "-":
-        return sys.stdin.buffer.read(MAX_BYTES + 1)
-    try:
-        with Path(file).open("rb") as opened:
-            return opened.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {file}: {error.strerror}") from None
+    return sys.stdin.buffer.read(MAX_BYTES + 1) if file == "-" else read_bytes(Path(file))
 
 
 def _owner(settings: Settings, user: str | None) -> str:

@@ -15,7 +15,7 @@ from proxy.cli.common import (
     with_store,
 )
 from proxy.files.sources import read_sources
-from proxy.files.text import read_text
+from proxy.files.toml import read_toml_text
 from proxy.mail import parse
 from proxy.stages.rules import site
 from proxy.stages.rules.matcher import Matcher
@@ -59,7 +59,7 @@ def try_rules(
 ) -> None:
     """Check a file of rules, and show where they fire. Nothing is saved."""
     limits = settings_of(ctx).limits
-    rules = site.checked_rules(read_text(file), str(file))
+    rules = site.checked_rules(read_toml_text(file), str(file))
     matcher = Matcher(rules)
     mails = fired = 0
     for mail in read_sources(sources) if sources else ():
@@ -73,7 +73,7 @@ def try_rules(
 @app.command()
 def add(ctx: typer.Context, file: Pack) -> None:
     """Add a file's rules to the store, or replace those with the same code."""
-    text = read_text(file)
+    text = read_toml_text(file)
     codes = with_store(settings_of(ctx), lambda store: site.save_rules(store, text, str(file)))
     print(f"Saved {', '.join(codes)}.")
 

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from proxy.errors import InputError
+from proxy.i18n.phrases import Phrase
 
 MAX_BYTES = 64 << 20
 
@@ -23,32 +24,47 @@ _INSIDE_LATIN_WORD = re.compile(rb"[A-Za-z][\xc0-\xff]{1,2}[a-z]")
 _HIGH_RUN = re.compile(rb"[\x80-\xff]+")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, *, guess: bool = True) -> str:
+    return decode_text(read_bytes(path), str(path), guess=guess)
+
+
+def read_bytes(path: Path) -> bytes:
+    """No more than `decode_text` needs to see that a file is too large."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            return file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    return decode_text(data, str(path))
 
 
-def decode_text(data: bytes, name: str) -> str:
-    """Decode a whole file, with every line end as LF. `name` is for the error message."""
+def decode_text(data: bytes, name: str, *, guess: bool = True) -> str:
+    """Decode a whole file, with every line end as LF. `name` is for the error message.
+
+    Without `guess`, each byte of a legacy encoding becomes a lone surrogate.
+    """
     if len(data) > MAX_BYTES:
-        raise InputError(f"{name} is larger than {MAX_BYTES >> 20} MB")
+        raise InputError(
+            Phrase("{name} is larger than {megabytes} MB", name=name, megabytes=MAX_BYTES >> 20)
+        )
     marked = unicode_encoding(data)
     try:
-        text = data.decode(marked or "utf-8")
+        text = data.decode(marked or "utf-8", "strict" if guess or marked else "surrogateescape")
     except UnicodeDecodeError as error:
         legacy = None if marked else _decode_legacy(data, error.start)
         if legacy is None:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(
-                f"cannot tell the encoding of {name} (line {line}); save it as UTF-8"
+                Phrase(
+                    "cannot tell the encoding of {name} (line {line}); save it as UTF-8",
+                    name=name,
+                    line=line,
+                )
             ) from None
         text = legacy
     if "\0" in text:
-        raise InputError(f"{name} is not a text file; save it as plain text or CSV, in UTF-8")
+        raise InputError(
+            Phrase("{name} is not a text file; save it as plain text or CSV, in UTF-8", name=name)
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -15,6 +15,25 @@ def test_a_file_as_people_save_it(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
+    ("word", "encoding"),
+    [
+        ("스팸", "cp949"),
+        ("迷惑", "euc_jp"),
+        ("СПАМ", "cp1251"),
+        ("śmieć", "cp1250"),
+        ("許功", "big5"),
+    ],
+)
+def test_a_legacy_encoding_may_stand_in_a_comment_but_not_in_a_value(tmp_path, word, encoding):
+    path, start = tmp_path / "c.toml", f"# '{word}\n[actions]  # {word}\nsubject_tag = "
+    path.write_bytes(f'{start}"#1" # {word}'.encode(encoding))
+    assert load_settings(path).actions.subject_tag == "#1"
+    path.write_bytes(f'{start}"#{word}"'.encode(encoding))
+    with pytest.raises(InputError, match=r"c\.toml, line 3: .* save the file as UTF-8"):
+        load_settings(path)
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ("[listen]\nadress = 'a:1'", "unknown setting listen.adress; did you mean listen.address?"),

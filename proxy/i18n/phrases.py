@@ -1,0 +1,34 @@
+"""Sentences with values in them, for a reader whose language may not be known yet."""
+
+from collections.abc import Mapping
+from typing import Self
+
+from proxy.i18n import Language, translate
+
+
+class Phrase(str):
+    """English text that remembers its parts, so that `say` can put it into another language.
+
+    It is for the message of an error that the console may show. A value may be a Phrase too.
+    """
+
+    sentence: str
+    values: Mapping[str, object]
+
+    def __new__(cls, sentence: str, /, **values: object) -> Self:
+        phrase = super().__new__(cls, sentence.format(**values) if values else sentence)
+        phrase.sentence, phrase.values = sentence, values
+        return phrase
+
+    def __str__(self) -> str:
+        """Itself, so that `str(error)` keeps the parts."""
+        return self
+
+
+def say(language: Language | str, sentence: str, /, **values: object) -> str:
+    """Translate a sentence or a Phrase, and fill in its `{values}`."""
+    if isinstance(sentence, Phrase):
+        sentence, values = sentence.sentence, dict(sentence.values)
+    said = {k: say(language, v) if isinstance(v, Phrase) else v for k, v in values.items()}
+    text = translate(sentence, language)
+    return text.format(**said) if said else text
