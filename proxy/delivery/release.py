@@ -9,6 +9,7 @@ from proxy.delivery.wire import Content, Reply
 from proxy.directory import Directory
 from proxy.envelope import Envelope
 from proxy.errors import InputError, TemporaryError
+from proxy.i18n.phrases import Phrase
 from proxy.settings import Settings
 from proxy.store import history_fates, quarantine
 from proxy.store.database import Store
@@ -27,7 +28,7 @@ class NotAllowed(InputError):
 async def held_mail(store: Store, mail_id: str, owner: str | None = None) -> HeldMail:
     if mail := await quarantine.get(store, mail_id.strip(), owner):
         return mail
-    raise NotHeld(f"no mail with the id {mail_id!r} is held")
+    raise NotHeld(Phrase("no mail with the id {id!r} is held", id=mail_id))
 
 
 async def release(
@@ -53,7 +54,7 @@ async def release(
     try:
         raw = await quarantine.content(store, mail.id)
         if not chosen or raw is None:
-            raise NotHeld(f"mail {mail.id} is already being released")
+            raise NotHeld(Phrase("mail {id} is already being released", id=mail.id))
         await _send(settings, mail, chosen, raw, replies)
     finally:
         sent = [copy for copy, reply in replies.items() if reply.accepted]
@@ -61,7 +62,13 @@ async def release(
     for copy, reply in replies.items():
         if not reply.accepted:
             error = InputError if reply.refused else NextHopUnavailable
-            raise error(f"the copy for {copy.recipient.address} stays held: {reply}")
+            raise error(
+                Phrase(
+                    "the copy for {address} stays held: {reply}",
+                    address=copy.recipient.address,
+                    reply=reply,
+                )
+            )
     return [copy.recipient.address for copy in sent]
 
 
@@ -89,7 +96,9 @@ def _chosen(mail: HeldMail, recipients: Collection[str] | None) -> list[HeldCopy
         return list(mail.copies)
     wanted = {address.lower() for address in recipients}
     if missing := wanted - {address.lower() for address in mail.recipients}:
-        raise NotHeld(f"mail {mail.id} is not held for {min(missing)}")
+        raise NotHeld(
+            Phrase("mail {id} is not held for {address}", id=mail.id, address=min(missing))
+        )
     return [copy for copy in mail.copies if copy.recipient.address.lower() in wanted]
 
 
@@ -134,7 +143,11 @@ async def _close_claim(store: Store, mail_id: str, claimed: set[int], sent: list
             await _remove(store, mail_id, sent, LaterFate.RELEASE)
         except TemporaryError as error:
             raise TemporaryError(
-                f"mail {mail_id} was delivered, but is still listed: {error}"
+                Phrase(
+                    "mail {id} was delivered, but is still listed: {cause}",
+                    id=mail_id,
+                    cause=str(error),
+                )
             ) from None
     if unsent := claimed - {copy.number for copy in sent}:
         with suppress(TemporaryError):  # The claim then runs out by itself.

@@ -12,6 +12,7 @@ from proxy.files.foreign_lists import Item
 from proxy.files.list_entry import parse_entry, reject_too_wide
 from proxy.files.tables import Table, column_name, read_table
 from proxy.files.text import decode_text
+from proxy.i18n.phrases import Phrase
 
 MAX_LINE = 100_000
 _MAX_SKIPPED = 20_000  # The wrong file, such as a log, would else take minutes and gigabytes.
@@ -51,19 +52,30 @@ def read_entries(data: bytes, file_name: str, list_name: str) -> Imported:
         try:
             entries[_entry(item, list_name)] = None
         except InputError as error:
-            skipped.append(f"line {item.line}: {error}")
+            skipped.append(Phrase("line {line}: {cause}", line=item.line, cause=str(error)))
         if len(skipped) > _MAX_SKIPPED:
-            cause = f"over {_MAX_SKIPPED:,} entries are unusable ({skipped[0]})"
-            raise InputError(f"{file_name} does not look like a list: {cause}")
+            raise InputError(
+                Phrase(
+                    "{name} does not look like a list: "
+                    "over {most:,} entries are unusable ({first})",
+                    name=file_name,
+                    most=_MAX_SKIPPED,
+                    first=skipped[0],
+                )
+            )
+    if not data.strip():
+        raise InputError(Phrase("{name} is empty", name=file_name))
     if not entries:
-        cause = f" ({skipped[0]})" if skipped else "" if data.strip() else ": it is empty"
-        raise InputError(f"{file_name} has no entry for the {list_name} list{cause}")
+        first = Phrase(" ({cause})", cause=skipped[0]) if skipped else ""
+        raise InputError(
+            Phrase("{name} has no entry for this list{first}", name=file_name, first=first)
+        )
     return Imported(tuple(entries), tuple(skipped))
 
 
 def _entry(item: Item, list_name: str) -> str:
     if item.problem:
-        raise InputError(f"{item.text[:80]!r} {item.problem}")
+        raise InputError(Phrase("{text!r} {problem}", text=item.text[:80], problem=item.problem))
     entry = parse_entry(item.text)
     if list_name == "allow":
         reject_too_wide(entry)
@@ -123,20 +135,20 @@ def _contact(line: int, value: str) -> Iterator[Item]:
     addresses = [word for word in _words(value) if "@" in word]
     yield from (Item(line, address) for address in addresses)
     if not addresses:
-        yield Item(line, value, "is not a mail address")
+        yield Item(line, value, Phrase("is not a mail address"))
 
 
 def _lines(text: str, list_name: str) -> Iterator[Item]:
     """Entries, as typed, pasted from a mail client, or kept in amavis's and Postfix's tables."""
     for number, line in enumerate(text.split("\n"), 1):
         if len(line) > MAX_LINE:
-            yield Item(number, line, "is too long a line; put one entry on each")
+            yield Item(number, line, Phrase("is too long a line; put one entry on each"))
             continue
         words = _words(re.split(r'(?:^|[\s"])#', line, maxsplit=1)[0])
         if not words or words[0].lower().startswith("sep="):
             continue
         if len(words) > 1 and _meant_for(words[1], list_name) != list_name:
-            yield Item(number, line.strip(), f"is not meant for the {list_name} list")
+            yield Item(number, line.strip(), Phrase("is meant for another list"))
         elif all(map(_is_entry, words)):
             yield from (Item(number, word) for word in words)
         else:

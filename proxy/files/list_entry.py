@@ -12,6 +12,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from proxy.envelope import IPAddress
 from proxy.errors import InputError
+from proxy.i18n.phrases import Phrase
 from proxy.mail.domains import normalise_host, registrable_domain
 
 T = TypeVar("T")
@@ -83,10 +84,15 @@ def parse_entry(text: str) -> str:
     usable = plain.isprintable() and 0 < len(text) <= MAX_LENGTH
     if usable and (entry := _network(plain) or _domain(plain) or _address(plain)):
         return entry
-    hint = "; a wildcard can only stand for a whole domain's addresses" if "*" in plain else ""
+    wildcard = Phrase("; a wildcard can only stand for a whole domain's addresses")
+    hint = wildcard if "*" in plain else ""
     raise InputError(
-        f"{text[:80]!r} is not an address, a domain or a network, "
-        f"such as user@example.com, example.com or 192.0.2.0/24{hint}"
+        Phrase(
+            "{text!r} is not an address, a domain or a network, such as user@example.com, "
+            "example.com or 192.0.2.0/24{hint}",
+            text=text[:80],
+            hint=hint,
+        )
     )
 
 
@@ -99,7 +105,9 @@ def reject_too_wide(entry: str) -> None:
     else:
         too_wide = entry.startswith(".") or registrable_domain(f"x.{entry}") == f"x.{entry}"
     if too_wide:
-        raise InputError(f"{entry} is too wide for an allow list: anyone can send from there")
+        raise InputError(
+            Phrase("{entry} is too wide for an allow list: anyone can send from there", entry=entry)
+        )
 
 
 def _network(text: str) -> str | None:

@@ -9,6 +9,7 @@ from itertools import chain, islice
 
 from proxy.errors import InputError
 from proxy.files.text import unicode_encoding
+from proxy.i18n.phrases import Phrase
 from proxy.mail.filetypes import OLE_MAGIC
 
 MAX_MAIL_BYTES = 150 << 20
@@ -28,14 +29,12 @@ _MBOX_SEPARATOR = re.compile(
     rb"\nFrom (?:[^\n]{0,400}\d:\d\d[^\n]{0,60}|\S{0,400} ?\r?)\n(?=[!-9;-~]{1,200}:|>From )"
 )
 _ESCAPED_FROM = re.compile(rb"\n>(>*From )")
+_ARCHIVE = Phrase("an archive; unpack it first")
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive or an Office document; unpack the mails first",
-    b"!BDN": "an Outlook data file; convert it to mbox first, for example with readpst",
-    b"%PDF": "a PDF; save the mail itself as an .eml file",
-    b"\xfd7zXZ": "an xz archive; unpack it first",
-    b"BZh": "a bzip2 archive; unpack it first",
-    b"7z\xbc\xaf": "a 7z archive; unpack it first",
-    b"Rar!": "a RAR archive; unpack it first",
+    b"PK\x03\x04": Phrase("a zip archive or an Office document; unpack the mails first"),
+    b"!BDN": Phrase("an Outlook data file; convert it to mbox first, for example with readpst"),
+    b"%PDF": Phrase("a PDF; save the mail itself as an .eml file"),
+    **dict.fromkeys((b"\xfd7zXZ", b"BZh", b"7z\xbc\xaf", b"Rar!"), _ARCHIVE),
 }
 
 
@@ -47,7 +46,7 @@ def mail_from_file(data: bytes, name: str) -> bytes:
     """The one mail that a file holds. `name` is for the error message."""
     mails = list(islice(mails_in(io.BufferedReader(io.BytesIO(data)), name), 2))
     if len(mails) > 1:
-        raise InputError(f"{name} holds several mails; give one")
+        raise InputError(Phrase("{name} holds several mails; give one", name=name))
     return mails[0]
 
 
@@ -57,7 +56,7 @@ def mails_in(file: io.BufferedReader, name: str) -> Iterator[bytes]:
         stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MAGIC) else file
         yield from _mails_in_blocks(iter(lambda: stream.read(_BLOCK), b""), name)
     except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise InputError(f"{name} is a damaged gzip file") from None
+        raise InputError(Phrase("{name} is a damaged gzip file", name=name)) from None
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror}") from None
 
@@ -82,10 +81,13 @@ def _mails_in_blocks(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
     if length := _EMLX_LENGTH.match(raw):  # Apple Mail puts its own notes after the mail.
         raw = raw[length.end() : length.end() + int(length[1])]
     if not raw:
-        raise NotMail(f"{name} is empty")
+        raise NotMail(Phrase("{name} is empty", name=name))
     if not _has_mail_header(raw):
         raise NotMail(
-            f"{name} is not a mail: it does not begin with fields such as From and Subject"
+            Phrase(
+                "{name} is not a mail: it does not begin with fields such as From and Subject",
+                name=name,
+            )
         )
     yield raw
 
@@ -93,9 +95,13 @@ def _mails_in_blocks(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
 def _refuse_other_formats(head: bytes, name: str) -> None:
     for magic, description in _OTHER_FORMATS.items():
         if head.startswith(magic):
-            raise NotMail(f"{name} is not a mail but {description}")
+            raise NotMail(
+                Phrase("{name} is not a mail but {description}", name=name, description=description)
+            )
     if head[257:262] == b"ustar":
-        raise NotMail(f"{name} is not a mail but a tar archive; unpack it first")
+        raise NotMail(
+            Phrase("{name} is not a mail but {description}", name=name, description=_ARCHIVE)
+        )
 
 
 def _has_mail_header(raw: bytes) -> bool:
@@ -107,7 +113,11 @@ def _from_outlook(data: bytes, name: str) -> bytes:
     from proxy.mail.outlook import msg_to_mail
 
     if (raw := msg_to_mail(data)) is None:
-        raise NotMail(f"{name} is not a mail but an Office document, or a damaged Outlook file")
+        raise NotMail(
+            Phrase(
+                "{name} is not a mail but an Office document, or a damaged Outlook file", name=name
+            )
+        )
     return raw
 
 
@@ -143,4 +153,10 @@ def _unescape(raw: bytes) -> bytes:
 
 def _check_size(size: int, name: str) -> None:
     if size > MAX_MAIL_BYTES:
-        raise InputError(f"{name} holds a mail larger than {MAX_MAIL_BYTES >> 20} MB")
+        raise InputError(
+            Phrase(
+                "{name} holds a mail larger than {megabytes} MB",
+                name=name,
+                megabytes=MAX_MAIL_BYTES >> 20,
+            )
+        )

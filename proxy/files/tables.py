@@ -10,6 +10,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from proxy.errors import InputError
+from proxy.i18n.phrases import Phrase
 
 _SEPARATORS = ",;\t|"
 _STATED_SEPARATOR = re.compile(r'\A"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
@@ -57,7 +58,11 @@ def read_table(text: str, name: str, known_columns: Collection[str] = ()) -> Tab
     except (csv.Error, ValueError):
         line = rows[-1].line + 1 if rows else 1
         raise InputError(
-            f"{name}, line {line}: a quote is not closed, or a cell is too long"
+            Phrase(
+                "{name}, line {line}: a quote is not closed, or a cell is too long",
+                name=name,
+                line=line,
+            )
         ) from None
     known = set(map(column_name, known_columns))
     matches = [len(known.intersection(map(column_name, row.cells))) for row in rows[:_SAMPLE_ROWS]]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from proxy.errors import InputError
+from proxy.i18n.phrases import Phrase
 from proxy.pipeline.judge import Judge
 from proxy.store import reports
 from proxy.store.database import Store
@@ -59,13 +60,21 @@ async def approve(judge: Judge, report_id: str, is_spam: bool | None = None) -> 
     store = judge.site.store
     votes = await _votes_on(store, report_id)
     if is_spam is None and len({vote.is_spam for vote in votes}) > 1:
-        raise InputError(f"users disagree about {report_id}: say whether it is spam or ham")
+        raise InputError(
+            Phrase("users disagree about {id}: say whether it is spam or ham", id=report_id)
+        )
     right = [vote for vote in votes if is_spam in (None, vote.is_spam)]
     if not right:
-        raise InputError(f"nobody reported {report_id} as {'spam' if is_spam else 'ham'}")
+        raise InputError(
+            Phrase(
+                "nobody reported {id} as {label}", id=report_id, label="spam" if is_spam else "ham"
+            )
+        )
     await reject(judge, report_id)
     if not await _promote(judge, right, Labeller.ADMINISTRATOR):
-        raise InputError(f"the mail of report {report_id} is no longer kept; learn the mail itself")
+        raise InputError(
+            Phrase("the mail of report {id} is no longer kept; learn the mail itself", id=report_id)
+        )
     await reports.set_state(store, report_id, [vote.owner for vote in right], State.APPROVED)
 
 
@@ -126,7 +135,7 @@ async def _promote(judge: Judge, votes: Sequence[Report], by: Labeller) -> bool:
 async def _votes_on(store: Store, report_id: str) -> list[Report]:
     votes = await reports.of_mail(store, report_id) if report_id.isalnum() else []
     if not (votes := [vote for vote in votes if vote.state is not State.WITHDRAWN]):
-        raise InputError(f"there is no report {report_id!r}")
+        raise InputError(Phrase("there is no report {id!r}", id=report_id))
     return votes
 
 

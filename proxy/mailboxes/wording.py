@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from proxy.i18n import N_, Language, translate
+from proxy.i18n import N_, Language
+from proxy.i18n.phrases import say
 
 Tone = Literal["danger", "warning", "neutral"]
 """There is no tone for "safe": finding nothing proves nothing."""
@@ -24,8 +25,7 @@ class Speaker:
     language: Language
 
     def __call__(self, sentence: str, **values: object) -> str:
-        text = translate(sentence, self.language)
-        return text.format(**values) if values else text
+        return say(self.language, sentence, **values)
 
 
 VIRUS = Conclusion(

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from proxy.errors import InputError
+from proxy.i18n.phrases import Phrase
 from proxy.maillog import records
 from proxy.maillog.analyser import Analyser
 from proxy.maillog.detection import tracking
@@ -83,6 +84,6 @@ async def analyse_upload(
         store, settings, files, owner=owner, keep_lines=True, allowance=allowance
     )
     if not result.report.lines:
-        raise InputError(next(iter(result.report.remarks), "no file was sent"))
+        raise InputError(next(iter(result.report.remarks), Phrase("no file was sent")))
     name = ", ".join(file.name for file in files)
     return await keep(store, settings, result, owner, name), result.report

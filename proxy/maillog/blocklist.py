@@ -6,6 +6,7 @@ from enum import StrEnum
 from ipaddress import ip_address
 
 from proxy.errors import InputError
+from proxy.i18n.phrases import Phrase
 from proxy.maillog.addresses import parse_address
 from proxy.maillog.detection.exemptions import Exemptions
 from proxy.settings import Settings
@@ -44,9 +45,9 @@ async def blocked(store: Store, settings: Settings) -> list[Block]:
 async def unblock(store: Store, client: str) -> None:
     address = parse_address(client.strip().lower())
     if address is None:
-        raise InputError(f"{client!r} is not an IP address")
+        raise InputError(Phrase("{client!r} is not an IP address", client=client))
     if not await log_blocks.lift_block(store, str(address), time.time()):
-        raise InputError(f"{address} is not on the block list")
+        raise InputError(Phrase("{address} is not on the block list", address=address))
 
 
 def export(blocks: Iterable[Block], form: Export) -> str:

@@ -8,6 +8,7 @@ from proxy.directory import Directory
 from proxy.errors import InputError
 from proxy.files.toml import suggestion
 from proxy.i18n import Language
+from proxy.i18n.phrases import Phrase
 from proxy.mailboxes import votes
 from proxy.pipeline.judge import open_judge
 from proxy.settings import Settings
@@ -30,7 +31,9 @@ async def change_profile(settings: Settings, store: Store, owner: str, **changes
     profile = replace(await users.profile_of(store, owner), **changes)
     threshold = profile.threshold
     if threshold is not None and not (math.isfinite(threshold) and threshold > 0):
-        raise InputError(f"the threshold should be a number above 0, not {threshold}")
+        raise InputError(
+            Phrase("the threshold should be a number above 0, not {threshold}", threshold=threshold)
+        )
     profile = replace(
         profile,
         language=_language(profile.language),
@@ -69,7 +72,13 @@ def _weight(spelling: object) -> str:
     except ValueError:
         pass
     choices = ", ".join(NAMED_WEIGHTS)
-    raise InputError(f"the personal weight should be {choices} or from 0 to 1, not {text!r}")
+    raise InputError(
+        Phrase(
+            "the personal weight should be {choices} or from 0 to 1, not {text!r}",
+            choices=choices,
+            text=text,
+        )
+    )
 
 
 def _kind(settings: Settings, spelling: str) -> str:

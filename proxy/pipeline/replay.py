@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from proxy.errors import InputError
 from proxy.files.toml import suggestion
 from proxy.findings import Code, Finding, Reason
+from proxy.i18n.phrases import Phrase
 from proxy.learn.precision import Precisions
 from proxy.pipeline.judge import Judge
 from proxy.pipeline.scoring import Findings, Scorer
@@ -41,7 +42,9 @@ async def replay(
     codes = judge.codes
     for name in weights or ():
         if name not in codes:
-            raise InputError(f"there is no code {name!r}{suggestion(name, codes)}")
+            raise InputError(
+                Phrase("there is no code {name!r}{hint}", name=name, hint=suggestion(name, codes))
+            )
     proposed = await _proposed_scorer(judge, gray, spam, weights or {})
     result = Replay()
 
@@ -73,7 +76,9 @@ async def _proposed_scorer(
     try:
         score = Score.model_validate(values)
     except ValidationError:
-        raise InputError("thresholds must be above 0, and gray must not be above spam") from None
+        raise InputError(
+            Phrase("thresholds must be above 0, and gray must not be above spam")
+        ) from None
     precisions = Precisions(await tallies.load(judge.site.store), score.weights)
     return Scorer(settings.model_copy(update={"score": score}), precisions)
 

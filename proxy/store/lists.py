@@ -10,6 +10,7 @@ from sqlalchemy import Column, Float, Table, Text, delete, select
 
 from proxy.errors import InputError
 from proxy.files.list_entry import parse_entry, reject_too_wide
+from proxy.i18n.phrases import Phrase
 from proxy.store import revisions
 from proxy.store.database import Connection, Store, upsert
 from proxy.store.schema import AnyText, metadata
@@ -70,7 +71,9 @@ async def add(
         new = tuple(entry for entry in entries if entry not in before)
         moved = tuple(entry for entry in entries if move and before.get(entry, name) != name)
         if owner != SITE and new and len(before) + len(new) > MAX_USER_ENTRIES:
-            raise InputError(f"a user's lists hold at most {MAX_USER_ENTRIES:,} entries")
+            raise InputError(
+                Phrase("a user's lists hold at most {most:,} entries", most=MAX_USER_ENTRIES)
+            )
         if changed := new + moved:
             values = {"list": str(name), "added": time.time()}
             await connection.execute(

@@ -12,6 +12,7 @@ from starlette.requests import Request
 
 from proxy.errors import InputError
 from proxy.i18n import N_, Language
+from proxy.i18n.phrases import say
 from proxy.maillog import records
 from proxy.maillog.report import Report
 from proxy.maillog.tracing.steps import CONNECTED, Step
@@ -26,7 +27,6 @@ from proxy.store.log_reports import Filed
 from proxy.store.quarantine import HeldMail
 from proxy.web.caller import caller_of
 from proxy.web.refusals import Refusal
-from proxy.web.rendering import say
 
 T = TypeVar("T")
 

@@ -14,6 +14,7 @@ from argon2.exceptions import InvalidHashError, VerificationError
 
 from proxy.errors import InputError
 from proxy.i18n import N_
+from proxy.i18n.phrases import Phrase
 from proxy.store import accounts as stored
 from proxy.store.accounts import Account, Role, Token
 from proxy.store.database import Store
@@ -29,7 +30,7 @@ _hashing = ThreadPoolExecutor(2, thread_name_prefix="argon2")
 
 class NoSuchAccount(InputError):
     def __init__(self, name: str) -> None:
-        super().__init__(f"there is no account {name!r}")
+        super().__init__(Phrase("there is no account {name!r}", name=name))
 
 
 def account_name(text: str) -> str:

@@ -85,11 +85,11 @@ def _summed_up(beats: list[Heartbeat]) -> tuple[State, str]:
 
 async def _model(visit: Visit) -> tuple[State, str]:
     status = await status_of(visit.store, visit.settings)
-    detail = visit.say(N_("Learnt: %(spam)d spam, %(ham)d good"), spam=status.spam, ham=status.ham)
+    detail = visit.say(N_("Learnt: {spam} spam, {ham} good"), spam=status.spam, ham=status.ham)
     return State.GOOD if status.active else State.LEARNING, detail
 
 
 async def _disk(visit: Visit) -> tuple[State, str]:
     free = (await asyncio.to_thread(shutil.disk_usage, visit.store.folder)).free
-    detail = visit.say(N_("%(gigabytes).1f GB free"), gigabytes=free / 2**30)
+    detail = visit.say(N_("{gigabytes:.1f} GB free"), gigabytes=free / 2**30)
     return State.GOOD if free >= _LOW_DISK else State.FAILING, detail

@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from proxy.errors import TemporaryError
+from proxy.i18n.phrases import Phrase
 from proxy.settings import Settings
 from proxy.store.accounts import Role
 
@@ -68,4 +69,4 @@ async def _in_thread(work: Callable[[], T], threads: ThreadPoolExecutor | None =
         async with asyncio.timeout(_DEADLINE):
             return await asyncio.get_running_loop().run_in_executor(threads, work)
     except TimeoutError:
-        raise TemporaryError("the machine's account database does not answer") from None
+        raise TemporaryError(Phrase("the machine's account database does not answer")) from None

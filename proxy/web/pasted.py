@@ -7,6 +7,7 @@ from fastapi import UploadFile
 from proxy.errors import InputError
 from proxy.files.saved_mail import NotMail, mail_from_file
 from proxy.i18n import N_
+from proxy.i18n.phrases import Phrase
 from proxy.web.forms import Upload
 
 _TEXT_HEADER = b"Content-Type: text/plain; charset=utf-8\r\n\r\n"
@@ -21,7 +22,9 @@ class PastedMail(Upload):
     async def as_given(self) -> bytes:
         if self.file:
             data = await self.file.read()
-            return await asyncio.to_thread(mail_from_file, data, self.file.filename or "the file")
+            return await asyncio.to_thread(
+                mail_from_file, data, self.file.filename or Phrase("the file")
+            )
         if text := self.mail.strip():
             return text.encode(errors="replace")
         raise InputError(N_("Paste a mail, or choose a file."))

@@ -1,5 +1,6 @@
 """The ways in which a request is refused, and the one place that gives each its HTTP status."""
 
+from functools import reduce
 from http import HTTPStatus
 from typing import Any
 
@@ -7,8 +8,11 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 
+from proxy.delivery.next_hop import NextHopUnavailable
 from proxy.errors import InputError, TemporaryError
 from proxy.i18n import N_
+from proxy.i18n.phrases import Phrase
+from proxy.store.database import StoreUnavailable
 
 EXPECTED = (HTTPException, InputError, TemporaryError, ValidationError, RequestValidationError)
 
@@ -20,6 +24,17 @@ _SENTENCES: dict[int, str] = {
     HTTPStatus.REQUEST_TIMEOUT: N_("The upload took too long."),
     HTTPStatus.REQUEST_ENTITY_TOO_LARGE: N_("That is larger than this console accepts."),
     HTTPStatus.TOO_MANY_REQUESTS: N_("Too many attempts. Try again in 15 minutes."),
+}
+# What a person can get wrong in a form, by pydantic's name for it.
+_FAULTS = {
+    "missing": N_("it must be filled in"),
+    "extra_forbidden": N_("there is no such field"),
+    "int_parsing": N_("it should be a whole number"),
+    "float_parsing": N_("it should be a number"),
+    "greater_than_equal": N_("it should be at least {ge}"),
+    "less_than_equal": N_("it should be at most {le}"),
+    "string_too_long": N_("it should have at most {max_length} characters"),
+    "date_from_datetime_parsing": N_("it should be a date such as 2026-03-01"),
 }
 
 
@@ -37,9 +52,12 @@ def explain(error: Exception) -> tuple[int, str]:
         bare = error.detail == HTTPStatus(status).phrase
         return status, _SENTENCES.get(status, error.detail) if bare else error.detail
     if isinstance(error, ValidationError | RequestValidationError):
-        return HTTPStatus.BAD_REQUEST, "; ".join(map(_fault, error.errors()[:5]))
+        return HTTPStatus.BAD_REQUEST, reduce(_both, map(_fault, error.errors()[:5]))
     if isinstance(error, InputError):
         return HTTPStatus.BAD_REQUEST, str(error)
+    if isinstance(error, NextHopUnavailable | StoreUnavailable):
+        sentence = N_("A server that we need is out of order. Try again later. ({cause})")
+        return HTTPStatus.SERVICE_UNAVAILABLE, Phrase(sentence, cause=str(error))
     if isinstance(error, TemporaryError):
         return HTTPStatus.SERVICE_UNAVAILABLE, str(error)
     return HTTPStatus.INTERNAL_SERVER_ERROR, N_("Something went wrong. The console's log has more.")
@@ -48,5 +66,10 @@ def explain(error: Exception) -> tuple[int, str]:
 def _fault(fault: Any) -> str:
     """Names the field, and never repeats its value, which may be a password."""
     names = [part for part in fault["loc"] if isinstance(part, str)]
-    cause = "there is no such field" if fault["type"] == "extra_forbidden" else str(fault["msg"])
-    return f"{names[-1][:40]}: {cause}" if names else cause
+    known = _FAULTS.get(fault["type"])
+    cause = Phrase(known, **fault.get("ctx", {})) if known else str(fault["msg"])
+    return Phrase("{field}: {cause}", field=names[-1][:40], cause=cause) if names else cause
+
+
+def _both(first: str, second: str) -> str:
+    return Phrase("{first}; {second}", first=first, second=second)

@@ -16,17 +16,13 @@ from pydantic_core import to_jsonable_python
 from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 
-from proxy.i18n import Language, translate
+from proxy.i18n import Language
+from proxy.i18n.phrases import say
 from proxy.web import refusals, wording
 from proxy.web.caller import caller_of, is_api
 
 # Controls, and the direction marks with which `exe.pdf` is made of `fdp.exe`.
 _MISLEADING = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-
-
-def say(language: Language, sentence: str, /, **values: object) -> str:
-    text = translate(sentence, language)
-    return text % values if values else text
 
 
 def as_json(value: object, status: int = HTTPStatus.OK) -> Response:
@@ -58,7 +54,7 @@ def go_to(url: str) -> Response:
 
 def refusal(request: Request, error: Exception) -> Response:
     status, sentence = refusals.explain(error)
-    text = translate(sentence, caller_of(request).language)
+    text = say(caller_of(request).language, sentence)
     if is_api(request):
         response = as_json({"error": text}, status)
         if status == HTTPStatus.UNAUTHORIZED:

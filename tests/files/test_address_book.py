@@ -116,7 +116,7 @@ def test_file_without_entries_is_refused_with_the_cause():
 
 @pytest.mark.parametrize("text", ["use strict;\n1;\n", "$max_servers = 4;\n", "required_score 5\n"])
 def test_settings_without_a_list_are_not_blamed_line_by_line(text):
-    with pytest.raises(InputError, match=r"^settings has no entry for the allow list$"):
+    with pytest.raises(InputError, match=r"^settings has no entry for this list$"):
         read_entries(text.encode(), "settings", "allow")
 
 

@@ -7,6 +7,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from proxy.errors import InputError
 from proxy.files.toml import suggestion
+from proxy.i18n.phrases import Phrase
 from proxy.maillog.detection.rules import Rule
 from proxy.maillog.detection.shipped import SHIPPED
 from proxy.store import log_rules
@@ -32,7 +33,7 @@ async def add_rule(store: Store, code: str, /, **options: Any) -> Rule:
     """Options are the fields of `Rule`, as values or as text from a form."""
     code = code.strip().upper()
     if is_shipped(code) or code in await log_rules.all_choices(store):
-        raise InputError(f"there is a rule {code} already; change it instead")
+        raise InputError(Phrase("there is a rule {code} already; change it instead", code=code))
     return await _save(store, code, {"sentence": ""} | options)
 
 
@@ -52,7 +53,13 @@ async def _existing(store: Store, code: str) -> tuple[str, dict[str, Any]]:
     code = code.strip().upper()
     choices = await log_rules.all_choices(store)
     if code not in _SHIPPED | choices:
-        raise InputError(f"there is no rule {code!r}{suggestion(code, _SHIPPED | choices)}")
+        raise InputError(
+            Phrase(
+                "there is no rule {code!r}{hint}",
+                code=code,
+                hint=suggestion(code, _SHIPPED | choices),
+            )
+        )
     return code, choices.get(code, {})
 
 

@@ -8,6 +8,7 @@ from enum import StrEnum
 import re2
 
 from proxy.errors import InputError
+from proxy.i18n.phrases import Phrase
 from proxy.maillog.joining.events import Kind
 from proxy.times import DAY
 
@@ -93,43 +94,55 @@ class Rule:
     def check(self) -> None:
         """Raise InputError unless the rule can run."""
         if problem := self._problem():
-            raise InputError(f"rule {self.code}: {problem}")
+            raise InputError(Phrase("rule {code}: {problem}", code=self.code, problem=problem))
         if self.pattern:
             matcher(self.pattern)
 
     def _problem(self) -> str | None:
         behavioural = self.same or self.distinct or self.factor
-        demands: dict[str, object] = {
-            "a code is 3 to 60 capitals, digits and underscores, such as TOO_MANY_REFUSALS": (
-                re.fullmatch(r"[A-Z][A-Z0-9_]{2,59}", self.code)
+        code = re.fullmatch(r"[A-Z][A-Z0-9_]{2,59}", self.code)
+        demands: list[tuple[object, str]] = [
+            (
+                code,
+                Phrase("a code is 3 to 60 capitals, digits and underscores, such as MANY_REFUSALS"),
             ),
-            "it needs a sentence of up to 300 characters": 0 < len(self.sentence.strip()) <= 300,
-            f"the source is one of {', '.join(SOURCES)}": self.source in SOURCES,
-            "the limit cannot be negative": (self.limit or 0) >= 0,
-            "a pattern needs a field that holds text": (
-                not self.pattern or self.field not in (None, *NUMBERS)
+            (
+                0 < len(self.sentence.strip()) <= 300,
+                Phrase("it needs a sentence of up to 300 characters"),
             ),
-        }
+            (
+                self.source in SOURCES,
+                Phrase("the source is one of {choices}", choices=", ".join(SOURCES)),
+            ),
+            ((self.limit or 0) >= 0, Phrase("the limit cannot be negative")),
+            (
+                not self.pattern or self.field not in (None, *NUMBERS),
+                Phrase("a pattern needs a field that holds text"),
+            ),
+        ]
         if self.window is None:
-            demands |= {
-                "a signature needs a field, and either a pattern or a limit": (
-                    self.field and bool(self.pattern) != (self.limit is not None)
+            demands += [
+                (
+                    self.field and bool(self.pattern) != (self.limit is not None),
+                    Phrase("a signature needs a field, and either a pattern or a limit"),
                 ),
-                "same, distinct and factor need a window": not behavioural,
-            }
+                (not behavioural, Phrase("same, distinct and factor need a window")),
+            ]
         else:
-            demands |= {
-                "the window is 1 second to 7 days": 1 <= self.window <= 7 * DAY,
-                f"a window needs a limit of at most {MAX_WINDOW_LIMIT}": (
-                    self.limit is not None and self.limit <= MAX_WINDOW_LIMIT
+            demands += [
+                (1 <= self.window <= 7 * DAY, Phrase("the window is 1 second to 7 days")),
+                (
+                    self.limit is not None and self.limit <= MAX_WINDOW_LIMIT,
+                    Phrase("a window needs a limit of at most {most}", most=MAX_WINDOW_LIMIT),
                 ),
-                "a window's field needs a pattern": self.pattern or not self.field,
-                "the factor is 1 to 1000, and goes with neither same nor distinct": (
+                (self.pattern or not self.field, Phrase("a window's field needs a pattern")),
+                (
                     self.factor is None
-                    or (1 <= self.factor <= 1000 and not self.same and not self.distinct)
+                    or (1 <= self.factor <= 1000 and not self.same and not self.distinct),
+                    Phrase("the factor is 1 to 1000, and goes with neither same nor distinct"),
                 ),
-            }
-        return next((problem for problem, met in demands.items() if not met), None)
+            ]
+        return next((problem for met, problem in demands if not met), None)
 
 
 def matcher(pattern: str) -> Callable[[str], bool]:
@@ -145,5 +158,9 @@ def matcher(pattern: str) -> Callable[[str], bool]:
     except re2.error as error:
         cause = error.args[0]
         cause = cause.decode(errors="replace") if isinstance(cause, bytes) else cause
-        raise InputError(f"the pattern {pattern!r} is not valid RE2: {cause}") from None
+        raise InputError(
+            Phrase(
+                "the pattern {pattern!r} is not valid RE2: {cause}", pattern=pattern, cause=cause
+            )
+        ) from None
     return lambda text: bool(patterns.Match(text.encode()))

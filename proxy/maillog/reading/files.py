@@ -15,6 +15,7 @@ from typing import IO, Any
 
 from proxy.errors import InputError
 from proxy.files.text import unicode_encoding
+from proxy.i18n.phrases import Phrase
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -56,8 +57,12 @@ class Allowance:
         self._left -= max(len(chunk), line_ends * _SHORTEST_LINE)
         if self._left < 0:
             raise InputError(
-                f"{name}: the upload holds more than {self._megabytes} MB once unpacked; "
-                "send it in parts, or raise logs.upload_megabytes"
+                Phrase(
+                    "{name}: the upload holds more than {megabytes} MB once unpacked; send it in "
+                    "parts, or raise logs.upload_megabytes",
+                    name=name,
+                    megabytes=self._megabytes,
+                )
             )
 
 
@@ -90,14 +95,18 @@ def _unpack(file: LogFile, allowance: Allowance | None) -> Iterator[bytes]:
                 stream = unpacker(stream)
         chunk = stream.read(_CHUNK)
         if chunk.startswith(b"PK\3\4") or chunk[257:263] in (b"ustar\0", b"ustar "):
-            raise InputError(f"{file.name} is an archive, not a mail log; unpack it first")
+            raise InputError(
+                Phrase("{name} is an archive, not a mail log; unpack it first", name=file.name)
+            )
         while chunk:
             if allowance:
                 allowance.spend(chunk, file.name)
             yield chunk
             chunk = stream.read(_CHUNK)
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
-        raise InputError(f"{file.name} is damaged or cut short: {error}") from None
+        raise InputError(
+            Phrase("{name} is damaged or cut short: {cause}", name=file.name, cause=str(error))
+        ) from None
 
 
 def _decode(chunks: Iterator[bytes]) -> Iterator[str]:

@@ -8,6 +8,7 @@ from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 from proxy.errors import InputError
+from proxy.i18n.phrases import Phrase
 from proxy.maillog.reading.files import Allowance, LogFile, read_lines
 from proxy.maillog.reading.stamps import Clock, starting_points
 from proxy.maillog.reading.syslog import FOREIGN, UNREADABLE, Entry, read_entry, unreadable
@@ -84,16 +85,19 @@ class Timeline:
 
     def remarks(self) -> list[str]:
         """Once all is read: the files that were of no use. If all were, that is an error."""
-        remarks = [
-            f"{self._names[number]} is not a mail log: it has no Postfix line in a form that we "
-            "read (syslog, maillog_file, or journalctl's short, short-iso or json)"
+        remarks: list[str] = [
+            Phrase(
+                "{name} is not a mail log: it has no Postfix line in a form that we read "
+                "(syslog, maillog_file, or journalctl's short, short-iso or json)",
+                name=self._names[number],
+            )
             for number in sorted(self._has_text - self._has_mail)
         ]
         if self._has_mail:
             return remarks
         if remarks:
             raise InputError(remarks[0])
-        return [f"{name} is empty" for name in self._names]
+        return [Phrase("{name} is empty", name=name) for name in self._names]
 
     def _runs(self, file: int, batches: Iterable[list[str]], clock: Clock) -> Iterator[_Run]:
         second, parts = 0, _Parts()

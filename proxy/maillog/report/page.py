@@ -13,7 +13,7 @@ from proxy.times import DAY, readable
 
 _TEXTS = {
     "title": N_("Mail log report"),
-    "lines": N_("%(lines)s lines: %(skipped)s of other programs, %(unparsed)s unreadable"),
+    "lines": N_("{lines} lines: {skipped} of other programs, {unparsed} unreadable"),
     "logins": N_("Failed sign-ins"),
     "traffic": N_("Traffic"),
     "anomalies": N_("Anomalies"),
@@ -23,7 +23,7 @@ _TEXTS = {
     "spared": N_("Not blocked:"),
     "also": N_("Also anomalous:"),
     "proof": N_("Lines that prove it"),
-    "more": N_("%(number)s more are in the JSON and CSV forms of this report."),
+    "more": N_("{number} more are in the JSON and CSV forms of this report."),
 }
 _ANOMALIES_SHOWN = 300
 _LABELS = 6

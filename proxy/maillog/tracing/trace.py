@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from proxy.errors import InputError
+from proxy.i18n.phrases import Phrase
 from proxy.maillog.reading.stamps import Clock
 from proxy.maillog.reading.syslog import Entry, read_entry
 from proxy.maillog.recent import Recent
@@ -215,4 +216,4 @@ def _entries(rows: list[tuple[float, str]]) -> Iterator[Entry]:
 def _bare(term: str) -> str:
     if bare := term.strip().strip("<>"):
         return bare
-    raise InputError("give an address, a Message-ID or a queue id to trace")
+    raise InputError(Phrase("give an address, a Message-ID or a queue id to trace"))

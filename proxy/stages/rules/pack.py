@@ -13,6 +13,7 @@ from proxy.errors import InputError
 from proxy.files.text import read_text
 from proxy.files.toml import parse_toml, suggestion
 from proxy.findings import Code
+from proxy.i18n.phrases import Phrase
 from proxy.mail.normalise import fold_han
 
 PLACES = ("text", "subject", "body", "url", "filename")
@@ -79,7 +80,9 @@ def parse_pack(text: str, name: str, *, shipped: bool = False) -> list[Rule]:
     document = {key.lower(): value for key, value in parse_toml(text, name).items()}
     tables = document.pop("rule", [])
     if document or not isinstance(tables, list) or not all(isinstance(t, dict) for t in tables):
-        raise InputError(f"{name}, line 1: each rule must begin with a line that says [[rule]]")
+        raise InputError(
+            Phrase("{name}, line 1: each rule must begin with a line that says [[rule]]", name=name)
+        )
     lines = text.split("\n")
     starts = [number for number, line in enumerate(lines, 1) if _RULE_START.match(line)]
     rules = []
@@ -92,7 +95,9 @@ def parse_pack(text: str, name: str, *, shipped: bool = False) -> list[Rule]:
             end = starts[index + 1] if index + 1 < len(starts) else len(lines) + 1
             key = re.compile(rf"\s*{re.escape(error.key)}\s*=", re.IGNORECASE)
             line = next((n for n in range(start, end) if key.match(lines[n - 1])), start)
-            raise InputError(f"{name}, line {line}: {error}") from None
+            raise InputError(
+                Phrase("{name}, line {line}: {cause}", name=name, line=line, cause=str(error))
+            ) from None
     return rules
 
 
@@ -104,13 +109,18 @@ def compiled(pattern: str) -> Any:
 def _rule(fields: dict[str, Any], origin: str, shipped: bool) -> Rule:
     for key in fields:
         if key not in _KEYS:
-            raise _BadKey(key, f"unknown key {key}{suggestion(key, _KEYS)}")
+            raise _BadKey(
+                key, Phrase("unknown key {key}{hint}", key=key, hint=suggestion(key, _KEYS))
+            )
     for key in ("code", "sentence", "pattern"):
         if not fields.get(key):
-            raise _BadKey(key, f"the rule has no {key}")
+            raise _BadKey(key, Phrase("the rule has no {key}", key=key))
     name = str(_text(fields, "code")).strip().upper()
     if not _CODE.fullmatch(name):
-        raise _BadKey("code", f"the code {name!r} should be 2 to 48 letters, digits or underscores")
+        raise _BadKey(
+            "code",
+            Phrase("the code {name!r} should be 2 to 48 letters, digits or underscores", name=name),
+        )
     patterns = tuple(_pattern(each, "pattern", shipped) for each in _texts(fields, "pattern"))
     unless = _text(fields, "unless")
     where = _place(_text(fields, "where") or "text")
@@ -146,7 +156,14 @@ def _place(spelling: str) -> str:
         place.startswith(HEADER) and _HEADER_NAME.fullmatch(place[len(HEADER) :])
     ):
         return place
-    raise _BadKey("where", f"where should be {', '.join(PLACES)} or header:NAME, not {spelling!r}")
+    raise _BadKey(
+        "where",
+        Phrase(
+            "where should be {choices} or header:NAME, not {spelling!r}",
+            choices=", ".join(PLACES),
+            spelling=spelling,
+        ),
+    )
 
 
 def _pattern(written: str, key: str, shipped: bool) -> str:
@@ -154,7 +171,9 @@ def _pattern(written: str, key: str, shipped: bool) -> str:
     if shipped:
         return written
     if "\b" in written:
-        raise _BadKey(key, "in double quotes \\b is a backspace; put the pattern in single quotes")
+        raise _BadKey(
+            key, Phrase("in double quotes \\b is a backspace; put the pattern in single quotes")
+        )
     pattern = fold_han("".join(map(_plain_character, written)))
     try:
         matches_anything = compiled(pattern).search(b"") and compiled(pattern).search(b"\1")
@@ -165,9 +184,9 @@ def _pattern(written: str, key: str, shipped: bool) -> str:
         hint = (
             "; for look-around, list several patterns or use `unless`" if "(?" in str(cause) else ""
         )
-        raise _BadKey(key, f"bad pattern: {cause}{hint}") from None
+        raise _BadKey(key, Phrase("bad pattern: {cause}{hint}", cause=cause, hint=hint)) from None
     if matches_anything:
-        raise _BadKey(key, f"the pattern {written!r} matches every mail")
+        raise _BadKey(key, Phrase("the pattern {written!r} matches every mail", written=written))
     return pattern
 
 
@@ -179,7 +198,7 @@ def _plain_character(character: str) -> str:
 def _text(fields: dict[str, Any], key: str) -> str | None:
     value = fields.get(key)
     if value is not None and not isinstance(value, str):
-        raise _BadKey(key, f"{key} should be text in quotes")
+        raise _BadKey(key, Phrase("{key} should be text in quotes", key=key))
     return value
 
 
@@ -187,12 +206,15 @@ def _texts(fields: dict[str, Any], key: str) -> tuple[str, ...]:
     value = fields.get(key, [])
     values = value if isinstance(value, list) else [value]
     if not all(isinstance(each, str) for each in values):
-        raise _BadKey(key, f"{key} should be text in quotes, or a list of such")
+        raise _BadKey(key, Phrase("{key} should be text in quotes, or a list of such", key=key))
     return tuple(values)
 
 
 def _number(fields: dict[str, Any], key: str, default: float, low: float, high: float) -> float:
     value = fields.get(key, default)
     if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
-        raise _BadKey(key, f"{key} should be a number from {low} to {high}")
+        raise _BadKey(
+            key,
+            Phrase("{key} should be a number from {low} to {high}", key=key, low=low, high=high),
+        )
     return value

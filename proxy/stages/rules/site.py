@@ -6,12 +6,15 @@ from typing import Literal
 from proxy.errors import InputError
 from proxy.files.toml import suggestion
 from proxy.findings import Finding
+from proxy.i18n.phrases import Phrase
 from proxy.mail import Message
 from proxy.settings import Settings
 from proxy.stages.rules.matcher import Matcher, check_rules
 from proxy.stages.rules.pack import Rule, parse_pack, rules_in_folder, shipped_rules
 from proxy.store import rules as stored
 from proxy.store.database import Store
+
+_TYPED = Phrase("the rule")
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +52,7 @@ async def site_rules(
     return list(rules.values())
 
 
-async def save_rules(store: Store, text: str, name: str = "the rule") -> list[str]:
+async def save_rules(store: Store, text: str, name: str = _TYPED) -> list[str]:
     """Add or replace the rules of a TOML text, all or none, and give their codes."""
     rules = checked_rules(text, name)
     await stored.save(store, {rule.code.name: as_toml(rule) for rule in rules})
@@ -59,18 +62,26 @@ async def save_rules(store: Store, text: str, name: str = "the rule") -> list[st
 async def switch_rule(settings: Settings, store: Store, code: str, enabled: bool) -> None:
     code = (await _named(settings, store, code)).rule.code.name
     if enabled and code in map(str.upper, settings.rules.off):
-        raise InputError(f"{code} is switched off by rules.off in the settings file")
+        raise InputError(
+            Phrase("{code} is switched off by rules.off in the settings file", code=code)
+        )
     await stored.switch(store, code, enabled)
 
 
 async def remove_rule(settings: Settings, store: Store, code: str) -> None:
     found = await _named(settings, store, code)
     if found.kept_in != "store":
-        raise InputError(f"{code} comes from {found.rule.origin}; switch it off instead")
+        raise InputError(
+            Phrase(
+                "{code} comes from {origin}; switch it off instead",
+                code=code,
+                origin=found.rule.origin,
+            )
+        )
     await stored.remove(store, found.rule.code.name)
 
 
-def try_rules(text: str, message: Message, name: str = "the rule") -> list[Finding]:
+def try_rules(text: str, message: Message, name: str = _TYPED) -> list[Finding]:
     """What the rules of a TOML text would find in a mail. Nothing is saved."""
     return list(Matcher(checked_rules(text, name)).findings(message))
 
@@ -78,7 +89,7 @@ def try_rules(text: str, message: Message, name: str = "the rule") -> list[Findi
 def checked_rules(text: str, name: str) -> list[Rule]:
     rules = parse_pack(text, name)
     if not rules:
-        raise InputError(f"{name} holds no [[rule]]")
+        raise InputError(Phrase("{name} holds no [[rule]]", name=name))
     check_rules(rules)
     return rules
 
@@ -87,7 +98,9 @@ async def _named(settings: Settings, store: Store, code: str) -> SiteRule:
     rules = {each.rule.code.name: each for each in await site_rules(settings, store)}
     if found := rules.get(code.strip().upper()):
         return found
-    raise InputError(f"there is no rule {code!r}{suggestion(code, rules)}")
+    raise InputError(
+        Phrase("there is no rule {code!r}{hint}", code=code, hint=suggestion(code, rules))
+    )
 
 
 def as_toml(rule: Rule) -> str:

@@ -11,6 +11,7 @@ from proxy.errors import InputError
 from proxy.files.address_book import read_entries
 from proxy.files.list_entry import parse_entry
 from proxy.i18n import N_
+from proxy.i18n.phrases import Phrase
 from proxy.store import lists
 from proxy.store.lists import Added, Listed, ListName
 from proxy.web.access import WITH_MAIL, Visit
@@ -78,7 +79,7 @@ async def remove_from_list(visit: Visit, given: ListChange) -> Done:
     entries = set(map(parse_entry, given.each_entry()))
     listed = entries.intersection(await lists.table_of(visit.store, owner))
     gone = [await lists.remove(visit.store, given.list, each, owner) for each in listed]
-    return Done(visit.say(N_("Removed: %(count)d."), count=sum(gone)))
+    return Done(visit.say(N_("Removed: {count}."), count=sum(gone)))
 
 
 class AddressBook(WhichList, Upload):
@@ -92,23 +93,25 @@ async def import_into_list(visit: Visit, given: AddressBook) -> Done:
     book = await asyncio.to_thread(read_entries, data, given.file.filename or "", given.list.value)
     entries = _not_too_many(book.entries)
     added = await lists.add(visit.store, given.list, entries, owner, move=False)
-    problems = list(book.skipped[:_SKIPPED_SHOWN])
+    problems = list(map(visit.say, book.skipped[:_SKIPPED_SHOWN]))
     if problems:
-        problems.insert(0, visit.say(N_("Skipped: %(count)d."), count=len(book.skipped)))
+        problems.insert(0, visit.say(N_("Skipped: {count}."), count=len(book.skipped)))
     return Done(_told(visit, added), problems)
 
 
 def _not_too_many(entries: tuple[str, ...]) -> tuple[str, ...]:
     """The store reads each entry on the event loop, while every other page waits."""
     if len(entries) > lists.MAX_USER_ENTRIES:
-        raise InputError(f"at most {lists.MAX_USER_ENTRIES:,} entries can be sent at once")
+        raise InputError(
+            Phrase("at most {most:,} entries can be sent at once", most=lists.MAX_USER_ENTRIES)
+        )
     return entries
 
 
 def _told(visit: Visit, added: Added) -> str:
     counts = {
-        N_("Added: %(count)d."): added.new,
-        N_("Moved from the other list: %(count)d."): added.moved,
-        N_("Already on a list: %(count)d."): added.kept,
+        N_("Added: {count}."): added.new,
+        N_("Moved from the other list: {count}."): added.moved,
+        N_("Already on a list: {count}."): added.kept,
     }
     return " ".join(visit.say(text, count=len(some)) for text, some in counts.items() if some)

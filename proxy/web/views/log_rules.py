@@ -1,13 +1,16 @@
 """The rules for Postfix's logs."""
 
 import io
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+from pydantic import create_model
 
 from proxy.i18n import N_
+from proxy.i18n.phrases import Phrase
 from proxy.maillog import batch
 from proxy.maillog.detection import rulebook
-from proxy.maillog.detection.rules import Blocking, Field, Rule
-from proxy.maillog.joining.events import Kind
+from proxy.maillog.detection.rules import Rule
 from proxy.maillog.reading.files import LogFile
 from proxy.store.log_anomalies import Anomaly
 from proxy.web.access import ADMINS, Visit, found
@@ -15,6 +18,8 @@ from proxy.web.forms import Done, Given, Text
 from proxy.web.routing import Routes
 
 routes = Routes()
+
+_BLANK = Rule(code="", sentence="")
 
 
 @dataclass(frozen=True)
@@ -44,24 +49,21 @@ class LogRuleDraft:
 @routes.page("/log-rules/edit", ADMINS, "log_rule.html")
 async def show_log_rule(visit: Visit, given: WhichLogRule) -> LogRuleDraft:
     """Without a code, an empty rule to start from."""
-    return LogRuleDraft(found(await _rule(visit, given.code)) if given.code else Rule("", ""))
+    return LogRuleDraft(found(await _rule(visit, given.code)) if given.code else _BLANK)
 
 
-class LogRuleChange(Given):
+def _form_for_a_rule() -> type[Given]:
+    """A field for each of `Rule`'s, so that a new option of rules needs no line here."""
+    bounded: dict[object, object] = {str: Text, str | None: Text | None}
+    options: dict[str, Any] = {
+        each.name: (bounded.get(each.type, each.type), getattr(_BLANK, each.name))
+        for each in fields(Rule)
+    }
+    return create_model("LogRuleOptions", __base__=Given, **options)
+
+
+class LogRuleChange(_form_for_a_rule()):  # type: ignore[misc]
     code: Text
-    sentence: Text = ""
-    event: Kind = Kind.ATTEMPT
-    source: Field = Field.SENDER
-    field: Field | None = None
-    pattern: Text | None = None
-    limit: int | None = None
-    window: int | None = None
-    same: Field | None = None
-    distinct: Field | None = None
-    factor: float | None = None
-    spare_lists: bool = False
-    block: Blocking = Blocking.NEVER
-    enabled: bool = True
 
 
 @routes.change("/log-rules", ADMINS, N_("Saved a log rule"))
@@ -74,7 +76,7 @@ async def save_log_rule(visit: Visit, given: LogRuleChange) -> Done:
         rule = await rulebook.change_rule(visit.store, given.code, **changed)
     else:
         rule = await rulebook.add_rule(visit.store, given.code, **options)
-    told = visit.say(N_("%(code)s is saved, and will be live within 5 seconds."), code=rule.code)
+    told = visit.say(N_("{code} is saved, and will be live within 5 seconds."), code=rule.code)
     return Done(told, location="/log-rules")
 
 
@@ -87,7 +89,7 @@ class LogRuleTrial(LogRuleChange):
 async def try_log_rule(visit: Visit, given: LogRuleTrial) -> LogRuleDraft:
     """Run a rule alone on some lines. Nothing is saved, and nobody is blocked."""
     rule = rulebook.draft_rule(given.code, **given.model_dump(exclude={"code", "log"}))
-    pasted = LogFile("the pasted log", io.BytesIO(given.log.encode(errors="replace")))
+    pasted = LogFile(Phrase("the pasted log"), io.BytesIO(given.log.encode(errors="replace")))
     result = await batch.analyse(
         None, visit.settings, [pasted], rules=[replace(rule, enabled=True)]
     )
@@ -99,7 +101,7 @@ async def remove_log_rule(visit: Visit, given: WhichLogRule) -> Done:
     """A shipped rule is put back as it came."""
     await rulebook.remove_rule(visit.store, given.code)
     shipped = rulebook.is_shipped(given.code.strip().upper())
-    sentence = N_("%(code)s is as it was shipped.") if shipped else N_("%(code)s is removed.")
+    sentence = N_("{code} is as it was shipped.") if shipped else N_("{code} is removed.")
     return Done(visit.say(sentence, code=given.code), location="/log-rules")
 
 

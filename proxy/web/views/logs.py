@@ -152,4 +152,4 @@ class Client(Given):
 @routes.change("/logs/blocks/remove", ADMINS, N_("Unblocked a client"))
 async def unblock_client(visit: Visit, given: Client) -> Done:
     await blocklist.unblock(visit.store, given.address)
-    return Done(visit.say(N_("%(address)s is no longer blocked."), address=given.address))
+    return Done(visit.say(N_("{address} is no longer blocked."), address=given.address))

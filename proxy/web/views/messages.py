@@ -116,7 +116,7 @@ async def list_message_sender(visit: Visit, id: str, given: Listing) -> Done:
     entry = found(await visit.find_message(id))
     await list_sender(visit, sender := entry.author or entry.sender, given.list)
     allowed = given.list is ListName.ALLOW
-    sentence = N_("%(sender)s is allowed.") if allowed else N_("%(sender)s is blocked.")
+    sentence = N_("{sender} is allowed.") if allowed else N_("{sender} is blocked.")
     return Done(visit.say(sentence, sender=sender))
 
 

@@ -14,7 +14,7 @@ from proxy.mail import parse
 from proxy.store import quarantine
 from proxy.store.lists import ListName
 from proxy.store.quarantine import HeldMail
-from proxy.web import preview, teaching
+from proxy.web import preview, refusals, teaching
 from proxy.web.access import ADMINS, WITH_MAIL, Visit
 from proxy.web.forms import PAGE_SIZE, Done, Given, Search, Text
 from proxy.web.routing import Routes
@@ -138,9 +138,9 @@ async def release_held_mail(visit: Visit, given: Release) -> Done:
             if raw:
                 await teaching.teach_as_good(visit, mail, raw)
         except (InputError, TemporaryError) as error:
-            unlearnt.append(_about(visit, mail, N_("Released, but not learnt: %(cause)s"), error))
+            unlearnt.append(_about(visit, mail, N_("Released, but not learnt: {cause}"), error))
 
-    done = await _for_each(visit, given, let_go, N_("Released: %(count)d."))
+    done = await _for_each(visit, given, let_go, N_("Released: {count}."))
     return Done(done.message, done.problems + unlearnt)
 
 
@@ -151,7 +151,7 @@ async def block_held_senders(visit: Visit, given: Selection) -> Done:
     async def block(mail: HeldMail) -> None:
         await list_sender(visit, mail.author or mail.sender, ListName.BLOCK)
 
-    return await _for_each(visit, given, block, N_("Senders blocked: %(count)d."))
+    return await _for_each(visit, given, block, N_("Senders blocked: {count}."))
 
 
 @routes.change("/quarantine/delete", WITH_MAIL, N_("Deleted held mail"))
@@ -161,7 +161,7 @@ async def delete_held_mail(visit: Visit, given: Copies) -> Done:
             visit.store, mail.id, owner=visit.mail_owner, recipients=given.recipients
         )
 
-    return await _for_each(visit, given, delete, N_("Deleted: %(count)d."))
+    return await _for_each(visit, given, delete, N_("Deleted: {count}."))
 
 
 async def _for_each(
@@ -173,13 +173,13 @@ async def _for_each(
     count, problems, unavailable = 0, [], False
     for mail_id in dict.fromkeys(given.ids):
         if not (mail := await visit.find_held(mail_id)):
-            problems.append(visit.say(N_("%(id)s is not in quarantine."), id=mail_id))
+            problems.append(visit.say(N_("{id} is not in quarantine."), id=mail_id))
             continue
         try:
             await work(mail)
             count += 1
         except (InputError, TemporaryError) as error:
-            problems.append(_about(visit, mail, "%(cause)s", error))
+            problems.append(_about(visit, mail, "{cause}", error))
             if unavailable := isinstance(error, TemporaryError):
                 break  # Each of the rest would wait for the same server.
     if not count:
@@ -188,4 +188,5 @@ async def _for_each(
 
 
 def _about(visit: Visit, mail: HeldMail, sentence: str, error: Exception) -> str:
-    return f"“{mail.subject[:60] or mail.id}”: {visit.say(sentence, cause=visit.say(str(error)))}"
+    cause = visit.say(refusals.explain(error)[1])
+    return f"“{mail.subject[:60] or mail.id}”: {visit.say(sentence, cause=cause)}"

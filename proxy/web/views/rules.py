@@ -86,7 +86,7 @@ class RuleText(Given):
 async def save_rule(visit: Visit, given: RuleText) -> Done:
     """It replaces any rule with the same code."""
     codes = ", ".join(await site.save_rules(visit.store, given.rule))
-    told = visit.say(N_("%(code)s is saved, and will be live within 5 seconds."), code=codes)
+    told = visit.say(N_("{code} is saved, and will be live within 5 seconds."), code=codes)
     return Done(told, location="/rules")
 
 
@@ -112,7 +112,7 @@ class RuleSwitch(Given):
 @routes.change("/rules/switch", ADMINS, N_("Switched a mail rule"))
 async def switch_rule(visit: Visit, given: RuleSwitch) -> Done:
     await site.switch_rule(visit.settings, visit.store, given.code, given.enabled)
-    sentence = N_("%(code)s is on.") if given.enabled else N_("%(code)s is off.")
+    sentence = N_("{code} is on.") if given.enabled else N_("{code} is off.")
     return Done(visit.say(sentence, code=given.code))
 
 
@@ -120,7 +120,7 @@ async def switch_rule(visit: Visit, given: RuleSwitch) -> Done:
 async def remove_rule(visit: Visit, given: WhichRule) -> Done:
     """If it had replaced a shipped rule, that one comes back."""
     await site.remove_rule(visit.settings, visit.store, given.code)
-    return Done(visit.say(N_("%(code)s is removed."), code=given.code))
+    return Done(visit.say(N_("{code} is removed."), code=given.code))
 
 
 def _described(visit: Visit, each: SiteRule) -> MailRule:

@@ -10,13 +10,13 @@ from proxy.mail.normalise import fold_han
 from proxy.operations.reference import codes_by_stage
 
 CHINESE = [Language.SIMPLIFIED, Language.TRADITIONAL]
-PLACEHOLDER = re.compile(r"%\(\w+\)[sd]|\{\w+\}")
+PLACEHOLDER = re.compile(r"\{\w+[^{}]*\}")
 
 
 @pytest.fixture(scope="module")
 def texts():
     methods = [("**.py", "python"), ("**.html", "jinja2"), ("**/templates/**.txt", "jinja2")]
-    keywords = {"_": None, "N_": None, "gettext": None, "translate": None}
+    keywords = {"_": None, "N_": None, "Phrase": None, "gettext": None, "translate": None}
     marked = extract_from_dir(
         Path(proxy.__file__).parent,
         methods,
