@@ -7,6 +7,7 @@ from proxy.mail.domains import normalise_host
 from proxy.mail.headers import decode_words
 
 _USUAL = re.compile(r'(?:"([^"\\]*)"\s*|([^"<>(),;:\\]*))<([^\s<>"(),;:]+)>')
+_BARE = re.compile(r"([\w.+-]+@[\w.-]+)(?: \(([\w .'-]{1,200})\))?", re.ASCII)
 _TOKEN = re.compile(
     r"""(?P<quoted>"(?:[^"\\]+|\\.?)*"?)"""
     r"|(?P<comment>\((?:[^()]|\([^()]{0,200}\)){0,500}\))"
@@ -47,6 +48,12 @@ def parse_addresses(raw: str, hint: str | None = None) -> tuple[Address, ...]:
     """The addresses in a field whose encoded words are not yet decoded."""
     if usual := _USUAL.fullmatch(raw):
         return (Address(decode_words((usual[1] or usual[2] or "").strip(), hint), _tidy(usual[3])),)
+    if bare := _BARE.fullmatch(raw):
+        return (Address(bare[2] or "", bare[1].lower()),)
+    return _parse_any(raw, hint)
+
+
+def _parse_any(raw: str, hint: str | None) -> tuple[Address, ...]:
     found: list[Address] = []
     words: list[str] = []
     comment, angle = "", None

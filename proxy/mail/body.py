@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from proxy.mail.budget import Budget
 from proxy.mail.domains import MAX_HOST
-from proxy.mail.html import Page, read_html
-from proxy.mail.links import Link, find_urls
+from proxy.mail.html import Picture, read_html
+from proxy.mail.links import Form, Link, find_urls
 from proxy.mail.parts import Part, read_part
 
 _REPEATS_PER_LINK = 20
@@ -15,24 +16,51 @@ _INTERNATIONAL_LETTERS_PER_LINK = 8
 _AUTHORITY = re.compile(r"^(?:\w+:)?[/\\]*([^/\\?#]*)")
 
 
-class Body:
-    def __init__(self, root: Part, budget: Budget) -> None:
-        self.plain: list[str] = []
-        self.html: list[str] = []
-        self.pages: list[Page] = []
-        self.links: dict[Link, None] = {}
+class Body(NamedTuple):
+    text: str
+    plain_text: str
+    hidden_text: str
+    html: tuple[str, ...]
+    links: tuple[Link, ...]
+    forms: tuple[Form, ...]
+    pictures: tuple[Picture, ...]
+
+
+def read_body(root: Part, budget: Budget) -> Body:
+    # A mail that is nothing but another mail is shown as that one.
+    depth = 0
+    while root.is_mail and budget.allows("archive_depth", depth := depth + 1):
+        inner = root.data
+        root = read_part(inner, 0, len(inner), budget)
+    return _Reader(budget).read(root)
+
+
+class _Reader:
+    def __init__(self, budget: Budget) -> None:
         self._budget = budget
+        self._written: list[str] = []
+        self._plain: list[str] = []
+        self._hidden: list[str] = []
+        self._html: list[str] = []
+        self._forms: list[Form] = []
+        self._pictures: list[Picture] = []
+        self._links: dict[Link, None] = {}
         self._hrefs: set[str] = set()
         self._repeats = 0
-        self._written: list[str] = []
-        # A mail that is nothing but another mail is shown as that one.
-        depth = 0
-        while root.is_mail and budget.allows("archive_depth", depth := depth + 1):
-            inner = root.data
-            root = read_part(inner, 0, len(inner), budget)
-        self.text = self._read(root)
+
+    def read(self, root: Part) -> Body:
+        shown = self._read(root)
         for text in self._written:
-            self._add(Link(url) for url in find_urls(text))
+            self._add(map(Link, find_urls(text)))
+        return Body(
+            shown,
+            "\n".join(self._plain),
+            "\n".join(self._hidden),
+            tuple(self._html),
+            tuple(self._links),
+            tuple(self._forms),
+            tuple(self._pictures),
+        )
 
     def _read(self, part: Part) -> str:
         """Take in a part, and return what a client shows of it."""
@@ -44,24 +72,28 @@ class Body:
             return ""
         text = part.text
         if part.content_type == "text/html":
-            self.html.append(text)
-            self.pages.append(page := read_html(text, self._budget))
+            self._html.append(text)
+            page = read_html(text, self._budget)
             self._add(page.links)
+            self._forms += page.forms
+            self._pictures += page.pictures
+            if page.hidden_text:
+                self._hidden.append(page.hidden_text)
             text = page.text
         else:
-            self.plain.append(text)
+            self._plain.append(text)
         self._written.append(text)
         return text
 
     def _add(self, links: Iterable[Link]) -> None:
         for link in links:
-            if link in self.links or (link.source == "text" and link.href in self._hrefs):
+            if link in self._links or (link.source == "text" and link.href in self._hrefs):
                 # Repeats are cheap, but not free.
                 self._repeats += 1
                 if self._repeats % _REPEATS_PER_LINK == 0 and not self._budget.spend("links"):
                     return
             elif self._budget.spend("links", _cost(link)):
-                self.links[link] = None
+                self._links[link] = None
                 self._hrefs.update((link.href, link.label))
             else:
                 return
@@ -69,8 +101,12 @@ class Body:
 
 def _cost(link: Link) -> int:
     """Punycode is slow, so a long international name counts as several links."""
-    if link.href.isascii() and "%" not in link.href and link.label.isascii():
-        return 1
-    host = unquote(_AUTHORITY.findall(link.href[: 9 * MAX_HOST])[0])
-    names = (name for name in (host, link.label) if "." in name and not name.isascii())
-    return 1 + sum(min(len(name), MAX_HOST) for name in names) // _INTERNATIONAL_LETTERS_PER_LINK
+    href, label = link.href, link.label
+    letters = 0 if label.isascii() else _international_letters(label)
+    if "%" in href or not href.isascii():
+        letters += _international_letters(unquote(_AUTHORITY.findall(href[: 9 * MAX_HOST])[0]))
+    return 1 + letters // _INTERNATIONAL_LETTERS_PER_LINK
+
+
+def _international_letters(name: str) -> int:
+    return min(len(name), MAX_HOST) if "." in name and not name.isascii() else 0

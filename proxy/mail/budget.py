@@ -1,4 +1,4 @@
-"""The account of what reading one mail may still cost, and of what was wrong with it."""
+"""The account of what reading one mail may still cost."""
 
 from functools import cache
 
@@ -15,17 +15,17 @@ class Budget:
         self.limits = limits or default_limits()
         self.exceeded: str | None = None
         """The name in `[limits]` of the first limit that was passed."""
-        self.defects: set[str] = set()
-        self._spent: dict[str, int] = {}
+        self._left: dict[str, int] = vars(self.limits).copy()
 
     def left(self, limit: str) -> int:
-        allowed: int = getattr(self.limits, limit)
-        return max(0, allowed - self._spent.get(limit, 0))
+        return max(0, self._left[limit])
 
     def spend(self, limit: str, amount: int = 1) -> bool:
         """Count something against a limit, and say whether it is still within it."""
-        spent = self._spent[limit] = self._spent.get(limit, 0) + amount
-        return self.allows(limit, spent)
+        left = self._left[limit] = self._left[limit] - amount
+        if left < 0:
+            self.exceed(limit)
+        return left >= 0
 
     def allows(self, limit: str, value: int) -> bool:
         if value <= getattr(self.limits, limit):

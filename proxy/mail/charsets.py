@@ -3,7 +3,8 @@
 import codecs
 import encodings.aliases
 import re
-from functools import lru_cache
+
+from proxy.mail.memo import remembered
 
 _SAMPLE_BYTES = 2048
 _MAX_BIG5_REPAIRS = 1000
@@ -39,11 +40,19 @@ _SEVEN_BIT = ("iso2022", "hz", "utf_7")
 _WIDE = ("utf_16", "utf_32")
 _CHINESE = ("gb18030", "cp950", "big5hkscs")
 
+
+def _flags(members: bytes) -> bytes:
+    """For `bytes.translate`: 1 for each byte of a class, and 0 for the others."""
+    chosen = set(b"".join(re.findall(members, bytes(range(256)))))
+    return bytes(byte in chosen for byte in range(256))
+
+
 # Punctuation and the frequent characters, which each charset keeps in rows of their own.
-_COMMON_PAIRS = {
-    "gb18030": re.compile(rb"([\xa1-\xa3\xa9\xb0-\xd7][\xa1-\xfe])|[\x80-\xff].?", re.DOTALL),
-    "cp950": re.compile(rb"([\xa1\xa4-\xc5][\x40-\x7e\xa1-\xfe])|[\x80-\xff].?", re.DOTALL),
+_COMMON_LEADS_AND_TRAILS = {
+    "gb18030": (_flags(rb"[\xa1-\xa3\xa9\xb0-\xd7]"), _flags(rb"[\xa1-\xfe]")),
+    "cp950": (_flags(rb"[\xa1\xa4-\xc5]"), _flags(rb"[\x40-\x7e\xa1-\xfe]")),
 }
+_PAIRS = re.compile(rb"[\x80-\xff].?(?:[\x80-\xff].)*", re.DOTALL)
 _THREE_BYTE_START = re.compile(rb"[\xe0-\xf4]")
 _SHIFT_JIS_KANA = re.compile(rb"\x82[\x9f-\xf1]|\x83[\x40-\x96]")
 _TWO_HIGH_BYTES = re.compile(rb"[\x80-\xff]{2}")
@@ -62,14 +71,10 @@ def _big5_sibling(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("checkspam.big5", _big5_sibling)
 
 
-def codec_for(label: str | None) -> str | None:
+@remembered(256, longest=40)
+def codec_for(label: str) -> str | None:
     """The codec that reads what senders write under this label; None if it says nothing."""
-    return _codec_for(label[:40]) if label else None
-
-
-@lru_cache(maxsize=256)
-def _codec_for(label: str) -> str | None:
-    name = re.sub(r"[^a-z0-9]+", "_", label.lower().removeprefix("3d")).strip("_")
+    name = re.sub(r"[^a-z0-9]+", "_", label[:40].lower().removeprefix("3d")).strip("_")
     name = encodings.aliases.aliases.get(name, name)
     return _SUCCESSORS.get(name) or (name if name in _CODECS else None)
 
@@ -79,7 +84,7 @@ def decode(data: bytes, label: str | None = None, hint: str | None = None) -> st
 
     `hint` is a charset that the same mail names elsewhere.
     """
-    codec = codec_for(label)
+    codec = codec_for(label) if label else None
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and b"\0" in data[:200]:
         return data.decode("utf_16", "replace")
     if codec and codec.startswith(_WIDE):
@@ -93,7 +98,7 @@ def decode(data: bytes, label: str | None = None, hint: str | None = None) -> st
     try:
         text = data.decode().removeprefix("\ufeff")
     except UnicodeDecodeError:
-        return _decode_leniently(data, _choose(_sample(data), codec, codec_for(hint)))
+        return _decode_legacy(data, codec, codec_for(hint) if hint else None)
     # Text in another charset is hardly ever valid UTF-8, but a few GB characters spell Latin ones.
     if codec in _CHINESE and not _THREE_BYTE_START.search(data):
         return _decode_leniently(data, codec)
@@ -107,7 +112,7 @@ def without_surrogates(text: str) -> str:
 def guess_chinese(data: bytes, least_share: float = 0.6) -> str | None:
     """The codec under which this is everyday Chinese, if there is one."""
     sample = _sample(data)
-    shares = {codec: _common_share(sample, codec) for codec in _COMMON_PAIRS}
+    shares = {codec: _common_share(sample, codec) for codec in _COMMON_LEADS_AND_TRAILS}
     # Most GB text is also valid Big5, while Big5 soon shows a byte that GB does not use.
     big5 = shares["cp950"] > shares["gb18030"] + 0.1 and _damage(sample, "cp950") < 0.05
     best = "cp950" if big5 else "gb18030"
@@ -117,6 +122,20 @@ def guess_chinese(data: bytes, least_share: float = 0.6) -> str | None:
     return best if dense and shares[best] >= least_share else None
 
 
+def _decode_legacy(data: bytes, labelled: str | None, hinted: str | None) -> str:
+    sample = _sample(data)
+    stated = labelled or hinted or ""
+    if stated in _CHINESE and _is_everyday(sample, stated):
+        text = _decode_leniently(data, stated)
+        if "\ufffd" not in text:
+            return text
+    return _decode_leniently(data, _choose(sample, labelled, hinted))
+
+
+def _is_everyday(sample: bytes, codec: str) -> bool:
+    return _common_share(sample, "gb18030" if codec == "gb18030" else "cp950") > 0.85
+
+
 def _choose(sample: bytes, labelled: str | None, hinted: str | None) -> str:
     believable = (
         codec
@@ -124,10 +143,7 @@ def _choose(sample: bytes, labelled: str | None, hinted: str | None) -> str:
         if codec and not codec.startswith(_SEVEN_BIT + _WIDE) and _damage(sample, codec) < 0.3
     )
     stated = next(believable, None)
-    if (
-        stated in _CHINESE
-        and _common_share(sample, "gb18030" if stated == "gb18030" else "cp950") > 0.85
-    ):
+    if stated and stated in _CHINESE and _is_everyday(sample, stated):
         return stated
     if _damage(sample, "utf_8") < 0.15 and (
         stated not in _CHINESE or _THREE_BYTE_START.search(sample)
@@ -151,8 +167,12 @@ def _sample(data: bytes) -> bytes:
 
 
 def _common_share(sample: bytes, codec: str) -> float:
-    pairs = _COMMON_PAIRS[codec].findall(sample)
-    return 1 - pairs.count(b"") / len(pairs) if pairs else 0
+    pairs = b"".join(_PAIRS.findall(sample))
+    leads, trails = _COMMON_LEADS_AND_TRAILS[codec]
+    # As two long numbers, all the pairs are tested at once.
+    common = int.from_bytes(pairs[:-1:2].translate(leads))
+    common &= int.from_bytes(pairs[1::2].translate(trails))
+    return common.bit_count() / ((len(pairs) + 1) // 2) if pairs else 0
 
 
 def _damage(sample: bytes, codec: str) -> float:

@@ -1,8 +1,9 @@
 """As much of CSS as it takes to tell whether text can be seen."""
 
 import re
-from functools import lru_cache
-from typing import NamedTuple
+from dataclasses import dataclass
+
+from proxy.mail.memo import remembered
 
 UNKNOWN = -1
 """A colour that we cannot tell, such as that of a background picture."""
@@ -12,18 +13,20 @@ WHITE = 0xFFFFFF
 _NAMED = {"white": WHITE, "black": 0, "transparent": TRANSPARENT}
 _COMMENT = re.compile(r"/\*.*?(?:\*/|$)", re.DOTALL)
 _DECLARATION = re.compile(
-    r"(?<![^;\s])(display|visibility|opacity|font-size|color|background(?:-color|-image)?"
-    r"|(?:max-)?(?:height|width)|overflow|text-indent|left|top|position)\s*:([^;]*)"
+    r";\s*+(display|visibility|opacity|font-size|color|background(?:-color|-image)?"
+    r"|(?:max-)?(?:height|width)|overflow|text-indent|left|top|position)\s*:\s*([^;]*)"
 )
+_OTHER_WAYS_TO_GO = frozenset({"opacity", "overflow", "text-indent", "position"})
 _LENGTH = re.compile(r"(-?(?:\d{1,9}(?:\.\d{0,9})?|\.\d{1,9}))\s*([a-z%]*)")
 _PIXELS = {"": 1, "px": 1, "pt": 4 / 3, "em": 16, "rem": 16, "%": 0.16}
 _HEX = re.compile(r"#?([0-9a-f]{6}|[0-9a-f]{3})\b")
 _RGB = re.compile(r"rgba?\(\s*(\d{1,3})[,\s]+(\d{1,3})[,\s]+(\d{1,3})(?:[,\s/]+([\d.]+))?")
-_BRACE = re.compile(r"([^{}]*)([{}]|$)")
-_SIMPLE_SELECTOR = re.compile(r"[a-z0-9]*([.#][\w-]+)", re.IGNORECASE)
+_SIMPLE_SELECTOR = re.compile(r",\s*+[a-zA-Z0-9]*+([.#][\w-]++)\s*+(?![^,])")
+_MAX_SELECTORS = 50
 
 
-class Style(NamedTuple):
+@dataclass(slots=True)
+class Style:
     """None means that the element inherits."""
 
     gone: bool | None = None
@@ -37,29 +40,36 @@ class Style(NamedTuple):
 _INHERITED = Style()
 
 
-def parse_style(declarations: str) -> Style:
-    return (_parse_style if len(declarations) < 600 else _parse_style.__wrapped__)(declarations)
-
-
-@lru_cache(maxsize=2048)
-def _parse_style(declarations: str) -> Style:
-    text = _COMMENT.sub("", declarations.lower()).replace("!important", "")
-    values = {name: value.strip() for name, value in _DECLARATION.findall(text)}
-    if not values:
-        return _INHERITED
-    get = values.get
-    size = _pixels(written := get("font-size", ""))
-    relative = written.endswith(("%", "em")) and not written.endswith("rem")
-    tiny = None if "font-size" not in values else size is not None and size < 2.5
+@remembered(1024, longest=600)
+def parse_style(declarations: str) -> Style | None:
+    """None if they have no bearing on what can be seen."""
+    text = declarations.lower().replace("!important", "")
+    if "/*" in text:
+        text = _COMMENT.sub("", text)
+    values = {name: value.rstrip() for name, value in _DECLARATION.findall(";" + text)}
+    style, get = Style(), values.get
+    if "display" in values:
+        style.gone = values["display"] == "none"
+    if not _OTHER_WAYS_TO_GO.isdisjoint(values) and _is_gone(values):
+        style.gone = True
+    if "visibility" in values:
+        style.invisible = values["visibility"] in ("hidden", "collapse")
+    if "font-size" in values:
+        style.tiny = _is_tiny(values["font-size"])
+    if get("color", "inherit") != "inherit":
+        style.colour = parse_colour(values["color"])
     background = get("background-image") or get("background-color") or get("background")
-    behind = parse_colour(background) if background and background != "none" else None
-    return Style(
-        gone=_is_gone(values) or (False if "display" in values else None),
-        invisible=get("visibility") in ("hidden", "collapse") if "visibility" in values else None,
-        tiny=None if relative and not tiny else tiny,
-        colour=parse_colour(values["color"]) if get("color", "inherit") != "inherit" else None,
-        background=None if behind == TRANSPARENT else behind,
-    )
+    if background and background != "none" and (behind := parse_colour(background)) != TRANSPARENT:
+        style.background = behind
+    return None if style == _INHERITED else style
+
+
+@remembered(128, longest=20)
+def _is_tiny(font_size: str) -> bool | None:
+    if (size := _pixels(font_size)) is not None and size < 2.5:
+        return True
+    relative = font_size.endswith(("%", "em")) and not font_size.endswith("rem")
+    return None if relative else False
 
 
 def _is_gone(values: dict[str, str]) -> bool:
@@ -69,8 +79,7 @@ def _is_gone(values: dict[str, str]) -> bool:
 
     get = values.get
     return (
-        get("display") == "none"
-        or ("opacity" in values and below(0.05, "opacity"))
+        ("opacity" in values and below(0.05, "opacity"))
         or (
             get("overflow") == "hidden" and below(1.5, "height", "max-height", "width", "max-width")
         )
@@ -84,6 +93,7 @@ def _pixels(value: str) -> float | None:
     return float(length[1]) * _PIXELS.get(length[2], 16) if length else None
 
 
+@remembered(512, longest=40)
 def parse_colour(value: str) -> int:
     value = value.strip().lower()
     if "url(" in value or "gradient" in value:
@@ -110,15 +120,13 @@ def blends_in(colour: int, background: int) -> bool:
 def parse_sheet(sheet: str) -> dict[str, Style]:
     """The styles of the selectors `.class` and `#id`. Rules within `@media` are passed over."""
     rules: dict[str, str] = {}
-    open_blocks: list[str] = []
-    for piece in _BRACE.finditer(_COMMENT.sub("", sheet)):
-        if piece[2] == "{":
-            open_blocks.append(piece[1])
-        elif open_blocks:
-            selectors = open_blocks.pop()
-            if not open_blocks:
-                for selector in selectors.replace("<!--", "").split(",", 50):
-                    if simple := _SIMPLE_SELECTOR.fullmatch(selector.strip()):
-                        rules[simple[1]] = f"{rules.get(simple[1], '')[-300:]};{piece[1][:1000]}"
-    styles = {selector: parse_style(declarations) for selector, declarations in rules.items()}
-    return {selector: style for selector, style in styles.items() if style != _INHERITED}
+    depth = 0
+    for block in (_COMMENT.sub("", sheet) if "/*" in sheet else sheet).split("}"):
+        opened = block.count("{")
+        if opened == 1 and not depth and ("." in block or "#" in block):
+            selectors, _, declarations = block.replace("<!--", "").partition("{")
+            for selector in _SIMPLE_SELECTOR.findall("," + selectors)[:_MAX_SELECTORS]:
+                rules[selector] = f"{rules.get(selector, '')[-300:]};{declarations[:1000]}"
+        if depth or opened:
+            depth += opened - 1
+    return {selector: style for selector, text in rules.items() if (style := parse_style(text))}

@@ -1,33 +1,43 @@
 """Host names: one spelling for each, and who registered it."""
 
 import unicodedata
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
-from typing import Any
+
+from proxy.mail.memo import remembered
 
 MAX_HOST = 253
+_USUAL_HOST = 80
 
 
 @cache
-def suffix_list() -> Any:
-    """The Public Suffix List. Call it before forking, so that the workers share it."""
-    from publicsuffixlist import PSLFILE, PublicSuffixList
+def suffix_list() -> dict[str, int]:
+    """The Public Suffix List: for each name, how many labels the suffix of a host under it has.
 
-    # We ask in punycode only. The library would encode every rule, at five times the cost.
-    lines = Path(PSLFILE).read_text(encoding="utf-8").splitlines()
-    rules = (line for line in lines if line and not line.startswith("//"))
-    encoded = (r if r.isascii() else ".".join(map(_ascii_label, r.split("."))) for r in rules)
-    return PublicSuffixList(encoded, accept_encoded_idn=False)
+    A name that only leads to longer rules has 0. Call it before forking, so that workers share it.
+    """
+    from publicsuffixlist import PSLFILE
+
+    # The library's own look-up takes five times as long, and so does its encoding of the rules.
+    labels: dict[str, int] = {}
+    for line in Path(PSLFILE).read_text(encoding="utf-8").splitlines():
+        if line and not line.startswith("//"):
+            name = line.lstrip("!*.")
+            if not name.isascii():
+                name = ".".join(map(_ascii_label, name.split(".")))
+            count = line.count(".") + (not line.startswith("!"))
+            labels[name] = max(count, labels.get(name, 0))
+            while name := name.partition(".")[2]:
+                labels.setdefault(name, 0)
+    return labels
 
 
 def normalise_host(host: str) -> str:
     """Lower case, no final dot, and punycode for an international name (UTS 46)."""
-    if host.isascii():
-        return host.lower().rstrip(".")
-    return _to_ascii(host) if len(host) <= MAX_HOST else _to_ascii.__wrapped__(host)
+    return host.lower().rstrip(".") if host.isascii() else _to_ascii(host)
 
 
-@lru_cache(maxsize=1024)
+@remembered(256, MAX_HOST)
 def _to_ascii(host: str) -> str:
     import idna
 
@@ -60,27 +70,33 @@ def _unicode_label(label: str) -> str:
     return text if text and text.isprintable() else label
 
 
+@remembered(2048, _USUAL_HOST)
 def registrable_domain(host: str) -> str:
     """The part that somebody registered, normalised: `example.co.uk` of `www.example.co.uk`.
 
     An IP address, a single label or a bare public suffix is returned whole.
     """
-    return _registrable(normalise_host(host)[-MAX_HOST:])
-
-
-@lru_cache(maxsize=8192)
-def _registrable(host: str) -> str:
-    if ":" in host or host.rpartition(".")[2].strip("]").isdigit():
+    host = normalise_host(host)[-MAX_HOST:]
+    labels = host.split(".")
+    if ":" in host or labels[-1].strip("]").isdigit() or "" in labels:
         return host
-    return suffix_list().privatesuffix(host) or host
+    return ".".join(labels[-1 - (_suffix_length(labels) or 1) :])
 
 
+@remembered(1024, _USUAL_HOST)
 def public_suffix(host: str) -> str | None:
     """Such as `com.cn` or `github.io`. None if the name does not end in a real top-level domain."""
-    return _suffix(normalise_host(host)[-MAX_HOST:])
+    labels = normalise_host(host)[-MAX_HOST:].split(".")
+    length = 0 if "" in labels else _suffix_length(labels)
+    return ".".join(labels[-length:]) if length else None
 
 
-@lru_cache(maxsize=4096)
-def _suffix(host: str) -> str | None:
-    suffix: str | None = suffix_list().publicsuffix(host, accept_unknown=False)
-    return suffix
+def _suffix_length(labels: list[str]) -> int:
+    """In labels, by the longest rule that matches. 0 if none does."""
+    rules, name, length = suffix_list(), "", 0
+    for label in reversed(labels):
+        name = f"{label}.{name}" if name else label
+        if name not in rules:
+            break
+        length = rules[name] or length
+    return length

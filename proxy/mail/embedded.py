@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import chain, islice
 
 from proxy.mail.budget import Budget
@@ -45,7 +44,7 @@ def read_pages(attachments: Sequence[Part], limits: Limits) -> list[tuple[str, P
 def document_links(attachments: Sequence[Part], pages: list[tuple[str, Page]]) -> Iterator[Link]:
     for name, page in pages:
         for link in page.links:
-            yield replace(link, source=LinkSource.ATTACHMENT, filename=name)
+            yield link._replace(source=LinkSource.ATTACHMENT, filename=name)
         written = (url for text in (page.text, *page.scripts) for url in find_urls(text))
         for href in chain(page.redirects, written):
             yield Link(href, source=LinkSource.ATTACHMENT, filename=name)

@@ -10,7 +10,7 @@ from proxy.mail.budget import Budget
 from proxy.mail.transfer import decode_base64
 
 # The bytes are read as Latin-1, which keeps each one, until a field's text is asked for.
-_FIELD = re.compile(r"^([!-9;-~]+)[ \t]*:[ \t]*(.*(?:\n[ \t].*)*)", re.MULTILINE)
+_FIELD = re.compile(r"\n([!-9;-~]++)[ \t]*+:[ \t]*+(.*+(?:\n[ \t].*+)*)")
 _END_OF_FIELDS = re.compile(rb"\n(?![ \t]|[!-9;-~]{1,200}[ \t]{0,20}:)")
 _FIELD_START = re.compile(rb"[!-9;-~]{1,200}[ \t]{0,20}:")
 _BLANK_OR_BOUNDARY = re.compile(rb"\n(?:\r?\n|(?=--))")
@@ -46,41 +46,49 @@ class Header(NamedTuple):
 class Headers:
     """A mail's or a part's fields, in order. Names are matched in any letter case."""
 
+    __slots__ = ("block", "by_name", "fields", "hint")
+
     def __init__(self, block: bytes = b"") -> None:
         self.block = block
         self.hint: str | None = None
-        self._fields: list[tuple[str, str]] = _FIELD.findall(block.decode("latin-1"))
-        self._sources: dict[str, list[str]] = {}
-        for name, source in self._fields:
-            self._sources.setdefault(name.lower(), []).append(source)
+        self.fields: list[tuple[str, str]] = _FIELD.findall("\n" + block.decode("latin-1"))
+        """Each name as it was written, with its source. That may end in a CR."""
+        by_name: dict[str, list[str]] = {}
+        for name, source in self.fields:
+            by_name.setdefault(name.lower(), []).append(source)
+        self.by_name = by_name
+        """The sources under each name in lower case. The quickest way to ask for a field."""
 
     def __iter__(self) -> Iterator[Header]:
-        return (Header(name, source.rstrip("\r"), self.hint) for name, source in self._fields)
+        return (Header(name, source.rstrip("\r"), self.hint) for name, source in self.fields)
 
     def __len__(self) -> int:
-        return len(self._fields)
+        return len(self.fields)
 
     def __contains__(self, name: str) -> bool:
-        return name.lower() in self._sources
+        return name.lower() in self.by_name
 
     def get(self, name: str, default: str = "") -> str:
         """The first such field, decoded."""
-        return decode_words(self.raw(name), self.hint) if name in self else default
+        sources = self.by_name.get(name.lower())
+        return decode_words(unfold(sources[0], self.hint), self.hint) if sources else default
 
     def get_all(self, name: str) -> list[str]:
-        return [decode_words(raw, self.hint) for raw in self.raw_all(name)]
+        sources, hint = self.by_name.get(name.lower()), self.hint
+        return [decode_words(unfold(source, hint), hint) for source in sources] if sources else []
 
     def raw(self, name: str, default: str = "") -> str:
         """The first such field on one line, with its encoded words as they stand."""
-        sources = self._sources.get(name.lower())
+        sources = self.by_name.get(name.lower())
         return unfold(sources[0], self.hint) if sources else default
 
     def raw_all(self, name: str) -> list[str]:
-        return [unfold(source, self.hint) for source in self.sources(name)]
+        sources = self.by_name.get(name.lower())
+        return [unfold(source, self.hint) for source in sources] if sources else []
 
     def sources(self, name: str) -> list[str]:
         """The bytes of each such field as Latin-1, still folded."""
-        return self._sources.get(name.lower(), [])
+        return self.by_name.get(name.lower(), [])
 
 
 def read_headers(raw: bytes, start: int, end: int, budget: Budget) -> tuple[Headers, int]:
@@ -96,7 +104,6 @@ def read_headers(raw: bytes, start: int, end: int, budget: Budget) -> tuple[Head
     if raw.startswith((b"\n", b"\r\n"), stop, end):
         body = raw.index(b"\n", stop) + 1
     elif stop < reach:
-        budget.defects.add("header_line")
         # Clients skip a stray line, so the fields behind it must not escape us.
         stray = max(start, stop - 1)
         blank = _BLANK_OR_BOUNDARY.search(raw, stray, reach)
@@ -111,7 +118,9 @@ def read_headers(raw: bytes, start: int, end: int, budget: Budget) -> tuple[Head
 
 
 def unfold(source: str, hint: str | None = None) -> str:
-    line = source.replace("\r", "").replace("\n", "").strip(" \t")
+    line = source.strip(" \t\r\n")
+    if "\n" in line or "\r" in line:
+        line = line.replace("\r", "").replace("\n", "")
     if line.isascii() and "\x1b" not in line:
         return line
     return charsets.decode(line.encode("latin-1"), None, hint)
@@ -120,8 +129,19 @@ def unfold(source: str, hint: str | None = None) -> str:
 def decode_words(text: str, hint: str | None = None) -> str:
     """Decode the encoded words in a text. The result is one line without control characters."""
     if "=?" in text:
-        text = "".join(_decoded_pieces(text, hint)).strip()
+        if (word := _ENCODED_WORD.match(text)) and word.end() == len(text):
+            text = _decode_word(word[1], word[2], word[3], hint).strip()
+        else:
+            text = "".join(_decoded_pieces(text, hint)).strip()
     return text if text.isprintable() else _CONTROLS.sub(" ", text)
+
+
+def _decode_word(label: str, kind: str, payload: str, hint: str | None) -> str:
+    return charsets.decode(_word_bytes(kind, payload.encode()), label.partition("*")[0], hint)
+
+
+def _word_bytes(kind: str, payload: bytes) -> bytes:
+    return decode_base64(payload) if kind in "bB" else binascii.a2b_qp(payload, header=True)
 
 
 def _decoded_pieces(text: str, hint: str | None) -> Iterator[str]:
@@ -149,10 +169,7 @@ def _decode_run(run: list[tuple[str, str]], charset: str, hint: str | None) -> s
     kinds = {kind for kind, _ in run}
     if kinds == {"q"}:
         return charsets.decode(binascii.a2b_qp(b"".join(payloads), header=True), charset, hint)
-    pieces = [
-        decode_base64(payload) if kind == "b" else binascii.a2b_qp(payload, header=True)
-        for (kind, _), payload in zip(run, payloads, strict=True)
-    ]
+    pieces = [_word_bytes(kind, payload.encode()) for kind, payload in run]
     if charset.startswith("utf-16"):  # Each word has a byte order mark of its own.
         return "".join(charsets.decode(piece, charset) for piece in pieces)
     if kinds == {"b"} and _cut_through_base64(payloads):

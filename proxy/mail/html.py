@@ -11,59 +11,25 @@ from lxml import etree
 from proxy.mail import css
 from proxy.mail.budget import Budget
 from proxy.mail.links import Form, Link, LinkSource
+from proxy.mail.looks import PLAIN, STYLING, Look
 
-_BLOCKS = frozenset(
-    [
-        "address",
-        "article",
-        "aside",
-        "blockquote",
-        "br",
-        "center",
-        "dd",
-        "div",
-        "dl",
-        "dt",
-        "fieldset",
-        "footer",
-        "form",
-        "h1",
-        "h2",
-        "h3",
-        "h4",
-        "h5",
-        "h6",
-        "header",
-        "hr",
-        "li",
-        "main",
-        "nav",
-        "ol",
-        "option",
-        "p",
-        "pre",
-        "section",
-        "table",
-        "tr",
-        "ul",
-    ]
-)
+_BLOCKS = """address article aside blockquote br center dd div dl dt fieldset footer form h1 h2 h3
+    h4 h5 h6 header hr li main nav ol option p pre section table tr ul""".split()  # noqa: SIM905
 _BREAKS = dict.fromkeys(_BLOCKS, "\0") | {"td": " ", "th": " "}
 _NEVER_SHOWN = frozenset({"script", "style", "title", "template", "xml"})
 _SPECIAL = _NEVER_SHOWN | {"a", "area", "base", "form", "frame", "iframe", "img", "input", "meta"}
 _NOT_TYPED = frozenset({"hidden", "submit", "button", "image", "reset", "checkbox", "radio"})
-_STYLING = frozenset({"style", "class", "id", "hidden", "color", "bgcolor", "background", "text"})
 _TINY_SIDES = frozenset({"0", "1", "2", "0px", "1px", "2px"})
 _INLINE_PICTURE = re.compile(r"(;base64,)[A-Za-z0-9+/=\r\n]{2000,}")
 _REFRESH = re.compile(r"url\s*=\s*['\"]?([^'\"]+)", re.IGNORECASE)
 _USUAL_END_TAGS = 50_000
+_USUAL_BYTES = 2 * _USUAL_END_TAGS
 _CHUNK = 1 << 15
 MAX_PICTURES = 1000
 
 
 class Picture(NamedTuple):
     source: str
-    linked: bool
     tiny: bool
     """Too small to see, or hidden, as a tracking pixel is."""
 
@@ -81,80 +47,99 @@ class Page:
     """Addresses that load without a click: frames, and a refresh."""
 
 
-class _Look(NamedTuple):
-    hidden: bool = False
-    gone: bool = False
-    invisible: bool = False
-    tiny: bool = False
-    colour: int = css.UNKNOWN
-    background: int = css.WHITE
+_idle_readers: list["_Reader"] = []
+"""Setting a parser up costs as much as reading a short page. One that may be large is let go."""
 
 
 def read_html(source: str, budget: Budget) -> Page:
-    if len(source) > budget.left("html_bytes"):
-        source = _INLINE_PICTURE.sub(r"\1", source)
     allowed = budget.left("html_bytes")
+    if len(source) > allowed:
+        source = _INLINE_PICTURE.sub(r"\1", source)
     budget.spend("html_bytes", len(source))
-    data = source[:allowed].replace("\0", "").encode()
-    reader = _Reader()
-    # Callbacks, since lxml's tree drops text that is deeply nested or follows </html>.
-    parser = etree.HTMLParser(target=reader, encoding="utf-8", huge_tree=True, no_network=True)
-    walked = 0
+    data = source[:allowed].encode().replace(b"\0", b"")
+    if not data:
+        return Page()
     try:
-        for start in range(0, len(data), _CHUNK):
-            parser.feed(chunk := data[start : start + _CHUNK])
-            # The parser walks all open elements for each stray end tag.
-            walked += len(reader.looks) * chunk.count(b"</")
-            if not budget.allows("html_depth", max(len(reader.looks), walked // _USUAL_END_TAGS)):
-                break
-        if data:
-            parser.close()
-    except (etree.LxmlError, UnicodeError):
-        budget.defects.add("html")
-    return reader.finish()
+        reader = _idle_readers.pop()
+    except IndexError:
+        reader = _Reader()
+    whole = reader.feed(data, budget)
+    page = reader.finish()
+    if whole and len(data) <= _USUAL_BYTES:
+        _idle_readers.append(reader)
+    return page
 
 
 class _Reader:
     """The target of lxml's parser."""
 
     def __init__(self) -> None:
+        self._begin()
+        # Callbacks, since lxml's tree drops text that is deeply nested or follows </html>.
+        self._parser = etree.HTMLParser(
+            target=self, encoding="utf-8", huge_tree=True, no_network=True
+        )
+
+    def _begin(self) -> None:
         self.page = Page()
-        self.looks = [_Look()]
+        self._look = PLAIN
+        self._outer_looks: list[Look] = []
         self._shown: list[str] = []
         self._hidden: list[str] = []
         self._unshown: list[str] | None = None
-        self._unshown_depth = 0
+        self._unshown_depth = -1
         self._sheet: dict[str, css.Style] = {}
         self._base = ""
         self._anchor: tuple[str, int, int] | None = None
         self._pictures_seen = 0
 
+    def feed(self, data: bytes, budget: Budget) -> bool:
+        """Whether it was read to its end."""
+        walked = 0
+        try:
+            for start in range(0, len(data), _CHUNK):
+                self._parser.feed(chunk := data[start : start + _CHUNK])
+                depth = len(self._outer_looks) + 1
+                if len(data) > _USUAL_BYTES:
+                    # The parser walks all open elements for each stray end tag.
+                    walked += depth * chunk.count(b"</")
+                if not budget.allows("html_depth", max(depth, walked // _USUAL_END_TAGS)):
+                    return False
+            self._parser.close()
+        except (etree.LxmlError, UnicodeError):
+            return False
+        return True
+
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
-        look = self.looks[-1]
-        if attributes and (tag == "a" or not _STYLING.isdisjoint(attributes)):
-            look = self._restyle(look, tag, attributes)
-        self.looks.append(look)
+        look = self._look
+        self._outer_looks.append(look)
+        if attributes and (tag == "a" or not STYLING.isdisjoint(attributes)):
+            self._look = inner = look.inside(tag, attributes, self._sheet)
+            if inner.hidden and not look.hidden:
+                self._hidden.append(" ")
+            look = inner
         if tag in _BREAKS:
             (self._hidden if look.gone else self._shown).append(_BREAKS[tag])
         if tag in _SPECIAL:
             self._start_special(tag, attributes, look)
 
     def end(self, tag: str) -> None:
-        if len(self.looks) == self._unshown_depth:
-            self._end_unshown(tag)
-        look = self.looks.pop() if len(self.looks) > 1 else self.looks[0]
         if tag in _BREAKS:
             if tag != "br":
-                (self._hidden if look.gone else self._shown).append(_BREAKS[tag])
+                (self._hidden if self._look.gone else self._shown).append(_BREAKS[tag])
         elif tag == "a":
             self._end_anchor()
+        elif len(self._outer_looks) == self._unshown_depth:
+            self._end_unshown(tag)
+        if self._outer_looks:
+            self._look = self._outer_looks.pop()
 
     def data(self, text: str) -> None:
         if self._unshown is not None:
             self._unshown.append(text)
-        elif self.looks[-1].hidden:
+        elif self._look.hidden:
             self._hidden.append(text)
-            if text.isspace() and not self.looks[-1].gone:
+            if text.isspace() and not self._look.gone:
                 self._shown.append(" ")
         else:
             self._shown.append(text)
@@ -164,46 +149,13 @@ class _Reader:
 
     def finish(self) -> Page:
         self._end_anchor()
-        self.page.text = _lay_out(self._shown)
-        self.page.hidden_text = _lay_out(self._hidden)
-        return self.page
+        page = self.page
+        page.text = _lay_out(self._shown)
+        page.hidden_text = _lay_out(self._hidden) if self._hidden else ""
+        self._begin()
+        return page
 
-    def _restyle(self, look: _Look, tag: str, attributes: Mapping[str, str]) -> _Look:
-        get = attributes.get
-        _, _, invisible, tiny, colour, background = look
-        gone = "hidden" in attributes
-        if tag == "a":
-            colour = css.UNKNOWN
-        elif written := get("color") or (tag == "body" and get("text")):
-            colour = css.parse_colour(written)
-        if written := get("bgcolor"):
-            background = css.parse_colour(written)
-        if "background" in attributes:
-            background = css.UNKNOWN
-        styles = []
-        if sheet := self._sheet:
-            for name in get("class", "").split():
-                if style := sheet.get(f".{name}"):
-                    styles.append(style)
-            if style := sheet.get(f"#{get('id')}"):
-                styles.append(style)
-        if written := get("style"):
-            styles.append(css.parse_style(written))
-        for style in styles:
-            gone = gone if style.gone is None else style.gone
-            invisible = invisible if style.invisible is None else style.invisible
-            tiny = tiny if style.tiny is None else style.tiny
-            colour = colour if style.colour is None else style.colour
-            background = background if style.background is None else style.background
-        gone = gone or look.gone
-        if (gone, invisible, tiny, colour, background) == look[1:]:
-            return look
-        hidden = gone or invisible or tiny or css.blends_in(colour, background)
-        if hidden and not look.hidden:
-            self._hidden.append(" ")
-        return _Look(hidden, gone, invisible, tiny, colour, background)
-
-    def _start_special(self, tag: str, attributes: Mapping[str, str], look: _Look) -> None:
+    def _start_special(self, tag: str, attributes: Mapping[str, str], look: Look) -> None:
         get, page = attributes.get, self.page
         if tag == "a":
             self._end_anchor()
@@ -214,10 +166,10 @@ class _Reader:
             if self._pictures_seen <= MAX_PICTURES:
                 small = get("width") in _TINY_SIDES or get("height") in _TINY_SIDES
                 tiny = small or look.gone or look.invisible
-                page.pictures.append(Picture(get("src", ""), bool(self._anchor), tiny))
+                page.pictures.append(Picture(get("src", ""), tiny))
         elif tag in _NEVER_SHOWN:
             if self._unshown is None:
-                self._unshown, self._unshown_depth = [], len(self.looks)
+                self._unshown, self._unshown_depth = [], len(self._outer_looks)
         elif tag == "area":
             if href := self._resolve(get("href", "")):
                 page.links.append(Link(href, "", LinkSource.HTML, picture_only=True))
@@ -240,15 +192,14 @@ class _Reader:
 
     def _end_unshown(self, tag: str) -> None:
         text = "".join(self._unshown or ())
-        self._unshown, self._unshown_depth = None, 0
+        self._unshown, self._unshown_depth = None, -1
         if tag == "script":
             self.page.scripts.append(text)
         elif tag == "style":
             self._sheet.update(css.parse_sheet(text))
             if "background" in text:  # A selector that we do not follow may paint the page.
-                self.looks[:] = [
-                    look._replace(background=css.UNKNOWN) for look in self.looks[:3]
-                ] + self.looks[3:]
+                outermost = self._outer_looks[:3]
+                self._outer_looks[:3] = [look.on_unknown_background() for look in outermost]
 
     def _end_anchor(self) -> None:
         if self._anchor:

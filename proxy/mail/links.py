@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from enum import StrEnum
+from operator import itemgetter
 from typing import NamedTuple
 
 from proxy.mail.lazy import lazy
@@ -13,9 +13,11 @@ from proxy.mail.urls import Url, split_url
 # character that follows its host.
 _PUNCTUATION = r"\s<>\"\x00-\x1f\u2018-\u201f\u3000-\u303f\uff00-\uff0f\uff1a-\uff20\ufffd"
 _HAN = r"\u3400-\u9fff"
+_IN_HOST = rf"[^{_PUNCTUATION}/?#{_HAN}]"
+_HAN_IN_HOST = rf"[{_HAN}]{{1,20}}(?=\.[a-zA-Z{_HAN}])|(?<=\.)[{_HAN}]{{2}}"
 _REST = re.compile(
-    rf"(?:[^{_PUNCTUATION}/?#{_HAN}]|[{_HAN}]{{1,20}}(?=\.[a-zA-Z{_HAN}])|(?<=\.)[{_HAN}]{{2}})"
-    rf"{{1,1000}}(?:[/?#][^{_PUNCTUATION}{_HAN}]*)?"
+    rf"(?:{_IN_HOST}{{1,1000}}+(?![{_HAN}])|(?:{_IN_HOST}|{_HAN_IN_HOST}){{1,1000}})"
+    rf"(?:[/?#][^{_PUNCTUATION}{_HAN}]*)?"
 )
 # Each begins with a literal, which lets the search skip through long text.
 _HOST_FOLLOWS = rf"(?=[^{_PUNCTUATION}/?#])"
@@ -36,8 +38,7 @@ class LinkSource(StrEnum):
     QR = "qr"
 
 
-@dataclass(frozen=True)
-class Link:
+class _Written(NamedTuple):
     href: str
     label: str = ""
     """All that the reader sees of it. Empty where the address itself is written out."""
@@ -45,6 +46,10 @@ class Link:
     picture_only: bool = False
     filename: str = ""
     """The attachment in which it was found."""
+
+
+class Link(_Written):
+    """A tuple, which is made and compared quickly, with room to keep its `url`."""
 
     @lazy
     def url(self) -> Url:
@@ -68,17 +73,21 @@ class Form(NamedTuple):
 
 def find_urls(text: str) -> Iterator[str]:
     """The web addresses that a mail client would make clickable."""
-    return (text[start:end] for start, end in url_spans(text))
+    return map(itemgetter(1), _placed_urls(text))
 
 
 def url_spans(text: str) -> Iterator[tuple[int, int]]:
+    return ((start, start + len(url)) for start, url in _placed_urls(text))
+
+
+def _placed_urls(text: str) -> Iterator[tuple[int, str]]:
     for mark in _MARKS:
         position = 0
         while found := mark.search(text, position):
             start, position = found.start(found.lastindex or 0), found.end()
             if rest := _REST.match(text, position):
                 position = rest.end()
-                yield start, start + len(_without_sentence_end(text[start:position]))
+                yield start, _without_sentence_end(text[start:position])
 
 
 def _without_sentence_end(url: str) -> str:

@@ -6,19 +6,20 @@ from itertools import islice
 
 from proxy.mail import embedded
 from proxy.mail.addresses import Address, parse_addresses
-from proxy.mail.body import Body
+from proxy.mail.body import Body, read_body
 from proxy.mail.budget import Budget
 from proxy.mail.dates import parse_date
+from proxy.mail.headers import unfold
 from proxy.mail.html import Page, Picture
 from proxy.mail.lazy import lazy
 from proxy.mail.links import Form, Link
 from proxy.mail.normalise import Normalised, normalise
 from proxy.mail.parts import Part, read_part
-from proxy.mail.received import Hop, parse_received
+from proxy.mail.received import Hop
 from proxy.mail.uuencode import uuencoded_in
 from proxy.settings.content import Limits
 
-_BARE_CR = re.compile(rb"\r(?!\n)")
+_BARE_CR = re.compile(rb"\r[^\n]")
 _BLANK_LINE = re.compile(rb"\r?\n\r?\n")
 _MBOX_LINE = re.compile(rb"(?:\xef\xbb\xbf)?(?:>?From (?![ \t]*:)[^\n]*\n)?")
 _MESSAGE_ID = re.compile(r"<([^<>]+)>")
@@ -39,16 +40,20 @@ class Message:
         if not budget.allows("size", len(raw)):
             raw = _BLANK_LINE.split(raw[: self.limits.header_bytes], maxsplit=1)[0] + b"\n"
         # A bare CR is passed on as a line end, so the recipient will read it as one.
-        if b"\r" in raw and _BARE_CR.search(raw):
+        if b"\r" in raw and (_BARE_CR.search(raw) or raw.endswith(b"\r")):
             raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         preamble = _MBOX_LINE.match(raw)
         self.root: Part = read_part(raw, preamble.end() if preamble else 0, len(raw), budget)
         self.headers = self.root.headers
-        every = list(self.root.walk())
-        self.parts: tuple[Part, ...] = tuple(part for part in every if not part.children)
+        every = self.root.walk()
+        self.parts: list[Part] = []
         """The parts that have content. An attached mail is one part."""
-        self.charset = next((part.charset for part in self.parts if part.charset), None)
+        self.charset: str | None = None
         """The first charset that a part names."""
+        for part in every:
+            if not part.children:
+                self.parts.append(part)
+                self.charset = self.charset or part.charset
         for part in every:
             part.headers.hint = self.charset
 
@@ -58,8 +63,10 @@ class Message:
 
     def addresses(self, name: str) -> tuple[Address, ...]:
         """The addresses in all fields of this name."""
-        fields = self.headers.raw_all(name)
-        return tuple(found for raw in fields for found in parse_addresses(raw, self.charset))
+        found: list[Address] = []
+        for source in self.headers.sources(name):
+            found += parse_addresses(unfold(source, self.charset), self.charset)
+        return tuple(found)
 
     @lazy
     def authors(self) -> tuple[Address, ...]:
@@ -91,6 +98,8 @@ class Message:
     @lazy
     def references(self) -> tuple[str, ...]:
         """The ids of the mails that this one answers, nearest first, spelt like `message_id`."""
+        if self.headers.by_name.keys().isdisjoint(("references", "in-reply-to")):
+            return ()
         earlier = _MESSAGE_ID.findall(self.headers.raw("references"))
         parents = _MESSAGE_ID.findall(self.headers.raw("in-reply-to"))
         return tuple(dict.fromkeys(map(str.strip, parents + earlier[::-1])))
@@ -102,13 +111,20 @@ class Message:
     @lazy
     def hops(self) -> tuple[Hop, ...]:
         """The Received fields, newest first."""
-        return tuple(map(parse_received, self.headers.raw_all("received")[:_MAX_HOPS]))
+        sources = self.headers.sources("received")[:_MAX_HOPS]
+        return tuple([Hop(source, self.charset) for source in sources])
 
     @lazy
     def attachments(self) -> tuple[Part, ...]:
         """Every part that has a file name or is not body text, inline pictures included."""
-        attached = (part for part in self.parts if not part.is_body or part.names)
-        uuencoded = (found for part in self.parts for found in uuencoded_in(part, self._budget))
+        attached: list[Part] = []
+        uuencoded: list[Part] = []
+        for part in self.parts:
+            is_body = part.is_body
+            if not is_body or part.names:
+                attached.append(part)
+            if is_body and part.content_type == "text/plain":
+                uuencoded += uuencoded_in(part, self._budget)
         return (*attached, *uuencoded)
 
     @property
@@ -116,39 +132,41 @@ class Message:
         """What the reader sees. Of a text in two alternatives, that is the HTML one."""
         return self._body.text
 
-    @lazy
+    @property
     def plain_text(self) -> str:
         """The text/plain parts, whether or not HTML is shown in their place."""
-        return "\n".join(self._body.plain)
+        return self._body.plain_text
 
-    @lazy
+    @property
     def hidden_text(self) -> str:
-        return "\n".join(page.hidden_text for page in self._body.pages if page.hidden_text)
+        return self._body.hidden_text
 
     @property
     def html(self) -> tuple[str, ...]:
         """The source of each HTML part of the body."""
-        return tuple(self._body.html)
+        return self._body.html
 
-    @lazy
+    @property
     def links(self) -> tuple[Link, ...]:
         """The links in the body, without repeats."""
-        return tuple(self._body.links)
+        return self._body.links
 
-    @lazy
+    @property
     def forms(self) -> tuple[Form, ...]:
-        return tuple(form for page in self._body.pages for form in page.forms)
+        return self._body.forms
 
-    @lazy
+    @property
     def pictures(self) -> tuple[Picture, ...]:
         """The pictures that the HTML shows."""
-        return tuple(picture for page in self._body.pages for picture in page.pictures)
+        return self._body.pictures
 
     @lazy
     def may_embed_links(self) -> bool:
         """Whether `embedded_links` has anything to read."""
-        written = any(picture.source[:5].lower() == "data:" for picture in self.pictures)
-        return written or embedded.may_hold_links(self.attachments)
+        for picture in self._body.pictures:
+            if picture.source[:5].lower() == "data:":
+                return True
+        return bool(self.attachments) and embedded.may_hold_links(self.attachments)
 
     @lazy
     def embedded_links(self) -> tuple[Link, ...]:
@@ -183,17 +201,9 @@ class Message:
     @property
     def exceeded(self) -> str | None:
         """The name in `[limits]` of a limit that the mail passes. Asking reads the whole body."""
-        return self._read_whole().exceeded
-
-    @property
-    def defects(self) -> frozenset[str]:
-        """Any of `header_line`, `boundary_missing`, `boundary_unclosed` and `html`."""
-        return frozenset(self._read_whole().defects)
-
-    def _read_whole(self) -> Budget:
         _ = self._body, self.attachments
-        return self._budget
+        return self._budget.exceeded
 
     @lazy
     def _body(self) -> Body:
-        return Body(self.root, self._budget)
+        return read_body(self.root, self._budget)

@@ -24,7 +24,20 @@ _SPLIT_WORD = re.compile(
 )
 _PADDING = re.compile(rf"[\s{_INVISIBLE}]{{8,}}")
 _PIECE = 10_000
-_USUAL_WIDE = [(wide, unicodedata.normalize("NFKC", wide)) for wide in "，：；！？（）\u3000"]
+# No step below changes these, or is set off by them: ASCII, Latin letters, quotes, Han and emoji.
+_HARMLESS = (
+    r"\0-\x7f\xa1-\xa7\xa9\xab\xae\xb0\xb7\xbb\xbf-\u0131\u2013\u2014\u2018-\u2022\u20ac"
+    rf"\u2500-\u27bf\u3001-\u3011{_HAN}\U0001f300-\U0001faff"
+)
+_UNUSUAL = re.compile(f"[^{_HARMLESS}]")
+# What NFKC makes of these does not depend on their neighbours.
+_SIMPLY_REPLACED = {
+    wide: unicodedata.normalize("NFKC", wide)
+    for wide in (
+        *"\xa0…™\u3000\u2002\u2003\u2007\u2009\u200a\u202f",
+        *map(chr, range(0xFF01, 0xFF5F)),
+    )
+}
 _OVERRIDE = re.compile("\u202e")
 _STYLED = r"\U0001d400-\U0001d7ff\U0001f130-\U0001f189\u24b6-\u24e9"
 _ANY_STYLED = re.compile(f"[{_STYLED}]")
@@ -34,10 +47,15 @@ _MARKS = r"\u0330-\u0357\u0359-\u036f\u0730-\u074a\u1ab0-\u1aff\u20d0-\u20f0"  #
 _ANY_MARK = re.compile(f"[{_MARKS}]")
 _STRAY_MARKS = re.compile(f"[{_MARKS}](?<=[A-Za-z].)[{_MARKS}]*")
 _ANY_HAN = re.compile(f"[{_HAN}]")
+_HAN_RUN = re.compile(rf"[{_HAN}\uf900-\ufaff\U00020000-\U0003ffff]+")
+ALSO_TRADITIONAL = "乾吒夥後徵拚捱摺於榘菸薹袷醣麴麽沈坏藉哩覆"
+"""The characters of GB 2312 that `converter` changes, alone or in some word."""
+_ALSO_TRADITIONAL = re.compile(f"[{ALSO_TRADITIONAL}]")
 _SPACER = r"[ \t*_.|/~^#·•+=-]"
 _SPACED_HAN = re.compile(
     rf"[{_HAN}](?<![{_HAN}]{{2}})(?:{_SPACER}{{1,3}}[{_HAN}](?![{_HAN}])){{2,}}"
 )
+_HAN_BETWEEN_SPACERS = re.compile(f"{_SPACER}[{_HAN}]{_SPACER}")  # Far quicker to search for.
 _SPACERS = re.compile(_SPACER)
 
 _LOOKALIKES = {
@@ -101,7 +119,17 @@ def fold_han(text: str) -> str:
     """Write Traditional Chinese as Simplified."""
     if text.isascii() or not _ANY_HAN.search(text):
         return text
-    return str(converter().convert(text.replace("\0", " ")))
+    text = text.replace("\0", " ")
+    return text if _is_simplified(text) else str(converter().convert(text))
+
+
+def _is_simplified(text: str) -> bool:
+    """Showing that there is nothing to convert takes a fifth of the time of converting."""
+    try:
+        "".join(_HAN_RUN.findall(text)).encode("gb2312")
+    except UnicodeEncodeError:
+        return False
+    return not _ALSO_TRADITIONAL.search(text)
 
 
 def normalise(text: str) -> Normalised:
@@ -110,26 +138,36 @@ def normalise(text: str) -> Normalised:
     seen: dict[Disguise, Seen] = {}
     if text.isascii():
         return Normalised(text, seen)
-    rare = beyond_ascii(text)
-    if _INVISIBLE_RUN.search(rare):
-        _note(seen, Disguise.INVISIBLE, _SPLIT_WORD, text, context=8)
-        _note(seen, Disguise.DIRECTION, _OVERRIDE, text, context=12)
-        text = _INVISIBLE_RUN.sub("", text)
-    if _ANY_STYLED.search(rare) and _note(seen, Disguise.STYLED_LETTERS, _STYLED_WORD, text):
-        text = _BOXED.sub(lambda box: chr(ord("A") + (ord(box[0]) - 0x1F150) % 32), text)
-    text = _compatible(text)
-    if text.isascii():
-        return Normalised(text, seen)
-    rare = beyond_ascii(text)
-    if _ANY_MARK.search(rare) and _note(seen, Disguise.INVISIBLE, _STRAY_MARKS, text, context=8):
-        text = _STRAY_MARKS.sub("", text)
-    if _ANY_FOREIGN.search(rare):
-        text = _unmix(text, seen)
-    if _ANY_HAN.search(rare):
-        if _note(seen, Disguise.SPACED_HAN, _SPACED_HAN, text):
+    if unusual := set(_UNUSUAL.findall(text)):
+        text = _undisguise(text, unusual, seen)
+    if not text.isascii() and _ANY_HAN.search(text):
+        if _HAN_BETWEEN_SPACERS.search(text) and _note(
+            seen, Disguise.SPACED_HAN, _SPACED_HAN, text
+        ):
             text = _SPACED_HAN.sub(lambda run: _SPACERS.sub("", run[0]), text)
         text = fold_han(text)
     return Normalised(text, seen)
+
+
+def _undisguise(text: str, unusual: set[str], seen: dict[Disguise, Seen]) -> str:
+    """Each step asks the few `unusual` characters whether it need go through the whole text."""
+    rare = "".join(unusual.difference(_SIMPLY_REPLACED))
+    if rare and _INVISIBLE_RUN.search(rare):
+        _note(seen, Disguise.INVISIBLE, _SPLIT_WORD, text, context=8)
+        if _OVERRIDE.search(rare):
+            _note(seen, Disguise.DIRECTION, _OVERRIDE, text, context=12)
+        text, rare = _INVISIBLE_RUN.sub("", text), _INVISIBLE_RUN.sub("", rare)
+    if _ANY_STYLED.search(rare) and _note(seen, Disguise.STYLED_LETTERS, _STYLED_WORD, text):
+        text = _BOXED.sub(lambda box: chr(ord("A") + (ord(box[0]) - 0x1F150) % 32), text)
+    for wide in _SIMPLY_REPLACED.keys() & unusual:
+        text = text.replace(wide, _SIMPLY_REPLACED[wide])
+    if not rare:
+        return text[: 2 * MAX_CHARACTERS]
+    text = _compatible(text)
+    rare = beyond_ascii(text)
+    if _ANY_MARK.search(rare) and _note(seen, Disguise.INVISIBLE, _STRAY_MARKS, text, context=8):
+        text = _STRAY_MARKS.sub("", text)
+    return _unmix(text, seen) if _ANY_FOREIGN.search(rare) else text
 
 
 def _shorten(text: str) -> str:
@@ -145,9 +183,6 @@ def _shorten(text: str) -> str:
 
 def _compatible(text: str) -> str:
     """NFKC, in pieces, since sorting a long run of combining marks takes quadratic time."""
-    # Without these, most Chinese passes the quick check that the library begins with.
-    for wide, plain in _USUAL_WIDE:
-        text = text.replace(wide, plain)
     pieces = (text[start : start + 512] for start in range(0, len(text), 512))
     return "".join(unicodedata.normalize("NFKC", piece) for piece in pieces)[: 2 * MAX_CHARACTERS]
 

@@ -5,6 +5,7 @@ from urllib.parse import unquote_to_bytes
 
 from proxy.mail import charsets
 from proxy.mail.headers import decode_words, unfold
+from proxy.mail.memo import remembered
 
 # The semicolon is optional, as it is to clients.
 _PARAMETER = re.compile(
@@ -17,20 +18,25 @@ _QUOTED_PAIR = re.compile(r'\\(["\\])')
 _TOKEN = re.compile(r"[\s\"']*(?:\([^()]*\)\s*)?([^\s;\"'(),]*)")
 
 
-def first_token(source: str) -> str:
-    """The value before the parameters, in lower case."""
-    token = _TOKEN.match(source)
-    return token[1].lower() if token else ""
-
-
 class Parameters:
+    """Never changed once it is read, so one can serve every part that has the same field."""
+
+    __slots__ = ("_pieces", "_plain", "charset", "names_a_file", "token")
+
     def __init__(self, source: str) -> None:
         """`source` is the field's bytes as Latin-1."""
+        token = _TOKEN.match(source)
+        self.token: str = token[1].lower() if token else ""
+        """The value before the parameters, in lower case."""
         self._plain: dict[str, list[str]] = {}
         self._pieces: dict[str, dict[int, tuple[bool, str]]] = {}
-        if "=" not in source:
-            return
-        line = source.replace("\r", "").replace("\n", "")
+        if "=" in source:
+            self._read(source.replace("\r", "").replace("\n", ""))
+        self.charset = self.source("charset") or None
+        given = (*self._plain, *self._pieces)
+        self.names_a_file = "name" in given or "filename" in given
+
+    def _read(self, line: str) -> None:
         for name, number, star, quoted, bare in _PARAMETER.findall(line):
             value = quoted or bare.strip(" \t")
             if number or star:
@@ -61,3 +67,7 @@ class Parameters:
             piece = value.encode("latin-1")
             data += unquote_to_bytes(piece) if escaped else piece
         return bytes(data), charset
+
+
+parameters_of = remembered(256, longest=64)(Parameters)
+"""Mail programs spell the usual types and encodings in a few ways only."""

@@ -1,13 +1,12 @@
 """A mail's MIME structure (RFC 2046), as offsets into its bytes, so that nothing is copied."""
 
 import re
-from collections.abc import Iterator
 
 from proxy.mail import charsets
 from proxy.mail.budget import Budget
 from proxy.mail.headers import Headers, read_headers
 from proxy.mail.lazy import lazy
-from proxy.mail.parameters import Parameters, first_token
+from proxy.mail.parameters import Parameters, parameters_of
 from proxy.mail.transfer import decode_transfer
 
 MAIL_TYPES = frozenset({"message/rfc822", "message/global", "message/news"})
@@ -16,6 +15,9 @@ _META_CHARSET = re.compile(rb"<meta[^<>]{0,200}?charset\s*=[\s\"']*([\w-]{1,40})
 _AFTER_BOUNDARY = re.compile(rb"(--)[^\n]{0,200}(?:\n|\Z)|[ \t]*\r?(?:\n|\Z)")
 _LIKELY_BOUNDARY = re.compile(rb"^--([!-~][ -~]{0,200}?)[ \t]{0,20}\r?\ncontent-", re.I | re.M)
 _NEAR_MISSES_PER_PART = 100
+_BODY_TYPES = frozenset({"text/plain", "text/html", "text/enriched"})
+_BARE_CR = re.compile(r"\r[^\n]")
+_ABSENT = Parameters("")
 
 
 class Part:
@@ -34,27 +36,31 @@ class Part:
         self.ancestors = ancestors
         """The types of the multiparts around it, outermost first."""
         self.children: list[Part] = []
-        stated = self._source("content-type", "multipart/")
-        self.parameters = Parameters(stated)
-        kind = first_token(stated)
-        default = "message/rfc822" if ancestors[-1:] == ("multipart/digest",) else "text/plain"
-        self.content_type: str = kind if "/" in kind else default
-        self.encoding = first_token(self._source("content-transfer-encoding", "base64"))
-        self.disposition = first_token(self._source("content-disposition"))
-        self.charset = self.parameters.source("charset") or None
+        types = headers.by_name.get("content-type")
+        encodings = headers.by_name.get("content-transfer-encoding")
+        dispositions = headers.by_name.get("content-disposition")
+        self.parameters = stated = _riskiest(types, "multipart/") if types else _ABSENT
+        self.content_type: str = stated.token
+        if "/" not in stated.token:
+            in_digest = ancestors[-1:] == ("multipart/digest",)
+            self.content_type = "message/rfc822" if in_digest else "text/plain"
+        self.charset = stated.charset
+        self.encoding = _riskiest(encodings, "base64").token if encodings else ""
+        self.disposition = parameters_of(dispositions[0]).token if dispositions else ""
+        self._may_be_named = bool(stated.names_a_file or dispositions or (types and types[1:]))
 
-    @lazy
+    @property
     def names(self) -> tuple[str, ...]:
         """Every file name that a client might use, from `filename` and from `name`."""
-        dispositions = map(Parameters, self.headers.sources("content-disposition"))
-        types = map(Parameters, self.headers.sources("content-type"))
-        hint = self.charset or self.headers.hint
-        names = (
-            name
-            for parameters in (*dispositions, *types)
-            for key in ("filename", "name")
-            for name in parameters.texts(key, hint)
-        )
+        return self._names if self._may_be_named else ()
+
+    @lazy
+    def _names(self) -> tuple[str, ...]:
+        headers, names = self.headers, []
+        hint = self.charset or headers.hint
+        for source in headers.sources("content-disposition") + headers.sources("content-type"):
+            if (parameters := parameters_of(source)).names_a_file:
+                names += parameters.texts("filename", hint) + parameters.texts("name", hint)
         return tuple(dict.fromkeys(filter(None, names)))
 
     @property
@@ -66,16 +72,14 @@ class Part:
         """An attached mail, whose bytes are `data`."""
         return self.content_type in MAIL_TYPES
 
-    @lazy
+    @property
     def is_body(self) -> bool:
         """Text that a client shows as the mail itself."""
-        if self.content_type not in ("text/plain", "text/html", "text/enriched"):
+        if self.content_type not in _BODY_TYPES:
             return False
-        if not self.ancestors and not self.names:
-            return True
-        return self.disposition != "attachment" and (
-            not self.names or self.disposition == "inline" or not self.ancestors
-        )
+        if self.disposition == "attachment":
+            return not self.ancestors and not self.names
+        return not self.ancestors or self.disposition == "inline" or not self.names
 
     @property
     def size(self) -> int:
@@ -86,17 +90,13 @@ class Part:
     @property
     def data(self) -> bytes:
         """The decoded bytes. They are not kept, so that a large mail is held only once."""
-        return self.head(self.end)
+        return decode_transfer(memoryview(self.buffer)[self.body_start : self.end], self.encoding)
 
     def head(self, count: int) -> bytes:
         """The first bytes of `data`, without decoding the rest."""
         end = min(self.end, self.body_start + 4 * count + 1024)
         data = decode_transfer(memoryview(self.buffer)[self.body_start : end], self.encoding)
-        if len(data) < count and end < self.end:
-            data = decode_transfer(
-                memoryview(self.buffer)[self.body_start : self.end], self.encoding
-            )
-        return data[:count]
+        return (self.data if len(data) < count and end < self.end else data)[:count]
 
     @property
     def text(self) -> str:
@@ -105,22 +105,30 @@ class Part:
         hint = self.headers.hint
         if self.content_type == "text/html" and (meta := _META_CHARSET.search(data, 0, 4096)):
             hint = meta[1].decode()
-        return charsets.decode(data, label, hint).replace("\r\n", "\n")
+        text = charsets.decode(data, label, hint)
+        if "\r" not in text:
+            return text
+        # Looking and then dropping one character takes half as long as replacing two.
+        if _BARE_CR.search(text) or text.endswith("\r"):
+            return text.replace("\r\n", "\n")
+        return text.replace("\r", "")
 
-    def walk(self) -> Iterator["Part"]:
-        yield self
+    def walk(self) -> list["Part"]:
+        """This part and all inside it, in the order in which they begin."""
+        parts = [self]
         for child in self.children:
-            yield from child.walk()
-
-    def _source(self, name: str, preferred: str = "") -> str:
-        """Of a field given twice, the one that could hide more from us."""
-        sources = self.headers.sources(name)
-        if len(sources) > 1:
-            return min(sources, key=lambda source: not first_token(source).startswith(preferred))
-        return sources[0] if sources else ""
+            parts += child.walk()
+        return parts
 
     def __repr__(self) -> str:
         return f"<Part {self.content_type} {self.filename!r}>"
+
+
+def _riskiest(sources: list[str], preferred: str) -> Parameters:
+    """Of a field given twice, the one that could hide more from us."""
+    if len(sources) == 1:
+        return parameters_of(sources[0])
+    return min(map(parameters_of, sources), key=lambda each: not each.token.startswith(preferred))
 
 
 def read_part(
@@ -148,7 +156,6 @@ def _find_children(part: Part, budget: Budget) -> tuple[bytes, list[tuple[int, i
     boundary = part.parameters.source("boundary").rstrip(" \t").encode("latin-1")
     if boundary and (spans := _split(buffer, start, end, boundary, budget)):
         return buffer, spans
-    budget.defects.add("boundary_missing")
     # RFC 2045 forbids encoding a multipart, yet some clients undo it.
     if part.encoding == "base64" and boundary and len(part.ancestors) < 2:
         decoded = part.data
@@ -187,6 +194,5 @@ def _split(
         if (at := buffer.find(marker, position, end)) < 0:
             break
     if opened is not None:
-        budget.defects.add("boundary_unclosed")
         spans.append((opened, end))
     return spans

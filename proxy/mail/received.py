@@ -1,12 +1,13 @@
 """Received fields, in the forms of Postfix, Sendmail, Exim, qmail and Exchange."""
 
 import re
-from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
-from ipaddress import IPv4Address, IPv6Address, ip_address
+from ipaddress import IPv4Address, IPv6Address
+from socket import AF_INET, AF_INET6, inet_pton
+from typing import NamedTuple
 
 from proxy.mail.dates import parse_date
+from proxy.mail.headers import unfold
 from proxy.mail.lazy import lazy
 
 _MAX_LENGTH = 2000
@@ -16,50 +17,80 @@ _BRACKETED_IP = re.compile(rf"(?:(?<!{_IN_NAME})({_IN_NAME}++) ?)?\[{_IP}\]")
 _BARE_IP = re.compile(rf"[( @]{_IP}(?::\d+)?(?=[) ]|$)")
 _STATED_HELO = re.compile(r"[( ](?:helo|ehlo|lhlo)[= ]([^\s()]*)")
 _COMMENT_OR_BY = re.compile(r"\((?:[^()]++|\([^()]*+\))*\)| (by) ")
-_PROTOCOL = re.compile(r" with ([^\s;()]+)", re.IGNORECASE)
-_COMMENT = re.compile(r"\([^()]*\)")
+_USUAL = re.compile(
+    r"from ([\w.-]{1,255})\s+\((?:\w{1,64}@)?([A-Za-z][\w.-]{0,254}) \[([\d.]{7,15})\]\)\s+by\s",
+    re.ASCII,
+)
+_NO_NAME = ("unknown", "unverified")
 
 
-@dataclass(frozen=True)
-class Hop:
-    """One Received field. Names are in lower case, and None where the field gives none."""
-
-    text: str
+class _Client(NamedTuple):
     helo: str | None = None
     reverse_name: str | None = None
-    """What the receiving server found for the address."""
     reverse_missing: bool = False
-    """The server says that it looked, and found no name or a false one."""
     ip: IPv4Address | IPv6Address | None = None
-    by: str | None = None
+
+
+class Hop:
+    """One Received field. Names are in lower case, and None where the field gives none.
+
+    Of most hops nothing is ever asked, so nothing is read until then.
+    """
+
+    def __init__(self, source: str, hint: str | None = None) -> None:
+        self._source = source
+        self._hint = hint
+
+    @lazy
+    def text(self) -> str:
+        return " ".join(unfold(self._source, self._hint)[:_MAX_LENGTH].split())
 
     @lazy
     def time(self) -> datetime | None:
-        return parse_date(self.text.rpartition(";")[2].strip())
+        return parse_date(self._source.rpartition(";")[2].strip())
 
     @property
-    def protocol(self) -> str | None:
-        """Such as `ESMTPSA`."""
-        clause = _PROTOCOL.search(_COMMENT.sub("", _COMMENT.sub("", self.text)))
-        return clause[1] if clause else None
+    def helo(self) -> str | None:
+        return self._client.helo
+
+    @property
+    def reverse_name(self) -> str | None:
+        """What the receiving server found for the address."""
+        return self._client.reverse_name
+
+    @property
+    def reverse_missing(self) -> bool:
+        """The server says that it looked, and found no name or a false one."""
+        return self._client.reverse_missing
+
+    @property
+    def ip(self) -> IPv4Address | IPv6Address | None:
+        return self._client.ip
+
+    @lazy
+    def _client(self) -> _Client:
+        if usual := _USUAL.match(self._source):
+            name = usual[2].lower()
+            missing = name in _NO_NAME
+            found = None if missing else name.rstrip(".")
+            return _Client(usual[1].lower(), found, missing, _address(usual[3]))
+        return _read_client(self.text.lower())
 
 
-def parse_received(value: str) -> Hop:
-    text = " ".join(value[:_MAX_LENGTH].split())
-    lowered = text.lower()
+def _read_client(lowered: str) -> _Client:
     if not lowered.startswith("from "):
-        return Hop(text, by=_split_at_by(" " + lowered)[1])
+        return _Client()
     # The first word is the client's own to choose, so nothing is searched for inside it.
     first, _, rest = lowered[5:].partition(" ")
     if first.startswith("(") or first.endswith((")", "),")):
         name_only, bracket, comment = first.partition("(")
-        if " (" not in _split_at_by(" " + rest)[0]:
+        if " (" not in _before_by(" " + rest):
             first, rest = name_only, f"{bracket}{comment} {rest}"
-    source, by = _split_at_by(" " + rest)
+    source = _before_by(" " + rest)
     stated = _STATED_HELO.search(source)
     if stated:  # Exim and qmail put the reverse name first, and the greeting in a comment.
         source = source[: stated.start() + 1] + source[stated.end() :]
-    name, ip = _client(source)
+    name, ip = _name_and_address(source)
     if ip is None and (first.startswith("[") or not source.strip(" ()")):
         ip = _address(first.strip("[]").removeprefix("ipv6:").partition("]")[0])
     if stated or (source.startswith(" [") and name is None):
@@ -68,22 +99,20 @@ def parse_received(value: str) -> Hop:
         helo = first
         if name is None and ip and source.startswith(" ([") and "(exim " in lowered:
             name = first  # Exim leaves the greeting out when it equals the reverse name.
-    missing = name in ("unknown", "unverified") or "may be forged" in source
+    missing = name in _NO_NAME or "may be forged" in source
     if name and (name.startswith("[") or _address(name)):
         missing, name = bool(stated), None
-    return Hop(
-        text, helo or None, None if missing or not name else name.rstrip("."), missing, ip, by
-    )
+    return _Client(helo or None, None if missing or not name else name.rstrip("."), missing, ip)
 
 
-def _split_at_by(text: str) -> tuple[str, str | None]:
+def _before_by(text: str) -> str:
     for match in _COMMENT_OR_BY.finditer(text):
         if match[1]:
-            return text[: match.start()], text[match.end() :].partition(" ")[0].rstrip(";.")
-    return text.partition(";")[0], None
+            return text[: match.start()]
+    return text.partition(";")[0]
 
 
-def _client(source: str) -> tuple[str | None, IPv4Address | IPv6Address | None]:
+def _name_and_address(source: str) -> tuple[str | None, IPv4Address | IPv6Address | None]:
     if "[" in source and (match := _BRACKETED_IP.search(source)):
         return match[1], _address(match[2])
     for match in _BARE_IP.finditer(source):
@@ -93,14 +122,13 @@ def _client(source: str) -> tuple[str | None, IPv4Address | IPv6Address | None]:
 
 
 def _address(text: str) -> IPv4Address | IPv6Address | None:
-    plausible = 1 < len(text) < 50 and (text[-1].isdigit() or ":" in text)
-    return _parse_address(text) if plausible else None
-
-
-@lru_cache(maxsize=2048)
-def _parse_address(text: str) -> IPv4Address | IPv6Address | None:
-    try:
-        ip = ip_address(text)
-    except ValueError:
+    if not (text[-1:].isdigit() or ":" in text):
         return None
-    return (ip.ipv4_mapped or ip) if isinstance(ip, IPv6Address) else ip
+    # The system reads an address ten times as fast as `ipaddress` does.
+    try:
+        if ":" not in text:
+            return IPv4Address(inet_pton(AF_INET, text))
+        ip = IPv6Address(inet_pton(AF_INET6, text.partition("%")[0]))
+    except (OSError, ValueError):
+        return None
+    return ip.ipv4_mapped or ip

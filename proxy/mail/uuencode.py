@@ -15,8 +15,7 @@ _BEGIN = re.compile(
 
 
 def uuencoded_in(part: Part, budget: Budget) -> Iterator[Part]:
-    if part.content_type != "text/plain" or not part.is_body:
-        return
+    """The files in a part that is shown as plain text."""
     text, at, stop = part.buffer, part.body_start, part.end
     if part.encoding in ("base64", "quoted-printable"):
         text = part.data

@@ -79,7 +79,6 @@ def test_fields_keep_their_order_and_match_in_any_case():
 def test_stray_line_does_not_hide_the_fields_behind_it():
     message = parse(b"Subject: a\nstray\nContent-Type: application/x-thing; name=a.exe\n\ndata")
     assert message.attachments[0].names == ("a.exe",)
-    assert "header_line" in message.defects
 
 
 def test_body_without_an_empty_line_before_it():

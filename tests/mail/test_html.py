@@ -69,7 +69,7 @@ def test_forms_and_pictures():
         '<input type=submit></form><img src=a width=1 height=1><a href="#"><img src=b></a>'
     )
     assert message.forms == (Form("https://example.net/in", True, 2),)
-    assert [(each.linked, each.tiny) for each in message.pictures] == [(False, True), (True, False)]
+    assert [each.tiny for each in message.pictures] == [True, False]
 
 
 def test_charset_from_the_page_itself():

@@ -16,7 +16,7 @@ def read_everything(raw, limits=None):
     for address in (*message.authors, *message.to):
         texts += [str(address), address.domain]
     for hop in message.hops:
-        texts += [hop.text, str(hop.time), str(hop.protocol)]
+        texts += [hop.text, str(hop.time), str(hop.ip)]
     for link in (*message.links, *message.embedded_links):
         texts += [link.href, link.label, link.domain, unicode_host(link.host)]
     for file in walk_files(message, Budget(limits)):
