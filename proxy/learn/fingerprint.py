@@ -4,11 +4,12 @@ It is a one-permutation MinHash: the least gram in each of a few ranges of hashe
 in about the same share of places as they share grams.
 """
 
+import struct
 from dataclasses import dataclass
 
 import numpy as np
 
-from proxy.learn.arrays import Array, Hashes, locate
+from proxy.learn.arrays import Array, Hashes
 from proxy.learn.grams import SIZE, TEXT_START
 
 PLACES = 64
@@ -16,8 +17,8 @@ ALIKE = 0.7
 """The share of places in which two fingerprints agree if they are of much the same text."""
 
 _BAND = 4
-_CAMPAIGN_KEYS = 4
-_MIX = np.uint64(0x9E3779B97F4A7C15)
+_CAMPAIGN_BANDS = struct.Struct("=8Q")
+_MIX = 0x9E3779B97F4A7C15
 _LEAST_GRAMS = 150  # Short notes are alike by chance, and by their signatures.
 _MAX_CANDIDATES = 20  # For each band. A campaign learnt a thousand times costs no more.
 _EDGES = np.linspace(TEXT_START, SIZE, PLACES + 1)[:-1].astype(np.uint32)
@@ -27,7 +28,7 @@ _BAND_SALTS = np.arange(PLACES // _BAND, dtype=np.uint64)
 def fingerprint_of(grams: Hashes) -> Array | None:
     """None if the text is too short to have one."""
     starts = grams.searchsorted(_EDGES)
-    if len(grams) - starts[0] < _LEAST_GRAMS:
+    if len(grams) - starts.item(0) < _LEAST_GRAMS:
         return None
     return grams.take(starts, mode="clip").astype(np.uint16)
 
@@ -40,9 +41,8 @@ def bands_of(fingerprint: Array) -> Array:
 
 def campaign_keys(fingerprint: Array) -> list[int]:
     """Fewer and stricter keys, to count by: copies with another name or number mostly share one."""
-    pairs = bands_of(fingerprint)[: 2 * _CAMPAIGN_KEYS]
-    keys: list[int] = (pairs[::2] * _MIX + pairs[1::2]).view(np.int64).tolist()
-    return keys
+    bands = _CAMPAIGN_BANDS.unpack_from(fingerprint.data)
+    return [(bands[i] * _MIX + bands[i + 1]) % (1 << 64) - (1 << 63) for i in (0, 2, 4, 6)]
 
 
 @dataclass(frozen=True)
@@ -58,17 +58,20 @@ class FingerprintIndex:
     def like(self, fingerprint: Array) -> list[tuple[float, bool, int]]:
         """The likeness, class and id of the examples that have much the same text."""
         bands = bands_of(fingerprint)
-        starts, known = locate(self.bands, bands)
-        if not np.count_nonzero(known):
+        starts, ends = self.bands.searchsorted(bands), self.bands.searchsorted(bands, "right")
+        rows: set[int] = set()
+        for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+            if start < end:
+                rows.update(self.rows[max(start, end - _MAX_CANDIDATES) : end].tolist())
+        if not rows:
             return []
-        ends = self.bands.searchsorted(bands[known], "right")
-        spans = zip(starts[known].tolist(), ends.tolist(), strict=True)
-        rows = np.concatenate([self.rows[start:end][-_MAX_CANDIDATES:] for start, end in spans])
-        likeness = (self.fingerprints.take(rows, axis=0) == fingerprint).sum(axis=1) / PLACES
-        alike = likeness >= ALIKE
-        rows, likeness = rows[alike], likeness[alike]
-        columns = likeness.tolist(), self.is_spam[rows].tolist(), self.ids[rows].tolist()
-        return list(zip(*columns, strict=True))
+        places = list(rows)
+        agreeing = np.add.reduce(self.fingerprints.take(places, axis=0) == fingerprint, axis=1)
+        return [
+            (count / PLACES, self.is_spam.item(row), self.ids.item(row))
+            for row, count in zip(places, agreeing.tolist(), strict=True)
+            if count >= ALIKE * PLACES
+        ]
 
 
 def index(examples: list[tuple[Array | None, int, bool]]) -> FingerprintIndex:

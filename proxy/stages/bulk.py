@@ -3,7 +3,6 @@
 import asyncio
 import threading
 import time
-from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -52,7 +51,7 @@ class BulkStage(LearningStage):
         super().__init__(site)
         self._settings = site.settings.bulk
         self._shared: dict[int, tuple[int, float]] = {}
-        self._unshared: Counter[int] = Counter()
+        self._unshared: dict[int, int] = {}
         self._counting = threading.Lock()  # Large mail is inspected in a thread.
         self._sharer: asyncio.Task[None] | None = None
 
@@ -75,11 +74,10 @@ class BulkStage(LearningStage):
             return
         recipients = 0 if case.origin.own_user else self._count(case, found)
         model = self.models.site.current
-        alike = model.learnt_like(found) if model else []
-        # A text that was also learnt as good, such as a notice that phishing copies, is neither.
-        if any(not is_spam for _, is_spam in alike):
-            return
-        if alike:
+        if alike := model and model.learnt_like(found):
+            # A text that was also learnt as good, such as a notice that phishing apes, is neither.
+            if not all(is_spam for _, is_spam in alike):
+                return
             likeness, _ = max(alike)
             yield BULK_LIKE_SPAM.found(f"{likeness:.0%}", _LIKE_SPAM_HITS * likeness)
         if recipients >= self._settings.recipients:
@@ -88,7 +86,7 @@ class BulkStage(LearningStage):
     async def share(self) -> None:
         """Add this worker's counts to everyone's. An outage of the store costs only these."""
         with self._counting:
-            counts, self._unshared = self._unshared, Counter()
+            counts, self._unshared = self._unshared, {}
         if counts:
             try:
                 await bulk.add(self.site.store, counts, time.time(), 3600 * self._settings.hours)
@@ -96,16 +94,18 @@ class BulkStage(LearningStage):
                 log.warning("cannot count bulk mail", error=str(error))
 
     def _count(self, case: Case, found: Array) -> int:
-        keys, now = fingerprint.campaign_keys(found), time.time()
+        added = (len(case.envelope.recipients) or 1) if case.live else 0
+        now, most = time.time(), 0
         with self._counting:
-            if case.live and len(self._unshared) < _MAX_UNSHARED:
-                self._unshared.update(dict.fromkeys(keys, len(case.envelope.recipients) or 1))
-            unshared = [self._unshared[key] for key in keys]
-        shared = (self._shared.get(key, (0, 0.0)) for key in keys)
-        return max(
-            own + (count if until > now else 0)
-            for own, (count, until) in zip(unshared, shared, strict=True)
-        )
+            unshared = self._unshared
+            for key in fingerprint.campaign_keys(found):
+                count = unshared.get(key, 0)
+                if added and len(unshared) < _MAX_UNSHARED:
+                    unshared[key] = count = count + added
+                if (shared := self._shared.get(key)) and shared[1] > now:
+                    count += shared[0]
+                most = max(most, count)
+        return most
 
     async def _keep_sharing(self) -> None:
         while True:
