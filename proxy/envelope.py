@@ -4,6 +4,7 @@ Addresses and parameters are kept as they were spelt, decoded as UTF-8 with `sur
 so that they can go on byte for byte.
 """
 
+import socket
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
@@ -19,6 +20,13 @@ class Client:
     name: str | None = None
     """Its verified reverse DNS name; None if it has none, or if nobody looked."""
     helo: str | None = None
+
+    @property
+    def spelt(self) -> str | None:
+        """Its address as text. For IPv4, `str` takes five times as long."""
+        if isinstance(self.address, IPv4Address):
+            return socket.inet_ntoa(self.address.packed)
+        return str(self.address) if self.address else None
 
 
 class Recipient(NamedTuple):

@@ -5,8 +5,10 @@ import logging
 import sys
 import traceback
 from collections.abc import MutableMapping
+from datetime import UTC, datetime
 from typing import Any
 
+import orjson
 import structlog
 
 Event = MutableMapping[str, Any]
@@ -16,9 +18,7 @@ def configure_logging() -> None:
     render = _readable if sys.stderr.isatty() else _json
     structlog.configure(
         processors=[
-            structlog.processors.add_log_level,
-            structlog.processors.TimeStamper(fmt="iso", key="time"),
-            _trace_without_values,
+            _stamped,
             render,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(logging.INFO),
@@ -49,19 +49,32 @@ class _Libraries(logging.Handler):
         )
 
 
-def _trace_without_values(_logger: Any, _method: str, event: Event) -> Event:
-    """An exception's type and place. Its text may quote a mail or a password, so that is cut."""
-    info = event.pop("exc_info", None)
-    error = sys.exception() if info is True else info[1] if isinstance(info, tuple) else info
-    if isinstance(error, BaseException):
-        frames = traceback.extract_tb(error.__traceback__)[-8:]
-        event["exception"] = type(error).__name__
-        event["trace"] = [f"{frame.filename}:{frame.lineno} {frame.name}" for frame in frames]
+def _stamped(_logger: Any, level: str, event: Event) -> Event:
+    event["level"] = "error" if level == "exception" else level
+    event["time"] = datetime.now(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+    if info := event.pop("exc_info", None):
+        event.update(_trace_without_values(info))
     return event
 
 
+def _trace_without_values(info: Any) -> Event:
+    """An exception's type and place. Its text may quote a mail or a password, so that is cut."""
+    error = sys.exception() if info is True else info[1] if isinstance(info, tuple) else info
+    if not isinstance(error, BaseException):
+        return {}
+    frames = traceback.extract_tb(error.__traceback__)[-8:]
+    trace = [f"{frame.filename}:{frame.lineno} {frame.name}" for frame in frames]
+    return {"exception": type(error).__name__, "trace": trace}
+
+
 def _json(_logger: Any, _method: str, event: Event) -> str:
-    return json.dumps(event, default=str)
+    """In ASCII, so that no character from a mail can break the line or steer a terminal."""
+    try:
+        if (line := orjson.dumps(event)).isascii():  # Ten times as quick, where it will do.
+            return line.decode()
+    except TypeError:
+        pass
+    return json.dumps(event, default=str, separators=(",", ":"))
 
 
 def _readable(_logger: Any, _method: str, event: Event) -> str:

@@ -2,15 +2,14 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 
 import structlog
 
 from proxy.delivery import dsn, fields
 from proxy.delivery.marking import Treatment, marked, treatment_of
-from proxy.delivery.next_hop import NextHop
+from proxy.delivery.next_hop import Handover, NextHop
 from proxy.delivery.notice import notice_of
 from proxy.delivery.parcel import Fate, Outcome, Parcel
 from proxy.delivery.wire import Content, Reply
@@ -30,20 +29,16 @@ _POSTFIX_OVERHEAD_A_RECIPIENT = 200
 log = structlog.get_logger()
 
 
-@contextmanager
-def deferring(parcel: Parcel, recipients: list[Recipient]) -> Iterator[None]:
+def defer(parcel: Parcel, recipients: list[Recipient], error: TemporaryError) -> None:
     """A passing failure defers these recipients and, in SMTP, all who are not yet served.
 
     SMTP has one reply for all. Whoever is served after a failure must be remembered for the
     retry, and the store that would remember them may be the very thing that failed.
     """
-    try:
-        yield
-    except TemporaryError as error:
-        if not parcel.is_lmtp:
-            raise
-        unserved = [each for each in recipients if each not in parcel.outcomes]
-        parcel.decide(unserved, Outcome(Fate.DEFER, error=error))
+    if not parcel.is_lmtp:
+        raise error
+    unserved = [each for each in recipients if each not in parcel.outcomes]
+    parcel.decide(unserved, Outcome(Fate.DEFER, error=error))
 
 
 class Dispatch:
@@ -70,21 +65,28 @@ class Dispatch:
             else:
                 copies.setdefault(treatment, []).append(recipient)
         if held:
-            with deferring(parcel, held):
+            try:
                 await self._hold(dict.fromkeys(held))
+            except TemporaryError as error:
+                defer(parcel, held, error)
         for treatment, recipients in copies.items():
-            with deferring(parcel, recipients):
+            try:
                 await self._deliver(treatment, recipients)
-        if not parcel.is_lmtp:
+            except TemporaryError as error:
+                defer(parcel, recipients, error)
+        if len(parcel.outcomes) > 1 and not parcel.is_lmtp:
             await self._report_refusals()
 
     async def _deliver(self, treatment: Treatment, recipients: list[Recipient]) -> None:
         parcel = self._parcel
-        content = await self._copy(treatment)
-        envelope = replace(parcel.envelope, recipients=tuple(recipients))
+        if len(parcel.raw) < LARGE_MAIL:
+            content = self._copy(treatment)
+        else:
+            content = await asyncio.to_thread(self._copy, treatment)
+        envelope = parcel.envelope
+        if len(recipients) < len(envelope.recipients):
+            envelope = replace(envelope, recipients=tuple(recipients))
         handover = await self._next_hop.send(envelope, content)
-        overhead = _POSTFIX_OVERHEAD + _POSTFIX_OVERHEAD_A_RECIPIENT * len(recipients)
-        grew_too_large = len(parcel.raw) <= handover.size_limit < len(content) + overhead
 
         unwanted: dict[Recipient, Reply | None] = {}
         too_large: dict[Recipient, Reply | None] = {}
@@ -94,7 +96,7 @@ class Dispatch:
                 parcel.outcomes[recipient] = Outcome(action, reply)
             elif self._would_be_backscatter(recipient):
                 unwanted[recipient] = reply
-            elif reply.is_about_size and grew_too_large:
+            elif reply.is_about_size and self._grew_too_large(content, handover):
                 too_large[recipient] = reply
             else:
                 parcel.outcomes[recipient] = Outcome(Fate.REFUSE, reply)
@@ -103,14 +105,17 @@ class Dispatch:
         if too_large:
             await self._hold(too_large, outcome="limit")
 
-    async def _copy(self, treatment: Treatment) -> Content:
+    def _copy(self, treatment: Treatment) -> Content:
         parcel = self._parcel
         hostname = self._site.settings.hostname
         received = fields.received_field(parcel.id, hostname, parcel.peer, parcel.protocol)
-        arguments = parcel.raw, self._judgement, treatment, [fields.id_field(parcel.id), received]
-        if len(parcel.raw) < LARGE_MAIL:
-            return marked(*arguments)
-        return await asyncio.to_thread(marked, *arguments)
+        return marked(
+            parcel.raw, self._judgement, treatment, [fields.id_field(parcel.id), received]
+        )
+
+    def _grew_too_large(self, content: Content, handover: Handover) -> bool:
+        overhead = _POSTFIX_OVERHEAD + _POSTFIX_OVERHEAD_A_RECIPIENT * len(handover.replies)
+        return len(self._parcel.raw) <= handover.size_limit < len(content) + overhead
 
     def _would_be_backscatter(self, recipient: Recipient) -> bool:
         verdict = self._judgement.for_recipient(recipient.address).verdict

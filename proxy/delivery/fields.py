@@ -1,5 +1,6 @@
 """The header fields that we add, in amavis's forms. They are ASCII, folded and bounded."""
 
+import re
 import time
 from collections.abc import Iterable
 from email.utils import formatdate
@@ -15,14 +16,20 @@ _MAX_WORD = 900
 _MAX_VALUE = 4000
 _MAX_STARS = 64
 _MAX_TESTS = 50
+_LINE = re.compile(
+    rf".{{1,{_WIDTH}}}(?<!:)(?!\S)"  # As many words as fit, and never the field's name alone,
+    rf"(?: \(\S{{0,{_MAX_WORD - _WIDTH}}}(?!\S))?"  # with the comment that explains the last.
+    r"|(?:^\S+)? ?\S+"  # Or else one long word.
+)
 
 
 def spam_fields(assessment: Assessment, *, flagged: bool) -> list[Field]:
     points: dict[str, float] = {}
-    for reason in weightiest(assessment.reasons):
-        points[reason.code] = points.get(reason.code, 0) + reason.points
+    reasons = assessment.reasons
+    for reason in weightiest(reasons) if len(reasons) > _MAX_TESTS else reasons:
+        points[reason.code] = points.get(reason.code, 0) + reason.hits * reason.weight
     shown = sorted(list(points)[:_MAX_TESTS])
-    tests = ", ".join(f"{code[:60]}={_number(points[code])}" for code in shown) or "none"
+    tests = ", ".join([f"{code[:60]}={_number(points[code])}" for code in shown]) or "none"
     score = _number(assessment.score)
     status = (
         f"{'Yes' if flagged else 'No'}, score={score} tagged_above=-999 "
@@ -63,18 +70,14 @@ def rendered(fields: Iterable[Field], newline: str = "\r\n") -> bytes:
 
 
 def _folded(field: str) -> list[str]:
-    name, first, *words = [word[:_MAX_WORD] for word in field.split()] + [""]
-    lines = [f"{name} {first}"]
-    for word in filter(None, words):
-        # A comment stays beside the name that it explains.
-        if len(lines[-1]) + len(word) >= (_MAX_WORD if word.startswith("(") else _WIDTH):
-            lines.append("")
-        lines[-1] += " " + word
-    return lines
+    words = field.split()
+    if len(field) > _MAX_WORD:
+        words = [word[:_MAX_WORD] for word in words]
+    return _LINE.findall(" ".join(words))
 
 
 def _number(value: float) -> str:
-    return f"{round(value, 3) + 0.0:.3f}".rstrip("0").rstrip(".")
+    return f"{value:z.3f}".rstrip("0").rstrip(".")
 
 
 @lru_cache(maxsize=1)

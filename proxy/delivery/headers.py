@@ -7,11 +7,11 @@ from proxy.auth.results_field import claims_name
 from proxy.delivery.wire import CRLF
 
 # A name may be followed by blanks before its colon (RFC 5322 4.5), and readers accept that.
-_OURS = re.compile(
-    rb"\nX-(?=(?:Spam-(?:Flag|Score|Level|Status)|Virus-Scanned|Checkspam-Id)[ \t]*:)",
+_LIKE_OURS = re.compile(
+    rb"\n(?:X-(?=(?:Spam-(?:Flag|Score|Level|Status)|Virus-Scanned|Checkspam-Id)[ \t]*:)"
+    rb"|Authentication-Results[ \t]*:(.*(?:\n[ \t].*)*))",
     re.IGNORECASE,
 )
-_RESULTS = re.compile(rb"\nAuthentication-Results[ \t]*:(.*(?:\n[ \t].*)*)", re.IGNORECASE)
 _SUBJECT = re.compile(rb"\n(Subject[ \t]*:)[ \t]*(?:\r?\n[ \t]+)*", re.IGNORECASE)
 _LINE = re.compile(rb"[^\r\n]{0,1000}")
 _BLANK_LINE = re.compile(rb"\n\r?\n")
@@ -34,12 +34,14 @@ def disowned(header: bytes, hostname: str) -> bytes:
     Copies of our fields are renamed. Authentication-Results in our name go (RFC 8601 5).
     """
 
-    def unless_ours(field: re.Match[bytes]) -> bytes:
+    def instead(field: "re.Match[bytes]") -> bytes:
+        if field[1] is None:
+            return b"\nX-Original-"
         value = " ".join(field[1].decode(errors="replace").split())
         return b"" if claims_name(value, hostname) else field[0]
 
     # With a line end before it, the first field is like any other, and the search is quick.
-    return _RESULTS.sub(unless_ours, _OURS.sub(b"\nX-Original-", b"\n" + header))[1:]
+    return _LIKE_OURS.sub(instead, b"\n" + header)[1:]
 
 
 def tagged(header: bytes, tag: str, newline: bytes = CRLF) -> bytes:

@@ -1,7 +1,7 @@
 """Writes the history in batches, away from the mail's path. Its trouble never stops mail."""
 
 import asyncio
-import secrets
+import os
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -27,7 +27,7 @@ log = structlog.get_logger()
 
 def new_mail_id() -> str:
     """Unique across machines, and in order of time, which keeps the indexes on it cheap."""
-    return f"{time.time_ns() // 1_000_000:011x}{secrets.randbits(36):09x}"
+    return f"{time.time_ns() // 1_000_000:011x}{os.urandom(5).hex()[:9]}"
 
 
 class HistoryWriter:
@@ -93,20 +93,20 @@ def _entry(mail_id: str, judgement: Judgement, fates: Mapping[str, tuple[str, st
     return Entry(
         id=mail_id,
         time=time.time(),
-        verdict=overall.verdict.value,
+        verdict=str(overall.verdict),
         score=overall.score,
         sender=(case.origin.sender or "")[:_MAX_TEXT],
         author=message.author.address[:_MAX_TEXT],
         author_name=message.author.name[:_MAX_TEXT],
         subject=message.subject[:_MAX_TEXT],
-        deliveries=tuple(_delivery(judgement, address, *fate) for address, fate in fates.items()),
+        deliveries=tuple([_delivery(judgement, to, *fate) for to, fate in fates.items()]),
         reasons=overall.reasons,
         queue_id=case.envelope.queue_id,
         message_id=message.message_id[:_MAX_TEXT] or None,
-        client=str(client.address) if client and client.address else None,
+        client=client.spelt if client else None,
         size=len(message.raw),
         kind=overall.kind,
-        links=tuple((k.label[:100], k.href[:_MAX_TEXT]) for k in message.links[:_MAX_LINKS]),
+        links=tuple([(k.label[:100], k.href[:_MAX_TEXT]) for k in message.links[:_MAX_LINKS]]),
         milliseconds=dict(judgement.milliseconds),
     )
 
@@ -117,7 +117,7 @@ def _delivery(judgement: Judgement, address: str, action: str, reply: str) -> De
     return Delivery(
         recipient=address[:_MAX_TEXT],
         owner=directory.user_of(address)[:_MAX_TEXT] if directory.is_local(address) else "",
-        verdict=theirs.verdict.value,
+        verdict=str(theirs.verdict),
         score=theirs.score,
         action=action,
         reply=reply[:_MAX_TEXT],

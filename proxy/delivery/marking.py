@@ -1,6 +1,6 @@
 """Decides what becomes of each recipient's copy, and marks the copies that go on."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from proxy.delivery import fields, headers
 from proxy.delivery.fields import Field
@@ -13,8 +13,7 @@ from proxy.stages.auth import results_field
 from proxy.stages.links import deceptive_links
 
 
-@dataclass(frozen=True, slots=True)
-class Treatment:
+class Treatment(NamedTuple):
     """Recipients with equal treatments share one copy."""
 
     action: str
@@ -38,12 +37,13 @@ def treatment_of(judgement: Judgement, address: str) -> Treatment:
 
 def action_for(assessment: Assessment, settings: Settings) -> str:
     """Passing a limit never earns a mail a milder action than its verdict would get."""
-    severity = ("deliver", "tag", "quarantine", "discard").index
-    by_outcome: str = getattr(settings.actions, assessment.outcome)
     by_verdict: str = getattr(settings.actions, assessment.verdict)
+    if not assessment.past_limit:
+        return by_verdict
+    by_outcome: str = getattr(settings.actions, assessment.outcome)
     if by_outcome in ("quarantine", "discard"):
         return by_outcome
-    return max(by_outcome, by_verdict, key=severity)
+    return max(by_outcome, by_verdict, key=("deliver", "tag", "quarantine", "discard").index)
 
 
 def marked(

@@ -3,8 +3,7 @@
 import asyncio
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -20,6 +19,7 @@ from proxy.settings import Settings
 _MAX_CONNECTIONS = 32
 _IDLE_SECONDS = 2  # Each idle connection keeps one of Postfix's processes from other work.
 _REUSE_SECONDS = 60  # Postfix takes up new settings only between connections.
+_OUTAGES = (SMTPException, OSError)  # A TimeoutError is an OSError.
 
 _EXTENSION_OF = {"SIZE": "SIZE", "BODY": "8BITMIME", "SMTPUTF8": "SMTPUTF8"}
 _EXTENSION_OF |= dict.fromkeys(("RET", "ENVID", "NOTIFY", "ORCPT"), "DSN")
@@ -41,12 +41,17 @@ class NextHopUnavailable(TemporaryError):
     """The next hop is down, slow, or set up so that it takes nothing from us."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Handover:
     replies: Mapping[Recipient, Reply]
     """The last word on each recipient. Those that are accepted have the mail."""
-    size_limit: int = 0
-    """The largest mail that the next hop says it takes; 0 if it does not say."""
+    extensions: Mapping[str, str]
+
+    @property
+    def size_limit(self) -> int:
+        """The largest mail that the next hop says it takes; 0 if it does not say."""
+        limit = self.extensions.get("SIZE", "")
+        return int(limit[:18]) if limit.isdecimal() else 0
 
 
 class NextHop:
@@ -75,20 +80,20 @@ class NextHop:
         """Offer a mail. Raises NextHopUnavailable if no recipient is known to have it."""
         content = mail if isinstance(mail, Content) else Content(with_crlf(mail))
         async with self._turns:
-            with self._outages():
+            try:
                 connection, opening = await self._begin(envelope, len(content))
                 try:
-                    replies = await self._finish(connection, envelope, opening, content)
+                    replies = await self._finish(connection, opening, content)
                 except BaseException:
                     connection.abort()
                     raise
+            except _OUTAGES as error:
+                raise self._unavailable(error) from None
         if all(reply.accepted for reply in replies):
             self._keep(connection)
         else:
             connection.quit()  # Postfix slows down a session that has had errors.
-        limit = connection.extensions.get("SIZE", "")
-        by_recipient = dict(zip(envelope.recipients, replies, strict=True))
-        return Handover(by_recipient, int(limit[:18]) if limit.isdecimal() else 0)
+        return Handover(dict(zip(envelope.recipients, replies, strict=True)), connection.extensions)
 
     async def submit(self, recipient: str, mail: bytes) -> Reply:
         """Send a mail of our own, which can never bounce (RFC 3834 3.3).
@@ -106,21 +111,19 @@ class NextHop:
 
     async def probe(self) -> dict[str, str]:
         """Greet the next hop, send no mail, and give the extensions that it offers."""
-        with self._outages():
+        try:
             connection = await self._connect()
+        except _OUTAGES as error:
+            raise self._unavailable(error) from None
         connection.quit()
         return connection.extensions
 
-    @contextmanager
-    def _outages(self) -> Iterator[None]:
-        try:
-            yield
-        except TimeoutError:
-            raise NextHopUnavailable(f"the next hop {self.address} does not answer") from None
-        except (SMTPException, OSError) as error:
-            number = getattr(error, "errno", None) or 0
-            cause = os.strerror(number) if number > 0 else error
-            raise NextHopUnavailable(f"the next hop {self.address} failed: {cause}") from None
+    def _unavailable(self, error: Exception) -> NextHopUnavailable:
+        if isinstance(error, TimeoutError):
+            return NextHopUnavailable(f"the next hop {self.address} does not answer")
+        number = getattr(error, "errno", None) or 0
+        cause = os.strerror(number) if number > 0 else error
+        return NextHopUnavailable(f"the next hop {self.address} failed: {cause}")
 
     async def _begin(self, envelope: Envelope, size: int) -> tuple[Connection, list[Reply]]:
         """Send all up to DATA, and give the replies from MAIL on."""
@@ -134,7 +137,8 @@ class NextHop:
                 commands = self._envelope_commands(envelope, size, connection.extensions)
                 replies = await connection.ask([*forwards, *commands, "DATA"])
                 for reply in replies[: len(forwards)]:
-                    self._insist(reply, "XFORWARD")
+                    if reply.code != 250:
+                        self._insist(reply, "XFORWARD")
                 return connection, replies[len(forwards) :]
             except BaseException as error:
                 connection.abort()
@@ -143,14 +147,19 @@ class NextHop:
                     raise
 
     async def _finish(
-        self, connection: Connection, envelope: Envelope, opening: list[Reply], content: Content
+        self, connection: Connection, opening: list[Reply], content: Content
     ) -> list[Reply]:
-        to_mail, *to_recipients, to_data = opening
-        if not to_mail.accepted:
-            replies = [self._blame(to_mail)] * len(envelope.recipients)
+        to_mail, *replies, to_data = opening
+        accepted = []
+        if to_mail.accepted:
+            for number, reply in enumerate(replies):
+                if reply.accepted:
+                    accepted.append(number)
+                else:
+                    replies[number] = self._blame(_too_many_is_temporary(reply))
         else:
-            replies = [self._blame(_too_many_is_temporary(reply)) for reply in to_recipients]
-        if not any(reply.accepted for reply in replies):
+            replies = [self._blame(to_mail)] * len(replies)
+        if not accepted:
             if to_data.code == 354:
                 connection.abort()
             return replies
@@ -161,7 +170,9 @@ class NextHop:
             raise NextHopUnavailable(f"the next hop {self.address} answered DATA with {to_data}")
         else:
             last = self._blame(to_data)
-        return [last if reply.accepted else reply for reply in replies]
+        for number in accepted:
+            replies[number] = last
+        return replies
 
     async def _connect(self) -> Connection:
         async with asyncio.timeout(self._timeout):
@@ -169,7 +180,7 @@ class NextHop:
                 lambda: Connection(self._timeout), *self.address
             )
         try:
-            self._insist(await connection.reply(), "the connection")
+            self._insist((await connection.replies(1))[0], "the connection")
             (greeting,) = await connection.ask([f"EHLO {self._hostname}"])
             self._insist(greeting, "EHLO")
         except BaseException:
@@ -182,13 +193,15 @@ class NextHop:
     def _envelope_commands(
         self, envelope: Envelope, size: int, extensions: Mapping[str, str]
     ) -> list[str]:
-        # The size that was declared is the one parameter that our fields make untrue.
-        words = [f"SIZE={size}" if w[:5].upper() == "SIZE=" else w for w in envelope.parameters]
-        commands = [f"MAIL FROM:<{envelope.sender or ''}>{_offered(words, extensions)}"]
-        for each in envelope.recipients:
-            commands.append(f"RCPT TO:<{each.address}>{_offered(each.parameters, extensions)}")
-        asked_for = "SMTPUTF8" in map(str.upper, words)
-        if asked_for and "SMTPUTF8" not in extensions and not all(map(str.isascii, commands)):
+        sender = f"MAIL FROM:<{envelope.sender or ''}>"
+        commands = [_command(sender, envelope.parameters, extensions, size)]
+        for address, parameters in envelope.recipients:
+            commands.append(_command(f"RCPT TO:<{address}>", parameters, extensions, size))
+        if (
+            "SMTPUTF8" not in extensions
+            and "SMTPUTF8" in map(str.upper, envelope.parameters)
+            and not all(map(str.isascii, commands))
+        ):
             raise NextHopUnavailable(self._complain("does not offer SMTPUTF8"))  # RFC 6531 3.2
         return commands
 
@@ -213,13 +226,12 @@ class NextHop:
         return text
 
     def _keep(self, connection: Connection) -> None:
-        loop = asyncio.get_running_loop()
-        connection.last_used = loop.time()
         if connection.last_used - connection.opened > _REUSE_SECONDS:
             connection.quit()
             return
         self._idle.append(connection)
-        self._sweep = self._sweep or loop.call_later(_IDLE_SECONDS, self._close_idle)
+        if not self._sweep:
+            self._sweep = asyncio.get_running_loop().call_later(_IDLE_SECONDS, self._close_idle)
 
     def _close_idle(self) -> None:
         loop = asyncio.get_running_loop()
@@ -228,19 +240,28 @@ class NextHop:
         self._sweep = loop.call_later(_IDLE_SECONDS, self._close_idle) if self._idle else None
 
 
-def _offered(words: Sequence[str], extensions: Mapping[str, str]) -> str:
-    """The parameters, without those of extensions that the server lacks."""
-    needs = ((word, _EXTENSION_OF.get(word.partition("=")[0].upper())) for word in words)
-    return "".join(f" {word}" for word, needed in needs if not needed or needed in extensions)
+def _command(path: str, words: Sequence[str], extensions: Mapping[str, str], size: int) -> str:
+    """MAIL or RCPT with its parameters, but for those of extensions that the server lacks."""
+    parts = [path]
+    for word in words:
+        keyword = word.partition("=")[0].upper()
+        if keyword not in _EXTENSION_OF or _EXTENSION_OF[keyword] in extensions:
+            # The size that was declared is the one parameter that our fields make untrue.
+            parts.append(f"SIZE={size}" if keyword == "SIZE" else word)
+    return " ".join(parts)
 
 
 def _xforward_commands(envelope: Envelope, extensions: Mapping[str, str]) -> list[str]:
     """XFORWARD_README: only what is offered, 255 characters a value, and 512 a command."""
     offered = extensions.get("XFORWARD", "").split()
+    attributes = [pair for pair in envelope.xforward if pair[0] in offered]
+    together = " ".join(map("=".join, attributes))
+    if len(together) <= 255 and together.isascii():
+        return [f"XFORWARD {together}"] if together else []
     commands: list[str] = []
-    for name, value in envelope.xforward:
+    for name, value in attributes:
         length = len(value.encode(errors="surrogateescape"))
-        if name in offered and length <= 255:
+        if length <= 255:
             if not commands or len(commands[-1].encode(errors="replace")) + length > 500:
                 commands.append("XFORWARD")
             commands[-1] += f" {name}={value}"

@@ -1,6 +1,7 @@
 """One mail on its way through, and what has become of each of its recipients."""
 
 import time
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -19,7 +20,7 @@ class Fate(StrEnum):
     SKIP = "skip"  # An earlier try served this recipient.
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Outcome:
     action: str
     reply: Reply | None = None
@@ -32,7 +33,7 @@ class Outcome:
         return self.action not in (Fate.DEFER, Fate.REFUSE)
 
 
-@dataclass
+@dataclass(slots=True)
 class Parcel:
     id: str
     raw: bytes
@@ -43,7 +44,9 @@ class Parcel:
     peer: str = ""
     """The Postfix that handed it to us, as Received names it."""
     arrived: float = field(default_factory=time.perf_counter)
-    judgement: Judgement | None = None
+    judgement: Judgement | None = field(default=None, init=False)
+    assessment: Assessment | None = field(default=None, init=False)
+    """The verdict that all recipients share, or else the site's."""
     outcomes: dict[Recipient, Outcome] = field(default_factory=dict)
     abandoned: bool = False
     """Postfix hung up, so it will not hear our reply."""
@@ -53,20 +56,19 @@ class Parcel:
         return self.protocol.endswith("LMTP")
 
     @property
-    def assessment(self) -> Assessment | None:
-        """The verdict that all recipients share, or else the site's."""
-        if self.judgement is None:
-            return None
-        first, *others = (self.judgement.for_recipient(r.address) for r in self.envelope.recipients)
-        return first if all(other == first for other in others) else self.judgement.overall
-
-    @property
-    def open(self) -> list[Recipient]:
+    def open(self) -> Sequence[Recipient]:
         """The recipients who have no outcome yet."""
+        if not self.outcomes:
+            return self.envelope.recipients
         return [each for each in self.envelope.recipients if each not in self.outcomes]
+
+    def note(self, judgement: Judgement) -> None:
+        self.judgement = judgement
+        first, *others = [judgement.for_recipient(r.address) for r in self.envelope.recipients]
+        self.assessment = first if others.count(first) == len(others) else judgement.overall
 
     def having(self, *actions: str) -> list[Recipient]:
         return [each for each, outcome in self.outcomes.items() if outcome.action in actions]
 
-    def decide(self, recipients: list[Recipient], outcome: Outcome) -> None:
+    def decide(self, recipients: Iterable[Recipient], outcome: Outcome) -> None:
         self.outcomes |= dict.fromkeys(recipients, outcome)

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 CRLF = b"\r\n"
+LEADING_DOT = re.compile(rb"\n\.")  # Thrice as quick as `bytes.find` on text.
 _CHUNK = 256 << 10
 _STATUS = re.compile(r"[245]\.\d{1,3}\.\d{1,3}(?= |$)")
 _UNPRINTABLE = re.compile(r"[^ -~]")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)  # Not frozen, which costs thrice as much to make.
 class Reply:
     code: int
     text: str
@@ -18,6 +19,10 @@ class Reply:
     def __str__(self) -> str:
         """One line, within the 512 bytes of RFC 5321 4.5.3.1.5."""
         return f"{self.code} {ascii_line(self.text, 500)}"
+
+    @property
+    def line(self) -> bytes:
+        return f"{self.code} {ascii_line(self.text, 500)}\r\n".encode()
 
     @property
     def accepted(self) -> bool:
@@ -41,7 +46,7 @@ class Reply:
         return found[0] if found else f"{self.code // 100}.0.0"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Content:
     """A mail in two pieces, so that copies with different headers share one body."""
 
@@ -54,27 +59,50 @@ class Content:
     def __bytes__(self) -> bytes:
         return self.head + self.body
 
-    def stuffed(self) -> Iterator[bytes]:
+    def stuffed(self) -> Iterable[bytes]:
         """What follows DATA, up to the final dot (RFC 5321 4.5.2). Lines must end in CRLF."""
+        if len(self.head) + len(self.body) >= _CHUNK:
+            return self._stuffed_in_chunks()
+        whole = self.head + self.body
+        return [_stuffed(whole, True) + _final_dot(whole.endswith(b"\n") or not whole)]
+
+    def _stuffed_in_chunks(self) -> Iterator[bytes]:
         at_line_start = True
         for piece in (self.head, self.body):
             for start in range(0, len(piece), _CHUNK):
-                chunk = bytes(piece[start : start + _CHUNK]).replace(b"\n.", b"\n..")
-                yield b"." + chunk if at_line_start and chunk.startswith(b".") else chunk
+                chunk = bytes(piece[start : start + _CHUNK])
+                yield _stuffed(chunk, at_line_start)
                 at_line_start = chunk.endswith(b"\n")
-        yield b".\r\n" if at_line_start else b"\r\n.\r\n"
+        yield _final_dot(at_line_start)
+
+
+def _stuffed(chunk: bytes, at_line_start: bool) -> bytes:
+    doubled = chunk.replace(b"\n.", b"\n..") if LEADING_DOT.search(chunk) else chunk
+    return b"." + doubled if at_line_start and chunk.startswith(b".") else doubled
+
+
+def _final_dot(at_line_start: bool) -> bytes:
+    return b".\r\n" if at_line_start else b"\r\n.\r\n"
 
 
 def with_crlf(data: bytes) -> bytes:
     """Turn each bare CR or LF into CRLF, so that no server can read the lines differently."""
-    if data.count(CRLF) == data.count(b"\n") == data.count(b"\r"):
+    if data.replace(b"\r", b"").replace(b"\n", CRLF) == data:  # Far quicker than counting them.
         return data
     return data.replace(CRLF, b"\n").replace(b"\r", b"\n").replace(b"\n", CRLF)
 
 
+def has_line_break(command: str) -> bool:
+    """Or a NUL, at which a server may take the line to end."""
+    return "\r" in command or "\n" in command or "\0" in command
+
+
 def ascii_line(text: str, limit: int) -> str:
     """Someone else's text, made fit for a reply or a header field."""
-    return _UNPRINTABLE.sub("?", text[:limit].replace("\n", " "))
+    text = text[:limit]
+    if text.isascii() and text.isprintable():
+        return text
+    return _UNPRINTABLE.sub("?", text.replace("\n", " "))
 
 
 def from_xtext(value: str) -> str:

@@ -1,85 +1,107 @@
 """Reads the arguments of MAIL, RCPT and XFORWARD, and respells nothing."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import replace
-from ipaddress import ip_address
+import socket
+from ipaddress import IPv4Address, IPv6Address
 
-from proxy.delivery.wire import from_xtext
-from proxy.envelope import Client, Envelope, IPAddress
+from proxy.delivery.wire import from_xtext, has_line_break
+from proxy.envelope import Client, Envelope, IPAddress, Recipient
 
 XFORWARD_NAMES = ("NAME", "ADDR", "PORT", "PROTO", "HELO", "IDENT", "SOURCE")
 
-_UNKNOWN = ("", "[UNAVAILABLE]", "[TEMPUNAVAIL]")
+_UNKNOWN = ("[UNAVAILABLE]", "[TEMPUNAVAIL]")
 # Postfix has accepted the address already, so we need only find where it ends.
 _PATH = re.compile(
-    r'(FROM|TO): *(?:<((?:"(?:\\.|[^"\\])*"|\\.|[^">\\])*)>|([^ <>"\\]++))(?: +(.*))?',
+    r'(FROM|TO): *(?:<((?:[^">\\]++|"(?:\\.|[^"\\])*"|\\.)*)>|([^ <>"\\]++))(?: +(.*))?',
     re.IGNORECASE | re.ASCII,
 )
-_LINE_BREAK = re.compile(r"[\r\n\0]")
 
 
 class BadArgument(Exception):
     """The message says what was expected."""
 
 
-def parse_path(keyword: str, argument: str | None) -> tuple[str, tuple[str, ...]]:
+def parse_path(keyword: str, argument: str) -> tuple[str, tuple[str, ...]]:
     """The address and the parameters after `FROM:` or `TO:`."""
-    found = _PATH.fullmatch(argument or "")
-    if not found or found[1].upper() != keyword or _LINE_BREAK.search(found[0]):
+    found = _PATH.fullmatch(argument)
+    if not found or found[1].upper() != keyword or has_line_break(argument):
         raise BadArgument(f"Syntax: {keyword}:<address> [parameters]")
     address = found[2] or found[3] or ""
-    if keyword == "TO" and not address:
+    if not address and keyword == "TO":
         raise BadArgument("A recipient cannot be empty")
-    return address, tuple(filter(None, (found[4] or "").split(" ")))
+    return address, tuple(filter(None, found[4].split(" "))) if found[4] else ()
 
 
-def parse_xforward(argument: str | None) -> dict[str, str]:
-    """Attributes by name, with their values still in xtext."""
-    attributes = {}
-    for word in filter(None, (argument or "").split(" ")):
-        name, equals, value = word.partition("=")
-        if not equals or not name.isascii() or name.upper() not in XFORWARD_NAMES:
-            raise BadArgument("Bad XFORWARD attribute name")
-        attributes[name.upper()] = value
-    if not attributes or _LINE_BREAK.search(argument or ""):
-        raise BadArgument("Syntax: XFORWARD attribute=value...")
-    _address(attributes)
-    return attributes
+class Forwarded:
+    """What the XFORWARD commands before one mail have said of its client."""
+
+    def __init__(self) -> None:
+        self._attributes: dict[str, str] = {}  # The values are still in xtext.
+        self._address: IPAddress | None = None
+        self._spoilt = False
+
+    def add(self, argument: str) -> None:
+        # Postfix goes on after a 501. Half of the attributes could pass for our own user's
+        # mail (SOURCE=LOCAL without ADDR), so then none of them counts.
+        spoilt, self._spoilt = self._spoilt, True
+        attributes = {}
+        for word in filter(None, argument.split(" ")):
+            name, equals, value = word.partition("=")
+            if not equals or not name.isascii() or (name := name.upper()) not in XFORWARD_NAMES:
+                raise BadArgument("Bad XFORWARD attribute name")
+            attributes[name] = value
+        if not attributes or has_line_break(argument):
+            raise BadArgument("Syntax: XFORWARD attribute=value...")
+        if "ADDR" in attributes:
+            self._address = _address(_value(attributes["ADDR"]))
+        self._attributes |= attributes
+        self._spoilt = spoilt
+
+    def envelope(
+        self,
+        sender: str | None,
+        recipients: tuple[Recipient, ...],
+        parameters: tuple[str, ...],
+        submission: bool,
+    ) -> Envelope:
+        if self._spoilt or not self._attributes:
+            return Envelope(sender, recipients, parameters, submission=submission)
+        name, helo, queue_id, source = map(
+            _value, map(self._attributes.get, ("NAME", "HELO", "IDENT", "SOURCE"))
+        )
+        return Envelope(
+            sender,
+            recipients,
+            parameters,
+            xforward=tuple(self._attributes.items()),
+            client=Client(self._address, None if name == "unknown" else name, helo),
+            queue_id=queue_id,
+            source_local=source is not None and source.upper() == "LOCAL",
+            submission=submission,
+        )
 
 
-def forwarded(envelope: Envelope, attributes: Mapping[str, str]) -> Envelope:
-    """The envelope, with what XFORWARD said of the client."""
-    if not attributes:
-        return envelope
-    name = _value(attributes, "NAME")
-    client = Client(
-        _address(attributes), None if name == "unknown" else name, _value(attributes, "HELO")
-    )
-    return replace(
-        envelope,
-        xforward=tuple(attributes.items()),
-        client=client,
-        queue_id=_value(attributes, "IDENT"),
-        source_local=(_value(attributes, "SOURCE") or "").upper() == "LOCAL",
-    )
-
-
-def _value(attributes: Mapping[str, str], name: str) -> str | None:
-    value = from_xtext(attributes.get(name, ""))[:255]
+def _value(xtext: str | None) -> str | None:
+    if not xtext:
+        return None
+    value = from_xtext(xtext)[:255]
     return None if value.upper() in _UNKNOWN else value
 
 
-def _address(attributes: Mapping[str, str]) -> IPAddress | None:
-    if (text := _value(attributes, "ADDR")) is None:
+def _address(text: str | None) -> IPAddress | None:
+    if text is None:
         return None
     try:
         return plain_address(text[5:] if text[:5].upper() == "IPV6:" else text)
-    except ValueError:
+    except (OSError, ValueError):
         raise BadArgument("Bad XFORWARD ADDR") from None
 
 
 def plain_address(text: str) -> IPAddress:
     """An IPv4 client of an IPv6 socket is still an IPv4 client."""
-    address = ip_address(text.partition("%")[0])
-    return getattr(address, "ipv4_mapped", None) or address
+    text = text.partition("%")[0]
+    # `ipaddress` takes ten times as long to read the text itself.
+    if ":" not in text:
+        return IPv4Address(socket.inet_pton(socket.AF_INET, text))
+    address = IPv6Address(socket.inet_pton(socket.AF_INET6, text))
+    return address.ipv4_mapped or address

@@ -16,6 +16,7 @@ from proxy.delivery.retries import RetryMemory
 from proxy.delivery.sent import SentRecorder
 from proxy.delivery.three_tries import judged
 from proxy.delivery.wire import Reply
+from proxy.envelope import Recipient
 from proxy.errors import TemporaryError
 from proxy.mailboxes.router import Mailboxes
 from proxy.operations import probe
@@ -75,14 +76,15 @@ class Intake:
         _refuse_loop(parcel, site.settings)
         await self.memory.skip_served(parcel)
         if parcel.open:
-            parcel.judgement = judgement = await judged(self.judge, parcel)
-            await self._serve_our_addresses(parcel, judgement)
+            parcel.note(judgement := await judged(self.judge, parcel))
+            if ours := [each for each in parcel.open if self.mailboxes.owns(each.address)]:
+                await self._serve_our_addresses(parcel, judgement, ours)
             await Dispatch(self.judge, self.next_hop, parcel, judgement).run()
 
-    async def _serve_our_addresses(self, parcel: Parcel, judgement: Judgement) -> None:
-        for recipient in dict.fromkeys(parcel.open):
-            if not self.mailboxes.owns(recipient.address):
-                continue
+    async def _serve_our_addresses(
+        self, parcel: Parcel, judgement: Judgement, recipients: list[Recipient]
+    ) -> None:
+        for recipient in dict.fromkeys(recipients):
             try:
                 action = await self.mailboxes.handle(
                     parcel.raw, parcel.envelope, recipient.address, judgement
@@ -107,7 +109,7 @@ class Intake:
         if parcel.judgement and fates:
             self.history.add(parcel.id, parcel.judgement, fates)
             self.learner.offer(parcel.judgement)
-            if parcel.having("deliver"):
+            if parcel.judgement.case.origin.own_user and parcel.having("deliver"):
                 self.sent.offer(parcel.judgement)
 
 

@@ -15,19 +15,24 @@ log = structlog.get_logger()
 def write(parcel: Parcel, answers: list[Reply]) -> None:
     envelope, judgement, outcomes = parcel.envelope, parcel.judgement, parcel.outcomes.values()
     client = judgement.case.origin.client if judgement else envelope.client
-    assessment = parcel.assessment
+    actions, said = {}, {}
+    for outcome in outcomes:
+        actions[outcome.action] = True
+        if outcome.reply:
+            said[str(outcome.reply)] = True
+    failures = [answer for answer in answers if not answer.accepted]
     line: dict[str, Any] = {
         "id": parcel.id,
         "queue_id": envelope.queue_id,
-        "client": str(client.address) if client and client.address else None,
+        "client": client.spelt if client else None,
         "own_user": judgement.case.origin.own_user if judgement else None,
         "sender": envelope.sender,
         "recipients": [recipient.address for recipient in envelope.recipients],
         "size": len(parcel.raw),
-        **_verdict(assessment),
-        "action": ", ".join(dict.fromkeys(outcome.action for outcome in outcomes)),
-        "reply": "; ".join(dict.fromkeys(str(o.reply) for o in outcomes if o.reply)) or None,
-        "status": max(answer.code for answer in answers),
+        **_verdict(parcel.assessment),
+        "action": ", ".join(actions),
+        "reply": "; ".join(said) or None,
+        "status": max(answer.code for answer in failures) if failures else answers[0].code,
         "stage_ms": judgement.milliseconds if judgement else {},
         "total_ms": round(1000 * (time.perf_counter() - parcel.arrived), 2),
     }
@@ -40,8 +45,8 @@ def write(parcel: Parcel, answers: list[Reply]) -> None:
         first, *others = copies.values()
         if any(other != first for other in others):
             line["copies"] = copies
-    if failure := next((answer for answer in answers if not answer.accepted), None):
-        log.warning("mail", **line, error=failure.text)
+    if failures:
+        log.warning("mail", **line, error=failures[0].text)
     else:
         log.info("mail", **line)
 

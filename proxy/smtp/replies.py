@@ -45,28 +45,33 @@ def for_error(error: Exception | None) -> Reply:
 def for_parcel(parcel: Parcel, next_hop: HostPort) -> list[Reply]:
     """SMTP's one reply, or LMTP's reply for each recipient (RFC 2033 4.2)."""
     outcomes = [parcel.outcomes[recipient] for recipient in parcel.envelope.recipients]
-    groups = [[outcome] for outcome in outcomes] if parcel.is_lmtp else [outcomes]
     label = f"checkspam id={parcel.id}"
     if assessment := parcel.assessment:
         label += f" verdict={assessment.verdict} score={assessment.score:.2f}"
-    return [_for_outcomes(group, parcel.id, label, next_hop) for group in groups]
+    if parcel.is_lmtp:
+        return [_for_outcomes([outcome], parcel.id, label, next_hop) for outcome in outcomes]
+    return [_for_outcomes(outcomes, parcel.id, label, next_hop)]
 
 
 def _for_outcomes(
     outcomes: Sequence[Outcome], mail_id: str, label: str, next_hop: HostPort
 ) -> Reply:
     origin = f"from MTA(smtp:[{next_hop.host}]:{next_hop.port})"
+    refusal = None
+    accepted = {}  # Log readers follow a mail by the next hop's "queued as".
     for outcome in outcomes:
+        reply = outcome.reply
         if outcome.action == Fate.DEFER:
-            if not outcome.reply:
+            if not reply:
                 return Reply(451, f"{for_error(outcome.error).text}; id={mail_id}")
-            status = outcome.reply.status if outcome.reply.status.startswith("4") else "4.4.0"
-            return Reply(451, f"{status} id={mail_id} {origin}: {outcome.reply}")
-    for outcome in outcomes:
-        if outcome.action == Fate.REFUSE and outcome.reply:
-            return outcome.reply
-    # Log readers follow a mail by the next hop's "queued as".
-    accepted = dict.fromkeys(str(o.reply) for o in outcomes if o.reply and o.reply.accepted)
+            status = reply.status if reply.status.startswith("4") else "4.4.0"
+            return Reply(451, f"{status} id={mail_id} {origin}: {reply}")
+        if outcome.action == Fate.REFUSE:
+            refusal = refusal or reply
+        elif reply and reply.accepted:
+            accepted[str(reply)] = True
+    if refusal:
+        return refusal
     if accepted:
         return Reply(250, f"2.0.0 {label} {origin}: {'; '.join(accepted)}")
     actions = {outcome.action for outcome in outcomes}

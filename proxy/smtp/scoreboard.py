@@ -56,19 +56,20 @@ class Seat:
             self[name] = 0
 
     def count_mail(self, parcel: Parcel) -> None:
-        seconds = time.perf_counter() - parcel.arrived
-        self["bytes"] += len(parcel.raw)
-        self["seconds"] += seconds
-        self[f"bucket {bisect_left(SECONDS, seconds)}"] += 1
+        cells, seconds = self._cells, time.perf_counter() - parcel.arrived
+        cells[_CELLS["bytes"]] += len(parcel.raw)
+        cells[_CELLS["seconds"]] += seconds
+        cells[_CELLS["bucket 0"] + bisect_left(SECONDS, seconds)] += 1
+        deferred = None
         for outcome in parcel.outcomes.values():
             if outcome.action != "probe":
-                self[
-                    f"action {outcome.action if outcome.action in ACTIONS else 'own_address'}"
-                ] += 1
-        if deferred := parcel.having(Fate.DEFER):
-            self[f"cause {_cause(parcel.outcomes[deferred[0]])}"] += 1
-        elif assessment := parcel.assessment:
-            self[f"verdict {assessment.verdict}"] += 1
+                cells[_CELLS.get("action " + outcome.action, _CELLS["action own_address"])] += 1
+            if not deferred and outcome.action == Fate.DEFER:
+                deferred = outcome
+        if deferred:
+            cells[_CELLS["cause " + _cause(deferred)]] += 1
+        elif parcel.assessment:
+            cells[_CELLS["verdict " + parcel.assessment.verdict]] += 1
 
 
 class Scoreboard:

@@ -1,49 +1,44 @@
 """One connection from Postfix, in SMTP or LMTP.
 
-aiosmtpd reads the commands. We replace its handlers where they would respell an address, refuse
-a parameter or a long line, or answer a failure of ours with a 5xx.
+The commands of a mail are answered as their bytes arrive: aiosmtpd's handlers would respell an
+address or refuse a parameter, and its loop costs more than all of our answer. Every other line is
+handed to that loop, which also greets, and hangs up on a client that talks nonsense.
 """
 
 import asyncio
-import re
 from collections import defaultdict
-from dataclasses import replace
+from collections.abc import Awaitable, Callable
 from typing import Protocol
 
 import structlog
 from aiosmtpd.smtp import SMTP
 
-from proxy.delivery.history import new_mail_id
 from proxy.delivery.parcel import Parcel
-from proxy.delivery.wire import Reply, ascii_line, parameter
-from proxy.envelope import Envelope, IPAddress, Recipient
+from proxy.delivery.wire import CRLF, Reply, ascii_line
+from proxy.envelope import IPAddress
 from proxy.settings import Settings
 from proxy.smtp import replies
-from proxy.smtp.arguments import XFORWARD_NAMES, BadArgument, forwarded, parse_path, parse_xforward
+from proxy.smtp.arguments import XFORWARD_NAMES, BadArgument
 from proxy.smtp.data import DataDecoder
+from proxy.smtp.transaction import Transaction
 
-_COMMANDS = (
-    "HELO",
-    "EHLO",
-    "LHLO",
-    "XFORWARD",
-    "MAIL",
-    "RCPT",
-    "DATA",
-    "RSET",
-    "NOOP",
-    "VRFY",
-    "QUIT",
-)
+_GREETINGS = {b"HELO": "SMTP", b"EHLO": "ESMTP", b"LHLO": "LMTP"}
+_COMMANDS: dict[bytes, Callable[[Transaction, str], Reply]] = {
+    b"XFORWARD": Transaction.xforward,
+    b"MAIL": Transaction.mail,
+    b"RCPT": Transaction.rcpt,
+    b"DATA": Transaction.data,
+    b"RSET": Transaction.rset,
+}
 # SIZE has no number, since Postfix would bounce any larger mail without offering it.
 _EXTENSIONS = ("PIPELINING", "SIZE", "8BITMIME", "SMTPUTF8", "DSN", "ENHANCEDSTATUSCODES")
+_OFFERS = "".join(f"250-{e}\r\n" for e in _EXTENSIONS) + f"250 XFORWARD {' '.join(XFORWARD_NAMES)}"
 _MAX_COMMAND = 16384  # ORCPT can be thrice as long as the longest address that Postfix takes.
-_READ_AT_ONCE = 256 << 10
+_TOO_LONG = _MAX_COMMAND + len(CRLF)
+_READ_AHEAD = 256 << 10
 _IDLE_SECONDS = 660  # Longer than a mail may take us, and than RFC 5321's five minutes.
 _SECONDS_TO_QUIT = 1
-_OK = f"{replies.OK}\r\n".encode()
-_MAX_UNSENT = 16384
-_NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9.:_\[\]-]")
+_OK = replies.OK.line
 
 log = structlog.get_logger()
 
@@ -56,15 +51,16 @@ class Host(Protocol):
     def reserve(self, size: int) -> bool:
         """Count more bytes as held in memory, or fewer. False if there is no room for them."""
 
-    async def process(self, parcel: Parcel) -> list[Reply]: ...
+    def process(self, parcel: Parcel) -> Awaitable[list[Reply]]: ...
 
     def closed(self, session: "Session") -> None: ...
 
 
 class Session(SMTP):
-    line_length_limit = _READ_AT_ONCE
+    line_length_limit = 2 * _MAX_COMMAND
     command_size_limit = _MAX_COMMAND
     command_size_limits = defaultdict(lambda: _MAX_COMMAND)  # noqa: RUF012
+    transport: asyncio.Transport | None
 
     def __init__(self, host: Host, peer: IPAddress, *, submission: bool) -> None:
         super().__init__(
@@ -76,182 +72,191 @@ class Session(SMTP):
             loop=asyncio.get_running_loop(),
         )
         self._host = host
-        self._literal = f"[{peer}]" if peer.version == 4 else f"[IPv6:{peer}]"
-        self._submission = submission
-        self._protocol = self._peer = ""
+        self._mail = Transaction(peer, host.settings.listen.recipients, submission=submission)
+        self._unread = bytearray()
+        self._decoder: DataDecoder | None = None
+        self._reserved = 0
+        self._in_hand: tuple[Parcel, asyncio.Task[None]] | None = None
+        self._owes_reply = True  # First the greeting. No line is read until it is written.
+        self._reading = self._writing = True
         self._leaving = False
+        self._heard = self.loop.time()
         self._may_stay_until = 0.0
-        self._unsent = b""
-        self._set_post_data_state()
 
     def __dir__(self) -> list[str]:
         """aiosmtpd finds its commands here, for each connection. AUTH and STARTTLS are not ours."""
-        return [f"smtp_{command}" for command in _COMMANDS]
+        return ["smtp_NOOP", "smtp_VRFY", "smtp_QUIT"]
 
     def leave(self) -> None:
         """Take no new mail, and close the connection if it is idle. Call it until it has closed."""
         self._leaving = True
-        if self._mail is None and self.loop.time() >= self._may_stay_until:
-            self._close()
+        if not self._mail.has_begun and self.loop.time() >= self._may_stay_until:
+            self._say(replies.SHUTTING_DOWN.line, last=True)
 
-    def _close(self) -> None:
-        if self._is_open:
-            self._writer.write(self._unsent + f"{replies.SHUTTING_DOWN}\r\n".encode())
-            self._writer.close()
+    def data_received(self, data: bytes) -> None:
+        self._unread += data
+        self._go_on()
 
-    @property
-    def _is_open(self) -> bool:
-        return self.transport is not None and not self.transport.is_closing()
+    def pause_writing(self) -> None:
+        self._writing = False
 
-    @property
-    def _unread(self) -> bytearray:
-        """A StreamReader has no way of its own to look ahead, or to put bytes back."""
-        return self._reader._buffer  # type: ignore[attr-defined, no-any-return]
+    def resume_writing(self) -> None:
+        self._writing = True
+        self.loop.call_soon(self._go_on)
 
     def eof_received(self) -> bool:
         super().eof_received()
+        self._abandon()
         return False  # Postfix never closes only its own half.
 
     def connection_lost(self, error: Exception | None) -> None:
         super().connection_lost(error)
+        self._abandon()
+        if not self._in_hand:
+            self._release()
         self._host.closed(self)
 
-    async def push(self, status: str | bytes | Reply) -> None:
-        if not self._is_open:
-            raise asyncio.CancelledError  # The one way out of aiosmtpd's loop.
-        if status is replies.OK and len(self._unsent) < _MAX_UNSENT and b"\n" in self._unread:
-            self._unsent += _OK  # Pipelined commands are answered in one write (RFC 2920 3.2).
-            return
-        line = status if isinstance(status, bytes) else str(status).encode()
-        unsent, self._unsent = self._unsent, b""
-        await super().push(unsent + line)
+    async def push(self, status: str | bytes) -> None:
+        """aiosmtpd's one reply to a line. It may hang up next, so we go on only after its turn."""
+        self._say((status if isinstance(status, bytes) else status.encode()) + CRLF)
+        self.loop.call_soon(self._replied)
 
     async def handle_exception(self, error: Exception) -> str:
-        if isinstance(error, BadArgument):
-            return str(replies.bad_syntax(str(error)))
-        if isinstance(error, OSError | asyncio.IncompleteReadError):
-            self._writer.close()
-        else:
-            log.error("internal error", exc_info=error)
-        self._set_post_data_state()
+        log.error("internal error", exc_info=error)
         return str(replies.for_error(error))
 
-    def _set_post_data_state(self) -> None:
-        self._forwarded: dict[str, str] | None = {}
-        self._mail: Envelope | None = None
-        self._recipients: list[Recipient] = []
-
-    async def smtp_HELO(self, name: str | None) -> None:
-        await self._greet(name, "SMTP")
-
-    async def smtp_EHLO(self, name: str | None) -> None:
-        await self._greet(name, "ESMTP")
-
-    async def smtp_LHLO(self, name: str | None) -> None:
-        await self._greet(name, "LMTP")
-
-    async def _greet(self, name: str | None, protocol: str) -> None:
-        if not name:
-            raise BadArgument("Syntax: EHLO hostname")
-        self._set_post_data_state()
-        self._protocol = protocol
-        self._peer = f"{_NOT_IN_A_NAME.sub('_', name[:255])} ({self._literal})"
-        lines = [self.hostname]
-        if protocol != "SMTP":
-            lines += [*_EXTENSIONS, " ".join(["XFORWARD", *XFORWARD_NAMES])]
-        await self.push("".join(f"250-{line}\r\n" for line in lines[:-1]) + f"250 {lines[-1]}")
-
-    async def smtp_XFORWARD(self, argument: str | None) -> None:
-        if self._mail is not None:
-            return await self.push(replies.out_of_order("MAIL transaction in progress"))
-        # Postfix goes on after a 501. Half of the attributes could pass for our own user's
-        # mail (SOURCE=LOCAL without ADDR), so then none of them counts.
-        earlier, self._forwarded = self._forwarded, None
-        attributes = parse_xforward(argument)
-        self._forwarded = None if earlier is None else earlier | attributes
-        return await self.push(replies.OK)
-
-    async def smtp_MAIL(self, argument: str | None) -> None:
-        if not self._protocol:
-            return await self.push(replies.out_of_order("Send EHLO or LHLO first"))
-        if self._mail is not None:
-            return await self.push(replies.out_of_order("Nested MAIL command"))
-        if self._leaving:
-            return self._close()
-        sender, parameters = parse_path("FROM", argument)
-        envelope = Envelope(sender, parameters=parameters, submission=self._submission)
-        self._mail = forwarded(envelope, self._forwarded or {})
-        return await self.push(replies.OK)
-
-    async def smtp_RCPT(self, argument: str | None) -> None:
-        if self._mail is None:
-            return await self.push(replies.out_of_order("Send MAIL first"))
-        if len(self._recipients) >= self._host.settings.listen.recipients:
-            return await self.push(replies.TOO_MANY_RECIPIENTS)
-        self._recipients.append(Recipient(*parse_path("TO", argument)))
-        return await self.push(replies.OK)
-
-    async def smtp_RSET(self, argument: str | None) -> None:
-        self._set_post_data_state()
-        await self.push(replies.OK)
-
     async def smtp_VRFY(self, argument: str | None) -> None:
-        await self.push(replies.CANNOT_VERIFY)
+        await self.push(str(replies.CANNOT_VERIFY))
 
-    async def smtp_DATA(self, argument: str | None) -> None:
-        if self._mail is None or not self._recipients:
-            return await self.push(replies.out_of_order("Send RCPT first"))
-        envelope = replace(self._mail, recipients=tuple(self._recipients))
-        count = len(self._recipients) if self._protocol == "LMTP" else 1
-        await self.push(replies.GO_AHEAD)
+    def _timeout_cb(self) -> None:
+        """Setting the timer anew for each command would cost more than the command."""
+        if (left := self._heard + _IDLE_SECONDS - self.loop.time()) > 0:
+            self._reset_timeout(left)
+        elif self.transport:
+            self.transport.abort()
+
+    def _replied(self) -> None:
+        self._owes_reply = False
+        if self._unread:
+            self._go_on()
+
+    def _go_on(self) -> None:
+        """Take what has arrived, as far as the first reply that we must wait for."""
+        transport, unread = self.transport, self._unread
+        if not transport or transport.is_closing():
+            return
+        said = bytearray()  # Pipelined commands are answered in one write (RFC 2920 3.2).
         try:
-            answers = await self._take(envelope, count)
+            while unread and self._writing and not self._owes_reply:
+                if self._decoder:
+                    said += self._take_data(self._decoder)
+                elif (end := unread.find(b"\n")) >= 0:
+                    line = bytes(unread[: min(end, _TOO_LONG)])
+                    del unread[: end + 1]
+                    said += self._take_command(line)
+                else:
+                    del unread[_TOO_LONG:]
+                    break
+                self._heard = self.loop.time()
         except Exception as error:
-            if not self._is_open:
-                raise
-            log.error("internal error", exc_info=error)
-            answers = [replies.for_error(error)] * count
-        await self.push("\r\n".join(map(str, answers)))
-        self._set_post_data_state()
+            # We no longer know where in the dialogue we are, so it ends here.
+            if isinstance(error, _Leaving):
+                said += replies.SHUTTING_DOWN.line
+            else:
+                log.error("internal error", exc_info=error)
+                said += replies.for_error(error).line
+            self._say(bytes(said), last=True)
+            return
+        if said:
+            transport.write(bytes(said))
+        if self._reading != (len(unread) < _READ_AHEAD):
+            self._reading = not self._reading
+            (transport.resume_reading if self._reading else transport.pause_reading)()
+
+    def _take_command(self, line: bytes) -> bytes:
+        verb, _, rest = line.rstrip(b"\r").partition(b" ")
+        verb, argument = verb.upper(), rest.strip().decode(errors="surrogateescape")
+        if len(line) >= _TOO_LONG or (verb not in _COMMANDS and verb not in _GREETINGS):
+            self._owes_reply = True
+            super().data_received(line + b"\n")
+            return b""
+        if self._leaving and verb == b"MAIL" and not self._mail.has_begun:
+            raise _Leaving
+        try:
+            if verb in _GREETINGS:
+                return self._greet(argument, _GREETINGS[verb])
+            reply = _COMMANDS[verb](self._mail, argument)
+        except BadArgument as error:
+            reply = replies.bad_syntax(str(error))
+        if reply is replies.GO_AHEAD:
+            self._decoder = DataDecoder()
+        return _OK if reply is replies.OK else reply.line
+
+    def _greet(self, name: str, protocol: str) -> bytes:
+        self._mail.greet(name, protocol)
+        if protocol == "SMTP":
+            return f"250 {self.hostname}\r\n".encode()
+        return f"250-{self.hostname}\r\n{_OFFERS}\r\n".encode()
+
+    def _take_data(self, decoder: DataDecoder) -> bytes:
+        """Read on in the mail. At its end, have it processed if there was room for it."""
+        if decoder.keeps and self._host.reserve(len(self._unread)):
+            self._reserved += len(self._unread)
+        else:
+            decoder.drop()
+            self._release()
+        rest = decoder.feed(self._unread)
+        self._unread[:] = rest or b""
+        if rest is None:
+            return b""
+        self._decoder = None
+        parcel = self._mail.parcel(decoder.result())
+        if not decoder.keeps:
+            reply = replies.no_room(decoder.size, self._host.settings.listen.buffer_megabytes)
+            queue_id = parcel.envelope.queue_id
+            log.error("no room", queue_id=queue_id, size=decoder.size, error=reply.text)
+            return self._end_mail([reply] * self._mail.replies_owed)
+        # Nothing cancels this task: a client that hangs up must not cut a delivery in two.
+        self._in_hand = parcel, self.loop.create_task(self._process(parcel))
+        self._owes_reply = True
+        return b""
+
+    async def _process(self, parcel: Parcel) -> None:
+        answers = []
+        try:
+            answers = await self._host.process(parcel)
+        except Exception as error:
+            log.error("internal error", id=parcel.id, exc_info=error)
+        finally:
+            self._in_hand = None
+            answers = answers or [replies.for_error(None)] * self._mail.replies_owed
+            self._say(self._end_mail(answers))
+            self._replied()
+
+    def _end_mail(self, answers: list[Reply]) -> bytes:
+        self._release()
+        self._mail.rset()
         # Some clients take a 421 in answer to QUIT for a failure of the mail before it.
         self._may_stay_until = self.loop.time() + _SECONDS_TO_QUIT
-        return None
+        return b"".join([answer.line for answer in answers])
 
-    async def _take(self, envelope: Envelope, count: int) -> list[Reply]:
-        """Read the mail, have it processed if there is room for it, and give `count` replies."""
-        decoder, reserved, rest = DataDecoder(), 0, None
-        has_room = True
-        try:
-            while rest is None:
-                data = await self._reader.read(_READ_AT_ONCE)
-                if not data:
-                    raise asyncio.CancelledError
-                self._reset_timeout()
-                if has_room and (has_room := self._host.reserve(len(data))):
-                    reserved += len(data)
-                else:
-                    decoder.drop()
-                    self._host.reserve(-reserved)
-                    reserved = 0
-                rest = decoder.feed(data)
-            self._unread[:0] = rest
-            if (raw := decoder.result()) is None:
-                reply = replies.no_room(decoder.size, self._host.settings.listen.buffer_megabytes)
-                log.error(
-                    "no room", queue_id=envelope.queue_id, size=decoder.size, error=reply.text
-                )
-                return [reply] * count
-            parcel = Parcel(
-                new_mail_id(), raw, envelope, self._trace_protocol(envelope), self._peer
-            )
-            return await self._host.process(parcel)
-        finally:
-            self._host.reserve(-reserved)
+    def _say(self, lines: bytes, *, last: bool = False) -> None:
+        if self.transport and not self.transport.is_closing():
+            self.transport.write(lines)
+            if last:
+                self.transport.close()
 
-    def _trace_protocol(self, envelope: Envelope) -> str:
-        if parameter(envelope.parameters, "SMTPUTF8") is None:
-            return self._protocol
-        return "UTF8" + self._protocol.removeprefix("E")
+    def _release(self) -> None:
+        self._host.reserve(-self._reserved)
+        self._reserved = 0
+
+    def _abandon(self) -> None:
+        if self._in_hand:
+            self._in_hand[0].abandoned = True
+
+
+class _Leaving(Exception):
+    """A new mail was begun after the worker was told to stop."""
 
 
 class _NoHooks:

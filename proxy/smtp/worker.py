@@ -2,7 +2,7 @@
 
 import asyncio
 import socket
-from collections.abc import Mapping
+from collections.abc import Awaitable, Mapping
 from contextlib import suppress
 from typing import NoReturn
 
@@ -34,26 +34,18 @@ class Worker:
         self._board = board
         self._seat = seat
         self._sessions: set[Session] = set()
-        self._in_hand: set[asyncio.Task[list[Reply]]] = set()
+        self._room = settings.listen.buffer_megabytes << 20
+        self._buffered = 0
 
     def reserve(self, size: int) -> bool:
-        if self._seat["buffered"] + size > self.settings.listen.buffer_megabytes << 20:
+        if self._buffered + size > self._room:
             self._seat["cause overload"] += 1
             return False
-        self._seat["buffered"] += size
+        self._seat["buffered"] = self._buffered = self._buffered + size
         return True
 
-    async def process(self, parcel: Parcel) -> list[Reply]:
-        # aiosmtpd cancels us when Postfix hangs up, which must not cut a delivery in two.
-        task = asyncio.create_task(self._intake.process(parcel))
-        self._in_hand.add(task)
-        task.add_done_callback(self._in_hand.discard)
-        try:
-            return await asyncio.shield(task)
-        except asyncio.CancelledError:
-            parcel.abandoned = True
-            await asyncio.wait([task])  # Its bytes count as buffered until then.
-            raise
+    def process(self, parcel: Parcel) -> Awaitable[list[Reply]]:
+        return self._intake.process(parcel)
 
     def closed(self, session: Session) -> None:
         self._sessions.discard(session)
@@ -88,7 +80,7 @@ class Worker:
                     await asyncio.sleep(0.05)
         with suppress(TimeoutError):
             async with asyncio.timeout(STOP_SECONDS):
-                while self._sessions or self._in_hand:
+                while self._sessions or self._buffered:  # A mail may outlast its session.
                     for session in list(self._sessions):
                         session.leave()
                     await asyncio.sleep(0.02)

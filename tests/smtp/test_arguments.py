@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from proxy.envelope import Client, Envelope
-from proxy.smtp.arguments import BadArgument, forwarded, parse_path, parse_xforward
+from proxy.envelope import Client
+from proxy.smtp.arguments import BadArgument, Forwarded, parse_path
 
 PIECES = ["<", ">", '"', "\\", " ", "@", "=", "+", "+0A", "\r", "\0", "\udcff", "李", "%", ":", "."]
 WORDS = ["ADDR=", "HELO=", "IPv6:", "::1", "1.2.3.4", "[UNAVAILABLE]", "SOURCE=LOCAL", "ſ", "a"]
@@ -26,9 +26,20 @@ def test_paths(argument, expected):
     assert parse_path("FROM", argument) == expected
 
 
+def forwarded(argument):
+    said = Forwarded()
+    said.add(argument)
+    return said.envelope("", (), (), submission=False)
+
+
+@pytest.mark.parametrize("address", ["1.2.3", "01.2.3.4", "1.2.3.4+00", "+FF", "::1::", "１.2.3.4"])
+def test_a_bad_address_is_refused(address):
+    with pytest.raises(BadArgument, match="ADDR"):
+        forwarded(f"ADDR={address}")
+
+
 def test_xforward_is_decoded_and_kept():
-    attributes = parse_xforward("addr=ipv6:::ffff:192.0.2.1 NAME=[UNAVAILABLE] HELO=a+2Bb IDENT=Q1")
-    envelope = forwarded(Envelope(), attributes)
+    envelope = forwarded("addr=ipv6:::ffff:192.0.2.1 NAME=[UNAVAILABLE] HELO=a+2Bb IDENT=Q1")
     assert envelope.client == Client(ip_address("192.0.2.1"), None, "a+b")
     assert envelope.queue_id == "Q1" and ("HELO", "a+2Bb") in envelope.xforward
 
@@ -54,5 +65,5 @@ def test_a_path_without_brackets_is_refused_or_can_be_given_them(text):
 @given(noise)
 def test_xforward_is_refused_or_can_be_passed_on(text):
     with suppress(BadArgument):
-        envelope = forwarded(Envelope(), parse_xforward(text))
+        envelope = forwarded(text)
         assert not any(set(value) & set(" \r\n\0") for _, value in envelope.xforward)

@@ -40,4 +40,4 @@ def test_a_dropped_mail_is_still_read_to_its_end():
     decoder.feed(b"text\r\n")
     decoder.drop()
     assert decoder.feed(b"more\r\n.\r\nQUIT") == b"QUIT"
-    assert (decoder.result(), decoder.size) == (None, 12)
+    assert (decoder.result(), decoder.size) == (b"", 12)

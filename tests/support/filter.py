@@ -118,7 +118,8 @@ class Filter:
 
     def events(self, name):
         lines = self.log_file.read_text().split("\n")[:-1]
-        return [json.loads(line) for line in lines if f'"event": "{name}"' in line]
+        likely = (json.loads(line) for line in lines if line[:1] == "{" and f'"{name}"' in line)
+        return [event for event in likely if event["event"] == name]
 
     def children(self):
         pid = self.process.pid
