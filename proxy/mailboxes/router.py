@@ -18,6 +18,7 @@ from proxy.mailboxes.traps import catch
 from proxy.pipeline.judge import Judge
 from proxy.pipeline.judgement import Judgement
 from proxy.stages.base import Case
+from proxy.store.history import Taken
 
 
 class Mailboxes:
@@ -48,7 +49,7 @@ class Mailboxes:
             return f"ignored: {refusal}"
         reply = Reply(self._judge.site, asker, job, raw)
         if await reply.was_sent():
-            return "answered before"
+            return f"{Taken.ANSWERED} before"
         try:
             if job is Job.CHECK:
                 return await self._check(judgement.case, asker, reply)
@@ -70,9 +71,9 @@ class Mailboxes:
                 subject = head.say(wording.SEVERAL, count=len(found.mails))
             letter = head.write("answer", subject, mails=found.mails, left_out=found.left_out)
         if why_not := await reply.send(self._next_hop, letter):
-            return f"not answered: {why_not}"
+            return f"{Taken.NOT_ANSWERED}: {why_not}"
         verdicts = ", ".join(mail.assessment.verdict for mail in found.mails)
-        return f"answered: {verdicts or 'no mail found'}"
+        return f"{Taken.ANSWERED}: {verdicts or 'no mail found'}"
 
     async def _report(self, case: Case, asker: Asker, reply: Reply, is_spam: bool) -> str:
         assert asker.user, "outsiders are not admitted"
@@ -86,7 +87,7 @@ class Mailboxes:
         else:
             names = self._settings.mailboxes
             letter = self._no_mail(head, names.report_spam if is_spam else names.report_ham)
-        done = f"learnt {len(learnt)} as {'spam' if is_spam else 'ham'}"
+        done = f"{Taken.LEARNT} {len(learnt)} as {'spam' if is_spam else 'ham'}"
         why_not = await reply.reserve() or await reply.send(self._next_hop, letter)
         return f"{done}, not confirmed: {why_not}" if why_not else done
 

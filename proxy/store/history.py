@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any
 
 from sqlalchemy import (
@@ -15,22 +16,21 @@ from sqlalchemy import (
     Row,
     Table,
     Text,
-    bindparam,
     delete,
-    insert,
     select,
 )
 
 from proxy.findings import Reason
 from proxy.settings import Settings
 from proxy.store import history_counts
+from proxy.store.batches import BatchInsert
 from proxy.store.database import Connection, Store
 from proxy.store.schema import AnyText, Serial, metadata
 
 DAY = 86400
 _DELETED_AT_ONCE = 2000  # Keeps SQLite's one write lock free for mail.
+_MAX_CODES = 50
 _MAX_KEY = 400  # PostgreSQL cannot index more than 2,700 bytes.
-_TAKEN_FORWARD = ("answered", "not answered", "learnt")  # How the mailboxes' actions begin.
 
 # What a search reads is kept narrow, apart from what only one mail's page needs.
 messages = Table(
@@ -86,14 +86,26 @@ kept_features = Table(
     Column("features", LargeBinary, nullable=False),
 )
 
-# Not INSERT ... RETURNING: that is another statement for each size of batch, and the driver keeps
-# them all prepared, which grows a worker by a hundred megabytes.
-_INSERT_DELIVERY = insert(deliveries).values(
-    number=select(messages.c.number).where(messages.c.id == bindparam("mail")).scalar_subquery()
+_NEW_MESSAGES = BatchInsert(messages)
+_NEW_DETAILS = BatchInsert(details)
+_NEW_DELIVERIES = BatchInsert(
+    deliveries, computed={"number": "(SELECT number FROM messages WHERE id = {})"}
 )
+_NEW_FEATURES = BatchInsert(kept_features)
 
 
-@dataclass(frozen=True, slots=True)
+class Taken(StrEnum):
+    """How the action begins when one of our own addresses has taken a forward."""
+
+    ANSWERED = "answered"
+    NOT_ANSWERED = "not answered"
+    LEARNT = "learnt"
+
+
+_TAKEN = tuple(Taken)
+
+
+@dataclass(slots=True)
 class Delivery:
     """What became of one recipient's copy."""
 
@@ -108,7 +120,7 @@ class Delivery:
     """This user's reasons, where they differ from the site's."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Entry:
     id: str
     time: float
@@ -135,11 +147,11 @@ class Entry:
     @property
     def is_forward(self) -> bool:
         """Only a question or a report to us, whose verdict is not its sender's doing."""
-        return {copy.action.startswith(_TAKEN_FORWARD) for copy in self.deliveries} == {True}
+        return {copy.action.startswith(_TAKEN) for copy in self.deliveries} == {True}
 
     @property
     def codes(self) -> list[str]:
-        return list(dict.fromkeys(reason.code for reason in self.reasons))
+        return list({reason.code: None for reason in self.reasons})
 
 
 def subject_key(subject: str) -> str:
@@ -157,22 +169,19 @@ async def record(
         return
     features = features or {}
     mails = [_message_row(entry) for entry in entries]
-    rows: dict[Table, list[dict[str, Any]]] = {
-        messages: mails,
-        details: [{"id": entry.id, "facts": _facts(entry)} for entry in entries],
-        deliveries: [_delivery_row(entry, each) for entry in entries for each in entry.deliveries],
-        kept_features: [
-            {"id": entry.id, "time": entry.time, "features": features[entry.id]}
-            for entry in entries
-            if entry.id in features
-        ],
-    }
+    facts = [(entry.id, _facts(entry)) for entry in entries]
+    copies = [_delivery_row(entry, each) for entry in entries for each in entry.deliveries]
+    kept = [(entry.id, entry.time, features[entry.id]) for entry in entries if entry.id in features]
+    counted = [
+        (each.time, each.verdict, each.codes[:_MAX_CODES], (each.author or each.sender).lower())
+        for each in entries
+        if not each.is_forward
+    ]
     async with store.writing() as connection:
-        for table, of_table in rows.items():
-            if of_table:
-                statement = _INSERT_DELIVERY if table is deliveries else insert(table)
-                await connection.execute(statement, of_table)
-        counted = [mail for mail, entry in zip(mails, entries, strict=True) if not entry.is_forward]
+        await _NEW_MESSAGES.run(connection, mails)
+        await _NEW_DETAILS.run(connection, facts)
+        await _NEW_DELIVERIES.run(connection, copies)
+        await _NEW_FEATURES.run(connection, kept)
         await history_counts.add(connection, counted)
 
 
@@ -248,24 +257,23 @@ def _pack_reasons(reasons: Sequence[Reason]) -> list[list[Any]]:
     return [[r.code, r.stage, r.hits, r.weight, r.evidence, r.explanation] for r in reasons]
 
 
-def _message_row(entry: Entry) -> dict[str, Any]:
-    senders = dict.fromkeys((entry.author, entry.sender))
-    return {
-        "id": entry.id,
-        "time": entry.time,
-        "verdict": entry.verdict,
-        "score": entry.score,
-        "codes": f" {' '.join(entry.codes[:50])} ",
-        "sender": entry.sender.lower(),
-        "author": entry.author.lower(),
-        "subject": entry.subject,
-        "subject_key": subject_key(entry.subject),
-        "sender_key": "\n".join(address[: _MAX_KEY // 2].lower() for address in senders),
-        "queue_id": entry.queue_id,
-        "message_id": entry.message_id,
-        "client": entry.client,
-        "size": entry.size,
-    }
+def _message_row(entry: Entry) -> tuple[Any, ...]:
+    author, sender = entry.author.lower(), entry.sender.lower()
+    senders = [author] if author == sender else [author, sender]
+    return (
+        *(entry.id, entry.time, entry.verdict, entry.score, _searched_codes(entry)),
+        *(sender, author, entry.subject, subject_key(entry.subject)),
+        "\n".join([address[: _MAX_KEY // 2] for address in senders]),
+        *(entry.queue_id, entry.message_id, entry.client, entry.size),
+    )
+
+
+def _searched_codes(entry: Entry) -> str:
+    """The site's codes and, after a bar, any that only some user's verdict has."""
+    codes = entry.codes
+    others = [r.code for c in entry.deliveries for r in c.reasons or () if r.code not in codes]
+    text = f" {' '.join(codes[:_MAX_CODES])} "
+    return f"{text}| {' '.join(list(dict.fromkeys(others))[:_MAX_CODES])} " if others else text
 
 
 def _facts(entry: Entry) -> dict[str, Any]:
@@ -278,18 +286,12 @@ def _facts(entry: Entry) -> dict[str, Any]:
     }
 
 
-def _delivery_row(entry: Entry, copy: Delivery) -> dict[str, Any]:
-    return {
-        "mail": entry.id,
-        "id": entry.id,
-        "recipient": copy.recipient.lower(),
-        "owner": copy.owner,
-        "verdict": copy.verdict,
-        "score": copy.score,
-        "action": copy.action,
-        "reply": copy.reply,
-        "reasons": None if copy.reasons is None else _pack_reasons(copy.reasons),
-    }
+def _delivery_row(entry: Entry, copy: Delivery) -> tuple[Any, ...]:
+    return (
+        *(entry.id, entry.id, copy.recipient.lower(), copy.owner),
+        *(copy.verdict, copy.score, copy.action, copy.reply),
+        None if copy.reasons is None else _pack_reasons(copy.reasons),
+    )
 
 
 def _entry(row: Row[Any], facts: dict[str, Any], copies: list[Delivery]) -> Entry:

@@ -1,12 +1,13 @@
 """Running totals of the history, so that an overview never reads the mails themselves."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from typing import Any, Literal
+from collections.abc import Iterable
+from typing import Literal
 
 from sqlalchemy import BigInteger, Column, Table, Text, delete, func, select
 
-from proxy.store.database import Connection, Store, count_mails
+from proxy.store.batches import BatchInsert
+from proxy.store.database import Connection, Store
 from proxy.store.schema import AnyText, metadata
 
 HOUR = 3600
@@ -23,22 +24,26 @@ counts = Table(
     Column("mails", BigInteger, nullable=False),
     sqlite_with_rowid=False,
 )
+_ADD = BatchInsert(
+    counts,
+    on_conflict="ON CONFLICT (counted, start, name) "
+    "DO UPDATE SET mails = message_counts.mails + excluded.mails",
+)
 
 
-async def add(connection: Connection, messages: Iterable[Mapping[str, Any]]) -> None:
-    """Count new rows of the history: verdicts by the hour, the rest by the day."""
-    new: Counter[tuple[str, int, str]] = Counter()
-    for message in messages:
-        hour, day = (int(message["time"] // span * span) for span in (HOUR, DAY))
-        new["verdict", hour, message["verdict"]] += 1
-        new.update(("code", day, code) for code in message["codes"].split())
-        if sender := message["author"] or message["sender"]:
-            new["sender", day, sender] += 1
-            if message["verdict"] not in ("ham", "gray"):
-                new["spam_sender", day, sender] += 1
-    if not new:
-        return
-    await count_mails(connection, counts, new.items())
+async def add(connection: Connection, mails: Iterable[tuple[float, str, list[str], str]]) -> None:
+    """Count mails, each by its time, verdict, codes and sender. Only verdicts go by the hour."""
+    keys = []
+    for time, verdict, codes, sender in mails:
+        hour, day = int(time // HOUR * HOUR), int(time // DAY * DAY)
+        keys.append(("verdict", hour, verdict))
+        keys += [("code", day, code) for code in codes]
+        if sender:
+            keys.append(("sender", day, sender))
+            if verdict not in ("ham", "gray"):
+                keys.append(("spam_sender", day, sender))
+    # Sorted, so that two writers lock the rows in the same order.
+    await _ADD.run(connection, sorted((*key, count) for key, count in Counter(keys).items()))
 
 
 async def verdicts_by_hour(store: Store, since: float) -> list[tuple[int, str, int]]:
