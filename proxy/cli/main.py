@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from proxy.cli.imports import load_lean
 from proxy.errors import InputError, TemporaryError
 
 _GC_THRESHOLD = 10_000  # With Python's 700, collecting takes a sixth of the start.
@@ -56,6 +57,7 @@ class LazyCommands(TyperGroup):
             from proxy.files.toml import suggestion
 
             raise InputError(f"there is no command {name!r}{suggestion(name, COMMANDS)}")
+        load_lean()
         command = typer.main.get_command(importlib.import_module(f"proxy.cli.{name}").app)
         command.help = command.help or COMMANDS[name]
         return name, command, args[1:]
