@@ -60,7 +60,7 @@ async def retrain_if_due(settings: Settings, store: Store) -> bool:
 
 async def _retrain_apart(settings: Settings) -> None:
     # The settings go through a pipe, since the store's URL may hold a password.
-    request = settings.model_dump_json(include={"state_dir", "store", "learn"}).encode()
+    request = settings.model_dump_json(include={"state_dir", "store", "learn", "classic"}).encode()
     pipe = asyncio.subprocess.PIPE
     child = await asyncio.create_subprocess_exec(
         sys.executable, "-P", "-m", __name__, stdin=pipe, stderr=pipe
