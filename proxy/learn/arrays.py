@@ -1,7 +1,7 @@
 """Array types, and a form in which named arrays are stored and then mapped without a copy."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from mmap import mmap
 from typing import Any
 
@@ -34,12 +34,13 @@ def locate(ordered: Array, wanted: Array) -> tuple[Array, Array]:
     return places, ordered.take(places) == wanted
 
 
-def pack(facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
-    """One line of JSON, and then the arrays."""
+def pack(facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> Iterator[bytes | memoryview]:
+    """One line of JSON, and then the arrays. In pieces, so that none is copied."""
     layout = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
-    pieces = [json.dumps([facts, layout]).encode() + b"\n"]
-    pieces += (array.tobytes() for array in arrays.values())
-    return b"".join(piece.ljust(_aligned(len(piece)), b"\0") for piece in pieces)
+    line = memoryview(json.dumps([facts, layout]).encode() + b"\n")
+    for piece in (line, *(array.ravel().view(np.uint8).data for array in arrays.values())):
+        yield piece
+        yield bytes(_aligned(len(piece)) - len(piece))
 
 
 def unpack(data: bytes | mmap) -> tuple[dict[str, Any], dict[str, Array]]:

@@ -60,8 +60,7 @@ class Features:
 
 
 def extract(message: Message, settings: Settings) -> Features:
-    tag, dictionary = settings.actions.subject_tag, settings.learn.dictionary
-    read = reading.read(message, settings.hostname, tag)
-    sheet = sheet_of(message, read, dictionary)
-    identity, script = reading.identity_of(message, tag), script_of(read.text)
-    return Features(identity, script, grams.grams_of(read.head, read.text), *sheet.count(), sheet)
+    read = reading.read(message, settings.hostname, settings.actions.subject_tag)
+    sheet = sheet_of(message, read, settings.learn.dictionary)
+    found = grams.grams_of(read.head, read.text)
+    return Features(read.identity, script_of(read.text), found, *sheet.count(), sheet)

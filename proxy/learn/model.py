@@ -1,5 +1,6 @@
 """The site's model: what a full training made, and the corrections since."""
 
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -147,18 +148,20 @@ class Model:
             removed=frozenset(each.id for each in removed),
         )
 
-    def to_bytes(self) -> bytes:
+    def compressed(self) -> bytes:
         calibrations = {script: (c.svm, c.bayes) for script, c in self.calibrations.items()}
         named = {
             f"{part}.{name}": array
             for part in _PARTS
             for name, array in vars(getattr(self, part)).items()
         }
-        return arrays.pack({"calibrations": calibrations, "kinds": self.kinds}, named)
+        pieces = arrays.pack({"calibrations": calibrations, "kinds": self.kinds}, named)
+        compressor = zlib.compressobj(1)
+        return b"".join([*map(compressor.compress, pieces), compressor.flush()])
 
     @classmethod
     def from_bytes(cls, data: bytes | mmap) -> "Model":
-        """Its arrays stay where they are, so workers that map one file share them."""
+        """Once decompressed. Its arrays stay in place, so workers that map one file share them."""
         facts, named = arrays.unpack(data)
         calibrations = {
             script: Calibrations(*(Calibration(*values) for values in both))

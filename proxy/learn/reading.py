@@ -6,11 +6,11 @@ way in as in a user's folder, and no earlier verdict can be learnt in place of t
 
 import hashlib
 import re
-from functools import lru_cache
 from typing import NamedTuple
 
 from proxy.mail import Message
 from proxy.mail.headers import decode_words, unfold
+from proxy.mail.memo import remembered
 from proxy.mail.normalise import normalise
 
 _TEXT_LENGTH, _END_LENGTH = 2900, 700
@@ -59,6 +59,7 @@ class Reading(NamedTuple):
     fields: list[tuple[str, str]]
     """Names in lower case, each with as much of its value as says something."""
     links: str
+    identity: str
 
     @property
     def head(self) -> str:
@@ -68,24 +69,29 @@ class Reading(NamedTuple):
 
 
 def read(message: Message, hostname: str, subject_tag: str) -> Reading:
-    subject = normalise(_untagged(message.subject[:500], subject_tag)).text
+    untagged = _untagged(message, subject_tag)
+    subject = normalise(untagged).text
     text = f"{subject}\n{_excerpt(message.normal_text)}"
     links = " ".join({link.href[_LINK]: None for link in message.links[:_MAX_LINKS]})
-    return Reading(subject, text, _fields(message, hostname), links)
+    return Reading(subject, text, _fields(message, hostname), links, _identity(message, untagged))
 
 
 def identity_of(message: Message, subject_tag: str) -> str:
     """The same for every copy of one mail, however it was delivered and saved."""
+    return _identity(message, _untagged(message, subject_tag))
+
+
+def _identity(message: Message, subject: str) -> str:
     headers, root = message.headers, message.root
-    named = [headers.raw(name) for name in ("message-id", "date")]
-    named += [message.author.address, _untagged(message.subject[:500], subject_tag)]
+    named = headers.raw("message-id"), headers.raw("date"), message.author.address, subject
     digest = hashlib.sha256("".join("\0".join(named).split()).encode(errors="replace"))
     # Servers fold long lines and change line ends, and an mbox quotes "From " with ">".
     digest.update(root.buffer[root.body_start : root.end].translate(None, b" \t\r\n>"))
     return digest.hexdigest()[:32]
 
 
-def _untagged(subject: str, tag: str) -> str:
+def _untagged(message: Message, tag: str) -> str:
+    subject = message.subject[:500]
     if tag := tag.strip():
         subject = subject.replace(tag, "")
     return " ".join(_TAG.sub("", subject).split())
@@ -112,7 +118,7 @@ def _narrowed(text: str) -> str:
 
 def _fields(message: Message, hostname: str) -> list[tuple[str, str]]:
     headers, fields, names = message.headers, [], []
-    for written, source, _ in headers:
+    for written, source in headers.fields:
         if not (name := _name_to_read(written)):
             continue
         if name in _READ_WHOLE:
@@ -128,10 +134,10 @@ def _fields(message: Message, hostname: str) -> list[tuple[str, str]]:
             names.append((name, ""))
         elif hostname not in source:
             names.append((name, " ".join(_RESULT.findall(source, 0, 2000))))
-    return [*fields, *names, *_route(headers.sources("received"))][:_MAX_FIELDS]
+    return [*fields, *names, *_route(headers.by_name.get("received", []))][:_MAX_FIELDS]
 
 
-@lru_cache(1024)
+@remembered(1024, _NAME_LENGTH)
 def _name_to_read(written: str) -> str | None:
     name = written[:_NAME_LENGTH].lower()
     read = name in _READ_WHOLE or name == "authentication-results" or not _ADDED_LATER.search(name)

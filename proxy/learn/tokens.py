@@ -6,7 +6,6 @@ twice as quick as making a string of each, and only the few that are shown are e
 
 import zlib
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from proxy.learn import chinese
 from proxy.learn.arrays import Array, Hashes, code_points, first_of_each
 from proxy.learn.reading import Reading
 from proxy.mail import Message
+from proxy.mail.memo import remembered
 
 MARKED = np.uint32(1 << 31)
 """Set in the hash of every token that is not a word of the text."""
@@ -122,7 +122,7 @@ def _spaced(text: str, dictionary: Path | None) -> str:
     return " ".join([chinese.HAN_RUN.sub(" ", text), *words])
 
 
-@lru_cache(1024)
+@remembered(1024, 80)
 def _mark_of(name: str) -> int:
     """What sets a field's tokens apart from the same words elsewhere. The text has no name."""
     if not name:

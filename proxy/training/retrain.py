@@ -3,7 +3,6 @@
 import asyncio
 import hashlib
 import time
-import zlib
 from collections import Counter
 from collections.abc import Iterable
 
@@ -32,7 +31,7 @@ async def retrain(store: Store, settings: Settings) -> None:
                 corpus.add(example)
         trained, held_out = await asyncio.to_thread(fitting.fit, corpus, settings.learn.minimum)
         trained = await asyncio.to_thread(with_classic, trained, corpus, settings.classic)
-    data = await asyncio.to_thread(zlib.compress, trained.to_bytes(), 1)
+    data = await asyncio.to_thread(trained.compressed)
     edition = Edition(
         digest=hashlib.sha256(data).hexdigest()[:32],
         version=model.VERSION,

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from itertools import islice
 from typing import TypeVar
@@ -59,7 +59,8 @@ class Trainer:
     def lesson(self, raw: bytes, is_spam: bool, kind: str | None = None) -> Lesson:
         case = self._judge.case_for(raw)
         codes = self._judge.offline_findings(case)
-        return Lesson(features_of(case), is_spam, kind, codes, case.message.author.address)
+        features = replace(features_of(case), sheet=None)  # Lessons wait in batches.
+        return Lesson(features, is_spam, kind, codes, case.message.author.address)
 
     def identity(self, raw: bytes) -> str:
         settings = self._judge.site.settings

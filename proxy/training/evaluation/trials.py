@@ -4,7 +4,6 @@ import tempfile
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from proxy.errors import InputError
@@ -96,8 +95,7 @@ class Trials:
 
 
 def _lesson(judge: Judge, mail: SavedMail) -> Lesson:
-    lesson = Trainer(judge).lesson(mail.raw, mail.label == "spam")
-    return replace(lesson, features=replace(lesson.features, sheet=None))
+    return Trainer(judge).lesson(mail.raw, mail.label == "spam")
 
 
 async def _teach(judge: Judge, lessons: Sequence[Lesson]) -> None:
