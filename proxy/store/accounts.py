@@ -10,6 +10,7 @@ from sqlalchemy import JSON, Column, Float, ForeignKey, Row, Select, Table, Text
 from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.schema import AnyText, metadata
+from proxy.store.statements import deleted
 
 
 def _account_column() -> Column[str]:
@@ -119,8 +120,7 @@ async def set_role(store: Store, name: str, role: Role) -> None:
 
 
 async def remove(store: Store, name: str) -> bool:
-    async with store.writing() as connection:
-        return bool((await connection.execute(delete(accounts).filter_by(name=name))).rowcount)
+    return bool(await deleted(store, delete(accounts).filter_by(name=name)))
 
 
 async def open_session(store: Store, name: str, digest: str, seconds: float) -> None:
@@ -170,9 +170,7 @@ async def tokens_of(store: Store, name: str) -> list[Token]:
 
 
 async def revoke_token(store: Store, name: str, token_id: str) -> bool:
-    async with store.writing() as connection:
-        gone = await connection.execute(delete(tokens).filter_by(account=name, id=token_id))
-        return bool(gone.rowcount)
+    return bool(await deleted(store, delete(tokens).filter_by(account=name, id=token_id)))
 
 
 async def of_token(store: Store, digest: str) -> Account | None:
@@ -180,9 +178,7 @@ async def of_token(store: Store, digest: str) -> Account | None:
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    async with store.writing() as connection:
-        gone = await connection.execute(delete(sessions).where(sessions.c.expires <= now))
-        return gone.rowcount
+    return await deleted(store, delete(sessions).where(sessions.c.expires <= now))
 
 
 async def erase_user(store: Store, owner: str) -> int:

@@ -8,6 +8,7 @@ from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.retries import KEPT_SECONDS
 from proxy.store.schema import metadata
+from proxy.store.statements import deleted
 
 answers = Table(
     "answers",
@@ -29,6 +30,5 @@ async def note_given(store: Store, key: str) -> None:
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    async with store.writing() as connection:
-        old = delete(answers).where(answers.c.time < now - KEPT_SECONDS)
-        return (await connection.execute(old)).rowcount
+    old = delete(answers).where(answers.c.time < now - KEPT_SECONDS)
+    return await deleted(store, old)

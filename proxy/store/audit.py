@@ -9,6 +9,8 @@ from proxy.settings import Settings
 from proxy.store.database import Store
 from proxy.store.redaction import redact
 from proxy.store.schema import AnyText, Serial, metadata
+from proxy.store.statements import deleted
+from proxy.times import DAY
 
 COMMAND_LINE = "command line"
 KEPT_DAYS = 400  # A yearly review still finds the whole year.
@@ -58,9 +60,8 @@ async def search(
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    async with store.writing() as connection:
-        old = changes.c.time < now - KEPT_DAYS * 86400
-        return (await connection.execute(delete(changes).where(old))).rowcount
+    old = changes.c.time < now - KEPT_DAYS * DAY
+    return await deleted(store, delete(changes).where(old))
 
 
 async def erase_user(store: Store, owner: str) -> int:

@@ -12,10 +12,10 @@ from proxy.settings import Settings
 from proxy.store import revisions
 from proxy.store.database import Connection, Store, upsert
 from proxy.store.schema import AnyText, metadata
+from proxy.times import DAY
 
 TOPIC = "correspondents"
 """Announced for a new domain or a new name, not for every mail."""
-DAY = 86_400
 # A Message-ID becomes public on a mailing list, so it vouches for a reply only for so long.
 REPLY_DAYS = 30
 

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from sqlalchemy import Boolean, Column, Float, Table, Text, delete, select
 
 from proxy.settings import Settings
-from proxy.store.database import Store, upsert
+from proxy.store.database import Store
 from proxy.store.schema import AnyText, metadata
+from proxy.store.statements import deleted, put
+from proxy.times import DAY
 
 STALE_SECONDS = 90
 """A part that is silent for this long is taken to be down."""
-_FORGOTTEN_SECONDS = 7 * 86400
+_FORGOTTEN_SECONDS = 7 * DAY
 
 heartbeats = Table(
     "heartbeats",
@@ -39,14 +41,9 @@ class Heartbeat:
 
 
 async def beat(store: Store, part: str, ok: bool, detail: str = "") -> None:
-    state = {"ok": ok, "detail": detail, "time": time.time()}
+    where = {"host": socket.gethostname(), "part": part}
     async with store.writing() as connection:
-        statement = upsert(connection, heartbeats).values(
-            host=socket.gethostname(), part=part, **state
-        )
-        await connection.execute(
-            statement.on_conflict_do_update(index_elements=["host", "part"], set_=state)
-        )
+        await put(connection, heartbeats, where | {"ok": ok, "detail": detail, "time": time.time()})
 
 
 async def latest(store: Store) -> list[Heartbeat]:
@@ -57,5 +54,4 @@ async def latest(store: Store) -> list[Heartbeat]:
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
     gone = delete(heartbeats).where(heartbeats.c.time < now - _FORGOTTEN_SECONDS)
-    async with store.writing() as connection:
-        return (await connection.execute(gone)).rowcount
+    return await deleted(store, gone)

@@ -5,13 +5,14 @@ from contextlib import suppress
 from enum import StrEnum
 
 from proxy.errors import TemporaryError
-from proxy.store.database import Store
+from proxy.store.database import Connection, Store
 from proxy.store.history import deliveries
 
 
 class LaterFate(StrEnum):
     RELEASE = "release"
     DELETE = "delete"
+    EXPIRE = "expire"
 
 
 async def note(store: Store, mail_id: str, recipients: Collection[str], fate: LaterFate) -> None:
@@ -21,3 +22,9 @@ async def note(store: Store, mail_id: str, recipients: Collection[str], fate: La
     with suppress(TemporaryError):
         async with store.writing() as connection:
             await connection.execute(statement)
+
+
+async def note_expiry(connection: Connection, mail_ids: Collection[str]) -> None:
+    """Of the copies that were still held."""
+    held = deliveries.update().filter_by(action="quarantine").where(deliveries.c.id.in_(mail_ids))
+    await connection.execute(held.values(action=LaterFate.EXPIRE.value))

@@ -4,7 +4,18 @@ from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, or_, select
+from sqlalchemy import (
+    ColumnElement,
+    CompoundSelect,
+    Select,
+    Text,
+    case,
+    cast,
+    desc,
+    intersect,
+    or_,
+    select,
+)
 
 from proxy.findings import Reason
 from proxy.store.database import Store
@@ -17,6 +28,9 @@ from proxy.store.history import (
     subject_key,
     unpack_reasons,
 )
+from proxy.times import DAY
+
+Condition = ColumnElement[bool]
 
 _READ_AT_ONCE = 500
 
@@ -69,7 +83,7 @@ async def find_original(
         return None
     alike = [messages.c.author == author.lower(), messages.c.subject_key == subject_key(subject)]
     if near is not None:  # A forward's date has often lost its time zone.
-        alike.append(messages.c.time.between(near - 86400, near + 86400))
+        alike.append(messages.c.time.between(near - DAY, near + DAY))
     found = await _find(store, Query(owner, limit=20), *alike)
     if near is not None:
         found.sort(key=lambda entry: abs(entry.time - near))
@@ -93,49 +107,86 @@ async def reasons_since(
         page = query.where(messages.c.number < rows[-1].number)
 
 
-def _matching(query: Query, conditions: Sequence[ColumnElement[bool]]) -> Select[Any]:
+def _numbers(
+    query: Query, conditions: Sequence[Condition], *, is_sqlite: bool
+) -> Select[Any] | CompoundSelect[Any]:
     """Only the mails' numbers, which an index can give without the table."""
-    of_mail = list(conditions)
-    of_copy: list[ColumnElement[bool]] = []
-    if query.owner is not None:
-        # An outside recipient's copy has an empty owner, and is nobody's to see.
-        of_copy += [deliveries.c.owner == query.owner, deliveries.c.owner != ""]
-    if query.recipient:
-        part = query.recipient.strip().lower()
-        of_copy.append(deliveries.c.recipient.contains(part, autoescape=True))
-    if query.verdict and query.owner is not None:
-        of_copy.append(deliveries.c.verdict == query.verdict)
-    elif query.verdict:
-        of_mail.append(messages.c.verdict == query.verdict)
+    texts, of_mail, of_copy = _texts(query), [*conditions, *_of_mail(query)], _of_copy(query)
+    narrow = bool(conditions or query.id) or query.owner is not None
+    if is_sqlite and not narrow and len(texts) + len(of_copy) > 1:
+        # No index holds two texts. SQLite reads one for each, side by side, and stops with the
+        # page or with the first index that ends. PostgreSQL would read each to its end.
+        each = [_where(query, [text, *of_mail], []) for text in texts]
+        each += [_where(query, [], of_copy)] if of_copy else []
+        return intersect(*each).order_by(desc("number")).limit(query.limit)
+    numbers = _where(query, [*texts, *of_mail], of_copy).distinct()
+    return numbers.order_by(numbers.selected_columns.number.desc()).limit(query.limit)
+
+
+def _where(query: Query, of_mail: list[Condition], of_copy: list[Condition]) -> Select[Any]:
+    number = deliveries.c.number if of_copy else messages.c.number
+    numbers = select(number).where(*of_mail, *of_copy)
+    if of_copy and of_mail:
+        numbers = numbers.where(deliveries.c.number == messages.c.number)
+    return numbers if query.before is None else numbers.where(number < query.before)
+
+
+def _texts(query: Query) -> list[Condition]:
+    """The conditions that must read a text of every mail."""
+    texts = []
     if query.sender:
-        part = query.sender.strip().lower()
-        of_mail.append(messages.c.sender_key.contains(part, autoescape=True))
+        texts.append(_has(messages.c.sender_key, query.sender.strip().lower()))
     if query.subject:
-        of_mail.append(messages.c.subject_key.contains(subject_key(query.subject), autoescape=True))
-    if query.code:
-        of_mail.append(
-            messages.c.codes.contains(f" {query.code.strip().upper()} ", autoescape=True)
-        )
+        texts.append(_has(messages.c.subject_key, subject_key(query.subject)))
+    if code := query.code.strip().upper():
+        texts.append(_has(messages.c.codes, f" {code} "))
+        if query.owner is not None:
+            texts.append(_in_own_verdict(code))
+    return texts
+
+
+def _in_own_verdict(code: str) -> Condition:
+    """`codes` has the site's, and after a bar those that only some user's verdict has."""
+    for_others = messages.c.codes.like(f"%|% {code.replace('_', '/_')} %", escape="/")
+    in_theirs = _has(cast(deliveries.c.reasons, Text), f'["{code}",')
+    return case((deliveries.c.reasons.is_(None), ~for_others), else_=in_theirs)
+
+
+def _of_mail(query: Query) -> list[Condition]:
+    conditions = []
+    if query.verdict and query.owner is None:
+        conditions.append(messages.c.verdict == query.verdict)
     if query.id:
         ids = (messages.c.id, messages.c.queue_id, messages.c.message_id)
-        of_mail.append(or_(*(column == _bare(query.id) for column in ids)))
+        conditions.append(or_(*(column == _bare(query.id) for column in ids)))
     time = messages.c.time + 0  # Or the planner reads the whole range by its index, and sorts it.
     if query.since is not None:
-        of_mail.append(time >= query.since)
+        conditions.append(time >= query.since)
     if query.until is not None:
-        of_mail.append(time < query.until)
-    if of_copy and of_mail:
-        of_copy.append(deliveries.c.number == messages.c.number)
-    number = deliveries.c.number if of_copy else messages.c.number
-    numbers = select(number).where(*of_mail, *of_copy).distinct()
-    if query.before is not None:
-        numbers = numbers.where(number < query.before)
-    return numbers.order_by(number.desc()).limit(query.limit)
+        conditions.append(time < query.until)
+    return conditions
 
 
-async def _find(store: Store, query: Query, *conditions: ColumnElement[bool]) -> list[Entry]:
+def _of_copy(query: Query) -> list[Condition]:
+    conditions = []
+    if query.owner is not None:
+        # An outside recipient's copy has an empty owner, and is nobody's to see.
+        conditions += [deliveries.c.owner == query.owner, deliveries.c.owner != ""]
+        if query.verdict:
+            conditions.append(deliveries.c.verdict == query.verdict)
+    if query.recipient:
+        conditions.append(_has(deliveries.c.recipient, query.recipient.strip().lower()))
+    return conditions
+
+
+def _has(column: ColumnElement[str], part: str) -> Condition:
+    return column.contains(part, autoescape=True)
+
+
+async def _find(store: Store, query: Query, *conditions: Condition) -> list[Entry]:
+    matching = _numbers(query, conditions, is_sqlite=store.is_sqlite)
     async with store.reading() as connection:
-        numbers = (await connection.scalars(_matching(query, conditions))).all()
+        numbers = (await connection.scalars(matching)).all()
         whole = select(messages).where(messages.c.number.in_(numbers))
         rows = await connection.execute(whole.order_by(messages.c.number.desc()))
         entries = await entries_of(connection, rows.all())

@@ -14,6 +14,7 @@ from proxy.i18n.phrases import Phrase
 from proxy.store import revisions
 from proxy.store.database import Connection, Store, upsert
 from proxy.store.schema import AnyText, metadata
+from proxy.store.statements import put
 
 TOPIC = "lists"
 SITE = ""
@@ -130,7 +131,5 @@ async def _table(connection: Connection, owner: str) -> dict[str, ListName]:
 
 async def _announce(connection: Connection, owner: str) -> None:
     # Random, since a count would repeat after a user was erased or a backup restored.
-    values = {"owner": owner, "version": secrets.token_hex(8)}
-    statement = upsert(connection, list_versions).values(values)
-    await connection.execute(statement.on_conflict_do_update(index_elements=["owner"], set_=values))
+    await put(connection, list_versions, {"owner": owner, "version": secrets.token_hex(8)})
     await revisions.bump(connection, TOPIC)

@@ -10,8 +10,8 @@ from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.redaction import redact
 from proxy.store.schema import AnyText, metadata
+from proxy.times import DAY
 
-DAY = 86_400
 _ASKED_AT_ONCE = 500
 
 log_anomalies = Table(

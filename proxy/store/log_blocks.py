@@ -9,6 +9,7 @@ from proxy.settings import Settings
 from proxy.store import revisions
 from proxy.store.database import Store, upsert
 from proxy.store.schema import AnyText, metadata
+from proxy.store.statements import deleted
 
 TOPIC = "log_blocks"
 
@@ -75,6 +76,4 @@ async def lift_block(store: Store, address: str, now: float) -> bool:
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    async with store.writing() as connection:
-        result = await connection.execute(delete(log_blocks).where(log_blocks.c.expires <= now))
-        return result.rowcount
+    return await deleted(store, delete(log_blocks).where(log_blocks.c.expires <= now))

@@ -9,8 +9,9 @@ from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.redaction import redact
 from proxy.store.schema import AnyText, Serial, metadata
+from proxy.store.statements import deleted
+from proxy.times import DAY
 
-DAY = 86_400
 _AT_ONCE = 2_000
 
 log_lines = Table(
@@ -69,12 +70,9 @@ async def expire(store: Store, settings: Settings, now: float) -> int:
     )
     some = delete(log_lines).where(log_lines.c.number.in_(old.limit(_AT_ONCE)))
     count = 0
-    while True:
-        async with store.writing() as connection:
-            deleted = (await connection.execute(some)).rowcount
-        if not deleted:
-            return count
-        count += deleted
+    while gone := await deleted(store, some):
+        count += gone
+    return count
 
 
 async def erase_user(store: Store, owner: str) -> int:

@@ -9,8 +9,9 @@ from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.redaction import redact
 from proxy.store.schema import AnyText, metadata
+from proxy.store.statements import deleted
+from proxy.times import DAY
 
-DAY = 86_400
 MAX_GUEST_REPORTS = 50
 
 log_reports = Table(
@@ -81,15 +82,12 @@ async def mark_accepted(store: Store, report_id: str) -> None:
 
 
 async def remove(store: Store, report_id: str, owner: str | None) -> bool:
-    async with store.writing() as connection:
-        result = await connection.execute(delete(log_reports).filter_by(**_which(report_id, owner)))
-        return result.rowcount > 0
+    return bool(await deleted(store, delete(log_reports).filter_by(**_which(report_id, owner))))
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
     old = log_reports.c.created < now - settings.logs.report_days * DAY
-    async with store.writing() as connection:
-        return (await connection.execute(delete(log_reports).where(old))).rowcount
+    return await deleted(store, delete(log_reports).where(old))
 
 
 async def erase_user(store: Store, owner: str) -> int:

@@ -5,8 +5,9 @@ from typing import Any
 from sqlalchemy import JSON, Column, Table, Text, delete, select
 
 from proxy.store import revisions
-from proxy.store.database import Store, upsert
+from proxy.store.database import Store
 from proxy.store.schema import metadata
+from proxy.store.statements import put
 
 TOPIC = "log_rules"
 
@@ -27,10 +28,7 @@ async def all_choices(store: Store) -> dict[str, dict[str, Any]]:
 
 async def save_choices(store: Store, code: str, choices: dict[str, Any]) -> None:
     async with store.writing() as connection:
-        statement = upsert(connection, log_rules).values(code=code, choices=choices)
-        await connection.execute(
-            statement.on_conflict_do_update(index_elements=["code"], set_={"choices": choices})
-        )
+        await put(connection, log_rules, {"code": code, "choices": choices})
         await revisions.bump(connection, TOPIC)
 
 

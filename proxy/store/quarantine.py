@@ -26,8 +26,10 @@ from sqlalchemy import (
 from proxy.envelope import Recipient
 from proxy.findings import Reason
 from proxy.settings import Settings
+from proxy.store import history_fates
 from proxy.store.database import Connection, Store, upsert
 from proxy.store.schema import AnyText, metadata
+from proxy.times import DAY
 
 DANGEROUS = ("virus", "banned", "limit")
 """Outcomes that only an administrator may release."""
@@ -189,9 +191,7 @@ async def remove(store: Store, mail_id: str, numbers: Sequence[int]) -> None:
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    return await _delete_mails(
-        store, mails.c.time < now - settings.retention.quarantine_days * 86400
-    )
+    return await _delete_mails(store, mails.c.time < now - settings.retention.quarantine_days * DAY)
 
 
 async def erase_user(store: Store, owner: str) -> int:
@@ -211,6 +211,7 @@ async def _delete_mails(store: Store, condition: ColumnElement[bool]) -> int:
                 return deleted
             for table in (pieces, copies, mails):
                 await connection.execute(delete(table).where(table.c.id.in_(ids)))
+            await history_fates.note_expiry(connection, ids)
         deleted += len(ids)
 
 

@@ -7,6 +7,7 @@ from sqlalchemy import Column, Float, Integer, Table, case, delete
 from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.schema import AnyText, metadata
+from proxy.store.statements import deleted
 
 rates = Table(
     "rates",
@@ -47,5 +48,4 @@ async def give_back(store: Store, key: str) -> None:
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    async with store.writing() as connection:
-        return (await connection.execute(delete(rates).where(rates.c.until <= now))).rowcount
+    return await deleted(store, delete(rates).where(rates.c.until <= now))

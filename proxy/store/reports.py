@@ -8,8 +8,10 @@ from typing import Any
 from sqlalchemy import Boolean, Column, Float, Row, Table, Text, delete, func, select
 
 from proxy.settings import Settings
-from proxy.store.database import Store, upsert
+from proxy.store.database import Store
 from proxy.store.schema import AnyText, metadata
+from proxy.store.statements import deleted, put
+from proxy.times import DAY
 
 reports = Table(
     "reports",
@@ -51,12 +53,8 @@ class Report:
 
 
 async def save(store: Store, report: Report) -> None:
-    values = asdict(report)
     async with store.writing() as connection:
-        statement = upsert(connection, reports).values(values)
-        await connection.execute(
-            statement.on_conflict_do_update(index_elements=["id", "owner"], set_=values)
-        )
+        await put(connection, reports, asdict(report))
 
 
 async def of_mail(store: Store, report_id: str) -> list[Report]:
@@ -95,17 +93,13 @@ async def set_state(store: Store, report_id: str, owners: Sequence[str], state: 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
     """Reports that reached the site's model stay, so that they can still be withdrawn."""
-    old = reports.c.time < now - settings.retention.history_days * 86400
-    return await _delete(store, old & reports.c.state.not_in([State.AGREED, State.APPROVED]))
+    old = reports.c.time < now - settings.retention.history_days * DAY
+    unlearnt = reports.c.state.not_in([State.AGREED, State.APPROVED])
+    return await deleted(store, delete(reports).where(old, unlearnt))
 
 
 async def erase_user(store: Store, owner: str) -> int:
-    return await _delete(store, reports.c.owner == owner)
-
-
-async def _delete(store: Store, condition: Any) -> int:
-    async with store.writing() as connection:
-        return (await connection.execute(delete(reports).where(condition))).rowcount
+    return await deleted(store, delete(reports).filter_by(owner=owner))
 
 
 async def _read(store: Store, condition: Any) -> list[Report]:

@@ -8,8 +8,10 @@ from sqlalchemy import Column, Float, Integer, Table, Text, delete, select
 from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.schema import metadata
+from proxy.store.statements import deleted
+from proxy.times import DAY
 
-KEPT_SECONDS = 7 * 86400
+KEPT_SECONDS = 7 * DAY
 """Longer than Postfix's five days of retries."""
 
 served = Table(
@@ -63,10 +65,5 @@ async def strike(store: Store, key: str) -> int:
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    async with store.writing() as connection:
-        expired = 0
-        for table in (served, strikes):
-            expired += (
-                await connection.execute(delete(table).where(table.c.until <= now))
-            ).rowcount
-    return expired
+    old = (delete(table).where(table.c.until <= now) for table in (served, strikes))
+    return sum([await deleted(store, statement) for statement in old])

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sqlalchemy import Boolean, Column, Executable, Table, Text, delete, select
+from sqlalchemy import Boolean, Column, Table, Text, delete, select
 
 from proxy.store import revisions
-from proxy.store.database import Connection, Store, upsert
+from proxy.store.database import Store
 from proxy.store.schema import AnyText, metadata
+from proxy.store.statements import put
 
 TOPIC = "rules"
 
@@ -37,13 +38,13 @@ async def all_rules(store: Store) -> list[StoredRule]:
 async def save(store: Store, texts: Mapping[str, str]) -> None:
     async with store.writing() as connection:
         for code, text in texts.items():
-            await connection.execute(_setting(connection, code, text=text))
+            await put(connection, mail_rules, {"code": code, "text": text})
         await revisions.bump(connection, TOPIC)
 
 
 async def switch(store: Store, code: str, enabled: bool) -> None:
     async with store.writing() as connection:
-        await connection.execute(_setting(connection, code, enabled=enabled))
+        await put(connection, mail_rules, {"code": code, "enabled": enabled})
         await revisions.bump(connection, TOPIC)
 
 
@@ -51,12 +52,3 @@ async def remove(store: Store, code: str) -> None:
     async with store.writing() as connection:
         await connection.execute(delete(mail_rules).where(mail_rules.c.code == code))
         await revisions.bump(connection, TOPIC)
-
-
-def _setting(connection: Connection, code: str, **values: object) -> Executable:
-    statement: Executable = (
-        upsert(connection, mail_rules)
-        .values(code=code, **values)
-        .on_conflict_do_update(index_elements=["code"], set_=values)
-    )
-    return statement

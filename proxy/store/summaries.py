@@ -2,8 +2,9 @@
 
 from sqlalchemy import Column, Float, Table, delete, select
 
-from proxy.store.database import Store, upsert
+from proxy.store.database import Store
 from proxy.store.schema import AnyText, metadata
+from proxy.store.statements import deleted, put
 
 summaries = Table(
     "summaries",
@@ -20,12 +21,8 @@ async def reached(store: Store, owner: str) -> float:
 
 async def move(store: Store, owner: str, until: float) -> None:
     async with store.writing() as connection:
-        statement = upsert(connection, summaries).values(owner=owner, until=until)
-        await connection.execute(
-            statement.on_conflict_do_update(index_elements=["owner"], set_={"until": until})
-        )
+        await put(connection, summaries, {"owner": owner, "until": until})
 
 
 async def erase_user(store: Store, owner: str) -> int:
-    async with store.writing() as connection:
-        return (await connection.execute(delete(summaries).filter_by(owner=owner))).rowcount
+    return await deleted(store, delete(summaries).filter_by(owner=owner))

@@ -6,8 +6,9 @@ from typing import Any
 from sqlalchemy import JSON, Boolean, Column, Float, Row, Table, Text, select
 
 from proxy.store import revisions
-from proxy.store.database import Store, upsert
+from proxy.store.database import Store
 from proxy.store.schema import AnyText, metadata
+from proxy.store.statements import put
 
 TOPIC = "users"
 
@@ -54,12 +55,8 @@ async def all_profiles(store: Store) -> list[Profile]:
 
 
 async def save_profile(store: Store, profile: Profile) -> None:
-    values = asdict(profile)
     async with store.writing() as connection:
-        statement = upsert(connection, profiles).values(values)
-        await connection.execute(
-            statement.on_conflict_do_update(index_elements=["owner"], set_=values)
-        )
+        await put(connection, profiles, asdict(profile))
         await revisions.bump(connection, TOPIC)
 
 

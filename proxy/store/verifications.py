@@ -7,8 +7,9 @@ from sqlalchemy import Column, Float, Table, Text, delete, select
 
 from proxy.settings import Settings
 from proxy.store import revisions
-from proxy.store.database import Store, upsert
+from proxy.store.database import Store
 from proxy.store.schema import AnyText, metadata
+from proxy.store.statements import deleted, put
 
 TOPIC = "verifications"
 """Announced when an address becomes invalid, or stops being so."""
@@ -51,15 +52,11 @@ class Verification:
 
 
 async def save(store: Store, verification: Verification) -> None:
-    values = asdict(verification)
     async with store.writing() as connection:
         before = await connection.scalar(
             select(verifications.c.status).filter_by(address=verification.address)
         )
-        statement = upsert(connection, verifications).values(values)
-        await connection.execute(
-            statement.on_conflict_do_update(index_elements=["address"], set_=values)
-        )
+        await put(connection, verifications, asdict(verification))
         if Status.INVALID in (before, verification.status):
             await revisions.bump(connection, TOPIC)
 
@@ -87,10 +84,8 @@ async def invalid_addresses(store: Store, now: float) -> dict[str, float]:
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
     expired = delete(verifications).where(verifications.c.expires <= now)
-    async with store.writing() as connection:
-        return (await connection.execute(expired)).rowcount
+    return await deleted(store, expired)
 
 
 async def erase_user(store: Store, owner: str) -> int:
-    async with store.writing() as connection:
-        return (await connection.execute(delete(verifications).filter_by(address=owner))).rowcount
+    return await deleted(store, delete(verifications).filter_by(address=owner))

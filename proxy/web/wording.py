@@ -39,6 +39,7 @@ ACTIONS = {
     "skip": N_("Delivered on an earlier try"),
     "release": N_("Released from quarantine"),
     "delete": N_("Deleted from quarantine"),
+    "expire": N_("Expired in quarantine"),
 }
 LISTS = {"allow": N_("Allow list"), "block": N_("Block list")}
 KINDS = {

@@ -1,7 +1,8 @@
 from dataclasses import replace
 
 from proxy.store import correspondents, revisions
-from proxy.store.correspondents import DAY, SentMail
+from proxy.store.correspondents import SentMail
+from proxy.times import DAY
 
 USER = "user@example.com"
 SENT = SentMail(USER, "Accounts team", "1@example.com", ("desk@example.net",), 1000)
