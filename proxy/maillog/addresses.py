@@ -12,3 +12,8 @@ def parse_address(text: str) -> IPAddress | None:
     except ValueError:
         return None
     return (address.ipv4_mapped or address) if isinstance(address, IPv6Address) else address
+
+
+def is_this_machine(client: str | None) -> bool:
+    """Mail without a client came through sendmail."""
+    return client is None or client.startswith("127.") or client == "::1"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
+from proxy.maillog.addresses import is_this_machine
 from proxy.maillog.detection.rules import NUMBERS, Field, Rule, matcher
 from proxy.maillog.detection.windows import Surges, Windows
 from proxy.maillog.joining.events import Event, Kind
@@ -95,6 +96,8 @@ class Detector:
                 self._note(rule, source_of(event) or event.client or "<>", [event], 1)
             elif source := source_of(event):
                 count(source, event)
+            elif source == "" and (bouncer := _behind_null_sender(event)):
+                count(bouncer, event)
 
         return check
 
@@ -168,7 +171,15 @@ def _measures_usage(rule: Rule) -> bool:
     return (rule.event, rule.source, rule.pattern) == (Kind.RECIPIENT, Field.ACCOUNT, None)
 
 
+def _behind_null_sender(event: Event) -> str | None:
+    """All the world's bounces share one sender, so each account or client is counted apart.
+
+    This machine's own are left out: they are our notices, and users' absence replies.
+    """
+    return event.account or (None if is_this_machine(event.client) else event.client)
+
+
 def _is_list_mail(event: Event) -> bool:
     """Anyone can spell a sender like a list's, so the client must at least have a name."""
-    accountable = event.client_name or event.client is None or event.client.startswith("127.")
+    accountable = event.client_name or is_this_machine(event.client)
     return bool(accountable and event.sender and _LIST_SENDER.match(event.sender))

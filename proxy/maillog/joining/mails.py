@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
+from proxy.maillog.addresses import is_this_machine
 from proxy.maillog.recent import Recent
 
 LINK_SECONDS = 30
@@ -43,7 +44,7 @@ class Mail:
 
     @property
     def is_local(self) -> bool:
-        return self.client is None or self.client.startswith("127.") or self.client == "::1"
+        return is_this_machine(self.client)
 
     @property
     def is_copy(self) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from proxy.errors import InputError
 from proxy.i18n.phrases import Phrase
+from proxy.maillog.addresses import is_this_machine
 from proxy.maillog.reading.stamps import Clock
 from proxy.maillog.reading.syslog import Entry, read_entry
 from proxy.maillog.recent import Recent
@@ -77,7 +78,7 @@ class _Follower:
         if len(hop.way.whole.steps) < _MOST_STEPS:
             hop.way.whole.steps.append((number, step))
         if step.what == steps.SUBMITTED:
-            hop.local = (step.name or "::1").startswith(("127.", "::1"))
+            hop.local = is_this_machine(step.name)
         if step.linked_id and not self._join(hop, self._by_name.get(("queue", step.linked_id))):
             self._announced.put(step.linked_id, hop)
         if step.what == steps.IDENTIFIED and step.name:

@@ -5,7 +5,7 @@ from proxy.maillog.analyser import NAMED as HAS_A_NAME
 from proxy.maillog.detection import detector
 from proxy.maillog.detection.exemptions import NO_ADDRESS, OURS
 from tests.support.config import make_settings
-from tests.support.maillog import NAMED, UNNAMED, Log, found, report_of
+from tests.support.maillog import LOCAL, NAMED, UNNAMED, Log, found, report_of
 
 SENDER, USER, IP = "sender@example.org", "user@example.com", "203.0.113.9"
 FLOOD = "LOG_FLOOD_TO_ONE_USER"
@@ -74,6 +74,23 @@ async def test_limits_on_one_field():
 async def test_more_than_seven_a_minute_in_a_window_that_slides(times, pause, count):
     log = flood(times, pause, log=Log(start=1_750_000_000 // 60 * 60 + 40))
     assert found(await report_of(log)).get((FLOOD, SENDER)) == count
+
+
+async def test_a_flood_from_the_null_sender_is_laid_to_its_client():
+    report = await report_of(flood(sender="", client=UNNAMED))
+    assert [(a.code, a.source, a.count, a.blocked) for a in report.anomalies] == [
+        (FLOOD, IP, 8, True)
+    ]
+    assert await verdicts(flood(sender="")) == {FLOOD: HAS_A_NAME}
+
+
+async def test_bounces_from_many_servers_and_our_own_notices_are_no_flood():
+    log = Log()
+    for number, user in enumerate(users(40)):
+        log.mail("", USER, client=f"unknown[203.0.113.{number}]")
+        log.mail("", user, client=LOCAL)
+        log.mail("", user, client=None)
+    assert found(await report_of(log)) == {}
 
 
 async def test_the_evidence_is_the_lines_that_prove_it():
