@@ -17,11 +17,11 @@ from proxy.settings import Settings
 from proxy.store import rates, verifications
 from proxy.store.database import Store
 from proxy.store.verifications import Status, Step, Verification
+from proxy.times import DAY, HOUR
 
 if TYPE_CHECKING:
     from proxy.clients.probe import Reply, Talk
 
-HOUR, DAY = 3600, 86_400
 MAX_HOSTS = 3
 MAX_WAITING = 200
 

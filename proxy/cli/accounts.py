@@ -1,8 +1,6 @@
 """`checkspam accounts`."""
 
-import time
 from collections.abc import Awaitable, Callable
-from dataclasses import asdict
 from typing import Annotated, TypeVar
 
 import typer
@@ -21,6 +19,7 @@ from proxy.store import accounts as stored
 from proxy.store import audit
 from proxy.store.accounts import Role
 from proxy.store.database import Store
+from proxy.times import readable, with_iso_times
 from proxy.web import accounts
 
 T = TypeVar("T")
@@ -69,12 +68,12 @@ def token(
 
 
 @app.command("list")
-def list_accounts(ctx: typer.Context, json: JsonOption = False) -> None:
+def list_accounts(ctx: typer.Context, as_json: JsonOption = False) -> None:
     """List the accounts."""
     found = with_store(settings_of(ctx), stored.all_accounts, create=False)
-    if json:
+    if as_json:
         for account in found:
-            print_json(asdict(account))
+            print_json(with_iso_times(account))
     elif not found:
         print("There are no accounts. Make one: checkspam accounts add ADDR --role admin")
     else:
@@ -96,4 +95,4 @@ def _change(
 
 
 def _when(moment: float | None) -> str:
-    return time.strftime("%Y-%m-%d %H:%M", time.localtime(moment)) if moment else "never"
+    return readable(moment, seconds=False) if moment else "never"

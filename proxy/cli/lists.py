@@ -1,7 +1,6 @@
 """`checkspam lists`."""
 
 import sys
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -25,6 +24,7 @@ from proxy.operations.users import user_named
 from proxy.settings import Settings
 from proxy.store import lists
 from proxy.store.lists import ListName
+from proxy.times import with_iso_times
 
 app = new_app()
 
@@ -81,7 +81,7 @@ def show(
         if wanted not in (None, listed.entry):
             continue
         if as_json:
-            print_json(asdict(listed))
+            print_json(with_iso_times(listed))
         else:
             print(listed.entry)
 

@@ -1,7 +1,6 @@
 """`checkspam quarantine`."""
 
 import sys
-from datetime import UTC, datetime
 from typing import Annotated, Any
 
 import typer
@@ -22,6 +21,7 @@ from proxy.operations.users import user_named
 from proxy.store import quarantine
 from proxy.store.database import Store
 from proxy.store.quarantine import HeldMail
+from proxy.times import iso, readable
 
 app = new_app()
 
@@ -100,7 +100,7 @@ def _owner(ctx: typer.Context, user: str | None) -> str | None:
 def _summary(mail: HeldMail) -> dict[str, Any]:
     return {
         "id": mail.id,
-        "time": datetime.fromtimestamp(mail.time, UTC).isoformat(timespec="seconds"),
+        "time": iso(mail.time),
         "verdict": mail.worst.verdict,
         "outcome": mail.worst.outcome,
         "score": mail.worst.score,
@@ -129,4 +129,4 @@ def _description(mail: HeldMail) -> list[str]:
 
 
 def _local_time(mail: HeldMail) -> str:
-    return f"{datetime.fromtimestamp(mail.time):%Y-%m-%d %H:%M}"
+    return readable(mail.time, seconds=False)

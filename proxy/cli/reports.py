@@ -1,8 +1,6 @@
 """`checkspam reports`."""
 
-import time
 from collections.abc import Awaitable, Callable
-from dataclasses import asdict
 from typing import Annotated, TypeVar
 
 import typer
@@ -21,6 +19,7 @@ from proxy.operations.users import user_named
 from proxy.pipeline.judge import Judge, open_judge
 from proxy.store.database import Store
 from proxy.store.reports import State
+from proxy.times import readable, with_iso_times
 
 T = TypeVar("T")
 ReportId = Annotated[str, typer.Argument(metavar="ID", help="As `reports list` shows it.")]
@@ -48,7 +47,7 @@ def list_reports(
     )
     if as_json:
         for mail in mails:
-            print_json(asdict(mail))
+            print_json(with_iso_times(mail))
     elif mails:
         headings = ("ID", "Reported", "State", "Spam, say", "Ham, say", "Sender", "Subject")
         print_table(headings, map(_row, mails))
@@ -85,7 +84,7 @@ def withdraw(ctx: typer.Context, user: Annotated[str, typer.Argument(metavar="AD
 
 
 def _row(mail: votes.ReportedMail) -> tuple[str, ...]:
-    day = time.strftime("%Y-%m-%d %H:%M", time.localtime(mail.time))
+    day = readable(mail.time, seconds=False)
     voters = (" ".join(users) or "-" for users in (mail.spam, mail.ham))
     return (mail.id, day, mail.state, *voters, mail.sender, mail.subject)
 

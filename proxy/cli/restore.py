@@ -15,13 +15,11 @@ app = new_app()
 def restore(
     ctx: typer.Context,
     file: Annotated[Path, typer.Argument(metavar="FILE")],
-    replace: Annotated[
-        bool, typer.Option("--replace", help="Overwrite the present state, held mail included.")
+    force: Annotated[
+        bool, typer.Option("--force", help="Overwrite the present state, held mail included.")
     ] = False,
 ) -> None:
     """Read the state back from a backup, into SQLite or PostgreSQL."""
     settings = settings_of(ctx)
-    rows = with_store(
-        settings, lambda store: backup.restore(settings, store, file, replace=replace)
-    )
+    rows = with_store(settings, lambda store: backup.restore(settings, store, file, replace=force))
     print(f"Restored {rows} rows from {file}.")

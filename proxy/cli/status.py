@@ -1,8 +1,5 @@
 """`checkspam status`."""
 
-from dataclasses import asdict
-from datetime import datetime
-
 import typer
 
 from proxy.cli.common import (
@@ -16,6 +13,7 @@ from proxy.cli.common import (
     with_store,
 )
 from proxy.operations.users import user_named
+from proxy.times import readable, with_iso_times
 from proxy.training.status import ScriptStatus, Status, status_of
 
 app = new_app()
@@ -27,7 +25,7 @@ def status(ctx: typer.Context, user: UserOption = None, as_json: JsonOption = Fa
     owner = user and user_named(settings, user)
     found = with_store(settings, lambda store: status_of(store, settings, owner), create=False)
     if as_json:
-        print_json(asdict(found))
+        print_json(with_iso_times(found))
     else:
         _print(found)
 
@@ -52,8 +50,8 @@ def _print(found: Status) -> None:
     if found.labellers:
         print("Labelled by:", _listed(found.labellers))
     if found.trained_at:
-        when = datetime.fromtimestamp(found.trained_at).astimezone()
-        print(f"Trained in full: {when:%Y-%m-%d %H:%M %Z}. Corrections since: {found.pending}.")
+        when = readable(found.trained_at, seconds=False)
+        print(f"Trained in full: {when}. Corrections since: {found.pending}.")
     print(f"Users with a model of their own: {found.personal_models}.")
     if not found.active:
         print("Train it with `checkspam learn --spam JUNK` and `checkspam learn --ham INBOX`.")

@@ -16,7 +16,6 @@ from proxy.cli.common import (
 )
 from proxy.errors import InputError
 from proxy.operations import users
-from proxy.store.database import Store
 from proxy.store.users import Profile, all_profiles, profile_of
 
 app = new_app()
@@ -25,21 +24,18 @@ Address = Annotated[str, typer.Argument(metavar="ADDR")]
 _SITE = "site"
 
 
+@app.command("list")
+def list_users(ctx: typer.Context, as_json: JsonOption = False) -> None:
+    """List the choices of everyone who has made any."""
+    _print(with_store(settings_of(ctx), all_profiles, create=False), as_json)
+
+
 @app.command()
-def show(
-    ctx: typer.Context,
-    address: Annotated[str | None, typer.Argument(metavar="ADDR")] = None,
-    as_json: JsonOption = False,
-) -> None:
-    """Show one user's choices, or those of everyone who has made any."""
+def show(ctx: typer.Context, address: Address, as_json: JsonOption = False) -> None:
+    """Show one user's choices."""
     settings = settings_of(ctx)
-
-    async def read(store: Store) -> list[Profile]:
-        if address is None:
-            return await all_profiles(store)
-        return [await profile_of(store, users.user_named(settings, address))]
-
-    _print(with_store(settings, read, create=False), as_json)
+    owner = users.user_named(settings, address)
+    _print([with_store(settings, lambda store: profile_of(store, owner), create=False)], as_json)
 
 
 @app.command("set")
@@ -111,22 +107,13 @@ def _print(profiles: list[Profile], as_json: bool) -> None:
     elif not profiles:
         print("No user has made a choice yet.")
     else:
-        print_table(
-            [
-                "User",
-                "Threshold",
-                "Language",
-                "Weight",
-                "Wanted kinds",
-                "Summary",
-                "Block reported",
-            ],
-            (
-                [
-                    *(p.owner, p.threshold or _SITE, p.language or _SITE, p.personal_weight),
-                    ", ".join(p.wanted_kinds) or "none",
-                    *("yes" if chosen else "no" for chosen in (p.summary, p.block_reported)),
-                ]
-                for p in profiles
-            ),
-        )
+        headings = ("User", "Threshold", "Language", "Weight", "Wanted kinds", "Summary")
+        print_table((*headings, "Block reported"), map(_row, profiles))
+
+
+def _row(profile: Profile) -> tuple[object, ...]:
+    return (
+        *(profile.owner, profile.threshold or _SITE, profile.language or _SITE),
+        *(profile.personal_weight, ", ".join(profile.wanted_kinds) or "none"),
+        *("yes" if chosen else "no" for chosen in (profile.summary, profile.block_reported)),
+    )

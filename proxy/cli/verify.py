@@ -2,7 +2,6 @@
 
 import sys
 from contextlib import AsyncExitStack
-from dataclasses import asdict
 from typing import Annotated
 
 import typer
@@ -12,6 +11,7 @@ from proxy.cli.common import JsonOption, new_app, print_json, printable, setting
 from proxy.clients.dns import Resolver
 from proxy.files.text import MAX_BYTES, decode_text
 from proxy.store.database import Store
+from proxy.times import with_iso_times
 
 app = new_app()
 
@@ -47,7 +47,7 @@ def verify(
             for address in addresses:
                 result = await verifier.verify(address.strip().strip("<>"), fresh=fresh)
                 if as_json:
-                    print_json(asdict(result))
+                    print_json(with_iso_times(result))
                 else:
                     line = f"{result.address}: {result.status} ({result.step}: {result.detail})"
                     print(printable(line), flush=True)

@@ -63,9 +63,8 @@ async def _prove_outsider(case: Case, sender: str, recipient: str) -> None:
         raise Refused("the sender passes neither SPF nor aligned DKIM")
     # Anyone can replay a signed mail with an envelope of their choice.
     addressed = {each.address for each in (*message.to, *message.cc)}
-    if [a.address for a in message.authors] != [
-        sender.lower()
-    ] or recipient.lower() not in addressed:
+    authors = [each.address for each in message.authors]
+    if authors != [sender.lower()] or recipient.lower() not in addressed:
         raise Refused("the signed From and To are not those of the envelope")
 
 

@@ -3,27 +3,24 @@
 Text from the mail is bounded and defanged here. Whoever shows it must still escape it.
 """
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import date
 
 from proxy.envelope import domain_of
 from proxy.findings import Assessment, Code, Effect, Reason, Verdict, weightiest
-from proxy.mail import Address
 from proxy.mail.domains import registrable_domain
 from proxy.mailboxes import wording
 from proxy.mailboxes.analysis import Analysis
 from proxy.mailboxes.forwards.specimen import Form
-from proxy.mailboxes.letters import quoted
 from proxy.mailboxes.link_lines import LinkLine, link_lines
 from proxy.mailboxes.points import Point, main_points, one_for_each_code
+from proxy.mailboxes.quoting import quoted, shown_address, shown_sender
 from proxy.mailboxes.wording import Conclusion, Speaker, Tone
 
 _MAX_ROWS = 15
 _DECEITFUL_KINDS = ("phishing", "fraud", "malware")
 _DECEITFUL_STAGES = ("links", "auth")
-_PLAIN_ADDRESS = re.compile(r"(?!www\.)[\w.+=-]{1,64}@(?!www\.)[\w.-]{1,100}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,16 +88,6 @@ def explain(
     )
 
 
-def shown_sender(sender: Address) -> str:
-    name, address = quoted(sender.name, 60), _shown_address(sender.address)
-    return f"{name} <{address}>" if name and address else name or address
-
-
-def _shown_address(address: str) -> str:
-    """An ordinary address is left readable: it is what the user must compare, and opens no site."""
-    return address if _PLAIN_ADDRESS.fullmatch(address) else quoted(address, 100)
-
-
 def _conclusion(analysis: Analysis, effects: Mapping[str, Effect]) -> Conclusion:
     assessment, message = analysis.assessment, analysis.case.message
     if assessment.verdict is Verdict.VIRUS:
@@ -130,12 +117,12 @@ def _sender_facts(analysis: Analysis) -> Iterator[tuple[str, str]]:
     message, origin, original = analysis.case.message, analysis.case.origin, analysis.original
     author = message.author.address or (original.author if original else "")
     yield wording.NAME_SHOWN, quoted(message.author.name, 80)
-    yield wording.ADDRESS, _shown_address(author)
+    yield wording.ADDRESS, shown_address(author)
     replies = next((to.address for to in message.reply_to if to.address != author), "")
-    yield wording.REPLIES_GO_TO, _shown_address(replies)
+    yield wording.REPLIES_GO_TO, shown_address(replies)
     returns = (original.sender if original else origin.sender) or ""
     if registrable_domain(domain_of(returns)) != registrable_domain(domain_of(author)):
-        yield wording.RETURN_ADDRESS, _shown_address(returns)
+        yield wording.RETURN_ADDRESS, shown_address(returns)
     client = origin.client
     address = (original.client if original else None) or (str(client.address) if client else "")
     name = client.name if client and str(client.address) == address else None
@@ -175,5 +162,5 @@ def _caveats(
         if check_address:
             yield say(wording.HOW_TO_ATTACH, address=check_address)
     elif analysis.original:
-        day = datetime.fromtimestamp(analysis.original.time, UTC).astimezone().date()
+        day = date.fromtimestamp(analysis.original.time)
         yield say(wording.FROM_HISTORY, day=day.isoformat())

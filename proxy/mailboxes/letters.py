@@ -1,6 +1,5 @@
 """Writes the mails that the filter itself sends to users, as text and as HTML."""
 
-import re
 import unicodedata
 from dataclasses import dataclass
 from email.header import Header
@@ -14,7 +13,6 @@ from proxy.envelope import domain_of
 from proxy.i18n import Language
 from proxy.mail import Message
 from proxy.mail.domains import normalise_host
-from proxy.mail.urls import defang
 from proxy.mailboxes import wording
 
 if TYPE_CHECKING:
@@ -22,24 +20,7 @@ if TYPE_CHECKING:
 
 # Seven bits pass through any server, and need no BODY parameter.
 _POLICY = SMTP.clone(cte_type="7bit")
-_LANGUAGE_TAGS = {
-    Language.ENGLISH: "en",
-    Language.SIMPLIFIED: "zh-CN",
-    Language.TRADITIONAL: "zh-TW",
-}
 _MAX_REFERENCES = 10
-_DECIMAL = re.compile(r"(?<![\w\]/])(\d+)\[\.\](\d+)(?![\w\[])")  # A price is no host name.
-
-
-def plain(text: str, length: int) -> str:
-    """A stranger's text on one line, bounded, and without characters that turn text around."""
-    words = " ".join("".join(filter(_is_visible, text[: 8 * length])).split())
-    return words if len(words) <= length else f"{words[: length - 1]}…"
-
-
-def quoted(text: str, length: int) -> str:
-    """`plain`, and with nothing that a mail program would make a link of."""
-    return _DECIMAL.sub(r"\1.\2", defang(plain(text, length)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +36,7 @@ class Letterhead:
         return wording.Speaker(self.language)
 
     def write(self, template: str, subject: str, **values: Any) -> bytes:
-        tag = _LANGUAGE_TAGS[self.language]
+        tag = self.language.replace("_", "-")
         footer = wording.FOOTER if self.answering else wording.SUMMARY_FOOTER
         values |= {
             "say": self.say,
@@ -100,10 +81,6 @@ def _thread(question: Message) -> dict[str, str]:
     nearest_first = [question.message_id, *filter(is_sound, question.references[:_MAX_REFERENCES])]
     references = "\r\n ".join(f"<{each}>" for each in reversed(nearest_first))
     return {"In-Reply-To": f"<{question.message_id}>", "References": references}
-
-
-def _is_visible(character: str) -> bool:
-    return character.isprintable() or character.isspace()
 
 
 def _underlined(text: str) -> str:

@@ -6,7 +6,7 @@ from proxy.findings import Assessment
 from proxy.mail import Link
 from proxy.mail.domains import registrable_domain
 from proxy.mailboxes import wording
-from proxy.mailboxes.letters import quoted
+from proxy.mailboxes.quoting import quoted
 from proxy.stages.base import Case
 from proxy.stages.links import deceptive_links
 from proxy.stages.links.unwrap import unwrap

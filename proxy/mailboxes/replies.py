@@ -8,8 +8,7 @@ from proxy.errors import TemporaryError
 from proxy.mailboxes.admission import Asker
 from proxy.stages.base import Site
 from proxy.store import answers, rates
-
-_HOUR = 3600
+from proxy.times import HOUR
 
 
 class Reply:
@@ -34,7 +33,7 @@ class Reply:
     async def reserve(self) -> str | None:
         """Take a turn under each limit. Gives the reason why not, if one is reached."""
         for key, (limit, whose) in self._limits.items():
-            if not await rates.take(self._store, key, limit, _HOUR):
+            if not await rates.take(self._store, key, limit, HOUR):
                 await self.cancel()
                 return f"{whose} hourly limit is reached"
             self._taken.append(key)

@@ -10,9 +10,8 @@ from proxy.learn.features import Features
 from proxy.learn.tokens import MARKED
 from proxy.mailboxes import wording
 from proxy.mailboxes.analysis import analyse, find_original
-from proxy.mailboxes.explanation import shown_sender
 from proxy.mailboxes.forwards.specimen import Form, Specimen
-from proxy.mailboxes.letters import plain, quoted
+from proxy.mailboxes.quoting import plain, quoted, shown_sender
 from proxy.mailboxes.votes import cast
 from proxy.pipeline.judge import Judge
 from proxy.store import history

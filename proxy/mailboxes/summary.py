@@ -1,7 +1,6 @@
 """Mails a summary of their held mail to each user who wants one."""
 
 import math
-import time
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 
@@ -13,13 +12,14 @@ from proxy.i18n import Language
 from proxy.mail import Address
 from proxy.mailboxes import wording
 from proxy.mailboxes.addresses import Addresses
-from proxy.mailboxes.explanation import shown_sender
-from proxy.mailboxes.letters import Letterhead, quoted
+from proxy.mailboxes.letters import Letterhead
+from proxy.mailboxes.quoting import quoted, shown_sender
 from proxy.settings import Settings
 from proxy.store import quarantine, summaries
 from proxy.store.database import Store
 from proxy.store.quarantine import HeldMail
 from proxy.store.users import Profile, all_profiles
+from proxy.times import readable
 
 MAX_LISTED = 50
 _CONCLUSIONS = {
@@ -81,7 +81,7 @@ def _write(
     mails = [
         {
             "id": mail.id,
-            "time": time.strftime("%Y-%m-%d %H:%M", time.localtime(mail.time)),
+            "time": readable(mail.time, seconds=False),
             "sender": shown_sender(Address("", mail.author or mail.sender))
             or head.say(wording.UNKNOWN_SENDER),
             "subject": quoted(mail.subject, 100) or head.say(wording.NO_SUBJECT),

@@ -23,7 +23,7 @@ async def restore(settings: Settings, store: Store, path: Path, *, replace: bool
     with tempfile.TemporaryDirectory(dir=store.folder, prefix="restore-") as scratch:
         await asyncio.to_thread(_copy_backup, path, Path(scratch, SQLITE_FILE))
         if not replace and await whole.holds_data(store):
-            raise InputError(f"{store} already holds data; add --replace to overwrite it")
+            raise InputError(f"{store} already holds data; add --force to overwrite it")
         try:
             # Opening the copy migrates an older release's backup, and refuses a newer one's.
             async with open_store(_stored_at(settings, None, Path(scratch))) as backup:

@@ -10,6 +10,7 @@ from starlette.responses import Response
 from proxy.i18n import N_
 from proxy.store import accounts, audit
 from proxy.store.accounts import Role
+from proxy.times import DAY
 from proxy.web import refusals
 from proxy.web.caller import LANGUAGE_COOKIE, caller_of, language_of, local_url, set_cookie
 from proxy.web.identity import Identities, Session
@@ -17,7 +18,7 @@ from proxy.web.refusals import Refusal
 from proxy.web.rendering import as_page, go_to
 
 _HOMES = {Role.ADMIN: "/overview", Role.USER: "/messages", Role.GUEST: "/logs"}
-_YEAR = 365 * 86400
+_YEAR = 365 * DAY
 
 
 def add_to(app: FastAPI) -> None:

@@ -14,6 +14,7 @@ from proxy.store import accounts as stored
 from proxy.store import rates
 from proxy.store.accounts import Account
 from proxy.store.database import Store
+from proxy.times import HOUR
 from proxy.web import accounts, linux
 from proxy.web.refusals import Refusal
 
@@ -86,7 +87,7 @@ class Identities:
 
     async def sign_in(self, account: Account) -> Session:
         session = Session.new()
-        seconds = self.settings.web.session_hours * 3600
+        seconds = self.settings.web.session_hours * HOUR
         await stored.open_session(self.store, account.name, session.digest, seconds)
         return session
 

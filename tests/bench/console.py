@@ -23,7 +23,8 @@ import structlog
 from proxy.findings import Reason
 from proxy.store import history, history_search
 from proxy.store.database import open_store
-from proxy.store.history import DAY, Delivery, Entry
+from proxy.store.history import Delivery, Entry
+from proxy.times import DAY
 from tests.support.config import make_settings
 from tests.support.console import ADMIN, USER, console_for
 from tests.support.filter import Client, running_filter

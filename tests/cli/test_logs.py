@@ -85,9 +85,12 @@ def test_rules_are_added_changed_and_switched_off(cli, log):
     cli("logs", "rules", "add", "big", "--sentence", "Big.", "--field", "size", "--limit", "500")
     cli("logs", "rules", "off", "LOG_PASSWORD_GUESSING")
     assert codes() == ["BIG"]
-    assert "size > 5000" in cli("logs", "rules", "change", "BIG", "--limit", "5000").text
+    assert "size > 5000" in cli("logs", "rules", "set", "BIG", "--limit", "5000").text
     cli("logs", "rules", "on", "LOG_PASSWORD_GUESSING")
     assert codes() == ["LOG_PASSWORD_GUESSING"]
+    cli("logs", "rules", "set", "LOG_ADDRESS_PROBING", "--no-spare-lists")
+    rules = {rule["code"]: rule for rule in cli("logs", "rules", "list", "--json").records}
+    assert not rules["LOG_ADDRESS_PROBING"]["spare_lists"]
     cli("logs", "rules", "remove", "BIG")
     assert "BIG" not in cli("logs", "rules", "list").text
 

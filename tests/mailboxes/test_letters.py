@@ -1,13 +1,8 @@
 from playwright.async_api import async_playwright
 
-from proxy.mailboxes.letters import quoted
 from tests.support.forwards import HTML, question
 from tests.support.mails import make_mail
 from tests.support.servers import need
-
-
-def test_a_price_is_left_alone_and_a_host_is_not():
-    assert quoted("Pay 9.99 at 192.0.2.1", 50) == "Pay 9.99 at 192[.]0[.]2[.]1"
 
 
 async def test_a_long_chinese_subject_keeps_its_lines_within_76_characters(desk):

@@ -41,9 +41,9 @@ def test_a_state_moves_to_postgresql_and_back_with_every_row(cli, backup, postgr
 def test_restore_overwrites_only_when_told(cli, backup):
     cli("lists", "add", "allow", "kept.example")
     assert "No such file" in cli("restore", "missing.db").errors
-    assert "add --replace" in cli("restore", backup).errors
+    assert "add --force" in cli("restore", backup).errors
     assert "kept.example" in cli("lists", "show", "allow").text
-    assert cli("restore", "--replace", backup).status == 0
+    assert cli("restore", "--force", backup).status == 0
     assert "kept.example" not in cli("lists", "show", "allow").text
 
 
@@ -51,7 +51,7 @@ def test_restore_overwrites_only_when_told(cli, backup):
 def test_a_damaged_backup_changes_nothing(cli, backup, tmp_path, keep):
     cli("lists", "add", "allow", "kept.example")
     (tmp_path / "cut.db").write_bytes(backup.read_bytes()[:keep])
-    result = cli("restore", "--replace", tmp_path / "cut.db")
+    result = cli("restore", "--force", tmp_path / "cut.db")
     assert result.status != 0
     assert "cut.db" in result.errors
     assert "kept.example" in cli("lists", "show", "allow").text

@@ -40,7 +40,7 @@ def list_rules(ctx: typer.Context, as_json: JsonOption = False) -> None:
 
 
 @app.command("add", help="Add a signature, or with --window a rule about behaviour.")
-@app.command("change", help="Change a rule. An empty value unsets an option.")
+@app.command("set", help="Change a rule. An empty value unsets an option.")
 def save(
     ctx: typer.Context,
     code: Code,
@@ -54,7 +54,7 @@ def save(
     same: Annotated[Text, typer.Option(help="Count apart for each value of this field.")] = None,
     distinct: Annotated[Text, typer.Option(help="Count this field's different values.")] = None,
     factor: Annotated[Text, typer.Option(help="Times the source's usual count.")] = None,
-    spare_lists: Annotated[Text, typer.Option(help="yes: pass over mailing lists.")] = None,
+    spare_lists: Annotated[bool | None, typer.Option(help="Pass over mailing lists.")] = None,
     block: Annotated[Text, typer.Option(help=f"Block the client: {', '.join(Blocking)}.")] = None,
 ) -> None:
     options = {name: value for name, value in ctx.params.items() if value is not None}

@@ -11,8 +11,9 @@ from proxy.i18n import N_
 from proxy.maillog.tracing.steps import Step
 from proxy.maillog.tracing.trace import trace_stored
 from proxy.store import history_search
-from proxy.store.history import DAY, Entry
+from proxy.store.history import Entry
 from proxy.store.lists import ListName
+from proxy.times import DAY
 from proxy.web import teaching
 from proxy.web.access import ADMINS, WITH_MAIL, Visit, found
 from proxy.web.forms import PAGE_SIZE, Done, Given, Position, Text

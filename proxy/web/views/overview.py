@@ -10,7 +10,7 @@ from pydantic import Field
 from proxy.findings import Verdict
 from proxy.maillog.report import Period
 from proxy.store import history_counts, quarantine
-from proxy.store.history_counts import DAY, HOUR
+from proxy.times import DAY, HOUR
 from proxy.web.access import ADMINS, Visit
 from proxy.web.forms import Given
 from proxy.web.health import Part, parts_of

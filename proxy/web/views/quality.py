@@ -13,8 +13,9 @@ from proxy.learn.precision import Precision
 from proxy.mailboxes import votes
 from proxy.mailboxes.votes import ReportedMail
 from proxy.pipeline.replay import MAX_MAILS, replay
-from proxy.store.history import DAY, Entry
+from proxy.store.history import Entry
 from proxy.store.reports import State
+from proxy.times import DAY
 from proxy.training.status import Status, status_of
 from proxy.web.access import ADMINS, Visit
 from proxy.web.forms import Done, ForUser, Given, Search, Text
