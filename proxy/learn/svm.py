@@ -1,9 +1,10 @@
 """A linear SVM on character n-grams.
 
-Each gram is scaled by how unevenly it falls on the two classes (Wang and Manning, ACL 2012), and
-header and text are each brought to one length. It is solved by dual coordinate descent (Hsieh and
-others, ICML 2008), which reads one example at a time. So training needs no matrix in memory, and
-a correction is one more step of the same kind.
+Each gram is scaled by how unevenly it falls on the two classes (Wang and Manning, ACL 2012) and by
+how rare it is, so that what all spam shares with newsletters counts little. Header and text are
+each brought to one length. It is solved by dual coordinate descent (Hsieh and others, ICML 2008),
+which reads one example at a time. So training needs no matrix in memory, and a correction is one
+more step of the same kind.
 """
 
 import math
@@ -18,9 +19,9 @@ from proxy.learn.examples import Corpus, Entry
 from proxy.learn.grams import SIZE, text_start
 
 COST = 10.0
-_LEAST_SCALE = 0.25
+_LEAST_UNEVENNESS, _LEAST_RARITY = 0.25, 0.8
 _HEAD_SHARE = 0.4
-_PADDING = 200.0  # Added to a part's squared length, so a few grams do not speak for a whole.
+_PADDING = 10.0  # Added to a part's squared length, so a few grams do not speak for a whole.
 _MAX_BOOST = 10  # An example of a small class counts for no more than so many.
 _ROUNDS = (True, False, True, False)  # Whether a round visits every example.
 
@@ -82,14 +83,20 @@ def _squared_scales(corpus: Corpus, entries: Sequence[Entry]) -> Array:
         np.add.at(seen[int(entry.is_spam)], corpus.grams(entry), np.float32(1))
     mails = Counter(entry.is_spam for entry in entries)
     # In place, since each array takes megabytes.
+    rarity = seen.sum(axis=0, initial=1)
+    np.log(np.divide(len(entries) + 1, rarity, out=rarity), out=rarity)
+    rarity += _LEAST_RARITY
+    rarity /= math.log(len(entries) + 1) + _LEAST_RARITY  # So that the rarest is 1 on any site.
     seen /= np.array([[max(1, mails[False])], [max(1, mails[True])]], np.float32)
     seen += 2 / max(1, len(entries))
     ham, unevenness = np.log(seen, out=seen)
     unevenness -= ham
     np.abs(unevenness, out=unevenness)
-    unevenness += _LEAST_SCALE
-    cubes: Array = np.square(unevenness, out=ham) * unevenness
-    return cubes  # So a scale is the unevenness to the power of 1.5.
+    unevenness += _LEAST_UNEVENNESS
+    rarity *= unevenness
+    scales = np.square(rarity, out=rarity)
+    squares: Array = np.square(scales, out=scales)
+    return squares
 
 
 def _balanced_costs(entries: Sequence[Entry]) -> list[float]:
