@@ -1,0 +1,80 @@
+"""Traces of a program that sends in bulk and cares little for the standards.
+
+They are the same in any language, so they also speak where the classifiers abstain.
+"""
+
+import re
+
+from proxy.findings import Code, Finding
+from proxy.i18n import N_
+from proxy.mail import Message
+from proxy.mail.domains import registrable_domain
+from proxy.stages.base import Case
+from proxy.stages.forgery import groups
+from proxy.stages.known.hosts import is_public
+from proxy.stages.known.sender import is_bounce
+
+MAILER_RANDOM = Code(
+    "FORGERY_MAILER_RANDOM",
+    N_("The program that sent the mail hides its name behind random letters."),
+    estimate=0.9,
+    group=groups.DISGUISE,
+)
+DATE_ZONELESS = Code(
+    "FORGERY_DATE_ZONELESS",
+    N_("The mail's date has no time zone, which every mail program writes."),
+    estimate=0.85,
+    group=groups.CARELESS,
+)
+MESSAGE_ID_ADDED = Code(
+    "FORGERY_MESSAGE_ID_ADDED",
+    N_("The mail was sent without an identifier, and a stranger's server had to give it one."),
+    estimate=0.85,
+    group=groups.CARELESS,
+    excused_by=groups.KNOWN_PERSON | {"AUTH_ALIGNED"},
+)
+CODES = (MAILER_RANDOM, DATE_ZONELESS, MESSAGE_ID_ADDED)
+
+_ONE_WORD = re.compile(r"[A-Za-z0-9]{12,100}")
+# A name such as PHPMailer6 or MailChimpMailer has few such breaks, or whole words between them.
+_BREAK = re.compile(r"(?=[a-z][A-Z0-9]|[0-9][A-Za-z])")
+_LEAST_BREAKS = 4
+_SPELT_WORD = re.compile(r"[A-Z][a-z]{3,}")
+_ENDS_IN_TIME = re.compile(r" \d\d?:\d\d:\d\d\s*\Z")  # RFC 5322, section 3.3
+# Postfix and Sendmail join the time and their queue id, and Exim puts an E before its own.
+_SERVERS_ID = re.compile(r"(?:\d{12,14}\.|E(?=\w{6}-))([\w-]{6,30})@([\w.-]{1,255})")
+_SIGNED_IN = re.compile(r"SMTPS?A |uthenticated")  # RFC 3848
+
+
+def findings(case: Case) -> list[Finding]:
+    message, found = case.message, []
+    fields = message.headers.by_name
+    if (mailers := fields.get("x-mailer")) and _is_random(mailer := mailers[0].strip()):
+        found.append(MAILER_RANDOM.found(mailer))
+    # Without a trace it was never sent as it stands: a draft, or a forward rebuilt from its text.
+    if "received" in fields or case.envelope.sender is not None:
+        if (dates := fields.get("date")) and _ENDS_IN_TIME.search(dates[0][-12:]):
+            found.append(DATE_ZONELESS.found(message.headers.raw("date")))
+        if _has_strangers_id(message):
+            found.append(MESSAGE_ID_ADDED.found(message.message_id))
+    return [] if found and (case.origin.own_user or is_bounce(message)) else found
+
+
+def _is_random(name: str) -> bool:
+    if not _ONE_WORD.fullmatch(name):
+        return False
+    unspelt = _SPELT_WORD.sub("", name)
+    return len(_BREAK.findall(name)) >= _LEAST_BREAKS and 2 * len(unspelt) > len(name)
+
+
+def _has_strangers_id(message: Message) -> bool:
+    """The sender's own server may well add one, for a script or for a user who has signed in."""
+    if not (made := _SERVERS_ID.fullmatch(message.message_id)):
+        return False
+    if registrable_domain(made[2].lower()) == registrable_domain(message.author.domain):
+        return False
+    stamp = f" id {made[1]}"
+    for source, hop in zip(message.headers.sources("received"), message.hops, strict=False):
+        if made[1] in source and stamp in hop.text:
+            return bool(hop.ip and is_public(hop.ip) and not _SIGNED_IN.search(hop.text))
+    return False
