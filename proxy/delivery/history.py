@@ -16,7 +16,8 @@ from proxy.store import history
 from proxy.store.database import Store
 from proxy.store.history import Delivery, Entry
 
-_PAUSE_SECONDS = 0.5
+_PAUSE_SECONDS = 1  # A transaction costs as much as fifty entries.
+_ENOUGH = 200  # Or sooner, with this many in memory.
 _BATCH = 500
 _MAX_WAITING = 5000  # While the store is down, memory stays flat and later entries are dropped.
 _MAX_LINKS = 30
@@ -35,14 +36,16 @@ class HistoryWriter:
         self._store = store
         self._waiting: list[tuple[Entry, bytes | None]] = []
         self._dropped = 0
-        self._closing = asyncio.Event()
+        self._closing = False
+        self._due = asyncio.Event()
 
     async def __aenter__(self) -> Self:
         self._task = asyncio.create_task(self._keep_writing())
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._closing.set()
+        self._closing = True
+        self._due.set()
         await self._task
 
     def add(self, mail_id: str, judgement: Judgement, fates: Mapping[str, tuple[str, str]]) -> None:
@@ -57,13 +60,17 @@ class HistoryWriter:
             self._waiting.append((_entry(mail_id, judgement, fates), features))
         except Exception:
             log.exception("history entry lost", id=mail_id)
+        if len(self._waiting) == _ENOUGH:
+            self._due.set()
 
     async def _keep_writing(self) -> None:
         failing = last_round = False
         while not last_round:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._closing.wait(), _PAUSE_SECONDS)
-            last_round = self._closing.is_set()
+                async with asyncio.timeout(_PAUSE_SECONDS):
+                    await self._due.wait()
+            self._due.clear()
+            last_round = self._closing
             try:
                 await self._write_all()
                 failing = False
@@ -73,7 +80,9 @@ class HistoryWriter:
                 failing = True
 
     async def _write_all(self) -> None:
-        while batch := self._waiting[:_BATCH]:
+        """All that waits now. What comes meanwhile can share the next transaction."""
+        for _ in range(0, len(self._waiting), _BATCH):
+            batch = self._waiting[:_BATCH]
             features = {entry.id: kept for entry, kept in batch if kept}
             try:
                 await history.record(self._store, [entry for entry, _ in batch], features)

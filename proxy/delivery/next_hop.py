@@ -79,16 +79,18 @@ class NextHop:
     async def send(self, envelope: Envelope, mail: bytes | Content) -> Handover:
         """Offer a mail. Raises NextHopUnavailable if no recipient is known to have it."""
         content = mail if isinstance(mail, Content) else Content(with_crlf(mail))
-        async with self._turns:
+        await self._turns.acquire()
+        try:
+            connection, opening = await self._begin(envelope, len(content))
             try:
-                connection, opening = await self._begin(envelope, len(content))
-                try:
-                    replies = await self._finish(connection, opening, content)
-                except BaseException:
-                    connection.abort()
-                    raise
-            except _OUTAGES as error:
-                raise self._unavailable(error) from None
+                replies = await self._finish(connection, opening, content)
+            except BaseException:
+                connection.abort()
+                raise
+        except _OUTAGES as error:
+            raise self._unavailable(error) from None
+        finally:
+            self._turns.release()
         if all(reply.accepted for reply in replies):
             self._keep(connection)
         else:

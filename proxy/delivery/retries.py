@@ -55,7 +55,7 @@ class RetryMemory:
 
     async def note(self, parcel: Parcel) -> None:
         """Call it when every recipient has an outcome, before Postfix is told."""
-        comes_again = parcel.abandoned or (not parcel.is_lmtp and parcel.having(Fate.DEFER))
+        comes_again = parcel.abandoned or (parcel.having(Fate.DEFER) and not parcel.is_lmtp)
         if comes_again:
             if served := [each for each, outcome in parcel.outcomes.items() if outcome.settled]:
                 self._mark_in_use()

@@ -3,9 +3,10 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import structlog
+from structlog.typing import FilteringBoundLogger
 
 from proxy.delivery import fields, headers
 from proxy.delivery.dispatch import Dispatch
@@ -45,6 +46,8 @@ class Intake:
     sent: SentRecorder
     learner: AutomaticLearner
     seat: Seat
+    # Bound once: the module's logger looks up its configuration anew for each line.
+    mail_log: FilteringBoundLogger = field(default_factory=lambda: log.bind())
 
     async def process(self, parcel: Parcel) -> list[Reply]:
         """Give what Postfix must hear. Whatever goes wrong, that is a deferral."""
@@ -75,9 +78,10 @@ class Intake:
             return
         _refuse_loop(parcel, site.settings)
         await self.memory.skip_served(parcel)
-        if parcel.open:
-            parcel.note(judgement := await judged(self.judge, parcel))
-            if ours := [each for each in parcel.open if self.mailboxes.owns(each.address)]:
+        if recipients := parcel.open:
+            judgement = await judged(self.judge, parcel)
+            parcel.note(judgement)
+            if ours := [each for each in recipients if self.mailboxes.owns(each.address)]:
                 await self._serve_our_addresses(parcel, judgement, ours)
             await Dispatch(self.judge, self.next_hop, parcel, judgement).run()
 
@@ -99,7 +103,7 @@ class Intake:
                 parcel.outcomes[recipient] = Outcome(Fate.DEFER, error=error)
 
     def _account_for(self, parcel: Parcel, answers: list[Reply]) -> None:
-        journal.write(parcel, answers)
+        journal.write(self.mail_log, parcel, answers)
         self.seat.count_mail(parcel)
         fates = {
             recipient.address: (str(outcome.action), str(outcome.reply or ""))

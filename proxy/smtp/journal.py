@@ -3,16 +3,14 @@
 import time
 from typing import Any
 
-import structlog
+from structlog.typing import FilteringBoundLogger
 
 from proxy.delivery.parcel import Parcel
 from proxy.delivery.wire import Reply
 from proxy.findings import Assessment
 
-log = structlog.get_logger()
 
-
-def write(parcel: Parcel, answers: list[Reply]) -> None:
+def write(log: FilteringBoundLogger, parcel: Parcel, answers: list[Reply]) -> None:
     envelope, judgement, outcomes = parcel.envelope, parcel.judgement, parcel.outcomes.values()
     client = judgement.case.origin.client if judgement else envelope.client
     actions, said = {}, {}

@@ -111,7 +111,7 @@ class Stage:
         """Release what the stage holds."""
 
     def must_screen(self, user: Profile | None) -> bool:
-        """Whether `screen` has anything to look in. Saying no spares it a timer."""
+        """Whether `screen` has anything to look in; no spares it a timer. It must not raise."""
         return True
 
     async def screen(self, case: Case, user: Profile | None) -> Iterable[Finding]:
@@ -135,7 +135,7 @@ class Stage:
         return ()
 
     def must_personalise(self, case: Case, user: Profile) -> bool:
-        """Whether `personalise` could change anything for this user. Saying no spares a timer."""
+        """Whether `personalise` could change anything; no spares it a timer. It must not raise."""
         return True
 
     async def personalise(

@@ -51,3 +51,20 @@ def test_a_file_name_or_a_thousand_codes_cannot_make_our_fields_illegal():
 @given(st.text() | st.text(" (x\r\n", min_size=5).map(lambda text: text * 400))
 def test_any_value_gives_one_legal_field(value):
     assert_legal(rendered([("X-Test", value)]), 1)
+
+
+@pytest.mark.parametrize(
+    ("value", "lines"),
+    [
+        (f"{'a' * 70} (note) b", [f"X-Test: {'a' * 70} (note)", " b"]),
+        (f"{'a' * 90} {'b' * 90}  c", [f"X-Test: {'a' * 90}", f" {'b' * 90}", " c"]),
+        (f"{'a' * 60} {'b' * 10}", [f"X-Test: {'a' * 60}", f" {'b' * 10}"]),
+    ],
+)
+def test_folding_keeps_the_name_and_a_comment_with_their_word(value, lines):
+    assert rendered([("X-Test", value)]).decode().splitlines() == lines
+
+
+@given(st.lists(st.text("a(:", min_size=1, max_size=100), max_size=30))
+def test_folding_loses_no_word(words):
+    assert rendered([("X-Test", " ".join(words))]).decode().split() == ["X-Test:", *words]

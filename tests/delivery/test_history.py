@@ -31,7 +31,8 @@ async def test_entries_wait_out_an_outage(store, judgement, monkeypatch):
 
     async def fail_once(*_):
         monkeypatch.setattr(history, "record", record)
-        writer._closing.set()
+        writer._closing = True
+        writer._due.set()
         raise TemporaryError("locked")
 
     monkeypatch.setattr(history, "record", fail_once)

@@ -193,3 +193,23 @@ async def test_a_log_only_stage_neither_defers_nor_skips_scoring(judge_with):
         "spam",
         ["STAGE_FAILED", "T_ALLOWED", "T_HIT"],
     )
+
+
+async def test_a_hook_that_its_stage_does_not_need_is_not_called(judge_with):
+    class Choosy(Scoring):
+        def must_screen(self, user):
+            return bool(user) and user.owner == "a@example.com"
+
+        async def screen(self, case, user):
+            return [ALLOWED.found(hits=-100)]
+
+        def must_personalise(self, case, user):
+            return user.owner == "b@example.com"
+
+        async def personalise(self, case, user, findings):
+            return []
+
+    users = "a@example.com", "b@example.com", "c@example.com"
+    judgement = await (await judge_with(Choosy)).examine(make_mail(), to(*users))
+    assert [judgement.personal[user].codes for user in users] == [["T_ALLOWED"], [], ["T_HIT"]]
+    assert judgement.overall.codes == ["T_HIT"]

@@ -1,5 +1,6 @@
 import re
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -41,3 +42,9 @@ def test_a_dropped_mail_is_still_read_to_its_end():
     decoder.drop()
     assert decoder.feed(b"more\r\n.\r\nQUIT") == b"QUIT"
     assert (decoder.result(), decoder.size) == (b"", 12)
+
+
+@pytest.mark.parametrize("shift", range(-2, 3))
+def test_a_dot_is_doubled_at_the_edge_of_a_large_mails_chunk(shift):
+    mail = b"x" * ((256 << 10) - 2 + shift) + b"\r\n.\r\n.x"
+    assert decoded(b"".join(Content(b"", mail).stuffed()), 100_000) == (mail + b"\r\n", b"")

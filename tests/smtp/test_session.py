@@ -4,10 +4,12 @@ import os
 import random
 import smtplib
 import socket
+import time
 
 import pytest
 
 from tests.support.mails import make_mail
+from tests.support.nexthop import HANG
 from tests.support.servers import wait_until
 
 GOOD = make_mail()
@@ -256,3 +258,104 @@ def test_fuzzed_envelopes_are_refused_or_delivered_and_never_stuck(serve, sink):
     worker.stop()
     assert len(worker.events("mail")) > 20
     assert not [line for line in worker.logs if line["log_level"] == "error"]
+
+
+ONE_MAIL = b"MAIL FROM:<a@example.net>\r\nRCPT TO:<b@example.com>\r\nDATA\r\n" + GOOD + b".\r\n"
+
+
+def codes_until_closed(client):
+    return " ".join(line[:3].decode() for line in client.file)
+
+
+@pytest.mark.parametrize("step", [1, 7, 10_000])
+def test_replies_keep_their_order_however_the_commands_arrive(serve, sink, step):
+    stream = b"RSET\r\nNOOP\r\nrset\nVRFY a\r\n\r\n" + ONE_MAIL + b"ma\xc4\xb1l FROM:<>\r\nQUIT\r\n"
+    with serve().connect() as client:
+        client.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        for start in range(0, len(stream), step):
+            client.send(stream[start : start + step])
+        assert codes_until_closed(client) == "250 250 250 252 500 250 250 354 250 500 221"
+    assert sink.mails[0].raw.endswith(GOOD)
+
+
+def test_commands_sent_before_the_greeting_are_answered_after_it(serve):
+    with socket.create_connection(("127.0.0.1", serve().port), timeout=60) as early:
+        early.sendall(b"HELO mx\r\nQUIT\r\n")
+        assert [line[:3] for line in early.makefile("rb")] == [b"220", b"250", b"221"]
+
+
+@pytest.mark.parametrize("ending", [b"QUIT\r\n", b"WHAT\r\n" * 5])
+def test_no_mail_is_taken_after_we_have_hung_up(serve, sink, ending):
+    worker = serve()
+    with worker.connect() as client:
+        client.send(ending + ONE_MAIL)
+        assert "250" not in codes_until_closed(client)
+    worker.stop()
+    assert not sink.mails and not worker.events("mail")
+
+
+@pytest.mark.parametrize("length", [16_400, 3_000_000])
+def test_a_command_that_is_too_long_is_refused_and_not_cut(serve, length):
+    with serve().connect() as client:
+        assert client.say("MAIL FROM:<a@example.net> ENVID=" + "x" * length).startswith("500")
+        assert client.say("RCPT TO:<b@example.com>").startswith("503")
+
+
+def test_a_client_that_reads_no_replies_is_slowed_down_and_then_served(serve):
+    with serve().connect() as client:
+        for option in (socket.SO_SNDBUF, socket.SO_RCVBUF):
+            client.sock.setsockopt(socket.SOL_SOCKET, option, 1 << 16)
+        client.sock.settimeout(0.5)
+        command, sent = b"EHLO " + b"x" * 200 + b"\r\n", 0
+        with pytest.raises(TimeoutError):
+            while sent < 100_000_000:
+                sent += client.sock.send((command * 100)[sent % len(command) :])
+        client.sock.settimeout(60)
+        for _ in range(sent // len(command)):
+            while not client.file.readline().startswith(b"250 "):
+                pass
+        client.send(command[sent % len(command) :])
+        assert client.hear().startswith("250")
+
+
+def test_only_a_silent_client_is_timed_out(serve, monkeypatch):
+    monkeypatch.setattr("proxy.smtp.session._IDLE_SECONDS", 1)
+    worker = serve()
+    with worker.connect() as client:
+        client.begin()
+        for _ in range(15):
+            client.send(b"X-Slow: yes\r\n")
+            time.sleep(0.1)
+        assert client.end(GOOD).startswith("250")
+        client.begin()
+        client.send(GOOD)
+        assert codes_until_closed(client) == ""
+    wait_until(lambda: worker.seat["buffered"] == 0, "the room to come back")
+
+
+@pytest.mark.parametrize(
+    ("broken", "codes"),
+    [
+        ("proxy.smtp.transaction.parse_path", "451"),
+        ("proxy.smtp.data.with_crlf", "250 250 354 451"),
+        ("proxy.smtp.replies.for_parcel", "250 250 354 451 221"),
+    ],
+)
+def test_a_bug_in_the_dialogue_defers(serve, monkeypatch, broken, codes):
+    monkeypatch.setattr(broken, lambda *_: 1 / 0)
+    worker = serve()
+    with worker.connect() as client:
+        client.send(ONE_MAIL + b"QUIT\r\n")
+        assert codes_until_closed(client) == codes
+    wait_until(lambda: worker.seat["buffered"] == 0, "the room to come back")
+    assert worker.events("internal error")
+
+
+def test_a_stopping_worker_settles_a_mail_whose_client_has_gone(serve, sink):
+    worker = serve(reinject={"timeout": 1})
+    sink.answers["DATA"] = HANG
+    with worker.connect() as client:
+        client.send(ONE_MAIL)
+        wait_until(lambda: sink.connections, "the mail to be on its way")
+    worker.stop()
+    assert "does not answer" in worker.events("mail")[0]["error"]

@@ -128,3 +128,8 @@ async def test_a_batch_of_any_size_needs_no_new_statement(any_store):
         await history.record(any_store, batch)
         seen.append(len(statements))
     assert seen[0] == seen[-1]
+
+
+async def test_totals_add_up_over_batches_and_count_only_the_sites_codes(filled):
+    await history.record(filled, [replace(ENTRIES[1], id=name) for name in "xy"])
+    assert await history_counts.top(filled, "code", 0) == [("LINK_LOOKALIKE", 3)]
