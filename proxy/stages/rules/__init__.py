@@ -8,7 +8,7 @@ from proxy.findings import Finding
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.rules.matcher import Matcher
-from proxy.stages.rules.pack import Rule, shipped_rules
+from proxy.stages.rules.pack import Rule, compiled, shipped_rules
 from proxy.stages.rules.site import rules_from_files, site_rules
 from proxy.store import rules as stored
 
@@ -26,7 +26,11 @@ class RulesStage(Stage):
 
     @classmethod
     def preload(cls, settings: Settings) -> None:
-        _matcher_for(tuple(r.rule for r in rules_from_files(settings).values() if r.enabled))
+        rules = tuple(each.rule for each in rules_from_files(settings).values() if each.enabled)
+        _matcher_for(rules)
+        for rule in rules:
+            for pattern in filter(None, (*rule.patterns, rule.unless)):
+                compiled(pattern)
 
     async def refresh(self) -> None:
         rules = await site_rules(self.site.settings, self.site.store, self._from_files)

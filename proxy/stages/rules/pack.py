@@ -11,7 +11,7 @@ import re2
 
 from proxy.errors import InputError
 from proxy.files.text import read_text
-from proxy.files.toml import parse_toml, suggestion
+from proxy.files.toml import parse_toml, read_toml_text, suggestion
 from proxy.findings import Code
 from proxy.i18n.phrases import Phrase
 from proxy.mail.normalise import fold_han
@@ -20,11 +20,11 @@ PLACES = ("text", "subject", "body", "url", "filename")
 HEADER = "header:"
 SHIPPED_FOLDER = Path(__file__).with_name("packs")
 
-OPTIONS = re2.Options()
-OPTIONS.case_sensitive = False
-OPTIONS.log_errors = False
-OPTIONS.never_capture = True
-OPTIONS.max_mem = 1 << 19  # For each pattern, in each worker. The default is 8 MB.
+_OPTIONS = re2.Options()
+_OPTIONS.case_sensitive = False
+_OPTIONS.log_errors = False
+_OPTIONS.never_capture = True
+_OPTIONS.max_mem = 1 << 19  # For each pattern, in each worker. The default is 8 MB.
 
 _KEYS = (
     *("code", "sentence", "where", "pattern", "at_least", "unless", "unless_header"),
@@ -73,7 +73,7 @@ def rules_in_folder(folder: Path) -> list[Rule]:
         paths = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".toml")
     except OSError as error:
         raise InputError(f"cannot read rules.directory {folder}: {error.strerror}") from None
-    return [rule for path in paths for rule in parse_pack(read_text(path), str(path))]
+    return [rule for path in paths for rule in parse_pack(read_toml_text(path), str(path))]
 
 
 def parse_pack(text: str, name: str, *, shipped: bool = False) -> list[Rule]:
@@ -103,7 +103,7 @@ def parse_pack(text: str, name: str, *, shipped: bool = False) -> list[Rule]:
 
 @lru_cache(maxsize=2048)
 def compiled(pattern: str) -> Any:
-    return re2.compile(pattern.encode(), OPTIONS)
+    return re2.compile(pattern.encode(), _OPTIONS)
 
 
 def _rule(fields: dict[str, Any], origin: str, shipped: bool) -> Rule:

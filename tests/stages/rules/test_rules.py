@@ -2,10 +2,11 @@ import pytest
 
 from proxy.errors import InputError
 from proxy.mail import parse
-from proxy.mail.normalise import fold_han
+from proxy.mail.normalise import fold_han, normalise
 from proxy.stages.rules import site
 from proxy.stages.rules.matcher import check_rules
 from proxy.stages.rules.pack import SHIPPED_FOLDER, parse_pack, shipped_rules
+from proxy.stages.rules.sieve import Sieve
 from tests.support.mails import make_mail
 
 GTUBE = "XJS*C4JDBQADN1.NSBN3*2IDNEN*GTUBE-STANDARD-ANTI-UBE-TEST-EMAIL*C.34X"
@@ -28,6 +29,8 @@ def test_shipped_rule_meets_its_examples(rule):
     assert rule.matches
     assert rule.passes
     check_rules([rule])
+    sieve = Sieve([rule])
+    assert all(sieve.candidates(normalise(example).text) for example in rule.matches)
 
 
 @pytest.mark.parametrize("path", sorted(SHIPPED_FOLDER.glob("*.toml")), ids=lambda path: path.name)
@@ -69,6 +72,11 @@ def test_at_least_and_unless():
     assert fired(text, make_mail("red and blue")) == [("OWN_RULE", "red | blue")]
     assert fired(text, make_mail("red only")) == []
     assert fired(text, make_mail("red and blue paint")) == []
+
+
+@pytest.mark.parametrize("body", ["x1 and a rare word", "x1 and y2", "y2, a rare\u2028word"])
+def test_patterns_without_cues_count_beside_those_with(body):
+    assert fired(pack(r"['x\d', 'y\d', 'rare word']", "at_least = 2"), make_mail(body))
 
 
 def test_a_header_field_can_exempt_a_mail():
