@@ -2,10 +2,10 @@
 
 from proxy.mail.addresses import Address
 from proxy.mail.domains import suffix_list
+from proxy.mail.han import converter, maybe_traditional
 from proxy.mail.headers import Header, Headers
 from proxy.mail.links import Form, Link, LinkSource
 from proxy.mail.message import Message, parse
-from proxy.mail.normalise import converter
 from proxy.mail.parts import Part
 from proxy.mail.received import Hop
 
@@ -28,3 +28,4 @@ def preload() -> None:
     """Load the suffix list and the Chinese tables, so that forked workers share them."""
     suffix_list()
     converter()
+    maybe_traditional()

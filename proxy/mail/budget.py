@@ -15,6 +15,8 @@ class Budget:
         self.limits = limits or default_limits()
         self.exceeded: str | None = None
         """The name in `[limits]` of the first limit that was passed."""
+        self.may_unpack = True
+        """Whether archives and documents are opened. Even a small one can take long."""
         self._left: dict[str, int] = vars(self.limits).copy()
 
     def left(self, limit: str) -> int:

@@ -8,6 +8,7 @@ from proxy.mail.memo import remembered
 
 _SAMPLE_BYTES = 2048
 _MAX_BIG5_REPAIRS = 1000
+_ESCAPE = 0x1B
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _NON_ASCII = re.compile(rb"[\x80-\xff]")
 
@@ -94,7 +95,8 @@ def decode(data: bytes, label: str | None = None, hint: str | None = None) -> st
     if data.isascii():
         if codec and codec.startswith(_SEVEN_BIT):
             return _decode_leniently(data, codec)
-        return _decode_leniently(data, "iso2022_jp_ext") if b"\x1b$B" in data else data.decode()
+        japanese = _ESCAPE in data and b"\x1b$B" in data  # One byte is found far sooner.
+        return _decode_leniently(data, "iso2022_jp_ext") if japanese else data.decode()
     try:
         text = data.decode().removeprefix("\ufeff")
     except UnicodeDecodeError:

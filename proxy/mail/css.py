@@ -12,10 +12,10 @@ WHITE = 0xFFFFFF
 
 _NAMED = {"white": WHITE, "black": 0, "transparent": TRANSPARENT}
 _COMMENT = re.compile(r"/\*.*?(?:\*/|$)", re.DOTALL)
-_DECLARATION = re.compile(
-    r";\s*+(display|visibility|opacity|font-size|color|background(?:-color|-image)?"
-    r"|(?:max-)?(?:height|width)|overflow|text-indent|left|top|position)\s*:\s*([^;]*)"
-)
+_TELLING = "display|visibility|opacity|font-size|color|background(?:-color|-image)?|text-indent"
+_PLACING = "overflow|position|(?:max-)?(?:height|width)|left|top"
+_TELLING_DECLARATION = re.compile(rf";\s*+(?:{_TELLING})\s*:[^;]*")
+_DECLARATION = re.compile(rf";\s*+({_TELLING}|{_PLACING})\s*:\s*([^;]*)")
 _OTHER_WAYS_TO_GO = frozenset({"opacity", "overflow", "text-indent", "position"})
 _LENGTH = re.compile(r"(-?(?:\d{1,9}(?:\.\d{0,9})?|\.\d{1,9}))\s*([a-z%]*)")
 _PIXELS = {"": 1, "px": 1, "pt": 4 / 3, "em": 16, "rem": 16, "%": 0.16}
@@ -40,13 +40,21 @@ class Style:
 _INHERITED = Style()
 
 
-@remembered(1024, longest=600)
+@remembered(512, longest=600)
 def parse_style(declarations: str) -> Style | None:
     """None if they have no bearing on what can be seen."""
-    text = declarations.lower().replace("!important", "")
-    if "/*" in text:
+    text = ";" + declarations.lower().replace("!important", "")
+    if "*" in text:
         text = _COMMENT.sub("", text)
-    values = {name: value.rstrip() for name, value in _DECLARATION.findall(";" + text)}
+    # Styles differ mostly in fonts and margins. Without those, they are nearly always known.
+    if "overflow" not in text and "position" not in text:
+        text = "".join(_TELLING_DECLARATION.findall(text))
+    return _read_style(text)
+
+
+@remembered(512, longest=200)
+def _read_style(text: str) -> Style | None:
+    values = {name: value.rstrip() for name, value in _DECLARATION.findall(text)}
     style, get = Style(), values.get
     if "display" in values:
         style.gone = values["display"] == "none"
@@ -64,7 +72,6 @@ def parse_style(declarations: str) -> Style | None:
     return None if style == _INHERITED else style
 
 
-@remembered(128, longest=20)
 def _is_tiny(font_size: str) -> bool | None:
     if (size := _pixels(font_size)) is not None and size < 2.5:
         return True
@@ -93,7 +100,7 @@ def _pixels(value: str) -> float | None:
     return float(length[1]) * _PIXELS.get(length[2], 16) if length else None
 
 
-@remembered(512, longest=40)
+@remembered(256, longest=40)
 def parse_colour(value: str) -> int:
     value = value.strip().lower()
     if "url(" in value or "gradient" in value:
@@ -120,13 +127,16 @@ def blends_in(colour: int, background: int) -> bool:
 def parse_sheet(sheet: str) -> dict[str, Style]:
     """The styles of the selectors `.class` and `#id`. Rules within `@media` are passed over."""
     rules: dict[str, str] = {}
-    depth = 0
-    for block in (_COMMENT.sub("", sheet) if "/*" in sheet else sheet).split("}"):
-        opened = block.count("{")
-        if opened == 1 and not depth and ("." in block or "#" in block):
-            selectors, _, declarations = block.replace("<!--", "").partition("{")
-            for selector in _SIMPLE_SELECTOR.findall("," + selectors)[:_MAX_SELECTORS]:
-                rules[selector] = f"{rules.get(selector, '')[-300:]};{declarations[:1000]}"
-        if depth or opened:
-            depth += opened - 1
+    depth, selectors = 0, ""
+    for block in _COMMENT.sub("", sheet).split("}"):
+        if not depth:
+            selectors, opening, _ = block.partition("{")
+            if not opening:
+                continue
+        depth += block.count("{") - 1
+        if not depth and ("." in selectors or "#" in selectors):
+            declarations = block.rpartition("{")[2][:1000]
+            simple = _SIMPLE_SELECTOR.findall("," + selectors.replace("<!--", ""))
+            for selector in simple[:_MAX_SELECTORS]:
+                rules[selector] = f"{rules.get(selector, '')[-300:]};{declarations}"
     return {selector: style for selector, text in rules.items() if (style := parse_style(text))}

@@ -20,16 +20,21 @@ LITTLE_TEXT = 1500
 _MAX_DOCUMENTS = 20
 _MAX_PICTURES = 6
 _SMALL_BYTES = 1 << 16
-_WITH_LINKS = (FileType.HTML, FileType.PDF, FileType.PICTURE)
+_DOCUMENTS = (FileType.HTML, FileType.PDF)
 _PAGE_NAME = re.compile(r"\.(?:[sx]?html?|svg)[\s.]*$", re.IGNORECASE)
 _DATA_PICTURE = re.compile(r"data:image/[\w.+-]{1,20};base64,", re.IGNORECASE)
 
 
-def may_hold_links(attachments: Sequence[Part]) -> bool:
+def may_hold_links(attachments: Sequence[Part], *, pictures_count: bool) -> bool:
     """False for a few small files of other kinds, such as a signature or a bounce's parts."""
+    kinds = (*_DOCUMENTS, FileType.PICTURE) if pictures_count else _DOCUMENTS
     return len(attachments) > _MAX_DOCUMENTS or any(
-        part.size > _SMALL_BYTES or _kind_of(part) in _WITH_LINKS for part in attachments
+        part.size > _SMALL_BYTES or _kind_of(part) in kinds for part in attachments
     )
+
+
+def has_pages(attachments: Sequence[Part]) -> bool:
+    return any(_of_kind(attachments, FileType.HTML))
 
 
 def read_pages(attachments: Sequence[Part], limits: Limits) -> list[tuple[str, Page]]:

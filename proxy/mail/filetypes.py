@@ -49,19 +49,21 @@ _MARKS = {
     rb"|\x60\xea.[\0-\x0a][\x1e-\x2e]|.{7}\*\*ACE\*\*|..-l[hz][0-7sd]-|ALZ\x01",
     FileType.PICTURE: rb"\x89PNG\r\n|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|BM....\0\0\0\0",
     FileType.TAR: rb".{257}ustar[\0 ]",
-    FileType.PDF: rb".{0,1024}?%PDF-\d",
+    FileType.PDF: rb".{0,1024}%PDF-\d",
     FileType.HTML: rb"(?i:(?:\xef\xbb\xbf)?\s*<(?:!doctype html|html|head|body|script|svg|meta))",
 }
-_PATTERNS = {kind: re.compile(marks, re.DOTALL) for kind, marks in _MARKS.items()}
+_ANY_MARK = re.compile(
+    b"|".join(b"(?P<%b>%b)" % (kind.name.encode(), marks) for kind, marks in _MARKS.items()),
+    re.DOTALL,
+)
 
 
 def identify(head: bytes) -> FileType:
     if _is_windows_program(head):
         return FileType.PROGRAM
-    kind = next((kind for kind, marks in _PATTERNS.items() if marks.match(head)), FileType.OTHER)
-    if kind is FileType.OTHER and head[0x8001:0x8006] in (b"CD001", b"BEA01"):
-        return FileType.DISK_IMAGE
-    return kind
+    if (mark := _ANY_MARK.match(head)) and mark.lastgroup:
+        return FileType[mark.lastgroup]
+    return FileType.DISK_IMAGE if head[0x8001:0x8006] in (b"CD001", b"BEA01") else FileType.OTHER
 
 
 def _is_windows_program(head: bytes) -> bool:

@@ -163,17 +163,26 @@ class Message:
     @lazy
     def may_embed_links(self) -> bool:
         """Whether `embedded_links` has anything to read."""
-        for picture in self._body.pictures:
+        pictures_count = self._may_show_qr_code
+        for picture in self.pictures if pictures_count else ():
             if picture.source[:5].lower() == "data:":
                 return True
-        return bool(self.attachments) and embedded.may_hold_links(self.attachments)
+        attachments = self.attachments
+        return bool(attachments) and embedded.may_hold_links(
+            attachments, pictures_count=pictures_count
+        )
+
+    @property
+    def _may_show_qr_code(self) -> bool:
+        return len(self.text) < embedded.LITTLE_TEXT and self.limits.picture_pixels > 0
 
     @lazy
     def embedded_links(self) -> tuple[Link, ...]:
         """Links in PDF and HTML attachments, and in QR codes. Costly: ask in a thread."""
         found = embedded.document_links(self.attachments, self.attached_pages)
         links = dict.fromkeys(islice(found, self.limits.links))
-        if len(self.text) < embedded.LITTLE_TEXT and (pixels := self.limits.picture_pixels):
+        if self._may_show_qr_code:
+            pixels = self.limits.picture_pixels
             links |= dict.fromkeys(embedded.qr_links(self.attachments, self.pictures, pixels))
         return tuple(links)
 

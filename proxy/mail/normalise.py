@@ -4,14 +4,14 @@ import re
 import unicodedata
 from collections import deque
 from enum import StrEnum
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from proxy.mail.han import ANY_HAN, HAN, fold_han
 
 MAX_CHARACTERS = 300_000
 """Of a longer text, the beginning and the end are kept."""
 
 _ASCII = bytes(range(128))
-_HAN = r"\u3400-\u9fff"
 _INVISIBLE = (
     r"\u00ad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180e\u200b-\u200f\u202a-\u202e"
     r"\u2060-\u206f\u3164\ufe00-\ufe0f\ufeff\uffa0\U000e0000-\U000e01ef"
@@ -19,15 +19,15 @@ _INVISIBLE = (
 _INVISIBLE_RUN = re.compile(f"[{_INVISIBLE}][{_INVISIBLE}]*")
 # A soft hyphen inside a word is honest, and so are the joiners in Persian and in emoji.
 _SPLIT_WORD = re.compile(
-    rf"[{_INVISIBLE}](?<=[A-Za-z{_HAN}].)(?<!\u00ad(?=[^{_INVISIBLE}]))"
-    rf"[{_INVISIBLE}]*(?=[A-Za-z{_HAN}])"
+    rf"[{_INVISIBLE}](?<=[A-Za-z{HAN}].)(?<!\u00ad(?=[^{_INVISIBLE}]))"
+    rf"[{_INVISIBLE}]*(?=[A-Za-z{HAN}])"
 )
 _PADDING = re.compile(rf"[\s{_INVISIBLE}]{{8,}}")
 _PIECE = 10_000
 # No step below changes these, or is set off by them: ASCII, Latin letters, quotes, Han and emoji.
 _HARMLESS = (
     r"\0-\x7f\xa1-\xa7\xa9\xab\xae\xb0\xb7\xbb\xbf-\u0131\u2013\u2014\u2018-\u2022\u20ac"
-    rf"\u2500-\u27bf\u3001-\u3011{_HAN}\U0001f300-\U0001faff"
+    rf"\u2500-\u27bf\u3001-\u3011{HAN}\U0001f300-\U0001faff"
 )
 _UNUSUAL = re.compile(f"[^{_HARMLESS}]")
 # What NFKC makes of these does not depend on their neighbours.
@@ -46,16 +46,9 @@ _BOXED = re.compile(r"[\U0001f150-\U0001f189]")
 _MARKS = r"\u0330-\u0357\u0359-\u036f\u0730-\u074a\u1ab0-\u1aff\u20d0-\u20f0"  # None is an accent.
 _ANY_MARK = re.compile(f"[{_MARKS}]")
 _STRAY_MARKS = re.compile(f"[{_MARKS}](?<=[A-Za-z].)[{_MARKS}]*")
-_ANY_HAN = re.compile(f"[{_HAN}]")
-_HAN_RUN = re.compile(rf"[{_HAN}\uf900-\ufaff\U00020000-\U0003ffff]+")
-ALSO_TRADITIONAL = "乾吒夥後徵拚捱摺於榘菸薹袷醣麴麽沈坏藉哩覆"
-"""The characters of GB 2312 that `converter` changes, alone or in some word."""
-_ALSO_TRADITIONAL = re.compile(f"[{ALSO_TRADITIONAL}]")
 _SPACER = r"[ \t*_.|/~^#·•+=-]"
-_SPACED_HAN = re.compile(
-    rf"[{_HAN}](?<![{_HAN}]{{2}})(?:{_SPACER}{{1,3}}[{_HAN}](?![{_HAN}])){{2,}}"
-)
-_HAN_BETWEEN_SPACERS = re.compile(f"{_SPACER}[{_HAN}]{_SPACER}")  # Far quicker to search for.
+_SPACED_HAN = re.compile(rf"[{HAN}](?<![{HAN}]{{2}})(?:{_SPACER}{{1,3}}[{HAN}](?![{HAN}])){{2,}}")
+_HAN_BETWEEN_SPACERS = re.compile(f"{_SPACER}[{HAN}]{_SPACER}")  # Far quicker to search for.
 _SPACERS = re.compile(_SPACER)
 
 _LOOKALIKES = {
@@ -101,35 +94,10 @@ class Normalised(NamedTuple):
     disguises: dict[Disguise, Seen]
 
 
-@cache
-def converter() -> Any:
-    """Traditional to Simplified. Call it before forking, so that the workers share it."""
-    from opencc import OpenCC
-
-    return OpenCC("t2s")
-
-
 def beyond_ascii(text: str) -> str:
     """Its other characters. Most texts have few, so these are much quicker to search."""
     data = text.encode(errors="surrogatepass")
     return data.translate(None, _ASCII).decode(errors="surrogatepass")
-
-
-def fold_han(text: str) -> str:
-    """Write Traditional Chinese as Simplified."""
-    if text.isascii() or not _ANY_HAN.search(text):
-        return text
-    text = text.replace("\0", " ")
-    return text if _is_simplified(text) else str(converter().convert(text))
-
-
-def _is_simplified(text: str) -> bool:
-    """Showing that there is nothing to convert takes a fifth of the time of converting."""
-    try:
-        "".join(_HAN_RUN.findall(text)).encode("gb2312")
-    except UnicodeEncodeError:
-        return False
-    return not _ALSO_TRADITIONAL.search(text)
 
 
 def normalise(text: str) -> Normalised:
@@ -138,9 +106,11 @@ def normalise(text: str) -> Normalised:
     seen: dict[Disguise, Seen] = {}
     if text.isascii():
         return Normalised(text, seen)
-    if unusual := set(_UNUSUAL.findall(text)):
+    rare = beyond_ascii(text)
+    if unusual := set(_UNUSUAL.findall(rare)):
         text = _undisguise(text, unusual, seen)
-    if not text.isascii() and _ANY_HAN.search(text):
+        rare += unicodedata.normalize("NFKC", "".join(unusual))  # Some turn into Han.
+    if ANY_HAN.search(rare):
         if _HAN_BETWEEN_SPACERS.search(text) and _note(
             seen, Disguise.SPACED_HAN, _SPACED_HAN, text
         ):

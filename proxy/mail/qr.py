@@ -18,11 +18,13 @@ def read_qr_codes(data: bytes, max_pixels: int) -> list[str]:
             if min(picture.size) < _SMALLEST_SIDE or picture.width * picture.height > max_pixels:
                 return []
             picture.draft("L", (_WORKING_SIDE // 2, _WORKING_SIDE // 2))
-            picture.thumbnail((_WORKING_SIDE, _WORKING_SIDE), Image.Resampling.BOX)
-            # A transparent background is white to the reader.
-            coloured = picture.convert("RGBA")
-            gray = Image.new("L", picture.size, 255)
-            gray.paste(coloured, mask=coloured)
+            if picture.has_transparency_data:  # A transparent background is white to the reader.
+                coloured = picture if picture.mode == "RGBA" else picture.convert("RGBA")
+                gray = Image.new("L", picture.size, 255)
+                gray.paste(coloured.convert("L"), mask=coloured)
+            else:
+                gray = picture.convert("L")
+            gray.thumbnail((_WORKING_SIDE, _WORKING_SIDE), Image.Resampling.BOX)
     except Exception:  # Pillow raises nearly every built-in exception on bad input.
         return []
     codes = zxingcpp.read_barcodes(

@@ -9,16 +9,20 @@ from typing import NamedTuple
 from proxy.mail.dates import parse_date
 from proxy.mail.headers import unfold
 from proxy.mail.lazy import lazy
+from proxy.mail.memo import remembered
 
 _MAX_LENGTH = 2000
-_IP = r"(?:ipv6:)?((?:\d{1,3}\.){3}\d{1,3}|[0-9a-f]{0,4}:[0-9a-f:.]{2,40})(?:%\w+)?"
+_IPV4 = r"\d{1,3}\.\d{1,3}\.\d{1,3}\.\d{1,3}"
+_IP = rf"(?:ipv6:)?({_IPV4}|[0-9a-f]{{0,4}}:[0-9a-f:.]{{2,40}})(?:%\w+)?"
 _IN_NAME = r"[^\s()\[\]@=]"
 _BRACKETED_IP = re.compile(rf"(?:(?<!{_IN_NAME})({_IN_NAME}++) ?)?\[{_IP}\]")
 _BARE_IP = re.compile(rf"[( @]{_IP}(?::\d+)?(?=[) ]|$)")
 _STATED_HELO = re.compile(r"[( ](?:helo|ehlo|lhlo)[= ]([^\s()]*)")
 _COMMENT_OR_BY = re.compile(r"\((?:[^()]++|\([^()]*+\))*\)| (by) ")
+# What Postfix, Sendmail and Exchange write of an ordinary client.
 _USUAL = re.compile(
-    r"from ([\w.-]{1,255})\s+\((?:\w{1,64}@)?([A-Za-z][\w.-]{0,254}) \[([\d.]{7,15})\]\)\s+by\s",
+    rf"from ([\w.-]{{1,255}})\s+\((?:(?:\w{{1,64}}@)?([A-Za-z][\w.-]{{0,254}}) \[({_IPV4})\]"
+    rf"|({_IPV4}|[0-9a-f]{{1,4}}:[0-9a-f:]{{2,40}}))\)\s+by\s",
     re.ASCII,
 )
 _NO_NAME = ("unknown", "unverified")
@@ -29,6 +33,9 @@ class _Client(NamedTuple):
     reverse_name: str | None = None
     reverse_missing: bool = False
     ip: IPv4Address | IPv6Address | None = None
+
+
+_NO_CLIENT = _Client()
 
 
 class Hop:
@@ -70,16 +77,16 @@ class Hop:
     @lazy
     def _client(self) -> _Client:
         if usual := _USUAL.match(self._source):
-            name = usual[2].lower()
+            name = usual[2] and usual[2].lower()
             missing = name in _NO_NAME
-            found = None if missing else name.rstrip(".")
-            return _Client(usual[1].lower(), found, missing, _address(usual[3]))
-        return _read_client(self.text.lower())
+            found = name.rstrip(".") if name and not missing else None
+            return _Client(usual[1].lower(), found, missing, _address(usual[3] or usual[4]))
+        return _NO_CLIENT if self._source.startswith("by ") else _read_client(self.text.lower())
 
 
 def _read_client(lowered: str) -> _Client:
     if not lowered.startswith("from "):
-        return _Client()
+        return _NO_CLIENT
     # The first word is the client's own to choose, so nothing is searched for inside it.
     first, _, rest = lowered[5:].partition(" ")
     if first.startswith("(") or first.endswith((")", "),")):
@@ -121,6 +128,7 @@ def _name_and_address(source: str) -> tuple[str | None, IPv4Address | IPv6Addres
     return None, None
 
 
+@remembered(256, longest=50)
 def _address(text: str) -> IPv4Address | IPv6Address | None:
     if not (text[-1:].isdigit() or ":" in text):
         return None

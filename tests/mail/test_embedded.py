@@ -2,8 +2,9 @@ import base64
 import io
 import zlib
 
+import pytest
 import zxingcpp
-from PIL import Image
+from PIL import Image, ImageOps
 
 from proxy.mail import parse
 from proxy.settings.content import Limits
@@ -47,8 +48,18 @@ def test_qr_code_attached_or_written_into_the_html():
 
 def test_qr_codes_are_not_sought_in_long_mail_or_huge_pictures():
     picture = qr_picture("https://example.net/pay")
-    assert found(multipart(b"\r\n" + b"word " * 1000, file_part("a.png", picture))) == []
+    long_mail = parse(multipart(b"\r\n" + b"word " * 1000, file_part("a.png", picture)))
+    assert (long_mail.may_embed_links, long_mail.embedded_links) == (False, ())
     assert found(with_file("a.png", picture), Limits(picture_pixels=1000)) == []
+
+
+@pytest.mark.parametrize("mode", ["RGBA", "LA", "P"])
+def test_qr_code_on_a_transparent_background(mode):
+    code = Image.open(io.BytesIO(qr_picture("https://example.net/pay")))
+    black = Image.new("RGBA", code.size)
+    black.putalpha(ImageOps.invert(code))
+    black.convert(mode).save(output := io.BytesIO(), "PNG")
+    assert found(with_file("a.png", output.getvalue()))[0][0] == "https://example.net/pay"
 
 
 def test_a_small_file_of_another_kind_leaves_nothing_to_read():

@@ -97,3 +97,27 @@ def test_pictures_beyond_the_bound_are_not_kept_but_still_label_a_link():
 def test_long_international_hosts_count_as_several_links(href, label, exceeded):
     html = "".join(f'<a href="{href}{number}">{label}</a>' for number in range(10))
     assert parse(make_mail(html=html), Limits(links=20)).exceeded == exceeded
+
+
+@pytest.mark.parametrize(
+    "unfinished",
+    [
+        '<base href="https://example.org/"><style>.x{display:none}</style><a href="y"><b hidden>',
+        "<script>a",
+        "<!-- a",
+        '<p title="',
+        "<plaintext>",
+        "<div>" * 3000,
+    ],
+    ids=lambda html: html[:8],
+)
+def test_one_page_leaves_nothing_behind_for_the_next(unfinished):
+    assert read(unfinished).text == ""
+    message = read('<p class="x">shown <a href="z">here</a>')
+    assert (message.text, message.hidden_text) == ("shown here", "")
+    assert [link.href for link in message.links] == ["z"]
+
+
+def test_many_stray_end_tags_deep_inside_count_as_depth():
+    html = "<div>" * 90 + "</b>" * 100_000
+    assert parse(make_mail(html=html), Limits(html_depth=100)).exceeded == "html_depth"

@@ -25,6 +25,8 @@ def test_disguises_are_taken_off_and_reported(written, plain, disguise):
     [
         ("Привет, café, 5 μm", "Привет, café, 5 μm"),
         ("會議 時間 地點", "会议 时间 地点"),
+        ("\u2fa8", "门"),
+        ("a\xa0b… cafe\u0301", "a b... café"),
         ("加ＱＱ１２３", "加QQ123"),
         ("Preview \u200c \u200c hy\xadphen", "Preview   hyphen"),
         ("ta\u030dk", "ta\u030dk"),

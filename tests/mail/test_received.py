@@ -9,6 +9,10 @@ HELO, NAME, IP = "helo.example.net", "name.example.net", "192.0.2.1"
     ("source", "helo", "name", "missing", "ip"),
     [
         (f"{HELO} ({NAME} [{IP}]) (using TLSv1.3 (256/256 bits))", HELO, NAME, False, IP),
+        (f"{HELO.upper()} (user@{NAME.upper()}. [{IP}])", HELO, NAME, False, IP),
+        (f"{HELO} (unknown [{IP}])", HELO, None, True, IP),
+        (f"{HELO} ({NAME} [192.0.2.256])", HELO, NAME, False, "None"),
+        (f"{HELO} ({NAME} [IPv6:::ffff:{IP}])", HELO, NAME, False, IP),
         (f"{HELO} (unknown [IPv6:2001:db8::1])", HELO, None, True, "2001:db8::1"),
         (f"{HELO} (user@{NAME} [{IP}] (may be forged))", HELO, None, True, IP),
         (f"{NAME} ([{IP}]:2525 helo={HELO})", HELO, NAME, False, IP),

@@ -25,6 +25,7 @@ _READ_WHOLE: dict[FileType, Callable[[bytes, Budget], Iterable[Member | Trait]]]
     FileType.TNEF: tnef_members,
 }
 _HEADER_COST = 20  # A byte of header takes about as long to read as this many take to unpack.
+_GLANCE_BYTES, _GLANCE_FILES = 64 << 10, 20
 _STREAMED = (FileType.GZIP, FileType.BZIP2, FileType.XZ, FileType.TAR)
 
 
@@ -69,6 +70,20 @@ def walk_files(message: Message, budget: Budget) -> Iterator[File]:
         yield from _walk_mail(message, None, 0, budget)
 
 
+def glance_at_files(message: Message) -> list[File] | None:
+    """What `walk_files` gives, if that is sure to be brief: a few files, with none to unpack."""
+    if len(message.raw) > _GLANCE_BYTES:
+        return None
+    budget = Budget(message.limits)
+    budget.may_unpack = False
+    budget.spend("archive_files", max(0, budget.left("archive_files") - _GLANCE_FILES))
+    try:
+        files = list(_walk_mail(message, None, 0, budget))
+    except PastLimit:
+        return None
+    return None if budget.exceeded else files
+
+
 def _walk_mail(
     message: Message, container: File | None, depth: int, budget: Budget
 ) -> Iterator[File]:
@@ -104,6 +119,8 @@ def _walk_inside(
         file.traits.add(Trait.UNREADABLE)
     if not (is_mail or kind in _READ_WHOLE or kind in _STREAMED):
         return
+    if not (is_mail or budget.may_unpack):
+        raise PastLimit
     if not budget.allows("archive_depth", depth):
         return
     source = Rejoined(file.head, rest)

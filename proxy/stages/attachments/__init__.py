@@ -4,8 +4,9 @@ import asyncio
 from collections.abc import Iterable, Iterator
 
 from proxy.findings import Code, Finding
-from proxy.mail.archives import walk_files
+from proxy.mail.archives import glance_at_files, walk_files
 from proxy.mail.budget import Budget
+from proxy.mail.embedded import has_pages
 from proxy.stages.attachments import codes, names
 from proxy.stages.attachments.files import FilePolicy
 from proxy.stages.attachments.pages import page_findings
@@ -23,7 +24,14 @@ class AttachmentsStage(Stage):
         self._policy = FilePolicy(site.settings.attachments)
 
     def must_wait(self, case: Case) -> bool:
-        return bool(case.message.attachments)
+        """Not for a signature, a logo or a bounce's parts, which cost less than a thread does."""
+        message = case.message
+        if not message.attachments:
+            return False
+        files = glance_at_files(message)
+        if files is None or has_pages(message.attachments):
+            return True
+        return any(code for file in files for code in self._policy.codes_for(file))
 
     async def consult(self, case: Case) -> Iterable[Finding]:
         # Even a small archive can take long to unpack.

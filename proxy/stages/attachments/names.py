@@ -39,10 +39,12 @@ def _spellings(name: str) -> set[str]:
 
 
 def _plain(name: str) -> str:
-    visible = "".join(filter(str.isprintable, unicodedata.normalize("NFKC", name)))
+    visible = unicodedata.normalize("NFKC", name)
+    if not visible.isprintable():
+        visible = "".join(filter(str.isprintable, visible))
     return visible.lower().rstrip(". ")
 
 
 def _extension(name: str) -> str:
-    _, dot, last = re.split(r"[/\\]", name)[-1].rpartition(".")
-    return last if dot else ""
+    _, dot, last = name.rpartition(".")
+    return last if dot and "/" not in last and "\\" not in last else ""
