@@ -29,7 +29,7 @@ _HARMLESS = (
     r"\0-\x7f\xa1-\xa7\xa9\xab\xae\xb0\xb7\xbb\xbf-\u0131\u2013\u2014\u2018-\u2022\u20ac"
     rf"\u2500-\u27bf\u3001-\u3011{HAN}\U0001f300-\U0001faff"
 )
-_UNUSUAL = re.compile(f"[^{_HARMLESS}]")
+_UNUSUAL = re.compile(f"[^{_HARMLESS}][^{_HARMLESS}]*")
 # What NFKC makes of these does not depend on their neighbours.
 _SIMPLY_REPLACED = {
     wide: unicodedata.normalize("NFKC", wide)
@@ -65,8 +65,9 @@ TO_LATIN = {ord(other): latin for latin, others in _LOOKALIKES.items() for other
 """For `str.translate`: letters of other scripts that pass for Latin ones."""
 _FOREIGN = "".join(map(chr, TO_LATIN))
 _ANY_FOREIGN = re.compile(f"[{_FOREIGN}]")
-_LETTERS = r"A-Za-z\u00c0-\u02af\u0370-\u058f\u13a0-\u13f5\u1d00-\u1d2b\ua4d0-\ua4f7\ua730\ua731"
-_WORD = re.compile(f"[{_LETTERS}]{{2,}}")
+_LETTERS = r"\u00c0-\u02af\u0370-\u058f\u13a0-\u13f5\u1d00-\u1d2b\ua4d0-\ua4f7\ua730\ua731"
+_WORD = re.compile(f"[A-Za-z{_LETTERS}]{{2,}}")
+_MAY_MIX = re.compile(rf"[{_LETTERS}](?:[A-Za-z]|(?<=[A-Za-z].)|(?<=[\u1d00-\u1d22]))")
 _ANY_LATIN = re.compile("[A-Za-z]")
 _LATIN_WORD = re.compile(r"[A-Za-z\u00c0-\u024f]+")
 _SMALL_CAPITAL = re.compile(r"[\u1d00-\u1d22]")
@@ -106,38 +107,47 @@ def normalise(text: str) -> Normalised:
     seen: dict[Disguise, Seen] = {}
     if text.isascii():
         return Normalised(text, seen)
+    # Each step asks these few characters whether it need go through the whole text.
     rare = beyond_ascii(text)
-    if unusual := set(_UNUSUAL.findall(rare)):
-        text = _undisguise(text, unusual, seen)
-        rare += unicodedata.normalize("NFKC", "".join(unusual))  # Some turn into Han.
+    if runs := _UNUSUAL.findall(rare):
+        unusual = set("".join(runs))
+        if suspects := "".join(unusual.difference(_SIMPLY_REPLACED)):
+            text = _unveil(text, suspects, seen)
+        for wide in _SIMPLY_REPLACED.keys() & unusual:
+            text = text.replace(wide, _SIMPLY_REPLACED[wide])
+        if suspects and not _INVISIBLE_RUN.fullmatch(suspects):
+            text = _compatible(text)
+            rare = beyond_ascii(text)
+            text = _unmask(text, rare, seen)
+        text = text[: 2 * MAX_CHARACTERS]
     if ANY_HAN.search(rare):
-        if _HAN_BETWEEN_SPACERS.search(text) and _note(
-            seen, Disguise.SPACED_HAN, _SPACED_HAN, text
-        ):
-            text = _SPACED_HAN.sub(lambda run: _SPACERS.sub("", run[0]), text)
-        text = fold_han(text)
+        text = fold_han(_close_up_han(text, seen))
     return Normalised(text, seen)
 
 
-def _undisguise(text: str, unusual: set[str], seen: dict[Disguise, Seen]) -> str:
-    """Each step asks the few `unusual` characters whether it need go through the whole text."""
-    rare = "".join(unusual.difference(_SIMPLY_REPLACED))
-    if rare and _INVISIBLE_RUN.search(rare):
+def _unveil(text: str, rare: str, seen: dict[Disguise, Seen]) -> str:
+    """Take off what NFKC would leave, or would remove without a trace."""
+    if _INVISIBLE_RUN.search(rare):
         _note(seen, Disguise.INVISIBLE, _SPLIT_WORD, text, context=8)
         if _OVERRIDE.search(rare):
             _note(seen, Disguise.DIRECTION, _OVERRIDE, text, context=12)
-        text, rare = _INVISIBLE_RUN.sub("", text), _INVISIBLE_RUN.sub("", rare)
+        text = _INVISIBLE_RUN.sub("", text)
     if _ANY_STYLED.search(rare) and _note(seen, Disguise.STYLED_LETTERS, _STYLED_WORD, text):
         text = _BOXED.sub(lambda box: chr(ord("A") + (ord(box[0]) - 0x1F150) % 32), text)
-    for wide in _SIMPLY_REPLACED.keys() & unusual:
-        text = text.replace(wide, _SIMPLY_REPLACED[wide])
-    if not rare:
-        return text[: 2 * MAX_CHARACTERS]
-    text = _compatible(text)
-    rare = beyond_ascii(text)
+    return text
+
+
+def _unmask(text: str, rare: str, seen: dict[Disguise, Seen]) -> str:
+    """Take off the disguises that show only after NFKC."""
     if _ANY_MARK.search(rare) and _note(seen, Disguise.INVISIBLE, _STRAY_MARKS, text, context=8):
         text = _STRAY_MARKS.sub("", text)
-    return _unmix(text, seen) if _ANY_FOREIGN.search(rare) else text
+    return _unmix(text, seen) if _ANY_FOREIGN.search(rare) and _MAY_MIX.search(text) else text
+
+
+def _close_up_han(text: str, seen: dict[Disguise, Seen]) -> str:
+    if _HAN_BETWEEN_SPACERS.search(text) and _note(seen, Disguise.SPACED_HAN, _SPACED_HAN, text):
+        return _SPACED_HAN.sub(lambda run: _SPACERS.sub("", run[0]), text)
+    return text
 
 
 def _shorten(text: str) -> str:
@@ -154,7 +164,7 @@ def _shorten(text: str) -> str:
 def _compatible(text: str) -> str:
     """NFKC, in pieces, since sorting a long run of combining marks takes quadratic time."""
     pieces = (text[start : start + 512] for start in range(0, len(text), 512))
-    return "".join(unicodedata.normalize("NFKC", piece) for piece in pieces)[: 2 * MAX_CHARACTERS]
+    return "".join(unicodedata.normalize("NFKC", piece) for piece in pieces)
 
 
 def _note(
