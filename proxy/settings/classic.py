@@ -32,12 +32,12 @@ class Classic(Section):
         "overlapping", "A class's keywords are more frequent in it, or never in the other."
     )
     band: Annotated[Band, AnyCase] = setting(
-        "average",
+        "maximum",
         "Decision values that go on to the second tier: -1 to 1, -0.5 to 0.5, or between the "
         "farthest or the mean wrong values on held-out mail.",
     )
     formula: Annotated[Formula, AnyCase] = setting(
         "graham",
         "How the second tier joins keyword scores: `product` or `sum`, each also with `_counts`. "
-        "Or `graham`, which reads all tokens.",
+        "Or `graham`, which reads all tokens, and takes the decision value as its prior.",
     )

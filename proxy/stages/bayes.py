@@ -139,6 +139,8 @@ class BayesStage(LearningStage):
             seen = model.look_up(features.tokens)
             odds = naive.token_odds(chosen, trained, features.tokens, seen, prior, own)
             lead = naive.lead(chosen, odds)
+            if second_tier and not self._alone:
+                lead = two_tiers.with_first_tier(trained, features, lead)
         code, sign = (BAYES_SPAM, 1) if lead > 0 else (BAYES_HAM, -1)
         return [code.found(_deciding_words(features, sign * odds), classic.hits(lead))]
 

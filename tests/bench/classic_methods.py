@@ -116,7 +116,7 @@ async def tiers(data):
                 chosen = {"method": "two_tiers", "keywords": keywords}
                 await teach(settings_for(folder, **chosen), ham[:200] + spam[:800])
                 for band in get_args(Band):
-                    for formula in get_args(Formula) if band == "average" else ["sum", "graham"]:
+                    for formula in get_args(Formula) if band == "maximum" else ["sum", "graham"]:
                         settings = settings_for(folder, **chosen, band=band, formula=formula)
                         label = f"{language} {keywords} {band} {formula}"
                         show(label, await judged(settings, test))

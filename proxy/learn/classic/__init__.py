@@ -31,6 +31,8 @@ class ClassicModel:
     """Gamma, and the intercept."""
     wrong_values: Array = field(default_factory=_none)
     """The lowest and highest wrong decision values on held-out mail, and then the two means."""
+    tier_weights: Array = field(default_factory=_none)
+    """What the decision value and Graham's lead each count, and a constant."""
 
 
 def hits(lead: float) -> float:

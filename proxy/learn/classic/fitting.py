@@ -1,23 +1,25 @@
-"""Trains what the chosen method needs. Only this module uses scikit-learn."""
+"""Trains what the chosen method needs. scikit-learn is imported only here and in `selection`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 
-from proxy.learn import bayes, tokens
+from proxy.learn import bayes
 from proxy.learn.arrays import Array, Hashes
 from proxy.learn.bayes import HAM, SPAM, TokenTable
-from proxy.learn.classic import ClassicModel, two_tiers
-from proxy.learn.examples import Corpus, Entry
+from proxy.learn.classic import ClassicModel, naive, selection, two_tiers
+from proxy.learn.examples import Corpus, Example
 from proxy.learn.model import Model, columns_of
 from proxy.settings.classic import Classic
 
-_KEYWORDS_A_CLASS = 100
 _HAM_COST = 5
-_GRID = {"C": (0.5, 2, 8, 32), "gamma": (0.25, 1, 2)}
-_FOLDS = 3
+_GRID = tuple(product((0.5, 2, 8), (0.25, 0.5, 1, 2)))  # C and gamma
+_FOLDS = 5
 _MAX_EXAMPLES = 4000  # A kernel machine's training is quadratic.
+_GRAHAM = Classic(method="graham")
 
 
 def with_classic(model: Model, corpus: Corpus, settings: Classic) -> Model:
@@ -26,31 +28,27 @@ def with_classic(model: Model, corpus: Corpus, settings: Classic) -> Model:
     if settings.method == "off" or not entries:
         return model
     if settings.method == "two_tiers":
-        return replace(model, classic=_fit_two_tiers(corpus, entries, table, settings))
-    words = _most_informative(table, table.tokens < tokens.MARKED, settings.words or 0)
+        sample = entries[:: 1 + len(entries) // _MAX_EXAMPLES]
+        examples = [Example(entry.id, corpus.features(entry), entry.is_spam) for entry in sample]
+        independent = settings.keywords == "independent"
+        return replace(model, classic=_fit_two_tiers(examples, table, independent))
+    words = selection.informative_words(table, settings.words or 0)
     totals = table.counts[:, :2].sum(axis=0)
-    return replace(model, classic=ClassicModel(words=np.sort(words), token_totals=totals))
+    return replace(model, classic=ClassicModel(words=words, token_totals=totals))
 
 
 def _fit_two_tiers(
-    corpus: Corpus, entries: Sequence[Entry], table: TokenTable, settings: Classic
+    examples: Sequence[Example], table: TokenTable, independent: bool
 ) -> ClassicModel:
-    from sklearn.model_selection import GridSearchCV, cross_val_predict
-    from sklearn.svm import SVC
-
-    keywords = _keywords(corpus, entries, independent=settings.keywords == "independent")
-    sample = entries[:: 1 + len(entries) // _MAX_EXAMPLES]
-    is_spam = np.array([entry.is_spam for entry in sample])
+    is_spam = np.array([each.is_spam for each in examples])
     folds = min(_FOLDS, int(is_spam.sum()), int((~is_spam).sum()))
+    keywords = selection.keywords(examples, independent=independent)
     if not len(keywords) or folds < 2:
         return ClassicModel()
-    counts = [two_tiers.keyword_counts(keywords, corpus.features(entry)) for entry in sample]
-    inputs = two_tiers.scaled(np.array(counts))
-    search = GridSearchCV(SVC(class_weight={False: _HAM_COST, True: 1}), _GRID, cv=folds)
-    machine = search.fit(inputs, is_spam).best_estimator_
-    held_out = cross_val_predict(machine, inputs, is_spam, cv=folds, method="decision_function")
-    missed, alarms = held_out[is_spam & (held_out <= 0)], held_out[~is_spam & (held_out > 0)]
-    means = [wrong.mean() if len(wrong) else 0 for wrong in (missed, alarms)]
+    decisions, leads = _held_out(examples, is_spam, folds, independent)
+    errors = (decisions[:, is_spam] <= 0).mean(axis=1) + (decisions[:, ~is_spam] > 0).mean(axis=1)
+    best = int(errors.argmin())
+    machine = _machine(*_GRID[best]).fit(_inputs(keywords, examples), is_spam)
     rates = table.look_up(keywords).rates
     return ClassicModel(
         keywords=keywords,
@@ -58,38 +56,57 @@ def _fit_two_tiers(
         support=machine.support_vectors_.astype(np.float32),
         coefficients=machine.dual_coef_[0],
         kernel=np.array([machine.gamma, machine.intercept_[0]]),
-        wrong_values=np.array([missed.min(initial=0), alarms.max(initial=0), *means]),
+        wrong_values=_wrong_values(decisions[best], is_spam),
+        tier_weights=_tier_weights(decisions[best], leads, is_spam),
     )
 
 
-def _keywords(corpus: Corpus, entries: Sequence[Entry], *, independent: bool) -> Hashes:
-    """Chosen for each script apart, or the larger language would take them all."""
-    from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
+def _held_out(
+    examples: Sequence[Example], is_spam: Array, folds: int, independent: bool
+) -> tuple[Array, Array]:
+    """Each mail's decision value at each point of the grid, and its lead by Graham's method.
 
-    stop_words = tokens.hashes_of_words(ENGLISH_STOP_WORDS)
-    chosen = []
-    for script in {entry.script for entry in entries}:
-        of_script = (entry for entry in entries if entry.script == script)
-        table = bayes.count((corpus.tokens(e), columns_of(e.is_spam, None, ())) for e in of_script)
-        if not table.mails.all():
-            continue
-        telling = ~np.isin(table.tokens, stop_words)
-        rates = table.counts / table.mails
-        for own, other in ((SPAM, HAM), (HAM, SPAM)):
-            typical = rates[:, other] == 0 if independent else rates[:, own] > rates[:, other]
-            chosen.append(_most_informative(table, telling & typical, _KEYWORDS_A_CLASS))
-    return np.unique(np.concatenate([np.zeros(0, np.uint32), *chosen]))
+    Even the keywords are chosen without it, or the band would come out too narrow.
+    """
+    from sklearn.model_selection import StratifiedKFold
+
+    decisions, leads = np.zeros((len(_GRID), len(examples))), np.zeros(len(examples))
+    for learnt, held in StratifiedKFold(folds).split(is_spam, is_spam):
+        known = [examples[number] for number in learnt]
+        if len(keywords := selection.keywords(known, independent=independent)):
+            inputs = _inputs(keywords, examples)
+            for values, point in zip(decisions, _GRID, strict=True):
+                machine = _machine(*point).fit(inputs[learnt], is_spam[learnt])
+                values[held] = machine.decision_function(inputs[held])
+        table = bayes.count((e.features.tokens, columns_of(e.is_spam, None, ())) for e in known)
+        for number in held:
+            tokens = examples[number].features.tokens
+            odds = naive.token_odds(_GRAHAM, ClassicModel(), tokens, table.look_up(tokens), 0.5)
+            leads[number] = naive.lead(_GRAHAM, odds)
+    return decisions, leads
 
 
-def _most_informative(table: TokenTable, eligible: Array, count: int) -> Hashes:
-    """By information gain: the least entropy of the class is left, once the token is known."""
-    present = table.counts[eligible, :2]
-    left = _entropy(present) + _entropy(table.mails[:2] - present)
-    return table.tokens[eligible][left.argsort(kind="stable")[:count]]
+def _machine(cost: float, gamma: float) -> Any:
+    from sklearn.svm import SVC
+
+    return SVC(C=cost, gamma=gamma, class_weight={False: _HAM_COST, True: 1})
 
 
-def _entropy(mails: Array) -> Array:
-    """Of each row's classes, times its number of mails."""
-    shares = mails / np.maximum(mails.sum(axis=1, keepdims=True), 1)
-    entropy: Array = -(mails * np.log(np.maximum(shares, 1e-300))).sum(axis=1)
-    return entropy
+def _inputs(keywords: Hashes, examples: Sequence[Example]) -> Array:
+    return np.array([two_tiers.vector(keywords, each.features) for each in examples])
+
+
+def _wrong_values(decisions: Array, is_spam: Array) -> Array:
+    missed, alarms = decisions[is_spam & (decisions <= 0)], decisions[~is_spam & (decisions > 0)]
+    means = [wrong.mean() if len(wrong) else 0 for wrong in (missed, alarms)]
+    return np.array([missed.min(initial=0), alarms.max(initial=0), *means])
+
+
+def _tier_weights(decisions: Array, leads: Array, is_spam: Array) -> Array:
+    """As if both classes were equally common: the mail that a site has learnt says little of it."""
+    from sklearn.linear_model import LogisticRegression
+
+    spread = leads.std() or 1
+    both = np.column_stack((decisions, leads / spread))
+    fitted = LogisticRegression(class_weight="balanced").fit(both, is_spam)
+    return np.array([*fitted.coef_[0] / (1, spread), fitted.intercept_[0]])

@@ -1,4 +1,4 @@
-"""An RBF C-SVC on keyword counts, and keyword scores for the mail near its boundary."""
+"""An RBF C-SVC on keywords, and Bayes for the mail near its boundary."""
 
 from collections.abc import Iterable
 
@@ -10,23 +10,18 @@ from proxy.learn.features import Features
 from proxy.settings.classic import Band, Formula
 
 
-def keyword_counts(keywords: Hashes, features: Features) -> Array:
-    places, known = locate(keywords, features.tokens)
-    counts = np.zeros(len(keywords), np.float32)
-    counts[places[known]] = features.counts[known]
-    return counts
+def vector(keywords: Hashes, features: Features) -> Array:
+    """The keywords that a mail has, scaled so that a long mail is not far from all others.
 
-
-def scaled(counts: Array) -> Array:
-    """To one length, or a long mail would be far from every support vector."""
-    damped = np.log1p(counts)
-    unit: Array = damped / np.sqrt(np.square(damped).sum(axis=-1, keepdims=True) + 1)
-    return unit
+    Each counts once: on held-out mail, its number of occurrences misled more than it helped.
+    """
+    present = locate(features.tokens, keywords)[1]
+    return present / np.sqrt(np.float32(np.count_nonzero(present) + 1))
 
 
 def decision(model: ClassicModel, features: Features) -> float:
     gamma, intercept = model.kernel
-    distances = np.square(model.support - scaled(keyword_counts(model.keywords, features))).sum(1)
+    distances = np.square(model.support - vector(model.keywords, features)).sum(1)
     return float(model.coefficients @ np.exp(-gamma * distances) + intercept)
 
 
@@ -53,3 +48,10 @@ def lead(formula: Formula, scores: Array) -> float:
     join = np.prod if formula.startswith("product") else np.sum
     spam, ham = (float(join(t)) if len(t) else 0 for t in (scores[scores > 0], -scores[scores < 0]))
     return spam - ham
+
+
+def with_first_tier(model: ClassicModel, features: Features, graham_lead: float) -> float:
+    """The log odds of spam, where Bayes takes the decision value as its prior."""
+    if not len(model.tier_weights):
+        return graham_lead
+    return float(model.tier_weights @ (decision(model, features), graham_lead, 1))

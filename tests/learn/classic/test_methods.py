@@ -4,9 +4,17 @@ import numpy as np
 import pytest
 
 from proxy.learn.bayes import Seen
-from proxy.learn.classic import ClassicModel, naive, two_tiers
+from proxy.learn.classic import ClassicModel, naive, selection, two_tiers
+from proxy.learn.examples import Example
+from proxy.learn.features import Features
+from proxy.learn.tokens import hashes_of_words
 from proxy.settings.classic import Classic
 from tests.support.lessons import labelled_mail, write_index
+
+
+def example(text, is_spam=False):
+    tokens = hashes_of_words(text.split())
+    return Example(0, Features("", "latin", tokens[:0], tokens, np.ones(len(tokens))), is_spam)
 
 
 def chances(counts, prior=0.5, **chosen):
@@ -39,6 +47,33 @@ def test_formulas_and_bands():
     model = ClassicModel(wrong_values=np.array([-1.5, 0.2, -0.3, 0.1]))
     bands = ("wide", "narrow", "maximum", "average")
     assert [two_tiers.is_doubtful(model, b, -0.7) for b in bands] == [True, False, True, False]
+
+
+def test_the_second_tier_takes_the_decision_value_as_its_prior():
+    mail = example("free").features
+    model = ClassicModel(
+        keywords=mail.tokens,
+        support=np.zeros((0, 1)),
+        kernel=np.array([1, 0.5]),
+        tier_weights=np.array([2, 0.1, -1.5]),
+    )
+    assert two_tiers.with_first_tier(model, mail, 3) == pytest.approx(2 * 0.5 + 0.1 * 3 - 1.5)
+
+
+def test_a_large_campaign_does_not_take_all_keywords():
+    campaign = " ".join(f"offer{number}" for number in range(150))
+    examples = [example(campaign, True)] * 50 + [example("lottery", True)] * 5
+    chosen = selection.keywords(examples + [example("the agenda")] * 20, independent=False)
+    assert set(hashes_of_words(["lottery", "agenda"])) <= set(chosen)
+    assert hashes_of_words(["the"])[0] not in chosen
+    assert len(chosen) == 100 + 1
+
+
+def test_an_independent_keyword_never_occurs_in_the_other_class():
+    examples = [example("prize free", True)] * 9 + [example("agenda")] * 8 + [example("free")]
+    for independent, words in ((True, "prize agenda"), (False, "prize agenda free")):
+        chosen = selection.keywords(examples, independent=independent)
+        assert chosen.tolist() == hashes_of_words(words.split()).tolist()
 
 
 @pytest.mark.parametrize(
