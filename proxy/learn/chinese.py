@@ -10,7 +10,7 @@ from pathlib import Path
 
 from proxy.errors import InputError
 from proxy.files.text import read_text
-from proxy.mail.normalise import fold_han
+from proxy.mail.han import fold_han
 
 HAN_RUN = re.compile(r"[\u3400-\u9fff][\u3400-\u9fff]{0,99}")
 """Capped, since jieba takes quadratic time on a long run of rare characters."""

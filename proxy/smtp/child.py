@@ -13,11 +13,13 @@ import structlog
 import uvloop
 
 from proxy.errors import InputError, TemporaryError
+from proxy.smtp import memory
 from proxy.smtp.scoreboard import Seat
 
 RETIRE = signal.SIGUSR1
 SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGCHLD, RETIRE)
 _PULSE_SECONDS = 0.25
+_TIDY_SECONDS = 5
 
 log = structlog.get_logger()
 
@@ -94,6 +96,11 @@ async def _obey(job: Job, seat: Seat, supervisor: int) -> NoReturn:
             orders.stop()  # An orphan must free the port for the next start.
         loop.call_later(_PULSE_SECONDS, pulse)
 
+    def tidy() -> None:
+        memory.give_back()
+        loop.call_later(_TIDY_SECONDS, tidy)
+
     pulse()
+    tidy()
     await job(seat, orders)
     os._exit(0)  # Closing the loop would wait for any thread that a stage has left stuck.

@@ -1,8 +1,6 @@
 """What the supervisor does before it forks: check the settings, warn, and load what is shared."""
 
 import asyncio
-import ctypes
-import gc
 import os
 import resource
 import socket
@@ -11,6 +9,7 @@ from contextlib import suppress
 
 from proxy.pipeline.judge import open_judge, preload
 from proxy.settings import Settings
+from proxy.smtp import memory
 from proxy.store.database import open_store
 
 _REHEARSAL = (
@@ -19,14 +18,12 @@ _REHEARSAL = (
     '<p>明天见. <a href="https://www.example.net/">example.org</a></p>\r\n'
 ).encode()
 _WANTED_FILES = 65536
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # malloc.h
-_LARGE_BUFFER = 1 << 20
 _SWITCH_SECONDS = 0.0005
 
 
 def prepare(settings: Settings) -> None:
     """Raises InputError if no worker could run with these settings."""
-    _spare_memory()
+    memory.tune_allocator()
     preload(settings)
     asyncio.run(_rehearse(settings))
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -35,18 +32,7 @@ def prepare(settings: Settings) -> None:
     # While a thread reads a large mail, the loop waits this long after each call on a socket.
     # One small mail takes dozens of such calls, so Python's 5 ms would add up.
     sys.setswitchinterval(_SWITCH_SECONDS)
-    # The collector writes to each object that it visits, which would unshare every page.
-    gc.collect()
-    gc.freeze()
-
-
-def _spare_memory() -> None:
-    """By default glibc keeps a heap for each thread, and holds on to a large mail's buffers."""
-    with suppress(AttributeError):  # Other C libraries have no mallopt.
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_ARENA_MAX, 1)
-        mallopt(_M_MMAP_THRESHOLD, _LARGE_BUFFER)
-        mallopt(_M_TRIM_THRESHOLD, 2 * _LARGE_BUFFER)
+    memory.settle_before_fork()
 
 
 async def _rehearse(settings: Settings) -> None:

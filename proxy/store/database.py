@@ -202,6 +202,7 @@ def _sqlite_engine(url: URL, timeout: float) -> AsyncEngine:
         url,
         connect_args={"timeout": timeout, "isolation_level": None},
         pool_timeout=timeout,
+        pool_use_lifo=True,  # One connection does most of the work, with one warm cache.
         hide_parameters=True,
     )
 

@@ -1,0 +1,30 @@
+"""Keeps the processes of `serve` small, and their pages shared."""
+
+import ctypes
+import gc
+from contextlib import suppress
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # malloc.h
+_LARGE_BUFFER = 1 << 20
+
+_libc = ctypes.CDLL(None)
+
+
+def tune_allocator() -> None:
+    """By default glibc keeps a heap for each thread, and holds on to a large mail's buffers."""
+    with suppress(AttributeError):  # Only glibc has these calls.
+        _libc.mallopt(_M_ARENA_MAX, 1)
+        _libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BUFFER)
+        _libc.mallopt(_M_TRIM_THRESHOLD, 2 * _LARGE_BUFFER)
+
+
+def give_back() -> None:
+    """Return the free pages inside the heap, which otherwise shrinks only at its end."""
+    with suppress(AttributeError):
+        _libc.malloc_trim(0)
+
+
+def settle_before_fork() -> None:
+    gc.collect()
+    gc.freeze()  # The collector writes to each object that it visits, which would unshare them all.
+    give_back()
