@@ -21,10 +21,10 @@ class Reply:
         limits = site.settings.mailboxes
         # With its tags and aliases a sender counts as one, or a robot could vary them.
         sender = site.directory.user_of(asker.address)
-        self._limits = {f"replies to {sender}": (limits.sender_limit, "the sender's")}
+        self._limits = {f"replies to {sender}": (limits.replies_per_sender, "the sender's")}
         if asker.user is None:
-            self._limits["replies to outsiders"] = (limits.site_limit // 2, "the outsiders'")
-        self._limits["replies"] = (limits.site_limit, "the site's")
+            self._limits["replies to outsiders"] = (limits.replies_per_hour // 2, "the outsiders'")
+        self._limits["replies"] = (limits.replies_per_hour, "the site's")
         self._taken: list[str] = []
 
     async def was_sent(self) -> bool:

@@ -16,6 +16,4 @@ class Logs(Section):
     block_days: float = setting(
         7, "Days that a client stays on the block list after its last abuse.", gt=0, le=3650
     )
-    report_days: float = setting(90, "Days that reports and anomalies are kept.", gt=0)
-    line_days: float = setting(14, "Days that log lines are kept for tracing mail.", gt=0)
     upload_megabytes: int = setting(100, "Megabytes that one upload may hold once unpacked.", ge=1)

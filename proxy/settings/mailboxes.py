@@ -31,8 +31,8 @@ class Mailboxes(Section):
     public: bool = setting(
         False, "Also answer outsiders whose envelope sender passes SPF or aligned DKIM."
     )
-    sender_limit: int = setting(20, "Replies an hour to one sender.", ge=1)
-    site_limit: int = setting(
+    replies_per_sender: int = setting(20, "Replies an hour to one sender.", ge=1)
+    replies_per_hour: int = setting(
         500, "Replies an hour in all. Outsiders get at most half of them.", ge=2
     )
     agreeing_users: int = setting(

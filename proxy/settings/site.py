@@ -30,3 +30,5 @@ class Retention(Section):
         14, "Days that a mail's features are kept, so that it can still be learnt. 0: never.", ge=0
     )
     quarantine_days: float = setting(30, "Days that held mail is kept.", gt=0)
+    log_report_days: float = setting(90, "Days that log reports and anomalies are kept.", gt=0)
+    log_line_days: float = setting(14, "Days that log lines are kept for tracing mail.", gt=0)

@@ -145,7 +145,7 @@ async def usage_before(store: Store, moment: float) -> dict[str, float]:
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    cutoff = now - settings.logs.report_days * DAY
+    cutoff = now - settings.retention.log_report_days * DAY
     async with store.writing() as connection:
         await connection.execute(delete(log_usage).where(log_usage.c.day < int(cutoff // DAY)))
         old = delete(log_anomalies).where(log_anomalies.c.recorded < cutoff)

@@ -66,7 +66,7 @@ async def around(
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
     old = select(log_lines.c.number).where(
-        log_lines.c.recorded < now - settings.logs.line_days * DAY
+        log_lines.c.recorded < now - settings.retention.log_line_days * DAY
     )
     some = delete(log_lines).where(log_lines.c.number.in_(old.limit(_AT_ONCE)))
     count = 0

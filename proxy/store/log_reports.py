@@ -86,7 +86,7 @@ async def remove(store: Store, report_id: str, owner: str | None) -> bool:
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    old = log_reports.c.created < now - settings.logs.report_days * DAY
+    old = log_reports.c.created < now - settings.retention.log_report_days * DAY
     return await deleted(store, delete(log_reports).where(old))
 
 

@@ -79,7 +79,7 @@ async def test_list_fields_above_a_resent_block_count_unless_the_sender_redirect
 
 
 async def test_an_unmarked_robot_is_stopped_by_a_limit_that_workers_share(make_desk):
-    workers = [await make_desk(mailboxes={"sender_limit": 3}) for _ in range(2)]
+    workers = [await make_desk(mailboxes={"replies_per_sender": 3}) for _ in range(2)]
     for number in range(6):
         outcome = await workers[number % 2].send(nth(number), sender=f"robot+{number}@example.com")
     assert outcome == "ignored: the sender's hourly limit is reached"
@@ -88,13 +88,13 @@ async def test_an_unmarked_robot_is_stopped_by_a_limit_that_workers_share(make_d
 
 
 async def test_the_site_has_a_limit_too(make_desk):
-    desk = await make_desk(mailboxes={"site_limit": 2})
+    desk = await make_desk(mailboxes={"replies_per_hour": 2})
     outcomes = [await desk.send(nth(n), sender=f"user{n}@example.com") for n in range(3)]
     assert outcomes[1:] == ["answered: ham", "ignored: the site's hourly limit is reached"]
 
 
 async def test_a_reply_that_cannot_be_handed_on_defers_and_is_sent_once(make_desk):
-    desk = await make_desk(mailboxes={"sender_limit": 2})
+    desk = await make_desk(mailboxes={"replies_per_sender": 2})
     desk.sink.answers["RCPT"] = "451 4.3.0 later"
     for _ in range(3):
         with pytest.raises(TemporaryError):
@@ -112,7 +112,7 @@ async def test_a_refused_reply_is_logged_and_does_not_bounce_the_question(desk):
 async def test_a_public_site_answers_only_outsiders_whom_spf_proves(make_desk):
     with name_server() as dns:
         dns.add("example.org", "TXT", "v=spf1 ip4:198.51.100.7 -all")
-        desk = await make_desk(dns=dns.settings, mailboxes={"public": True, "site_limit": 2})
+        desk = await make_desk(dns=dns.settings, mailboxes={"public": True, "replies_per_hour": 2})
         forged = await desk.send(QUESTION, **OUTSIDE | {"client": "203.0.113.1"})
         assert forged == "ignored: the sender passes neither SPF nor aligned DKIM"
         assert await desk.send(QUESTION, **OUTSIDE) == "answered: spam"

@@ -60,7 +60,7 @@ async def test_a_note_without_a_forward_is_not_learnt(desk):
 
 
 async def test_past_the_limit_a_report_is_still_learnt(make_desk):
-    desk = await make_desk(mailboxes={"sender_limit": 1})
+    desk = await make_desk(mailboxes={"replies_per_sender": 1})
     await report(desk, "user", make_mail())
     assert "not confirmed" in await report(desk, "user")
     assert await label(desk, user=USER) == "spam"
