@@ -5,7 +5,7 @@ import re
 
 from proxy.auth.canonical import Field, SignedMail
 from proxy.auth.results import Arc, Result, Seal
-from proxy.auth.signature import Invalid, Verifier, listed, number, tags_of
+from proxy.auth.signature import Invalid, SignatureVerifier, listed, number, tags_of
 from proxy.clients.dns import dns_name
 
 MAX_SETS = 50
@@ -16,7 +16,7 @@ _INSTANCE = re.compile(rb"\s*i\s*=\s*(\d{1,2})\s*;")
 ArcSet = tuple[Field, Field, Field]
 
 
-async def check_arc(verifier: Verifier, deadline: float) -> Arc:
+async def check_arc(verifier: SignatureVerifier, deadline: float) -> Arc:
     if not any(map(verifier.mail.fields, _NAMES)):
         return Arc(Result.NONE)
     try:
@@ -29,7 +29,7 @@ async def check_arc(verifier: Verifier, deadline: float) -> Arc:
         return Arc(Result.TEMPERROR if error.result is Result.TEMPERROR else Result.FAIL)
 
 
-async def _validate(verifier: Verifier, sets: list[ArcSet]) -> tuple[Seal, ...]:
+async def _validate(verifier: SignatureVerifier, sets: list[ArcSet]) -> tuple[Seal, ...]:
     seal_tags = [tags_of(seal.value) for _, _, seal in sets]
     for index, tags in enumerate(seal_tags):
         if tags.get("cv", "").lower() != ("pass" if index else "none") or "h" in tags:

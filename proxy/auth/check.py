@@ -8,7 +8,7 @@ from proxy.auth.canonical import SignedMail
 from proxy.auth.dkim import check_dkim
 from proxy.auth.dmarc import Policy, apply_policy, policy_of
 from proxy.auth.results import Arc, Authentication, Dmarc, Result, Signature, Spf
-from proxy.auth.signature import Verifier, off_loop_if_large
+from proxy.auth.signature import SignatureVerifier, off_loop_if_large
 from proxy.auth.spf import check_spf
 from proxy.clients.dns import DnsFailure, Resolver, dns_name
 from proxy.envelope import Client
@@ -63,7 +63,7 @@ async def _signatures(
 ) -> tuple[tuple[Signature, ...], Arc]:
     raw = arrival.raw
     mail = await off_loop_if_large(len(raw), lambda: SignedMail(raw))
-    verifier = Verifier(resolver, mail, len(raw))
+    verifier = SignatureVerifier(resolver, mail, len(raw))
     if known.dkim is not None:
         return known.dkim, known.arc or await check_arc(verifier, deadline)
     return await asyncio.gather(

@@ -4,7 +4,15 @@ import asyncio
 
 from proxy.auth.canonical import Field
 from proxy.auth.results import Result, Signature
-from proxy.auth.signature import Invalid, Tags, Verifier, identity_domain, listed, number, tags_of
+from proxy.auth.signature import (
+    Invalid,
+    SignatureVerifier,
+    Tags,
+    identity_domain,
+    listed,
+    number,
+    tags_of,
+)
 from proxy.clients.dns import dns_name
 
 # Section 6.1 lets a verifier set a limit. Mail that has passed several lists has about five.
@@ -12,7 +20,9 @@ MAX_SIGNATURES = 16
 CLOCK_SKEW = 600
 
 
-async def check_dkim(verifier: Verifier, now: float, deadline: float) -> tuple[Signature, ...]:
+async def check_dkim(
+    verifier: SignatureVerifier, now: float, deadline: float
+) -> tuple[Signature, ...]:
     """`deadline` is on the loop's clock. A slow key costs its own signature, and no other."""
     fields = verifier.mail.fields(b"dkim-signature")
     if len(fields) > MAX_SIGNATURES:  # The author's is at the bottom, the last hop's at the top.
@@ -20,7 +30,9 @@ async def check_dkim(verifier: Verifier, now: float, deadline: float) -> tuple[S
     return tuple(await asyncio.gather(*(_check(verifier, each, now, deadline) for each in fields)))
 
 
-async def _check(verifier: Verifier, field: Field, now: float, deadline: float) -> Signature:
+async def _check(
+    verifier: SignatureVerifier, field: Field, now: float, deadline: float
+) -> Signature:
     tags: Tags = {}
     result, reason, whole = Result.PASS, "", True
     try:

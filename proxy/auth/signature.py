@@ -38,7 +38,7 @@ class Invalid(Exception):
         self.result = result
 
 
-class Verifier:
+class SignatureVerifier:
     """Each method raises Invalid unless the signature passes."""
 
     def __init__(self, resolver: Resolver, mail: SignedMail, size: int) -> None:

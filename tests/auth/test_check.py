@@ -78,6 +78,12 @@ async def test_signature_holds_until_the_mail_is_changed(dns, check, algorithm, 
     assert [(await check(mail)).dkim[0].result for mail in outcomes] == list(outcomes.values())
 
 
+async def test_a_second_from_breaks_a_signature_that_did_not_guard_against_it(dns, check):
+    raw = signed(MAIL, dns, "example.net", include_headers=[b"from", b"subject"])
+    assert (await check(raw)).dkim[0].result == "pass"
+    assert (await check(b"From: chief@example.net\r\n" + raw)).dkim[0].result == "fail"
+
+
 async def test_large_mail_with_a_long_run_of_spaces(dns, check):
     raw = signed(make_mail("a b"), dns, "example.net", canonicalize=(b"relaxed", b"relaxed"))
     assert (await check(raw.replace(b"a b\r", b"a" + b" " * 2_000_000 + b"b\r"))).aligned

@@ -18,7 +18,7 @@ import yaml
 
 from proxy.auth.canonical import SignedMail
 from proxy.auth.dkim import check_dkim
-from proxy.auth.signature import Invalid, Verifier, tags_of
+from proxy.auth.signature import Invalid, SignatureVerifier, tags_of
 from proxy.auth.spf import check_spf
 from proxy.clients.dns import DnsFailure, dns_name
 
@@ -94,7 +94,7 @@ def dkimpy_verifies(raw, keys):
 
 async def verifies_as_a_draft(raw, keys):
     """The later drafts hash as RFC 6376 does, so they can still test the hashing and the keys."""
-    verifier = Verifier(Zones(keys), SignedMail(raw), len(raw))
+    verifier = SignatureVerifier(Zones(keys), SignedMail(raw), len(raw))
     for field in verifier.mail.fields(b"dkim-signature"):
         try:
             await verifier.verify_message(field, tags_of(field.value), "simple/simple")
@@ -118,7 +118,7 @@ async def run_dkim(folder):
                 if not right:
                     print(f"  and wrong with the version waived: {path.name}")
             continue
-        verifier = Verifier(Zones(keys), SignedMail(raw), len(raw))
+        verifier = SignatureVerifier(Zones(keys), SignedMail(raw), len(raw))
         signatures = await check_dkim(verifier, time.time(), asyncio.get_running_loop().time() + 5)
         # `policy` is a signature that verifies, but by SHA-1 or a short key (RFC 8301).
         results = {each.result for each in signatures}

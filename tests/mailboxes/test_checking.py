@@ -263,3 +263,13 @@ async def test_a_forgotten_attachment_is_not_told_that_there_are_no_warning_sign
     assert desk.sink.mails[0].message["Subject"].startswith("Auto: No mail to check")
     assert "no clear sign" not in text
     assert "no clear sign" in await desk.ask(question("Is https://www.example.org/ real?"))
+
+
+async def test_an_outsider_is_not_told_what_our_users_got(make_desk):
+    desk = await make_desk(bulk={"recipients": 2})
+    raw = make_mail(" ".join(f"Item {n * 7919} of the catalogue is in stock." for n in range(40)))
+    for user in ("a@example.com", "b@example.com"):
+        await desk.arrives(raw, to=user)
+    for asker, is_told in (("user@example.com", True), (None, False)):
+        [mail] = (await check_mail(desk.judge, raw, asker, Language.ENGLISH)).mails
+        assert ("BULK_MANY_RECIPIENTS" in mail.assessment.codes) is is_told

@@ -1,3 +1,4 @@
+import json
 import sqlite3
 import stat
 from contextlib import closing
@@ -16,8 +17,20 @@ def backup(tmp_path_factory):
 
 
 def dump(path):
+    """JSON is compared by what it says, since a copy may space it differently."""
+
+    def plain(cell):
+        try:
+            return json.loads(cell) if isinstance(cell, str) else cell
+        except ValueError:
+            return cell
+
     with closing(sqlite3.connect(path)) as database:
-        return [line for line in database.iterdump() if line.startswith("INSERT")]
+        tables = database.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+        rows = [
+            (name, row) for (name,) in tables for row in database.execute(f"SELECT * FROM {name}")
+        ]
+    return [f"{name} {list(map(plain, row))}" for name, row in rows]
 
 
 def test_a_backup_is_private_and_restores_to_either_engine(cli, backup, store_url):
@@ -36,6 +49,11 @@ def test_a_state_moves_to_postgresql_and_back_with_every_row(cli, backup, postgr
     # New rows go on from the numbers that were copied.
     learnt = cli("learn", "--spam", "-", stdin=labelled_mail("spam", 77), store={"url": url})
     assert "1 learnt" in learnt.text
+
+
+def test_a_backup_never_takes_the_place_of_the_live_database(cli, settings):
+    result = cli("backup", settings.state_dir / "checkspam.db")
+    assert (result.status, "is the live database" in result.errors) == (2, True)
 
 
 def test_restore_overwrites_only_when_told(cli, backup):

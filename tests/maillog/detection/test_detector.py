@@ -219,6 +219,14 @@ async def test_a_server_whose_log_we_have_is_known_as_our_relay():
     assert (await verdicts(front, probing(log=back)))["LOG_ADDRESS_PROBING"] == OURS
 
 
+async def test_mail_that_passes_two_of_our_servers_is_judged_on_the_first_alone():
+    front, back = Log("front"), Log("back")
+    first = front.queue("malformed", message_id="m@x")
+    second = back.mail("malformed", client=UNNAMED, message_id="m@x")
+    front.deliver(first, USER, relay="back[192.0.2.2]:25", reply=f"250 Ok: queued as {second}")
+    assert [anomaly.server for anomaly in (await report_of(front, back)).anomalies] == ["front"]
+
+
 async def test_too_many_anomalies_are_counted_and_said(monkeypatch):
     monkeypatch.setattr(detector, "MAX_ANOMALIES", 2)
     log = Log()

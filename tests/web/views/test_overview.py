@@ -1,3 +1,4 @@
+import socket
 import time
 
 from proxy.store import health
@@ -40,3 +41,13 @@ async def test_a_part_that_fails_or_falls_silent_shows(console, monkeypatch):
     later = time.time() + health.STALE_SECONDS + 1
     monkeypatch.setattr(time, "time", lambda: later)
     assert (await states())["workers"][0] == "silent"
+
+
+async def test_a_machine_that_has_gone_quiet_shows_while_another_works(console, monkeypatch):
+    for host, moment in (("mx1", time.time() - 1000), ("mx2", time.time())):
+        with monkeypatch.context() as patch:
+            patch.setattr(socket, "gethostname", lambda host=host: host)
+            patch.setattr(time, "time", lambda moment=moment: moment)
+            await health.beat(console.store, "workers", True)
+    workers = (await (await console.api(ADMIN)).get("/api/overview")).json()["health"][0]
+    assert (workers["state"], workers["detail"]) == ("silent", "mx1")
