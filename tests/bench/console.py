@@ -92,6 +92,7 @@ def pages():
         *("recipient=user7@", "recipient=example.com", "recipient=nobody@"),
         *("recipient=user7@&sender=nobody@", "verdict=ham&sender=nobody@"),
         *("sender=example.net&subject=nowhere", "recipient=example.com&subject=nowhere"),
+        *("code=SVM_HAM&sender=sender9999", "recipient=user7@&subject=invoice"),
     )
     yield from ((ADMIN, f"/messages?{query}") for query in searches)
     for query in ("", "subject=nowhere", "verdict=banned", f"until={ago(80)}"):
