@@ -31,7 +31,8 @@ MESSAGE_ID_ADDED = Code(
     N_("The mail was sent without an identifier, and a stranger's server had to give it one."),
     estimate=0.85,
     group=groups.CARELESS,
-    excused_by=groups.KNOWN_PERSON | {"AUTH_ALIGNED"},
+    # Some honest senders do the same, and a trained classifier knows them by this very field.
+    excused_by=groups.KNOWN_PERSON | {"AUTH_ALIGNED", "SVM_SPAM", "SVM_HAM"},
 )
 CODES = (MAILER_RANDOM, DATE_ZONELESS, MESSAGE_ID_ADDED)
 
