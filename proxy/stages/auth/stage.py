@@ -70,11 +70,12 @@ class AuthStage(Stage):
         self._offer_for_verification(case, authentication)
         return findings
 
+    def must_personalise(self, case: Case, user: Profile) -> bool:
+        return self._anyone_wrote and user.owner in (case.already(_who_wrote_to_author) or ())
+
     async def personalise(
         self, case: Case, user: Profile, findings: Sequence[Finding]
     ) -> Iterable[Finding]:
-        if user.owner not in (case.already(_who_wrote_to_author) or ()):
-            return findings
         known = codes.AUTH_CORRESPONDENT
         return [
             known.found(each.evidence, OWN_CORRESPONDENT_HITS) if each.code is known else each

@@ -9,10 +9,18 @@ from proxy.findings import Code, Finding
 from proxy.i18n import N_
 from proxy.mail import Address, Message
 from proxy.mail.domains import registrable_domain
+from proxy.mail.memo import remembered
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.hosts import are_kin, can_exist, has_random_name, is_unnamed_server
-from proxy.stages.known.sender import Sender, envelope_domain, is_bounce, is_robot, seems_from_list
+from proxy.stages.known.hosts import (
+    HOSTS_KEPT,
+    USUAL_HOST,
+    are_kin,
+    can_exist,
+    has_random_name,
+    is_unnamed_server,
+)
+from proxy.stages.known.sender import Sender, is_bounce, is_robot, seems_from_list
 from proxy.stages.known.services import Service, is_free_mail, services_of
 from proxy.stages.known.spelling import looks_random
 
@@ -91,6 +99,7 @@ _DOMAIN = re.compile(r"(?:[a-z0-9_-]{1,63}\.){1,30}[a-z0-9-]{2,63}")
 # A comma ends an address, so "Name, <a@b>" is a sender without one and an address without a name.
 _DETACHED_NAME = re.compile(r'(?:,(?:[^\w"]|_){0,8}|^"" ?,[^<>@]*)<[^<>]+>[^"]{0,8}$')
 _QUOTED = re.compile(r'"[^"]*"')
+_SEND_FOR_OTHERS = (Service.MAILING, Service.ADDRESS_MASK)
 _MANY_LABELS = 6
 _HAN = re.compile("[\u3400-\u9fff]")
 _CHINESE_ENDINGS = (".cn", ".tw", ".hk")
@@ -100,18 +109,22 @@ def findings(case: Case, sender: Sender) -> Iterator[Finding]:
     message = case.message
     if not case.origin.own_user:  # Our own scripts write as root@host.
         yield from _form(case)
-        yield from _envelope(case, sender)
-    if not sender.established:
-        yield from _throwaway(message, sender)
-        if "reply-to" in message.headers and not case.site.directory.is_own_domain(sender.host):
-            yield from _diversion(case, sender)
+        if finding := _envelope(case, sender):
+            yield finding
+    if sender.established or not sender.services.isdisjoint(_SEND_FOR_OTHERS):
+        return
+    if finding := _throwaway(message, sender):
+        yield finding
+    if "reply-to" in message.headers.by_name and (finding := _diversion(case, sender)):
+        yield finding
 
 
 def _form(case: Case) -> Iterator[Finding]:
     message, envelope = case.message, case.origin.sender
     author = message.author
     written = message.headers.raw("from")[:1000]
-    if not _is_well_formed(author) or written.endswith(" >"):
+    well_formed = _is_host(author.domain) and _LOCAL_PART.fullmatch(author.local_part)
+    if not well_formed or written.endswith(" >"):
         # A forward that was rebuilt from its text may have kept only the name.
         travelled = envelope is not None or case.origin.client or "@" in author.address
         if travelled and not is_bounce(message):
@@ -127,76 +140,86 @@ def _form(case: Case) -> Iterator[Finding]:
         yield FROM_AMBIGUOUS.found(message.headers.get("from"))
 
 
-def _is_well_formed(address: Address) -> bool:
-    return _is_host(address.domain) and bool(_LOCAL_PART.fullmatch(address.local_part))
-
-
+@remembered(HOSTS_KEPT, USUAL_HOST)
 def _is_host(domain: str) -> bool:
     literal = domain.startswith("[") and domain.endswith("]")
     return literal or (bool(_DOMAIN.fullmatch(domain)) and can_exist(domain))
 
 
-def _envelope(case: Case, sender: Sender) -> Iterator[Finding]:
+def _envelope(case: Case, sender: Sender) -> Finding | None:
     message, address = case.message, case.origin.sender
+    headers, fields = message.headers, message.headers.by_name
     if address == "":
-        automatic = "auto-submitted" in message.headers or "in-reply-to" in message.headers
+        automatic = "auto-submitted" in fields or "in-reply-to" in fields
         if message.html and message.links and not automatic and not is_bounce(message):
-            yield FALSE_BOUNCE.found(message.author.address)
-        return
-    envelope = envelope_domain(case)
-    if not address or not envelope or not sender.domain or are_kin(envelope, sender.domain):
-        return
+            return FALSE_BOUNCE.found(message.author.address)
+    if not address:
+        return None
+    host = domain_of(address)
+    envelope = registrable_domain(host)
+    if not envelope or not sender.domain or are_kin(envelope, sender.domain):
+        return None
     before = original_sender(address)
     if before and are_kin(registrable_domain(domain_of(before)), sender.domain):
-        return
-    headers = message.headers
+        return None
     explained = (
         before
-        or "dkim-signature" in headers
+        or "dkim-signature" in fields
+        # It reached a mailbox before ours, and was sent on. Saved mail has that field anyway.
+        or (case.envelope.sender is not None and "delivered-to" in fields)
         or (sender.owners and sender.claim)  # BRAND_UNSIGNED reports this same fact.
         or Service.MAILING in services_of(envelope)
         or case.derived(seems_from_list)
-        # It reached a mailbox before ours, and was sent on. Saved mail has that field anyway.
-        or (case.envelope.sender is not None and "delivered-to" in headers)
         or envelope in headers.raw("sender").lower()
         or envelope in headers.raw("list-unsubscribe").lower()
         or is_bounce(message)
     )
     code = ENVELOPE_DIFFERS if explained else ENVELOPE_UNEXPLAINED
-    yield code.found(f"{sender.host} -> {domain_of(address)}")
+    return code.found(f"{sender.host} -> {host}")
 
 
-def _throwaway(message: Message, sender: Sender) -> Iterator[Finding]:
+def _throwaway(message: Message, sender: Sender) -> Finding | None:
     host = sender.host
-    kinds = services_of(host)
-    if Service.MAILING in kinds or Service.ADDRESS_MASK in kinds:
-        return
     if sender.free_mail and host == sender.domain:
-        return
+        return None
+    if _is_random_host(host) or _is_drawn(message.author.local_part):
+        finding = SENDER_RANDOM.found(message.author.address)
+    elif (
+        sender.free_mail
+        or Service.CHEAP_ENDING in sender.services
+        or host.count(".") >= _MANY_LABELS
+        or is_unnamed_server(host)
+    ):
+        finding = SENDER_THROWAWAY.found(host)
+    else:
+        return None
     # Chinese firms name their domains by the initials of their pinyin.
-    if host.endswith(_CHINESE_ENDINGS) or _HAN.search(message.subject + sender.name):
-        return
-    local_part, first_label = message.author.local_part, host.partition(".")[0]
-    # Honest programs draw names too, but as hexadecimal numbers and the like.
-    drawn = any(name.isalpha() and looks_random(name) for name in (local_part, first_label))
-    nested = host.count(".") >= _MANY_LABELS
-    if drawn or has_random_name(host):
-        yield SENDER_RANDOM.found(message.author.address)
-    elif Service.CHEAP_ENDING in kinds or sender.free_mail or is_unnamed_server(host) or nested:
-        yield SENDER_THROWAWAY.found(host)
+    chinese = host.endswith(_CHINESE_ENDINGS) or _HAN.search(message.subject + sender.name)
+    return None if chinese else finding
 
 
-def _diversion(case: Case, sender: Sender) -> Iterator[Finding]:
-    message = case.message
-    if sender.speaks_for_another or Service.MAILING in services_of(sender.host):
-        return
-    if "list-post" in message.headers and case.derived(seems_from_list):
-        return
-    service = is_robot(message.author) or "list-unsubscribe" in message.headers
-    if service and not sender.free_mail and "dkim-signature" in message.headers:
-        return  # A booking, an invitation or a club's newsletter passes replies on to a person.
+@remembered(HOSTS_KEPT, USUAL_HOST)
+def _is_random_host(host: str) -> bool:
+    return _is_drawn(host.partition(".")[0]) or has_random_name(host)
+
+
+def _is_drawn(name: str) -> bool:
+    """Honest programs draw names too, but as hexadecimal numbers and the like."""
+    return name.isalpha() and looks_random(name)
+
+
+def _diversion(case: Case, sender: Sender) -> Finding | None:
+    message, fields = case.message, case.message.headers.by_name
+    if sender.speaks_for_another or ("list-post" in fields and case.derived(seems_from_list)):
+        return None
+    signed = "dkim-signature" in fields and not sender.free_mail
+    if signed and ("list-unsubscribe" in fields or is_robot(message.author)):
+        return (
+            None  # A booking, an invitation or a club's newsletter passes replies on to a person.
+        )
     for reply in message.reply_to[:5]:
         # The same name at another provider is somebody's second mailbox.
-        if is_free_mail(reply.domain) and reply.local_part != message.author.local_part:
-            yield REPLY_FREE_MAIL.found(f"{message.author.address} -> {reply.address}")
-            return
+        diverted = is_free_mail(reply.domain) and reply.local_part != message.author.local_part
+        if diverted and not case.site.directory.is_own_domain(sender.host):
+            return REPLY_FREE_MAIL.found(f"{message.author.address} -> {reply.address}")
+    return None

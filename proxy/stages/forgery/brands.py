@@ -8,7 +8,7 @@ from proxy.i18n import N_
 from proxy.mail import Message
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.brands import Brands
+from proxy.stages.known.brands import Brands, words_of
 from proxy.stages.known.hosts import are_kin
 from proxy.stages.known.sender import Sender, envelope_domain, is_conversation, says_it_answers
 from proxy.stages.known.services import Service, services_of
@@ -84,7 +84,9 @@ def findings(case: Case, sender: Sender, brands: Brands) -> Iterator[Finding]:
     elif not sender.established and not sender.speaks_for_another:
         if sender.free_mail and (pose := _office(case.message, sender)):
             yield OFFICE_FREE_MAIL.found(f"{pose} -> {sender.host}")
-        yield from _in_subject(case, sender, brands)
+        subject = case.message.normal_subject[:300]
+        if not case.derived(is_conversation) and _NOTICE.search(subject):
+            yield from _in_subject(case.message, subject, sender, brands)
 
 
 def _office(message: Message, sender: Sender) -> str | None:
@@ -103,12 +105,12 @@ def _is_from_owner(case: Case, sender: Sender, brands: Brands) -> bool:
     return its_own or Service.MAILING in services_of(envelope)
 
 
-def _in_subject(case: Case, sender: Sender, brands: Brands) -> Iterator[Finding]:
-    message = case.message
-    subject = message.normal_subject[:300]
-    if not _NOTICE.search(subject) or is_conversation(case) or says_it_answers(message):
+def _in_subject(
+    message: Message, subject: str, sender: Sender, brands: Brands
+) -> Iterator[Finding]:
+    if says_it_answers(message):
         return
-    for mention in brands.mentions(subject):
+    for mention in brands.mentions(words_of(subject)):
         tagged = not mention.before and subject.startswith(_TAG_OPENERS)
         account = mention.after[:1] in (["account"], ["id"], ["wallet"], ["帐"], ["账"])
         addressed = _TO_THE_READER.search(subject) and (account or not mention.ordinary)

@@ -46,43 +46,45 @@ _HOME_LINE = re.compile(
     r"(?<![a-z])(?:dyn|dynamic|dhcp|dialup|dial|ppp|pppoe|[av]?dsl|cable|pool|broadband|cpe)(?![a-z])"
 )
 # Their servers greet with names of their own, never with their customers' domain.
-_PROVIDER = re.compile(r"(?:gmail|google|yahoo|hotmail|outlook|msn|aol|icloud|microsoft)\.com")
-_NUMBERED = re.compile(r"\d{1,3}[.-]\d{1,3}")
+_PROVIDERS = frozenset({
+    "gmail.com", "google.com", "yahoo.com", "hotmail.com", "outlook.com", "msn.com", "aol.com",
+    "icloud.com", "microsoft.com",
+})  # fmt: skip
+_NUMBERED = re.compile(r"\d[.-]\d")
 
 
 def findings(case: Case) -> Iterator[Finding]:
     client = case.origin.client
     if case.origin.own_user or not client or not client.address or not is_public(client.address):
         return
-    if client.helo:
-        yield from _greeting(case, client, client.address)
+    if client.helo and (finding := _greeting(case, client, client.address)):
+        yield finding
     if client.name:
-        if _HOME_LINE.search(client.name.lower()) and _NUMBERED.search(client.name):
+        if _NUMBERED.search(client.name) and _HOME_LINE.search(client.name.lower()):
             yield HOST_DYNAMIC.found(client.name)
     elif _was_looked_up(case, client.address):
         yield HOST_UNNAMED.found(str(client.address))
 
 
-def _greeting(case: Case, client: Client, address: IPAddress) -> Iterator[Finding]:
+def _greeting(case: Case, client: Client, address: IPAddress) -> Finding | None:
     helo = normalise_host(client.helo or "")
-    evidence = f"{helo} -> {client.name or address}"
     bare = helo.strip("[]").removeprefix("ipv6:")
     if stated := numeric_host(f"[{bare}]" if ":" in bare else bare):
-        if stated != address and is_public(stated):
-            yield HELO_FALSE.found(evidence)
-        elif not helo.startswith("["):  # RFC 5321, section 4.1.3
-            yield HELO_INVALID.found(helo)
+        false = stated != address and is_public(stated)
+        if not false and not helo.startswith("["):  # RFC 5321, section 4.1.3
+            return HELO_INVALID.found(helo)
     elif not can_exist(helo):
-        yield HELO_INVALID.found(helo)
-    elif registrable_domain(client.name or "") != registrable_domain(helo):
+        return HELO_INVALID.found(helo)
+    else:
         # Saved mail has passed our own servers, which rightly use our name.
         ours = not case.origin.from_headers and case.site.directory.is_own_domain(helo)
-        if ours or _PROVIDER.fullmatch(helo):
-            yield HELO_FALSE.found(evidence)
+        reserved = ours or helo in _PROVIDERS
+        false = reserved and registrable_domain(client.name or "") != registrable_domain(helo)
+    return HELO_FALSE.found(f"{helo} -> {client.name or address}") if false else None
 
 
 def _was_looked_up(case: Case, address: IPAddress) -> bool:
     if case.origin.from_headers:
-        return any(hop.ip == address and hop.reverse_missing for hop in case.message.hops)
+        return any(hop.reverse_missing and hop.ip == address for hop in case.message.hops)
     # Postfix says [TEMPUNAVAIL] when the DNS failed, which is no fault of the client's.
     return dict(case.envelope.xforward).get("NAME", "").upper() in ("[UNAVAILABLE]", "UNKNOWN")

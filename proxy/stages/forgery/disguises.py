@@ -85,7 +85,8 @@ _SAMPLE = 20_000
 
 def findings(message: Message) -> Iterator[Finding]:
     name = message.author.name[:200]
-    for heading in (normalise(name), message.normalised_subject):
+    subject = message.normalised_subject
+    for heading in (subject,) if name.isascii() else (normalise(name), subject):
         for disguise, seen in heading.disguises.items():
             # Chinese names are often spaced out for looks.
             if disguise is not Disguise.SPACED_HAN or len(seen.example) > 6:
@@ -94,12 +95,18 @@ def findings(message: Message) -> Iterator[Finding]:
         code, enough = _KINDS[disguise]
         if seen.times >= enough:
             yield code.found(seen.example)
-    # Programs name themselves after their address, as do_not_reply does.
-    by_program = name.lower() in message.author.address or "not_reply" in name.lower()
-    if not by_program and "@" not in name and _MISSPELT.search(name):
+    if _is_misspelt(name, message.author.address):
         yield SPELLING.found(name)
-    if len(message.hidden_text) > 4 * _FILLER_WORDS:
+    if message.html and len(message.hidden_text) > 4 * _FILLER_WORDS:
         yield from _filler(message)
+
+
+def _is_misspelt(name: str, address: str) -> bool:
+    if "0" not in name and "_" not in name and name.count(" ") + name.count(".") < 4:
+        return False  # The pattern needs one of these, and is slow to say so.
+    # Programs name themselves after their address, as do_not_reply does.
+    by_program = name.lower() in address or "not_reply" in name.lower()
+    return not by_program and "@" not in name and bool(_MISSPELT.search(name))
 
 
 def _filler(message: Message) -> Iterator[Finding]:

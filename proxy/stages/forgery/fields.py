@@ -82,7 +82,7 @@ CODES = (
 
 _AHEAD = timedelta(hours=15)  # More than a wrong time zone explains.
 # Honest programs leave out the brackets, or put in a whole address with its own @.
-_MESSAGE_ID = re.compile(r"[^\s<>@]@[^\s<>@]")
+_MESSAGE_ID = re.compile(r"@(?<=[^\s<>@]@)[^\s<>@]")
 _DOTTED = re.compile(r"[(\[](\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})[)\]]")
 _ENCODING = re.compile(r"|[78]-?bits?|binary|base64|quoted-printable|(?:x-)?uue(?:ncode)?|utf-8")
 _SINGLE_FIELDS = ("from", "subject", "date")  # RFC 5322, section 3.6
@@ -96,7 +96,7 @@ _GREETED = re.compile(
 def findings(case: Case) -> Iterator[Finding]:
     message = case.message
     # Without a trace it was never sent as it stands: a draft, or a forward rebuilt from its text.
-    travelled = "received" in message.headers or case.envelope.sender is not None
+    travelled = "received" in message.headers.by_name or case.envelope.sender is not None
     if travelled and not case.origin.own_user and not is_bounce(message):
         yield from _times(message)
         yield from _syntax(message)
@@ -105,12 +105,12 @@ def findings(case: Case) -> Iterator[Finding]:
 
 def _times(message: Message) -> Iterator[Finding]:
     """An old date says nothing: mail is held for moderators, released and sent on."""
-    hops = message.hops
+    hops, date = message.hops, message.date
     arrived = hops[0].time if hops else None
-    if message.date is None and "date" in message.headers:
+    if date is None and "date" in message.headers:
         yield DATE_BROKEN.found(message.headers.raw("date"))
-    elif message.date and arrived and message.date - arrived > _AHEAD:
-        yield DATE_FUTURE.found(f"{message.date:%Y-%m-%d %H:%M %z} -> {arrived:%Y-%m-%d %H:%M %z}")
+    elif date and arrived and date - arrived > _AHEAD:
+        yield DATE_FUTURE.found(f"{date:%Y-%m-%d %H:%M %z} -> {arrived:%Y-%m-%d %H:%M %z}")
     if len(hops) > 1:
         first = hops[-1]  # A sender can forge only the oldest fields.
         numbers = _DOTTED.search(first.text)
@@ -120,15 +120,15 @@ def _times(message: Message) -> Iterator[Finding]:
 
 
 def _syntax(message: Message) -> Iterator[Finding]:
-    headers = message.headers
-    for name in ("Date", "Message-ID"):
-        if name not in headers:
-            yield FIELD_MISSING.found(name)
-    written = headers.raw("message-id")[:1000]
-    if "message-id" in headers and not _MESSAGE_ID.search(written):
+    headers, fields = message.headers, message.headers.by_name
+    if "date" not in fields:
+        yield FIELD_MISSING.found("Date")
+    if "message-id" not in fields:
+        yield FIELD_MISSING.found("Message-ID")
+    elif not _MESSAGE_ID.search(written := headers.raw("message-id")[:1000]):
         yield MESSAGE_ID_BROKEN.found(written)
     for name in _SINGLE_FIELDS:
-        if len(headers.sources(name)) > 1 and len(set(headers.raw_all(name))) > 1:
+        if len(fields.get(name, ())) > 1 and len(set(headers.raw_all(name))) > 1:
             yield FIELD_REPEATED.found(name.title())
     for part in message.parts:
         if part.is_body and not _ENCODING.fullmatch(part.encoding):
@@ -138,12 +138,12 @@ def _syntax(message: Message) -> Iterator[Finding]:
 
 def _pretence(case: Case) -> Iterator[Finding]:
     message = case.message
-    headers, subject = message.headers, message.subject[:200]
+    headers, fields, subject = message.headers, message.headers.by_name, message.subject[:200]
     to = headers.raw("to").lower()
-    if "cc" not in headers and _is_blind_bulk(case, to) and not case.derived(seems_from_list):
+    if "cc" not in fields and _is_blind_bulk(case, to) and not case.derived(seems_from_list):
         yield RECIPIENTS_HIDDEN.found(headers.get("to"))
-    threaded = "in-reply-to" in headers or "references" in headers or "thread-index" in headers
-    if not threaded and _REPLY.match(subject) and message.html and message.links:
+    threaded = "in-reply-to" in fields or "references" in fields or "thread-index" in fields
+    if message.html and not threaded and _REPLY.match(subject) and message.links:
         quotes = _QUOTATION.search(message.text, 0, 20_000) or "<blockquote" in message.html[0]
         if not quotes:
             yield FALSE_REPLY.found(subject)

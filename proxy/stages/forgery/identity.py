@@ -6,21 +6,23 @@ from collections.abc import Iterable, Iterator, Mapping
 from proxy.findings import Code, Finding
 from proxy.i18n import N_
 from proxy.mail.domains import registrable_domain, unicode_host
+from proxy.mail.memo import remembered
 from proxy.mail.normalise import normalise
 from proxy.settings import Settings
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
 from proxy.stages.known.brands import words_of
-from proxy.stages.known.hosts import are_kin, can_exist
+from proxy.stages.known.hosts import HOSTS_KEPT, USUAL_HOST, are_kin, can_exist, is_government
 from proxy.stages.known.lookalikes import (
     Lookalikes,
+    Name,
     Original,
     Trick,
     brand_lookalikes,
     own_lookalikes,
 )
 from proxy.stages.known.sender import Sender, brands_of, is_department, is_robot
-from proxy.stages.known.services import Service, is_free_mail, services_of
+from proxy.stages.known.services import Service, is_free_mail
 from proxy.stages.known.spelling import skeleton
 
 LOCAL_DOMAIN = Code(
@@ -105,65 +107,72 @@ class Acquaintances:
         domains: Iterable[str] = (),
         names: Mapping[str, str] | None = None,
     ) -> None:
-        self.brands = brand_lookalikes(brands_of(settings))
-        self.ours = own_lookalikes(settings.local_domains)
-        self.domains = dict.fromkeys(map(registrable_domain, domains))
-        self.correspondents = Lookalikes(map(Original, self.domains), any_slip=True)
+        self._domains = dict.fromkeys(map(registrable_domain, domains))
+        self._lookalikes = (
+            (LOOKALIKE_OURS, own_lookalikes(settings.local_domains)),
+            (LOOKALIKE_BRAND, brand_lookalikes(brands_of(settings))),
+            (LOOKALIKE_CORRESPONDENT, Lookalikes(map(Original, self._domains), any_slip=True)),
+        )
+        self.imitations_by = remembered(HOSTS_KEPT, USUAL_HOST)(self._imitations_by)
         everyone = (*(names or {}).values(), *settings.forgery.protected_names)
         self.names = {key: name for name in everyone if (key := _person(normalise(name).text))}
+
+    def _imitations_by(self, host: str) -> tuple[Finding, ...]:
+        if is_government(host):
+            return ()
+        name, found = Name(host), []
+        for code, lookalikes in self._lookalikes:
+            if imitation := lookalikes.imitated_by(name):
+                evidence = f"{imitation.original} -> {unicode_host(host)}"
+                if imitation.trick is not Trick.BORROWED:
+                    return *found, code.found(evidence)
+                # A user who answers a fraud makes its domain a known one, so that clears only this.
+                if code is LOOKALIKE_BRAND and name.domain not in self._domains:
+                    found.append(BRAND_DOMAIN.found(evidence))
+        return tuple(found)
 
 
 def findings(case: Case, sender: Sender, known: Acquaintances) -> Iterator[Finding]:
     origin = case.origin
-    if case.site.directory.is_own_domain(sender.host):
+    outsider = not origin.own_user
+    if outsider and case.site.directory.is_own_domain(sender.host):
+        outsider = False
         # Saved mail without a trace of its way may well be a colleague's.
-        if not origin.own_user and (origin.client or case.envelope.sender is not None):
+        if origin.client or case.envelope.sender is not None:
             yield LOCAL_DOMAIN.found(case.message.author.address)
-    elif not origin.own_user and not sender.established:
-        yield from _lookalike(sender, known)
-    if sender.name and not sender.speaks_for_another and not sender.established:
-        yield from _borrowed_name(case, sender, known)
-
-
-def _lookalike(sender: Sender, known: Acquaintances) -> Iterator[Finding]:
-    if sender.free_mail and sender.host == sender.domain:
+    if sender.established:
         return
-    # A user who answers a fraud makes its domain a known one, so that clears only the weak signs.
-    familiar = sender.domain in known.domains
-    for code, lookalikes in (
-        (LOOKALIKE_OURS, known.ours),
-        (LOOKALIKE_BRAND, known.brands),
-        (LOOKALIKE_CORRESPONDENT, known.correspondents),
-    ):
-        if imitation := lookalikes.imitated_by(sender.host):
-            evidence = f"{imitation.original} -> {unicode_host(sender.host)}"
-            if imitation.trick is not Trick.BORROWED:
-                yield code.found(evidence)
-                return
-            if code is LOOKALIKE_BRAND and not familiar:
-                yield BRAND_DOMAIN.found(evidence)
+    if outsider and not (sender.free_mail and sender.host == sender.domain):
+        yield from known.imitations_by(sender.host)
+    if sender.name and not sender.speaks_for_another:
+        if "." in sender.name and "@" in case.message.author.address:
+            yield from _host_in_name(case, sender, outsider)
+        if outsider and (known.names or sender.name.islower()):
+            yield from _borrowed_name(case, sender, known)
+
+
+def _host_in_name(case: Case, sender: Sender, outsider: bool) -> Iterator[Finding]:
+    name, is_ours = sender.name.lower(), case.site.directory.is_own_domain
+    for at, host in _HOST_IN_NAME.findall(name):
+        domain = registrable_domain(host)
+        if outsider and is_ours(host) and domain != sender.domain:
+            yield NAME_OUR_DOMAIN.found(f"{host} -> {sender.host}")
+        if at and can_exist(host) and not are_kin(domain, sender.domain):
+            # A service names the user for whom it writes, and passes replies on to them.
+            relayed = any(reply.address in name for reply in case.message.reply_to[:1])
+            if not (relayed and is_free_mail(host)):
+                yield NAME_ADDRESS.found(f"{sender.name} -> {case.message.author.address}")
 
 
 def _borrowed_name(case: Case, sender: Sender, known: Acquaintances) -> Iterator[Finding]:
-    author, is_ours = case.message.author, case.site.directory.is_own_domain
-    outsider = not case.origin.own_user and not is_ours(sender.host)
-    by_service = Service.MAILING in services_of(sender.host)
-    if "." in sender.name and "@" in author.address:
-        # A service names the user for whom it writes, and passes replies on to them.
-        relayed = any(reply.address in sender.name.lower() for reply in case.message.reply_to[:1])
-        for at, host in _HOST_IN_NAME.findall(sender.name.lower()):
-            if outsider and is_ours(host) and registrable_domain(host) != sender.domain:
-                yield NAME_OUR_DOMAIN.found(f"{host} -> {sender.host}")
-            foreign = can_exist(host) and not are_kin(registrable_domain(host), sender.domain)
-            if at and foreign and not (relayed and is_free_mail(host)):
-                yield NAME_ADDRESS.found(f"{sender.name} -> {author.address}")
+    author = case.message.author
     # A first name has a capital, and somebody's second mailbox mostly has the same first part.
     name = sender.name
-    if outsider and name.islower() and len(name) > _SHORT_NAME and name not in author.address:
+    if name.islower() and len(name) > _SHORT_NAME and name not in author.address:
         mine = any(name == recipient.local_part for recipient in case.message.to[:3])
         if mine and not is_department([name]) and not is_robot(author):
             yield NAME_OF_RECIPIENT.found(str(author))
-    if known.names and outsider and not by_service:
+    if known.names and Service.MAILING not in sender.services:
         colleague = known.names.get(_person(sender.name))
         if colleague and (sender.free_mail or not is_robot(author)):
             yield COLLEAGUE_NAME.found(f"{colleague} -> {author.address}")

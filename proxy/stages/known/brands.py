@@ -1,16 +1,16 @@
 """Much-imitated brands: their names in a text, and their domains."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from proxy.errors import InputError
 from proxy.files.toml import read_toml, suggestion
 from proxy.mail.domains import normalise_host
-from proxy.mail.normalise import fold_han
+from proxy.mail.han import fold_han
 from proxy.stages.known.hosts import DomainTable, is_government
 from proxy.stages.known.services import DATA
 from proxy.stages.known.spelling import skeleton, unaccented
@@ -58,15 +58,14 @@ class Brands:
                 name = "".join(words_of(fold_han(written)))
                 self._names[skeleton(name)] = brand, written, name
         self._beginnings = {name[:end] for name in self._names for end in range(1, len(name) + 1)}
-        self.owners = lru_cache(maxsize=4096)(self._owners)
 
-    def _owners(self, host: str) -> tuple[Brand, ...]:
+    def owners(self, host: str) -> tuple[Brand, ...]:
         return tuple(self._domains.find(host))
 
-    def mentions(self, text: str) -> Iterator[Mention]:
-        """The brands that a short, normalised text names, however it spaces or spells them."""
-        words = words_of(text)
+    def mentions(self, words: Sequence[str]) -> list[Mention]:
+        """The brands that the `words_of` a normalised text name, however it spaces or spells them."""
         shapes = skeleton(" ".join(words)).split(" ")
+        found = []
         for start, shape in enumerate(shapes):
             end, longest = start + 1, None
             while shape in self._beginnings:
@@ -79,13 +78,14 @@ class Brands:
                     break
                 shape, end = shape + shapes[end], end + 1
             if longest:
-                yield longest
+                found.append(longest)
+        return found
 
 
 def words_of(text: str) -> list[str]:
     """In lower case and without accents. `GmailSupport_Team` is three words."""
     plain = unaccented(text[:_MAX_TEXT]).replace("'", "").replace("’", "")
-    return [word.lower() for word in _WORD.findall(plain)]
+    return list(map(str.lower, _WORD.findall(plain)))
 
 
 @cache

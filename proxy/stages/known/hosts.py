@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from functools import lru_cache
 from ipaddress import ip_network
 from typing import Generic, TypeVar
 
@@ -17,7 +16,7 @@ _OPEN_COUNTRIES = "ai cc cf cm co fm ga gg gq im io la ly me ml nu pw sh so st s
 _NATIONAL = re.compile(
     rf"com|net|org|(?:com?|ne|net)\.[a-z]{{2}}|(?!{_OPEN_COUNTRIES.replace(' ', '|')})[a-z]{{2}}"
 )
-_GOVERNMENT = re.compile(r"(?:^|\.)(?:gov|mil|(?:gov|gouv|gob|govt|go|gc|gv)\.[a-z]{2})$")
+_GOVERNMENT = re.compile(r"\.(?:gov|mil|(?:gov|gouv|gob|govt|go|gc|gv)\.[a-z]{2})$")
 _RESERVED_ENDINGS = (".example", ".test")  # RFC 2606
 # `is_private` would also take in the networks for documentation, which stand for public ones.
 _INNER_NETWORKS = tuple(
@@ -27,8 +26,16 @@ _INNER_NETWORKS = tuple(
         *("172.16.0.0/12", "192.168.0.0/16", "::/127", "fc00::/7", "fe80::/10"),
     )
 )
+_INNER_FIRST_BYTES = frozenset(
+    first
+    for network in _INNER_NETWORKS
+    for first in range(network[0].packed[0], network[-1].packed[0] + 1)
+)
 _SERVER_NAME = re.compile(r"(?<!\d)(?:\d{1,3}[.-]){4}.*[a-z]\.[a-z]|(?:^|\.)vps-?[0-9a-f]{5,}\.")
 _SHORTEST_KIN = 5
+
+HOSTS_KEPT, USUAL_HOST = 1024, 80
+"""For `remembered`: the same hosts turn up in mail after mail."""
 
 
 class DomainTable(Generic[T]):
@@ -38,10 +45,13 @@ class DomainTable(Generic[T]):
         self._values: dict[str, list[T]] = {}
         for domain, value in entries:
             self._values.setdefault(normalise_host(domain), []).append(value)
+        self._first_labels = {domain.partition(".")[0] for domain in self._values}
 
     def find(self, host: str) -> list[T]:
         found: list[T] = []
         rest = host[-MAX_HOST:]
+        if self._first_labels.isdisjoint(rest.split(".")) and rest.isascii():
+            return found  # As for most hosts, and much sooner.
         while rest:
             found += self._values.get(rest, ())
             rest = rest.partition(".")[2]
@@ -60,7 +70,8 @@ def has_random_name(host: str) -> bool:
 
 def is_unnamed_server(host: str) -> bool:
     """Whether it has the name that a rented server comes with, such as `ec2-192-0-2-1...`."""
-    return bool(_SERVER_NAME.search(host[-MAX_HOST:]))
+    many_pieces = host.count(".") + host.count("-") > 4  # Counting is quicker than searching.
+    return (many_pieces or "vps" in host) and bool(_SERVER_NAME.search(host[-MAX_HOST:]))
 
 
 def are_kin(domain: str, other: str) -> bool:
@@ -70,12 +81,14 @@ def are_kin(domain: str, other: str) -> bool:
     """
     if domain == other:
         return bool(domain)
-    short, long = sorted((domain.partition(".")[0], other.partition(".")[0]), key=len)
+    short, long = domain.partition(".")[0], other.partition(".")[0]
+    if len(short) > len(long):
+        short, long = long, short
     return len(short) >= _SHORTEST_KIN and short.replace("-", "") in long.replace("-", "")
 
 
 def is_government(host: str) -> bool:
-    return bool(_GOVERNMENT.search(host[-MAX_HOST:]))
+    return bool(_GOVERNMENT.search("." + host[-MAX_HOST:]))
 
 
 def can_exist(host: str) -> bool:
@@ -83,6 +96,7 @@ def can_exist(host: str) -> bool:
     return "." in host and (host.endswith(_RESERVED_ENDINGS) or public_suffix(host) is not None)
 
 
-@lru_cache(maxsize=1024)
 def is_public(address: IPAddress) -> bool:
+    if address.packed[0] not in _INNER_FIRST_BYTES:  # Asking each network is slow.
+        return True
     return not any(address in network for network in _INNER_NETWORKS)

@@ -3,12 +3,11 @@
 import re
 from collections.abc import Iterable, Iterator
 from enum import Enum, auto
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 from proxy.mail.domains import MAX_HOST, normalise_host, registrable_domain, unicode_host
 from proxy.stages.known.brands import Brands, words_of
-from proxy.stages.known.hosts import is_government
 from proxy.stages.known.services import Service, services_of
 from proxy.stages.known.spelling import is_typo, skeleton
 
@@ -21,6 +20,8 @@ _BAIT = (
 _BAIT_WORDS = f"(?:(?:{skeleton(_BAIT)})s?)"
 _ONLY_BAIT = re.compile(f"{_BAIT_WORDS}+")
 _BAIT_AROUND = re.compile(f"{_BAIT_WORDS}{{0,2}}(.+?){_BAIT_WORDS}{{0,2}}[0-9]*")
+_BAIT_FIRST = tuple(skeleton(_BAIT).split("|"))
+_BAIT_LAST = (*_BAIT_FIRST, *(word + "s" for word in _BAIT_FIRST), *"0123456789")
 _SHORTEST_CONFUSED = 4
 _SHORTEST_MISTYPED = 6
 _LONG_NAME = 8
@@ -47,8 +48,26 @@ class Original(NamedTuple):
     """Its name is no ordinary word, so a name near it is hardly chance."""
 
 
+class Name:
+    """A host name, taken apart once for all the `Lookalikes` that it is held against."""
+
+    __slots__ = ("cores", "domain", "edges", "host", "label", "label_shape", "pieces", "shapes")
+
+    def __init__(self, host: str) -> None:
+        self.host = host
+        self.domain = domain = registrable_domain(host)
+        self.label = _label(domain)
+        self.label_shape = skeleton(self.label)
+        self.edges = _edges(self.label)
+        dotted = unicode_host(host[-MAX_HOST:]).replace("-", ".")
+        self.pieces = dotted.split(".")[: -domain.count(".") or None]
+        """What stands between dots and hyphens, without the ending."""
+        self.shapes = list(map(skeleton, self.pieces))
+        self.cores = list(map(_core, self.shapes))
+
+
 class Lookalikes:
-    """Finds which of some domains a host imitates."""
+    """Finds which of some domains a host imitates. Do not ask about a government's host."""
 
     def __init__(self, originals: Iterable[Original], *, any_slip: bool = False) -> None:
         self._any_slip = any_slip
@@ -62,26 +81,25 @@ class Lookalikes:
             if original.distinctive and len(label) >= _SHORTEST_MISTYPED:
                 for edge in _edges(label):
                     self._by_edge.setdefault(edge, []).append((label, original.domain))
-        self.imitated_by = lru_cache(maxsize=4096)(self._imitated_by)
 
-    def _imitated_by(self, host: str) -> Imitation | None:
-        domain = registrable_domain(host)
-        if not self._domains or domain in self._domains or is_government(host):
+    def imitated_by(self, name: Name) -> Imitation | None:
+        if not self._domains or name.domain in self._domains:
             return None
-        if original := self._misspelt(domain):
+        if original := self._misspelt(name):
             return Imitation(original, Trick.SPELLING)
-        if Service.MAILING in services_of(host) or _PROXIES.search(host):
+        if self._by_shape.keys().isdisjoint(name.shapes + name.cores):
+            return None  # As for nearly all hosts.
+        if Service.MAILING in services_of(name.host) or _PROXIES.search(name.host):
             return None
-        pieces = re.split(r"[.-]", unicode_host(host[-MAX_HOST:]))[: -domain.count(".") or None]
-        if original := self._prefixed(pieces):
+        if original := self._prefixed(name):
             return Imitation(original, Trick.PREFIX)
-        if original := self._borrowed(host, domain, pieces):
+        if original := self._borrowed(name):
             return Imitation(original, Trick.BORROWED)
         return None
 
-    def _misspelt(self, domain: str) -> str | None:
-        label = _label(domain)
-        original = self._by_shape.get(skeleton(label))
+    def _misspelt(self, name: Name) -> str | None:
+        domain, label = name.domain, name.label
+        original = self._by_shape.get(name.label_shape)
         if original and (real := _label(original.domain)) != label:
             disguised = not label.isascii() or any(map(str.isdigit, label)) or "rn" in label
             if len(real) >= (_SHORTEST_CONFUSED if disguised else _SHORTEST_MISTYPED):
@@ -89,40 +107,54 @@ class Lookalikes:
         if original:
             cut_short = original.domain.endswith(".com") and domain.endswith((".co", ".cm", ".om"))
             return original.domain if self._any_slip and cut_short else None
-        for edge in _edges(label):
+        for edge in name.edges:
             for real, real_domain in self._by_edge.get(edge, ()):
+                if abs(len(real) - len(label)) > 1:
+                    continue
                 free = self._any_slip or (len(real) >= _LONG_NAME and label[0] == real[0])
                 if is_typo(label, real, any_letter=free):
                     return real_domain
         return None
 
-    def _prefixed(self, pieces: list[str]) -> str | None:
-        for at, piece in enumerate(pieces[:-1]):
-            if original := self._by_shape.get(skeleton(piece)):
+    def _prefixed(self, name: Name) -> str | None:
+        pieces = name.pieces
+        for at, shape in enumerate(name.shapes[:-1]):
+            if original := self._by_shape.get(shape):
                 ending = original.domain.split(".")[1:]
                 if pieces[at + 1 : at + 1 + len(ending)] == ending:
                     return original.domain
         return None
 
-    def _borrowed(self, host: str, domain: str, pieces: list[str]) -> str | None:
-        shapes = [skeleton(piece) for piece in pieces]
+    def _borrowed(self, name: Name) -> str | None:
+        host, shapes = name.host, name.shapes
         # A brand may well own its name under another ending, but hardly under one of these.
         its_ending = services_of(host).isdisjoint((Service.CHEAP_ENDING, Service.THROWAWAY))
-        subdomains = host.removesuffix(domain).split(".")
-        for piece, shape in zip(pieces, shapes, strict=True):
+        subdomains = host.removesuffix(name.domain).split(".")
+        for piece, shape in zip(name.pieces, shapes, strict=True):
             if original := self._by_shape.get(shape):
                 by_chance = len(piece) < _SHORTEST_MISTYPED and piece != _label(original.domain)
-                registered = piece == _label(domain)
+                registered = piece == name.label
                 if by_chance or (registered and its_ending):
                     continue
                 beside_bait = any(map(_ONLY_BAIT.fullmatch, _without(shapes, shape, subdomains)))
                 if beside_bait or (original.distinctive and (registered or piece in subdomains)):
                     return original.domain
-            elif (core := _BAIT_AROUND.fullmatch(shape)) and len(core[1]) >= _SHORTEST_MISTYPED:
-                original = self._by_shape.get(core[1])
+            elif core := _core(shape):
+                original = self._by_shape.get(core)
                 if original and original.distinctive:
                     return original.domain
         return None
+
+
+def _core(shape: str) -> str | None:
+    """The name between words of bait, as in `securepaypallogin`."""
+    # The pattern is slow, and what has no bait at either end is its own core.
+    if len(shape) > _SHORTEST_MISTYPED and (
+        shape.startswith(_BAIT_FIRST) or shape.endswith(_BAIT_LAST)
+    ):
+        core = _BAIT_AROUND.fullmatch(shape)
+        return core[1] if core and len(core[1]) >= _SHORTEST_MISTYPED else None
+    return None
 
 
 def _without(shapes: list[str], name: str, subdomains: list[str]) -> Iterator[str]:

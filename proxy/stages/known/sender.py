@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
 
 from proxy.envelope import domain_of
 from proxy.mail import Address, Message
@@ -57,12 +58,13 @@ class Claim:
     """The name is the brand's, with at most a department beside it."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # Not frozen, which would make it five times as slow to build.
 class Sender:
     name: str
     """The display name, normalised."""
     host: str
     domain: str
+    services: frozenset[Service]
     free_mail: bool
     owners: tuple[Brand, ...]
     """The brands whose domain it writes from."""
@@ -72,8 +74,26 @@ class Sender:
     speaks_for_another: bool
     """A list, an address mask or the like has put its own address under somebody else's name."""
     claim: Claim | None
-    named_as_domain: bool
-    """As `Harbour Books` is at harbourbooks.example. Those who borrow a name seldom are."""
+    name_is_borrowed: bool
+    """The name says nothing of the domain: it is a free mailbox's, an address, or another's brand."""
+
+    @property
+    def named_as_domain(self) -> bool:
+        """As `Harbour Books` is at harbourbooks.example. Those who borrow a name seldom are.
+
+        The name is the greater part of the domain, or the domain a run of its words.
+        """
+        if self.name_is_borrowed or not self.services.isdisjoint(_NOBODYS):
+            return False
+        label = self.domain.partition(".")[0].replace("-", "")
+        words = words_of(self.name)[:_NAME_WORDS]
+        for start in range(len(words)):
+            for run in accumulate(words[start:]):
+                if run not in label:
+                    break
+                if 2 * len(run) > len(label):
+                    return not is_department([label])
+        return False
 
     @property
     def impersonated(self) -> Claim | None:
@@ -91,14 +111,13 @@ def brands_of(settings: Settings) -> Brands:
 
 def sender_of(case: Case) -> Sender:
     """For `case.derived`."""
-    message = case.message
-    author = message.author
-    short = Address(author.name[:200], author.address[-MAX_HOST:])
+    name, address = case.message.author
+    fields = case.message.headers.by_name
     # A list that rewrites From keeps the author's address in one of these.
-    rewritten = "list-id" in message.headers and any(
-        name in message.headers for name in ("reply-to", "x-original-from", "cc")
+    rewritten = "list-id" in fields and (
+        "reply-to" in fields or "x-original-from" in fields or "cc" in fields
     )
-    return _describe(short, rewritten, brands_of(case.site.settings))
+    return _describe(name[:200], address[-MAX_HOST:], rewritten, brands_of(case.site.settings))
 
 
 def envelope_domain(case: Case) -> str:
@@ -110,33 +129,36 @@ def seems_from_list(case: Case) -> bool:
 
     Anyone can write a list's fields. With DNS the auth stage asks for proof, so this says no.
     """
-    if case.site.resolver:
-        return False
     headers = case.message.headers
-    fields = " ".join(headers.raw(name)[:500] for name in _LIST_FIELDS if name in headers)
+    if case.site.resolver or not (names := headers.by_name.keys() & _LIST_FIELDS):
+        return False
+    fields = " ".join([headers.raw(name)[:500] for name in names])
     return bool(fields) and envelope_domain(case) in fields.lower()
 
 
 def is_conversation(case: Case) -> bool:
-    """Whether it is a reply, a forward or a post, in which people quote and discuss other mail."""
+    """Whether it is a reply, a forward or a post, in which people quote and discuss other mail.
+
+    For `case.derived`.
+    """
     message = case.message
-    headers = message.headers
-    posted = "list-post" in headers and case.derived(seems_from_list)
+    fields = message.headers.by_name
+    posted = "list-post" in fields and case.derived(seems_from_list)
     if posted or message.root.content_type == "multipart/report":
         return True
     if not says_it_answers(message):
         return False
-    threaded = "in-reply-to" in headers or "references" in headers
+    threaded = "in-reply-to" in fields or "references" in fields
     return threaded or bool(_QUOTED_FIELD.search(message.text, 0, 5000))
 
 
 def is_bounce(message: Message) -> bool:
     """Whether it says that it is a delivery report or an automatic answer."""
-    return (
-        message.root.content_type == "multipart/report"
-        or message.headers.raw("auto-submitted").lower().startswith("auto-replied")
-        or bool(_MAIL_SYSTEM.match(message.author.address or message.author.name))
-    )
+    headers, (name, address) = message.headers, message.author
+    if message.root.content_type == "multipart/report" or _MAIL_SYSTEM.match(address or name):
+        return True
+    automatic = "auto-submitted" in headers.by_name
+    return automatic and headers.raw("auto-submitted").lower().startswith("auto-replied")
 
 
 def is_robot(address: Address) -> bool:
@@ -154,43 +176,38 @@ def says_it_answers(message: Message) -> bool:
     return bool(_ANSWER.match(message.normal_subject))
 
 
-@lru_cache(maxsize=1024)
-def _describe(author: Address, rewritten: bool, brands: Brands) -> Sender:
-    name, host = normalise(author.name).text, author.domain
-    owners = brands.owners(host)
-    free_mail = is_free_mail(host) and not _PROVIDER_ROLE.fullmatch(author.local_part)
-    by_provider = is_free_mail(host) and not free_mail
-    masked = Service.ADDRESS_MASK in services_of(host)
-    mentions = list(brands.mentions(_without_free_mail(name)))
-    claims = (_claim(mention, name, author, free_mail) for mention in mentions)
-    borrowed = free_mail or "@" in name or (bool(mentions) and not owners)
+@lru_cache(maxsize=512)
+def _describe(written: str, address: str, rewritten: bool, brands: Brands) -> Sender:
+    author = Address(written, address)
+    name, host = written if written.isascii() else normalise(written).text, author.domain
+    services, owners, government = services_of(host), brands.owners(host), is_government(host)
+    at_provider = bool(services) and is_free_mail(host)
+    free_mail = at_provider and not _PROVIDER_ROLE.fullmatch(author.local_part)
+    masked = Service.ADDRESS_MASK in services
+    claim, mentions = None, []
+    if name and (mentions := brands.mentions(words_of(_without_free_mail(name)))):
+        claims = (_claim(mention, name, author, free_mail) for mention in mentions)
+        claim = max(filter(None, claims), key=lambda claim: claim.whole, default=None)
     return Sender(
         name=name,
         host=host,
         domain=registrable_domain(host),
+        services=services,
         free_mail=free_mail,
         owners=() if free_mail else owners,
-        established=by_provider or (not free_mail and (bool(owners) or is_government(host))),
-        government=is_government(host),
+        established=not free_mail and (at_provider or bool(owners) or government),
+        government=government,
         speaks_for_another=masked or (rewritten and bool(_ON_BEHALF.search(name))),
-        claim=max(filter(None, claims), key=lambda claim: claim.whole, default=None),
-        named_as_domain=not borrowed and _spells_domain(name, host),
+        claim=claim,
+        name_is_borrowed=free_mail or "@" in name or (bool(mentions) and not owners),
     )
 
 
 def _without_free_mail(name: str) -> str:
     """`given@gmail.com` as a name does not claim to be Google."""
+    if "@" not in name:
+        return name
     return _AT_HOST.sub(lambda at: "" if is_free_mail(at[1].lower()) else at[0], name)
-
-
-def _spells_domain(name: str, host: str) -> bool:
-    """Whether the name is the greater part of the domain, or the domain a run of its words."""
-    label = registrable_domain(host).partition(".")[0].replace("-", "")
-    words = words_of(name)[:_NAME_WORDS]
-    if is_department([label]) or not services_of(host).isdisjoint(_NOBODYS):
-        return False
-    runs = ("".join(words[start:end]) for end in range(len(words) + 1) for start in range(end))
-    return any(2 * len(run) > len(label) and run in label for run in runs)
 
 
 def _claim(mention: Mention, name: str, author: Address, free_mail: bool) -> Claim | None:

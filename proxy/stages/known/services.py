@@ -1,13 +1,14 @@
 """Which hosts are free mail, mailing services, shorteners and so on."""
 
 from enum import StrEnum
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from proxy.files.toml import read_toml
-from proxy.mail.domains import MAX_HOST, registrable_domain
-from proxy.stages.known.hosts import DomainTable
+from proxy.mail.domains import registrable_domain
+from proxy.mail.memo import remembered
+from proxy.stages.known.hosts import HOSTS_KEPT, USUAL_HOST, DomainTable
 
 DATA = Path(__file__).with_name("data")
 
@@ -30,6 +31,7 @@ OPEN_TO_ALL = frozenset(
     {Service.SHORTENER, Service.THROWAWAY, Service.USER_PAGES, Service.FILE_STORE}
 )
 """Whoever owns such a host, a link to it may be anybody's."""
+_NONE: frozenset[Service] = frozenset()
 
 
 @cache
@@ -43,13 +45,9 @@ def _table() -> DomainTable[Service]:
     return DomainTable((domain, kind) for kind in Service for domain in data[kind].split())
 
 
+@remembered(HOSTS_KEPT, USUAL_HOST)
 def services_of(host: str) -> frozenset[Service]:
-    return _services_of(host[-MAX_HOST:])
-
-
-@lru_cache(maxsize=4096)
-def _services_of(host: str) -> frozenset[Service]:
-    return frozenset(_table().find(host))
+    return frozenset(found) if (found := _table().find(host)) else _NONE
 
 
 def is_free_mail(domain: str) -> bool:

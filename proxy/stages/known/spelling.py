@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from itertools import pairwise
+from operator import add
 
 from proxy.mail.normalise import TO_LATIN
 
 _ALIKE = str.maketrans("01i35ıłøđ", "ollesllod", "-")
+_ALIKE_IN_ASCII = bytes.maketrans(b"01i35", b"olles")
 _MARKS = re.compile("[\u0300-\u036f]")
 
 # The consonants that follow each consonant within the words of European languages and pinyin.
@@ -32,8 +33,11 @@ def unaccented(text: str) -> str:
 
 def skeleton(name: str) -> str:
     """One spelling for all names that look alike, after the idea of UTS 39. Takes lower case."""
-    plain = name if name.isascii() else unaccented(name).translate(TO_LATIN)
-    return plain.translate(_ALIKE).replace("rn", "m").replace("vv", "w")
+    if name.isascii():  # Bytes are translated several times as fast.
+        plain = name.encode().translate(_ALIKE_IN_ASCII, b"-").decode()
+    else:
+        plain = unaccented(name).translate(TO_LATIN).translate(_ALIKE)
+    return plain.replace("rn", "m").replace("vv", "w")
 
 
 def is_typo(name: str, of: str, *, any_letter: bool) -> bool:
@@ -57,7 +61,9 @@ def looks_random(name: str) -> bool:
     """Whether a label in lower case seems drawn by a machine. Short ones may be initials."""
     if not _SHORTEST_RANDOM <= len(name) < 64 or name.startswith("xn--"):
         return False
-    odd = sum(first + second in _ODD_PAIRS for first, second in pairwise(name))
+    odd = sum(map(_ODD_PAIRS.__contains__, map(add, name, name[1:])))
+    if not odd:
+        return False
     rare = sum(map(name.count, _RARE_LETTERS))
     oddness = odd + rare / 2 + 1.5 * len(_DIGITS_INSIDE.findall(name))
-    return odd > 0 and oddness >= max(4, 0.33 * len(name))
+    return oddness >= max(4, 0.33 * len(name))

@@ -10,7 +10,7 @@ from proxy.mail import LinkSource
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.links import codes, labels, lures, targets
-from proxy.stages.links.context import Context, Target, hosts_of
+from proxy.stages.links.context import Context, Hosts, Target, hosts_of
 
 _QUICK_LINKS = 150
 _LINKS_IN_A_LURE = 8
@@ -24,7 +24,7 @@ class LinksStage(Stage):
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
-        hosts_of(site.settings)  # A faulty brand file is reported now, not with the first mail.
+        self._hosts = hosts_of(site.settings)
 
     @classmethod
     def preload(cls, settings: Settings) -> None:
@@ -33,8 +33,8 @@ class LinksStage(Stage):
     def inspect(self, case: Case) -> Iterator[Finding]:
         message = case.message
         if 0 < len(message.links) <= _QUICK_LINKS:
-            yield from _in_body(case)
-        for form in message.forms:
+            yield from _in_body(case, self._hosts)
+        for form in message.forms if message.html else ():
             if form.has_password:
                 yield codes.PASSWORD_FORM.found(form.action[:100])
 
@@ -42,33 +42,35 @@ class LinksStage(Stage):
         return len(case.message.links) > _QUICK_LINKS or case.message.may_embed_links
 
     async def consult(self, case: Case) -> Iterable[Finding]:
-        return await asyncio.to_thread(list, _slow_findings(case))
+        return await asyncio.to_thread(list, _slow_findings(case, self._hosts))
 
     def measure(self, case: Case) -> Iterable[Finding]:
-        return (*self.inspect(case), *_slow_findings(case))
+        return (*self.inspect(case), *_slow_findings(case, self._hosts))
 
 
-def _slow_findings(case: Case) -> Iterator[Finding]:
+def _slow_findings(case: Case, hosts: Hosts) -> Iterator[Finding]:
     """What takes too long for the event loop."""
     if len(case.message.links) > _QUICK_LINKS:
-        yield from _in_body(case)
+        yield from _in_body(case, hosts)
     if case.message.may_embed_links:
-        yield from _embedded(case)
+        yield from _embedded(case, hosts)
 
 
-def _in_body(case: Case) -> Iterator[Finding]:
-    context = Context(case, case.message.links)
+def _in_body(case: Case, hosts: Hosts) -> list[Finding]:
+    context = Context(case, case.message.links, hosts)
+    found: list[Finding] = []
     for target in context.targets:
-        yield from _examine(target, context)
-    yield from lures.findings(context)
+        found += _examine(target, context)
+    found += lures.findings(context)
+    return found
 
 
-def _embedded(case: Case) -> Iterator[Finding]:
+def _embedded(case: Case, hosts: Hosts) -> Iterator[Finding]:
     """Links in attachments and QR codes."""
     message = case.message
     if not (links := message.embedded_links):
         return
-    context = Context(case, (*links, *message.links))
+    context = Context(case, (*links, *message.links), hosts)
     # A lure has a link or two. A manual or a paper cites all sorts, local addresses included.
     per_file = Counter(link.filename for link in links)
     for target in context.targets[: len(links)]:
@@ -82,7 +84,7 @@ def _embedded(case: Case) -> Iterator[Finding]:
 
 def deceptive_links(case: Case) -> dict[str, str]:
     """The real host of each deceptive href in the body; its scheme, if it has no host."""
-    context = Context(case, case.message.links)
+    context = Context(case, case.message.links, hosts_of(case.site.settings))
     return {
         target.link.href: target.url.host or f"{target.url.scheme}:"
         for target in context.targets
@@ -90,8 +92,8 @@ def deceptive_links(case: Case) -> dict[str, str]:
     }
 
 
-def _examine(target: Target, context: Context) -> Iterator[Finding]:
+def _examine(target: Target, context: Context) -> Iterable[Finding]:
     label = target.link.label
     if ("." in label or "．" in label) and (finding := labels.mismatch(target, context)):
-        yield finding
-    yield from targets.findings(target, context)
+        return finding, *targets.findings(target, context)
+    return targets.findings(target, context)

@@ -2,33 +2,38 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 from proxy.mail import Link
 from proxy.mail.domains import MAX_HOST, registrable_domain
+from proxy.mail.memo import remembered
 from proxy.mail.urls import WEB_SCHEMES, Url
 from proxy.settings import Settings
 from proxy.stages.base import Case
 from proxy.stages.known.brands import Brand, Brands
 from proxy.stages.known.hosts import (
+    HOSTS_KEPT,
+    USUAL_HOST,
     DomainTable,
     are_kin,
     has_random_name,
     is_government,
     is_unnamed_server,
 )
-from proxy.stages.known.lookalikes import Imitation, Trick, brand_lookalikes, own_lookalikes
-from proxy.stages.known.sender import brands_of, envelope_domain, is_conversation, sender_of
+from proxy.stages.known.lookalikes import Imitation, Name, Trick, brand_lookalikes, own_lookalikes
+from proxy.stages.known.sender import brands_of, is_conversation, sender_of
 from proxy.stages.known.services import OPEN_TO_ALL, Service, services_of
-from proxy.stages.links.unwrap import unwrap
+from proxy.stages.links.unwrap import may_wrap, unwrap
 
 _BROWSED = WEB_SCHEMES | {"", "file"}
 _MANY_SITES = 3
 _SHORT_CODE = re.compile(r"/(?=.*[a-z0-9][A-Z])[A-Za-z0-9]{4,12}/?")
 
 
-class Host(NamedTuple):
+# Neither this nor Target is frozen, which would make them five times as slow to build.
+@dataclass(slots=True)
+class Host:
     domain: str
     services: frozenset[Service]
     owners: tuple[Brand, ...]
@@ -40,6 +45,7 @@ class Host(NamedTuple):
     """Ours, a brand's, a government's or a mailing service's."""
     random: bool
     imitation: Imitation | None
+    may_wrap: bool
 
 
 class Hosts:
@@ -50,9 +56,10 @@ class Hosts:
         self._brand_lookalikes = brand_lookalikes(brands)
         self._own_lookalikes = own_lookalikes(local)
         self._ours = DomainTable((domain.lstrip("."), True) for domain in (*local, *trusted))
-        self.describe = lru_cache(maxsize=4096)(self._describe)
+        self.describe = remembered(HOSTS_KEPT, USUAL_HOST)(self._describe)
 
     def _describe(self, host: str) -> Host:
+        host = host[-MAX_HOST:]
         services = services_of(host)
         if is_unnamed_server(host):
             services |= {Service.THROWAWAY}
@@ -62,14 +69,25 @@ class Hosts:
         reputable = ours or counts_clicks or bool(owners) or is_government(host)
         imitation = None
         if not reputable and Service.FREE_MAIL not in services:
-            imitation = self._own_lookalikes.imitated_by(host)
+            name = Name(host)
+            imitation = self._own_lookalikes.imitated_by(name)
             # Suppliers give their customers subdomains, so ours may stand before another domain.
             if not imitation or imitation.trick is Trick.BORROWED:
-                imitation = self._brand_lookalikes.imitated_by(host)
+                imitation = self._brand_lookalikes.imitated_by(name)
         # Chinese firms name their domains by the initials of their pinyin.
         random = not reputable and not host.endswith(".cn") and has_random_name(host)
         domain = registrable_domain(host)
-        return Host(domain, services, owners, ours, counts_clicks, reputable, random, imitation)
+        return Host(
+            domain,
+            services,
+            owners,
+            ours,
+            counts_clicks,
+            reputable,
+            random,
+            imitation,
+            may_wrap(host),
+        )
 
 
 _shared_hosts = lru_cache(maxsize=4)(Hosts)
@@ -80,7 +98,8 @@ def hosts_of(settings: Settings) -> Hosts:
     return _shared_hosts(brands_of(settings), local, trusted)
 
 
-class Target(NamedTuple):
+@dataclass(slots=True)
+class Target:
     link: Link
     url: Url
     """With wrappers and known redirects taken off."""
@@ -88,10 +107,8 @@ class Target(NamedTuple):
     host: Host
     senders: bool
     """It seems to be the sender's own site."""
-
-    @property
-    def strange(self) -> bool:
-        return bool(self.url.host) and not self.senders and not self.host.reputable
+    strange: bool
+    """It has a host, which is neither the sender's nor reputable."""
 
     @property
     def shortened(self) -> bool:
@@ -103,18 +120,21 @@ class Target(NamedTuple):
 
 
 class Context:
-    def __init__(self, case: Case, links: Iterable[Link]) -> None:
+    def __init__(self, case: Case, links: Iterable[Link], hosts: Hosts) -> None:
+        self.case = case
         self.message = case.message
-        self.hosts = hosts_of(case.site.settings)
+        self.hosts = hosts
         self.sender = case.derived(sender_of)
-        self.envelope_domain = envelope_domain(case)
-        self.conversation = is_conversation(case)
+        self.conversation = case.derived(is_conversation)
         self._kin: dict[str, bool] = {}
-        self.targets = [self._target(link) for link in links]
-        self.rooted = any(target.senders for target in self.targets)
+        self.targets = list(map(self._target, links))
+        self.strange = [target for target in self.targets if target.strange]
+        self.rooted = any([target.senders for target in self.targets])
         """Some link leads to the sender's own site, as in nearly all honest bulk mail."""
-        sites = {t.host.domain for t in self.targets if t.strange and not t.host.services}
-        self.varied = len(sites) >= _MANY_SITES
+        self.varied = (
+            len(self.strange) >= _MANY_SITES
+            and len({t.host.domain for t in self.strange if not t.host.services}) >= _MANY_SITES
+        )
         """It links to many ordinary sites, as a digest does. A lure wants the click for itself."""
 
     def is_senders(self, domain: str) -> bool:
@@ -124,9 +144,15 @@ class Context:
         return self._kin[domain]
 
     def _target(self, link: Link) -> Target:
-        url, redirector = unwrap(link.url)
+        url, redirector = link.url, ""
+        host = self.hosts.describe(url.host)
+        if host.may_wrap:
+            url, redirector = unwrap(url)
+            host = self.hosts.describe(url.host)
         if url.host and url.scheme not in _BROWSED:  # Such as a link into an app.
-            url = Url(url.scheme)
-        host = self.hosts.describe(url.host[-MAX_HOST:])
-        same_brand = any(brand in self.sender.owners for brand in host.owners)
-        return Target(link, url, redirector, host, same_brand or self.is_senders(host.domain))
+            url, host = Url(url.scheme), self.hosts.describe("")
+        senders = self.is_senders(host.domain)
+        if host.owners and self.sender.owners and not senders:
+            senders = any(brand in self.sender.owners for brand in host.owners)
+        strange = bool(url.host) and not senders and not host.reputable
+        return Target(link, url, redirector, host, senders, strange)

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 from proxy.findings import Finding
 from proxy.mail import Address, LinkSource
-from proxy.stages.known.sender import is_department
+from proxy.stages.base import Case
+from proxy.stages.known.brands import words_of
+from proxy.stages.known.sender import envelope_domain, is_department
 from proxy.stages.known.services import OPEN_TO_ALL, Service, is_free_mail
 from proxy.stages.links import codes
 from proxy.stages.links.context import Context, Target
@@ -22,6 +24,7 @@ _SENDERS_FIELDS = ("reply-to", "list-unsubscribe", "dkim-signature")
 _COPYRIGHT = re.compile(
     r"(?:©|\(c\)|copyright|版权所有)[\W\d]{0,16}([^\n.,|]{2,40})", re.IGNORECASE
 )
+_COPYRIGHT_SIGNS = ("©", "(c)", "copyr", "版权所有")
 _ADDRESS_SHOWN = re.compile(r"\w\.\w\w")
 _NO_WAY_OUT = OPEN_TO_ALL - {Service.USER_PAGES}  # A club collects such wishes with a form.
 _SERIAL_DIGITS = 6
@@ -29,42 +32,50 @@ _LITTLE_TEXT = 200
 
 
 def findings(context: Context) -> Iterator[Finding]:
-    yield from _consistency(context)
-    if context.conversation:
+    if not context.strange:
+        yield from _consistency(context)
+    if context.conversation or context.rooted:
         return
     anchors = [target for target in context.targets if target.link.source == LinkSource.HTML]
-    strange = [target for target in anchors if target.strange]
-    if strange and not context.rooted:
+    if strange := [target for target in anchors if target.strange]:
         yield from _strange_sites(strange, context)
         yield from _false_unsubscribe(strange)
-    yield from _off_brand(context)
-    yield from _free_mail_buttons(anchors, context)
+    if (
+        context.strange
+        and not context.sender.speaks_for_another
+        and (brand := _brand_named(context))
+    ):
+        yield codes.OFF_BRAND.found(f"{brand} -> {context.strange[0].url.host}")
+    if anchors:
+        yield from _free_mail_buttons(anchors, context)
 
 
 def _consistency(context: Context) -> Iterator[Finding]:
-    sender, targets = context.sender, context.targets
-    if not (sender.owners or sender.named_as_domain) or any(t.strange for t in targets):
-        return
+    sender = context.sender
     if sender.owners and context.rooted:
         yield codes.ALL_OWN.found(sender.domain)
-    elif sender.named_as_domain and not context.hosts.describe(sender.host).imitation:
-        # Anyone can rent a click counter, so it stands for the sender's site only in a newsletter.
-        subscribed = "list-unsubscribe" in context.message.headers
-        if context.rooted or (subscribed and any(t.host.counts_clicks for t in targets)):
-            yield codes.OWN_NAME.found(sender.domain)
+        return
+    # Anyone can rent a click counter, so it stands for the sender's site only in a newsletter.
+    own = context.rooted or (
+        "list-unsubscribe" in context.message.headers.by_name
+        and any(target.host.counts_clicks for target in context.targets)
+    )
+    if own and sender.named_as_domain and not context.hosts.describe(sender.host).imitation:
+        yield codes.OWN_NAME.found(sender.domain)
 
 
-def _trail(context: Context) -> str:
+def _trail(case: Case) -> str:
     """A service that writes in its customer's name leaves its own in these fields."""
-    fields = (context.message.headers.raw(name)[:500] for name in _SENDERS_FIELDS)
-    return " ".join((context.envelope_domain, *fields)).lower()
+    fields = (case.message.headers.raw(name)[:500] for name in _SENDERS_FIELDS)
+    return " ".join((envelope_domain(case), *fields)).lower()
 
 
 def _strange_sites(strange: list[Target], context: Context) -> Iterator[Finding]:
-    trail = _trail(context)
     if not context.sender.established:
         for target in strange:
-            if _SIGN_IN.search(target.link.label[:80]) and target.host.domain not in trail:
+            if _SIGN_IN.search(
+                target.link.label[:80]
+            ) and target.host.domain not in context.case.derived(_trail):
                 yield codes.SIGN_IN_ELSEWHERE.found(
                     f"{target.link.label[:80]} -> {target.url.host}"
                 )
@@ -80,6 +91,7 @@ def _strange_sites(strange: list[Target], context: Context) -> Iterator[Finding]
     # From a brand's own address, OFF_BRAND reports this same fact.
     if not bulk or (_is_signed_brand(context) and _brand_named(context)):
         return
+    trail = context.case.derived(_trail)
     if all(target.strange and target.host.domain not in trail for target in web):
         yield codes.UNRELATED.found(f"{context.sender.host} -> {strange[0].url.host}")
 
@@ -110,23 +122,18 @@ def _is_bait(target: Target) -> bool:
     return serial and not _ADDRESS_SHOWN.search(link.label[:200])
 
 
-def _off_brand(context: Context) -> Iterator[Finding]:
-    if context.rooted or context.sender.speaks_for_another:
-        return
-    strange = next((target for target in context.targets if target.strange), None)
-    if strange and (brand := _brand_named(context)):
-        yield codes.OFF_BRAND.found(f"{brand} -> {strange.url.host}")
-
-
 def _brand_named(context: Context) -> str | None:
     """The brand that the mail is in the name of: as its sender, its heading or its copyright."""
     claim = context.sender.claim
     if claim and claim.whole:
         return claim.title
     text = context.message.normal_text
-    notice = _COPYRIGHT.search(text[-1500:])
-    for line in (text[:60].partition("\n")[0], notice[1] if notice else ""):
-        for mention in context.hosts.brands.mentions(line):
+    lines, end = [text[:60].partition("\n")[0]], text[-1500:]
+    # Searching in any letter case is slow, and most mails have no such notice.
+    if any(map(end.lower().__contains__, _COPYRIGHT_SIGNS)) and (notice := _COPYRIGHT.search(end)):
+        lines.append(notice[1])
+    for line in lines:
+        for mention in context.hosts.brands.mentions(words_of(line)):
             if is_department((*mention.before, *mention.after)):
                 return mention.title
     return None
@@ -144,8 +151,6 @@ def _false_unsubscribe(strange: list[Target]) -> Iterator[Finding]:
 
 
 def _free_mail_buttons(anchors: list[Target], context: Context) -> Iterator[Finding]:
-    if context.rooted:
-        return
     for target in anchors:
         if target.url.scheme == "mailto" and "@" not in target.link.label:
             address, _, fields = target.url.path[:500].partition("?")

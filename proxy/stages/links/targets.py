@@ -87,23 +87,23 @@ def _misleads(target: Target) -> bool:
 
 def _hosting(target: Target, context: Context) -> Iterator[Finding]:
     url, host = target.url, target.host
-    # People paste such links to each other. A lure puts them behind a button.
-    label = target.link.label
-    covered = target.link.source != LinkSource.TEXT and url.host not in label.lower()
     suspect = not (context.rooted or context.conversation or context.varied)
     if target.shortened:
-        yield (codes.SHORTENER_HIDDEN if covered and suspect else codes.SHORTENER).found(url.host)
-    elif suspect and (onward := _onward_host(target, context)):
+        hidden = suspect and _is_covered(target)
+        yield (codes.SHORTENER_HIDDEN if hidden else codes.SHORTENER).found(url.host)
+    elif suspect and (url.query or target.redirector) and (onward := _onward_host(target, context)):
         yield codes.OPEN_REDIRECT.found(onward)
     if host.reputable:
         return
     stored_page = Service.FILE_STORE in host.services and _PAGE.search(url.path[-200:])
     if Service.THROWAWAY in host.services or stored_page:
-        if suspect or (covered and not context.conversation and url.path.endswith(".html")):
+        if suspect or (
+            _is_covered(target) and not context.conversation and url.path.endswith(".html")
+        ):
             yield codes.THROWAWAY_HOST.found(url.host)
     elif suspect and (host.random or Service.CHEAP_ENDING in host.services):
         yield codes.THROWAWAY_DOMAIN.found(url.host)
-    if _SYSTEM_FOLDER.search(url.path[:300]):
+    if _SYSTEM_FOLDER.search(url.path, 0, 300):
         yield codes.HIJACKED_SITE.found(url.host + url.path[:80])
     if url.path[-4:].lower() in _PROGRAM_ENDINGS:
         yield codes.PROGRAM.found(url.host + url.path[-80:])
@@ -112,6 +112,12 @@ def _hosting(target: Target, context: Context) -> Iterator[Finding]:
         relay = suspect and (target.shortened or stored_page) and _TOKEN.search(url.fragment[:500])
         if relay or _holds_recipient(url.fragment[:500], context):
             yield codes.SMUGGLED_DATA.found(f"{url.host}#{url.fragment[:40]}")
+
+
+def _is_covered(target: Target) -> bool:
+    """People paste such links to each other. A lure puts them behind a button."""
+    link = target.link
+    return link.source != LinkSource.TEXT and target.url.host not in link.label.lower()
 
 
 def _onward_host(target: Target, context: Context) -> str | None:
@@ -123,7 +129,7 @@ def _onward_host(target: Target, context: Context) -> str | None:
         return (
             f"{target.redirector} -> {url.host}" if hidden and (unread or target.strange) else None
         )
-    bulk = target.host.counts_clicks or "list-unsubscribe" in context.message.headers
+    bulk = target.host.counts_clicks or "list-unsubscribe" in context.message.headers.by_name
     if bulk or "=" not in url.query or _SHARING.search(url.path):
         return None
     for name, address in addresses_in(url.query).items():

@@ -2,11 +2,10 @@
 
 import base64
 import re
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from proxy.mail.domains import MAX_HOST
 from proxy.mail.urls import Url, split_url
 from proxy.stages.known.hosts import DomainTable
 from proxy.stages.known.services import service_data
@@ -31,7 +30,7 @@ class Destination(NamedTuple):
 def unwrap(url: Url) -> Destination:
     redirector = ""
     for _ in range(_MAX_LAYERS):
-        parameter, pages = _role(url.host[-MAX_HOST:])
+        parameter, pages = _role(url.host)
         if parameter is not None:
             inner = _unwrapped(url, parameter)
         elif page := next(filter(url.path.startswith, pages), None):
@@ -42,6 +41,12 @@ def unwrap(url: Url) -> Destination:
             break
         url = target
     return Destination(url, redirector)
+
+
+def may_wrap(host: str) -> bool:
+    """Whether `unwrap` could find another address in a link to this host."""
+    wrappers, redirectors = _tables()
+    return bool(wrappers.find(host) or redirectors.find(host))
 
 
 def addresses_in(query: str) -> dict[str, str]:
@@ -76,7 +81,6 @@ def _redirected(url: Url, page: str, parameters: str) -> str | None:
     return next((found[name] for name in parameters.split() if name in found), None)
 
 
-@lru_cache(maxsize=4096)
 def _role(host: str) -> tuple[str | None, dict[str, str]]:
     wrappers, redirectors = _tables()
     return next(iter(wrappers.find(host)), None), next(iter(redirectors.find(host)), {})

@@ -30,7 +30,8 @@ class RulesStage(Stage):
         _matcher_for(rules)
         for rule in rules:
             for pattern in filter(None, (*rule.patterns, rule.unless)):
-                compiled(pattern)
+                # RE2 finds the start of a match with a second program, built when first needed.
+                _ = compiled(pattern).reverseprogramsize
 
     async def refresh(self) -> None:
         rules = await site_rules(self.site.settings, self.site.store, self._from_files)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
@@ -14,17 +15,15 @@ from proxy.files.text import read_text
 from proxy.files.toml import parse_toml, read_toml_text, suggestion
 from proxy.findings import Code
 from proxy.i18n.phrases import Phrase
-from proxy.mail.normalise import fold_han
+from proxy.mail.han import fold_han
 
 PLACES = ("text", "subject", "body", "url", "filename")
 HEADER = "header:"
 SHIPPED_FOLDER = Path(__file__).with_name("packs")
 
-_OPTIONS = re2.Options()
-_OPTIONS.case_sensitive = False
-_OPTIONS.log_errors = False
-_OPTIONS.never_capture = True
-_OPTIONS.max_mem = 1 << 19  # For each pattern, in each worker. The default is 8 MB.
+# For each pattern in each worker, most of it for the table that RE2 grows. Its default is 8 MB.
+_USUAL_MEMORY, _MOST_MEMORY = 256 << 10, 512 << 10
+_LARGE_PROGRAM = 1000
 
 _KEYS = (
     *("code", "sentence", "where", "pattern", "at_least", "unless", "unless_header"),
@@ -103,7 +102,19 @@ def parse_pack(text: str, name: str, *, shipped: bool = False) -> list[Rule]:
 
 @lru_cache(maxsize=2048)
 def compiled(pattern: str) -> Any:
-    return re2.compile(pattern.encode(), _OPTIONS)
+    with suppress(re2.error):
+        if (small := _compile(pattern, _USUAL_MEMORY)).programsize < _LARGE_PROGRAM:
+            return small
+    return _compile(pattern, _MOST_MEMORY)
+
+
+def _compile(pattern: str, memory: int) -> Any:
+    options = re2.Options()
+    options.case_sensitive = False
+    options.log_errors = False
+    options.never_capture = True
+    options.max_mem = memory
+    return re2.compile(pattern.encode(), options)
 
 
 def _rule(fields: dict[str, Any], origin: str, shipped: bool) -> Rule:

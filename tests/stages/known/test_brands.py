@@ -1,11 +1,11 @@
 import pytest
 
 from proxy.errors import InputError
-from proxy.stages.known.brands import load_brands
+from proxy.stages.known.brands import load_brands, words_of
 
 
 def titles(text, brands=None):
-    return [mention.title for mention in (brands or load_brands()).mentions(text)]
+    return [mention.title for mention in (brands or load_brands()).mentions(words_of(text))]
 
 
 @pytest.mark.parametrize(

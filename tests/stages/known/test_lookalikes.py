@@ -2,12 +2,12 @@ import pytest
 
 from proxy.mail.domains import normalise_host
 from proxy.stages.known.brands import load_brands
-from proxy.stages.known.lookalikes import Trick, brand_lookalikes, own_lookalikes
+from proxy.stages.known.lookalikes import Name, Trick, brand_lookalikes, own_lookalikes
 from proxy.stages.known.spelling import looks_random
 
 
 def imitation(host):
-    return brand_lookalikes(load_brands()).imitated_by(normalise_host(host))
+    return brand_lookalikes(load_brands()).imitated_by(Name(normalise_host(host)))
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_honest_neighbour_is_no_imitation(host):
     ],
 )
 def test_one_slip_from_our_own_domain(host, imitates):
-    assert bool(own_lookalikes(["example.com"]).imitated_by(host)) is imitates
+    assert bool(own_lookalikes(["example.com"]).imitated_by(Name(host))) is imitates
 
 
 @pytest.mark.parametrize("name", ["xkqzvbnwtr", "k7f2m9x4qa", "wjgvzhfdplcq"])

@@ -2,7 +2,8 @@ import pytest
 
 from proxy.errors import InputError
 from proxy.mail import parse
-from proxy.mail.normalise import fold_han, normalise
+from proxy.mail.han import fold_han
+from proxy.mail.normalise import normalise
 from proxy.stages.rules import site
 from proxy.stages.rules.matcher import check_rules
 from proxy.stages.rules.pack import SHIPPED_FOLDER, parse_pack, shipped_rules
