@@ -100,7 +100,8 @@ def decode(data: bytes, label: str | None = None, hint: str | None = None) -> st
     try:
         text = data.decode().removeprefix("\ufeff")
     except UnicodeDecodeError:
-        return _decode_legacy(data, codec, codec_for(hint) if hint else None)
+        hinted = codec_for(hint) if hint else None
+        return _decode_leniently(data, _choose(_sample(data), codec, hinted))
     # Text in another charset is hardly ever valid UTF-8, but a few GB characters spell Latin ones.
     if codec in _CHINESE and not _THREE_BYTE_START.search(data):
         return _decode_leniently(data, codec)
@@ -124,28 +125,22 @@ def guess_chinese(data: bytes, least_share: float = 0.6) -> str | None:
     return best if dense and shares[best] >= least_share else None
 
 
-def _decode_legacy(data: bytes, labelled: str | None, hinted: str | None) -> str:
-    sample = _sample(data)
-    stated = labelled or hinted or ""
-    if stated in _CHINESE and _is_everyday(sample, stated):
-        text = _decode_leniently(data, stated)
-        if "\ufffd" not in text:
-            return text
-    return _decode_leniently(data, _choose(sample, labelled, hinted))
-
-
-def _is_everyday(sample: bytes, codec: str) -> bool:
-    return _common_share(sample, "gb18030" if codec == "gb18030" else "cp950") > 0.85
+def _is_everyday_chinese(sample: bytes, codec: str) -> bool:
+    family = "gb18030" if codec == "gb18030" else "cp950"
+    return codec in _CHINESE and _common_share(sample, family) > 0.85
 
 
 def _choose(sample: bytes, labelled: str | None, hinted: str | None) -> str:
+    named = labelled or hinted
+    if named and _is_everyday_chinese(sample, named):
+        return named
     believable = (
         codec
         for codec in (labelled, hinted)
         if codec and not codec.startswith(_SEVEN_BIT + _WIDE) and _damage(sample, codec) < 0.3
     )
     stated = next(believable, None)
-    if stated and stated in _CHINESE and _is_everyday(sample, stated):
+    if stated and stated != named and _is_everyday_chinese(sample, stated):
         return stated
     if _damage(sample, "utf_8") < 0.15 and (
         stated not in _CHINESE or _THREE_BYTE_START.search(sample)

@@ -89,6 +89,7 @@ def test_body_without_an_empty_line_before_it():
     ("written", "expected"),
     [
         ("a@example.com", [("", "a@example.com")]),
+        ("A@Example.com (Help desk)", [("Help desk", "a@example.com")]),
         (
             '"Sales, East" <A@Example.com>, b@example.net (Help)',
             [("Sales, East", "a@example.com"), ("Help", "b@example.net")],

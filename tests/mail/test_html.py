@@ -42,6 +42,7 @@ def test_hidden_text(hidden):
         '<div style="background:#fff url(a.png)"><b style="color:white">shown</b></div>',
         '<style>@media (max-width:9px){.x{display:none}}</style><p class="x">shown',
         '<style>td{background:navy}</style><table><tr><td style="color:#fff">shown',
+        '<font color="white"><a href="#">shown</a></font>',
         "<div>" * 500 + "shown",
     ],
 )

@@ -1,3 +1,5 @@
+import unicodedata
+
 import pytest
 
 from proxy.mail.normalise import MAX_CHARACTERS, Disguise, normalise
@@ -12,6 +14,7 @@ from proxy.mail.normalise import MAX_CHARACTERS, Disguise, normalise
         ("p\u0336ay", "pay", Disguise.INVISIBLE),
         ("a \u202efdp", "a fdp", Disguise.DIRECTION),
         ("Аccоunt", "Account", Disguise.MIXED_SCRIPT),
+        ("\u1d18\u1d00\u1d04\u1d0b", "pack", Disguise.MIXED_SCRIPT),
         ("代 開*發.票", "代开发票", Disguise.SPACED_HAN),
     ],
 )
@@ -39,3 +42,10 @@ def test_honest_text_is_no_disguise(written, plain):
 def test_blank_padding_does_not_push_words_out():
     padding = " \n" * MAX_CHARACTERS
     assert "offer" in normalise(f"a{padding}offer{padding}z").text
+
+
+def test_no_compatibility_character_is_passed_over():
+    for letter in map(
+        chr, (*range(0x80, 0x3400), *range(0xFF00, 0xFFA0), *range(0x1F300, 0x1FB00))
+    ):
+        assert unicodedata.is_normalized("NFKC", normalise(letter).text)

@@ -115,3 +115,13 @@ def test_pictures_written_into_html_do_not_count_as_html():
     raw = make_mail(html=f'<img src="data:image/png;base64,{"A" * 9000}">after')
     message = parse(raw, Limits(html_bytes=2000))
     assert (message.text, message.exceeded) == ("after", None)
+
+
+def test_a_name_in_a_second_content_type_is_seen():
+    part = b"Content-Type: text/plain\r\nContent-Type: text/plain; name=run.bat\r\n\r\nx"
+    assert [each.filename for each in parse(multipart(part)).attachments] == ["run.bat"]
+
+
+def test_an_encoded_bare_cr_does_not_join_words():
+    raw = b"Content-Transfer-Encoding: quoted-printable\r\n\r\none=0Dtwo\r\nthree"
+    assert parse(raw).text.split() == ["one", "two", "three"]

@@ -32,6 +32,7 @@ def test_numeric_hosts_in_every_spelling(host):
         ("HTTP:\\\\Example.NET.\\a", "example.net"),
         ("https:example.net", "example.net"),
         (" ht\ttps://exam\nple.net", "example.net"),
+        ("https://example.net./", "example.net"),
         ("//example.net/a", "example.net"),
         ("www.example.net:8080/example.com", "www.example.net"),
         ("http://exam\u200bple。net", "example.net"),
@@ -45,6 +46,12 @@ def test_numeric_hosts_in_every_spelling(host):
 )
 def test_the_host_is_the_one_that_a_browser_would_visit(href, host):
     assert split_url(href).host == host
+
+
+@pytest.mark.parametrize("rest", ["/a/b?c?#d#", "/a\\b?c?#d#", "/a/\r\nb?c?#d#", "/a/b?c?#d# "])
+def test_path_query_and_fragment_are_as_a_browser_would_send_them(rest):
+    url = split_url("https://example.net" + rest)
+    assert (url.path, url.query, url.fragment) == ("/a/b", "c?", "d#")
 
 
 def test_international_names_have_one_spelling():
