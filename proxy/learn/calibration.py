@@ -26,7 +26,7 @@ class Calibration(NamedTuple):
         return self.slope * score + self.offset
 
 
-USUAL_SVM = Calibration(7.0, 0.0)
+USUAL_SVM = Calibration(8.5, 0.0)
 USUAL_BAYES = Calibration(0.5, 1.0)
 USUAL_ALONE = Calibration(0.4, 0.0)
 """For a Bayes that was never calibrated, and so is cautious."""

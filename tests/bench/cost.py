@@ -63,7 +63,7 @@ def cpu_of(pids, work):
     """`pids` is a function, since a peer may replace its children."""
     before = sum(cpu_seconds(pids()))
     work()
-    time.sleep(1)
+    time.sleep(1.5)
     return sum(cpu_seconds(pids())) - before
 
 

@@ -62,7 +62,7 @@ def measure(server, mails, connections, per_connection):
         shares = [mails[number::connections] for number in range(connections)]
         list(pool.map(lambda share: send_all(server.port, share, per_connection), shares))
     elapsed = time.monotonic() - began
-    time.sleep(1)  # The history is written a little later.
+    time.sleep(1.5)  # The history is written a little later.
     spent = [after - start for after, start in zip(cpu_seconds(pids), before, strict=True)]
     return {
         "mails": len(mails),
