@@ -1,11 +1,13 @@
-"""Asks clamd about a mail."""
+"""Asks clamd about a mail.
+
+The `clamd` library words the questions and reads the answers, and the event loop carries them.
+The library's own sockets block, and a thread for each scan would double what a scan costs us.
+"""
 
 import asyncio
 import io
 import socket
-import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -20,8 +22,10 @@ T = TypeVar("T")
 TOO_LARGE = "Heuristics.Limits.Exceeded.StreamMaxLength"
 """Our name, in clamd's own style, for a mail that it would not take in whole."""
 
-_THREADS = 8
+_CONNECTIONS = 8
 _CHUNK = 1 << 16
+_LONGEST_ANSWER = 4096
+_BUSY_SECONDS = 0.02
 
 
 class ScannerUnavailable(TemporaryError):
@@ -32,30 +36,28 @@ class Scanner:
     def __init__(self, settings: Clamav) -> None:
         self._address = str(settings.address)
         self._timeout = settings.timeout
-        # Threads of its own, so that a hanging clamd cannot starve other work of them.
-        self._threads = ThreadPoolExecutor(_THREADS, "clamd")
+        self._turns = asyncio.Semaphore(_CONNECTIONS)
 
     async def scan(self, raw: bytes) -> str | None:
         """The name of what clamd found, or None if the mail is clean."""
-        return await self._ask(lambda client: client.verdict_on(raw))
+        return await self._ask(lambda client: client.instream(_LargeChunks(raw)), _Client.verdict)
 
     async def version(self) -> str:
         """clamd's version, with its signatures' number and date if they are the official ones."""
-        version: str = await self._ask(lambda client: client.version())
+        version: str = await self._ask(_Client.version, _Client.version)
         if not version.startswith("ClamAV"):
             raise ScannerUnavailable(f"what listens at {self._address} does not answer as clamd")
         return version
 
     def close(self) -> None:
-        self._threads.shutdown(wait=False, cancel_futures=True)
+        """Nothing stays open between scans."""
 
-    async def _ask(self, question: Callable[["_Client"], T]) -> T:
-        # The library's client keeps its socket in an attribute, so each question needs its own.
-        client = _Client(self._address, time.monotonic() + self._timeout)
+    async def _ask(self, word: Callable[["_Client"], object], read: Callable[["_Client"], T]) -> T:
         try:
-            async with asyncio.timeout(self._timeout):
-                loop = asyncio.get_running_loop()
-                return await loop.run_in_executor(self._threads, question, client)
+            async with asyncio.timeout(self._timeout), self._turns:
+                with await _connect(self._address) as connection:
+                    word(question := _Client())
+                    return read(_Client(await _exchange(connection, question.sent)))
         except TimeoutError:
             cause = f"no answer in {self._timeout:g} seconds"
         except OSError as error:
@@ -66,15 +68,15 @@ class Scanner:
 
 
 class _Client(clamd.ClamdNetworkSocket):
-    """The library's client, with IPv6, Unix sockets and a deadline that covers connecting."""
+    """The library's client as its own socket: it keeps what is sent, and reads a given answer."""
 
-    def __init__(self, address: str, deadline: float) -> None:
-        self._address = address
-        self.clamd_socket = _Connection(deadline)
+    def __init__(self, answer: bytes = b"") -> None:
+        self.sent: list[bytes] = []
+        self._answer = answer
 
-    def verdict_on(self, raw: bytes) -> str | None:
+    def verdict(self) -> str | None:
         try:
-            reply = self.instream(_LargeChunks(raw))
+            reply = self.instream(io.BytesIO())
         except clamd.BufferTooLongError:
             return TOO_LARGE
         if not reply:
@@ -84,49 +86,77 @@ class _Client(clamd.ClamdNetworkSocket):
             raise clamd.ResponseError(name)
         return str(name) if status == "FOUND" else None
 
-    def _init_socket(self) -> None:
-        self.clamd_socket.connect(self._address)
-
-
-class _Connection:
-    """What the library needs of a socket."""
-
-    def __init__(self, deadline: float) -> None:
-        self._deadline = deadline
-        self._socket: socket.socket | None = None
-
-    def connect(self, address: str) -> None:
-        if address.startswith("/"):
-            self._socket = socket.socket(socket.AF_UNIX)
-            self._timed().connect(address)
-        else:
-            self._socket = socket.create_connection(HostPort.parse(address), self._seconds_left())
-            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    @property
+    def clamd_socket(self) -> Any:
+        return self
 
     def send(self, data: bytes) -> None:
-        # The library overlooks a partial send. And past its size limit clamd says so and hangs up:
-        # that reply must be read, or the mail would look like an outage and be deferred for ever.
-        with suppress(BrokenPipeError, ConnectionResetError):
-            self._timed().sendall(data)
+        # Small pieces go out together, since each would cost a system call and wake clamd.
+        if self.sent and len(self.sent[-1]) < _CHUNK:
+            self.sent[-1] += data
+        else:
+            self.sent.append(data)
 
-    def makefile(self, mode: Any) -> Any:
-        return self._timed().makefile(mode)
+    def _recv_response(self) -> str:
+        return self._answer.partition(b"\n")[0].decode().strip()
 
-    def close(self) -> None:
-        if self._socket:
-            self._socket.close()
+    def _init_socket(self) -> None:
+        """There is nothing to open."""
 
-    def _timed(self) -> socket.socket:
-        assert self._socket
-        self._socket.settimeout(self._seconds_left())
-        return self._socket
-
-    def _seconds_left(self) -> float:
-        return max(self._deadline - time.monotonic(), 0.001)
+    def _close_socket(self) -> None:
+        """There is nothing to close."""
 
 
 class _LargeChunks(io.BytesIO):
-    """The library asks for a kilobyte at a time, and makes a system call for each."""
+    """The library asks for a kilobyte at a time."""
 
     def read(self, size: int | None = None, /) -> bytes:
         return super().read(_CHUNK)
+
+
+async def _exchange(connection: socket.socket, question: Sequence[bytes]) -> bytes:
+    loop = asyncio.get_running_loop()
+    # Past its size limit clamd says so and hangs up. That answer must be read, or the mail would
+    # look like an outage and be deferred for ever.
+    with suppress(BrokenPipeError, ConnectionResetError):
+        for piece in question:
+            await loop.sock_sendall(connection, piece)
+    answer = b""
+    while b"\n" not in answer and (more := await loop.sock_recv(connection, _LONGEST_ANSWER)):
+        answer += more
+        if len(answer) > _LONGEST_ANSWER:
+            raise clamd.ResponseError("its answer is too long to be clamd's")
+    return answer
+
+
+async def _connect(address: str) -> socket.socket:
+    if address.startswith("/"):
+        return await _connect_to(socket.AF_UNIX, address)
+    host, port = HostPort.parse(address)
+    *others, last = await asyncio.get_running_loop().getaddrinfo(
+        host, port, type=socket.SOCK_STREAM
+    )
+    for family, *_, place in others:
+        with suppress(OSError):
+            return await _connect_to(family, place)
+    return await _connect_to(last[0], last[-1])
+
+
+async def _connect_to(family: int, place: Any) -> socket.socket:
+    connection = socket.socket(family)
+    try:
+        connection.setblocking(False)
+        if family != socket.AF_UNIX:
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            await asyncio.get_running_loop().sock_connect(connection, place)
+            return connection
+        while True:
+            # A Unix socket connects at once, or says that clamd's queue is full.
+            try:
+                connection.connect(place)
+                return connection
+            except BlockingIOError:
+                await asyncio.sleep(_BUSY_SECONDS)
+    except BaseException:
+        connection.close()
+        raise

@@ -49,9 +49,6 @@ class VirusStage(Stage):
     def preload(cls, settings: Settings) -> None:
         importlib.import_module("proxy.clients.clamd")
 
-    async def close(self) -> None:
-        self.scanner.close()
-
     async def consult(self, case: Case) -> Iterable[Finding]:
         name = await self.scanner.scan(case.message.raw)
         return [code_for(name).found(name)] if name else []

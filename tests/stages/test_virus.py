@@ -1,6 +1,8 @@
 import asyncio
 import base64
 import gzip
+import socket
+from contextlib import ExitStack, suppress
 
 import pytest
 
@@ -10,6 +12,7 @@ from proxy.store import lists
 from tests.support.arrivals import arriving, only
 from tests.support.clamd import EICAR, EICAR_NAME, private_clamd
 from tests.support.mails import make_mail
+from tests.support.servers import open_folder
 
 
 def carrying(data):
@@ -62,7 +65,11 @@ async def test_missing_socket_defers(make_judge, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "reply", [None, b"", b"stream: Can't allocate memory ERROR\n", b"220 mx ESMTP\r\n", b"\xff\n"]
+    "reply",
+    [
+        *(None, b"", b"stream: Can't allocate memory ERROR\n", b"220 mx ESMTP\r\n", b"\xff\n"),
+        pytest.param(b"x" * 20_000 + b": OK\n", id="endless"),
+    ],
 )
 async def test_hanging_or_troubled_scanner_defers(make_judge, reply):
     async def scanner(reader, writer):
@@ -75,6 +82,35 @@ async def test_hanging_or_troubled_scanner_defers(make_judge, reply):
         judge = await make_judge(clamav=clamav, stages=only("virus"))
         with pytest.raises(StageFailed, match="is unavailable"):
             await judge.examine(carrying(EICAR))
+
+
+async def test_scanner_is_found_by_host_name(make_judge, clamd):
+    address = clamd.tcp_address.replace("127.0.0.1", "localhost")
+    judge = await make_judge(clamav={"address": address}, stages=only("virus"))
+    assert (await judge.examine(carrying(EICAR))).overall.verdict == "virus"
+
+
+async def test_a_full_queue_and_an_answer_in_pieces_are_waited_for(make_judge):
+    async def scanner(reader, writer):
+        with suppress(asyncio.IncompleteReadError):
+            await reader.readuntil(b"\r\n\0\0\0\0")
+            writer.write(b"stream: Some.Name")
+            await asyncio.sleep(0.05)
+            writer.write(b" FOUND\n")
+        writer.close()
+
+    with ExitStack() as stack:
+        path = str(stack.enter_context(open_folder()) / "clamd.sock")
+        listener, earlier = (stack.enter_context(socket.socket(socket.AF_UNIX)) for _ in range(2))
+        listener.bind(path)
+        listener.listen(0)
+        earlier.connect(path)  # Linux queues one more than it is told to.
+        earlier.close()
+        judge = await make_judge(clamav={"address": path}, stages=only("virus"))
+        examining = asyncio.create_task(judge.examine(carrying(EICAR)))
+        await asyncio.sleep(0.1)
+        async with await asyncio.start_unix_server(scanner, sock=listener):
+            assert (await examining).overall.reasons[0].evidence == "Some.Name"
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,13 @@ def _greeting(case: Case, client: Client, address: IPAddress) -> Finding | None:
 
 def _was_looked_up(case: Case, address: IPAddress) -> bool:
     if case.origin.from_headers:
-        return any(hop.reverse_missing and hop.ip == address for hop in case.message.hops)
+        # Reading a hop is slow, so those that cannot name the address are passed over.
+        written = str(address) if address.version == 4 else ":"
+        sources = case.message.headers.sources("received")
+        for source, hop in zip(sources, case.message.hops, strict=False):
+            may_name = written in source or "ffff:" in source.lower()  # RFC 4291, section 2.5.5.2
+            if may_name and hop.ip == address and hop.reverse_missing:
+                return True
+        return False
     # Postfix says [TEMPUNAVAIL] when the DNS failed, which is no fault of the client's.
     return dict(case.envelope.xforward).get("NAME", "").upper() in ("[UNAVAILABLE]", "UNKNOWN")

@@ -63,7 +63,7 @@ class Brands:
         return tuple(self._domains.find(host))
 
     def mentions(self, words: Sequence[str]) -> list[Mention]:
-        """The brands that the `words_of` a normalised text name, however it spaces or spells them."""
+        """The brands that the `words_of` a normalised text name, however spaced or spelt."""
         shapes = skeleton(" ".join(words)).split(" ")
         found = []
         for start, shape in enumerate(shapes):

@@ -130,7 +130,7 @@ class Lookalikes:
         # A brand may well own its name under another ending, but hardly under one of these.
         its_ending = services_of(host).isdisjoint((Service.CHEAP_ENDING, Service.THROWAWAY))
         subdomains = host.removesuffix(name.domain).split(".")
-        for piece, shape in zip(name.pieces, shapes, strict=True):
+        for piece, shape, core in zip(name.pieces, shapes, name.cores, strict=True):
             if original := self._by_shape.get(shape):
                 by_chance = len(piece) < _SHORTEST_MISTYPED and piece != _label(original.domain)
                 registered = piece == name.label
@@ -139,7 +139,7 @@ class Lookalikes:
                 beside_bait = any(map(_ONLY_BAIT.fullmatch, _without(shapes, shape, subdomains)))
                 if beside_bait or (original.distinctive and (registered or piece in subdomains)):
                     return original.domain
-            elif core := _core(shape):
+            elif core:
                 original = self._by_shape.get(core)
                 if original and original.distinctive:
                     return original.domain

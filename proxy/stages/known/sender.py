@@ -75,7 +75,7 @@ class Sender:
     """A list, an address mask or the like has put its own address under somebody else's name."""
     claim: Claim | None
     name_is_borrowed: bool
-    """The name says nothing of the domain: it is a free mailbox's, an address, or another's brand."""
+    """The name says nothing of the domain: it is at free mail, an address, or another's brand."""
 
     @property
     def named_as_domain(self) -> bool:

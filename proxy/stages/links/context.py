@@ -129,7 +129,7 @@ class Context:
         self._kin: dict[str, bool] = {}
         self.targets = list(map(self._target, links))
         self.strange = [target for target in self.targets if target.strange]
-        self.rooted = any([target.senders for target in self.targets])
+        self.rooted = any(target.senders for target in self.targets)
         """Some link leads to the sender's own site, as in nearly all honest bulk mail."""
         self.varied = (
             len(self.strange) >= _MANY_SITES
