@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
-from sqlalchemy import BigInteger, Column, Float, Table, case, delete, select
+from sqlalchemy import BigInteger, Column, Float, Table, delete, select
 
 from proxy.settings import Settings
 from proxy.store import revisions
-from proxy.store.database import Store, upsert
+from proxy.store.batches import BatchInsert
+from proxy.store.database import Store
 from proxy.store.schema import metadata
 
 TOPIC = "bulk"
@@ -22,24 +23,16 @@ bulk_counts = Table(
 
 
 async def add(store: Store, recipients: Mapping[int, int], now: float, seconds: float) -> None:
-    table = bulk_counts.c
+    lapsed = f"bulk_counts.until <= excluded.until - {float(seconds)}"
+    insert = BatchInsert(
+        bulk_counts,
+        on_conflict="ON CONFLICT (key) DO UPDATE SET until = excluded.until, recipients = "
+        f"excluded.recipients + CASE WHEN {lapsed} THEN 0 ELSE bulk_counts.recipients END",
+    )
+    # Sorted, so that two writers lock the rows in the same order.
+    rows = [(key, count, now + seconds) for key, count in sorted(recipients.items())]
     async with store.writing() as connection:
-        statement = upsert(connection, bulk_counts)
-        earlier = case((table.until > now, table.recipients), else_=0)
-        await connection.execute(
-            statement.on_conflict_do_update(
-                index_elements=["key"],
-                set_={
-                    "recipients": earlier + statement.excluded.recipients,
-                    "until": statement.excluded.until,
-                },
-            ),
-            # Sorted, so that two writers lock the rows in the same order.
-            [
-                {"key": key, "recipients": count, "until": now + seconds}
-                for key, count in sorted(recipients.items())
-            ],
-        )
+        await insert.run(connection, rows)
         await revisions.bump(connection, TOPIC)
 
 
