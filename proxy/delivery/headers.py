@@ -34,7 +34,7 @@ def disowned(header: bytes, hostname: str) -> bytes:
     Copies of our fields are renamed. Authentication-Results in our name go (RFC 8601 5).
     """
 
-    def instead(field: "re.Match[bytes]") -> bytes:
+    def instead(field: "re.Match[bytes]") -> bytes:  # Unquoted, it is built for each mail.
         if field[1] is None:
             return b"\nX-Original-"
         value = " ".join(field[1].decode(errors="replace").split())

@@ -156,7 +156,7 @@ class Entry:
 
 def subject_key(subject: str) -> str:
     """The form in which subjects are compared: no letter case, one Chinese script."""
-    from proxy.mail.normalise import fold_han
+    from proxy.mail.han import fold_han
 
     return " ".join(fold_han(subject).casefold().split())[:_MAX_KEY]
 

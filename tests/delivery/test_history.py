@@ -1,3 +1,5 @@
+import asyncio
+
 import pytest
 
 from proxy.delivery.history import HistoryWriter, new_mail_id
@@ -24,6 +26,16 @@ async def test_an_entry_is_written_by_the_time_the_writer_closes(store, judgemen
         "250 Ok",
     )
     assert b"rivate" not in await history.features_of(store, mail_id)
+
+
+async def test_a_full_batch_is_written_before_the_pause_ends(store, judgement, monkeypatch):
+    monkeypatch.setattr("proxy.delivery.history._PAUSE_SECONDS", 3600)
+    monkeypatch.setattr("proxy.delivery.history._ENOUGH", 2)
+    async with HistoryWriter(store) as writer, asyncio.timeout(30):
+        writer.add("first", judgement, {})
+        writer.add("second", judgement, {})
+        while not await history_search.get(store, "second"):
+            await asyncio.sleep(0.01)
 
 
 async def test_entries_wait_out_an_outage(store, judgement, monkeypatch):

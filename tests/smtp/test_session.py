@@ -297,7 +297,9 @@ def test_no_mail_is_taken_after_we_have_hung_up(serve, sink, ending):
 @pytest.mark.parametrize("length", [16_400, 3_000_000])
 def test_a_command_that_is_too_long_is_refused_and_not_cut(serve, length):
     with serve().connect() as client:
-        assert client.say("MAIL FROM:<a@example.net> ENVID=" + "x" * length).startswith("500")
+        client.send(b"MAIL FROM:<a@example.net> ENVID=" + b"x" * length)
+        time.sleep(0.2)  # So that its end arrives apart.
+        assert client.say("").startswith("500")
         assert client.say("RCPT TO:<b@example.com>").startswith("503")
 
 
