@@ -36,7 +36,7 @@ _MOST = 0.8
 _LEAST_NAMES, _LEAST_WORDS, _LEAST_CORE = 2, 12, 4
 _SURE_GROUP = 7
 _SMALL_GROUP_HANDICAP = 0.16  # A few mails, picked for being nearest, are alike by chance.
-_SOME_COVER, _FULL_COVER = 0.62, 0.72
+_HALF_COVER, _SOME_COVER, _FULL_COVER = 0.5, 0.62, 0.72
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +47,42 @@ class Likeness:
     kind: str | None
     reasons: Array
     """How much each of the mail's tokens counted."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Overlap:
+    """How one mail compares with a group, over the tokens that most of the group have."""
+
+    hashes: Hashes
+    found: Array
+    """Each token's weight, or zero if the mail lacks it."""
+    expected: Array
+    """The same, for the group's average mail."""
+    core: Array
+    """Whether each token is rare, in nearly all of the group, and in the mail."""
+
+    def cover(self, group_size: int) -> float:
+        """About 1 for a mail like the group's own, and 0 for one of another sort."""
+        naming, words = tokens.is_naming(self.hashes), self.hashes < tokens.MARKED
+        whole = self._cover_of(np.ones_like(words))
+        names, wordy = self.core[naming].sum(), self.core[words].sum() >= _LEAST_WORDS
+        # Mails that share only a route, such as two lists on one server, are no sort of mail.
+        if group_size < _SURE_GROUP:
+            return whole - _SMALL_GROUP_HANDICAP if wordy or names >= _LEAST_NAMES else 0
+        covers = [whole if wordy and self._cover_of(words) > _SOME_COVER else 0]
+        if names and self.core.sum() >= _LEAST_CORE:
+            if (by_names := self._cover_of(naming)) > _HALF_COVER:
+                covers += whole, by_names  # Routes change; names stay.
+            # A list may drop its footer, links and all. But a link that outweighs the whole
+            # header marks one campaign, and not all mail from the provider that it came through.
+            header = tokens.is_header_name(self.hashes)
+            if self.core[header].any() and self._cover_of(~words) > _HALF_COVER:
+                covers.append(self._cover_of(header))
+        return max(covers)
+
+    def _cover_of(self, counted: Array) -> float:
+        expected = self.expected[counted].sum()
+        return float(self.found[counted].sum() / expected) if expected else 0
 
 
 class PersonalModel:
@@ -129,26 +165,10 @@ class PersonalModel:
         )
         rarity = self._rarity(places, is_spam, site, own_names)
         weights = rarity**_RARITY_POWER * shares**_UNANIMITY
-        where, present = locate(features.tokens, self.table.tokens[places])
-
-        naming = tokens.is_naming(self.table.tokens[places])
+        hashes = self.table.tokens[places]
+        where, present = locate(features.tokens, hashes)
         core = present & (rarity >= _RARE) & (shares >= _MOST)
-        names, words = (
-            (core & naming).sum(),
-            (self.table.tokens[places[core]] < tokens.MARKED).sum(),
-        )
-
-        def cover_of(counted: Array) -> float:
-            return float(counted[present].sum() / (counted @ shares))
-
-        # Unrelated mails to one user still share their route, which makes them no sort of mail.
-        if len(group) < _SURE_GROUP:
-            is_sort = names >= _LEAST_NAMES or words >= _LEAST_WORDS
-            cover = cover_of(weights) - _SMALL_GROUP_HANDICAP if is_sort else 0.0
-        elif names and core.sum() >= _LEAST_CORE:
-            cover = max(cover_of(weights), cover_of(weights * naming))  # Routes change; names stay.
-        else:
-            cover = cover_of(weights) if words >= _LEAST_WORDS else 0.0
+        cover = _Overlap(hashes, weights * present, weights * shares, core).cover(len(group))
         strength = min(1.0, max(0.0, (cover - _SOME_COVER) / (_FULL_COVER - _SOME_COVER)))
         reasons = np.zeros(len(features.tokens))
         reasons[where[present]] = weights[present]

@@ -16,11 +16,11 @@ from proxy.learn.reading import Reading
 from proxy.mail import Message
 from proxy.mail.memo import remembered
 
-MARKED = np.uint32(1 << 31)
-"""Set in the hash of every token that is not a word of the text."""
+_LINK, _ROUTE, _NAME = (np.uint32(sort << 30) for sort in (1, 2, 3))  # A hash's first two bits.
+MARKED = _LINK
+"""The words of the text have hashes below this, and all other tokens from here on."""
 
-_NAMING = np.uint32(1 << 30)
-_NAMING_FIELDS = frozenset(("from", "reply-to", "to", "sender", "list-id", "link", "subject"))
+_NAMING_FIELDS = frozenset(("from", "reply-to", "to", "sender", "list-id", "subject"))
 _NO_VALUE = "¶"  # Stands for the value of a field that is read by its name alone.
 _MAX_LINKS = 20
 _MAX_PARTS = 10
@@ -112,7 +112,12 @@ def hashes_of_recipients(addresses: Iterable[str]) -> Hashes:
 
 def is_naming(hashes: Hashes) -> Array:
     """Whether each token names a party, a subject or a link, rather than a route or a format."""
-    return hashes >= MARKED | _NAMING
+    return (hashes >= _NAME) | (hashes >= _LINK) & (hashes < _ROUTE)
+
+
+def is_header_name(hashes: Hashes) -> Array:
+    """As `is_naming`, without the links."""
+    return hashes >= _NAME
 
 
 def _spaced(text: str, dictionary: Path | None) -> str:
@@ -128,6 +133,5 @@ def _mark_of(name: str) -> int:
     if not name:
         return 0
     name = "to" if name == "cc" else name
-    return zlib.crc32(name.encode()) >> 2 | int(
-        MARKED | _NAMING if name in _NAMING_FIELDS else MARKED
-    )
+    sort = _LINK if name == "link" else _NAME if name in _NAMING_FIELDS else _ROUTE
+    return zlib.crc32(name.encode()) >> 2 | int(sort)

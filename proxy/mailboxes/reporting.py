@@ -65,7 +65,7 @@ def _same_for_every_copy(author: str, features: Features) -> str:
 
     Sender and subject would not do: one user could slip another text in under the others' votes.
     """
-    words = features.tokens[(features.tokens & MARKED) == 0].astype("<u4").tobytes()
+    words = features.tokens[features.tokens < MARKED].astype("<u4").tobytes()
     return hashlib.sha256(author.encode(errors="replace") + b"\0" + words).hexdigest()[:12]
 
 

@@ -38,6 +38,45 @@ async def test_ten_corrections_catch_that_sort_for_that_user_alone(judge):
     assert await verdicts(judge, later, None) == {"ham"}
 
 
+async def judge_after_ten(make_judge, good, marked):
+    judge = await make_judge(learn=FEW)
+    await train(judge, mails_about("pills", 30), mails_about("work", 60) + good)
+    await teach(judge, marked, True, user=USER)
+    return judge
+
+
+def linking(mails, host):
+    return [raw + f"\r\nhttp://{host}/\r\n".encode() for raw in mails]
+
+
+async def test_a_list_is_still_caught_after_it_drops_its_footer(make_judge):
+    fields = CLUB | {"Received": "from lists.example.org by mx.example.net"}
+    mails = mails_about("work", 30, 100, **fields)
+    footed = linking(mails[:14], "club.example.org")
+    judge = await judge_after_ten(make_judge, footed[:4] + mails[14:22], footed[4:])
+    assert await verdicts(judge, mails[25:]) == {"spam"}
+
+
+async def test_one_campaign_does_not_condemn_its_provider(make_judge):
+    fields = {"Received": "from out.mail.example (10.1.1.1) by relay.mail.example"}
+    mails = [
+        mail_about("work", number, From=f"writer{number}@mail.example", **fields)
+        for number in range(100, 130)
+    ]
+    judge = await judge_after_ten(make_judge, mails[:15], linking(mails[15:25], "shop.example"))
+    assert await verdicts(judge, linking(mails[25:], "shop.example")) == {"spam"}
+    assert await verdicts(judge, mails[25:]) == {"ham"}
+
+
+async def test_another_list_on_the_same_server_is_spared(make_judge):
+    route = " ".join(f"from hop{number}.example.org" for number in range(8))
+    club = mails_about("work", 18, 100, **CLUB, Received=route)
+    choir = mails_about("work", 6, 200, To="choir@lists.example.org", Received=route)
+    judge = await judge_after_ten(make_judge, club[:3] + choir[:1], club[3:13])
+    assert await verdicts(judge, club[13:]) == {"spam"}
+    assert await verdicts(judge, choir[1:]) == {"ham"}
+
+
 async def test_the_user_chooses_the_weight(judge):
     for choice, verdict in (("off", "ham"), ("0", "ham"), ("table", "ham"), ("1", "spam")):
         await save_profile(judge.site.store, Profile(USER, personal_weight=choice))
