@@ -1,4 +1,4 @@
-"""Reads an alias table: Postfix's virtual(5), or two columns saved from a spreadsheet."""
+"""Reads an alias table: Postfix's virtual(5), or a table saved from a spreadsheet."""
 
 import re
 import textwrap
@@ -7,15 +7,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from proxy.errors import InputError
+from proxy.files.tables import read_table
 from proxy.files.text import read_text
 
 _SEPARATORS = re.compile(r'[\s,;"]+')
-# Two headings, and not a title such as "User aliases".
-_USER_HEADED_FIRST = re.compile(
-    r'^[ "]*(?:user|target|dest|goto|mailbox|account|用户|用戶|使用者)'
-    r'(?:.{0,20}[,;\t][ "]*(?:alias|别名|別名)| +alias *$)',
-    re.IGNORECASE | re.MULTILINE,
+_ALIAS_COLUMNS = ("alias", "aliases", "alias address", "别名", "別名")
+_USER_COLUMNS = (
+    *("user", "target", "destination", "goto", "account", "mailbox", "mailbox address"),
+    *("用户", "用戶", "使用者"),
 )
+
+_Entry = tuple[int, list[str]]
+"""A line's number, and the alias followed by its targets."""
 
 
 @dataclass
@@ -27,35 +30,46 @@ class AliasTable:
 
 
 def read_aliases(path: Path) -> AliasTable:
-    """The alias stands first, unless a row of headings says that the user does."""
     text, table = read_text(path), AliasTable()
-    above_the_entries = text.partition("@")[0].rpartition("\n")[0]
-    user_first = _USER_HEADED_FIRST.search(above_the_entries)
     first_seen: dict[str, tuple[int, list[str]]] = {}
-    for number, words in _entries(text):
-        if len(words) < 2:
-            raise InputError(f"{path}, line {number}: {words[0]!r} has no address after it")
-        rows = (
-            [(alias, words[:1]) for alias in words[1:]] if user_first else [(words[0], words[1:])]
-        )
-        for alias, targets in rows:
-            # As in Postfix, the first entry for an alias counts.
-            line, first = first_seen.setdefault(alias, (number, targets))
-            if first != targets:
-                table.doubt = table.doubt or (
-                    f"{path}, lines {line} and {number}: {alias} stands for two users, and the "
-                    "first counts; if the columns are swapped, put the alias first"
-                )
-            elif len(targets) == 1 and "@" in alias and "@" in targets[0]:
-                table.users[alias] = targets[0]
+    for number, (alias, *targets) in _by_headings(text, str(path)) or _entries(text):
+        if not targets:
+            raise InputError(f"{path}, line {number}: {alias!r} has no address after it")
+        # As in Postfix, the first entry for an alias counts.
+        line, first = first_seen.setdefault(alias, (number, targets))
+        if alias in _USER_COLUMNS and targets == ["alias"]:
+            raise InputError(f"{path}, line {number}: the columns are swapped; put the alias first")
+        if first != targets:
+            table.doubt = table.doubt or (
+                f"{path}, lines {line} and {number}: {alias} stands for two users, and the "
+                "first counts; if the columns are swapped, put the alias first"
+            )
+        elif len(targets) == 1 and "@" in alias and "@" in targets[0]:
+            table.users[alias] = targets[0]
     return table
 
 
-def _entries(text: str) -> Iterator[tuple[int, list[str]]]:
-    """The number and words of each line, with those of the indented lines that continue it."""
+def _by_headings(text: str, name: str) -> list[_Entry]:
+    """The rows of a table that names its columns, in any order. Any other file has none."""
+    try:
+        table = read_table(text, name, _ALIAS_COLUMNS + _USER_COLUMNS)
+    except InputError:
+        return []  # Postfix asks for no closing quote, as CSV does.
+    aliases, users = table.column(*_ALIAS_COLUMNS), table.column(*_USER_COLUMNS)
+    if aliases is None or users is None:
+        return []
+    return [
+        (row.line, [alias, *_words(row.cell(users))])
+        for row in table.rows
+        for alias in _words(row.cell(aliases))
+    ]
+
+
+def _entries(text: str) -> Iterator[_Entry]:
+    """As virtual(5) has them: an indented line continues the one before."""
     start, entry = 0, list[str]()
     for number, line in enumerate(textwrap.dedent(text).splitlines(), 1):
-        words = [word.rstrip(":") for word in _SEPARATORS.split(line.lower()) if word]
+        words = _words(line)
         if not words or words[0].startswith("#"):
             continue
         if entry and line[0].isspace():
@@ -66,3 +80,7 @@ def _entries(text: str) -> Iterator[tuple[int, list[str]]]:
         start, entry = number, words
     if entry:
         yield start, entry
+
+
+def _words(text: str) -> list[str]:
+    return [word.rstrip(":") for word in _SEPARATORS.split(text.lower()) if word]

@@ -23,7 +23,7 @@ def read(tmp_path):
         ("User aliases", "{alias}: {user}"),
         ("Alias,User", "{alias},{user}"),
         ("User,Alias", "{user},{alias}"),
-        ("user alias", "{user} {alias}"),
+        ("sep=;\nUser;;Note;Alias", "{user};;since May;{alias}"),
         ('Our aliases\n"Mailbox address";"Alias address"', "{user};{alias}"),
         ("用户\t别名", "{user}\t{alias}"),
     ],
@@ -37,6 +37,11 @@ def test_swapped_columns_without_headings_are_doubted(read):
     table = read(f"{USER} {INFO}", "", f"{USER} {SALES}")
     assert f"lines 1 and 3: {USER} stands for two users" in table.doubt
     assert table.users == {USER: INFO}
+
+
+def test_swapped_headings_that_only_spaces_part_are_refused(read):
+    with pytest.raises(InputError, match="line 1: the columns are swapped"):
+        read("user alias", f"{USER} {INFO}")
 
 
 def test_a_repeated_entry_and_a_list_are_no_cause_for_doubt(read):
