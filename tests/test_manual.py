@@ -1,10 +1,13 @@
-"""The manual's links lead somewhere, and the settings that it names exist."""
+"""The manual's links lead somewhere, and the settings and commands that it names exist."""
 
 import re
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
+from proxy.cli.main import COMMANDS
 from proxy.settings import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -44,3 +47,20 @@ def test_named_settings_exist(page):
         if section in sections and key not in {*sections[section], *FILE_ENDINGS}
     ]
     assert unknown == []
+
+
+def would_parse(name, words):
+    command = get_command(import_module(f"proxy.cli.{name}").app)
+    while hasattr(command, "commands") and words and not words[0].startswith("-"):
+        if not (command := command.commands.get(words.pop(0))):
+            return False
+    options = {flag for each in command.params for flag in (*each.opts, *each.secondary_opts)}
+    return {word for word in words if word.startswith("--")} <= {*options, "--help"}
+
+
+@each_page
+def test_commands_and_their_options_exist(page):
+    line = rf"(?m)(?:^|[`$|]) *checkspam ({'|'.join(COMMANDS)})\b([^`#|\n]*)"
+    shown = re.findall(line, page.read_text(encoding="utf-8"))
+    words = re.compile(r"[^\s\[\]]+").findall
+    assert [name + rest for name, rest in shown if not would_parse(name, words(rest))] == []

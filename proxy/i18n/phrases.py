@@ -28,7 +28,7 @@ class Phrase(str):
 def say(language: Language | str, sentence: str, /, **values: object) -> str:
     """Translate a sentence or a Phrase, and fill in its `{values}`."""
     if isinstance(sentence, Phrase):
-        sentence, values = sentence.sentence, dict(sentence.values)
+        return say(language, sentence.sentence, **sentence.values)
     said = {k: say(language, v) if isinstance(v, Phrase) else v for k, v in values.items()}
     text = translate(sentence, language)
     return text.format(**said) if said else text

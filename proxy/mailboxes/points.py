@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from proxy.findings import Assessment, Effect, Reason, Verdict, weightiest
 from proxy.mail import Message
-from proxy.mail.normalise import fold_han
+from proxy.mail.han import fold_han
 from proxy.mailboxes.quoting import plain, quoted
 from proxy.mailboxes.wording import Speaker
 from proxy.stages.auth.codes import AUTH_DKIM_FAIL

@@ -123,8 +123,7 @@ async def _clamd(settings: Settings, address: str) -> Check:
         remedy = f"Add {user} to the group of that socket and its folder, and restart checkspam."
         return failed("clamd", f"the user {user} may not use {address}", remedy)
     try:
-        with closing(Scanner(settings.clamav)) as scanner:
-            version = await scanner.version()
+        version = await Scanner(settings.clamav).version()
     except TemporaryError as error:
         remedy = "Start clamd, and check clamav.address and its permissions. Mail waits till then."
         return failed("clamd", str(error), remedy)
