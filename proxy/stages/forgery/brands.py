@@ -84,9 +84,8 @@ def findings(case: Case, sender: Sender, brands: Brands) -> Iterator[Finding]:
     elif not sender.established and not sender.speaks_for_another:
         if sender.free_mail and (pose := _office(case.message, sender)):
             yield OFFICE_FREE_MAIL.found(f"{pose} -> {sender.host}")
-        subject = case.message.normal_subject[:300]
-        if not case.derived(is_conversation) and _NOTICE.search(subject):
-            yield from _in_subject(case.message, subject, sender, brands)
+        if not case.derived(is_conversation):
+            yield from _in_subject(case.message, sender, brands)
 
 
 def _office(message: Message, sender: Sender) -> str | None:
@@ -105,10 +104,9 @@ def _is_from_owner(case: Case, sender: Sender, brands: Brands) -> bool:
     return its_own or Service.MAILING in services_of(envelope)
 
 
-def _in_subject(
-    message: Message, subject: str, sender: Sender, brands: Brands
-) -> Iterator[Finding]:
-    if says_it_answers(message):
+def _in_subject(message: Message, sender: Sender, brands: Brands) -> Iterator[Finding]:
+    subject = message.normal_subject[:300]
+    if not _NOTICE.search(subject) or says_it_answers(message):
         return
     for mention in brands.mentions(words_of(subject)):
         tagged = not mention.before and subject.startswith(_TAG_OPENERS)

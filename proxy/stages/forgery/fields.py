@@ -113,7 +113,7 @@ def _times(message: Message) -> Iterator[Finding]:
         yield DATE_FUTURE.found(f"{date:%Y-%m-%d %H:%M %z} -> {arrived:%Y-%m-%d %H:%M %z}")
     if len(hops) > 1:
         first = hops[-1]  # A sender can forge only the oldest fields.
-        numbers = _DOTTED.search(first.text)
+        numbers = _DOTTED.search(message.headers.by_name["received"][len(hops) - 1], 0, 2000)
         impossible = numbers and max(map(int, numbers.groups())) > 255
         if impossible or (arrived and first.time and first.time - arrived > _AHEAD):
             yield RECEIVED_BROKEN.found(first.text[:120])

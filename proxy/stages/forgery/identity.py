@@ -12,7 +12,7 @@ from proxy.settings import Settings
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
 from proxy.stages.known.brands import words_of
-from proxy.stages.known.hosts import HOSTS_KEPT, USUAL_HOST, are_kin, can_exist, is_government
+from proxy.stages.known.hosts import HOSTS_KEPT, USUAL_HOST, are_kin, can_exist
 from proxy.stages.known.lookalikes import (
     Lookalikes,
     Name,
@@ -118,9 +118,8 @@ class Acquaintances:
         self.names = {key: name for name in everyone if (key := _person(normalise(name).text))}
 
     def _imitations_by(self, host: str) -> tuple[Finding, ...]:
-        if is_government(host):
-            return ()
-        name, found = Name(host), []
+        name = Name(host)
+        found: list[Finding] = []
         for code, lookalikes in self._lookalikes:
             if imitation := lookalikes.imitated_by(name):
                 evidence = f"{imitation.original} -> {unicode_host(host)}"

@@ -4,10 +4,12 @@ import re
 from collections.abc import Iterable, Iterator
 from enum import Enum, auto
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 from proxy.mail.domains import MAX_HOST, normalise_host, registrable_domain, unicode_host
 from proxy.stages.known.brands import Brands, words_of
+from proxy.stages.known.hosts import is_government
 from proxy.stages.known.services import Service, services_of
 from proxy.stages.known.spelling import is_typo, skeleton
 
@@ -62,33 +64,36 @@ class Name:
         dotted = unicode_host(host[-MAX_HOST:]).replace("-", ".")
         self.pieces = dotted.split(".")[: -domain.count(".") or None]
         """What stands between dots and hyphens, without the ending."""
-        self.shapes = list(map(skeleton, self.pieces))
+        self.shapes = [self.label_shape if p == self.label else skeleton(p) for p in self.pieces]
         self.cores = list(map(_core, self.shapes))
 
 
 class Lookalikes:
-    """Finds which of some domains a host imitates. Do not ask about a government's host."""
+    """Finds which of some domains a host imitates."""
 
     def __init__(self, originals: Iterable[Original], *, any_slip: bool = False) -> None:
         self._any_slip = any_slip
         self._domains: set[str] = set()
         self._by_shape: dict[str, Original] = {}
-        self._by_edge: dict[str, list[tuple[str, str]]] = {}
+        self._by_edge: dict[tuple[int, str], list[tuple[str, str]]] = {}
         for original in originals:
             self._domains.add(original.domain)
             label = _label(original.domain)
             self._by_shape.setdefault(skeleton(label), original)
             if original.distinctive and len(label) >= _SHORTEST_MISTYPED:
-                for edge in _edges(label):
-                    self._by_edge.setdefault(edge, []).append((label, original.domain))
+                for length, edge in product(range(len(label) - 1, len(label) + 2), _edges(label)):
+                    self._by_edge.setdefault((length, edge), []).append((label, original.domain))
 
     def imitated_by(self, name: Name) -> Imitation | None:
         if not self._domains or name.domain in self._domains:
             return None
-        if original := self._misspelt(name):
-            return Imitation(original, Trick.SPELLING)
-        if self._by_shape.keys().isdisjoint(name.shapes + name.cores):
+        misspelt = self._misspelt(name)
+        if not misspelt and self._by_shape.keys().isdisjoint(name.shapes + name.cores):
             return None  # As for nearly all hosts.
+        if is_government(name.host):
+            return None
+        if misspelt:
+            return Imitation(misspelt, Trick.SPELLING)
         if Service.MAILING in services_of(name.host) or _PROXIES.search(name.host):
             return None
         if original := self._prefixed(name):
@@ -108,9 +113,7 @@ class Lookalikes:
             cut_short = original.domain.endswith(".com") and domain.endswith((".co", ".cm", ".om"))
             return original.domain if self._any_slip and cut_short else None
         for edge in name.edges:
-            for real, real_domain in self._by_edge.get(edge, ()):
-                if abs(len(real) - len(label)) > 1:
-                    continue
+            for real, real_domain in self._by_edge.get((len(label), edge), ()):
                 free = self._any_slip or (len(real) >= _LONG_NAME and label[0] == real[0])
                 if is_typo(label, real, any_letter=free):
                     return real_domain
@@ -168,7 +171,7 @@ def _label(domain: str) -> str:
 
 
 def _edges(label: str) -> tuple[str, str]:
-    """One slip leaves either the beginning or the end of a name as it was."""
+    """One slip leaves the beginning or the end of a name as it was, and its length within one."""
     return label[:2] + "<", ">" + label[-2:]
 
 

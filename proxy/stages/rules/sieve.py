@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Sequence
 from itertools import chain
+from typing import Any
 
 import hyperscan
 
@@ -74,5 +75,5 @@ def _database_of(numbers: dict[Cues, int]) -> hyperscan.Database:
     return database
 
 
-def _note(number: int, _start: int, _end: int, _flags: int, found: set[int]) -> None:
+def _note(number: int, _start: int, _end: int, _flags: int, found: Any) -> None:
     found.add(number)
