@@ -1,9 +1,11 @@
 """The way of one mail: judge it, settle each recipient, and account for it."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
+from typing import Any, NoReturn
 
 import structlog
 from structlog.typing import FilteringBoundLogger
@@ -30,6 +32,7 @@ from proxy.store.database import StoreUnavailable, open_store
 from proxy.training.automatic import AutomaticLearner
 
 _DEADLINE = 540  # Postfix waits 600 s for our reply.
+_WATCH_SECONDS = 5
 _MAX_PASSES = 10  # Postfix bounces a mail at 50 hops, and a pass through us makes two.
 _HEADER_SEARCHED = 64 << 10
 
@@ -48,20 +51,29 @@ class Intake:
     seat: Seat
     # Bound once: the module's logger looks up its configuration anew for each line.
     mail_log: FilteringBoundLogger = field(default_factory=lambda: log.bind())
+    _in_hand: dict[asyncio.Task[Any], Parcel] = field(default_factory=dict)
 
     async def process(self, parcel: Parcel) -> list[Reply]:
-        """Give what Postfix must hear. Whatever goes wrong, that is a deferral."""
+        """Give what Postfix must hear. Whatever goes wrong, that is a deferral.
+
+        Each mail needs a task of its own, which only `keep_deadline` may cancel.
+        """
+        task = asyncio.current_task()
+        assert task
+        self._in_hand[task] = parcel
         try:
-            async with asyncio.timeout(_DEADLINE):
-                await self._settle(parcel)
-        except Exception as error:
-            if isinstance(error, TimeoutError):
+            await self._settle(parcel)
+        except (Exception, asyncio.CancelledError) as error:
+            if isinstance(error, asyncio.CancelledError | TimeoutError):
+                task.uncancel()
                 error = TemporaryError("the mail took too long")
             elif not isinstance(error, TemporaryError):
                 log.error("internal error", id=parcel.id, exc_info=error)
             # A refusal that nobody has reported yet is offered again too.
             unsettled = [*parcel.open, *parcel.having(Fate.REFUSE)]
             parcel.decide(unsettled, Outcome(Fate.DEFER, error=error))
+        finally:
+            self._in_hand.pop(task, None)
         await self.memory.note(parcel)
         answers = replies.for_parcel(parcel, self.next_hop.address)
         try:
@@ -69,6 +81,15 @@ class Intake:
         except Exception:
             log.exception("bookkeeping failed", id=parcel.id)
         return answers
+
+    async def keep_deadline(self) -> NoReturn:
+        """One watch over all mail costs less than a timer for each."""
+        while True:
+            await asyncio.sleep(_WATCH_SECONDS)
+            for task, parcel in list(self._in_hand.items()):
+                if time.perf_counter() - parcel.arrived > _DEADLINE:
+                    del self._in_hand[task]
+                    task.cancel()
 
     async def _settle(self, parcel: Parcel) -> None:
         site = self.judge.site
@@ -138,13 +159,12 @@ async def open_intake(settings: Settings, seat: Seat) -> AsyncIterator[Intake]:
         sent, memory, learner = SentRecorder(store), RetryMemory(store), AutomaticLearner(judge)
         stack.push_async_callback(sent.flush)
         stack.push_async_callback(memory.save)
-        chores = [
-            asyncio.create_task(chore)
-            for chore in (judge.watch(), memory.watch(), sent.run(), learner.run())
-        ]
+        mailboxes = Mailboxes(judge, next_hop)
+        intake = Intake(judge, next_hop, mailboxes, memory, history, sent, learner, seat)
+        endless = judge.watch, memory.watch, sent.run, learner.run, intake.keep_deadline
+        chores = [asyncio.create_task(chore()) for chore in endless]
         try:
-            mailboxes = Mailboxes(judge, next_hop)
-            yield Intake(judge, next_hop, mailboxes, memory, history, sent, learner, seat)
+            yield intake
         finally:
             for chore in chores:
                 chore.cancel()

@@ -216,7 +216,7 @@ class Session(SMTP):
             queue_id = parcel.envelope.queue_id
             log.error("no room", queue_id=queue_id, size=decoder.size, error=reply.text)
             return self._end_mail([reply] * self._mail.replies_owed)
-        # Nothing cancels this task: a client that hangs up must not cut a delivery in two.
+        # We never cancel this task: a client that hangs up must not cut a delivery in two.
         self._in_hand = parcel, self.loop.create_task(self._process(parcel))
         self._owes_reply = True
         return b""

@@ -189,6 +189,18 @@ def test_the_retry_skips_who_was_served_even_after_a_restart(serve, sink):
     assert [mail.recipients for mail in sink.mails] == [[A, C], [B]]
 
 
+def test_a_mail_that_takes_too_long_is_deferred_before_postfix_gives_up(serve, sink, monkeypatch):
+    monkeypatch.setattr("proxy.smtp.intake._DEADLINE", 2)
+    monkeypatch.setattr("proxy.smtp.intake._WATCH_SECONDS", 0.1)
+    worker, outsider = serve(reinject={"timeout": 100}), "d@example.org"
+    sink.answers[f"RCPT TO:<{outsider}>"] = HANG
+    assert worker.send(GOOD, to=[A, outsider]).startswith("451")
+    assert "took too long" in worker.events("mail")[0]["error"]
+    sink.answers.clear()
+    assert worker.send(GOOD, to=[A, outsider]).startswith("250")
+    assert [mail.recipients for mail in sink.mails] == [[A], [outsider]]
+
+
 def test_the_retry_skips_who_was_served_while_the_store_is_locked(serve, sink):
     worker = serve(store={"timeout": 0.2})
     sink.answers[f"RCPT TO:<{B}>"] = "450 4.2.0 Later"
