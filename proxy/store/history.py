@@ -26,8 +26,8 @@ from proxy.store import history_counts
 from proxy.store.batches import BatchInsert
 from proxy.store.database import Connection, Store
 from proxy.store.schema import AnyText, Serial, metadata
+from proxy.times import DAY
 
-DAY = 86400
 _DELETED_AT_ONCE = 2000  # Keeps SQLite's one write lock free for mail.
 _MAX_CODES = 50
 _MAX_KEY = 400  # PostgreSQL cannot index more than 2,700 bytes.

@@ -9,9 +9,7 @@ from sqlalchemy import BigInteger, Column, Table, Text, delete, func, select
 from proxy.store.batches import BatchInsert
 from proxy.store.database import Connection, Store
 from proxy.store.schema import AnyText, metadata
-
-HOUR = 3600
-DAY = 24 * HOUR
+from proxy.times import DAY, HOUR
 
 Ranking = Literal["code", "sender", "spam_sender"]
 

@@ -6,8 +6,9 @@ from sqlalchemy import event
 
 from proxy.findings import Reason
 from proxy.store import history, history_counts, history_search
-from proxy.store.history import DAY, Delivery, Entry
+from proxy.store.history import Delivery, Entry
 from proxy.store.history_search import Query
+from proxy.times import DAY
 
 NOW = time.time()
 A, B = "a@example.com", "b@example.com"
