@@ -16,8 +16,8 @@ from proxy.errors import InputError, TemporaryError
 from proxy.smtp import memory
 from proxy.smtp.scoreboard import Seat
 
-RETIRE = signal.SIGUSR1
-SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGCHLD, RETIRE)
+RETIRE, KEEP = signal.SIGUSR1, signal.SIGUSR2
+SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGCHLD, RETIRE, KEEP)
 _PULSE_SECONDS = 0.25
 _TIDY_SECONDS = 5
 
@@ -26,6 +26,8 @@ log = structlog.get_logger()
 
 @dataclass
 class Orders:
+    keeping: asyncio.Event = field(default_factory=asyncio.Event)
+    """Do the keeper's chores."""
     retiring: asyncio.Event = field(default_factory=asyncio.Event)
     """Take no new connections, and serve the open ones to their end."""
     stopping: asyncio.Event = field(default_factory=asyncio.Event)
@@ -43,6 +45,7 @@ class Child:
     def __init__(self, role: str, job: Job, seat: Seat, unneeded: Iterable[socket.socket]) -> None:
         self.role = role
         self.seat = seat
+        self.keeps = False
         self.started = time.monotonic()
         supervisor = os.getpid()
         # Until the child has handlers of its own, a signal for it would go to ours.
@@ -56,6 +59,10 @@ class Child:
 
     def send(self, number: signal.Signals) -> None:
         os.kill(self.pid, number)
+
+    def appoint_keeper(self) -> None:
+        self.keeps = True
+        self.send(KEEP)
 
     def ending(self) -> str | None:
         """How it ended, or None while it runs. Once it has said so, its id is no longer ours."""
@@ -86,6 +93,7 @@ async def _obey(job: Job, seat: Seat, supervisor: int) -> NoReturn:
     loop, orders = asyncio.get_running_loop(), Orders()
     loop.add_signal_handler(signal.SIGTERM, orders.stop)
     loop.add_signal_handler(RETIRE, orders.retiring.set)
+    loop.add_signal_handler(KEEP, orders.keeping.set)
     for number in (signal.SIGINT, signal.SIGHUP):  # A terminal sends these to the whole group.
         loop.add_signal_handler(number, lambda: None)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)

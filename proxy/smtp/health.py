@@ -20,15 +20,15 @@ log = structlog.get_logger()
 
 class Health:
     def __init__(self, settings: Settings, board: Scoreboard, workers: int) -> None:
-        self._settings = settings
-        self._board = board
+        self.settings = settings
+        self.board = board
         self._workers = workers
         self._problems: dict[str, str | None] = {}
 
     @property
     def problems(self) -> dict[str, str | None]:
         """What is wrong with each part, or None. The workers are counted anew each time."""
-        return {"workers": None if self._board.accepting() else "none is running"} | self._problems
+        return {"workers": None if self.board.accepting() else "none is running"} | self._problems
 
     def note(self, part: str, problem: str | None) -> None:
         if problem and not self._problems.get(part):
@@ -40,10 +40,10 @@ class Health:
     async def check(self, store: Store) -> None:
         """Ask each server, and leave the results in the store for the console."""
         questions = {"next hop": self._ask_next_hop()}
-        if self._settings.clamav.address:
+        if self.settings.clamav.address:
             questions["clamd"] = self._ask_clamd()
         details = await asyncio.gather(*(self._ask(*question) for question in questions.items()))
-        running = len(self._board.accepting())
+        running = len(self.board.accepting())
         try:
             await health.beat(
                 store, "workers", running >= self._workers, f"{running}/{self._workers}"
@@ -67,11 +67,11 @@ class Health:
         return problem
 
     async def _ask_next_hop(self) -> str:
-        await NextHop(self._settings).probe()
-        return str(self._settings.reinject.address)
+        await NextHop(self.settings).probe()
+        return str(self.settings.reinject.address)
 
     async def _ask_clamd(self) -> str:
         from proxy.clients.clamd import Scanner  # Its library takes 5 MB.
 
-        with closing(Scanner(self._settings.clamav)) as scanner:
+        with closing(Scanner(self.settings.clamav)) as scanner:
             return await scanner.version()

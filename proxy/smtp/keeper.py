@@ -1,6 +1,8 @@
-"""The process for all that is not mail: health checks, metrics, retention and retraining.
+"""All that is not mail: health checks, metrics, retention and retraining.
 
-It is apart from the workers, so that nothing that goes wrong here can hold up a mail.
+With metrics, which must answer even while every worker is stuck, the keeper is a process of its
+own. Otherwise one worker takes the chores, which saves 17 MB. They only wait: on connections of
+their own, and on the process that retrains.
 """
 
 import asyncio
@@ -15,40 +17,42 @@ import structlog
 from proxy.errors import InputError, TemporaryError
 from proxy.operations.retention import expire_all
 from proxy.settings import Settings
-from proxy.smtp.child import Orders
+from proxy.smtp.child import Job, Orders
 from proxy.smtp.health import Health
-from proxy.smtp.scoreboard import Scoreboard, Seat
+from proxy.smtp.scoreboard import Seat
 from proxy.store.database import Store, open_store
+from proxy.times import HOUR
 from proxy.training.background import keep_trained
 
 _CHECK_SECONDS = 30
-_EXPIRE_SECONDS = 3600
 _RETRY_SECONDS = 5
 _PARTING_SECONDS = 5
 
 log = structlog.get_logger()
 
 
-async def keep(
-    settings: Settings,
-    metrics: socket.socket | None,
-    board: Scoreboard,
-    workers: int,
-    _seat: Seat,
-    orders: Orders,
-) -> None:
-    health = Health(settings, board, workers)
-    if metrics:
-        from proxy.smtp.metrics import serve_metrics  # Most sites never need its library.
+async def serve(health: Health, metrics: socket.socket, _seat: Seat, orders: Orders) -> None:
+    from proxy.smtp.metrics import serve_metrics  # Most sites never need its library.
 
-        await serve_metrics(metrics, board, health)
-    chores = asyncio.create_task(_do_chores(settings, health))
+    await serve_metrics(metrics, health)
     await orders.retiring.wait()
-    chores.cancel()
-    await asyncio.wait([chores], timeout=_PARTING_SECONDS)
 
 
-async def _do_chores(settings: Settings, health: Health) -> None:
+async def beside(job: Job, health: Health, seat: Seat, orders: Orders) -> None:
+    """Do the job, and also the chores from when the supervisor says so."""
+    chores = asyncio.create_task(_do_chores(health, orders))
+    retiring = asyncio.create_task(orders.retiring.wait())
+    retiring.add_done_callback(lambda _: chores.cancel())
+    try:
+        await job(seat, orders)
+    finally:
+        orders.retiring.set()
+        await asyncio.wait([chores], timeout=_PARTING_SECONDS)
+
+
+async def _do_chores(health: Health, orders: Orders) -> None:
+    await orders.keeping.wait()
+    settings = health.settings
     async with AsyncExitStack() as stack:
         store = None
         while store is None:
@@ -59,7 +63,7 @@ async def _do_chores(settings: Settings, health: Health) -> None:
                 await asyncio.sleep(_RETRY_SECONDS)
         await asyncio.gather(
             _every(_CHECK_SECONDS, "health checks", partial(health.check, store)),
-            _every(_EXPIRE_SECONDS, "retention", partial(_expire, store, settings)),
+            _every(HOUR, "retention", partial(_expire, store, settings)),
             _every(_RETRY_SECONDS, "training", partial(keep_trained, settings, store)),
         )
 

@@ -14,14 +14,14 @@ from prometheus_client.registry import Collector
 
 from proxy.findings import Verdict
 from proxy.smtp.health import Health
-from proxy.smtp.scoreboard import ACTIONS, CAUSES, SECONDS, Scoreboard
+from proxy.smtp.scoreboard import ACTIONS, CAUSES, SECONDS
 
 _REQUEST_SECONDS = 5
 
 
 class Figures(Collector):
-    def __init__(self, board: Scoreboard, health: Health) -> None:
-        self._board = board
+    def __init__(self, health: Health) -> None:
+        self._board = health.board
         self._health = health
 
     def collect(self) -> Iterator[Metric]:
@@ -56,9 +56,9 @@ class Figures(Collector):
         return family
 
 
-async def serve_metrics(listener: socket.socket, board: Scoreboard, health: Health) -> None:
+async def serve_metrics(listener: socket.socket, health: Health) -> None:
     registry = CollectorRegistry()
-    registry.register(Figures(board, health))
+    registry.register(Figures(health))
 
     def page(path: bytes) -> tuple[HTTPStatus, str, bytes]:
         if path == b"/metrics":

@@ -11,6 +11,7 @@ from proxy.pipeline.judge import open_judge, preload
 from proxy.settings import Settings
 from proxy.smtp import memory
 from proxy.store.database import open_store
+from proxy.store.schema import subjects
 
 _REHEARSAL = (
     "From: Sender <sender@example.net>\r\nSubject: 会议 meeting\r\n"
@@ -25,6 +26,7 @@ def prepare(settings: Settings) -> None:
     """Raises InputError if no worker could run with these settings."""
     memory.tune_allocator()
     preload(settings)
+    subjects()  # For retention.
     asyncio.run(_rehearse(settings))
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):  # A mail in hand takes three sockets.

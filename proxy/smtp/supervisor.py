@@ -15,6 +15,7 @@ from proxy.operations.gaps import gaps_in
 from proxy.settings import Settings
 from proxy.smtp import keeper, startup, worker
 from proxy.smtp.child import RETIRE, SIGNALS, Child, Job
+from proxy.smtp.health import Health
 from proxy.smtp.listeners import Listeners
 from proxy.smtp.scoreboard import Scoreboard
 
@@ -135,13 +136,18 @@ class Supervisor:
             return
         sockets = self._listeners.of(crew.settings)
         metrics = sockets.pop("metrics", None)
+        health = Health(crew.settings, self._board, crew.size)
         try:
-            if crew is self._crew and len(crew.workers) == len(crew.children):
-                job: Job = partial(keeper.keep, crew.settings, metrics, self._board, crew.size)
-                crew.children.append(self._fork("keeper", job, [metrics]))
             while len(crew.workers) < crew.size:
-                job = partial(worker.work, crew.settings, sockets, self._board)
-                crew.children.append(self._fork("worker", job, [*sockets.values()]))
+                job: Job = partial(worker.work, crew.settings, sockets, self._board)
+                crew.children.append(self._fork("worker", job, health, [*sockets.values()]))
+            if crew is self._crew and not any(child.keeps for child in crew.children):
+                if metrics:
+                    job = partial(keeper.serve, health, metrics)
+                    crew.children.append(self._fork("keeper", job, health, [metrics]))
+                # The newest: if the chores were the end of the last, they reach no other worker.
+                if metrics or crew.ready:
+                    crew.children[-1].appoint_keeper()
         except OSError as error:
             if crew is not self._crew:
                 self._dismiss(crew, signal.SIGTERM)
@@ -149,11 +155,12 @@ class Supervisor:
             log.error("cannot start", error=error.strerror)
             crew.rest_until = time.monotonic() + _RESTART_PAUSE
 
-    def _fork(self, role: str, job: Job, needed: list[socket.socket | None]) -> Child:
+    def _fork(self, role: str, job: Job, health: Health, needed: list[socket.socket]) -> Child:
         ours = (*self._listeners, self._alarm, self._bell)
+        unneeded = [each for each in ours if each not in needed]
         seat = self._board.take_seat()
         try:
-            return Child(role, job, seat, [each for each in ours if each not in needed])
+            return Child(role, partial(keeper.beside, job, health), seat, unneeded)
         except OSError:
             seat.vacate()
             raise

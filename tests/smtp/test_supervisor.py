@@ -194,6 +194,21 @@ async def heartbeats(server):
         return await health.latest(store)
 
 
+def test_without_metrics_one_worker_does_the_chores_and_its_replacement_goes_on(tmp_path, sink):
+    def checked():
+        return {beat.part: beat for beat in asyncio.run(heartbeats(server))}.get("workers")
+
+    with running_filter(tmp_path, sink.address, workers=2) as server:
+        first = wait_until(checked, "the first health check")
+        (ready,) = server.events("ready")
+        assert sorted(server.children()) == sorted(ready["workers"])
+        os.kill(ready["workers"][-1], signal.SIGKILL)
+        assert server.send(GOOD).startswith("250")
+        wait_until(lambda: checked().time > first.time, "a check by the replacement", 25)
+        assert first.ok and checked().ok
+        assert ready["workers"][0] in server.children()
+
+
 def test_workers_free_the_port_when_the_supervisor_is_killed(tmp_path, sink):
     with running_filter(tmp_path, sink.address) as server:
         server.process.kill()
