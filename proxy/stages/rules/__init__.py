@@ -18,6 +18,7 @@ class RulesStage(Stage):
     codes = tuple(rule.code for rule in shipped_rules())
     quick = True
     topics = (stored.TOPIC,)
+    _serving = False
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
@@ -27,7 +28,8 @@ class RulesStage(Stage):
     @classmethod
     def preload(cls, settings: Settings) -> None:
         rules = tuple(each.rule for each in rules_from_files(settings).values() if each.enabled)
-        _matcher_for(rules)
+        cls._serving = True
+        _matcher_for(rules).prepare()
         for rule in rules:
             for pattern in filter(None, (*rule.patterns, rule.unless)):
                 # RE2 finds the start of a match with a second program, built when first needed.
@@ -36,7 +38,10 @@ class RulesStage(Stage):
     async def refresh(self) -> None:
         rules = await site_rules(self.site.settings, self.site.store, self._from_files)
         enabled = tuple(each.rule for each in rules if each.enabled)
-        self._matcher = await asyncio.to_thread(_matcher_for, enabled)
+        matcher = await asyncio.to_thread(_matcher_for, enabled)
+        if self._serving:
+            await asyncio.to_thread(matcher.prepare)
+        self._matcher = matcher
         self.codes = tuple(rule.code for rule in enabled)
 
     def inspect(self, case: Case) -> Iterable[Finding]:

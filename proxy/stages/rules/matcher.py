@@ -31,6 +31,11 @@ class Matcher:
             groups["text" if rule.where in ("subject", "body") else rule.where].append(rule)
         self._sieves = {place: Sieve(group) for place, group in groups.items()}
 
+    def prepare(self) -> None:
+        """Get ready for many mails now, and not amid them."""
+        for sieve in self._sieves.values():
+            sieve.prepare()
+
     def findings(self, message: Message) -> list[Finding]:
         found = []
         seen: dict[str, bytes] = {}

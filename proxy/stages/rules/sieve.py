@@ -10,6 +10,10 @@ import hyperscan
 from proxy.stages.rules.cues import Cues, commonness, squeezed, ways_of
 from proxy.stages.rules.pack import Rule
 
+_WORTH_A_TABLE = 50_000
+"""Bytes searched. A command that judges one mail is done sooner without it."""
+_BYTES_A_SEARCH = 500  # What a search costs however short the text is.
+
 _Way = frozenset[int]
 """The numbers of the cues that a text must all have."""
 
@@ -21,18 +25,23 @@ class Sieve:
         self._woken_by: dict[int, list[tuple[_Way, int]]] = {}
         """By a way's rarest cues, the way and its rule's number. Most texts lead to few."""
         self._numbers: dict[Cues, int] = {}
+        """The cues that are not in the table yet."""
         for rule in rules:
             self._add(rule)
-        self._database = _database_of(self._numbers) if self._numbers else None
-        self._numbers.clear()
+        self._database: hyperscan.Database | None = None
+        self._searched = 0
         self._scanning = threading.Lock()  # A database has working memory for one scan.
+
+    def prepare(self) -> None:
+        """Build the table for one pass. It takes as long as searching some mails cue by cue."""
+        with self._scanning:
+            if self._numbers:
+                self._database = _database_of(self._numbers)
+                self._numbers = {}
 
     def candidates(self, text: str) -> list[tuple[Rule, list[str]]]:
         """The rules that can fire, in order, each with those of its patterns that can match."""
-        found: set[int] = set()
-        if self._database:
-            with self._scanning:
-                self._database.scan(squeezed(text), _note, context=found)
+        found = self._cues_in(squeezed(text))
         woken = self._always.copy()
         for rarest in self._woken_by.keys() & found:
             for way, number in self._woken_by[rarest]:
@@ -45,6 +54,18 @@ class Sieve:
             if len(possible) >= rule.at_least:
                 candidates.append((rule, possible))
         return candidates
+
+    def _cues_in(self, text: bytes) -> set[int]:
+        if numbers := self._numbers:
+            self._searched += len(text) + _BYTES_A_SEARCH
+            if self._searched < _WORTH_A_TABLE:
+                return {n for cues, n in numbers.items() if any(map(text.__contains__, cues))}
+            self.prepare()
+        found: set[int] = set()
+        if self._database:
+            with self._scanning:
+                self._database.scan(text, _note, context=found)
+        return found
 
     def _add(self, rule: Rule) -> None:
         number = len(self._rules)

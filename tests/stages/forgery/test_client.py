@@ -24,6 +24,14 @@ async def test_host_that_hides_or_fakes_its_name(found, client, code):
     assert await found(arriving(**client)) == ({f"FORGERY_{code}"} if code else set())
 
 
+@pytest.mark.parametrize("address", ["203.0.113.7", "IPv6:2001:db8::7", "IPv6:::ffff:cb00:7107"])
+@pytest.mark.parametrize(("name", "unnamed"), [("unknown", True), ("mx.example.net", False)])
+async def test_saved_mail_says_whether_its_client_had_a_name(judge, address, name, unnamed):
+    field = f"from mx.example.net ({name} [{address}]) by mx.example.com"
+    codes = (await judge.examine(make_mail(Received=field))).overall.codes
+    assert ("FORGERY_HOST_UNNAMED" in codes) is unnamed
+
+
 async def test_dns_failure_is_not_held_against_the_client(found):
     envelope = arriving(name=None, helo="mx.example.net")
     assert await found(replace(envelope, xforward=(("NAME", "[TEMPUNAVAIL]"),))) == set()

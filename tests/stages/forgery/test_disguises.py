@@ -15,6 +15,8 @@ HIDDEN = '<div style="display:none">{}</div>'
         ({"body": "Open \u202eeciovni"}, "DIRECTION"),
         ({"Subject": "代 开 发 票"}, "SPACED_CHINESE"),
         ({"From": "Cloud_Storage_Desk <sender@example.net>"}, "SPELLING"),
+        ({"From": "C0NSUMER <sender@example.net>"}, "SPELLING"),
+        ({"From": "P r i z e <sender@example.net>"}, "SPELLING"),
         ({"html": "Hello" + HIDDEN.format(FILLER)}, "HIDDEN_FILLER"),
     ],
 )

@@ -29,6 +29,7 @@ def imitation(host):
         ("paypal-secure.example", "paypal.com", Trick.BORROWED),
         ("apple-support.example", "apple.com", Trick.BORROWED),
         ("netflixbilling.example", "netflix.com", Trick.BORROWED),
+        ("securenetflix.example", "netflix.com", Trick.BORROWED),
         ("paypal.top", "paypal.com", Trick.BORROWED),
     ],
 )
@@ -41,6 +42,7 @@ def test_imitation_of_a_brand_is_found(host, original, trick):
     [
         *("paypal.com", "paypay.ne.jp", "finance.com", "revolt.tv", "cosco.com", "tresor.io"),
         *("apple-farm.example", "apple.example.net", "target.example.net", "cpanel.example.net"),
+        *("paypal.example.gov", "paypall.gov.uk"),
         *("google.github.io", "netflix.zendesk.com", "www-google-com.proxy.example.edu"),
     ],
 )

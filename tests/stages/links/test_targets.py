@@ -78,6 +78,9 @@ async def test_cheap_hosting_is_no_sign_beside_the_senders_own_site_or_in_a_repl
         (anchor("https://other.example/", "立即驗證帳戶"), "SIGN_IN_ELSEWHERE"),
         (anchor("https://app.example.net/", "Verify your account"), ""),
         (anchor("https://other.example/") + "<p>© 2026 Netflix, Inc.", "OFF_BRAND"),
+        (anchor("https://other.example/") + "<p>COPYRIGHT 2026 Netflix", "OFF_BRAND"),
+        (anchor("https://other.example/") + "<p>(C) Netflix", "OFF_BRAND"),
+        (anchor("https://other.example/") + "<p>版权所有 Netflix", "OFF_BRAND"),
         (anchor("https://bit.ly/abc", "Unsubscribe"), "FALSE_UNSUBSCRIBE SHORTENER_HIDDEN"),
     ],
 )

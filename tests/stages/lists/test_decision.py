@@ -51,6 +51,12 @@ async def test_one_users_entry_covers_no_one_else_and_changes_arrive(make_judge,
         assert (personal[USER].verdict, personal[COLLEAGUE].verdict) == (verdict, "spam")
 
 
+async def test_users_list_counts_while_the_site_has_none(make_judge, store):
+    await lists.add(store, BLOCK, [SENDER], USER)
+    judge = await make_judge(stages=only("lists"))
+    assert (await judge.examine(make_mail(), arriving())).personal[USER].verdict == "spam"
+
+
 async def test_forged_from_does_not_ride_the_allow_list(codes, dns):
     dns.add("example.net", "TXT", "v=spf1 ip4:192.0.2.1 -all")
     dns.add("example.org", "TXT", "v=spf1 +all")

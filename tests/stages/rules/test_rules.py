@@ -31,7 +31,11 @@ def test_shipped_rule_meets_its_examples(rule):
     assert rule.passes
     check_rules([rule])
     sieve = Sieve([rule])
-    assert all(sieve.candidates(normalise(example).text) for example in rule.matches)
+    texts = [normalise(example).text for example in (*rule.matches, *rule.passes)]
+    cue_by_cue = list(map(sieve.candidates, texts))
+    assert all(cue_by_cue[: len(rule.matches)])
+    sieve.prepare()
+    assert list(map(sieve.candidates, texts)) == cue_by_cue
 
 
 @pytest.mark.parametrize("path", sorted(SHIPPED_FOLDER.glob("*.toml")), ids=lambda path: path.name)
@@ -78,6 +82,12 @@ def test_at_least_and_unless():
 @pytest.mark.parametrize("body", ["x1 and a rare word", "x1 and y2", "y2, a rare\u2028word"])
 def test_patterns_without_cues_count_beside_those_with(body):
     assert fired(pack(r"['x\d', 'y\d', 'rare word']", "at_least = 2"), make_mail(body))
+
+
+def test_a_cue_is_found_at_the_end_of_a_long_mail():
+    assert fired(pack("'needle'"), make_mail("hay\n" * 40_000 + "needle")) == [
+        ("OWN_RULE", "needle")
+    ]
 
 
 def test_a_header_field_can_exempt_a_mail():
