@@ -16,7 +16,8 @@ def vector(keywords: Hashes, features: Features) -> Array:
     Each counts once: on held-out mail, its number of occurrences misled more than it helped.
     """
     present = locate(features.tokens, keywords)[1]
-    return present / np.sqrt(np.float32(np.count_nonzero(present) + 1))
+    unit: Array = present / np.sqrt(np.float32(np.count_nonzero(present) + 1))
+    return unit
 
 
 def decision(model: ClassicModel, features: Features) -> float:
