@@ -49,9 +49,6 @@ class Scanner:
             raise ScannerUnavailable(f"what listens at {self._address} does not answer as clamd")
         return version
 
-    def close(self) -> None:
-        """Nothing stays open between scans."""
-
     async def _ask(self, word: Callable[["_Client"], object], read: Callable[["_Client"], T]) -> T:
         try:
             async with asyncio.timeout(self._timeout), self._turns:

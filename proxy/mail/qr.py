@@ -11,7 +11,7 @@ _WORKING_SIDE = 1600
 
 def read_qr_codes(data: bytes, max_pixels: int) -> list[str]:
     import zxingcpp
-    from PIL import Image
+    from PIL import Image, WebPImagePlugin  # noqa: F401  # Or Pillow loads all of its plug-ins.
 
     try:
         with Image.open(io.BytesIO(data), formats=_FORMATS) as picture:

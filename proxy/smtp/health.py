@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable
-from contextlib import closing, suppress
+from contextlib import suppress
 
 import structlog
 
@@ -73,5 +73,4 @@ class Health:
     async def _ask_clamd(self) -> str:
         from proxy.clients.clamd import Scanner  # Its library takes 5 MB.
 
-        with closing(Scanner(self.settings.clamav)) as scanner:
-            return await scanner.version()
+        return await Scanner(self.settings.clamav).version()

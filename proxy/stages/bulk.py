@@ -17,6 +17,7 @@ from proxy.stages.base import Case, Site
 from proxy.stages.features import features_of
 from proxy.stages.learnt import LearningStage
 from proxy.store import bulk
+from proxy.times import HOUR
 
 # Both are in one group, and neither reaches the spam threshold: bulk alone is gray at most.
 BULK_LIKE_SPAM = Code(
@@ -89,7 +90,7 @@ class BulkStage(LearningStage):
             counts, self._unshared = self._unshared, {}
         if counts:
             try:
-                await bulk.add(self.site.store, counts, time.time(), 3600 * self._settings.hours)
+                await bulk.add(self.site.store, counts, time.time(), HOUR * self._settings.hours)
             except TemporaryError as error:
                 log.warning("cannot count bulk mail", error=str(error))
 

@@ -6,7 +6,7 @@ from babel.messages.extract import extract_from_dir
 
 import proxy
 from proxy.i18n import Language, catalogue, translate
-from proxy.mail.normalise import fold_han
+from proxy.mail.han import fold_han
 from proxy.operations.reference import codes_by_stage
 
 CHINESE = [Language.SIMPLIFIED, Language.TRADITIONAL]
