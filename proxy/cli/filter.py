@@ -7,6 +7,7 @@ import typer
 
 from proxy.cli.common import UserOption, new_app, settings_of, with_store
 from proxy.cli.help import PlainCommand
+from proxy.cli.imports import loading
 from proxy.errors import InputError, TemporaryError
 from proxy.store.database import Store
 
@@ -29,7 +30,8 @@ def filter_mail(ctx: typer.Context, user: UserOption = None) -> None:
     On any failure the exit status is 75, so that the caller keeps the mail and tries again.
     """
     try:
-        _filter(ctx, user)
+        with loading():
+            _filter(ctx, user)
     except (InputError, TemporaryError, OSError) as error:
         raise TemporaryError(str(error)) from None
     except Exception as error:

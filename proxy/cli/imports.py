@@ -1,8 +1,6 @@
-"""Loads two libraries without the parts that we never use, which take 10 MB and 70 ms.
+"""Makes a command start quickly. Only our own commands do this, never `proxy.api`."""
 
-Only our own commands do this, never `proxy.api`. Both parts can still be imported afterwards.
-"""
-
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +9,19 @@ from importlib.util import find_spec, module_from_spec
 from types import ModuleType
 
 
+@contextmanager
+def loading() -> Iterator[None]:
+    """For what stays until the process ends: a search of it for garbage would find none."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def load_lean() -> None:
+    """Two libraries, without 10 MB that we never use. A plug-in can still import those parts."""
     with _standing_in("rich", None):  # For structlog's coloured tracebacks, if it finds Rich.
         import_module("structlog")
     # This package's __init__ imports the whole ORM. Its engine needs none of that.

@@ -10,10 +10,10 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from proxy.cli.imports import load_lean
+from proxy.cli.imports import load_lean, loading
 from proxy.errors import InputError, TemporaryError
 
-_GC_THRESHOLD = 10_000  # With Python's 700, collecting takes a sixth of the start.
+_GC_THRESHOLD = 10_000  # With Python's 700, much of the time goes into collecting.
 
 # Each is the module of that name beside this one, which has an `app`.
 COMMANDS = {
@@ -57,8 +57,9 @@ class LazyCommands(TyperGroup):
             from proxy.files.toml import suggestion
 
             raise InputError(f"there is no command {name!r}{suggestion(name, COMMANDS)}")
-        load_lean()
-        command = typer.main.get_command(importlib.import_module(f"proxy.cli.{name}").app)
+        with loading():
+            load_lean()
+            command = typer.main.get_command(importlib.import_module(f"proxy.cli.{name}").app)
         command.help = command.help or COMMANDS[name]
         return name, command, args[1:]
 
