@@ -24,7 +24,7 @@ from tests.support.clamd import private_clamd
 from tests.support.dns import name_server
 from tests.support.filter import Filter
 from tests.support.nexthop import next_hop_sink
-from tests.support.servers import open_folder
+from tests.support.servers import free_port, listening, need, open_folder, running, wait_until
 
 ROUNDS = 4
 """The rivals take turns, so that a change in the machine's speed hits both."""
@@ -43,10 +43,9 @@ class Bench:
         return [with_crlf(mail.raw) for index in indexes for mail in read_index(index)]
 
     @contextmanager
-    def ours(self, workers=2, **settings):
-        server = Filter(
-            self.folder, self.sink.address, workers=workers, relays=["192.0.2.25"], **settings
-        )
+    def ours(self, workers=2, next_hop=None, **settings):
+        next_hop = next_hop or self.sink.address
+        server = Filter(self.folder, next_hop, workers=workers, relays=["192.0.2.25"], **settings)
         server.start()
         try:
             yield server
@@ -126,13 +125,23 @@ def amavis(bench):
 
 
 def workers(bench):
-    rates = []
-    for count in (1, 2):
-        with bench.ours(count) as server:
-            rates.append(
-                measure(server, on_the_wire(bench.english, 5000), 8, 100)["mails a second"]
-            )
-    print(f"mails a second: one worker {rates[0]}, two {rates[1]}: {rates[1] / rates[0]:.2f}")
+    """Postfix's smtp-sink is the next hop, since ours would take a good part of a core."""
+    port, mails = free_port(), on_the_wire(bench.english, 3000)
+    sink = [need("smtp-sink", "postfix"), "-u", "nobody", f"127.0.0.1:{port}", 100]
+    seconds, load = {1: 0, 2: 0}, 0
+    with running(sink):
+        wait_until(lambda: listening(port), "smtp-sink")
+        for count in (1, 2) * ROUNDS:
+            with bench.ours(count, next_hop=f"127.0.0.1:{port}") as server:
+                through_smtp(server.port, bench.english[:500])
+                began = time.process_time()
+                seconds[count] += len(mails) / measure(server, mails, 8, 100)["mails a second"]
+                load += time.process_time() - began if count == 2 else 0
+    one, two = (ROUNDS * len(mails) / seconds[count] for count in (1, 2))
+    print(
+        f"mails a second: one worker {one:.0f}, two {two:.0f}: {two / one:.2f},",
+        f"while the generator took {load / seconds[2]:.2f} of a core",
+    )
 
 
 def memory(bench):
