@@ -25,6 +25,9 @@ class Listen(Section):
         256, "Megabytes of mail that one worker holds at a time. More gets 452.", ge=1
     )
     stuck_seconds: float = setting(30, "A worker that is silent for so long is replaced.", ge=2)
+    growth_megabytes: int = setting(
+        256, "A worker that has grown by so much finishes its mail, and is replaced.", ge=1
+    )
 
 
 class Reinject(Section):

@@ -20,6 +20,7 @@ RETIRE, KEEP = signal.SIGUSR1, signal.SIGUSR2
 SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGCHLD, RETIRE, KEEP)
 _PULSE_SECONDS = 0.25
 _TIDY_SECONDS = 5
+_LITTLE_MAIL = 4 << 20
 
 log = structlog.get_logger()
 
@@ -46,6 +47,7 @@ class Child:
         self.role = role
         self.seat = seat
         self.keeps = False
+        self._first_heap = 0
         self.started = time.monotonic()
         supervisor = os.getpid()
         # Until the child has handlers of its own, a signal for it would go to ours.
@@ -63,6 +65,14 @@ class Child:
     def appoint_keeper(self) -> None:
         self.keeps = True
         self.send(KEEP)
+
+    def growth(self) -> int:
+        """Bytes by which a worker has grown since it was first seen ready. Mail in hand aside."""
+        if not self.seat["accepting"] or self.seat["buffered"] > _LITTLE_MAIL:
+            return 0
+        heap = memory.heap_of(self.pid)
+        self._first_heap = self._first_heap or heap
+        return heap - self._first_heap
 
     def ending(self) -> str | None:
         """How it ended, or None while it runs. Once it has said so, its id is no longer ours."""

@@ -2,7 +2,9 @@
 
 import ctypes
 import gc
+import mmap
 from contextlib import suppress
+from pathlib import Path
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # malloc.h
 _LARGE_BUFFER = 1 << 20
@@ -22,6 +24,15 @@ def give_back() -> None:
     """Return the free pages inside the heap, which otherwise shrinks only at its end."""
     with suppress(AttributeError):
         _libc.malloc_trim(0)
+
+
+def heap_of(pid: int) -> int:
+    """The bytes that a process holds apart from mapped files; 0 where the system does not say."""
+    try:
+        _, resident, mapped, *_ = map(int, Path(f"/proc/{pid}/statm").read_text().split())
+    except OSError:
+        return 0
+    return (resident - mapped) * mmap.PAGESIZE
 
 
 def settle_before_fork() -> None:

@@ -114,6 +114,7 @@ class Supervisor:
         self._see_off()
         if self._crew:
             self._seat["replaced"] += self._bury(self._crew)
+            self._retire_grown(self._crew)
             self._fill(self._crew)
         if not (candidate := self._candidate):
             return
@@ -180,12 +181,22 @@ class Supervisor:
                 crew.children.remove(child)
         return before - len(crew.children)
 
+    def _retire_grown(self, crew: Crew) -> None:
+        """Libraries keep some things for good, as lxml does each tag name that a sender invents."""
+        for child in crew.workers:
+            if (megabytes := child.growth() >> 20) >= crew.settings.listen.growth_megabytes:
+                log.warning("worker has grown", pid=child.pid, megabytes=megabytes)
+                self._send_away(crew, child, RETIRE)
+
     def _dismiss(self, crew: Crew | None, order: signal.Signals) -> None:
-        seconds = _GRACE_SECONDS + (worker.RETIRE_SECONDS if order == RETIRE else 0)
         while crew and crew.children:
-            child = crew.children.pop()
-            child.send(order)
-            self._leaving[child] = time.monotonic() + seconds
+            self._send_away(crew, crew.children[-1], order)
+
+    def _send_away(self, crew: Crew, child: Child, order: signal.Signals) -> None:
+        seconds = _GRACE_SECONDS + (worker.RETIRE_SECONDS if order == RETIRE else 0)
+        crew.children.remove(child)
+        child.send(order)
+        self._leaving[child] = time.monotonic() + seconds
 
     def _see_off(self) -> None:
         crew = self._crew or self._candidate

@@ -1,6 +1,7 @@
 """The real `serve`: its processes, its signals and its metrics."""
 
 import asyncio
+import itertools
 import json
 import os
 import re
@@ -105,6 +106,22 @@ def test_a_dead_or_stuck_worker_is_replaced_and_mail_goes_on(server, fault):
     wait_until(lambda: victim not in server.children(), "the worker to go")
     wait_until(lambda: metric(server, "workers") == 2, "its replacement")
     assert metric(server, "replaced_processes_total") == before + 1
+
+
+def test_a_worker_that_hostile_mail_has_swollen_hands_over_without_a_deferral(tmp_path):
+    settings = {"workers": 1, "listen": {"growth_megabytes": 12}}
+    with next_hop_sink() as sink, running_filter(tmp_path, sink.address, **settings) as server:
+        (first,), numbers = server.children(), itertools.count()
+
+        def swell():
+            names = (f"<t{next(numbers)}{'x' * 60}/>\n" for _ in range(1500))
+            assert server.send(make_mail("Hello", html="".join(names))).startswith("250")
+            return server.events("worker has grown")
+
+        assert wait_until(swell, "the growth")[0]["pid"] == first
+        assert server.send(GOOD).startswith("250")
+        wait_until(lambda: first not in server.children(), "the worker to go")
+        assert not server.events("worker died")
 
 
 def test_a_reload_drops_no_connection_and_a_bad_one_changes_nothing(server):
