@@ -51,6 +51,7 @@ async def test_abuse_driven_through_a_real_postfix_is_found_in_its_log(tmp_path)
     assert found(report) == {
         ("LOG_FLOOD_TO_ONE_USER", "flood@example.net"): 8,
         ("LOG_ADDRESS_PROBING", "203.0.113.2"): 12,
+        ("LOG_UNKNOWN_RECIPIENTS", "203.0.113.2"): 12,
         ("LOG_RELAY_PROBING", "203.0.113.3"): 12,
     }
     without_replies = log.replace("checkspam id=", "id=")
