@@ -1,6 +1,7 @@
 """What a reader sees of an HTML text, what is hidden from them, and where its links lead."""
 
 import re
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -47,8 +48,16 @@ class Page:
     """Addresses that load without a click: frames, and a refresh."""
 
 
-_idle_readers: list["_Reader"] = []
-"""Setting a parser up costs as much as reading a short page. One that may be large is let go."""
+class _Idle(threading.local):
+    """Setting a parser up costs as much as reading a short page. One that may be large is let go.
+
+    A parser never changes threads: lxml would let the two share its table of names, and crash.
+    """
+
+    reader: "_Reader | None" = None
+
+
+_idle = _Idle()
 
 
 def read_html(source: str, budget: Budget) -> Page:
@@ -59,14 +68,11 @@ def read_html(source: str, budget: Budget) -> Page:
     data = source[:allowed].encode().replace(b"\0", b"")
     if not data:
         return Page()
-    try:
-        reader = _idle_readers.pop()
-    except IndexError:
-        reader = _Reader()
+    reader, _idle.reader = _idle.reader or _Reader(), None
     whole = reader.feed(data, budget)
     page = reader.finish()
     if whole and len(data) <= _USUAL_BYTES:
-        _idle_readers.append(reader)
+        _idle.reader = reader
     return page
 
 
