@@ -137,12 +137,13 @@ class Judge:
         """Read again whatever has changed in the store. One stage's trouble delays no other."""
         async with self._refreshing:
             latest = await revisions.current(self.site.store)
-            if latest.get(stored_users.TOPIC) != self._revisions.get(stored_users.TOPIC):
-                self._profiles = OrderedDict()
             if latest.get(tallies.TOPIC) != self._revisions.get(tallies.TOPIC):
                 settings = self.site.settings
                 precisions = Precisions(await tallies.load(self.site.store), settings.score.weights)
                 self.scorer = Scorer(settings, precisions)
+            # In one step, or a mail in between would keep a profile made by the old revisions.
+            if latest.get(stored_users.TOPIC) != self._revisions.get(stored_users.TOPIC):
+                self._profiles = OrderedDict()
             self._revisions = latest
             trouble = None
             for stage in self.stages.values():

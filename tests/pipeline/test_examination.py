@@ -10,6 +10,7 @@ from proxy.findings import Code, Effect
 from proxy.pipeline.examination import MANY_LINKS
 from proxy.pipeline.judge import Judge, StageFailed
 from proxy.stages.base import Site, Stage
+from proxy.store import revisions, tallies
 from proxy.store.users import Profile, save_profile
 from tests.support.config import make_settings
 from tests.support.mails import make_mail
@@ -159,6 +160,21 @@ async def test_a_changed_threshold_counts_after_a_refresh(judge_with, store):
         await judge.refresh()
         judgement = await judge.examine(make_mail(), to("b@example.com"))
         assert judgement.for_recipient("b@example.com").verdict == verdict
+
+
+async def test_a_mail_amid_a_refresh_does_not_hide_a_first_choice(judge_with, store, monkeypatch):
+    judge, load = await judge_with(Scoring), tallies.load
+
+    async def load_while_mail_passes(store):
+        await judge.examine(make_mail(), to("b@example.com"))
+        return await load(store)
+
+    monkeypatch.setattr(tallies, "load", load_while_mail_passes)
+    await save_profile(store, Profile("b@example.com", threshold=5))
+    async with store.writing() as connection:
+        await revisions.bump(connection, tallies.TOPIC)
+    await judge.refresh()
+    assert (await judge.profile("b@example.com")).threshold == 5
 
 
 async def test_a_failed_personal_model_leaves_the_sites_findings(judge_with):
