@@ -7,7 +7,7 @@ The library's own sockets block, and a thread for each scan would double what a 
 import asyncio
 import io
 import socket
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -40,21 +40,21 @@ class Scanner:
 
     async def scan(self, raw: bytes) -> str | None:
         """The name of what clamd found, or None if the mail is clean."""
-        return await self._ask(lambda client: client.instream(_LargeChunks(raw)), _Client.verdict)
+        return await self._ask(_scan_question(raw), _Client.verdict)
 
     async def version(self) -> str:
         """clamd's version, with its signatures' number and date if they are the official ones."""
-        version: str = await self._ask(_Client.version, _Client.version)
+        (client := _Client()).version()
+        version: str = await self._ask(client.sent, _Client.version)
         if not version.startswith("ClamAV"):
             raise ScannerUnavailable(f"what listens at {self._address} does not answer as clamd")
         return version
 
-    async def _ask(self, word: Callable[["_Client"], object], read: Callable[["_Client"], T]) -> T:
+    async def _ask(self, question: Iterable[bytes], read: Callable[["_Client"], T]) -> T:
         try:
             async with asyncio.timeout(self._timeout), self._turns:
                 with await _connect(self._address) as connection:
-                    word(question := _Client())
-                    return read(_Client(await _exchange(connection, question.sent)))
+                    return read(_Client(await _exchange(connection, question)))
         except TimeoutError:
             cause = f"no answer in {self._timeout:g} seconds"
         except OSError as error:
@@ -88,11 +88,7 @@ class _Client(clamd.ClamdNetworkSocket):
         return self
 
     def send(self, data: bytes) -> None:
-        # Small pieces go out together, since each would cost a system call and wake clamd.
-        if self.sent and len(self.sent[-1]) < _CHUNK:
-            self.sent[-1] += data
-        else:
-            self.sent.append(data)
+        self.sent.append(data)
 
     def _recv_response(self) -> str:
         return self._answer.partition(b"\n")[0].decode().strip()
@@ -111,7 +107,19 @@ class _LargeChunks(io.BytesIO):
         return super().read(_CHUNK)
 
 
-async def _exchange(connection: socket.socket, question: Sequence[bytes]) -> bytes:
+def _scan_question(raw: bytes) -> Iterator[bytes]:
+    """Worded a chunk at a time, so that a large mail is not held twice.
+
+    The command and the end go out with a chunk: each would cost a system call and wake clamd.
+    """
+    starts = range(0, len(raw) or 1, _CHUNK)
+    for start in starts:
+        (client := _Client()).instream(_LargeChunks(raw[start : start + _CHUNK]))
+        command, *chunks, end = client.sent
+        yield b"".join([b"" if start else command, *chunks, end if start == starts[-1] else b""])
+
+
+async def _exchange(connection: socket.socket, question: Iterable[bytes]) -> bytes:
     loop = asyncio.get_running_loop()
     # Past its size limit clamd says so and hangs up. That answer must be read, or the mail would
     # look like an outage and be deferred for ever.

@@ -2,6 +2,7 @@ import asyncio
 import base64
 import gzip
 import socket
+import tracemalloc
 from contextlib import ExitStack, suppress
 
 import pytest
@@ -56,6 +57,24 @@ async def test_mail_past_clamds_limits_is_neither_clean_nor_an_outage(judge):
         judgement = await judge.examine(carrying(data))
         assert "VIRUS_LIMIT" in judgement.overall.codes
         assert (judgement.overall.outcome, judgement.virus_scanned) == ("limit", False)
+
+
+@pytest.mark.parametrize("size", [2**16 - 40, 2**16, 2**17 - len(EICAR), 500_000])
+async def test_a_large_mail_is_scanned_to_its_end(judge, size):
+    scanner = judge.stages["virus"].scanner
+    assert await scanner.scan(b"x" * size + EICAR) == EICAR_NAME
+    assert await scanner.scan(b"x" * size) is None
+
+
+async def test_a_large_mail_is_not_held_twice(judge):
+    raw = b"x" * 8_000_000
+    tracemalloc.start()
+    try:
+        await judge.stages["virus"].scanner.scan(raw)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < len(raw) / 4
 
 
 async def test_missing_socket_defers(make_judge, tmp_path):
