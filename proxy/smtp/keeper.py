@@ -58,7 +58,9 @@ async def _do_chores(health: Health, orders: Orders) -> None:
         while store is None:
             try:
                 store = await stack.enter_async_context(open_store(settings))
-            except (InputError, TemporaryError) as error:
+            except Exception as error:
+                if not isinstance(error, InputError | TemporaryError):
+                    log.exception("internal error")
                 health.note("store", str(error))
                 await asyncio.sleep(_RETRY_SECONDS)
         await asyncio.gather(

@@ -1,0 +1,27 @@
+import asyncio
+
+from proxy.smtp import keeper
+from proxy.smtp.child import Orders
+from proxy.smtp.health import Health
+from proxy.smtp.scoreboard import Scoreboard
+
+
+async def test_the_chores_outlive_a_bug_in_opening_the_store(settings, monkeypatch):
+    real, tries, checked = keeper.open_store, [], asyncio.Event()
+
+    def open_store(settings):
+        tries.append(settings)
+        return real(settings) if tries[1:] else 1 / 0
+
+    async def check(store):
+        checked.set()
+
+    board, orders = Scoreboard(), Orders()
+    health = Health(settings, board, 1)
+    monkeypatch.setattr(keeper, "open_store", open_store)
+    monkeypatch.setattr(keeper, "_RETRY_SECONDS", 0.01)
+    monkeypatch.setattr(health, "check", check)
+    orders.keeping.set()
+    async with asyncio.timeout(30):
+        await keeper.beside(lambda *_: checked.wait(), health, board.take_seat(), orders)
+    assert len(tries) == 2
