@@ -20,7 +20,13 @@ def find_config(given: Path | None = None) -> Path | None:
         return given
     if named := os.environ.get("CHECKSPAM_CONFIG"):
         return Path(named)
-    return DEFAULT_PATH if os.path.lexists(DEFAULT_PATH) else None
+    try:
+        DEFAULT_PATH.lstat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError:
+        pass  # Its folder is closed to this user. Reading will say so; the defaults would mislead.
+    return DEFAULT_PATH
 
 
 def load_settings(given: Path | None = None) -> Settings:

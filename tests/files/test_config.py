@@ -1,7 +1,10 @@
+import errno
+from pathlib import Path
+
 import pytest
 
 from proxy.errors import InputError
-from proxy.files.config import load_settings
+from proxy.files.config import find_config, load_settings
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "gbk"])
@@ -61,3 +64,17 @@ def test_the_option_wins_over_the_environment(tmp_path, monkeypatch):
         (tmp_path / name).write_text(f"workers = {workers}")
     monkeypatch.setenv("CHECKSPAM_CONFIG", str(tmp_path / "named"))
     assert (load_settings(tmp_path / "given").workers, load_settings().workers) == (3, 5)
+
+
+def test_settings_in_a_closed_folder_do_not_give_way_to_the_defaults(tmp_path, monkeypatch):
+    def refuse(*_, **__):  # No mode closes a folder to root.
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    monkeypatch.delenv("CHECKSPAM_CONFIG", raising=False)
+    monkeypatch.setattr("proxy.files.config.DEFAULT_PATH", tmp_path / "checkspam.toml")
+    assert find_config() is None
+    with monkeypatch.context() as closed:
+        closed.setattr(Path, "lstat", refuse)
+        closed.setattr(Path, "open", refuse)
+        with pytest.raises(InputError, match=r"checkspam\.toml: Permission denied"):
+            load_settings()
