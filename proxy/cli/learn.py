@@ -20,6 +20,7 @@ from proxy.cli.common import (
 )
 from proxy.cli.status import needs
 from proxy.errors import InputError
+from proxy.files.index import Label
 from proxy.files.sources import SavedMail, read_index, read_sources
 from proxy.operations.users import user_named
 from proxy.pipeline.judge import open_judge
@@ -80,7 +81,8 @@ def learn(
         raise InputError("--kind is for spam")
     settings = settings_of(ctx)
     user = None if user is None else user_named(settings, user)
-    mails = read_index(index) if index else read_sources(sources) if sources else None
+    label: Label | None = "spam" if spam else "ham" if ham else None
+    mails = read_index(index) if index else read_sources(sources, label) if sources else None
 
     async def work(store: Store) -> None:
         if imap:
@@ -90,17 +92,14 @@ def learn(
             keep = settings.learn.keep_per_user if user else settings.learn.keep
             with open_account(account, read_password(), junk, keep) as fetched:
                 async with open_judge(settings, store) as judge:
-                    await _learn(
-                        Trainer(judge), with_progress(fetched, "Learning"), None, kind, user
-                    )
+                    await _learn(Trainer(judge), with_progress(fetched, "Learning"), kind, user)
         elif mails is not None:
             async with open_judge(settings, store) as judge:
                 trainer = Trainer(judge)
                 if forget:
                     await _forget(trainer, with_progress(mails, "Forgetting"), user)
                 else:
-                    is_spam = None if index else spam
-                    await _learn(trainer, with_progress(mails, "Learning"), is_spam, kind, user)
+                    await _learn(trainer, with_progress(mails, "Learning"), kind, user)
             for sentence in mails.skipped:
                 warn(sentence)
         if user and not full:
@@ -110,7 +109,10 @@ def learn(
         if full or inexact or await retrain.is_due(store, settings):
             with _spinner("Training"):
                 await retrain.retrain(store, settings)
-        for script in (await status_of(store, settings)).scripts:
+        status = await status_of(store, settings)
+        if full:
+            print(f"Trained the site's model on {status.spam} spam and {status.ham} ham.")
+        for script in status.scripts:
             if not script.active and script.spam + script.ham:
                 print(f"Mail in {script.script.title()} script is not judged yet: {needs(script)}.")
 
@@ -118,25 +120,19 @@ def learn(
 
 
 async def _learn(
-    trainer: Trainer,
-    mails: Iterable[SavedMail],
-    is_spam: bool | None,
-    kind: str | None,
-    user: str | None,
+    trainer: Trainer, mails: Iterable[SavedMail], kind: str | None, user: str | None
 ) -> None:
     kind = kind and trainer.check_kind(kind)
     classes: Counter[bool] = Counter()
 
     def lessons() -> Iterator[Lesson]:
         for mail in mails:
-            if is_spam is None and not mail.label:
+            if not mail.label:
                 raise InputError(f"{mail.name} is labelled neither spam nor ham in the index")
             if not mail.raw.strip():
                 warn(f"{mail.name} is empty, and was left out")
                 continue
-            lesson = trainer.lesson(
-                mail.raw, mail.label == "spam" if is_spam is None else is_spam, kind
-            )
+            lesson = trainer.lesson(mail.raw, mail.label == "spam", kind)
             classes[lesson.is_spam] += 1
             yield lesson
 

@@ -2,9 +2,11 @@
 
 import io
 import os
+import re
 import stat
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +16,13 @@ from proxy.files.index import Label, read_entries
 from proxy.files.saved_mail import NotMail, mails_in
 
 STANDARD_INPUT = "-"
+
+# As mail programs name them, alone or as one level of a Maildir's `.INBOX.Junk`.
+_JUNK_OR_TRASH = re.compile(
+    r"(?:(?:\.[^.]+)*\.)?"
+    r"(?:junk(?: e-?mail)?|spam|trash|deleted (?:items|messages)|垃圾(?:[邮郵]件|箱|桶)|已[删刪]除\w*)",
+    re.IGNORECASE,
+)
 
 
 class SavedMail(NamedTuple):
@@ -30,6 +39,8 @@ class _File(NamedTuple):
     label: Label | None = None
     named: bool = True
     """A person asked for this very file, rather than for a folder that holds it."""
+    unwanted: bool = False
+    """Junk or Trash, found in a folder of good mail."""
 
 
 class Mails:
@@ -40,7 +51,7 @@ class Mails:
         self._count: int | None = None
         self._piped: dict[str, bytes] = {}
         self.skipped: list[str] = []
-        """After a pass: a sentence for each file in a folder that held no mail."""
+        """After a pass: a sentence for each thing in a folder that was left out."""
 
     def __iter__(self) -> Iterator[SavedMail]:
         self.skipped = []
@@ -61,6 +72,8 @@ class Mails:
         return self._count
 
     def _read(self, file: _File) -> Iterator[SavedMail]:
+        if file.unwanted:
+            raise NotMail(f"{file.name} was left out: by its name, it is not good mail")
         with self._open(file) as stream:
             mails = mails_in(stream, file.name if file.path else "standard input")
             first, second = next(mails), next(mails, None)
@@ -113,10 +126,10 @@ def _files_at(name: str, path: Path, label: Label | None) -> list[_File]:
             if not os.access(path, os.R_OK):
                 raise InputError(f"cannot read {name}: Permission denied")
             return [_File(name, path, label)]
-        files = [
-            _File(os.path.join(name, _printable(str(found.relative_to(path)))), found, label, False)
-            for found in _walk(path)
-        ]
+        files = []
+        for found, unwanted in _walk(path, good_only=label == "ham"):
+            its_name = os.path.join(name, _printable(str(found.relative_to(path))))
+            files.append(_File(its_name, found, label, named=False, unwanted=unwanted))
     except OSError as error:
         place = name if error.filename == str(path) else _printable(str(error.filename))
         raise InputError(f"cannot read {place}: {error.strerror}") from None
@@ -125,19 +138,31 @@ def _files_at(name: str, path: Path, label: Label | None) -> list[_File]:
     return files
 
 
-def _walk(folder: Path) -> Iterator[Path]:
-    """The files below a folder, by name. Links to folders are not followed, as they may loop."""
+def _walk(folder: Path, *, good_only: bool) -> Iterator[tuple[Path, bool]]:
+    """The files below a folder, by name. Links to folders are not followed, as they may loop.
+
+    With `good_only`, Junk and Trash are not entered, and come with True.
+    """
     maildir = _is_maildir(folder)
     with os.scandir(folder) as listing:
         entries = sorted(listing, key=lambda entry: entry.name)
     for entry in entries:
         path, hidden = Path(entry.path), entry.name.startswith(".")
-        if entry.is_dir(follow_symlinks=False):
+        if good_only and _is_junk_or_trash(entry.name):
+            yield path, True
+        elif entry.is_dir(follow_symlinks=False):
             # A Maildir's subfolders begin with a dot. Its `tmp` holds unfinished deliveries.
             if not (maildir and entry.name == "tmp") and (not hidden or _is_maildir(path)):
-                yield from _walk(path)
+                yield from _walk(path, good_only=good_only)
         elif entry.is_file() and not hidden and not maildir:
-            yield path
+            yield path, False
+
+
+def _is_junk_or_trash(name: str) -> bool:
+    if "&" in name:  # IMAP servers keep names in a variant of UTF-7 (RFC 3501, section 5.1.3).
+        with suppress(UnicodeError):
+            name = name.replace("&", "+").replace(",", "/").encode().decode("utf-7")
+    return bool(_JUNK_OR_TRASH.fullmatch(name))
 
 
 def _is_maildir(folder: Path) -> bool:

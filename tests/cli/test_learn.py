@@ -56,3 +56,22 @@ def test_a_bad_argument_costs_one_line(cli, arguments, cause):
     assert result.status == 2
     assert cause in result.errors
     assert result.errors.count("\n") == 1
+
+
+@pytest.mark.parametrize("junk", [".Junk", ".INBOX.spam", ".Trash", ".&V4NXPpCuTvY-", "Junk"])
+def test_a_whole_maildir_as_ham_leaves_its_junk_out(cli, tmp_path, junk):
+    box = tmp_path / "Maildir"
+    for number, folder in enumerate((box, box / ".Spam research", box / junk)):
+        for part in ("cur", "new"):
+            (folder / part).mkdir(parents=True)
+        (folder / "cur" / "1").write_bytes(mail_about("work", number))
+    result = cli("learn", "--ham", box)
+    assert "0 spam and 2 ham" in result.text
+    assert f"{junk} was left out" in result.errors
+    assert "1 learnt" in cli("learn", "--ham", box / junk).text
+    assert "Forgot 3." in cli("learn", "--forget", box).text
+
+
+def test_a_full_training_says_what_it_read(cli, index):
+    cli("learn", "--index", index, learn=FEW)
+    assert "on 8 spam and 8 ham" in cli("learn", "--retrain", learn=FEW).text
