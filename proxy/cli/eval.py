@@ -1,6 +1,7 @@
 """`checkspam eval`."""
 
 import asyncio
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -52,6 +53,8 @@ def evaluate(
         raise InputError("--curve needs --train INDEX")
     if html and not html.parent.is_dir():
         raise InputError(f"cannot write {html}: there is no folder {html.parent}")
+    if html and (html.is_dir() or not os.access(html if html.exists() else html.parent, os.W_OK)):
+        raise InputError(f"cannot write {html}: it is a folder, or closed to this user")
     settings = settings_of(ctx)
     training, testing = (read_index(index) if index else () for index in (train, test))
     trials = Trials(settings, with_progress)

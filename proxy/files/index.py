@@ -28,6 +28,8 @@ class Entry(NamedTuple):
 
 def read_entries(index: Path, *, labelled: bool = True) -> list[Entry]:
     """Every line, with its path checked. Unless `labelled`, any word will do as a label."""
+    if os.path.isdir(index):
+        raise InputError(f"{index} is a folder; an index has lines of `spam PATH` and `ham PATH`")
     entries: list[Entry] = []
     titles: list[InputError] = []
     for number, written in enumerate(read_text(index).split("\n"), 1):

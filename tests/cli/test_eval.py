@@ -13,6 +13,7 @@ def test_figures_curve_stages_and_page(cli, indexes, tmp_path):
     [got] = cli("eval", *indexes, "--curve", "--json", "--html", tmp_path / "e.html").records
     assert (got["spam"], got["recall"], got["false_alarms"], got["one_minus_auc"]) == (10, 1, 0, 0)
     assert got["intervals"]["recall"] == pytest.approx([0.722, 1], abs=0.001)
+    assert got["intervals"]["one_minus_auc"] == pytest.approx([0, 0.278], abs=0.001)
     assert [point["trained"] for point in got["curve"]] == [50, 60]
     assert got["without_stage"]["svm"]["recall"] < 1
     page = (tmp_path / "e.html").read_text()
@@ -33,3 +34,9 @@ def test_online_order_judges_before_it_learns(cli, tmp_path):
 def test_one_class_is_refused(cli, indexes, tmp_path):
     (tmp_path / "c").write_text("ham ham1.eml\n")
     assert "both spam and ham" in cli("eval", "--test", tmp_path / "c").errors
+
+
+def test_a_folder_in_place_of_a_file_is_refused_before_the_work(cli, indexes, tmp_path):
+    assert "lines of `spam PATH`" in cli("eval", "--test", tmp_path).errors
+    result = cli("eval", *indexes, "--html", tmp_path)
+    assert (result.status, result.text) == (2, "")

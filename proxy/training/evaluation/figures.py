@@ -113,6 +113,9 @@ def _one_minus_auc(sorted_ham: Array, spam: Array) -> float:
 
 
 def _bootstrapped(ham: Array, spam: Array) -> Rate:
+    if ham.max() < spam.min():
+        # Every resample would be faultless too. Only so many pairs are independent of each other.
+        return _wilson(0, min(len(ham), len(spam)))
     random = np.random.default_rng(0)
     draws = [
         _one_minus_auc(np.sort(random.choice(ham, len(ham))), random.choice(spam, len(spam)))
