@@ -33,7 +33,7 @@ async def retrain(store: Store, settings: Settings) -> None:
         trained = await asyncio.to_thread(with_classic, trained, corpus, settings.classic)
     data = await asyncio.to_thread(trained.compressed)
     edition = Edition(
-        digest=hashlib.sha256(data).hexdigest()[:32],
+        digest=hashlib.sha256(data).hexdigest()[:32] + _classic_mark(settings),
         version=model.VERSION,
         turn=turn,
         last_id=last_id,
@@ -46,7 +46,7 @@ async def retrain(store: Store, settings: Settings) -> None:
 
 
 async def is_due(store: Store, settings: Settings, *, patience: float | None = None) -> bool:
-    """Whether the changes are too many to be applied as corrections.
+    """Whether the changes are too many to be applied as corrections, or the method is new.
 
     With `patience`, also whether there is any, and the model is that many seconds old.
     """
@@ -56,6 +56,8 @@ async def is_due(store: Store, settings: Settings, *, patience: float | None = N
     changes = max(backlog.added, backlog.removed)
     if not edition or edition.version != model.VERSION:
         return bool(edition or changes)
+    if not edition.digest.endswith(_classic_mark(settings)):
+        return True
     groups = await examples.groups(store, examples.SITE)
     if census_of(groups, settings.learn.minimum).active != set(edition.scripts):
         return True
@@ -71,6 +73,14 @@ async def holds_removed(store: Store) -> bool:
     async with store.reading() as connection:
         edition = await models.edition(connection)
         return bool(edition and (await models.backlog(connection, edition.last_id)).removed)
+
+
+def _classic_mark(settings: Settings) -> str:
+    """Ends a model's digest, and names the classic settings on which its training depended."""
+    classic = settings.classic
+    if classic.method == "off":
+        return ""  # Every model has the default classifiers.
+    return f"-{classic.method}-{classic.keywords}-{classic.words or 0}"
 
 
 def _firings(held_out: Iterable[HeldOut]) -> Firings:

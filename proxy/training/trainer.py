@@ -91,9 +91,10 @@ class Trainer:
         for batch in _batches(lessons):
             async with self._store.writing() as connection:
                 await examples.take_turn(connection)
+                regretted = await _once_spam(connection, batch, owner) if blocks else []
                 outcomes += await self._learn(connection, batch, owner, by, reporter)
             if blocks:
-                await self._block_senders(batch, owner)
+                await self._follow_with_blocks(batch, regretted, owner)
         return outcomes
 
     async def forget(
@@ -208,13 +209,22 @@ class Trainer:
             oldest = await examples.beyond(connection, owner, is_spam, labellers, keep)
             await examples.remove(connection, oldest)
 
-    async def _block_senders(self, lessons: Sequence[Lesson], owner: str) -> None:
-        for sender in {lesson.sender for lesson in lessons if lesson.is_spam}:
+    async def _follow_with_blocks(
+        self, lessons: Sequence[Lesson], regretted: Sequence[Lesson], owner: str
+    ) -> None:
+        for sender in self._blockable(regretted):
+            with suppress(InputError):
+                await lists.remove(self._store, lists.ListName.BLOCK, sender, owner)
+        for sender in self._blockable(lesson for lesson in lessons if lesson.is_spam):
+            with suppress(InputError):
+                await lists.add(self._store, lists.ListName.BLOCK, [sender], owner, move=False)
+
+    def _blockable(self, lessons: Iterable[Lesson]) -> Iterator[str]:
+        for sender in {lesson.sender for lesson in lessons}:
             local_part, _, domain = sender.rpartition("@")
             # Spam often forges a colleague, and a bare domain or "*" would block far more than one.
             if local_part.strip("*") and not self._judge.site.directory.is_own_domain(domain):
-                with suppress(InputError):
-                    await lists.add(self._store, lists.ListName.BLOCK, [sender], owner, move=False)
+                yield sender
 
     def _owner(self, user: str | None) -> str:
         if user is None:
@@ -230,6 +240,13 @@ def _compare(new: Label, old: Label | None) -> Outcome:
     if (new.is_spam, new.kind) == (old.is_spam, old.kind):
         return Outcome.KNOWN
     return Outcome.CORRECTED if new.labeller >= old.labeller else Outcome.OVERRULED
+
+
+async def _once_spam(connection: Connection, lessons: Sequence[Lesson], owner: str) -> list[Lesson]:
+    """The good mails among these that stand as spam so far."""
+    good = {lesson.features.identity: lesson for lesson in lessons if not lesson.is_spam}
+    labels = await examples.labels_of(connection, owner, set(good))
+    return [good[label.identity] for label in labels if label.is_spam]
 
 
 async def _remove(connection: Connection, labels: Sequence[Label], owner: str) -> int:

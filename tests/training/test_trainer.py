@@ -1,5 +1,6 @@
 import asyncio
 
+from proxy.settings.classic import Classic
 from proxy.store import examples, lists, tallies
 from proxy.store.users import Profile, save_profile
 from proxy.training.retrain import is_due, retrain
@@ -113,6 +114,27 @@ async def test_marking_as_spam_may_block_the_sender_but_no_colleague(make_judge)
     await teach(judge, [mail_about("pills", 1, From=each) for each in authors], True, user=USER)
     blocked = await lists.show(judge.site.store, owner=USER)
     assert [str(each.entry) for each in blocked] == ["shop@example.org"]
+
+
+async def test_taking_back_a_spam_mark_lifts_the_block_that_it_brought(make_judge):
+    judge = await make_judge()
+    await save_profile(judge.site.store, Profile(USER, block_reported=True))
+    shop, pest = (mail_about("pills", 1, From=f"{name}@example.org") for name in ("shop", "pest"))
+    await teach(judge, [shop, pest], True, user=USER)
+    await teach(judge, [shop, mail_about("work", 0, From="pest@example.org")], False, user=USER)
+    blocked = await lists.show(judge.site.store, owner=USER)
+    assert [str(each.entry) for each in blocked] == ["pest@example.org"]
+
+
+async def test_a_newly_chosen_classic_method_makes_a_training_due_once(make_judge):
+    judge = await trained_judge(make_judge)
+    store, usual = judge.site.store, judge.site.settings
+    for chosen in (Classic(method="two_tiers"), Classic(method="bayes", words=50)):
+        settings = usual.model_copy(update={"classic": chosen})
+        assert await is_due(store, settings)
+        await retrain(store, settings)
+        assert not await is_due(store, settings)
+    assert not await is_due(store, usual)
 
 
 async def test_one_correction_needs_no_full_training_but_many_do(make_judge):
