@@ -20,7 +20,8 @@ STANDARD_INPUT = "-"
 # As mail programs name them, alone or as one level of a Maildir's `.INBOX.Junk`.
 _JUNK_OR_TRASH = re.compile(
     r"(?:(?:\.[^.]+)*\.)?"
-    r"(?:junk(?: e-?mail)?|spam|trash|deleted (?:items|messages)|垃圾(?:[邮郵]件|箱|桶)|已[删刪]除\w*)",
+    r"(?:junk(?: e-?mail)?|spam|trash|deleted (?:items|messages)"
+    r"|垃圾(?:[邮郵]件|箱|桶)|已[删刪]除\w*)",
     re.IGNORECASE,
 )
 
