@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from proxy.learn.bayes import HAM, SPAM, Seen
+from proxy.learn.bayes import SPAM, Seen
 
-_BORROWED_MAILS = 2  # A kind is taken to hold so many ordinary mails besides its own.
+_BORROWED_MAILS = 10  # A kind is taken to hold so many ordinary spams besides its own.
 
 
 def kind_of(seen: Seen, kinds: Sequence[str]) -> str | None:
@@ -14,9 +14,8 @@ def kind_of(seen: Seen, kinds: Sequence[str]) -> str | None:
     known = seen.counts[seen.counts[:, SPAM] > 0]
     counts = np.column_stack((known[:, 2:], known[:, SPAM] - known[:, 2:].sum(axis=1)))
     mails = np.append(seen.mails[2:], seen.mails[SPAM] - seen.mails[2:].sum())
-    usual = (known[:, HAM] + known[:, SPAM]) / max(1, seen.mails[HAM] + seen.mails[SPAM])
-    rates = (counts + _BORROWED_MAILS * usual[:, None]) / (mails + _BORROWED_MAILS)
-    # A token that a small kind lacks says little, so only those that it favours count.
-    scores = np.log(np.maximum(rates / usual[:, None], 1)).sum(axis=0)
+    usual = known[:, SPAM, None] / max(1, seen.mails[SPAM])
+    rates = (counts + _BORROWED_MAILS * usual) / (mails + _BORROWED_MAILS)
+    scores = np.log(rates / usual).sum(axis=0)
     best = int(scores.argmax())
     return kinds[best] if best < len(kinds) and scores[best] > 0 else None

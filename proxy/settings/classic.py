@@ -12,7 +12,7 @@ Prior = Literal["tokens", "corrections"] | Annotated[float, Field(gt=0, lt=1)]
 
 
 class Classic(Section):
-    """The published methods. After changing one, run `checkspam learn --retrain`."""
+    """The published methods. After a change, `serve` trains again; or run `learn --retrain`."""
 
     method: Annotated[Literal["off", "bayes", "graham", "two_tiers"], AnyCase] = setting(
         "off",
