@@ -54,7 +54,7 @@ class LazyCommands(TyperGroup):
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         name = args[0]
         if name not in COMMANDS:
-            from proxy.files.toml import suggestion
+            from proxy.i18n.suggestions import suggestion
 
             raise InputError(f"there is no command {name!r}{suggestion(name, COMMANDS)}")
         with loading():

@@ -12,12 +12,11 @@ from imapclient.exceptions import IMAPClientError, LoginError
 
 from proxy.errors import InputError, TemporaryError
 from proxy.files.index import Label
-from proxy.files.sources import SavedMail
+from proxy.files.sources import JUNK_NAME, SavedMail
 
 _TIMEOUT = 60
 _FETCHED_AT_ONCE = 20
 _JUNK_FLAG = b"\\Junk"  # RFC 6154
-_JUNK_NAMES = ("junk", "spam", "junk e-mail", "junk email", "垃圾邮件", "垃圾郵件", "垃圾箱")
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,9 @@ def _junk_folder(client: IMAPClient, given: str | None) -> str:
     else:
         found = [name for flags, _, name in folders if _JUNK_FLAG in flags]
         found += [
-            name for name in names if name.lower().removeprefix("inbox").lstrip("./") in _JUNK_NAMES
+            name
+            for name in names
+            if JUNK_NAME.fullmatch(name.lower().removeprefix("inbox").lstrip("./"))
         ]
     if not found:
         raise InputError(

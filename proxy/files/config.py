@@ -8,7 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from proxy.errors import InputError
-from proxy.files.toml import read_toml, suggestion
+from proxy.files.toml import read_toml
+from proxy.i18n.suggestions import suggestion
 from proxy.settings import Settings
 from proxy.settings.section import Section
 

@@ -17,11 +17,12 @@ from proxy.files.saved_mail import NotMail, mails_in
 
 STANDARD_INPUT = "-"
 
-# As mail programs name them, alone or as one level of a Maildir's `.INBOX.Junk`.
+JUNK_NAME = re.compile(r"junk(?: e-?mail)?|spam|垃圾(?:[邮郵]件|箱)", re.IGNORECASE)
+"""As mail programs name the folder."""
+# Alone, or as one level of a Maildir's `.INBOX.Junk`.
 _JUNK_OR_TRASH = re.compile(
     r"(?:(?:\.[^.]+)*\.)?"
-    r"(?:junk(?: e-?mail)?|spam|trash|deleted (?:items|messages)"
-    r"|垃圾(?:[邮郵]件|箱|桶)|已[删刪]除\w*)",
+    rf"(?:{JUNK_NAME.pattern}|trash|deleted (?:items|messages)|垃圾桶|已[删刪]除\w*)",
     re.IGNORECASE,
 )
 

@@ -1,9 +1,7 @@
 """TOML files that people write, read with messages that name the file and the cause."""
 
-import difflib
 import re
 import tomllib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -54,10 +52,3 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
                 "{name} is not valid TOML: {cause}{hint}", name=name, cause=str(error), hint=hint
             )
         ) from None
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a message about a misspelt word; empty if nothing comes close."""
-    spellings = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower(), spellings, n=1)
-    return Phrase("; did you mean {word}?", word=spellings[close[0]]) if close else ""

@@ -6,9 +6,9 @@ from typing import Any
 
 from proxy.directory import Directory
 from proxy.errors import InputError
-from proxy.files.toml import suggestion
 from proxy.i18n import Language
 from proxy.i18n.phrases import Phrase
+from proxy.i18n.suggestions import suggestion
 from proxy.mailboxes import votes
 from proxy.pipeline.judge import open_judge
 from proxy.settings import Settings

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from pydantic import ValidationError
 
 from proxy.errors import InputError
-from proxy.files.toml import suggestion
 from proxy.findings import Code, Finding, Reason
 from proxy.i18n.phrases import Phrase
+from proxy.i18n.suggestions import suggestion
 from proxy.learn.precision import Precisions
 from proxy.pipeline.judge import Judge
 from proxy.pipeline.scoring import Findings, Scorer

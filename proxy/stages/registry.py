@@ -3,7 +3,7 @@
 from importlib.metadata import EntryPoint, entry_points
 
 from proxy.errors import InputError
-from proxy.files.toml import suggestion
+from proxy.i18n.suggestions import suggestion
 from proxy.settings import Settings
 from proxy.stages.base import Stage
 

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import TypeVar
 
 from proxy.errors import InputError
-from proxy.files.toml import suggestion
+from proxy.i18n.suggestions import suggestion
 from proxy.learn.features import Features
 from proxy.learn.reading import identity_of
 from proxy.mail import parse

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from proxy.errors import InputError
-from proxy.files.toml import read_toml, suggestion
+from proxy.files.toml import read_toml
+from proxy.i18n.suggestions import suggestion
 from proxy.mail.domains import normalise_host
 from proxy.mail.han import fold_han
 from proxy.stages.known.hosts import DomainTable, is_government

@@ -12,9 +12,10 @@ import re2
 
 from proxy.errors import InputError
 from proxy.files.text import read_text
-from proxy.files.toml import parse_toml, read_toml_text, suggestion
+from proxy.files.toml import parse_toml, read_toml_text
 from proxy.findings import Code
 from proxy.i18n.phrases import Phrase
+from proxy.i18n.suggestions import suggestion
 from proxy.mail.han import fold_han
 
 PLACES = ("text", "subject", "body", "url", "filename")

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from proxy.errors import InputError
-from proxy.files.toml import suggestion
 from proxy.findings import Finding
 from proxy.i18n.phrases import Phrase
+from proxy.i18n.suggestions import suggestion
 from proxy.mail import Message
 from proxy.settings import Settings
 from proxy.stages.rules.matcher import Matcher, check_rules
