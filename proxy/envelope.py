@@ -66,6 +66,19 @@ class Origin:
     """The client was read from the Received chain, and not reported by Postfix."""
 
 
+def parse_ip(text: str) -> IPAddress | None:
+    """None if it is no address. An IPv4 client of an IPv6 socket is still an IPv4 client."""
+    text = text.partition("%")[0]  # A zone may be any text, which must not reach a table.
+    # The system reads an address ten times as fast as `ipaddress` does.
+    try:
+        if ":" not in text:
+            return IPv4Address(socket.inet_pton(socket.AF_INET, text))
+        address = IPv6Address(socket.inet_pton(socket.AF_INET6, text))
+    except (OSError, ValueError):
+        return None
+    return address.ipv4_mapped or address
+
+
 def domain_of(address: str) -> str:
     """The part after the last @, in lower case; empty if there is none."""
     _, at, domain = address.rpartition("@")

@@ -3,9 +3,9 @@
 import re
 from datetime import datetime
 from ipaddress import IPv4Address, IPv6Address
-from socket import AF_INET, AF_INET6, inet_pton
 from typing import NamedTuple
 
+from proxy.envelope import parse_ip
 from proxy.mail.dates import parse_date
 from proxy.mail.headers import unfold
 from proxy.mail.lazy import lazy
@@ -130,13 +130,6 @@ def _name_and_address(source: str) -> tuple[str | None, IPv4Address | IPv6Addres
 
 @remembered(256, longest=50)
 def _address(text: str) -> IPv4Address | IPv6Address | None:
-    if not (text[-1:].isdigit() or ":" in text):
-        return None
-    # The system reads an address ten times as fast as `ipaddress` does.
-    try:
-        if ":" not in text:
-            return IPv4Address(inet_pton(AF_INET, text))
-        ip = IPv6Address(inet_pton(AF_INET6, text.partition("%")[0]))
-    except (OSError, ValueError):
-        return None
-    return ip.ipv4_mapped or ip
+    # Most texts are names. Only an IPv6 address may end in a zone.
+    may_be_one = ":" in text.partition("%")[0] or text.replace(".", "").isdigit()
+    return parse_ip(text) if may_be_one else None

@@ -1,17 +1,10 @@
 """A client's address, as a log line or a socket gives it."""
 
-from ipaddress import IPv6Address, ip_address
-
-from proxy.envelope import IPAddress
+from proxy.envelope import IPAddress, parse_ip
 
 
 def parse_address(text: str) -> IPAddress | None:
-    try:
-        # A zone after % may be any text, which must not reach a table.
-        address = ip_address(text.removeprefix("ipv6:").partition("%")[0])
-    except ValueError:
-        return None
-    return (address.ipv4_mapped or address) if isinstance(address, IPv6Address) else address
+    return parse_ip(text.removeprefix("ipv6:"))
 
 
 def is_this_machine(client: str | None) -> bool:

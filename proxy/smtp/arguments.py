@@ -1,11 +1,9 @@
 """Reads the arguments of MAIL, RCPT and XFORWARD, and respells nothing."""
 
 import re
-import socket
-from ipaddress import IPv4Address, IPv6Address
 
 from proxy.delivery.wire import from_xtext, has_line_break
-from proxy.envelope import Client, Envelope, IPAddress, Recipient
+from proxy.envelope import Client, Envelope, IPAddress, Recipient, parse_ip
 
 XFORWARD_NAMES = ("NAME", "ADDR", "PORT", "PROTO", "HELO", "IDENT", "SOURCE")
 
@@ -91,17 +89,6 @@ def _value(xtext: str | None) -> str | None:
 def _address(text: str | None) -> IPAddress | None:
     if text is None:
         return None
-    try:
-        return plain_address(text[5:] if text[:5].upper() == "IPV6:" else text)
-    except (OSError, ValueError):
-        raise BadArgument("Bad XFORWARD ADDR") from None
-
-
-def plain_address(text: str) -> IPAddress:
-    """An IPv4 client of an IPv6 socket is still an IPv4 client."""
-    text = text.partition("%")[0]
-    # `ipaddress` takes ten times as long to read the text itself.
-    if ":" not in text:
-        return IPv4Address(socket.inet_pton(socket.AF_INET, text))
-    address = IPv6Address(socket.inet_pton(socket.AF_INET6, text))
-    return address.ipv4_mapped or address
+    if address := parse_ip(text[5:] if text[:5].upper() == "IPV6:" else text):
+        return address
+    raise BadArgument("Bad XFORWARD ADDR")

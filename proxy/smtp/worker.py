@@ -10,9 +10,9 @@ import structlog
 
 from proxy.delivery.parcel import Parcel
 from proxy.delivery.wire import Reply
+from proxy.envelope import parse_ip
 from proxy.settings import Settings
 from proxy.smtp import replies
-from proxy.smtp.arguments import plain_address
 from proxy.smtp.child import Orders
 from proxy.smtp.intake import Intake, open_intake
 from proxy.smtp.scoreboard import Scoreboard, Seat
@@ -86,8 +86,8 @@ class Worker:
                     await asyncio.sleep(0.02)
 
     def _admit(self, connection: socket.socket, host: str, submission: bool) -> Session | None:
-        peer, listen = plain_address(host), self.settings.listen
-        if not any(peer in network for network in listen.networks):
+        peer, listen = parse_ip(host), self.settings.listen
+        if not peer or not any(peer in network for network in listen.networks):
             refusal = replies.STRANGER
         elif len(self._sessions) >= listen.connections:
             refusal = replies.TOO_MANY_CONNECTIONS
