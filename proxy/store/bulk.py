@@ -9,6 +9,7 @@ from proxy.store import revisions
 from proxy.store.batches import BatchInsert
 from proxy.store.database import Store
 from proxy.store.schema import metadata
+from proxy.store.statements import deleted
 
 TOPIC = "bulk"
 _MAX_CAMPAIGNS = 20_000
@@ -46,6 +47,4 @@ async def at_least(store: Store, recipients: int, now: float) -> dict[int, tuple
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    async with store.writing() as connection:
-        lapsed = delete(bulk_counts).where(bulk_counts.c.until <= now)
-        return (await connection.execute(lapsed)).rowcount
+    return await deleted(store, delete(bulk_counts).where(bulk_counts.c.until <= now))

@@ -3,7 +3,7 @@
 import asyncio
 import os
 import tempfile
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from typing import Any
@@ -106,21 +106,6 @@ def upsert(connection: Connection, table: Table) -> Any:
     from sqlalchemy.dialects import postgresql  # Slow to import.
 
     return postgresql.insert(table)
-
-
-async def count_mails(
-    connection: Connection, table: Table, counts: Iterable[tuple[tuple[Any, ...], int]]
-) -> None:
-    """Add to a table's `mails`. Each count comes with the values of its row's primary key."""
-    keys = [column.name for column in table.primary_key]
-    statement = upsert(connection, table)
-    await connection.execute(
-        statement.on_conflict_do_update(
-            index_elements=keys, set_={"mails": table.c.mails + statement.excluded.mails}
-        ),
-        # Sorted, so that two writers lock the rows in the same order.
-        [dict(zip(keys, key, strict=True), mails=mails) for key, mails in sorted(counts)],
-    )
 
 
 @asynccontextmanager

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from sqlalchemy import BigInteger, Boolean, Column, Table, Text, select
 
 from proxy.store import revisions
-from proxy.store.database import Connection, Store, count_mails
+from proxy.store.batches import BatchInsert
+from proxy.store.database import Connection, Store
 from proxy.store.schema import metadata
 
 TOPIC = "tallies"
@@ -20,6 +21,11 @@ code_tallies = Table(
     Column("is_spam", Boolean, primary_key=True),
     Column("was_right", Boolean, primary_key=True),
     Column("mails", BigInteger, nullable=False),
+)
+_ADD = BatchInsert(
+    code_tallies,
+    on_conflict="ON CONFLICT (code, is_spam, was_right) "
+    "DO UPDATE SET mails = code_tallies.mails + excluded.mails",
 )
 
 
@@ -43,7 +49,8 @@ async def add(
                 counts[code, is_spam, (hits > 0) == is_spam] += step
     if not counts:
         return
-    await count_mails(connection, code_tallies, counts.items())
+    # Sorted, so that two writers lock the rows in the same order.
+    await _ADD.run(connection, sorted((*key, count) for key, count in counts.items()))
     await revisions.bump(connection, TOPIC)
 
 
