@@ -22,7 +22,7 @@ class Reply:
 
     @property
     def line(self) -> bytes:
-        return f"{self.code} {ascii_line(self.text, 500)}\r\n".encode()
+        return f"{self}\r\n".encode()
 
     @property
     def accepted(self) -> bool:

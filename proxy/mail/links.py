@@ -6,18 +6,18 @@ from enum import StrEnum
 from operator import itemgetter
 from typing import NamedTuple
 
+from proxy.mail.han import HAN
 from proxy.mail.lazy import lazy
 from proxy.mail.urls import Url, split_url
 
 # Chinese is written without spaces, so a link ends at Chinese punctuation, and at a Chinese
 # character that follows its host.
 _PUNCTUATION = r"\s<>\"\x00-\x1f\u2018-\u201f\u3000-\u303f\uff00-\uff0f\uff1a-\uff20\ufffd"
-_HAN = r"\u3400-\u9fff"
-_IN_HOST = rf"[^{_PUNCTUATION}/?#{_HAN}]"
-_HAN_IN_HOST = rf"[{_HAN}]{{1,20}}(?=\.[a-zA-Z{_HAN}])|(?<=\.)[{_HAN}]{{2}}"
+_IN_HOST = rf"[^{_PUNCTUATION}/?#{HAN}]"
+_HAN_IN_HOST = rf"[{HAN}]{{1,20}}(?=\.[a-zA-Z{HAN}])|(?<=\.)[{HAN}]{{2}}"
 _REST = re.compile(
-    rf"(?:{_IN_HOST}{{1,1000}}+(?![{_HAN}])|(?:{_IN_HOST}|{_HAN_IN_HOST}){{1,1000}})"
-    rf"(?:[/?#][^{_PUNCTUATION}{_HAN}]*)?"
+    rf"(?:{_IN_HOST}{{1,1000}}+(?![{HAN}])|(?:{_IN_HOST}|{_HAN_IN_HOST}){{1,1000}})"
+    rf"(?:[/?#][^{_PUNCTUATION}{HAN}]*)?"
 )
 # Each begins with a literal, which lets the search skip through long text.
 _HOST_FOLLOWS = rf"(?=[^{_PUNCTUATION}/?#])"

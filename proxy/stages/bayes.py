@@ -97,8 +97,8 @@ class BayesStage(LearningStage):
             code, hits = (
                 (BAYES_OWN_SPAM, _OWN_HITS) if like.is_spam else (BAYES_OWN_HAM, -_OWN_HITS)
             )
-            finding = code.found(_deciding_words(features, like.reasons), hits * say.strength)
-            findings.append(replace(finding, kind=like.kind))
+            words = _deciding_words(features, like.reasons)
+            findings.append(code.found(words, hits * say.strength, like.kind))
         return findings
 
     def _judge(self, model: Model, features: Features, own: Share | None = None) -> list[Finding]:

@@ -9,7 +9,7 @@ from proxy.i18n import N_
 from proxy.mail import Message
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.sender import is_bounce, seems_from_list
+from proxy.stages.known.sender import has_travelled, is_bounce, seems_from_list
 from proxy.stages.known.services import is_free_mail
 
 DATE_BROKEN = Code(
@@ -95,9 +95,7 @@ _GREETED = re.compile(
 
 def findings(case: Case) -> Iterator[Finding]:
     message = case.message
-    # Without a trace it was never sent as it stands: a draft, or a forward rebuilt from its text.
-    travelled = "received" in message.headers.by_name or case.envelope.sender is not None
-    if travelled and not case.origin.own_user and not is_bounce(message):
+    if has_travelled(case) and not case.origin.own_user and not is_bounce(message):
         yield from _times(message)
         yield from _syntax(message)
         yield from _pretence(case)

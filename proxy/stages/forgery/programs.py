@@ -12,7 +12,7 @@ from proxy.mail.domains import registrable_domain
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
 from proxy.stages.known.hosts import is_public
-from proxy.stages.known.sender import is_bounce
+from proxy.stages.known.sender import has_travelled, is_bounce
 
 MAILER_RANDOM = Code(
     "FORGERY_MAILER_RANDOM",
@@ -52,8 +52,7 @@ def findings(case: Case) -> list[Finding]:
     fields = message.headers.by_name
     if (mailers := fields.get("x-mailer")) and _is_random(mailer := mailers[0].strip()):
         found.append(MAILER_RANDOM.found(mailer))
-    # Without a trace it was never sent as it stands: a draft, or a forward rebuilt from its text.
-    if "received" in fields or case.envelope.sender is not None:
+    if has_travelled(case):
         if (dates := fields.get("date")) and _ENDS_IN_TIME.search(dates[0][-12:]):
             found.append(DATE_ZONELESS.found(message.headers.raw("date")))
         if _has_strangers_id(message):

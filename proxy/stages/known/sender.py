@@ -152,6 +152,11 @@ def is_conversation(case: Case) -> bool:
     return threaded or bool(_QUOTED_FIELD.search(message.text, 0, 5000))
 
 
+def has_travelled(case: Case) -> bool:
+    """Without a trace it was never sent as it stands: a draft, or a forward rebuilt from text."""
+    return "received" in case.message.headers.by_name or case.envelope.sender is not None
+
+
 def is_bounce(message: Message) -> bool:
     """Whether it says that it is a delivery report or an automatic answer."""
     headers, (name, address) = message.headers, message.author
