@@ -8,7 +8,7 @@ import numpy as np
 from proxy.learn.arrays import Array
 
 _HITS_PER_LOG_ODDS = 0.75
-_BAYES_SHARE = 0.15
+_BAYES_SHARE = 0.1
 _BAYES_REACH = 1.0  # The most hits that Bayes adds or takes where the SVM has spoken.
 _SLIGHT_LOG_ODDS = 1.2
 _SLIGHT_SLOPE, _SURE_SLOPE = 0.2, 1.3

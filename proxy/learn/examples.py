@@ -57,9 +57,11 @@ class Corpus:
         return np.frombuffer(self._read(start, 4 * entry.token_count), np.uint32)
 
     def features(self, entry: Entry) -> Features:
-        start = entry.offset + 4 * (entry.gram_count + entry.token_count)
-        counts = np.frombuffer(self._read(start, entry.token_count), np.uint8)
-        return Features(entry.identity, entry.script, self.grams(entry), self.tokens(entry), counts)
+        count = entry.gram_count + entry.token_count
+        data = self._read(entry.offset, 4 * count + entry.token_count)
+        hashes, counts = np.frombuffer(data, np.uint32, count), np.frombuffer(data, np.uint8)
+        grams, tokens = hashes[: entry.gram_count], hashes[entry.gram_count :]
+        return Features(entry.identity, entry.script, grams, tokens, counts[4 * count :])
 
     def _read(self, start: int, size: int) -> bytes:
         return os.pread(self._file.fileno(), size, start)

@@ -72,7 +72,7 @@ def _held_out_margins(corpus: Corpus, entries: Sequence[Entry]) -> Array:
 def _margins_without(corpus: Corpus, entries: Sequence[Entry], held: list[int]) -> list[float]:
     left_out = set(held)
     trained, _ = svm.train(corpus, [entry for i, entry in enumerate(entries) if i not in left_out])
-    return [trained.margin(corpus.grams(entries[i])) for i in held]
+    return [trained.margin(corpus.features(entries[i])) for i in held]
 
 
 def _score_without(table: TokenTable, corpus: Corpus, entry: Entry) -> float:

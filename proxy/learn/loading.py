@@ -63,7 +63,7 @@ class SiteModel:
             return None
         async with self._store.reading() as connection:
             edition = await models.edition(connection)
-            if edition and edition.version == site_model.VERSION:
+            if edition and edition.version in site_model.READABLE_VERSIONS:
                 trained = await self._load(connection, edition.digest)
                 changes = await models.changes(connection, edition.last_id, MAX_CORRECTIONS)
                 overtaken = await models.edition(connection) != edition

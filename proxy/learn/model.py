@@ -18,8 +18,10 @@ from proxy.learn.fingerprint import FingerprintIndex
 from proxy.learn.scripts import UNWRITTEN
 from proxy.learn.svm import Svm
 
-VERSION = 2
+VERSION = 3
 """Raise it with any change that needs the stored model to be trained again."""
+READABLE_VERSIONS = (2, VERSION)
+"""An older model goes on judging until the next full training."""
 
 _CORRECTION_COST = 1000.0  # A correction is to hold, whatever it costs.
 _CORRECTION_ROUNDS = 3
@@ -167,6 +169,9 @@ class Model:
             script: Calibrations(*(Calibration(*values) for values in both))
             for script, both in facts["calibrations"].items()
         }
+        if "svm.shares" not in named:
+            older = Svm.without_words(named["svm.cells"])
+            named |= {"svm.cells": older.cells, "svm.shares": older.shares}
         parts = {
             part: kind(**{name: named[f"{part}.{name}"] for name in kind.__annotations__})
             for part, kind in _PARTS.items()
@@ -176,13 +181,13 @@ class Model:
     def _corrected_svm(self, joining: list[Example], leaving: list[Example], pulls: Array) -> Svm:
         if not joining and not leaving:
             return self.svm
-        svm = Svm(self.svm.cells.copy())
+        svm = replace(self.svm, cells=self.svm.cells.copy())
         for example, pull in zip(leaving, pulls.tolist(), strict=True):
-            svm.push(example.features.grams, -pull if example.is_spam else pull)
+            svm.push(example.features, -pull if example.is_spam else pull)
         new_pulls = [0.0] * len(joining)
         for _ in range(_CORRECTION_ROUNDS):
             for i, (_, features, is_spam, _) in enumerate(joining):
-                new_pulls[i] = svm.step(features.grams, is_spam, new_pulls[i], _CORRECTION_COST)
+                new_pulls[i] = svm.step(features, is_spam, new_pulls[i], _CORRECTION_COST)
         return svm
 
 

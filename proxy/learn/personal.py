@@ -150,7 +150,7 @@ class PersonalModel:
         script = example.features.script
         if not site or not site.judges(script):
             return self._of_each_class(script) < self._minimum
-        margin = site.svm.margin(example.features.grams)
+        margin = site.svm.margin(example.features)
         return (margin if example.is_spam else -margin) < _AGREEING_MARGIN
 
     def _like(

@@ -13,6 +13,8 @@ SCRIPTS = (
     *(UNWRITTEN, LATIN, HAN, "japanese", "korean", "cyrillic", "greek", "hebrew", "arabic"),
     *("indic", "thai"),
 )
+IDEOGRAPHIC = frozenset((HAN, "japanese", "korean"))
+"""Those whose characters each stand for a word or a syllable."""
 
 _RANGES = (
     (0x41, 0x5A, LATIN),

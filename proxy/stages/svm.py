@@ -1,4 +1,4 @@
-"""The leading classifier: a linear SVM on the runs of characters in header and text."""
+"""The leading classifier: a linear SVM on words and on runs of characters."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -51,7 +51,7 @@ class SvmStage(LearningStage):
             return [SVM_UNTRAINED.found(self.models.site.census.lack(features.script), 0)]
         if self.site.settings.classic.method == "two_tiers":
             return [self._first_of_two_tiers(model.classic, features)]
-        margin = model.svm.margin(features.grams)
+        margin = model.svm.margin(features)
         if (is_spam := model.label_of(features.identity)) is not None:
             margin = max(margin, _LEARNT_MARGIN) if is_spam else min(margin, -_LEARNT_MARGIN)
         hits = calibration.first_tier_hits(model.calibrations[features.script].svm.log_odds(margin))

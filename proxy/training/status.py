@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from proxy.directory import Directory
-from proxy.learn import model
 from proxy.learn.loading import census_of
+from proxy.learn.model import READABLE_VERSIONS
 from proxy.learn.scripts import HAN, LATIN, SCRIPTS, UNWRITTEN
 from proxy.settings import Settings
 from proxy.store import examples, models
@@ -49,7 +49,7 @@ async def status_of(store: Store, settings: Settings, user: str | None = None) -
     if owner:  # A user's corrections count from the first.
         judged = {group.script for group in groups}
     else:
-        judged = set(edition.scripts if edition and edition.version == model.VERSION else ())
+        judged = set(edition.scripts if edition and edition.version in READABLE_VERSIONS else ())
 
     scripts = []
     for script in SCRIPTS:

@@ -12,7 +12,10 @@ from alembic.script import ScriptDirectory
 from proxy.store import migrations, users
 from proxy.store.database import Store, database_url, open_store
 from proxy.store.schema import all_tables
+from proxy.training.retrain import is_due
 from tests.support.config import make_settings
+from tests.support.learning import assess, teach, train
+from tests.support.lessons import labelled_mail
 from tests.support.sample_state import assert_is_whole
 
 RELEASED = Path(__file__).with_name("released")
@@ -42,12 +45,28 @@ async def test_the_migrations_build_the_tables_that_the_code_declares(tmp_path, 
     assert found == []
 
 
+def put_released_state(folder, revision):
+    (folder / "state").mkdir()
+    kept = lzma.decompress((RELEASED / f"{revision}.db.xz").read_bytes())
+    (folder / "state/checkspam.db").write_bytes(kept)
+
+
 @pytest.mark.parametrize("revision", migrations.REVISIONS)
 def test_a_released_state_opens_whole(cli, tmp_path, revision):
-    (tmp_path / "state").mkdir()
-    kept = lzma.decompress((RELEASED / f"{revision}.db.xz").read_bytes())
-    (tmp_path / "state/checkspam.db").write_bytes(kept)
+    put_released_state(tmp_path, revision)
     assert_is_whole(cli)
+
+
+async def test_an_older_model_takes_corrections_until_it_is_trained_again(make_judge, tmp_path):
+    put_released_state(tmp_path, "0001")
+    judge = await make_judge()
+    site, corrected, unseen = judge.site, labelled_mail("ham", 98), labelled_mail("spam", 99)
+    assert await is_due(site.store, site.settings)
+    await teach(judge, [corrected], True)
+    assert [(await assess(judge, raw)).verdict for raw in (corrected, unseen)] == ["spam"] * 2
+    await train(judge)
+    assert not await is_due(site.store, site.settings)
+    assert [(await assess(judge, raw)).verdict for raw in (corrected, unseen)] == ["spam"] * 2
 
 
 def test_a_newer_state_is_refused(cli, tmp_path):
