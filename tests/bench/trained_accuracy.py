@@ -58,7 +58,7 @@ def main():
             checkspam(folder, "learn", "--index", index)
             runs.append([measure(folder, test) for test in options.tests])
     for test, (auc, alarms, caught) in zip(options.tests, np.mean(runs, axis=0), strict=True):
-        print(f"{test}: 1-AUC {auc:.3f}%, false alarms {alarms:.2f}%, spam caught {caught:.1f}%")
+        print(f"{test}: 1-AUC {auc:.4f}%, false alarms {alarms:.2f}%, spam caught {caught:.1f}%")
 
 
 if __name__ == "__main__":

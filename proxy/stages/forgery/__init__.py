@@ -7,7 +7,16 @@ from collections.abc import Iterator
 from proxy.findings import Finding
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
-from proxy.stages.forgery import addresses, brands, client, disguises, fields, identity, programs
+from proxy.stages.forgery import (
+    addresses,
+    brands,
+    client,
+    disguises,
+    fields,
+    habits,
+    identity,
+    programs,
+)
 from proxy.stages.forgery.identity import Acquaintances
 from proxy.stages.known.sender import brands_of, sender_of
 from proxy.store import correspondents, verifications
@@ -19,7 +28,7 @@ class ForgeryStage(Stage):
     name = "forgery"
     codes = tuple(
         code
-        for part in (brands, identity, addresses, client, fields, programs, disguises)
+        for part in (brands, identity, addresses, client, fields, programs, habits, disguises)
         for code in part.CODES
     )
     quick = True
@@ -52,6 +61,7 @@ class ForgeryStage(Stage):
         yield from client.findings(case)
         yield from fields.findings(case)
         yield from programs.findings(case)
+        yield from habits.findings(case, sender)
         yield from disguises.findings(case.message)
 
     def _verified_invalid(self, case: Case) -> Iterator[Finding]:

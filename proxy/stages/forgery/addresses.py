@@ -124,7 +124,8 @@ def _form(case: Case) -> Iterator[Finding]:
     author = message.author
     written = message.headers.raw("from")[:1000]
     well_formed = _is_host(author.domain) and _LOCAL_PART.fullmatch(author.local_part)
-    if not well_formed or written.endswith(" >"):
+    # RFC 2047, section 5: an address cannot hold an encoded word.
+    if not well_formed or written.endswith(" >") or "?=@" in written:
         # A forward that was rebuilt from its text may have kept only the name.
         travelled = envelope is not None or case.origin.client or "@" in author.address
         if travelled and not is_bounce(message):

@@ -14,7 +14,7 @@ from proxy.stages.known.services import is_free_mail
 
 DATE_BROKEN = Code(
     "FORGERY_DATE_BROKEN",
-    N_("The mail's date is unreadable."),
+    N_("The mail's date is unreadable or impossible."),
     estimate=0.85,
     group=groups.CARELESS,
 )
@@ -81,6 +81,7 @@ CODES = (
 )
 
 _AHEAD = timedelta(hours=15)  # More than a wrong time zone explains.
+_FIRST_ZONE, _LAST_ZONE = timedelta(hours=-12), timedelta(hours=14)
 # Honest programs leave out the brackets, or put in a whole address with its own @.
 _MESSAGE_ID = re.compile(r"@(?<=[^\s<>@]@)[^\s<>@]")
 _DOTTED = re.compile(r"[(\[](\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})[)\]]")
@@ -105,15 +106,16 @@ def _times(message: Message) -> Iterator[Finding]:
     """An old date says nothing: mail is held for moderators, released and sent on."""
     hops, date = message.hops, message.date
     arrived = hops[0].time if hops else None
-    if date is None and "date" in message.headers:
+    impossible = date and not _FIRST_ZONE <= (date.utcoffset() or _FIRST_ZONE) <= _LAST_ZONE
+    if impossible or (date is None and "date" in message.headers):
         yield DATE_BROKEN.found(message.headers.raw("date"))
     elif date and arrived and date - arrived > _AHEAD:
         yield DATE_FUTURE.found(f"{date:%Y-%m-%d %H:%M %z} -> {arrived:%Y-%m-%d %H:%M %z}")
     if len(hops) > 1:
         first = hops[-1]  # A sender can forge only the oldest fields.
         numbers = _DOTTED.search(message.headers.by_name["received"][len(hops) - 1], 0, 2000)
-        impossible = numbers and max(map(int, numbers.groups())) > 255
-        if impossible or (arrived and first.time and first.time - arrived > _AHEAD):
+        no_address = numbers and max(map(int, numbers.groups())) > 255
+        if no_address or (arrived and first.time and first.time - arrived > _AHEAD):
             yield RECEIVED_BROKEN.found(first.text[:120])
 
 

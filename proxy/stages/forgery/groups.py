@@ -6,6 +6,8 @@ DIVERSION = "diverted reply"
 THROWAWAY = "throw-away sender"
 DISGUISE = "disguised text"
 BAIT = "header bait"
+AUTHENTICATION = "authentication"
+"""Shared with the failures of the auth stage."""
 CARELESS = "careless sender"
 """A badly set up server shows several of these at once, so together they make gray at most."""
 

@@ -11,7 +11,7 @@ from proxy.mail import Message
 from proxy.mail.domains import registrable_domain
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.hosts import is_public
+from proxy.stages.known.hosts import can_exist, is_public
 from proxy.stages.known.sender import has_travelled, is_bounce
 
 MAILER_RANDOM = Code(
@@ -34,7 +34,13 @@ MESSAGE_ID_ADDED = Code(
     # Some honest senders do the same, and a trained classifier knows them by this very field.
     excused_by=groups.KNOWN_PERSON | {"AUTH_ALIGNED", "SVM_SPAM", "SVM_HAM"},
 )
-CODES = (MAILER_RANDOM, DATE_ZONELESS, MESSAGE_ID_ADDED)
+RECEIVED_INVENTED = Code(
+    "FORGERY_RECEIVED_INVENTED",
+    N_("The mail claims to have passed a server that has nothing to do with the way it came."),
+    estimate=0.88,
+    excused_by=groups.KNOWN_PERSON | {"AUTH_ALIGNED"},
+)
+CODES = (MAILER_RANDOM, DATE_ZONELESS, MESSAGE_ID_ADDED, RECEIVED_INVENTED)
 
 _ONE_WORD = re.compile(r"[A-Za-z0-9]{12,100}")
 # A name such as PHPMailer6 or MailChimpMailer has few such breaks, or whole words between them.
@@ -45,6 +51,8 @@ _ENDS_IN_TIME = re.compile(r" \d\d?:\d\d:\d\d\s*\Z")  # RFC 5322, section 3.3
 # Postfix and Sendmail join the time and their queue id, and Exim puts an E before its own.
 _SERVERS_ID = re.compile(r"(?:\d{12,14}\.|E(?=\w{6}-))([\w-]{6,30})@([\w.-]{1,255})")
 _SIGNED_IN = re.compile(r"SMTPS?A |uthenticated")  # RFC 3848
+# A server that takes mail by SMTP notes its client's address (RFC 5321, section 4.4).
+_WITHOUT_ADDRESS = re.compile(r"from [\w-]{1,63}\s+by ([\w.-]{4,255})\s+with E?SMTP\s")
 
 
 def findings(case: Case) -> list[Finding]:
@@ -57,6 +65,8 @@ def findings(case: Case) -> list[Finding]:
             found.append(DATE_ZONELESS.found(message.headers.raw("date")))
         if _has_strangers_id(message):
             found.append(MESSAGE_ID_ADDED.found(message.message_id))
+        if server := _invented_server(message):
+            found.append(RECEIVED_INVENTED.found(server))
     return [] if found and (case.origin.own_user or is_bounce(message)) else found
 
 
@@ -78,3 +88,17 @@ def _has_strangers_id(message: Message) -> bool:
         if made[1] in source and stamp in hop.text:
             return bool(hop.ip and is_public(hop.ip) and not _SIGNED_IN.search(hop.text))
     return False
+
+
+def _invented_server(message: Message) -> str | None:
+    """One in the oldest hop that notes no address, and is not the one that passed the mail on."""
+    hops = message.hops
+    oldest = len(hops) > 1 and message.headers.by_name["received"][len(hops) - 1]
+    if not oldest or not (hop := _WITHOUT_ADDRESS.match(oldest)):
+        return None
+    server, following = hop[1].lower(), hops[-2]
+    if not can_exist(server) or not following.ip or not is_public(following.ip):
+        return None
+    names = following.helo, following.reverse_name, message.author.domain
+    related = registrable_domain(server) in [registrable_domain(name) for name in names if name]
+    return None if related else server

@@ -14,7 +14,17 @@ LIST_POST = {
 }
 
 
-@pytest.mark.parametrize("author", ["Sender <>", "Sender", "a@localhost", "a@bank.nosuchtld", None])
+@pytest.mark.parametrize(
+    "author",
+    [
+        "Sender <>",
+        "Sender",
+        "a@localhost",
+        "a@bank.nosuchtld",
+        "=?utf-8?B?YQ==?=@example.net",
+        None,
+    ],
+)
 async def test_malformed_sender(found, author):
     assert "FORGERY_SENDER_MALFORMED" in await found(arriving(), From=author)
 

@@ -14,6 +14,8 @@ def chain(address, day):
     ("fields", "code"),
     [
         ({"Date": "03-02-2026"}, "DATE_BROKEN"),
+        ({"Date": "Mon, 02 Mar 2026 09:00:00 -1700"}, "DATE_BROKEN"),
+        ({"Date": "Mon, 02 Mar 2026 09:00:00 +1400"}, None),
         ({"Date": "Mon, 09 Mar 2026 09:00:00 +0000", "Received": ARRIVAL}, "DATE_FUTURE"),
         ({"Date": "Tue, 06 Aug 2002 09:00:00 +0000", "Received": ARRIVAL}, None),
         ({"Message_ID": "12345"}, "MESSAGE_ID_BROKEN"),

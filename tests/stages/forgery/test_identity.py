@@ -8,6 +8,12 @@ from tests.support.detection import arriving, assess, codes_of
 from tests.support.mails import make_mail
 
 
+def written_by(author):
+    """Signed where the real provider would."""
+    signature = "v=1; d=gmail.com; s=one" if "@gmail.com" in author else None
+    return {"From": author, "DKIM_Signature": signature}
+
+
 @pytest.mark.parametrize(
     ("author", "code"),
     [
@@ -33,7 +39,7 @@ from tests.support.mails import make_mail
     ],
 )
 async def test_borrowed_identity(found, author, code):
-    assert await found(From=author) == {f"FORGERY_{code}"}
+    assert await found(**written_by(author)) == {f"FORGERY_{code}"}
 
 
 @pytest.mark.parametrize(
@@ -56,7 +62,7 @@ async def test_borrowed_identity(found, author, code):
     ],
 )
 async def test_honest_name(found, author):
-    assert await found(From=author) == set()
+    assert await found(**written_by(author)) == set()
 
 
 @pytest.mark.parametrize(
@@ -75,9 +81,9 @@ async def test_brand_in_the_subject_counts_only_in_a_notice(found, subject, fire
 
 
 async def test_receipt_from_free_mail(found):
-    author, subject = "Given Family <given@gmail.com>", "Order confirmation 4711"
-    assert await found(From=author, Subject=subject) == {"FORGERY_OFFICE_FREE_MAIL"}
-    assert await found(From=author, Subject=f"Fwd: {subject}") == set()
+    author, subject = written_by("Given Family <given@gmail.com>"), "Order confirmation 4711"
+    assert await found(**author, Subject=subject) == {"FORGERY_OFFICE_FREE_MAIL"}
+    assert await found(**author, Subject=f"Fwd: {subject}") == set()
 
 
 async def test_recipients_user_name_as_the_senders_name(found):

@@ -10,6 +10,11 @@ def hop(address="203.0.113.7", protocol="ESMTP", queue_id="4FAA42317A6"):
     )
 
 
+def after(server, client="desk", address="203.0.113.7"):
+    oldest = f"from {client} by {server} with SMTP id 1; Mon, 02 Mar 2026 08:59:00 +0000"
+    return {"Received": f"{hop(address)}\r\nReceived: {oldest}", "From": "sender@example.org"}
+
+
 @pytest.mark.parametrize(
     ("fields", "code"),
     [
@@ -24,6 +29,12 @@ def hop(address="203.0.113.7", protocol="ESMTP", queue_id="4FAA42317A6"):
         ({"Message_ID": ADDED, "Received": hop(protocol="ESMTPSA")}, None),
         ({"Message_ID": ADDED, "Received": hop("10.1.2.3")}, None),
         ({"Message_ID": ADDED, "Received": hop(queue_id="5BCD1234E")}, None),
+        (after("mail.example.com"), "RECEIVED_INVENTED"),
+        (after("inner.example.net"), None),
+        (after("mail.example.org"), None),
+        (after("gateway.local"), None),
+        (after("mail.example.com", client="desk ([10.1.2.3])"), None),
+        (after("mail.example.com", address="10.1.2.3"), None),
     ],
 )
 async def test_trace_of_a_bulk_program(found, fields, code):

@@ -1,0 +1,50 @@
+import pytest
+
+from proxy.envelope import Envelope
+from tests.support.detection import assess
+from tests.support.learning import mails_about, teach
+from tests.support.mails import make_mail
+
+DOMAINS = ("example.com", "example.net", "example.org") * 2
+
+
+def addresses(names, domains=DOMAINS):
+    return ", ".join(f"{name}@{host}" for name, host in zip(names.split(), domains, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("fields", "code"),
+    [
+        ({"X_Priority": "1 (Highest)"}, "FORGERY_MARKED_URGENT"),
+        ({"X_Priority": "3"}, None),
+        ({"From": "given@gmail.com"}, "FORGERY_FREE_MAIL_UNSIGNED"),
+        ({"From": "given@gmail.com", "DKIM_Signature": "v=1; d=gmail.com; s=one"}, None),
+        ({"To": addresses("map mat max may mean meet")}, "FORGERY_RECIPIENTS_HARVESTED"),
+        ({"To": addresses("art box cup den elm fog")}, None),
+        ({"To": addresses("info " * 6, [f"firm{i}.example" for i in range(6)])}, None),
+        ({"To": addresses("st1 st2 st3 st4 st5 st6", ["example.com"] * 6)}, None),
+        ({"Subject": "Your offer            kq7z"}, "DISGUISE_SUBJECT_TAG"),
+        ({"Subject": "Your offer\r\n            today"}, None),
+        ({"Subject": "Your offer kq7z"}, None),
+    ],
+)
+async def test_habit_of_a_bulk_sender(found, fields, code):
+    assert await found(**fields) == ({code} if code else set())
+
+
+async def test_a_draft_is_not_blamed(found):
+    assert await found(Envelope(), From="given@gmail.com", X_Priority="1") == set()
+
+
+@pytest.mark.parametrize(("urgent_ham", "weighs"), [(0, True), (60, False)])
+async def test_urgency_weighs_only_where_the_sites_labels_bear_it_out(
+    make_judge, urgent_ham, weighs
+):
+    judge = await make_judge(stages={"off": ["svm", "bayes"]})
+    arrived = {"Received": "by mx.example.com; Mon, 02 Mar 2026 09:00:00 +0000"}
+    urgent = arrived | {"X_Priority": "1"}
+    assert (await assess(judge, make_mail(**urgent))).score == 0
+    await teach(judge, mails_about("pills", 60, **urgent), True)
+    await teach(judge, mails_about("work", urgent_ham, **urgent), False)
+    await teach(judge, mails_about("garden", 60, **arrived), False)
+    assert ((await assess(judge, make_mail(**urgent))).score > 0.8) == weighs
