@@ -124,8 +124,8 @@ def _form(case: Case) -> Iterator[Finding]:
     author = message.author
     written = message.headers.raw("from")[:1000]
     well_formed = _is_host(author.domain) and _LOCAL_PART.fullmatch(author.local_part)
-    # RFC 2047, section 5: an address cannot hold an encoded word.
-    if not well_formed or written.endswith(" >") or "?=@" in written:
+    encoded = "?=@" in written.rpartition("<")[2]  # RFC 2047, section 5
+    if not well_formed or encoded or written.endswith(" >"):
         # A forward that was rebuilt from its text may have kept only the name.
         travelled = envelope is not None or case.origin.client or "@" in author.address
         if travelled and not is_bounce(message):

@@ -38,7 +38,7 @@ RECEIVED_INVENTED = Code(
     "FORGERY_RECEIVED_INVENTED",
     N_("The mail claims to have passed a server that has nothing to do with the way it came."),
     estimate=0.88,
-    excused_by=groups.KNOWN_PERSON | {"AUTH_ALIGNED"},
+    excused_by=groups.KNOWN_PERSON | groups.PROVEN,
 )
 CODES = (MAILER_RANDOM, DATE_ZONELESS, MESSAGE_ID_ADDED, RECEIVED_INVENTED)
 

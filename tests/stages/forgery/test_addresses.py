@@ -29,6 +29,10 @@ async def test_malformed_sender(found, author):
     assert "FORGERY_SENDER_MALFORMED" in await found(arriving(), From=author)
 
 
+async def test_an_encoded_word_may_touch_an_at_sign_in_the_name(found):
+    assert await found(From="=?utf-8?B?YQ==?=@Sales <sender@example.net>") == set()
+
+
 @pytest.mark.parametrize("address", ["用户@例子.中国", "josé@example.net", "a..b@example.net"])
 async def test_international_address_has_no_penalty(judge, address):
     assessment = await assess(judge, make_mail(From=f"Sender <{address}>"), arriving(address))

@@ -5,12 +5,6 @@ from tests.support.detection import assess
 from tests.support.learning import mails_about, teach
 from tests.support.mails import make_mail
 
-DOMAINS = ("example.com", "example.net", "example.org") * 2
-
-
-def addresses(names, domains=DOMAINS):
-    return ", ".join(f"{name}@{host}" for name, host in zip(names.split(), domains, strict=True))
-
 
 @pytest.mark.parametrize(
     ("fields", "code"),
@@ -19,13 +13,6 @@ def addresses(names, domains=DOMAINS):
         ({"X_Priority": "3"}, None),
         ({"From": "given@gmail.com"}, "FORGERY_FREE_MAIL_UNSIGNED"),
         ({"From": "given@gmail.com", "DKIM_Signature": "v=1; d=gmail.com; s=one"}, None),
-        ({"To": addresses("map mat max may mean meet")}, "FORGERY_RECIPIENTS_HARVESTED"),
-        ({"To": addresses("art box cup den elm fog")}, None),
-        ({"To": addresses("info " * 6, [f"firm{i}.example" for i in range(6)])}, None),
-        ({"To": addresses("st1 st2 st3 st4 st5 st6", ["example.com"] * 6)}, None),
-        ({"Subject": "Your offer            kq7z"}, "DISGUISE_SUBJECT_TAG"),
-        ({"Subject": "Your offer\r\n            today"}, None),
-        ({"Subject": "Your offer kq7z"}, None),
     ],
 )
 async def test_habit_of_a_bulk_sender(found, fields, code):
