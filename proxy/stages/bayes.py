@@ -51,7 +51,7 @@ BAYES_UNTRAINED = Code(
 )
 
 _CLASSIC_LOG_ODDS = math.log(0.9 / 0.1)
-_OWN_HITS = 3.5
+_OWN_HITS, _USUAL_THRESHOLD = 3.5, 1.6  # A higher threshold must not undo a user's corrections.
 _WORDS_SHOWN, _MARKED_SHOWN = 6, 2
 _SPELLING_LENGTH = 40
 
@@ -94,9 +94,9 @@ class BayesStage(LearningStage):
                 findings = [replace(alone, hits=alone.hits * say.weight)]
         findings = [replace(each, hits=each.hits * (1 - say.strength)) for each in findings]
         if like := say.strength and say.likeness:
-            code, hits = (
-                (BAYES_OWN_SPAM, _OWN_HITS) if like.is_spam else (BAYES_OWN_HAM, -_OWN_HITS)
-            )
+            threshold = user.threshold or self.site.settings.score.spam
+            size = _OWN_HITS * max(1, threshold / _USUAL_THRESHOLD)
+            code, hits = (BAYES_OWN_SPAM, size) if like.is_spam else (BAYES_OWN_HAM, -size)
             words = _deciding_words(features, like.reasons)
             findings.append(code.found(words, hits * say.strength, like.kind))
         return findings

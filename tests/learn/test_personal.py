@@ -38,6 +38,14 @@ async def test_ten_corrections_catch_that_sort_for_that_user_alone(judge):
     assert await verdicts(judge, later, None) == {"ham"}
 
 
+@pytest.mark.parametrize("threshold", [3.5, 5, 20])
+async def test_corrections_hold_under_a_high_threshold(judge, threshold):
+    await save_profile(judge.site.store, Profile(USER, threshold=threshold))
+    await judge.refresh()
+    assert await verdicts(judge, mails_about("garden", 5, 100, **CLUB)) == {"spam"}
+    assert await verdicts(judge, mails_about("work", 5, 100)) == {"ham"}
+
+
 async def judge_after_ten(make_judge, good, marked):
     judge = await make_judge(learn=FEW)
     await train(judge, mails_about("pills", 30), mails_about("work", 60) + good)
