@@ -13,6 +13,7 @@ from proxy.cli.common import (
     print_json,
     print_table,
     settings_of,
+    warn,
     with_progress,
 )
 from proxy.errors import InputError
@@ -57,12 +58,16 @@ def evaluate(
         raise InputError(f"cannot write {html}: it is a folder, or closed to this user")
     settings = settings_of(ctx)
     training, testing = (read_index(index) if index else () for index in (train, test))
+    if not train and not online:
+        warn("without --train the filter is measured untrained: your site's model is not used")
     trials = Trials(settings, with_progress)
 
     async def run() -> Evaluation:
         if folds:
             return evaluation_of(await trials.folds(training, folds), spam_threshold(settings), {})
         lessons = await trials.lessons(training)
+        if lessons and (known := await trials.count_learnt(lessons, testing)):
+            warn(f"{known} of the test mails are also in --train, which flatters the figures")
         results = await (trials.online if online else trials.holdout)(lessons, testing)
         by_size = await trials.curve(lessons, testing) if curve else {}
         return evaluation_of(results, spam_threshold(settings), by_size)

@@ -12,6 +12,7 @@ import typer
 from proxy.cli.common import (
     UserOption,
     new_app,
+    printable,
     read_password,
     settings_of,
     warn,
@@ -114,7 +115,8 @@ def learn(
             print(f"Trained the site's model on {status.spam} spam and {status.ham} ham.")
         for script in status.scripts:
             if not script.active and script.spam + script.ham:
-                print(f"Mail in {script.script.title()} script is not judged yet: {needs(script)}.")
+                name = script.script.title()
+                print(f"The model does not judge {name} script yet: {needs(script)}.")
 
     with_store(settings, work)
 
@@ -145,7 +147,11 @@ async def _learn(
 
 async def _forget(trainer: Trainer, mails: Iterable[SavedMail], user: str | None) -> None:
     forgotten = await trainer.forget((trainer.identity(mail.raw) for mail in mails), user)
-    print(f"Forgot {forgotten}." if forgotten else "Forgot nothing: that mail had not been learnt.")
+    if forgotten:
+        print(f"Forgot {forgotten}.")
+    else:
+        whose = printable(user) if user else "the site; a user's model needs --user"
+        print(f"Forgot nothing: that mail had not been learnt for {whose}.")
 
 
 def _spinner(label: str) -> AbstractContextManager[object]:

@@ -45,6 +45,8 @@ def _print(found: Status) -> None:
     print()
     if found.kinds:
         print("Kinds of spam:", _listed(found.kinds))
+    if list(found.kinds.values()) == [found.spam] and not found.user:
+        print("A kind is known by how it differs from other spam, and none was learnt.")
     if found.user:
         return
     if found.labellers:
@@ -52,6 +54,8 @@ def _print(found: Status) -> None:
     if found.trained_at:
         when = readable(found.trained_at, seconds=False)
         print(f"Trained in full: {when}. Corrections since: {found.pending}.")
+    if found.outdated:
+        print("It was trained for another release or method: run `checkspam learn --retrain`.")
     print(f"Users with a model of their own: {found.personal_models}.")
     if not found.active:
         print("Train it with `checkspam learn --spam JUNK` and `checkspam learn --ham INBOX`.")

@@ -54,9 +54,9 @@ async def is_due(store: Store, settings: Settings, *, patience: float | None = N
         edition = await models.edition(connection)
         backlog = await models.backlog(connection, edition.last_id if edition else 0)
     changes = max(backlog.added, backlog.removed)
-    if not edition or edition.version != model.VERSION:
-        return bool(edition or changes)
-    if not edition.digest.endswith(_classic_mark(settings)):
+    if not edition:
+        return bool(changes)
+    if is_outdated(edition, settings):
         return True
     groups = await examples.groups(store, examples.SITE)
     if census_of(groups, settings.learn.minimum).active != set(edition.scripts):
@@ -66,6 +66,11 @@ async def is_due(store: Store, settings: Settings, *, patience: float | None = N
     new_kinds = {group.kind for group in groups if group.kind} - set(edition.kinds)
     many = min(_MANY_CHANGES, _LARGE_SHARE * sum(group.mails for group in groups))
     return changes > many or bool(changes and new_kinds)
+
+
+def is_outdated(edition: Edition, settings: Settings) -> bool:
+    """Whether an earlier release trained it, or it lacks the chosen classic method."""
+    return edition.version != model.VERSION or not edition.digest.endswith(_classic_mark(settings))
 
 
 async def holds_removed(store: Store) -> bool:

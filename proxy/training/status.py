@@ -10,6 +10,7 @@ from proxy.learn.scripts import HAN, LATIN, SCRIPTS, UNWRITTEN
 from proxy.settings import Settings
 from proxy.store import examples, models
 from proxy.store.database import Store
+from proxy.training.retrain import is_outdated
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Status:
     pending: int
     """Changes since then. They count already, as corrections."""
     personal_models: int
+    outdated: bool = False
+    """An upgrade or a change of `[classic]` calls for a full training."""
 
 
 async def status_of(store: Store, settings: Settings, user: str | None = None) -> Status:
@@ -74,4 +77,5 @@ async def status_of(store: Store, settings: Settings, user: str | None = None) -
         trained_at=edition.time if edition else None,
         pending=max(backlog.added, backlog.removed),
         personal_models=await examples.count_users(store),
+        outdated=bool(edition and is_outdated(edition, settings)),
     )

@@ -31,6 +31,13 @@ def test_online_order_judges_before_it_learns(cli, tmp_path):
     assert 0 < got["spam_flagged"] <= 4  # The first ten found no model.
 
 
+def test_figures_that_would_mislead_come_with_a_warning(cli, indexes):
+    test = indexes[3]
+    assert cli("eval", *indexes).errors == ""
+    assert "measured untrained" in cli("eval", "--test", test).errors
+    assert "20 of the test mails are also" in cli("eval", "--train", test, "--test", test).errors
+
+
 def test_one_class_is_refused(cli, indexes, tmp_path):
     (tmp_path / "c").write_text("ham ham1.eml\n")
     assert "both spam and ham" in cli("eval", "--test", tmp_path / "c").errors

@@ -72,6 +72,28 @@ def test_a_whole_maildir_as_ham_leaves_its_junk_out(cli, tmp_path, junk):
     assert "Forgot 3." in cli("learn", "--forget", box).text
 
 
+def test_status_says_when_the_method_needs_a_full_training(cli, index):
+    chosen = {"learn": FEW, "classic": {"method": "two_tiers"}}
+    cli("learn", "--index", index, learn=FEW)
+    assert "another release or method" not in cli("status", learn=FEW).text
+    assert "another release or method" in cli("status", **chosen).text
+    cli("learn", "--retrain", **chosen)
+    assert cli("status", "--json", **chosen).records[0]["outdated"] is False
+
+
+def test_status_says_that_a_kind_needs_other_spam(cli):
+    cli("learn", "--spam", "--kind", "fraud", "-", stdin=mail_about("loans", 0))
+    assert "differs from other spam" in cli("status").text
+    cli("learn", "--spam", "-", stdin=mail_about("pills", 0))
+    assert "differs from other spam" not in cli("status").text
+
+
+def test_forgetting_a_users_mail_for_the_site_points_to_the_option(cli):
+    raw = mail_about("pills", 0)
+    cli("learn", "--spam", "--user", "user@example.com", "-", stdin=raw)
+    assert "needs --user" in cli("learn", "--forget", "-", stdin=raw).text
+
+
 def test_a_full_training_says_what_it_read(cli, index):
     cli("learn", "--index", index, learn=FEW)
     assert "on 8 spam and 8 ham" in cli("learn", "--retrain", learn=FEW).text

@@ -31,6 +31,11 @@ class Trials:
         async with self._scratch() as judge:
             return [_lesson(judge, mail) for mail in self._progress(mails, "Reading")]
 
+    async def count_learnt(self, lessons: Sequence[Lesson], test: Iterable[SavedMail]) -> int:
+        learnt = {each.features.identity for each in lessons}
+        async with self._scratch() as judge:
+            return sum(Trainer(judge).identity(mail.raw) in learnt for mail in test)
+
     async def holdout(self, lessons: Sequence[Lesson], test: Iterable[SavedMail]) -> list[Result]:
         async with self._scratch() as judge:
             await _teach(judge, lessons)
