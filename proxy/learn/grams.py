@@ -24,10 +24,6 @@ def grams_of(head: str, text: str) -> Hashes:
     return grams.compress(first_of_each(grams))
 
 
-def text_start(grams: Hashes) -> int:
-    return int(grams.searchsorted(np.uint32(TEXT_START)))
-
-
 def encode(grams: Hashes) -> bytes:
     """Elias-Fano coding: each gram's low byte, and then the rest of each in unary."""
     unary = np.zeros(len(grams) + _HIGH_PARTS, bool)

@@ -129,4 +129,4 @@ def test_letter_case_is_read_in_the_header_but_not_in_the_text():
 
 def test_the_header_does_not_run_into_the_text():
     one, other = grams.grams_of("to:a", "发票 offer"), grams.grams_of("from:会议", "发票 offer")
-    assert np.array_equal(one[grams.text_start(one) :], other[grams.text_start(other) :])
+    assert np.array_equal(one[one >= grams.TEXT_START], other[other >= grams.TEXT_START])
