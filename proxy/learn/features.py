@@ -8,7 +8,7 @@ import numpy as np
 from proxy.errors import InputError
 from proxy.learn import grams, reading
 from proxy.learn.arrays import Array, Hashes
-from proxy.learn.scripts import SCRIPTS, script_of
+from proxy.learn.scripts import SCRIPTS, UNWRITTEN, scripts_of
 from proxy.learn.tokens import Sheet, sheet_of
 from proxy.mail import Message
 from proxy.settings import Settings
@@ -30,12 +30,14 @@ class Features:
     """How often each token occurs, up to 255."""
     sheet: Sheet | None = None
     """Spells the tokens. It is never kept."""
+    second_script: str | None = None
+    """Of a mail in two languages."""
 
     def to_bytes(self) -> bytes:
         """Hashes only: the text cannot be read from them, though a guessed word can be tested."""
         sizes = len(self.tokens), len(self.grams)
-        identity, script = bytes.fromhex(self.identity), SCRIPTS.index(self.script)
-        header = _HEADER.pack(VERSION, identity, script, *sizes)
+        first, second = SCRIPTS.index(self.script), SCRIPTS.index(self.second_script or UNWRITTEN)
+        header = _HEADER.pack(VERSION, bytes.fromhex(self.identity), second << 4 | first, *sizes)
         words = self.tokens.astype("<u4").tobytes() + self.counts.tobytes()
         return header + words + grams.encode(self.grams)
 
@@ -46,14 +48,16 @@ class Features:
                 "this mail's features were kept by another release; use the mail itself"
             )
         try:
-            _, identity, script, token_count, gram_count = _HEADER.unpack_from(data)
+            _, identity, scripts, token_count, gram_count = _HEADER.unpack_from(data)
+            second, first = divmod(scripts, 16)
             counts_start = _HEADER.size + 4 * token_count
             return cls(
                 identity.hex(),
-                SCRIPTS[script],
+                SCRIPTS[first],
                 grams.decode(data[counts_start + token_count :], gram_count),
                 np.frombuffer(data, "<u4", token_count, _HEADER.size),
                 np.frombuffer(data, np.uint8, token_count, counts_start),
+                second_script=SCRIPTS[second] if second else None,
             )
         except (ValueError, IndexError, struct.error):
             raise InputError("this mail's kept features are damaged; use the mail itself") from None
@@ -63,4 +67,5 @@ def extract(message: Message, settings: Settings) -> Features:
     read = reading.read(message, settings.hostname, settings.actions.subject_tag)
     sheet = sheet_of(message, read, settings.learn.dictionary)
     found = grams.grams_of(read.head, read.text)
-    return Features(read.identity, script_of(read.text), found, *sheet.count(), sheet)
+    script, second_script = scripts_of(read.text)
+    return Features(read.identity, script, found, *sheet.count(), sheet, second_script)

@@ -14,6 +14,7 @@ from proxy.learn.bayes import HAM, SPAM, Seen, TokenOdds, TokenTable
 from proxy.learn.calibration import Calibration
 from proxy.learn.classic import ClassicModel
 from proxy.learn.examples import Example
+from proxy.learn.features import Features
 from proxy.learn.fingerprint import FingerprintIndex
 from proxy.learn.scripts import UNWRITTEN
 from proxy.learn.svm import Svm
@@ -101,6 +102,10 @@ class Model:
 
     def judges(self, script: str) -> bool:
         return script in self.calibrations
+
+    def may_convict(self, mail: Features) -> bool:
+        """Not if a passage is in a script that is not judged, and so may be what looks bad."""
+        return not mail.second_script or self.judges(mail.second_script)
 
     def look_up(self, tokens: Hashes) -> Seen:
         seen = self.table.look_up(tokens)

@@ -150,6 +150,8 @@ class PersonalModel:
         script = example.features.script
         if not site or not site.judges(script):
             return self._of_each_class(script) < self._minimum
+        if example.is_spam and not site.may_convict(example.features):
+            return True
         margin = site.svm.margin(example.features)
         return (margin if example.is_spam else -margin) < _AGREEING_MARGIN
 

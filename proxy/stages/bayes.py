@@ -16,7 +16,7 @@ from proxy.learn.model import Model
 from proxy.learn.tokens import MARKED
 from proxy.stages.base import Case, Site
 from proxy.stages.features import features_of
-from proxy.stages.learnt import LearningStage
+from proxy.stages.learnt import LearningStage, limited
 from proxy.store import examples
 from proxy.store.users import Profile
 
@@ -102,8 +102,10 @@ class BayesStage(LearningStage):
         return findings
 
     def _judge(self, model: Model, features: Features, own: Share | None = None) -> list[Finding]:
-        if self.site.settings.classic.method != "off":
-            return self._published(model, features, own)
+        judge = self._calibrated if self.site.settings.classic.method == "off" else self._published
+        return [limited(each, model, features) for each in judge(model, features, own)]
+
+    def _calibrated(self, model: Model, features: Features, own: Share | None) -> list[Finding]:
         tokens = features.tokens
         if own:
             odds = bayes.log_odds(blended(bayes.probabilities, model.look_up(tokens), own))

@@ -1,12 +1,15 @@
 """What the stages that learn have in common: the models, loaded once for all of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 from weakref import WeakValueDictionary
 
+from proxy.findings import Finding
 from proxy.learn import chinese
+from proxy.learn.features import Features
 from proxy.learn.loading import PersonalModels, SiteModel
+from proxy.learn.model import Model
 from proxy.learn.personal import Likeness, PersonalModel
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
@@ -15,6 +18,7 @@ from proxy.store import examples
 from proxy.store.users import Profile
 
 _MAX_RECIPIENTS = 20
+_HITS_IN_DOUBT = 0.75  # For each classifier, so that the two together make gray at most.
 
 
 class Models:
@@ -82,6 +86,12 @@ class LearningStage(Stage):
         if settings.score.mode == "classic":  # Which knows only whole hits.
             strength = round(strength)
         return OwnSay(own, weight, likeness, strength) if weight or strength else None
+
+
+def limited(finding: Finding, model: Model, mail: Features) -> Finding:
+    if finding.hits <= _HITS_IN_DOUBT or model.may_convict(mail):
+        return finding
+    return replace(finding, hits=_HITS_IN_DOUBT)
 
 
 def _names(case: Case, user: Profile) -> list[str]:

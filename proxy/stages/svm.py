@@ -11,7 +11,7 @@ from proxy.learn.features import Features
 from proxy.settings import Settings
 from proxy.stages.base import Case
 from proxy.stages.features import features_of
-from proxy.stages.learnt import LearningStage
+from proxy.stages.learnt import LearningStage, limited
 from proxy.store.users import Profile
 
 SVM_SPAM = Code(
@@ -50,12 +50,13 @@ class SvmStage(LearningStage):
         if not model or not model.judges(features.script):
             return [SVM_UNTRAINED.found(self.models.site.census.lack(features.script), 0)]
         if self.site.settings.classic.method == "two_tiers":
-            return [self._first_of_two_tiers(model.classic, features)]
+            return [limited(self._first_of_two_tiers(model.classic, features), model, features)]
         margin = model.svm.margin(features)
         if (is_spam := model.label_of(features.identity)) is not None:
             margin = max(margin, _LEARNT_MARGIN) if is_spam else min(margin, -_LEARNT_MARGIN)
         hits = calibration.first_tier_hits(model.calibrations[features.script].svm.log_odds(margin))
-        return [(SVM_SPAM if hits > 0 else SVM_HAM).found(f"margin {margin:+.2f}", hits)]
+        finding = (SVM_SPAM if hits > 0 else SVM_HAM).found(f"margin {margin:+.2f}", hits)
+        return [finding if is_spam else limited(finding, model, features)]
 
     async def personalise(
         self, case: Case, user: Profile, findings: Sequence[Finding]

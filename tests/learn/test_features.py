@@ -89,6 +89,16 @@ def test_the_kept_form_has_no_text_and_reads_back():
         assert np.array_equal(getattr(restored, name), getattr(original, name))
 
 
+@pytest.mark.parametrize(
+    ("passage", "second"),
+    [("会议" * 10, "han"), ("会议" * 9, None), ("привет " * 9, "cyrillic"), ("é" * 200, None)],
+)
+def test_a_passage_in_a_second_script_is_noted_and_kept(passage, second):
+    found = features(make_mail("Please read the notes. " * 30 + passage))
+    restored = Features.from_bytes(found.to_bytes())
+    assert (restored.script, restored.second_script) == ("latin", second)
+
+
 @pytest.mark.parametrize("data", [b"", b"\xff" * 50, features(MAIL).to_bytes()[:60]])
 def test_unreadable_kept_features_are_refused(data):
     with pytest.raises(InputError, match="use the mail itself"):

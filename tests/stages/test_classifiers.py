@@ -1,5 +1,7 @@
 import shutil
 
+import pytest
+
 from proxy.store.users import Profile, save_profile
 from proxy.training.retrain import retrain
 from tests.support.learning import (
@@ -50,6 +52,36 @@ async def test_chinese_is_judged_only_once_both_classes_are_learnt(make_judge):
     await train(judge, ham=mails_about("工作", 12))
     assert (await assess(judge, mail_about("工作", 100))).score < 0
     assert reason(await assess(judge, mail_about("发票", 100)), "svm").points > 1
+
+
+def in_both_languages(topic, number):
+    return mail_about(topic, number) + "请各位同事查看下面的英文说明如有问题请尽快回复谢谢".encode()
+
+
+@pytest.mark.parametrize("settings", [{}, {"stages": {"off": ["rules", "bulk", "svm"]}}])
+async def test_mail_in_two_languages_is_gray_at_most_until_both_are_learnt(make_judge, settings):
+    judge = await trained_judge(make_judge, **{"stages": {"off": ["rules", "bulk"]}} | settings)
+    await train(judge, spam=mails_about("发票", 12))
+    assert 0 < (await assess(judge, in_both_languages("pills", 100))).score < 1.6
+    assert (await assess(judge, in_both_languages("work", 100))).score < 0
+    assert (await assess(judge, mail_about("pills", 100) + "示例".encode())).verdict == "spam"
+    await train(judge, ham=mails_about("工作", 12))
+    assert (await assess(judge, in_both_languages("pills", 100))).verdict == "spam"
+
+
+async def test_mail_in_two_languages_gets_the_label_that_it_was_given(make_judge):
+    judge = await trained_judge(make_judge, stages={"off": ["rules", "bulk"]})
+    await teach(judge, [in_both_languages("pills", 100)], True)
+    assert (await assess(judge, in_both_languages("pills", 100))).verdict == "spam"
+
+
+async def test_a_users_corrections_convict_mail_in_two_languages(make_judge):
+    judge = await trained_judge(make_judge, stages={"off": ["rules", "bulk"]})
+    marked = [in_both_languages("pills", number) for number in range(50, 60)]
+    await teach(judge, marked, True, user="user@example.com")
+    later = in_both_languages("pills", 100)
+    assert (await assess(judge, later, "user@example.com")).verdict == "spam"
+    assert (await assess(judge, later)).verdict == "gray"
 
 
 async def test_kinds_are_shown_and_a_user_may_want_one(make_judge):
