@@ -114,7 +114,7 @@ def _walk_inside(
 ) -> Iterator[File]:
     name = file.names[0] if file.names else ""
     file.kind = kind = _kind(file.head, name)
-    is_mail = kind is FileType.MAIL or (is_mail and kind in (FileType.OTHER, FileType.PDF))
+    is_mail = is_mail or kind is FileType.MAIL
     if kind is FileType.OTHER_ARCHIVE:
         file.traits.add(Trait.UNREADABLE)
     if not (is_mail or kind in _READ_WHOLE or kind in _STREAMED):
@@ -123,11 +123,18 @@ def _walk_inside(
         raise PastLimit
     if not budget.allows("archive_depth", depth):
         return
-    source = Rejoined(file.head, rest)
+    source: Stream = Rejoined(file.head, rest)
     if is_mail:
-        file.kind, file.mail = FileType.MAIL, _whole(source, budget)
+        # A mail's first field can be spelt like the mark of any format, so it is read both ways.
+        file.mail = _whole(source, budget)
+        if kind in (FileType.OTHER, FileType.PDF, FileType.PICTURE, FileType.HTML):
+            file.kind = FileType.MAIL
         yield from _walk_mail(_inner_mail(file.mail, budget), file, depth, budget)
-        return
+        if kind not in _READ_WHOLE and kind not in _STREAMED:
+            return
+        if not budget.may_unpack:
+            raise PastLimit
+        source = Slice(file.mail)
     members: Iterable[Member | Trait]
     if kind is FileType.TAR:
         members = tar_members(source, budget)
