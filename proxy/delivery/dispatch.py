@@ -8,8 +8,9 @@ from dataclasses import replace
 import structlog
 
 from proxy.delivery import dsn, fields
+from proxy.delivery.loops import is_looping
 from proxy.delivery.marking import Treatment, marked, treatment_of
-from proxy.delivery.next_hop import Handover, NextHop
+from proxy.delivery.next_hop import Handover, MailDeferred, NextHop
 from proxy.delivery.notice import notice_of
 from proxy.delivery.parcel import Fate, Outcome, Parcel
 from proxy.delivery.wire import Content, Reply
@@ -19,6 +20,7 @@ from proxy.findings import Verdict
 from proxy.pipeline.examination import LARGE_MAIL
 from proxy.pipeline.judge import Judge
 from proxy.pipeline.judgement import Judgement
+from proxy.settings import Settings
 from proxy.store import quarantine
 from proxy.store.quarantine import HeldCopy, HeldMail
 
@@ -69,13 +71,17 @@ class Dispatch:
                 await self._hold(dict.fromkeys(held))
             except TemporaryError as error:
                 defer(parcel, held, error)
+        if copies and is_looping(self._judgement.case):
+            # Postfix would bounce it at 50 hops, so it waits in the queue until the loop is mended.
+            advice = f"set an empty content_filter on {self._next_hop.address} in master.cf"
+            log.error("filter loop", id=parcel.id, advice=advice)
+            raise TemporaryError("the mail keeps coming back to the content filter")
         for treatment, recipients in copies.items():
             try:
                 await self._deliver(treatment, recipients)
             except TemporaryError as error:
                 defer(parcel, recipients, error)
-        if len(parcel.outcomes) > 1 and not parcel.is_lmtp:
-            await self._report_refusals()
+        await self._report_refusals()
 
     async def _deliver(self, treatment: Treatment, recipients: list[Recipient]) -> None:
         parcel = self._parcel
@@ -89,21 +95,31 @@ class Dispatch:
         handover = await self._next_hop.send(envelope, content)
 
         unwanted: dict[Recipient, Reply | None] = {}
-        too_large: dict[Recipient, Reply | None] = {}
+        undeliverable: dict[Recipient, Reply | None] = {}
         for recipient, reply in handover.replies.items():
             if not reply.refused:
                 action = treatment.action if reply.accepted else Fate.DEFER
                 parcel.outcomes[recipient] = Outcome(action, reply)
-            elif self._would_be_backscatter(recipient):
+            elif self.is_unwanted(recipient):
                 unwanted[recipient] = reply
-            elif reply.is_about_size and self._grew_too_large(content, handover):
-                too_large[recipient] = reply
+            elif handover.sender_unusable or self._grew_too_large(reply, content, handover):
+                undeliverable[recipient] = reply
             else:
                 parcel.outcomes[recipient] = Outcome(Fate.REFUSE, reply)
         if unwanted:
             await self._hold(unwanted)
-        if too_large:
-            await self._hold(too_large, outcome="limit")
+        if undeliverable:
+            await self._hold(undeliverable, outcome="limit")
+
+    async def hold_deferred(self, recipients: list[Recipient]) -> None:
+        """Hold the copies that no retry would deliver. All but spam count as past a limit."""
+        replies = {each: self._parcel.outcomes[each].reply for each in recipients}
+        unwanted = {each: replies.pop(each) for each in recipients if self.is_unwanted(each)}
+        if unwanted:
+            await self._hold(unwanted)
+        if replies:
+            await self._hold(replies, outcome="limit")
+        await self._report_refusals()
 
     def _copy(self, treatment: Treatment) -> Content:
         parcel = self._parcel
@@ -113,18 +129,20 @@ class Dispatch:
             parcel.raw, self._judgement, treatment, [fields.id_field(parcel.id), received]
         )
 
-    def _grew_too_large(self, content: Content, handover: Handover) -> bool:
+    def _grew_too_large(self, reply: Reply, content: Content, handover: Handover) -> bool:
         overhead = _POSTFIX_OVERHEAD + _POSTFIX_OVERHEAD_A_RECIPIENT * len(handover.replies)
-        return len(self._parcel.raw) <= handover.size_limit < len(content) + overhead
+        ours = len(self._parcel.raw) <= handover.size_limit < len(content) + overhead
+        return reply.is_about_size and ours
 
-    def _would_be_backscatter(self, recipient: Recipient) -> bool:
+    def is_unwanted(self, recipient: Recipient) -> bool:
+        """Whether a bounce of this copy would be backscatter."""
         verdict = self._judgement.for_recipient(recipient.address).verdict
         return verdict not in (Verdict.HAM, Verdict.GRAY) and not self._site.settings.actions.trial
 
     async def _report_refusals(self) -> None:
         """Postfix can bounce a mail only for all of its recipients. For some, we must."""
         parcel = self._parcel
-        refused = parcel.having(Fate.REFUSE)
+        refused = [] if parcel.is_lmtp else parcel.having(Fate.REFUSE)
         if not refused or len(refused) == len(parcel.outcomes) or parcel.having(Fate.DEFER):
             return  # After a deferral they are offered again, and reported then.
         replies = {each: reply for each in refused if (reply := parcel.outcomes[each].reply)}
@@ -133,7 +151,7 @@ class Dispatch:
             settings, envelope = self._site.settings, parcel.envelope
             report = dsn.failure_report(settings, parcel.id, envelope, parcel.raw, wanted)
             if (await self._next_hop.submit(envelope.sender or "", report)).refused:
-                await self._hold(dict(wanted))  # Nobody can be told, so the mail must not vanish.
+                await self._hold(dict(wanted), outcome="limit")  # Or the mail would vanish.
         for recipient in parcel.having(Fate.REFUSE):
             parcel.outcomes[recipient] = Outcome(Fate.BOUNCE, replies[recipient])
 
@@ -154,10 +172,12 @@ class Dispatch:
         try:
             await self._tell(mail)
         except TemporaryError:
-            # Held in silence is as good as lost. The retry holds it again, and tells them then.
+            # Held in silence is as good as lost. After the outage, the retry holds it and tells.
             with suppress(TemporaryError):
                 await quarantine.remove(self._site.store, mail.id, [places[e] for e in replies])
             raise
+        except Exception:
+            log.exception("notice not sent", id=mail.id)  # A retry would fail in the same way.
         parcel.outcomes |= {each: Outcome("quarantine", reply) for each, reply in replies.items()}
 
     def _held_copy(self, number: int, recipient: Recipient, outcome: str) -> HeldCopy:
@@ -178,16 +198,36 @@ class Dispatch:
         readers: dict[str, HeldCopy | None] = {copy.recipient.address: copy for copy in dangerous}
         if self._judgement.case.origin.own_user:
             readers = {mail.sender: None} | readers
+        readers = {
+            to: copy for to, copy in readers.items() if directory.is_own_domain(domain_of(to))
+        }
         told = False
         for reader, copy in readers.items():
-            if not directory.is_own_domain(domain_of(reader)):
-                continue
-            profile = await self._judge.profile(directory.user_of(reader))
-            notice = notice_of(settings, mail, reader, profile.language or settings.language, copy)
             try:
-                told |= (await self._next_hop.submit(reader, notice)).accepted
+                told |= await self._notify(mail, reader, copy)
             except TemporaryError as error:
-                if not told:
+                # A retry would tell the others once more, or be put off for this reader again.
+                if not told and not isinstance(error, MailDeferred):
                     raise
-                # Each retry would tell the others once more.
                 log.warning("notice not sent", id=mail.id, to=reader, error=str(error))
+        # A mail that is past a limit may well be wanted, so somebody must learn of it.
+        must_tell = readers or any(copy.outcome == "limit" for copy in dangerous)
+        if not told and must_tell and (contact := _contact_of(settings)):
+            await self._notify(mail, contact, None, to_postmaster=True)
+
+    async def _notify(
+        self, mail: HeldMail, reader: str, copy: HeldCopy | None, *, to_postmaster: bool = False
+    ) -> bool:
+        """Send one notice, and say whether the next hop took it."""
+        settings = self._site.settings
+        profile = await self._judge.profile(self._site.directory.user_of(reader))
+        language = profile.language or settings.language
+        notice = notice_of(settings, mail, reader, language, copy, to_postmaster=to_postmaster)
+        return (await self._next_hop.submit(reader, notice)).accepted
+
+
+def _contact_of(settings: Settings) -> str | None:
+    contact = settings.mailboxes.contact
+    if "@" in contact:
+        return contact
+    return next((f"{contact}@{domain.lstrip('.')}" for domain in settings.local_domains), None)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from email.utils import formatdate
 
 from proxy.delivery import fields, headers
-from proxy.delivery.wire import Reply, ascii_line, from_xtext, parameter
+from proxy.delivery.wire import RawMail, Reply, ascii_line, from_xtext, parameter
 from proxy.envelope import Envelope, Recipient
 from proxy.settings import Settings
 
@@ -21,7 +21,7 @@ def failure_report(
     settings: Settings,
     mail_id: str,
     envelope: Envelope,
-    raw: bytes,
+    raw: RawMail,
     refusals: Mapping[Recipient, Reply],
 ) -> bytes:
     host = ascii_line(settings.hostname, 255)
@@ -75,14 +75,14 @@ def _status(settings: Settings, envelope: Envelope, refusals: Mapping[Recipient,
     return "\r\n".join([*lines, ""])
 
 
-def _returned(envelope: Envelope, raw: bytes, international: bool) -> tuple[str, bytes]:
+def _returned(envelope: Envelope, raw: RawMail, international: bool) -> tuple[str, bytes]:
     """The whole mail if the sender asked for it and it is small (RFC 3461 6.2), else its header."""
     header, _ = headers.split(raw)
     international &= not header.isascii()
     if (parameter(envelope.parameters, "RET") or "").upper() == "FULL" and len(
         raw
     ) <= _MAX_RETURNED:
-        return "message/global" if international else "message/rfc822", raw
+        return "message/global" if international else "message/rfc822", raw[:]
     whole_lines = header[: header.rfind(b"\n", 0, _MAX_RETURNED) + 1]
     return "message/global-headers" if international else "text/rfc822-headers", whole_lines
 

@@ -4,7 +4,7 @@ import re
 from base64 import b64encode
 
 from proxy.auth.results_field import claims_name
-from proxy.delivery.wire import CRLF
+from proxy.delivery.wire import CRLF, RawMail
 
 # A name may be followed by blanks before its colon (RFC 5322 4.5), and readers accept that.
 _LIKE_OURS = re.compile(
@@ -19,9 +19,9 @@ _MAX_LINE = 998  # RFC 5322 2.1.1
 _MAX_ENCODED_LINE = 76  # RFC 2047 2
 
 
-def split(raw: bytes) -> tuple[bytes, memoryview]:
+def split(raw: RawMail) -> tuple[bytes, memoryview]:
     """The header, and all the rest from the empty line on."""
-    if raw.startswith((b"\n", CRLF)):
+    if raw[:2].startswith((b"\n", CRLF)):
         end = 0
     else:
         end = blank.start() + 1 if (blank := _BLANK_LINE.search(raw)) else len(raw)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from proxy.delivery import fields, headers
 from proxy.delivery.fields import Field
 from proxy.delivery.link_warning import with_link_warnings
-from proxy.delivery.wire import Content
+from proxy.delivery.wire import Content, RawMail
 from proxy.findings import Assessment
 from proxy.pipeline.judgement import Judgement
 from proxy.settings import Settings
@@ -47,7 +47,7 @@ def action_for(assessment: Assessment, settings: Settings) -> str:
 
 
 def marked(
-    raw: bytes,
+    raw: RawMail,
     judgement: Judgement,
     treatment: Treatment,
     trace: list[Field],
@@ -59,6 +59,7 @@ def marked(
         return Content(fields.rendered(trace, newline), raw)
     if (
         settings.links.warn
+        and isinstance(raw, bytes)
         and treatment.shown
         and (hosts := judgement.case.derived(deceptive_links))
     ):

@@ -4,7 +4,7 @@ import asyncio
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import structlog
@@ -41,11 +41,29 @@ class NextHopUnavailable(TemporaryError):
     """The next hop is down, slow, or set up so that it takes nothing from us."""
 
 
+class MailDeferred(NextHopUnavailable):
+    """The next hop is up, and puts off a mail of our own."""
+
+
+class _SenderUnreadable(Exception):
+    """The next hop refuses MAIL for the syntax of its address."""
+
+
+class _NeedsSmtpUtf8(Exception):
+    """The mail came with SMTPUTF8 and needs it, but the next hop lacks it (RFC 6531 3.2)."""
+
+
+class Unsendable(Reply):
+    """A deferral that no retry can mend: the next hop cannot read this mail's addresses."""
+
+
 @dataclass(slots=True)
 class Handover:
     replies: Mapping[Recipient, Reply]
     """The last word on each recipient. Those that are accepted have the mail."""
     extensions: Mapping[str, str]
+    sender_unusable: bool = False
+    """The next hop cannot read the sender's address, so no bounce could reach them."""
 
     @property
     def size_limit(self) -> int:
@@ -62,6 +80,8 @@ class NextHop:
         self._turns = asyncio.Semaphore(_MAX_CONNECTIONS)
         self._idle: list[Connection] = []
         self._sweep: asyncio.TimerHandle | None = None
+        self.accepted = 0
+        """How many mails it has taken from this process."""
 
     async def __aenter__(self) -> Self:
         return self
@@ -79,11 +99,23 @@ class NextHop:
     async def send(self, envelope: Envelope, mail: bytes | Content) -> Handover:
         """Offer a mail. Raises NextHopUnavailable if no recipient is known to have it."""
         content = mail if isinstance(mail, Content) else Content(with_crlf(mail))
+        try:
+            return await self._offer(envelope, content)
+        except _SenderUnreadable:
+            # sendmail takes senders that smtpd refuses, and Postfix alone would deliver their mail.
+            log.warning("sender replaced by the null sender", sender=envelope.sender)
+            handover = await self.send(replace(envelope, sender=""), content)
+            return replace(handover, sender_unusable=True)
+        except _NeedsSmtpUtf8:
+            reply = Unsendable(451, "4.6.7 " + self._complain("does not offer SMTPUTF8"))
+            return Handover(dict.fromkeys(envelope.recipients, reply), {})
+
+    async def _offer(self, envelope: Envelope, content: Content) -> Handover:
         await self._turns.acquire()
         try:
             connection, opening = await self._begin(envelope, len(content))
             try:
-                replies = await self._finish(connection, opening, content)
+                replies = await self._finish(connection, envelope, opening, content)
             except BaseException:
                 connection.abort()
                 raise
@@ -91,6 +123,7 @@ class NextHop:
             raise self._unavailable(error) from None
         finally:
             self._turns.release()
+        self.accepted += any(reply.accepted for reply in replies)
         if all(reply.accepted for reply in replies):
             self._keep(connection)
         else:
@@ -102,13 +135,18 @@ class NextHop:
 
         Gives the acceptance or the refusal for good. Anything else raises NextHopUnavailable.
         """
-        parameters = [] if mail.isascii() else ["BODY=8BITMIME"]
-        if not recipient.isascii() or not mail.partition(b"\r\n\r\n")[0].isascii():
-            parameters.append("SMTPUTF8")
         to = Recipient(recipient, ("NOTIFY=NEVER",))
-        reply = (await self.send(Envelope("", (to,), tuple(parameters)), mail)).replies[to]
+        parameters = () if mail.isascii() else ("BODY=8BITMIME",)
+        international = not recipient.isascii() or not mail.partition(b"\r\n\r\n")[0].isascii()
+        # Without the extension, Postfix takes such an address as it is.
+        for extension in (("SMTPUTF8",), ()) if international else ((),):
+            reply = (await self.send(Envelope("", (to,), parameters + extension), mail)).replies[to]
+            if not isinstance(reply, Unsendable):
+                break
+        else:
+            return Reply(553, "5.1.3 The next hop cannot read this address")
         if not reply.accepted and not reply.refused:
-            raise NextHopUnavailable(f"the next hop {self.address} said {reply}")
+            raise MailDeferred(f"the next hop {self.address} said {reply}")
         return reply
 
     async def probe(self) -> dict[str, str]:
@@ -149,25 +187,30 @@ class NextHop:
                     raise
 
     async def _finish(
-        self, connection: Connection, opening: list[Reply], content: Content
+        self, connection: Connection, envelope: Envelope, opening: list[Reply], content: Content
     ) -> list[Reply]:
         to_mail, *replies, to_data = opening
-        accepted = []
+        accepted, sender = [], envelope.sender or ""
         if to_mail.accepted:
-            for number, reply in enumerate(replies):
+            for number, (reply, to) in enumerate(zip(replies, envelope.recipients, strict=True)):
+                words = " ".join((to.address, *to.parameters))
                 if reply.accepted:
                     accepted.append(number)
+                elif reply.code == 500 and not _is_plain(words):
+                    replies[number] = Unsendable(451, f"4.1.3 the next hop said {reply}")
                 else:
-                    replies[number] = self._blame(_too_many_is_temporary(reply))
+                    replies[number] = self._blame(_too_many_is_temporary(reply), sender, words)
+        elif sender and _is_about_syntax(to_mail):
+            raise _SenderUnreadable
         else:
-            replies = [self._blame(to_mail)] * len(replies)
+            replies = [self._blame(to_mail, sender)] * len(replies)
         if not accepted:
             if to_data.code == 354:
                 connection.abort()
             return replies
         if to_data.code == 354:
             # Here a 500 is about the mail, such as a line that is too long.
-            last = self._blame(await connection.transmit(content), _TLS_OR_LOGIN)
+            last = self._blame(await connection.transmit(content), our_codes=_TLS_OR_LOGIN)
         elif to_data.accepted:
             raise NextHopUnavailable(f"the next hop {self.address} answered DATA with {to_data}")
         else:
@@ -204,7 +247,7 @@ class NextHop:
             and "SMTPUTF8" in map(str.upper, envelope.parameters)
             and not all(map(str.isascii, commands))
         ):
-            raise NextHopUnavailable(self._complain("does not offer SMTPUTF8"))  # RFC 6531 3.2
+            raise _NeedsSmtpUtf8
         return commands
 
     def _insist(self, reply: Reply, step: str) -> None:
@@ -213,12 +256,16 @@ class NextHop:
         if not reply.accepted:
             raise NextHopUnavailable(f"the next hop {self.address} answered {step} with {reply}")
 
-    def _blame(self, reply: Reply, our_codes: frozenset[int] = _SET_UP_CODES) -> Reply:
+    def _blame(
+        self, reply: Reply, *addresses: str, our_codes: frozenset[int] = _SET_UP_CODES
+    ) -> Reply:
         """A refusal that is about us, and not about the mail, must not bounce the mail."""
         if not reply.refused:
             return reply
-        words = re.sub(r"<[^<>]*>", "", reply.text)  # An address may say anything.
-        if reply.code in our_codes or _SET_UP_WORDS.search(words):
+        # The reply quotes the addresses, and a sender can make those say anything.
+        written = " ".join(addresses).replace("\\", "").lower()
+        signs = _SET_UP_WORDS.finditer(re.sub(r"<[^<>]*>", "", reply.text).lower())
+        if reply.code in our_codes or any(sign[0] not in written for sign in signs):
             return Reply(451, "4.3.5 " + self._complain(f"said {reply}"))
         return reply
 
@@ -268,6 +315,14 @@ def _xforward_commands(envelope: Envelope, extensions: Mapping[str, str]) -> lis
                 commands.append("XFORWARD")
             commands[-1] += f" {name}={value}"
     return commands
+
+
+def _is_plain(text: str) -> bool:
+    return text.isascii() and text.isprintable()
+
+
+def _is_about_syntax(reply: Reply) -> bool:
+    return reply.code in (500, 501) or reply.status == "5.1.7"
 
 
 def _too_many_is_temporary(reply: Reply) -> Reply:

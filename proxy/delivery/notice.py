@@ -13,6 +13,7 @@ from proxy.store.quarantine import HeldCopy, HeldMail
 
 _TO_RECIPIENT = N_("A mail to you was held")
 _TO_SENDER = N_("Your mail was held, and not delivered")
+_TO_POSTMASTER = N_("A mail was held, and its recipients could not be told")
 _CAUSES = {
     "virus": N_("It contains a virus or other harmful software."),
     "banned": N_("It has an attachment of a kind that is not allowed here."),
@@ -31,19 +32,25 @@ _DOT_IN_NAME = re.compile(r"(?<=[A-Za-z0-9])\.(?=[A-Za-z0-9])")
 
 
 def notice_of(
-    settings: Settings, mail: HeldMail, reader: str, language: str, copy: HeldCopy | None
+    settings: Settings,
+    mail: HeldMail,
+    reader: str,
+    language: str,
+    copy: HeldCopy | None,
+    *,
+    to_postmaster: bool = False,
 ) -> bytes:
-    """For the recipient of `copy` or, without one, for the sender."""
+    """For the recipient of `copy` or, without one, for the sender or the postmaster."""
 
     def say(text: str, **values: object) -> str:
         return translate(text, language).format(**values)
 
-    title = say(_TO_RECIPIENT if copy else _TO_SENDER)
+    title = say(_TO_RECIPIENT if copy else _TO_POSTMASTER if to_postmaster else _TO_SENDER)
     about = copy or mail.worst
     contact = settings.mailboxes.contact
     if "@" not in contact:
         contact += "@" + domain_of(reader)
-    # Only the sender may learn who else the mail was for.
+    # No recipient may learn who else the mail was for.
     others = ", ".join(map(_plain, mail.recipients[:_MAX_RECIPIENTS]))
     party = (
         say(_FROM, value=_quoted(mail.author or mail.sender)) if copy else say(_TO, value=others)

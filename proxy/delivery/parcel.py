@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from proxy.delivery.wire import Reply
+from proxy.delivery.wire import RawMail, Reply
 from proxy.envelope import Envelope, Recipient
 from proxy.findings import Assessment
 from proxy.pipeline.judgement import Judgement
@@ -36,7 +36,7 @@ class Outcome:
 @dataclass(slots=True)
 class Parcel:
     id: str
-    raw: bytes
+    raw: RawMail
     """With CRLF at the end of each line."""
     envelope: Envelope
     protocol: str = "ESMTP"
@@ -44,6 +44,8 @@ class Parcel:
     peer: str = ""
     """The Postfix that handed it to us, as Received names it."""
     arrived: float = field(default_factory=time.perf_counter)
+    digest: bytes = field(default=b"", init=False)
+    """The SHA-256 of `raw`, by which a retry is recognised."""
     judgement: Judgement | None = field(default=None, init=False)
     assessment: Assessment | None = field(default=None, init=False)
     """The verdict that all recipients share, or else the site's."""

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from proxy.delivery import fields, headers
-from proxy.delivery.next_hop import NextHop, NextHopUnavailable
+from proxy.delivery.next_hop import NextHop, NextHopUnavailable, Unsendable
 from proxy.delivery.wire import Content, Reply
 from proxy.directory import Directory
 from proxy.envelope import Envelope
@@ -61,7 +61,18 @@ async def release(
         await _close_claim(store, mail.id, claimed, sent)
     for copy, reply in replies.items():
         if not reply.accepted:
-            error = InputError if reply.refused else NextHopUnavailable
+            if reply.is_about_size:
+                raise InputError(
+                    Phrase(
+                        "the copy for {address} stays held: raise message_size_limit on the next "
+                        "hop, and release it again ({reply})",
+                        address=copy.recipient.address,
+                        reply=reply,
+                    )
+                )
+            error = (
+                InputError if reply.refused or isinstance(reply, Unsendable) else NextHopUnavailable
+            )
             raise error(
                 Phrase(
                     "the copy for {address} stays held: {reply}",

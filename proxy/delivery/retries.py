@@ -24,11 +24,10 @@ log = structlog.get_logger()
 
 def keys_of(parcel: Parcel, recipients: Iterable[Recipient]) -> dict[Recipient, str]:
     """By sender, recipient and bytes. Never by the queue id: Postfix uses those again."""
-    content = hashlib.sha256(parcel.raw).digest()
 
     def key(recipient: Recipient) -> str:
         parties = f"{parcel.envelope.sender}\0{recipient.address}".encode(errors="surrogateescape")
-        return hashlib.sha256(content + parties).hexdigest()
+        return hashlib.sha256(parcel.digest + parties).hexdigest()
 
     return {recipient: key(recipient) for recipient in recipients}
 

@@ -1,8 +1,12 @@
 """The forms that mail and replies take in SMTP."""
 
+import mmap
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+
+RawMail = bytes | mmap.mmap
+"""A mail's bytes. One that is too large for memory is mapped from a temporary file."""
 
 CRLF = b"\r\n"
 LEADING_DOT = re.compile(rb"\n\.")  # Thrice as quick as `bytes.find` on text.
@@ -51,19 +55,19 @@ class Content:
     """A mail in two pieces, so that copies with different headers share one body."""
 
     head: bytes
-    body: bytes | memoryview = b""
+    body: RawMail | memoryview = b""
 
     def __len__(self) -> int:
         return len(self.head) + len(self.body)
 
     def __bytes__(self) -> bytes:
-        return self.head + self.body
+        return b"".join((self.head, self.body))
 
     def stuffed(self) -> Iterable[bytes]:
         """What follows DATA, up to the final dot (RFC 5321 4.5.2). Lines must end in CRLF."""
         if len(self.head) + len(self.body) >= _CHUNK:
             return self._stuffed_in_chunks()
-        whole = self.head + self.body
+        whole = bytes(self)
         return [_stuffed(whole, True) + _final_dot(whole.endswith(b"\n") or not whole)]
 
     def _stuffed_in_chunks(self) -> Iterator[bytes]:

@@ -18,6 +18,8 @@ class Judgement:
     milliseconds: Mapping[str, float]
     """The time of each stage."""
     virus_scanned: bool
+    examined: bool = True
+    """False if no stage has seen the mail. The case then holds its header at most."""
 
     def for_user(self, user: str | None) -> Assessment:
         """That user's verdict or, without one, the site's."""

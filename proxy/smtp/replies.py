@@ -16,6 +16,7 @@ STRANGER = Reply(421, "4.7.0 Your address is not in listen.networks")
 TOO_MANY_CONNECTIONS = Reply(421, "4.3.2 Too busy: past listen.connections")
 SHUTTING_DOWN = Reply(421, "4.3.2 Shutting down")
 TOO_MANY_RECIPIENTS = Reply(452, "4.5.3 Too many recipients: past listen.recipients")
+NO_ROOM = Reply(452, "4.3.1 No room for this mail now: past listen.buffer_megabytes")
 CANNOT_VERIFY = Reply(252, "2.0.0 Cannot verify an address")
 
 
@@ -25,14 +26,6 @@ def bad_syntax(advice: str) -> Reply:
 
 def out_of_order(advice: str) -> Reply:
     return Reply(503, f"5.5.1 {advice}")
-
-
-def no_room(size: int, buffer_megabytes: int) -> Reply:
-    """Even a mail that can never fit is deferred, which gives the postmaster days to make room."""
-    if size < buffer_megabytes << 20:
-        return Reply(452, "4.3.1 No room for this mail now: past listen.buffer_megabytes")
-    needed = (size >> 20) + 2  # Rounded up, with room for the doubled dots of the transfer.
-    return Reply(452, f"4.3.4 This mail waits until listen.buffer_megabytes is {needed} or more")
 
 
 def for_error(error: Exception | None) -> Reply:

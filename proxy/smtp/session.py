@@ -112,6 +112,8 @@ class Session(SMTP):
     def connection_lost(self, error: Exception | None) -> None:
         super().connection_lost(error)
         self._abandon()
+        if self._decoder:
+            self._decoder.close()
         if not self._in_hand:
             self._release()
         self._host.closed(self)
@@ -200,20 +202,24 @@ class Session(SMTP):
 
     def _take_data(self, decoder: DataDecoder) -> bytes:
         """Read on in the mail. At its end, have it processed if there was room for it."""
-        if decoder.keeps and self._host.reserve(len(self._unread)):
-            self._reserved += len(self._unread)
-        else:
-            decoder.drop()
+        settings = self._host.settings
+        if decoder.in_memory and not self._reserve(len(self._unread)):
+            decoder.spool(settings.state_dir)
             self._release()
         rest = decoder.feed(self._unread)
         self._unread[:] = rest or b""
         if rest is None:
             return b""
         self._decoder = None
-        parcel = self._mail.parcel(decoder.result())
-        if not decoder.keeps:
-            reply = replies.no_room(decoder.size, self._host.settings.listen.buffer_megabytes)
-            queue_id = parcel.envelope.queue_id
+        raw = decoder.result()
+        decoder.close()
+        # A spooled mail that could ever fit needs its room now. A larger one is held unread.
+        fits = decoder.size <= settings.listen.buffer_megabytes << 20
+        if raw is not None and not decoder.in_memory and fits:
+            raw = raw[:] if self._reserve(decoder.size) else None
+        parcel = self._mail.parcel(raw or b"")
+        if raw is None:
+            queue_id, reply = parcel.envelope.queue_id, replies.NO_ROOM
             log.error("no room", queue_id=queue_id, size=decoder.size, error=reply.text)
             return self._end_mail([reply] * self._mail.replies_owed)
         # We never cancel this task: a client that hangs up must not cut a delivery in two.
@@ -245,6 +251,11 @@ class Session(SMTP):
             self.transport.write(lines)
             if last:
                 self.transport.close()
+
+    def _reserve(self, size: int) -> bool:
+        if granted := self._host.reserve(size):
+            self._reserved += size
+        return granted
 
     def _release(self) -> None:
         self._host.reserve(-self._reserved)

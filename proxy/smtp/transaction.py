@@ -4,7 +4,7 @@ import re
 
 from proxy.delivery.history import new_mail_id
 from proxy.delivery.parcel import Parcel
-from proxy.delivery.wire import Reply, parameter
+from proxy.delivery.wire import RawMail, Reply, parameter
 from proxy.envelope import IPAddress, Recipient
 from proxy.smtp import replies
 from proxy.smtp.arguments import BadArgument, Forwarded, parse_path
@@ -70,7 +70,7 @@ class Transaction:
     def data(self, _argument: str) -> Reply:
         return replies.GO_AHEAD if self._recipients else replies.out_of_order("Send RCPT first")
 
-    def parcel(self, raw: bytes) -> Parcel:
+    def parcel(self, raw: RawMail) -> Parcel:
         envelope = self._forwarded.envelope(
             self._sender, tuple(self._recipients), self._parameters, self._submission
         )

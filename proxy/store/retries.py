@@ -12,7 +12,7 @@ from proxy.store.statements import deleted
 from proxy.times import DAY
 
 KEPT_SECONDS = 7 * DAY
-"""Longer than Postfix's five days of retries."""
+"""Counted from the last try, and far longer than Postfix waits between two."""
 
 served = Table(
     "retry_served",
@@ -30,9 +30,14 @@ strikes = Table(
 
 
 async def remember(store: Store, keys: Collection[str], seconds: float = KEPT_SECONDS) -> None:
+    """Keep these keys for so long from now on, also those that are known already."""
     rows = [{"key": key, "until": time.time() + seconds} for key in keys]
     async with store.writing() as connection:
-        await connection.execute(upsert(connection, served).on_conflict_do_nothing(), rows)
+        statement = upsert(connection, served)
+        renewal = {"until": statement.excluded.until}
+        await connection.execute(
+            statement.on_conflict_do_update(index_elements=["key"], set_=renewal), rows
+        )
 
 
 async def known(store: Store, keys: Collection[str]) -> set[str]:
@@ -59,7 +64,8 @@ async def strike(store: Store, key: str) -> int:
             key=key, strikes=1, until=time.time() + KEPT_SECONDS
         )
         statement = statement.on_conflict_do_update(
-            index_elements=["key"], set_={"strikes": strikes.c.strikes + 1}
+            index_elements=["key"],
+            set_={"strikes": strikes.c.strikes + 1, "until": statement.excluded.until},
         )
         return int(await connection.scalar(statement.returning(strikes.c.strikes)))
 

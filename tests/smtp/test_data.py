@@ -39,9 +39,9 @@ def test_what_we_send_reads_back_the_same(data, cut):
 def test_a_dropped_mail_is_still_read_to_its_end():
     decoder = DataDecoder()
     decoder.feed(b"text\r\n")
-    decoder.drop()
+    decoder.close()
     assert decoder.feed(b"more\r\n.\r\nQUIT") == b"QUIT"
-    assert (decoder.result(), decoder.size) == (b"", 12)
+    assert (decoder.result(), decoder.size) == (None, 12)
 
 
 @pytest.mark.parametrize("shift", range(-2, 3))

@@ -254,3 +254,12 @@ def test_a_probe_is_noted_and_not_delivered(serve, sink):
     facts = [worker.in_store(lambda s, a=a: probe.facts_of(s, a)) for a in (seen, bare, "x@y")]
     assert facts == [{"arrived", "xforward"}, {"arrived"}, set()]
     assert not sink.mails
+
+
+def test_outside_mail_for_a_domain_that_is_not_local_is_warned_of_once(serve):
+    worker = serve()
+    worker.send(GOOD, to=["a@own-user.example"], submission=True)
+    for _ in range(2):
+        worker.send(SPAM, to=[USER, "a@third.example"])
+    warnings = worker.events("outside mail for a domain that is not local")
+    assert [line["domain"] for line in warnings] == ["third.example"]

@@ -191,7 +191,6 @@ def test_the_retry_skips_who_was_served_even_after_a_restart(serve, sink):
 
 def test_a_mail_that_takes_too_long_is_deferred_before_postfix_gives_up(serve, sink, monkeypatch):
     monkeypatch.setattr("proxy.smtp.intake._DEADLINE", 2)
-    monkeypatch.setattr("proxy.smtp.intake._WATCH_SECONDS", 0.1)
     worker, outsider = serve(reinject={"timeout": 100}), "d@example.org"
     sink.answers[f"RCPT TO:<{outsider}>"] = HANG
     assert worker.send(GOOD, to=[A, outsider]).startswith("451")
@@ -373,12 +372,3 @@ def test_outages_with_passing_mail_between_them_are_no_strikes(serve, sink, clam
         clamd.state = "up"
         assert worker.send(GOOD).startswith("250")
     assert not worker.held()
-
-
-def test_a_circling_mail_is_deferred_before_postfix_would_bounce_it(serve, sink):
-    worker, raw = serve(), GOOD
-    for _ in range(10):
-        assert worker.send(raw).startswith("250")
-        raw = sink.mails[-1].raw
-    assert worker.send(raw).startswith("451")
-    assert "content_filter" in worker.events("filter loop")[0]["advice"]

@@ -191,14 +191,6 @@ def test_mail_beyond_the_buffer_is_put_off_and_the_room_comes_back(serve, sink):
     assert len(sink.mails) == 1
 
 
-def test_a_mail_that_can_never_fit_says_how_much_room_it_needs(serve, sink):
-    worker, large = serve(listen={"buffer_megabytes": 1}), make_mail(("x" * 98 + "\n") * 15_000)
-    advice = "listen.buffer_megabytes is 3 or more"
-    assert worker.send(large) == f"452 4.3.4 This mail waits until {advice}"
-    assert advice in worker.events("no room")[0]["error"]
-    assert serve(listen={"buffer_megabytes": 3}).send(large).startswith("250")
-
-
 @pytest.mark.parametrize(("command", "code"), [("QUIT", "221"), ("MAIL FROM:<>", "421")])
 def test_after_the_last_mail_of_a_stopping_worker_the_client_may_quit(
     serve, sink, monkeypatch, command, code

@@ -162,6 +162,53 @@ def test_mail_from_sendmail_is_our_own(site):
     assert site.filter.events("mail")[-1]["own_user"]
 
 
+@pytest.mark.parametrize(
+    "sender",
+    [
+        "blog@192.168.1.10",
+        "www@shop.example.com:8080",
+        "app@web-.example.com",
+        "j\udcfc@example.com",
+    ],
+)
+def test_mail_from_sendmail_with_a_sender_that_smtpd_refuses_is_delivered(site, sender):
+    site.run("sendmail", "-f", sender, USER, stdin=as_stored(GOOD))
+    (mail,) = site.delivered()
+    assert mail.recipient == USER and mail.raw.endswith(as_stored(GOOD))
+
+
+def test_a_forged_loop_and_an_odd_recipient_return_no_virus_to_the_sender(real_clamd):
+    with ExitStack() as stack:
+        postfix = stack.enter_context(private_postfix(main="smtputf8_enable = no"))
+        folder = stack.enter_context(open_folder())
+        settings = {"clamav": {"address": real_clamd.address}, **postfix.filter_ports}
+        server = stack.enter_context(running_filter(folder, postfix.reinject_address, **settings))
+        marks = b"Received: by filter.example.com (checkspam) id 1\r\n" * 12
+        postfix.send(marks + GOOD)
+        with postfix.connect() as session:
+            session.mail("boss@example.com")
+            session.send("RCPT TO:<user+é@example.com>\r\n".encode())
+            assert session.getreply()[0] == session.data(marks + VIRUS)[0] == 250
+        good, notice = sorted(postfix.delivered(), key=lambda mail: mail.has_null_sender)
+        assert good.raw.endswith(as_stored(GOOD)) and EICAR not in notice.raw
+        assert [held["verdict"] for held in server.held()] == ["virus"]
+
+
+def test_a_real_loop_only_defers():
+    with ExitStack() as stack:
+        postfix = stack.enter_context(private_postfix())
+        looping = f"content_filter=checkspam:[127.0.0.1]:{postfix.filter_port}"
+        postfix.run("postconf", "-P", f"{postfix.reinject_address}/inet/{looping}")
+        postfix.run("postfix", "reload")
+        folder = stack.enter_context(open_folder())
+        server = stack.enter_context(
+            running_filter(folder, postfix.reinject_address, **postfix.filter_ports)
+        )
+        postfix.send(SPAM)
+        wait_until(lambda: "status=deferred" in postfix.log, "the deferral")
+        assert server.events("filter loop") and "status=bounced" not in postfix.log
+
+
 def test_what_the_site_holds_against_strangers_spares_the_way_through_the_filter(site):
     staff = [f"user{number}@example.com" for number in range(8)]
     site.run("sendmail", "-f", USER, *staff, stdin=as_stored(make_mail(Content_Description="Kept")))
