@@ -16,6 +16,7 @@ from proxy.files.sources import JUNK_NAME, SavedMail
 
 _TIMEOUT = 60
 _FETCHED_AT_ONCE = 20
+_SEARCHED_AT_ONCE = 20_000  # The answer is one line, and imaplib reads a million bytes at most.
 _JUNK_FLAG = b"\\Junk"  # RFC 6154
 
 
@@ -50,8 +51,7 @@ class AccountMail:
         self._folders: list[tuple[str, Label, list[int]]] = []
         labelled: list[tuple[str, Label]] = [("INBOX", "ham"), (_junk_folder(client, junk), "spam")]
         for folder, label in labelled:
-            client.select_folder(folder, readonly=True)
-            self._folders.append((folder, label, sorted(client.search("UNDELETED"))[-limit:]))
+            self._folders.append((folder, label, _newest_uids(client, folder, limit)))
 
     def __len__(self) -> int:
         return sum(len(uids) for *_, uids in self._folders)
@@ -99,6 +99,17 @@ def open_account(
         if client:
             with suppress(IMAPClientError, OSError):
                 client.logout()
+
+
+def _newest_uids(client: IMAPClient, folder: str, limit: int) -> list[int]:
+    """Of mail that is not marked as deleted, searched from the last sequence number backwards."""
+    last = client.select_folder(folder, readonly=True)[b"EXISTS"]
+    uids: set[int] = set()
+    while last > 0 and len(uids) < limit:
+        first = max(1, last - _SEARCHED_AT_ONCE + 1)
+        uids.update(client.search([f"{first}:{last}", "UNDELETED"]))
+        last = first - 1
+    return sorted(uids)[-limit:]
 
 
 def _junk_folder(client: IMAPClient, given: str | None) -> str:

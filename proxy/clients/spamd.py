@@ -48,6 +48,7 @@ async def _exchange(request: bytes, settings: Spamd) -> str:
             reader, writer = await _connect(str(settings.address))
             with closing(writer):
                 writer.write(request)
+                writer.write_eof()  # spamd reads by lines, and would wait for the last one to end.
                 reply = (await _read_to_end(reader)).decode("latin-1")
     except OSError as error:
         cause = str(error) or f"no answer in {TIMEOUT} seconds"

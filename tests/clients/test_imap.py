@@ -1,5 +1,6 @@
 import pytest
 
+from proxy.clients.imap import AccountMail
 from tests.support.dovecot import PASSWORD, USER, private_dovecot
 from tests.support.mails import make_mail
 
@@ -52,3 +53,13 @@ def test_moving_mail_into_and_out_of_junk_trains_and_deleting_it_does_not(cli, d
         assert cli(*arguments, stdin=mail).status == 0
     [status] = cli("status", "--json", "--user", USER).records
     assert (status["spam"], status["ham"]) == (1, 0)
+
+
+def test_the_newest_mail_is_found_in_several_searches(dovecot, monkeypatch):
+    monkeypatch.setattr("proxy.clients.imap._SEARCHED_AT_ONCE", 2)
+    with dovecot.client() as client:
+        client.create_folder("Junk")
+        for number in range(1, 9):
+            client.append("INBOX", make_mail(), flags=[b"\\Deleted"] if number in (6, 7) else [])
+        names = [mail.name for mail in AccountMail(client, None, 3)]
+    assert names == ["INBOX#4", "INBOX#5", "INBOX#8"]

@@ -52,3 +52,8 @@ async def test_outage_or_large_mail_weighs_nothing(make_judge):
     for raw, code in ((SPAM, "STAGE_FAILED"), (SPAM + b"more", "SPAMD_TOO_LARGE")):
         overall = (await judge.examine(raw)).overall
         assert (overall.codes, overall.score) == ([code], 0)
+
+
+async def test_a_mail_without_a_last_line_end_is_answered(make_judge, spamd):
+    judge = await make_judge(spamd=spamd, stages=only("spamd"))
+    assert (await judge.examine(SPAM.rstrip())).overall.codes == ["SPAMD_SPAM"]
