@@ -82,18 +82,26 @@ class HistoryWriter:
     async def _write_all(self) -> None:
         """All that waits now. What comes meanwhile can share the next transaction."""
         for _ in range(0, len(self._waiting), _BATCH):
-            batch = self._waiting[:_BATCH]
-            features = {entry.id: kept for entry, kept in batch if kept}
-            try:
-                await history.record(self._store, [entry for entry, _ in batch], features)
-            except TemporaryError:
-                raise
-            except Exception:
-                log.exception("history entries lost", count=len(batch))  # A retry would not help.
-            del self._waiting[: len(batch)]
+            await self._write_first(min(_BATCH, len(self._waiting)))
         if self._dropped:
             log.error("history entries lost", count=self._dropped)
             self._dropped = 0
+
+    async def _write_first(self, count: int) -> None:
+        """A batch that the store refuses is halved, until only the entry at fault is lost."""
+        batch = self._waiting[:count]
+        features = {entry.id: kept for entry, kept in batch if kept}
+        try:
+            await history.record(self._store, [entry for entry, _ in batch], features)
+        except TemporaryError:
+            raise
+        except Exception:
+            if count > 1:
+                await self._write_first(count // 2)
+                await self._write_first(count - count // 2)
+                return
+            log.exception("history entry lost", id=batch[0][0].id)
+        del self._waiting[:count]
 
 
 def _entry(mail_id: str, judgement: Judgement, fates: Mapping[str, tuple[str, str]]) -> Entry:

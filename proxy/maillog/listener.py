@@ -18,7 +18,7 @@ from proxy.maillog.reading.syslog import Entry, read_entry, unreadable
 from proxy.maillog.tracing.kept_lines import LineKeeper
 from proxy.settings import Settings
 from proxy.store import health, lists, log_anomalies, log_lines, log_rules, revisions, verifications
-from proxy.store.database import Store, StoreUnavailable
+from proxy.store.database import DataRefused, Store, StoreUnavailable
 from proxy.store.lists import SITE
 from proxy.store.log_anomalies import Anomaly
 from proxy.times import DAY, HOUR, readable
@@ -89,6 +89,10 @@ class _Live:
             await self._save_findings()
             if last or time.time() - self._reported > _REPORT_SECONDS:
                 await self._save_report()
+        except DataRefused as error:  # Kept for another try, they would block all later ones.
+            log.error("log findings lost", cause=str(error))
+            self._unsaved.clear()
+            self._keeper.lines.clear()
         except StoreUnavailable as error:
             if not self._store_is_down:
                 log.error("store unavailable", cause=str(error))

@@ -11,7 +11,7 @@ from proxy.envelope import domain_of
 from proxy.settings import Settings
 from proxy.store import revisions
 from proxy.store.database import Connection, Store, upsert
-from proxy.store.schema import AnyText, metadata
+from proxy.store.schema import AnyText, KeyText, metadata
 from proxy.times import DAY
 
 TOPIC = "correspondents"
@@ -22,27 +22,27 @@ REPLY_DAYS = 30
 correspondents = Table(
     "correspondents",
     metadata,
-    Column("address", AnyText, primary_key=True),
-    Column("owner", AnyText, primary_key=True),
+    Column("address", KeyText, primary_key=True),
+    Column("owner", KeyText, primary_key=True),
     Column("sent", Float, nullable=False),
 )
 correspondent_domains = Table(
     "correspondent_domains",
     metadata,
-    Column("domain", AnyText, primary_key=True),
+    Column("domain", KeyText, primary_key=True),
     Column("sent", Float, nullable=False, index=True),
 )
 sent_ids = Table(
     "sent_ids",
     metadata,
     Column("digest", Text, primary_key=True),
-    Column("owner", AnyText, primary_key=True),
+    Column("owner", KeyText, primary_key=True),
     Column("sent", Float, nullable=False),
 )
 sender_names = Table(
     "sender_names",
     metadata,
-    Column("owner", AnyText, primary_key=True),
+    Column("owner", KeyText, primary_key=True),
     Column("name", AnyText, nullable=False),
     Column("sent", Float, nullable=False),
 )

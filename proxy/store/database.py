@@ -10,23 +10,22 @@ from typing import Any
 
 from sqlalchemy import URL, Table, event, make_url
 from sqlalchemy.dialects import sqlite
-from sqlalchemy.exc import ArgumentError, DBAPIError, IntegrityError
-from sqlalchemy.exc import TimeoutError as PoolTimeout
+from sqlalchemy.exc import ArgumentError
 from sqlalchemy.ext.asyncio.engine import AsyncConnection, AsyncEngine, create_async_engine
 
-from proxy.errors import InputError, TemporaryError
+from proxy.errors import InputError
 from proxy.files import private
 from proxy.settings import Settings
 from proxy.store import migrations
 from proxy.store.copying import copy_tables
+from proxy.store.failures import DataRefused as DataRefused
+from proxy.store.failures import StoreUnavailable as StoreUnavailable
+from proxy.store.failures import failure_of
+from proxy.store.postgresql import check_encoding, postgresql_engine
 
 SQLITE_FILE = "checkspam.db"
 
 Connection = AsyncConnection
-
-
-class StoreUnavailable(TemporaryError):
-    """The database is down, locked or full."""
 
 
 class Store:
@@ -35,20 +34,20 @@ class Store:
         """Where this machine keeps files beside the database, such as mapped models."""
         self.url = url
         self.is_sqlite = url.get_backend_name() == "sqlite"
-        self._engine = (_sqlite_engine if self.is_sqlite else _postgres_engine)(url, timeout)
+        self._engine = (_sqlite_engine if self.is_sqlite else postgresql_engine)(url, timeout)
 
     def __str__(self) -> str:
         return str(self.url.database) if self.is_sqlite else str(self.url.set(query={}))
 
     @asynccontextmanager
     async def reading(self) -> AsyncIterator[Connection]:
-        async with self._outages(), self._engine.connect() as connection:
+        async with self._failures(), self._engine.connect() as connection:
             yield connection
 
     @asynccontextmanager
     async def writing(self) -> AsyncIterator[Connection]:
         """A transaction, on disk once the block ends. Keep it short: SQLite has one writer."""
-        async with self._outages(), self._engine.begin() as connection:
+        async with self._failures(), self._engine.begin() as connection:
             if self.is_sqlite:
                 # Taking the lock first lets a writer wait its turn; taking it later would fail.
                 await connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -84,19 +83,13 @@ class Store:
         await self._engine.dispose()
 
     @asynccontextmanager
-    async def _outages(self) -> AsyncIterator[None]:
+    async def _failures(self) -> AsyncIterator[None]:
         try:
             yield
-        except IntegrityError:
-            raise
         except Exception as error:
-            from_driver = type(error).__module__.startswith(("asyncpg", "sqlite3"))
-            if not from_driver and not isinstance(error, DBAPIError | PoolTimeout | OSError):
-                raise
-            # The driver's own message leaves out the statement, whose values may be mail.
-            cause = getattr(error, "orig", error)
-            text = str(cause).partition("\n")[0] or type(cause).__name__
-            raise StoreUnavailable(f"the store {self} is unavailable: {text}") from error
+            if failure := failure_of(error, str(self)):
+                raise failure from error
+            raise
 
 
 def upsert(connection: Connection, table: Table) -> Any:
@@ -128,6 +121,8 @@ async def open_store(settings: Settings, *, create: bool = True) -> AsyncIterato
 
 async def _bring_up_to_date(store: Store) -> None:
     async with store.reading() as connection:
+        if not store.is_sqlite:
+            await check_encoding(connection, str(store))
         revision = await connection.run_sync(migrations.revision_of)
     if revision == migrations.REVISIONS[-1]:
         return
@@ -205,12 +200,3 @@ def _sqlite_engine(url: URL, timeout: float) -> AsyncEngine:
         cursor.close()
 
     return engine
-
-
-def _postgres_engine(url: URL, timeout: float) -> AsyncEngine:
-    arguments: dict[str, Any] = {"timeout": timeout, "command_timeout": timeout}
-    if mode := url.query.get("sslmode"):  # asyncpg knows libpq's option by another name.
-        url, arguments["ssl"] = url.difference_update_query(["sslmode"]), mode
-    return create_async_engine(
-        url, connect_args=arguments, pool_timeout=timeout, pool_pre_ping=True, hide_parameters=True
-    )

@@ -28,7 +28,7 @@ from sqlalchemy import (
 
 from proxy.store import revisions, tallies
 from proxy.store.database import Connection, Store
-from proxy.store.schema import AnyText, Serial, metadata
+from proxy.store.schema import KeyText, Serial, metadata
 
 SITE = ""
 SITE_TOPIC, PERSONAL_TOPIC = "examples", "personal examples"
@@ -39,14 +39,14 @@ examples = Table(
     "examples",
     metadata,
     Column("id", Serial, primary_key=True),
-    Column("owner", AnyText, nullable=False),
+    Column("owner", KeyText, nullable=False),
     Column("retired", Boolean, nullable=False, default=False),
     Column("identity", Text, nullable=False),
     Column("is_spam", Boolean, nullable=False),
     Column("kind", Text),
     Column("script", Text, nullable=False),
     Column("labeller", Integer, nullable=False),
-    Column("reporter", AnyText),
+    Column("reporter", KeyText),
     Column("time", Float, nullable=False),
     Column("codes", JSON, nullable=False),
     Column("features", LargeBinary, nullable=False),

@@ -1,7 +1,7 @@
 """The history: what we saw of each mail, and what became of it. It holds no body text."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -25,7 +25,7 @@ from proxy.settings import Settings
 from proxy.store import history_counts
 from proxy.store.batches import BatchInsert
 from proxy.store.database import Connection, Store
-from proxy.store.schema import AnyText, Serial, metadata
+from proxy.store.schema import AnyText, KeyText, Serial, metadata
 from proxy.times import DAY
 
 _DELETED_AT_ONCE = 2000  # Keeps SQLite's one write lock free for mail.
@@ -47,7 +47,7 @@ messages = Table(
     Column("subject", AnyText, nullable=False),
     Column("subject_key", AnyText, nullable=False),
     Column("sender_key", AnyText, nullable=False),
-    Column("queue_id", AnyText, index=True),
+    Column("queue_id", KeyText, index=True),
     Column("message_id", AnyText, index=True),
     Column("client", AnyText),
     Column("size", BigInteger, nullable=False),
@@ -210,7 +210,11 @@ async def entries_of(connection: Connection, rows: Sequence[Row[Any]]) -> list[E
 
 
 def unpack_reasons(packed: list[list[Any]]) -> tuple[Reason, ...]:
-    return tuple(Reason(*values) for values in packed)
+    reasons = (Reason(*values) for values in packed)
+    # An older release stored the number of recipients here, which is not for users to know.
+    return tuple(
+        replace(r, evidence="") if r.code == "BULK_MANY_RECIPIENTS" else r for r in reasons
+    )
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:

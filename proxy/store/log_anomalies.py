@@ -9,7 +9,7 @@ from sqlalchemy import JSON, Column, Float, Integer, Table, Text, delete, func, 
 from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.redaction import redact
-from proxy.store.schema import AnyText, metadata
+from proxy.store.schema import AnyText, KeyText, metadata
 from proxy.times import DAY
 
 _ASKED_AT_ONCE = 500
@@ -17,10 +17,10 @@ _ASKED_AT_ONCE = 500
 log_anomalies = Table(
     "log_anomalies",
     metadata,
-    Column("owner", AnyText, primary_key=True),
-    Column("source", AnyText, primary_key=True),
+    Column("owner", KeyText, primary_key=True),
+    Column("source", KeyText, primary_key=True),
     Column("code", Text, primary_key=True),
-    Column("server", AnyText, primary_key=True),
+    Column("server", KeyText, primary_key=True),
     Column("first", Float, primary_key=True),
     Column("last", Float, nullable=False, index=True),
     Column("count", Integer, nullable=False),

@@ -8,7 +8,7 @@ from sqlalchemy import BigInteger, Column, Float, Table, UniqueConstraint, delet
 from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.redaction import redact
-from proxy.store.schema import AnyText, Serial, metadata
+from proxy.store.schema import AnyText, KeyText, Serial, metadata
 from proxy.store.statements import deleted
 from proxy.times import DAY
 
@@ -21,9 +21,9 @@ log_lines = Table(
     Column("owner", AnyText, nullable=False),
     Column("fingerprint", BigInteger, nullable=False),
     Column("time", Float, nullable=False),
-    Column("queue_id", AnyText, nullable=False, index=True),
-    Column("name", AnyText, index=True),
-    Column("second_name", AnyText, index=True),
+    Column("queue_id", KeyText, nullable=False, index=True),
+    Column("name", KeyText, index=True),
+    Column("second_name", KeyText, index=True),
     Column("line", AnyText, nullable=False),
     Column("recorded", Float, nullable=False, index=True),
     UniqueConstraint("owner", "fingerprint"),

@@ -28,7 +28,8 @@ from proxy.findings import Reason
 from proxy.settings import Settings
 from proxy.store import history_fates
 from proxy.store.database import Connection, Store, upsert
-from proxy.store.schema import AnyText, metadata
+from proxy.store.history import unpack_reasons
+from proxy.store.schema import AnyText, KeyText, metadata
 from proxy.times import DAY
 
 DANGEROUS = ("virus", "banned", "limit")
@@ -54,7 +55,7 @@ copies = Table(
     metadata,
     Column("id", Text, primary_key=True),
     Column("number", Integer, primary_key=True),
-    Column("owner", AnyText, nullable=False, index=True),
+    Column("owner", KeyText, nullable=False, index=True),
     Column("verdict", Text, nullable=False),
     Column("outcome", Text, nullable=False),
     Column("score", Float, nullable=False),
@@ -258,7 +259,7 @@ def _row(mail_id: str, copy: HeldCopy) -> dict[str, Any]:
 
 def _copy(row: Row[Any]) -> HeldCopy:
     recipient = Recipient(row.recipient[0], tuple(row.recipient[1:]))
-    reasons = tuple(Reason(*values) for values in row.reasons)
+    reasons = unpack_reasons(row.reasons)
     return HeldCopy(row.number, recipient, row.owner, row.verdict, row.outcome, row.score, reasons)
 
 

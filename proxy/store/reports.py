@@ -9,7 +9,7 @@ from sqlalchemy import Boolean, Column, Float, Row, Table, Text, delete, func, s
 
 from proxy.settings import Settings
 from proxy.store.database import Store
-from proxy.store.schema import AnyText, metadata
+from proxy.store.schema import AnyText, KeyText, metadata
 from proxy.store.statements import deleted, put
 from proxy.times import DAY
 
@@ -17,7 +17,7 @@ reports = Table(
     "reports",
     metadata,
     Column("id", Text, primary_key=True),
-    Column("owner", AnyText, primary_key=True, index=True),
+    Column("owner", KeyText, primary_key=True, index=True),
     Column("identity", Text, nullable=False),
     Column("is_spam", Boolean, nullable=False),
     Column("state", Text, nullable=False),

@@ -1,5 +1,6 @@
 """What all tables share. Each table is declared beside its queries."""
 
+import hashlib
 import importlib
 import pkgutil
 from types import ModuleType
@@ -18,6 +19,8 @@ metadata = MetaData(
     }
 )
 
+_MAX_KEY_BYTES = 800  # PostgreSQL indexes 2,700 bytes of a row, and an index has up to three.
+
 # SQLite counts up by itself only in a column that is spelt INTEGER.
 Serial = BigInteger().with_variant(Integer, "sqlite")
 
@@ -34,6 +37,19 @@ class AnyText(TypeDecorator[str]):
         if not value.isascii():
             value = value.encode(errors="backslashreplace").decode()
         return value.replace("\0", "\ufffd")
+
+
+class KeyText(AnyText):
+    """Such text in an index. One that is too long ends in a digest, and so stays distinct."""
+
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> Any:
+        text = super().process_bind_param(value, dialect)
+        if text is None or len(data := text.encode()) <= _MAX_KEY_BYTES:
+            return text
+        digest = hashlib.sha256(data).hexdigest()
+        return data[: _MAX_KEY_BYTES - len(digest)].decode(errors="ignore") + digest
 
 
 def subjects() -> dict[str, ModuleType]:

@@ -8,7 +8,7 @@ from sqlalchemy import Column, Float, Table, Text, delete, select
 from proxy.settings import Settings
 from proxy.store import revisions
 from proxy.store.database import Store
-from proxy.store.schema import AnyText, metadata
+from proxy.store.schema import AnyText, KeyText, metadata
 from proxy.store.statements import deleted, put
 
 TOPIC = "verifications"
@@ -18,7 +18,7 @@ MAX_INVALID = 50_000
 verifications = Table(
     "verifications",
     metadata,
-    Column("address", AnyText, primary_key=True),
+    Column("address", KeyText, primary_key=True),
     Column("status", Text, nullable=False, index=True),
     Column("step", Text, nullable=False),
     Column("detail", AnyText, nullable=False),

@@ -52,3 +52,11 @@ async def test_entries_wait_out_an_outage(store, judgement, monkeypatch):
         writer.add("first", judgement, {})
         await writer._task
     assert await history_search.get(store, "first")
+
+
+async def test_an_entry_that_the_store_refuses_costs_no_other(any_store, judgement):
+    async with HistoryWriter(any_store) as writer:
+        for mail_id in ("a", "b", "\ud800", "c", "a", "d"):
+            writer.add(mail_id, judgement, {})
+    found = await history_search.search(any_store, history_search.Query())
+    assert [entry.id for entry in found] == ["d", "c", "b", "a"]

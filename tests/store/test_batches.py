@@ -1,8 +1,8 @@
 import pytest
 from sqlalchemy import select
-from sqlalchemy.exc import IntegrityError
 
 from proxy.store.batches import BatchInsert
+from proxy.store.failures import DataRefused
 from proxy.store.history import details
 
 
@@ -29,7 +29,7 @@ async def test_json_keeps_any_text(any_store):
 
 
 async def test_a_bad_row_undoes_the_whole_batch(any_store):
-    with pytest.raises(IntegrityError):
+    with pytest.raises(DataRefused):
         async with any_store.writing() as connection:
             await BatchInsert(details).run(connection, [("a", []), ("b", []), ("a", [])])
     assert await stored(any_store) == {}

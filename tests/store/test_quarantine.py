@@ -1,6 +1,7 @@
 import time
 from dataclasses import replace
 
+from proxy.findings import Reason
 from proxy.store import quarantine
 from tests.support.held import held_mail
 
@@ -50,3 +51,12 @@ async def test_expiry_and_erasure(any_store, settings):
     assert await quarantine.erase_user(any_store, A) == 2
     assert [mail.recipients for mail in await quarantine.search(any_store)] == [[B]]
     assert [await quarantine.content(any_store, name) for name in ("old", "own")] == [None, None]
+
+
+async def test_a_number_of_recipients_that_an_older_release_stored_is_not_shown(store):
+    mail = held_mail("a", "user@example.com")
+    reasons = (Reason("BULK_MANY_RECIPIENTS", "bulk", 0.5, 0.85, "23", "Many got it."),)
+    await quarantine.hold(
+        store, replace(mail, copies=(replace(mail.worst, reasons=reasons),)), b"x"
+    )
+    assert (await quarantine.get(store, "a")).worst.reasons[0].evidence == ""

@@ -34,10 +34,11 @@ class Postgres:
         self.process.send_signal(signal.SIGINT)
         self.process.wait(60)
 
-    def new_database(self):
+    def new_database(self, encoding=None):
         """The URL of a new, empty database."""
         name = f"t{uuid.uuid4().hex}"
-        self._client("createdb", name).check_returncode()
+        options = ["-E", encoding, "-l", "C", "-T", "template0"] if encoding else []
+        self._client("createdb", *options, name).check_returncode()
         return f"postgresql://test@127.0.0.1:{self.port}/{name}"
 
     def _client(self, program, *arguments):
