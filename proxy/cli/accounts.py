@@ -12,11 +12,13 @@ from proxy.cli.common import (
     print_table,
     read_password,
     settings_of,
+    warn,
     with_store,
 )
+from proxy.directory import Directory
 from proxy.i18n import N_
 from proxy.store import accounts as stored
-from proxy.store import audit
+from proxy.store import audit, owners
 from proxy.store.accounts import Role
 from proxy.store.database import Store
 from proxy.times import readable, with_iso_times
@@ -35,8 +37,20 @@ def add(ctx: typer.Context, name: Name, role: RoleOption = Role.USER) -> None:
     """Make an account. Asks for the password, or reads it from a pipe."""
     secret = read_password(twice=True)
     action, detail = N_("Added an account"), f"name={name} role={role}"
-    _change(ctx, action, detail, lambda store: accounts.add(store, name, secret, role))
+    directory = Directory(settings_of(ctx))
+
+    async def work(store: Store) -> tuple[str, str]:
+        before = await owners.current_user(store, directory, name)
+        await accounts.add(store, name, secret, role)
+        return before, await owners.current_user(store, directory, name)
+
+    former, user = _change(ctx, action, detail, work)
     print(f"Added {accounts.account_name(name)} as {role}.")
+    if former != user:
+        warn(
+            f"by [users], {user} is a tag or an alias of {former}; it is now a user of its own, "
+            "with its own held mail, history, lists and choices"
+        )
 
 
 @app.command()
@@ -49,7 +63,7 @@ def remove(ctx: typer.Context, name: Name) -> None:
 
 @app.command()
 def password(ctx: typer.Context, name: Name) -> None:
-    """Set a new password, and end the account's sign-ins."""
+    """Set a new password, and end the account's sign-ins and tokens."""
     secret = read_password(twice=True)
     action = N_("Changed a password")
     _change(ctx, action, f"name={name}", lambda store: accounts.set_password(store, name, secret))

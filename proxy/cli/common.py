@@ -1,8 +1,6 @@
 """What the commands share: settings, the event loop, and safe output."""
 
 import asyncio
-import json
-import re
 import sys
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -13,6 +11,8 @@ import typer
 from proxy.cli.help import PlainApp, PlainGroup
 from proxy.errors import InputError
 from proxy.files.config import load_settings
+from proxy.printable import for_styles, json_line
+from proxy.printable import printable as printable
 from proxy.settings import Settings
 from proxy.store.database import Store, open_store
 
@@ -26,9 +26,6 @@ PostfixOption = Annotated[
     Path | None,
     typer.Option("--postfix", metavar="FOLDER", help="Postfix's settings, if not the usual ones."),
 ]
-
-# Control characters and direction marks, with which a mail could rewrite the terminal.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def new_app() -> typer.Typer:
@@ -51,14 +48,14 @@ def with_store(
     return asyncio.run(run())
 
 
-def printable(text: object) -> str:
-    return _UNPRINTABLE.sub(" ", str(text))
+def user_named(settings: Settings, address: str) -> str:
+    from proxy.operations.users import find_user  # Slow to import, and few commands need it.
+
+    return with_store(settings, lambda store: find_user(settings, store, address), create=False)
 
 
 def print_json(value: Any) -> None:
-    """One line of JSON, with Chinese left readable."""
-    text = json.dumps(value, ensure_ascii=False, default=str)
-    print(_UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", text))
+    print(json_line(value))
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -72,7 +69,8 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     # In a pipe a row stays on one line, for grep.
-    Console(width=None if sys.stdout.isatty() else 10_000).print(table)
+    width = None if sys.stdout.isatty() else 10_000
+    Console(file=for_styles(sys.stdout), width=width).print(table)
 
 
 def read_password(*, twice: bool = False) -> str:
@@ -98,8 +96,9 @@ def with_progress(items: Iterable[T], label: str) -> Iterator[T]:
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    console = Console(file=for_styles(sys.stderr))
     with Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
+        *columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()
     ) as progress:
         yield from progress.track(items, description=label)
 

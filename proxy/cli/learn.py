@@ -15,6 +15,7 @@ from proxy.cli.common import (
     printable,
     read_password,
     settings_of,
+    user_named,
     warn,
     with_progress,
     with_store,
@@ -23,8 +24,8 @@ from proxy.cli.status import needs
 from proxy.errors import InputError
 from proxy.files.index import Label
 from proxy.files.sources import SavedMail, read_index, read_sources
-from proxy.operations.users import user_named
 from proxy.pipeline.judge import open_judge
+from proxy.printable import for_styles
 from proxy.store.database import Store
 from proxy.training import retrain
 from proxy.training.status import status_of
@@ -159,4 +160,4 @@ def _spinner(label: str) -> AbstractContextManager[object]:
         return nullcontext()
     from rich.console import Console
 
-    return Console(stderr=True).status(label)
+    return Console(file=for_styles(sys.stderr)).status(label)

@@ -13,6 +13,7 @@ from proxy.cli.common import (
     print_json,
     printable,
     settings_of,
+    user_named,
     warn,
     with_store,
 )
@@ -20,7 +21,6 @@ from proxy.errors import InputError
 from proxy.files.address_book import read_entries
 from proxy.files.list_entry import parse_entry
 from proxy.files.text import MAX_BYTES, read_bytes
-from proxy.operations.users import user_named
 from proxy.settings import Settings
 from proxy.store import lists
 from proxy.store.lists import ListName
@@ -95,11 +95,15 @@ def import_file(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the entries, and change nothing.")
     ] = False,
+    encoding: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Such as windows-1251, if it is not recognised."),
+    ] = None,
 ) -> None:
     """Add the entries of an address book, a plain list, or amavis's or SpamAssassin's settings."""
     settings = settings_of(ctx)
     owner = _owner(settings, user)
-    imported = read_entries(_read(file), "standard input" if file == "-" else file, name)
+    imported = read_entries(_read(file), "standard input" if file == "-" else file, name, encoding)
     for reason in imported.skipped[: None if dry_run else _WARNINGS_SHOWN]:
         warn(f"skipped {reason}")
     if dry_run:

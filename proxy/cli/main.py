@@ -4,6 +4,7 @@ import gc
 import importlib
 import os
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +13,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from proxy.cli.imports import load_lean, loading
 from proxy.errors import InputError, TemporaryError
+from proxy.printable import PrintableStream
 
 _GC_THRESHOLD = 10_000  # With Python's 700, much of the time goes into collecting.
 
@@ -94,6 +96,11 @@ def checkspam(
 
 def run(arguments: list[str]) -> int:
     """Run a command line, and give its exit status. An expected failure costs one line."""
+    with redirect_stdout(PrintableStream(sys.stdout)), redirect_stderr(PrintableStream(sys.stderr)):
+        return _run(arguments)
+
+
+def _run(arguments: list[str]) -> int:
     try:
         command = typer.main.get_command(app)
         status = command.main(arguments, prog_name="checkspam", standalone_mode=False)
@@ -121,6 +128,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.stderr = PrintableStream(sys.stderr)  # For a traceback, which comes after `run`.
     gc.set_threshold(_GC_THRESHOLD)
     status = run(sys.argv[1:])
     gc.freeze()  # Spares a last search of every loaded module for garbage.

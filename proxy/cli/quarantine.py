@@ -12,12 +12,12 @@ from proxy.cli.common import (
     print_table,
     printable,
     settings_of,
+    user_named,
     with_store,
 )
 from proxy.delivery import release as held
 from proxy.findings import weightiest
 from proxy.logging import configure_logging
-from proxy.operations.users import user_named
 from proxy.store import quarantine
 from proxy.store.database import Store
 from proxy.store.quarantine import HeldMail

@@ -12,10 +12,10 @@ from proxy.cli.common import (
     print_table,
     printable,
     settings_of,
+    user_named,
     with_store,
 )
 from proxy.mailboxes import votes
-from proxy.operations.users import user_named
 from proxy.pipeline.judge import Judge, open_judge
 from proxy.store.database import Store
 from proxy.store.reports import State

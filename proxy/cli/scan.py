@@ -12,6 +12,7 @@ from proxy.cli.common import (
     new_app,
     print_json,
     settings_of,
+    user_named,
     warn,
     with_progress,
     with_store,
@@ -19,7 +20,6 @@ from proxy.cli.common import (
 from proxy.cli.verdicts import as_record, print_report
 from proxy.errors import InputError
 from proxy.files.sources import read_index, read_sources
-from proxy.operations.users import user_named
 from proxy.pipeline.judge import open_judge
 from proxy.store.database import Store
 

@@ -10,9 +10,9 @@ from proxy.cli.common import (
     print_table,
     printable,
     settings_of,
+    user_named,
     with_store,
 )
-from proxy.operations.users import user_named
 from proxy.times import readable, with_iso_times
 from proxy.training.status import ScriptStatus, Status, status_of
 

@@ -12,6 +12,7 @@ from proxy.cli.common import (
     print_json,
     print_table,
     settings_of,
+    user_named,
     with_store,
 )
 from proxy.errors import InputError
@@ -34,7 +35,7 @@ def list_users(ctx: typer.Context, as_json: JsonOption = False) -> None:
 def show(ctx: typer.Context, address: Address, as_json: JsonOption = False) -> None:
     """Show one user's choices."""
     settings = settings_of(ctx)
-    owner = users.user_named(settings, address)
+    owner = user_named(settings, address)
     _print([with_store(settings, lambda store: profile_of(store, owner), create=False)], as_json)
 
 
@@ -71,7 +72,7 @@ def change(
         changes["language"] = None if language == _SITE else language
     if wanted_kinds is not None:
         changes["wanted_kinds"] = [k for k in wanted_kinds.replace(",", " ").split() if k != "none"]
-    owner = users.user_named(settings, address)
+    owner = user_named(settings, address)
     profile = with_store(
         settings, lambda store: users.change_profile(settings, store, owner, **changes)
     )
@@ -86,7 +87,7 @@ def erase(
 ) -> None:
     """Erase a user's history, held mail, lists, training, account and choices."""
     settings = settings_of(ctx)
-    owner = users.user_named(settings, address)
+    owner = user_named(settings, address)
     if not yes:
         typer.confirm(f"Erase all data of {owner}, held mail included?", abort=True)
     erased = with_store(settings, lambda store: users.erase(settings, store, owner))

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from proxy.cli.common import printable
 from proxy.findings import Assessment, Reason, weightiest
+from proxy.printable import for_styles, printable
 
 if TYPE_CHECKING:
     from proxy.mail import Message
@@ -31,7 +31,7 @@ def print_report(source: str, message: "Message", assessment: Assessment) -> Non
     notes = [f"score {assessment.score:.2f}", f"spam from {assessment.threshold:g}"]
     notes += filter(None, [assessment.kind, "past a limit" if assessment.past_limit else None])
     label = _styled(verdict.upper(), "1;" + _COLOURS.get(verdict, "31"))
-    print(f"{label}  {printable(source)}  ({', '.join(notes)})")
+    _print_styled(f"{label}  {printable(source)}  ({printable(', '.join(notes))})")
     print(f"  From:    {printable(message.headers.get('from'))[:200]}")
     print(f"  Subject: {printable(message.subject)[:200]}")
     print_reasons(assessment.reasons)
@@ -41,9 +41,15 @@ def print_report(source: str, message: "Message", assessment: Assessment) -> Non
 def print_reasons(reasons: Iterable[Reason]) -> None:
     for reason in weightiest(reasons):
         points = f"{reason.points:+.2f}" if reason.points else "0"
-        print(f"  {points:>7}  {_styled(reason.code, '1')}  {printable(reason.explanation)}")
+        _print_styled(
+            f"  {points:>7}  {_styled(reason.code, '1')}  {printable(reason.explanation)}"
+        )
         if reason.evidence:
-            print(f"{'':11}{_styled(printable(reason.evidence), '2')}")
+            _print_styled(f"{'':11}{_styled(printable(reason.evidence), '2')}")
+
+
+def _print_styled(line: str) -> None:
+    print(line, file=for_styles(sys.stdout))
 
 
 def _styled(text: str, style: str) -> str:

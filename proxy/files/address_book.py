@@ -1,17 +1,16 @@
 """Reads list entries from a file: an address book, a plain list, or another filter's settings."""
 
-import quopri
 import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from proxy.errors import InputError
-from proxy.files import foreign_lists
+from proxy.files import foreign_lists, vcard
 from proxy.files.foreign_lists import Item
 from proxy.files.list_entry import parse_entry, reject_too_wide
 from proxy.files.tables import Table, column_name, read_table
-from proxy.files.text import decode_text
+from proxy.files.text import UnknownEncoding, decode_text
 from proxy.i18n.phrases import Phrase
 
 MAX_LINE = 100_000
@@ -28,9 +27,6 @@ _ABOUT_MAIL = re.compile("mail|邮件|郵件|邮箱|信箱|電郵")
 _NO_ADDRESS = re.compile(
     "type|label|display|format|mailing|类型|類型|显示|顯示|格式|地址.*箱|邮政|郵政"
 )
-_CARD = re.compile(r"^[ \t]*BEGIN:VCARD", re.I | re.M)
-_CARD_ADDRESS = re.compile(r'(?:[\w-]+\.)?EMAIL((?:;(?:[^":;]|"[^"]*")*)*):(.*)', re.I)
-_INDENTED_PROPERTY = re.compile(r"\s+(?:item\d+\.)?[A-Z-]+[:;]")
 _SEPARATORS = re.compile(r'[\s,;|、<>"()]+|:::')
 _SCORE = re.compile(r"[+-]?\d+(\.\d+)?")
 _ACTIONS = {"ok": "allow", "permit": "allow", "allow": "allow", "dunno": "neither"}
@@ -44,11 +40,13 @@ class Imported:
     """For each thing that we could not take, its line and the reason."""
 
 
-def read_entries(data: bytes, file_name: str, list_name: str) -> Imported:
+def read_entries(
+    data: bytes, file_name: str, list_name: str, encoding: str | None = None
+) -> Imported:
     """The entries that a file has for the `allow` or the `block` list."""
     entries: dict[str, None] = {}
     skipped = []
-    for item in _items(decode_text(data, file_name), file_name, list_name):
+    for item in _items(_text(data, file_name, encoding), file_name, list_name):
         try:
             entries[_entry(item, list_name)] = None
         except InputError as error:
@@ -73,6 +71,21 @@ def read_entries(data: bytes, file_name: str, list_name: str) -> Imported:
     return Imported(tuple(entries), tuple(skipped))
 
 
+def _text(data: bytes, file_name: str, encoding: str | None) -> str:
+    if not encoding and vcard.is_vcard(text := decode_text(data, file_name, guess=False)):
+        return text
+    try:
+        return decode_text(data, file_name, encoding=encoding)
+    except UnknownEncoding as error:
+        raise InputError(
+            Phrase(
+                "{cause}, or name its encoding, such as windows-1251 or shift_jis, with "
+                "--encoding or in the console's Encoding field",
+                cause=str(error),
+            )
+        ) from None
+
+
 def _entry(item: Item, list_name: str) -> str:
     if item.problem:
         raise InputError(Phrase("{text!r} {problem}", text=item.text[:80], problem=item.problem))
@@ -83,8 +96,8 @@ def _entry(item: Item, list_name: str) -> str:
 
 
 def _items(text: str, file_name: str, list_name: str) -> Iterator[Item]:
-    if _CARD.search(text):
-        return _cards(text)
+    if vcard.is_vcard(text):
+        return (item for each in vcard.email_values(text, MAX_LINE) for item in _contact(*each))
     if foreign_lists.is_spamassassin(text):
         return foreign_lists.spamassassin_items(text, list_name)
     if foreign_lists.is_amavis(text):
@@ -97,25 +110,6 @@ def _items(text: str, file_name: str, list_name: str) -> Iterator[Item]:
 def _has_known_column(text: str) -> bool:
     start = column_name(text[: 1 << 16])
     return any(column_name(name) in start for name in _KNOWN_COLUMNS)
-
-
-def _cards(text: str) -> Iterator[Item]:
-    """vCard 2.1, 3 and 4."""
-    lines: list[tuple[int, list[str]]] = []
-    for number, line in enumerate(text.split("\n"), 1):
-        pieces = lines[-1][1] if lines else [""]
-        if pieces[-1].endswith("=") and "QUOTED-PRINTABLE" in pieces[0][:200].upper():
-            pieces[-1:] = pieces[-1][:-1], line
-        elif line.startswith((" ", "\t")) and not _INDENTED_PROPERTY.match(line):
-            pieces.append(line[1:].rstrip())
-        elif line.strip():
-            lines.append((number, [line.strip()]))
-    for number, pieces in lines:
-        if (match := _CARD_ADDRESS.match("".join(pieces)[:MAX_LINE])) and match[2].strip():
-            value = match[2]
-            if "QUOTED-PRINTABLE" in match[1].upper():
-                value = quopri.decodestring(value.encode()).decode(errors="replace")
-            yield from _contact(number, value.replace("\\", ""))
 
 
 def _columns(table: Table) -> Iterator[Item]:

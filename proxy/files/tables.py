@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from proxy.errors import InputError
 from proxy.i18n.phrases import Phrase
+from proxy.printable import printable_lines
 
 _SEPARATORS = ",;\t|"
 _STATED_SEPARATOR = re.compile(r'\A"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
@@ -106,6 +107,7 @@ def write_csv(rows: Iterable[Sequence[object]]) -> str:
 def _guarded(cell: object) -> object:
     if not isinstance(cell, str):
         return cell
+    cell = printable_lines(cell)
     # Where the list separator is a semicolon, Excel starts a new cell after each one.
     cell = _FORMULA_AFTER_SEPARATOR.sub("'", cell)
     risky = cell.lstrip().startswith(_FORMULA_STARTS) or cell.startswith(("\t", "\r"))

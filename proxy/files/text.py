@@ -18,10 +18,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_BYTES = 4096
+# Windows saves more characters under these names than their standards have.
+_WINDOWS_FORMS = {"shift_jis": "cp932", "euc_kr": "cp949", "gb2312": "gb18030", "big5": "cp950"}
 # Western words have an accented letter here and there. Cyrillic or Greek ones have nothing else.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]")
 _INSIDE_LATIN_WORD = re.compile(rb"[A-Za-z][\xc0-\xff]{1,2}[a-z]")
 _HIGH_RUN = re.compile(rb"[\x80-\xff]+")
+
+
+class UnknownEncoding(InputError):
+    """The text is no Unicode, and no other encoding clearly fits."""
 
 
 def read_text(path: Path, *, guess: bool = True) -> str:
@@ -37,23 +43,26 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def decode_text(data: bytes, name: str, *, guess: bool = True) -> str:
+def decode_text(data: bytes, name: str, *, guess: bool = True, encoding: str | None = None) -> str:
     """Decode a whole file, with every line end as LF. `name` is for the error message.
 
     Without `guess`, each byte of a legacy encoding becomes a lone surrogate.
+    A byte order mark wins over the `encoding` that somebody has named.
     """
     if len(data) > MAX_BYTES:
         raise InputError(
             Phrase("{name} is larger than {megabytes} MB", name=name, megabytes=MAX_BYTES >> 20)
         )
     marked = unicode_encoding(data)
+    if encoding and not marked:
+        data = _as_utf8(data, name, encoding)
     try:
         text = data.decode(marked or "utf-8", "strict" if guess or marked else "surrogateescape")
     except UnicodeDecodeError as error:
         legacy = None if marked else _decode_legacy(data, error.start)
         if legacy is None:
             line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(
+            raise UnknownEncoding(
                 Phrase(
                     "cannot tell the encoding of {name} (line {line}); save it as UTF-8",
                     name=name,
@@ -78,6 +87,16 @@ def unicode_encoding(data: bytes) -> str | None:
     if max(even, odd) * 10 > len(sample) and min(even, odd) * 5 < max(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _as_utf8(data: bytes, name: str, encoding: str) -> bytes:
+    try:
+        return data.decode(_WINDOWS_FORMS.get(codecs.lookup(encoding).name, encoding)).encode()
+    except UnicodeError:
+        sentence = Phrase("{name} is not in the encoding {encoding}", name=name, encoding=encoding)
+    except (LookupError, ValueError):
+        sentence = Phrase("there is no encoding called {encoding!r}", encoding=encoding)
+    raise InputError(sentence)
 
 
 def _decode_legacy(data: bytes, first_bad: int) -> str | None:

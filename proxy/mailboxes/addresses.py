@@ -30,8 +30,9 @@ class Addresses:
         # Not `Directory.user_of`: Postfix's table sends our addresses on to the postmaster.
         name, _, domain = address.rpartition("@")
         untagged = name = name.strip('"')
-        for delimiter in self._settings.users.delimiters:
-            untagged = untagged.partition(delimiter)[0]
+        if not self._directory.has_tagged_account(f"{name}@{domain}"):
+            for delimiter in self._settings.users.delimiters:
+                untagged = untagged.partition(delimiter)[0]
         spellings = (f"{name}@{domain}", name, f"{untagged}@{domain}", untagged)
         return next((self._jobs[text] for text in spellings if text in self._jobs), None)
 

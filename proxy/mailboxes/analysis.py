@@ -14,7 +14,7 @@ from proxy.stages.base import Case
 from proxy.stages.links import codes as link_codes
 from proxy.stages.lists.codes import LIST_ALLOWED, LIST_BLOCKED
 from proxy.stages.lists.decision import DECISIVE_HITS
-from proxy.store import history_search
+from proxy.store import history_search, owners
 from proxy.store.history import Entry
 
 _SEVERITY = list(Verdict).index
@@ -51,6 +51,7 @@ async def find_original(judge: Judge, mail: Specimen, user: str | None) -> Entry
         return None
     subject = _untagged(mail.message.subject, judge.site.settings.actions.subject_tag)
     store = judge.site.store
+    await owners.reassign_mail(store, judge.site.directory, user)
     # References also names the earlier mails of a thread, which a swindler can join.
     entry = await history_search.find_original(store, user, message_ids=mail.message_ids[:1])
     if entry and (entry.author == author.address or entry.author_name == str(author) != ""):

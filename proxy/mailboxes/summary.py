@@ -5,7 +5,6 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 
 from proxy.delivery.next_hop import NextHop
-from proxy.directory import Directory
 from proxy.envelope import domain_of
 from proxy.errors import TemporaryError
 from proxy.i18n import Language
@@ -15,7 +14,7 @@ from proxy.mailboxes.addresses import Addresses
 from proxy.mailboxes.letters import Letterhead
 from proxy.mailboxes.quoting import quoted, shown_sender
 from proxy.settings import Settings
-from proxy.store import quarantine, summaries
+from proxy.store import owners, quarantine, summaries
 from proxy.store.database import Store
 from proxy.store.quarantine import HeldMail
 from proxy.store.users import Profile, all_profiles
@@ -45,13 +44,14 @@ async def send_summaries(
     settings: Settings, store: Store, *, dry_run: bool = False
 ) -> AsyncIterator[Summary]:
     """One user's trouble does not keep the others from theirs."""
-    directory = Directory(settings)
+    directory = await owners.directory_of(settings, store)
     addresses = Addresses(settings, directory)
     async with NextHop(settings) as next_hop:
         for profile in await all_profiles(store):
             user = profile.owner
             if not profile.summary or not directory.is_own_domain(domain_of(user)):
                 continue
+            await owners.reassign_mail(store, directory, user)
             since = await summaries.reached(store, user)
             held = await quarantine.search(store, user, since=since, limit=MAX_LISTED)
             if not held:

@@ -12,18 +12,19 @@ from proxy.i18n.suggestions import suggestion
 from proxy.mailboxes import votes
 from proxy.pipeline.judge import open_judge
 from proxy.settings import Settings
-from proxy.store import users, whole
+from proxy.store import accounts, owners, users, whole
 from proxy.store.database import Store
 from proxy.store.users import Profile
 
 NAMED_WEIGHTS = ("auto", "off", "table")
 
 
-def user_named(settings: Settings, address: str) -> str:
+async def find_user(settings: Settings, store: Store, address: str) -> str:
+    """The user whose address this is. Their stored mail is under that name afterwards."""
     local_part, at, domain = address.strip().rpartition("@")
     if not (local_part and at and domain) or len(address.split()) > 1:
         raise InputError(f"{address!r} is not a mail address")
-    return Directory(settings).user_of(address)
+    return await owners.current_user(store, Directory(settings), address)
 
 
 async def change_profile(settings: Settings, store: Store, owner: str, **changes: Any) -> Profile:
@@ -50,6 +51,8 @@ async def erase(settings: Settings, store: Store, owner: str) -> dict[str, int]:
     async with open_judge(settings, store) as judge:
         await votes.withdraw(judge, owner)
     erased = await whole.erase_user(store, owner)
+    if account := judge.site.directory.account_of(owner):  # Its domain may be spelt in Unicode.
+        erased["accounts"] += await accounts.remove(store, account)
     return {subject: count for subject, count in erased.items() if count}
 
 

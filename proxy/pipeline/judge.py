@@ -23,7 +23,7 @@ from proxy.pipeline.scoring import Scorer
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.registry import chosen_stages
-from proxy.store import revisions, tallies
+from proxy.store import owners, revisions, tallies
 from proxy.store import users as stored_users
 from proxy.store.database import Store
 from proxy.store.users import Profile
@@ -88,7 +88,9 @@ class Judge:
         scanned = (
             "virus" in self.stages
             and "virus" not in examination.failed
-            and all(each.code.effect is not Effect.PAST_LIMIT for each in for_site["virus"])
+            # Any other finding says that clamd stopped early, or could not look inside a file.
+            and all(each.code.effect is Effect.VIRUS for each in for_site["virus"])
+            and case.message.exceeded is None
         )
         # To two places. `round` would go through decimal digits, at five times the cost.
         times = {name: (100 * ms + 0.5) // 1 / 100 for name, ms in examination.milliseconds.items()}
@@ -137,6 +139,7 @@ class Judge:
         """Read again whatever has changed in the store. One stage's trouble delays no other."""
         async with self._refreshing:
             latest = await revisions.current(self.site.store)
+            await owners.follow_accounts(self.site.store, self.site.directory, latest)
             if latest.get(tallies.TOPIC) != self._revisions.get(tallies.TOPIC):
                 settings = self.site.settings
                 precisions = Precisions(await tallies.load(self.site.store), settings.score.weights)

@@ -82,7 +82,8 @@ class BulkStage(LearningStage):
             likeness, _ = max(alike)
             yield BULK_LIKE_SPAM.found(f"{likeness:.0%}", _LIKE_SPAM_HITS * likeness)
         if recipients >= self._settings.recipients:
-            yield BULK_MANY_RECIPIENTS.found(str(recipients), _MANY_RECIPIENTS_HITS)
+            # Users see the evidence, and the number may be that of this mail's blind copies.
+            yield BULK_MANY_RECIPIENTS.found(hits=_MANY_RECIPIENTS_HITS)
 
     async def share(self) -> None:
         """Add this worker's counts to everyone's. An outage of the store costs only these."""

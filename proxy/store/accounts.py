@@ -8,9 +8,12 @@ from typing import Any
 from sqlalchemy import JSON, Column, Float, ForeignKey, Row, Select, Table, Text, delete, select
 
 from proxy.settings import Settings
+from proxy.store import revisions
 from proxy.store.database import Store, upsert
 from proxy.store.schema import AnyText, metadata
 from proxy.store.statements import deleted
+
+TOPIC = "accounts"
 
 
 def _account_column() -> Column[str]:
@@ -82,7 +85,9 @@ async def add(
     values = {"password_hash": password_hash, "login": login, "created": time.time()}
     async with store.writing() as connection:
         statement = upsert(connection, accounts).values(name=name, role=role.value, **values)
-        return bool((await connection.execute(statement.on_conflict_do_nothing())).rowcount)
+        if added := bool((await connection.execute(statement.on_conflict_do_nothing())).rowcount):
+            await revisions.bump(connection, TOPIC)
+    return added
 
 
 async def get(store: Store, name: str) -> Account | None:
@@ -93,6 +98,13 @@ async def all_accounts(store: Store) -> list[Account]:
     async with store.reading() as connection:
         rows = await connection.execute(select(accounts).order_by(accounts.c.name))
         return [_account(row) for row in rows]
+
+
+async def names(store: Store) -> list[str]:
+    """Oldest first."""
+    query = select(accounts.c.name).order_by(accounts.c.created, accounts.c.name)
+    async with store.reading() as connection:
+        return list(await connection.scalars(query))
 
 
 async def any_exist(store: Store) -> bool:
@@ -106,12 +118,16 @@ async def password_hash_of(store: Store, name: str) -> str | None:
     return found
 
 
-async def set_password_hash(store: Store, name: str, password_hash: str) -> None:
-    """Also ends the account's sign-ins: whoever knew the old password may hold one."""
+async def set_password_hash(
+    store: Store, name: str, password_hash: str, *, keep_tokens: bool = False
+) -> None:
+    """Also ends the account's sign-ins and tokens: whoever knew the old password may hold one."""
     async with store.writing() as connection:
         change = accounts.update().filter_by(name=name).values(password_hash=password_hash)
         await connection.execute(change)
         await connection.execute(delete(sessions).filter_by(account=name))
+        if not keep_tokens:
+            await connection.execute(delete(tokens).filter_by(account=name))
 
 
 async def set_role(store: Store, name: str, role: Role) -> None:
@@ -120,7 +136,10 @@ async def set_role(store: Store, name: str, role: Role) -> None:
 
 
 async def remove(store: Store, name: str) -> bool:
-    return bool(await deleted(store, delete(accounts).filter_by(name=name)))
+    async with store.writing() as connection:
+        if removed := (await connection.execute(delete(accounts).filter_by(name=name))).rowcount:
+            await revisions.bump(connection, TOPIC)
+    return bool(removed)
 
 
 async def open_session(store: Store, name: str, digest: str, seconds: float) -> None:

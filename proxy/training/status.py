@@ -3,12 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from proxy.directory import Directory
 from proxy.learn.loading import census_of
 from proxy.learn.model import READABLE_VERSIONS
 from proxy.learn.scripts import HAN, LATIN, SCRIPTS, UNWRITTEN
 from proxy.settings import Settings
-from proxy.store import examples, models
+from proxy.store import examples, models, owners
 from proxy.store.database import Store
 from proxy.training.retrain import is_outdated
 
@@ -43,7 +42,7 @@ class Status:
 
 
 async def status_of(store: Store, settings: Settings, user: str | None = None) -> Status:
-    owner = Directory(settings).user_of(user) if user else examples.SITE
+    owner = (await owners.directory_of(settings, store)).user_of(user) if user else examples.SITE
     groups = await examples.groups(store, owner)
     async with store.reading() as connection:
         edition = await models.edition(connection)

@@ -67,12 +67,12 @@ class Visit:
             raise Refusal(HTTPStatus.FORBIDDEN)
         if self.is_admin:
             return None
-        owner = self.judge.site.directory.user_of(self.account.name)
-        # Forwarding someone's mail to a colleague must not open the colleague's mail to them.
-        if owner.rpartition("@")[0] != self.account.name.rpartition("@")[0]:
+        directory, name = self.judge.site.directory, self.account.name
+        # An older release let an account take a second spelling of somebody's address.
+        if directory.account_of(name) != name:
             sentence = N_("This account is named by an alias. Ask for one with your main address.")
             raise Refusal(HTTPStatus.FORBIDDEN, sentence)
-        return owner
+        return directory.user_of(name)
 
     def owner_named(self, address: str) -> str:
         """Whose lists or preferences are meant: by default the user's own, or the site's."""
@@ -115,10 +115,12 @@ class Visit:
         if (owner := self.mail_owner) is None:
             return way
         user_of = self.judge.site.directory.user_of
+        # Each copy that differs comes back to Postfix anew, so later connections count others.
+        first = next((step for step in way if step.what == CONNECTED), None)
         return [
             Step(step.time, step.server, "", step.what, step.recipient or "", "")
             for step in way
-            if step.what == CONNECTED or (step.recipient and user_of(step.recipient) == owner)
+            if step is first or (step.recipient and user_of(step.recipient) == owner)
         ]
 
     @property

@@ -12,6 +12,7 @@ from functools import cache
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
+from proxy.directory import spellings_of
 from proxy.errors import InputError
 from proxy.i18n import N_
 from proxy.i18n.phrases import Phrase
@@ -55,7 +56,11 @@ async def existing(store: Store, name: str) -> Account:
 async def add(store: Store, name: str, password: str, role: Role) -> None:
     name = account_name(name)
     _check_name(name, role)
-    if not await stored.add(store, name, role, password_hash=await _hash(password)):
+    if name not in (regular := spellings_of(name)):
+        raise InputError(Phrase("Write this address as {address}.", address=regular[-1]))
+    password_hash = await _hash(password)
+    taken = any([await stored.get(store, spelling) for spelling in regular])
+    if taken or not await stored.add(store, name, role, password_hash=password_hash):
         raise InputError(N_("An account of that name exists already."))
 
 
@@ -64,9 +69,13 @@ async def remove(store: Store, name: str) -> None:
         raise NoSuchAccount(name)
 
 
-async def set_password(store: Store, name: str, password: str) -> None:
+async def set_password(
+    store: Store, name: str, password: str, *, keep_tokens: bool = False
+) -> None:
     account = await _with_password(store, name)
-    await stored.set_password_hash(store, account.name, await _hash(password))
+    await stored.set_password_hash(
+        store, account.name, await _hash(password), keep_tokens=keep_tokens
+    )
 
 
 async def set_role(store: Store, name: str, role: Role) -> None:

@@ -10,6 +10,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from proxy.pipeline.judge import Judge
+from proxy.store import owners
 from proxy.store.accounts import Account, Role
 from proxy.web import refusals, rendering
 from proxy.web.caller import SESSION_COOKIE, Caller, is_api, language_of, set_cookie
@@ -78,6 +79,10 @@ class Guard:
             caller.account = await identities.by_session(caller.session)
         else:
             caller.session = Session.new()
+        if caller.account and caller.account.role is not Role.GUEST:
+            # Whose mail is whose must be right at once, and not only after the next refresh.
+            site = self.judge.site
+            await owners.current_user(site.store, site.directory, caller.account.name)
         if caller.account and (chosen := await self._chosen_language(caller.account)):
             caller.language, caller.language_is_set = language_of(chosen), True
 

@@ -1,7 +1,5 @@
 """Turns a result into a page or into JSON. Whatever text is in it stays text."""
 
-import json
-import re
 import time
 from collections.abc import Collection, Iterable
 from datetime import date, datetime
@@ -18,17 +16,13 @@ from starlette.responses import RedirectResponse, Response
 
 from proxy.i18n import Language
 from proxy.i18n.phrases import say
+from proxy.printable import json_line, printable_lines
 from proxy.web import refusals, wording
 from proxy.web.caller import caller_of, is_api
 
-# Controls, and the direction marks with which `exe.pdf` is made of `fdp.exe`.
-_MISLEADING = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-
 
 def as_json(value: object, status: int = HTTPStatus.OK) -> Response:
-    text = json.dumps(value, ensure_ascii=False, default=_plain)
-    # A lone surrogate from a broken mail becomes `\udcff`, which JSON reads as just that.
-    return Response(text.encode(errors="backslashreplace"), status, media_type="application/json")
+    return Response(json_line(value, _plain), status, media_type="application/json")
 
 
 def as_page(
@@ -97,7 +91,7 @@ def _templates(language: Language) -> Environment:
 
 def _harmless(value: object) -> object:
     if isinstance(value, str) and not isinstance(value, Markup):
-        return _MISLEADING.sub("\ufffd", value)
+        return printable_lines(value, "\ufffd")
     return "" if value is None else value
 
 

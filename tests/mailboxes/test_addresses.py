@@ -3,6 +3,7 @@ from pydantic import ValidationError
 
 from proxy.directory import Directory
 from proxy.mailboxes.addresses import Addresses, Job, own_addresses
+from proxy.settings import Settings
 from tests.support.config import make_settings
 
 
@@ -49,3 +50,12 @@ def test_addresses_can_be_renamed_or_switched_off(tmp_path):
 def test_a_bad_name_is_refused(tmp_path, names, cause):
     with pytest.raises(ValidationError, match=cause):
         make_settings(tmp_path, mailboxes=names)
+
+
+def test_an_address_with_an_account_is_no_tag_of_ours():
+    settings = Settings(local_domains=["example.com"], users={"delimiters": "+-"})
+    directory = Directory(settings)
+    directory.set_accounts(["checkspam-team@example.com"], 1)
+    addresses = Addresses(settings, directory)
+    assert addresses.job_of("checkspam-team+x@example.com") is None
+    assert addresses.job_of("checkspam-x@example.com") == "check"

@@ -43,9 +43,7 @@ async def test_workers_count_recipients_together_and_scan_counts_nothing(make_ju
     await first.stages["bulk"].share()
     await second.refresh()
     found = (await second.examine(copy(TEXTS[0], 2), to(8), live=True)).overall
-    assert [(each.code, each.evidence) for each in found.reasons] == [
-        ("BULK_MANY_RECIPIENTS", "20")
-    ]
+    assert [(each.code, each.evidence) for each in found.reasons] == [("BULK_MANY_RECIPIENTS", "")]
     assert found.verdict == "ham"
 
 

@@ -183,6 +183,7 @@ async def test_a_user_learns_nothing_of_a_mails_other_recipients(console):
         assert not re.search('blind-copy|nrcpt|LIST_|"number": 1, "recipient"', seen), path
     way = (await user.get(f"/api/messages/{mail_id}")).json()["way"]
     assert [step["detail"] for step in way if step["what"] == "sent"] == [USER, USER]
+    assert [step["what"] for step in way].count("connected") == 1
     for probe in ("messages?recipient=blind", "quarantine?text=blind"):
         assert mail_id in (await admin.get(f"/api/{probe}")).text
         assert mail_id not in (await user.get(f"/api/{probe}")).text
@@ -196,15 +197,11 @@ async def test_a_user_sees_mail_to_their_tags_and_aliases(make_console):
     assert [mail["subject"] for mail in found] == ["sales@example.com", "User+shop@example.com"]
 
 
-@pytest.mark.parametrize(
-    ("aliases", "status"),
-    [({USER: OTHER}, 403), ({USER: "user@example.org"}, 200)],
-    ids=["to a colleague", "to their own other address"],
-)
-async def test_a_forward_does_not_open_its_targets_mail(make_console, aliases, status):
-    console = await make_console(users={"aliases": aliases})
-    await console.receive(make_mail(Subject=SECRET), OTHER, held="spam")
+@pytest.mark.parametrize("target", [OTHER, "user@example.org"])
+async def test_a_forward_does_not_open_its_targets_mail(make_console, target):
+    console = await make_console(users={"aliases": {USER: target}})
+    await console.receive(make_mail(Subject=SECRET), target, held="spam")
     api = await console.api(USER)
     for path in ("messages", "quarantine", "lists", "preferences"):
         answer = await api.get(f"/api/{path}")
-        assert (answer.status_code, SECRET in answer.text) == (status, False), path
+        assert (answer.status_code, SECRET in answer.text) == (200, False), path

@@ -3,6 +3,7 @@
 import email
 import email.policy
 import re
+import sys
 
 from rich.console import Console, Group
 from rich.padding import Padding
@@ -10,8 +11,8 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from proxy.cli.common import printable
 from proxy.findings import weightiest
+from proxy.printable import for_styles, printable, printable_lines
 from proxy.store.history import Entry
 
 _WIDEST = 100
@@ -24,11 +25,13 @@ _UNDERLINE = re.compile(r"-{4,}")
 
 class Screen:
     def __init__(self) -> None:
-        self._console = Console(highlight=False, markup=False, emoji=False)
+        self._console = Console(
+            file=for_styles(sys.stdout), highlight=False, markup=False, emoji=False
+        )
         self._console.width = min(self._console.width, _WIDEST)
 
     def say(self, text: str = "") -> None:
-        self._console.print(text)
+        self._console.print(printable_lines(text))
 
     def heading(self, text: str) -> None:
         self._console.print()

@@ -9,6 +9,7 @@ from jinja2 import Environment, StrictUndefined, Template
 from proxy.i18n import N_, translate
 from proxy.maillog.report import Report
 from proxy.maillog.report.labels import RANKINGS, TOTALS
+from proxy.printable import printable_lines
 from proxy.times import DAY, readable
 
 _TEXTS = {
@@ -44,7 +45,7 @@ def render_page(report: Report, language: str = "en") -> str:
     by_code: dict[str, int] = {}
     for anomaly in report.anomalies:
         by_code[anomaly.code] = by_code.get(anomaly.code, 0) + anomaly.count
-    return _template().render(
+    page = _template().render(
         report=report,
         language=language.replace("_", "-"),
         text=translated(_TEXTS),
@@ -56,6 +57,7 @@ def render_page(report: Report, language: str = "en") -> str:
         shown=report.anomalies[:_ANOMALIES_SHOWN],
         say=lambda sentence: translate(sentence, language),
     )
+    return printable_lines(page)
 
 
 def _columns(report: Report) -> list[_Column]:

@@ -8,7 +8,7 @@ from pydantic import Field, SecretStr
 from proxy.errors import InputError
 from proxy.i18n import N_
 from proxy.store import accounts as stored
-from proxy.store import audit
+from proxy.store import audit, owners
 from proxy.store.accounts import Account, Role, Token
 from proxy.store.audit import Change
 from proxy.web import accounts
@@ -42,7 +42,9 @@ async def change_own_password(visit: Visit, given: PasswordChange) -> Done:
     name, identities = visit.account.name, Identities(visit.store, visit.settings)
     if not await identities.by_password(name, given.current.get_secret_value(), visit.client):
         raise InputError(N_("The current password is wrong."))
-    await accounts.set_password(visit.store, name, given.password.get_secret_value())
+    await accounts.set_password(
+        visit.store, name, given.password.get_secret_value(), keep_tokens=True
+    )
     return Done(visit.say(N_("The password is changed.")))
 
 
@@ -94,6 +96,7 @@ class NewAccount(WhichAccount):
 @routes.change("/accounts", ADMINS, N_("Added an account"))
 async def add_account(visit: Visit, given: NewAccount) -> Done:
     await accounts.add(visit.store, given.name, given.password.get_secret_value(), given.role)
+    await owners.current_user(visit.store, visit.judge.site.directory, given.name)
     return Done(visit.say(N_("The account is added.")))
 
 
@@ -104,7 +107,7 @@ class AccountChange(WhichAccount):
 
 @routes.change("/accounts/change", ADMINS, N_("Changed an account"))
 async def change_account(visit: Visit, given: AccountChange) -> Done:
-    """A new password, another role, or both."""
+    """A new password, another role, or both. A new password ends its sign-ins and tokens."""
     account = await accounts.existing(visit.store, given.name)
     if given.password:  # Before the role changes: a request that fails is not audited.
         accounts.check_password(given.password.get_secret_value())

@@ -15,7 +15,7 @@ from proxy.i18n.phrases import Phrase
 from proxy.store import lists
 from proxy.store.lists import Added, Listed, ListName
 from proxy.web.access import WITH_MAIL, Visit
-from proxy.web.forms import Done, ForUser, Search, Upload
+from proxy.web.forms import Done, ForUser, Search, Text, Upload
 from proxy.web.routing import Routes
 
 routes = Routes()
@@ -84,13 +84,16 @@ async def remove_from_list(visit: Visit, given: ListChange) -> Done:
 
 class AddressBook(WhichList, Upload):
     file: UploadFile
+    encoding: Text = ""
+    """Such as windows-1251. Empty: it is recognised from the content."""
 
 
 @routes.change("/lists/import", WITH_MAIL, N_("Imported into a list"))
 async def import_into_list(visit: Visit, given: AddressBook) -> Done:
     """From an exported address book. An entry that stands on the other list stays there."""
     owner, data = visit.owner_named(given.user), await given.file.read()
-    book = await asyncio.to_thread(read_entries, data, given.file.filename or "", given.list.value)
+    name, encoding = given.file.filename or "", given.encoding.strip()
+    book = await asyncio.to_thread(read_entries, data, name, given.list.value, encoding)
     entries = _not_too_many(book.entries)
     added = await lists.add(visit.store, given.list, entries, owner, move=False)
     problems = list(map(visit.say, book.skipped[:_SKIPPED_SHOWN]))

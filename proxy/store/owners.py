@@ -1,0 +1,65 @@
+"""Keeps the Directory, and the owners of stored mail, in step with the accounts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sqlalchemy import Column, Row, select
+
+from proxy.directory import Directory
+from proxy.settings import Settings
+from proxy.store import accounts, revisions
+from proxy.store.database import Store
+from proxy.store.history import deliveries
+from proxy.store.quarantine import copies
+
+
+async def directory_of(settings: Settings, store: Store) -> Directory:
+    directory = Directory(settings)
+    await follow_accounts(store, directory)
+    return directory
+
+
+async def follow_accounts(
+    store: Store, directory: Directory, latest: Mapping[str, int] | None = None
+) -> None:
+    """Read the accounts again if they have changed. `latest` spares a query for the revisions."""
+    latest = await revisions.current(store) if latest is None else latest
+    if (revision := latest.get(accounts.TOPIC, 0)) != directory.accounts_revision:
+        directory.set_accounts(await accounts.names(store), revision)
+
+
+async def current_user(store: Store, directory: Directory, address: str) -> str:
+    """The user by the accounts of this moment, with their stored mail under that name."""
+    await follow_accounts(store, directory)
+    await reassign_mail(store, directory, user := directory.user_of(address))
+    return user
+
+
+async def reassign_mail(store: Store, directory: Directory, user: str) -> None:
+    """Give to each account the copies that were filed under another user before it was made.
+
+    Call it before a user's mail is read: a filter may have filed such a copy a moment ago, and an
+    older release filed all of them so. It costs no query unless such an account concerns `user`.
+    """
+    if not (owners := directory.owners_to_check(user)):
+        return
+    held = select(copies.c.id, copies.c.number, copies.c.owner, copies.c.recipient)
+    recorded = select(deliveries.c.owner, deliveries.c.recipient).distinct()
+    changes = []
+    async with store.reading() as connection:
+        for row in await connection.execute(held.where(copies.c.owner.in_(owners))):
+            if heir := directory.rightful_owner(row.recipient[0], row.owner):
+                same = _same(row, copies.c.id, copies.c.number)
+                changes.append(copies.update().where(*same).values(owner=heir))
+        for row in await connection.execute(recorded.where(deliveries.c.owner.in_(owners))):
+            if heir := directory.rightful_owner(row.recipient, row.owner):
+                same = _same(row, deliveries.c.owner, deliveries.c.recipient)
+                changes.append(deliveries.update().where(*same).values(owner=heir))
+    if changes:
+        async with store.writing() as connection:
+            for change in changes:
+                await connection.execute(change)
+
+
+def _same(row: Row[Any], *columns: Column[Any]) -> list[Any]:
+    return [column == getattr(row, column.name) for column in columns]
