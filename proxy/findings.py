@@ -21,6 +21,7 @@ class Effect(Enum):
 
     SCORE = auto()  # Counts towards the total hit.
     NOTE = auto()  # Is shown, and never weighs anything.
+    GRAY_AT_LEAST = auto()  # Weighs nothing, but the mail is not called ham.
     LIST_DECISION = auto()  # Counts, and the scoring stages are skipped.
     VIRUS = auto()
     BANNED = auto()

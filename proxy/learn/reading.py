@@ -9,6 +9,7 @@ import re
 from typing import NamedTuple
 
 from proxy.mail import Message
+from proxy.mail.blanks import narrowed
 from proxy.mail.headers import decode_words, unfold
 from proxy.mail.memo import remembered
 from proxy.mail.normalise import normalise
@@ -28,7 +29,6 @@ _TAG = re.compile(
     r"[ ?!:\d./-]{0,12}[\]})>】*]+|^spam:) ?",
     re.IGNORECASE,
 )
-_GAP = re.compile(r"\s\s\s\s\s+")  # Spelt out, it is searched for twice as fast.
 _FETCHED = re.compile(r" with (?:IMAP|POP)")
 _HOP_NOISE = re.compile(r" id \S+")
 _LOOPBACK = re.compile(r"localhost|[\[( ](?:127\.0\.0\.1|(?:IPv6:)?::1)[\]) ]")
@@ -69,19 +69,16 @@ class Reading(NamedTuple):
 
 
 def read(message: Message, hostname: str, subject_tag: str) -> Reading:
-    untagged = _untagged(message, subject_tag)
-    subject = normalise(untagged).text
+    subject = normalise(_untagged(narrowed(message.subject), subject_tag)).text
     text = f"{subject}\n{_excerpt(message.normal_text)}"
     links = " ".join({link.href[_LINK]: None for link in message.links[:_MAX_LINKS]})
-    return Reading(subject, text, _fields(message, hostname), links, _identity(message, untagged))
+    identity = identity_of(message, subject_tag)
+    return Reading(subject, text, _fields(message, hostname), links, identity)
 
 
 def identity_of(message: Message, subject_tag: str) -> str:
     """The same for every copy of one mail, however it was delivered and saved."""
-    return _identity(message, _untagged(message, subject_tag))
-
-
-def _identity(message: Message, subject: str) -> str:
+    subject = _untagged(message.subject, subject_tag)
     headers, root = message.headers, message.root
     named = headers.raw("message-id"), headers.raw("date"), message.author.address, subject
     digest = hashlib.sha256("".join("\0".join(named).split()).encode(errors="replace"))
@@ -90,8 +87,8 @@ def _identity(message: Message, subject: str) -> str:
     return digest.hexdigest()[:32]
 
 
-def _untagged(message: Message, tag: str) -> str:
-    subject = message.subject[:500]
+def _untagged(subject: str, tag: str) -> str:
+    subject = subject[:500]
     if tag := tag.strip():
         subject = subject.replace(tag, "")
     return " ".join(_TAG.sub("", subject).split())
@@ -104,16 +101,18 @@ def _excerpt(text: str) -> str:
     """
     text = text.replace("\r", "").rstrip()
     for source in (text[: _TEXT_LENGTH * 3 // 2], text):
-        beginning = _narrowed(source)
+        beginning = narrowed(source)
         if len(beginning) > _TEXT_LENGTH:
-            return beginning[: _TEXT_LENGTH - _END_LENGTH] + _narrowed(text[-_END_LENGTH:])
+            return beginning[: _TEXT_LENGTH - _END_LENGTH] + _end(text)
         if len(source) == len(text):
             break
     return beginning
 
 
-def _narrowed(text: str) -> str:
-    return _GAP.sub(lambda gap: gap[0][:4], text)
+def _end(text: str) -> str:
+    end = narrowed(text[-_END_LENGTH:])
+    # Only a padded end is filled up, so that other mail reads as it did when it was learnt.
+    return end if len(end) > _END_LENGTH // 4 else narrowed(text)[-_END_LENGTH:]
 
 
 def _fields(message: Message, hostname: str) -> list[tuple[str, str]]:

@@ -1,19 +1,15 @@
 """The text, links and pictures of the parts that make up a mail's body."""
 
-import re
 from collections.abc import Iterable
 from typing import NamedTuple
-from urllib.parse import unquote
 
 from proxy.mail.budget import Budget
-from proxy.mail.domains import MAX_HOST
 from proxy.mail.html import Picture, read_html
+from proxy.mail.labels import link_cost
 from proxy.mail.links import Form, Link, find_urls
 from proxy.mail.parts import Part, read_part
 
 _REPEATS_PER_LINK = 20
-_INTERNATIONAL_LETTERS_PER_LINK = 8
-_AUTHORITY = re.compile(r"^(?:\w+:)?[/\\]*([^/\\?#]*)")
 
 
 class Body(NamedTuple):
@@ -92,21 +88,8 @@ class _Reader:
                 self._repeats += 1
                 if self._repeats % _REPEATS_PER_LINK == 0 and not self._budget.spend("links"):
                     return
-            elif self._budget.spend("links", _cost(link)):
+            elif self._budget.spend("links", link_cost(link)):
                 self._links[link] = None
                 self._hrefs.update((link.href, link.label))
             else:
                 return
-
-
-def _cost(link: Link) -> int:
-    """Punycode is slow, so a long international name counts as several links."""
-    href, label = link.href, link.label
-    letters = 0 if label.isascii() else _international_letters(label)
-    if "%" in href or not href.isascii():
-        letters += _international_letters(unquote(_AUTHORITY.findall(href[: 9 * MAX_HOST])[0]))
-    return 1 + letters // _INTERNATIONAL_LETTERS_PER_LINK
-
-
-def _international_letters(name: str) -> int:
-    return min(len(name), MAX_HOST) if "." in name and not name.isascii() else 0

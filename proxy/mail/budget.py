@@ -17,6 +17,10 @@ class Budget:
         """The name in `[limits]` of the first limit that was passed."""
         self.may_unpack = True
         """Whether archives and documents are opened. Even a small one can take long."""
+        self.keeps_content = False
+        """Whether each file is unpacked to its end, and kept in `File.content`."""
+        self.search_bytes = self.limits.archive_bytes // 2
+        """How much more of the files is read only to find an archive behind their content."""
         self._left: dict[str, int] = vars(self.limits).copy()
 
     def left(self, limit: str) -> int:
@@ -37,3 +41,20 @@ class Budget:
 
     def exceed(self, limit: str) -> None:
         self.exceeded = self.exceeded or limit
+
+
+class PartlyRead(Exception):
+    """A reader has given all that it found, but did not reach the end of its file."""
+
+
+class Allowance:
+    """Work that the files of one kind share. Running out holds no mail, but gives a finding."""
+
+    def __init__(self, amount: int) -> None:
+        self.left = amount
+
+    def spend(self, amount: int) -> None:
+        """Raises PartlyRead, and spends nothing, if there is not so much left."""
+        if amount > self.left:
+            raise PartlyRead
+        self.left -= amount

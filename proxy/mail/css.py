@@ -23,6 +23,7 @@ _HEX = re.compile(r"#?([0-9a-f]{6}|[0-9a-f]{3})\b")
 _RGB = re.compile(r"rgba?\(\s*(\d{1,3})[,\s]+(\d{1,3})[,\s]+(\d{1,3})(?:[,\s/]+([\d.]+))?")
 _SIMPLE_SELECTOR = re.compile(r",\s*+[a-zA-Z0-9]*+([.#][\w-]++)\s*+(?![^,])")
 _MAX_SELECTORS = 50
+_MAX_DECLARATIONS = 1000
 
 
 @dataclass(slots=True)
@@ -135,8 +136,11 @@ def parse_sheet(sheet: str) -> dict[str, Style]:
                 continue
         depth += block.count("{") - 1
         if not depth and ("." in selectors or "#" in selectors):
-            declarations = block.rpartition("{")[2][:1000]
+            declarations = block.rpartition("{")[2]
+            if len(declarations) > _MAX_DECLARATIONS:  # Of each property the last one holds.
+                last = dict(_DECLARATION.findall(";" + " ".join(declarations.lower().split())))
+                declarations = ";".join(f"{name}:{value[:60]}" for name, value in last.items())
             simple = _SIMPLE_SELECTOR.findall("," + selectors.replace("<!--", ""))
-            for selector in simple[:_MAX_SELECTORS]:
+            for selector in list(dict.fromkeys(simple))[:_MAX_SELECTORS]:
                 rules[selector] = f"{rules.get(selector, '')[-300:]};{declarations}"
     return {selector: style for selector, text in rules.items() if (style := parse_style(text))}

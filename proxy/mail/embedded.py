@@ -1,35 +1,61 @@
 """Links and forms outside the body: in PDF and HTML attachments, and in QR codes."""
 
+import hashlib
 import re
-from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple
 
-from proxy.mail.budget import Budget
-from proxy.mail.filetypes import FileType, identify
+from proxy.mail.blanks import shows_fewer_than
+from proxy.mail.budget import Allowance, Budget, PartlyRead
+from proxy.mail.filetypes import FileType, identify, may_be
 from proxy.mail.html import Page, Picture, read_html
+from proxy.mail.labels import link_cost
 from proxy.mail.links import Link, LinkSource, find_urls
 from proxy.mail.parts import Part
-from proxy.mail.pdf import pdf_links
+from proxy.mail.pdf import PDF_WORK, pdf_links
 from proxy.mail.qr import read_qr_codes
 from proxy.mail.transfer import decode_base64
 from proxy.settings.content import Limits
 
-LITTLE_TEXT = 1500
-"""QR codes are looked for in a mail with fewer characters than this."""
-
-_MAX_DOCUMENTS = 20
-_MAX_PICTURES = 6
+_LITTLE_TEXT = 1500
+_LITTLE_PACKED = 300  # Prose of that length packs to more than twice as many bytes.
+_FEW_FILES = 20
 _SMALL_BYTES = 1 << 16
+_LARGEST_PICTURES = 2
+_HEAD_BYTES = 1100
 _DOCUMENTS = (FileType.HTML, FileType.PDF)
-_PAGE_NAME = re.compile(r"\.(?:[sx]?html?|svg)[\s.]*$", re.IGNORECASE)
-_DATA_PICTURE = re.compile(r"data:image/[\w.+-]{1,20};base64,", re.IGNORECASE)
+_PAGE_TYPES = ("text/html", "application/xhtml+xml", "image/svg+xml")
+_PAGE_NAME = re.compile(r"\.(?:[sx]?html?|xht|svg)[\s.]*+$", re.IGNORECASE)
+_DATA_PICTURE = re.compile(r"\s*+data:[^,;]*+(?:;[^,;]*+)*?;\s*+base64\s*+,", re.IGNORECASE)
 
 
-def may_hold_links(attachments: Sequence[Part], *, pictures_count: bool) -> bool:
+class AttachedPage(NamedTuple):
+    name: str
+    page: Page
+    links: list[Link]
+    complete: bool
+
+
+class Embedded(NamedTuple):
+    links: tuple[Link, ...]
+    partly_read: tuple[str, ...]
+    """The names of the PDFs and pictures that may hold more."""
+
+
+def says_little(text: str) -> bool:
+    """Whether a picture may be what the mail is about. Blanks and repeats say nothing."""
+    if shows_fewer_than(_LITTLE_TEXT, text):
+        return True
+    return len(zlib.compress(text[:_SMALL_BYTES].encode(errors="replace"))) < _LITTLE_PACKED
+
+
+def has_documents(attachments: Sequence[Part]) -> bool:
     """False for a few small files of other kinds, such as a signature or a bounce's parts."""
-    kinds = (*_DOCUMENTS, FileType.PICTURE) if pictures_count else _DOCUMENTS
-    return len(attachments) > _MAX_DOCUMENTS or any(
-        part.size > _SMALL_BYTES or _kind_of(part) in kinds for part in attachments
+    return len(attachments) > _FEW_FILES or any(
+        part.size > _SMALL_BYTES or any(_is(kind, part) for kind in _DOCUMENTS)
+        for part in attachments
     )
 
 
@@ -37,48 +63,106 @@ def has_pages(attachments: Sequence[Part]) -> bool:
     return any(_of_kind(attachments, FileType.HTML))
 
 
-def read_pages(attachments: Sequence[Part], limits: Limits) -> list[tuple[str, Page]]:
-    """The attached web pages. What is past a limit stays unread: a long report is no fault."""
-    budget = Budget(limits)
-    return [
-        (part.filename, read_html(part.text, budget))
-        for part in _of_kind(attachments, FileType.HTML)
-    ]
+def has_pictures(attachments: Sequence[Part], shown: Sequence[Picture]) -> bool:
+    written = any(_DATA_PICTURE.match(picture.source) for picture in shown)
+    return written or any(_of_kind(attachments, FileType.PICTURE))
 
 
-def document_links(attachments: Sequence[Part], pages: list[tuple[str, Page]]) -> Iterator[Link]:
-    for name, page in pages:
-        for link in page.links:
-            yield link._replace(source=LinkSource.ATTACHMENT, filename=name)
-        written = (url for text in (page.text, *page.scripts) for url in find_urls(text))
-        for href in chain(page.redirects, written):
-            yield Link(href, source=LinkSource.ATTACHMENT, filename=name)
-    for part in _of_kind(attachments, FileType.PDF):
-        for href in pdf_links(part.data):
-            yield Link(href, source=LinkSource.ATTACHMENT, filename=part.filename)
+def read_pages(attachments: Sequence[Part], limits: Limits) -> list[AttachedPage]:
+    """The attached web pages. Together they have the limits of a body, but hold no mail."""
+    budget, allowance = Budget(limits), Allowance(limits.links)
+    pages = []
+    texts = ((part.filename, part.text.encode()) for part in _of_kind(attachments, FileType.HTML))
+    for name, text in _without_repeats(texts):
+        page = read_html(text.decode(), budget)
+        links: dict[Link, None] = {}
+        complete = _collect(_page_links(name, page), links, allowance) and page.complete
+        pages.append(AttachedPage(name, page, list(links), complete))
+    return pages
 
 
-def qr_links(
-    attachments: Sequence[Part], shown: Sequence[Picture], max_pixels: int
+def read_embedded(
+    attachments: Sequence[Part],
+    pages: Sequence[AttachedPage],
+    shown: Sequence[Picture] | None,
+    limits: Limits,
+) -> Embedded:
+    """`shown` is the pictures of the body, or None if no picture is to be searched."""
+    links = dict.fromkeys(link for page in pages for link in page.links)
+    partly_read = []
+    work, allowance = Allowance(PDF_WORK), Allowance(limits.links)
+    for name, data in _without_repeats(_files(attachments, FileType.PDF)):
+        if not _collect(_named(pdf_links(data, work), name), links, allowance):
+            partly_read.append(name)
+    if shown is not None:
+        pixels = Allowance(_LARGEST_PICTURES * limits.picture_pixels)
+        allowance = Allowance(limits.links)
+        pictures = chain(_written_pictures(shown), _files(attachments, FileType.PICTURE))
+        for name, data in _without_repeats(pictures):
+            texts = read_qr_codes(data, limits.picture_pixels, pixels)
+            hrefs = chain.from_iterable(map(find_urls, texts))
+            if not _collect(_named(hrefs, name, LinkSource.QR), links, allowance):
+                partly_read.append(name)
+    return Embedded(tuple(links), tuple(partly_read))
+
+
+def _collect(found: Iterable[Link], links: dict[Link, None], allowance: Allowance) -> bool:
+    """Add the new ones, and say whether their file was read to its end."""
+    try:
+        for link in found:
+            if link not in links:
+                allowance.spend(link_cost(link))
+                links[link] = None
+    except PartlyRead:
+        return False
+    return True
+
+
+def _named(
+    hrefs: Iterable[str], name: str, source: LinkSource = LinkSource.ATTACHMENT
 ) -> Iterator[Link]:
-    written = (
-        ("", decode_base64(picture.source[prefix.end() :].encode()))
-        for picture in shown
-        if not picture.tiny and (prefix := _DATA_PICTURE.match(picture.source))
-    )
-    attached = ((part.filename, part.data) for part in _of_kind(attachments, FileType.PICTURE))
-    for name, data in islice(chain(written, attached), _MAX_PICTURES):
-        for text in read_qr_codes(data, max_pixels):
-            yield from (Link(url, source=LinkSource.QR, filename=name) for url in find_urls(text))
+    return (Link(href, source=source, filename=name) for href in hrefs)
+
+
+def _page_links(name: str, page: Page) -> Iterator[Link]:
+    for link in page.links:
+        yield link._replace(source=LinkSource.ATTACHMENT, filename=name)
+    written = (url for text in (page.text, *page.scripts) for url in find_urls(text))
+    yield from _named(chain(page.redirects, written), name)
+
+
+def _written_pictures(shown: Sequence[Picture]) -> Iterator[tuple[str, bytes]]:
+    for picture in shown:
+        if not picture.tiny and (prefix := _DATA_PICTURE.match(picture.source)):
+            yield "", decode_base64(picture.source[prefix.end() :].encode())
+
+
+def _files(attachments: Sequence[Part], kind: FileType) -> Iterator[tuple[str, bytes]]:
+    return ((part.filename, part.data) for part in _of_kind(attachments, kind))
+
+
+def _without_repeats(files: Iterable[tuple[str, bytes]]) -> Iterator[tuple[str, bytes]]:
+    seen: set[bytes] = set()
+    for name, data in files:
+        if (digest := hashlib.sha256(data).digest()) not in seen:
+            seen.add(digest)
+            yield name, data
 
 
 def _of_kind(attachments: Sequence[Part], kind: FileType) -> Iterator[Part]:
-    matching = (part for part in attachments if not part.is_body and _kind_of(part) is kind)
-    return islice(matching, _MAX_DOCUMENTS)
+    """The smallest first, so that a large file cannot use up what the others need."""
+    by_size = sorted(attachments, key=lambda part: part.size)
+    return (part for part in by_size if not part.is_body and _is(kind, part))
 
 
-def _kind_of(part: Part) -> FileType:
-    """A browser opens a file by its name, so that decides for a web page."""
-    if part.content_type == "text/html" or any(map(_PAGE_NAME.search, part.names)):
-        return FileType.HTML
-    return identify(part.head(1100))
+def _is(kind: FileType, part: Part) -> bool:
+    """A file may be of several kinds. A browser goes by its name, and a PDF reader looks on."""
+    if kind is FileType.HTML and (
+        part.content_type in _PAGE_TYPES or any(map(_PAGE_NAME.search, part.names))
+    ):
+        return True
+    head = part.head(_HEAD_BYTES)
+    if kind is FileType.PDF:
+        named = any(name.lower().rstrip(". ").endswith(".pdf") for name in part.names)
+        return named or may_be(kind, head)
+    return identify(head) is kind

@@ -61,9 +61,16 @@ _ANY_MARK = re.compile(
 def identify(head: bytes) -> FileType:
     if _is_windows_program(head):
         return FileType.PROGRAM
+    if head[0x8001:0x8006] in (b"CD001", b"BEA01"):  # What stands before this mark is free.
+        return FileType.DISK_IMAGE
     if (mark := _ANY_MARK.match(head)) and mark.lastgroup:
         return FileType[mark.lastgroup]
-    return FileType.DISK_IMAGE if head[0x8001:0x8006] in (b"CD001", b"BEA01") else FileType.OTHER
+    return FileType.OTHER
+
+
+def may_be(kind: FileType, head: bytes) -> bool:
+    """Whether it has the mark of this kind. A tar archive or a PDF can have another before it."""
+    return bool(re.match(_MARKS[kind], head, re.DOTALL))
 
 
 def _is_windows_program(head: bytes) -> bool:

@@ -10,7 +10,9 @@ from urllib.parse import urljoin
 from lxml import etree
 
 from proxy.mail import css
+from proxy.mail.blanks import narrowed
 from proxy.mail.budget import Budget
+from proxy.mail.implied_ends import HAVE_IMPLIED_END, OpenElement, first_ended_by
 from proxy.mail.links import Form, Link, LinkSource
 from proxy.mail.looks import PLAIN, STYLING, Look
 
@@ -25,6 +27,8 @@ _INLINE_PICTURE = re.compile(r"(;base64,)[A-Za-z0-9+/=\r\n]{2000,}")
 _REFRESH = re.compile(r"url\s*=\s*['\"]?([^'\"]+)", re.IGNORECASE)
 _USUAL_END_TAGS = 50_000
 _USUAL_BYTES = 2 * _USUAL_END_TAGS
+_UNCLOSED_PER_LEVEL = 10
+_READ_ON_FACTOR = 10  # A page is read until it is this many times too deep.
 _CHUNK = 1 << 15
 MAX_PICTURES = 1000
 
@@ -46,6 +50,8 @@ class Page:
     """The text of each script element."""
     redirects: list[str] = field(default_factory=list)
     """Addresses that load without a click: frames, and a refresh."""
+    complete: bool = True
+    """Whether it was read to its end, and within the limits."""
 
 
 class _Idle(threading.local):
@@ -63,14 +69,15 @@ _idle = _Idle()
 def read_html(source: str, budget: Budget) -> Page:
     allowed = budget.left("html_bytes")
     if len(source) > allowed:
-        source = _INLINE_PICTURE.sub(r"\1", source)
+        source = narrowed(_INLINE_PICTURE.sub(r"\1", source))
     budget.spend("html_bytes", len(source))
     data = source[:allowed].encode().replace(b"\0", b"")
     if not data:
-        return Page()
+        return Page(complete=len(source) <= allowed)
     reader, _idle.reader = _idle.reader or _Reader(), None
     whole = reader.feed(data, budget)
     page = reader.finish()
+    page.complete = whole and len(source) <= allowed
     if whole and len(data) <= _USUAL_BYTES:
         _idle.reader = reader
     return page
@@ -89,7 +96,10 @@ class _Reader:
     def _begin(self) -> None:
         self.page = Page()
         self._look = PLAIN
-        self._outer_looks: list[Look] = []
+        self._level = 0
+        """How many elements lxml has open. It keeps some that a browser has closed."""
+        self._open: list[OpenElement] = []
+        self._deepest = 0
         self._shown: list[str] = []
         self._hidden: list[str] = []
         self._unshown: list[str] | None = None
@@ -100,25 +110,38 @@ class _Reader:
         self._pictures_seen = 0
 
     def feed(self, data: bytes, budget: Budget) -> bool:
-        """Whether it was read to its end."""
+        """Whether it was read to its end, and within the limits."""
         walked = 0
         try:
             for start in range(0, len(data), _CHUNK):
-                self._parser.feed(chunk := data[start : start + _CHUNK])
-                depth = len(self._outer_looks) + 1
+                chunk = data[start : start + _CHUNK]
                 if len(data) > _USUAL_BYTES:
-                    # The parser walks all open elements for each stray end tag.
-                    walked += depth * chunk.count(b"</")
-                if not budget.allows("html_depth", max(depth, walked // _USUAL_END_TAGS)):
-                    return False
+                    # The parser walks all that it has open for each stray end tag, and each body.
+                    depth = max(len(self._open), self._level // _UNCLOSED_PER_LEVEL) + 1
+                    walked += depth * (chunk.count(b"</") + chunk.lower().count(b"<body"))
+                    cost = max(walked // _USUAL_END_TAGS, depth // _READ_ON_FACTOR)
+                    if not budget.allows("html_depth", cost):
+                        return False
+                self._parser.feed(chunk)
             self._parser.close()
         except (etree.LxmlError, UnicodeError):
+            budget.exceed("html_bytes")
             return False
-        return True
+        finally:
+            # Depth alone is cheap, and the rest of the page may show what it was meant to hide.
+            shallow = budget.allows("html_depth", self._deepest)
+        return shallow
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
+        opened = self._open
+        if tag in HAVE_IMPLIED_END and (first := first_ended_by(tag, opened)) is not None:
+            self._look = opened[first][2]
+            del opened[first:]
         look = self._look
-        self._outer_looks.append(look)
+        self._level += 1
+        opened.append((tag, self._level, look))
+        if len(opened) > self._deepest:
+            self._deepest = len(opened)
         if attributes and (tag == "a" or not STYLING.isdisjoint(attributes)):
             self._look = inner = look.inside(tag, attributes, self._sheet)
             if inner.hidden and not look.hidden:
@@ -135,10 +158,11 @@ class _Reader:
                 (self._hidden if self._look.gone else self._shown).append(_BREAKS[tag])
         elif tag == "a":
             self._end_anchor()
-        elif len(self._outer_looks) == self._unshown_depth:
+        elif self._level == self._unshown_depth:
             self._end_unshown(tag)
-        if self._outer_looks:
-            self._look = self._outer_looks.pop()
+        if self._open and self._open[-1][1] == self._level:
+            self._look = self._open.pop()[2]
+        self._level -= 1
 
     def data(self, text: str) -> None:
         if self._unshown is not None:
@@ -169,13 +193,13 @@ class _Reader:
                 self._anchor = (href, len(self._shown), self._pictures_seen)
         elif tag == "img":
             self._pictures_seen += 1
-            if self._pictures_seen <= MAX_PICTURES:
+            if self._pictures_seen <= MAX_PICTURES or "data:" in get("src", "")[:99].lower():
                 small = get("width") in _TINY_SIDES or get("height") in _TINY_SIDES
                 tiny = small or look.gone or look.invisible
                 page.pictures.append(Picture(get("src", ""), tiny))
         elif tag in _NEVER_SHOWN:
             if self._unshown is None:
-                self._unshown, self._unshown_depth = [], len(self._outer_looks)
+                self._unshown, self._unshown_depth = [], self._level
         elif tag == "area":
             if href := self._resolve(get("href", "")):
                 page.links.append(Link(href, "", LinkSource.HTML, picture_only=True))
@@ -204,8 +228,10 @@ class _Reader:
         elif tag == "style":
             self._sheet.update(css.parse_sheet(text))
             if "background" in text:  # A selector that we do not follow may paint the page.
-                outermost = self._outer_looks[:3]
-                self._outer_looks[:3] = [look.on_unknown_background() for look in outermost]
+                self._open[:3] = [
+                    (name, level, look.on_unknown_background())
+                    for name, level, look in self._open[:3]
+                ]
 
     def _end_anchor(self) -> None:
         if self._anchor:

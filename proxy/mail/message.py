@@ -2,7 +2,6 @@
 
 import re
 from datetime import datetime
-from itertools import islice
 
 from proxy.mail import embedded
 from proxy.mail.addresses import Address, parse_addresses
@@ -10,7 +9,7 @@ from proxy.mail.body import Body, read_body
 from proxy.mail.budget import Budget
 from proxy.mail.dates import parse_date
 from proxy.mail.headers import unfold
-from proxy.mail.html import Page, Picture
+from proxy.mail.html import Picture
 from proxy.mail.lazy import lazy
 from proxy.mail.links import Form, Link
 from proxy.mail.normalise import Normalised, normalise
@@ -163,32 +162,34 @@ class Message:
     @lazy
     def may_embed_links(self) -> bool:
         """Whether `embedded_links` has anything to read."""
-        pictures_count = self._may_show_qr_code
-        for picture in self.pictures if pictures_count else ():
-            if picture.source[:5].lower() == "data:":
-                return True
-        attachments = self.attachments
-        return bool(attachments) and embedded.may_hold_links(
-            attachments, pictures_count=pictures_count
-        )
+        attachments, shown = self.attachments, self.pictures
+        if attachments and embedded.has_documents(attachments):
+            return True
+        has_pictures = bool(attachments or shown) and embedded.has_pictures(attachments, shown)
+        return has_pictures and self._may_show_qr_code
 
     @property
     def _may_show_qr_code(self) -> bool:
-        return len(self.text) < embedded.LITTLE_TEXT and self.limits.picture_pixels > 0
+        return self.limits.picture_pixels > 0 and embedded.says_little(self.text)
 
-    @lazy
+    @property
     def embedded_links(self) -> tuple[Link, ...]:
         """Links in PDF and HTML attachments, and in QR codes. Costly: ask in a thread."""
-        found = embedded.document_links(self.attachments, self.attached_pages)
-        links = dict.fromkeys(islice(found, self.limits.links))
-        if self._may_show_qr_code:
-            pixels = self.limits.picture_pixels
-            links |= dict.fromkeys(embedded.qr_links(self.attachments, self.pictures, pixels))
-        return tuple(links)
+        return self._embedded.links
+
+    @property
+    def partly_searched(self) -> tuple[str, ...]:
+        """The names of the PDFs and pictures that may hold more than `embedded_links`. Costly."""
+        return self._embedded.partly_read
 
     @lazy
-    def attached_pages(self) -> list[tuple[str, Page]]:
-        """The attached web pages, each with its file name. Costly: ask in a thread."""
+    def _embedded(self) -> embedded.Embedded:
+        shown = self.pictures if self._may_show_qr_code else None
+        return embedded.read_embedded(self.attachments, self.attached_pages, shown, self.limits)
+
+    @lazy
+    def attached_pages(self) -> list[embedded.AttachedPage]:
+        """The attached web pages. Costly: ask in a thread."""
         return embedded.read_pages(self.attachments, self.limits)
 
     @property

@@ -6,24 +6,23 @@ from collections import deque
 from enum import StrEnum
 from typing import NamedTuple
 
+from proxy.mail.blanks import INVISIBLE, LIKE_SPACE, closed_up
 from proxy.mail.han import ANY_HAN, HAN, fold_han
 
 MAX_CHARACTERS = 300_000
 """Of a longer text, the beginning and the end are kept."""
+ALWAYS_WHOLE = 2 * MAX_CHARACTERS // 18
+"""No text of this length is shortened, though NFKC makes up to 18 characters of one."""
 
 _ASCII = bytes(range(128))
-_INVISIBLE = (
-    r"\u00ad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180e\u200b-\u200f\u202a-\u202e"
-    r"\u2060-\u206f\u3164\ufe00-\ufe0f\ufeff\uffa0\U000e0000-\U000e01ef"
-)
-_INVISIBLE_RUN = re.compile(f"[{_INVISIBLE}][{_INVISIBLE}]*")
+_INVISIBLE_RUN = re.compile(f"[{INVISIBLE}][{INVISIBLE}]*")
 # A soft hyphen inside a word is honest, and so are the joiners in Persian and in emoji.
 _SPLIT_WORD = re.compile(
-    rf"[{_INVISIBLE}](?<=[A-Za-z{HAN}].)(?<!\u00ad(?=[^{_INVISIBLE}]))"
-    rf"[{_INVISIBLE}]*(?=[A-Za-z{HAN}])"
+    rf"[{INVISIBLE}](?<=[A-Za-z{HAN}].)(?<!\u00ad(?=[^{INVISIBLE}]))"
+    rf"[{INVISIBLE}]*(?=[A-Za-z{HAN}])"
 )
-_PADDING = re.compile(rf"[\s{_INVISIBLE}]{{8,}}")
 _PIECE = 10_000
+_PHRASE = 500
 # No step below changes these, or is set off by them: ASCII, Latin letters, quotes, Han and emoji.
 _HARMLESS = (
     r"\0-\x7f\xa1-\xa7\xa9\xab\xae\xb0\xb7\xbb\xbf-\u0131\u2013\u2014\u2018-\u2022\u20ac"
@@ -37,7 +36,7 @@ _SIMPLY_REPLACED = {
         *"\xa0…™\u3000\u2002\u2003\u2007\u2009\u200a\u202f",
         *map(chr, range(0xFF01, 0xFF5F)),
     )
-}
+} | dict.fromkeys(LIKE_SPACE, " ")
 _OVERRIDE = re.compile("\u202e")
 _STYLED = r"\U0001d400-\U0001d7ff\U0001f130-\U0001f189\u24b6-\u24e9"
 _ANY_STYLED = re.compile(f"[{_STYLED}]")
@@ -94,6 +93,15 @@ class Normalised(NamedTuple):
     text: str
     disguises: dict[Disguise, Seen]
 
+    @property
+    def is_whole(self) -> bool:
+        """False if more than blanks and repeats was left out of a long text."""
+        return not isinstance(self, _Shortened)
+
+
+class _Shortened(Normalised):
+    """The beginning and the end of a text."""
+
 
 def beyond_ascii(text: str) -> str:
     """Its other characters. Most texts have few, so these are much quicker to search."""
@@ -102,11 +110,12 @@ def beyond_ascii(text: str) -> str:
 
 
 def normalise(text: str) -> Normalised:
+    whole = True
     if len(text) > MAX_CHARACTERS:
-        text = _shorten(text)
+        text, whole = _shorten(text)
     seen: dict[Disguise, Seen] = {}
     if text.isascii():
-        return Normalised(text, seen)
+        return Normalised(text, seen) if whole else _Shortened(text, seen)
     # Each step asks these few characters whether it need go through the whole text.
     rare = beyond_ascii(text)
     if runs := _UNUSUAL.findall(rare):
@@ -119,10 +128,12 @@ def normalise(text: str) -> Normalised:
             text = _compatible(text)
             rare = beyond_ascii(text)
             text = _unmask(text, rare, seen)
-        text = text[: 2 * MAX_CHARACTERS]
+        if len(text) > 2 * MAX_CHARACTERS:
+            text, still_whole = _shorten(text)
+            whole &= still_whole
     if ANY_HAN.search(rare):
         text = fold_han(_close_up_han(text, seen))
-    return Normalised(text, seen)
+    return Normalised(text, seen) if whole else _Shortened(text, seen)
 
 
 def _unveil(text: str, rare: str, seen: dict[Disguise, Seen]) -> str:
@@ -150,15 +161,23 @@ def _close_up_han(text: str, seen: dict[Disguise, Seen]) -> str:
     return text
 
 
-def _shorten(text: str) -> str:
-    """The beginning and the end, without the blank padding that would push the words out."""
+def _shorten(text: str) -> tuple[str, bool]:
+    """The beginning and the end, and whether that is all. Blanks and repeats are left out first."""
     starts = deque(range(0, len(text), _PIECE))
     head = tail = ""
     while starts and len(head) < MAX_CHARACTERS // 2:
-        head += _PADDING.sub("\n", text[(start := starts.popleft()) : start + _PIECE])
+        head += _piece(text, starts.popleft())
     while starts and len(tail) < MAX_CHARACTERS // 2:
-        tail = _PADDING.sub("\n", text[(start := starts.pop()) : start + _PIECE]) + tail
-    return f"{head}\n{tail}" if starts else head + tail
+        tail = _piece(text, starts.pop()) + tail
+    return (f"{head}\n{tail}", False) if starts else (head + tail, True)
+
+
+def _piece(text: str, start: int) -> str:
+    """Empty if it stands a little earlier too, with any phrase that crosses its edges."""
+    first, last = max(0, start - _PHRASE), min(len(text), start + _PIECE + _PHRASE)
+    if text.find(text[first:last], max(0, first - _PIECE), last - 1) >= 0:
+        return ""
+    return closed_up(text[start : start + _PIECE])
 
 
 def _compatible(text: str) -> str:

@@ -46,7 +46,7 @@ class Scorer:
             verdict = Verdict.VIRUS
         elif Effect.BANNED in effects:
             verdict = Verdict.BANNED
-        elif past_limit and verdict is Verdict.HAM:
+        elif verdict is Verdict.HAM and (past_limit or Effect.GRAY_AT_LEAST in effects):
             verdict = Verdict.GRAY  # Unchecked is not clean.
         return Assessment(verdict, score, tuple(reasons), threshold, kind, past_limit)
 

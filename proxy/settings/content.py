@@ -11,7 +11,7 @@ _PROGRAMS = [
     "appx", "appxbundle", "apk", "chm", "com", "cpl", "dll", "exe", "gadget", "jar", "jnlp", "msc",
     "msi", "msix", "msixbundle", "msp", "mst", "ocx", "pif", "scr", "sys", "vxd", "xll",
 ]
-_SCRIPTS = [
+SCRIPTS = [
     "bat", "cmd", "hta", "js", "jse", "ps1", "psm1", "reg", "sct", "vb", "vbe", "vbs", "wsc", "wsf",
     "wsh",
 ]
@@ -19,6 +19,7 @@ _LAUNCHERS = [
     "application", "appref-ms", "diagcab", "iqy", "library-ms", "lnk", "scf", "search-ms",
     "settingcontent-ms", "shb", "shs", "slk",
 ]
+_NOTEBOOKS = ["one", "onepkg"]  # OneNote runs an embedded script at a click.
 _DISK_IMAGES = ["img", "iso", "vhd", "vhdx"]
 # fmt: on
 
@@ -66,12 +67,15 @@ class Attachments(Section):
     """Which attached files are banned. Files inside archives count too."""
 
     banned_extensions: tuple[Extension, ...] = setting(
-        sorted(_PROGRAMS + _SCRIPTS + _LAUNCHERS + _DISK_IMAGES),
-        "Extensions of programs, scripts, shortcuts and disk images.",
+        sorted(_PROGRAMS + SCRIPTS + _LAUNCHERS + _NOTEBOOKS + _DISK_IMAGES),
+        "Extensions of programs, scripts, shortcuts, OneNote files and disk images.",
     )
     also_banned: tuple[Extension, ...] = setting([], "Extensions to ban besides those.")
     allowed_extensions: tuple[Extension, ...] = setting(
         [], "Files with these extensions pass the stage, with all that is in them."
+    )
+    allow_source_tarballs: bool = setting(
+        False, "Only note the scripts in a tar archive that holds other files too."
     )
     ban_programs: bool = setting(
         True, "Ban programs, shortcuts and disk images by their content, whatever their names."

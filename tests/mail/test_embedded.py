@@ -48,7 +48,8 @@ def test_qr_code_attached_or_written_into_the_html():
 
 def test_qr_codes_are_not_sought_in_long_mail_or_huge_pictures():
     picture = qr_picture("https://example.net/pay")
-    long_mail = parse(multipart(b"\r\n" + b"word " * 1000, file_part("a.png", picture)))
+    text = " ".join(f"word{number}" for number in range(1000)).encode()
+    long_mail = parse(multipart(b"\r\n" + text, file_part("a.png", picture)))
     assert (long_mail.may_embed_links, long_mail.embedded_links) == (False, ())
     assert found(with_file("a.png", picture), Limits(picture_pixels=1000)) == []
 

@@ -62,13 +62,13 @@ def make_7z(files, **options):
     return output.getvalue()
 
 
-def make_rar4(name, data):
+def make_rar4(name, data, flags=0):
     def block(kind, flags, rest):
         header = struct.pack("<BHH", kind, flags, 7 + len(rest)) + rest
         return struct.pack("<H", zlib.crc32(header) & 0xFFFF) + header
 
     fields = (len(data), len(data), 2, zlib.crc32(data), 0, 20, 0x30, len(name), 0x20)
-    file = block(0x74, 0x8000, struct.pack("<IIBIIBBHI", *fields) + name)
+    file = block(0x74, 0x8000 | flags, struct.pack("<IIBIIBBHI", *fields) + name)
     return b"Rar!\x1a\x07\0" + block(0x73, 0, bytes(6)) + file + data
 
 

@@ -10,6 +10,8 @@ class Trait(Enum):
     ENCRYPTED = auto()
     UNREADABLE = auto()
     """Damaged, or packed in a way that we cannot undo."""
+    PARTLY_READ = auto()
+    """Too long to be read to its end."""
     MACROS = auto()
     INSTALLER = auto()
 

@@ -21,7 +21,7 @@ _TRAIT_OF_STREAM = {
     "encryptedsummary": Trait.ENCRYPTED,
 }
 # An embedded file: its label, its first path, and the path of its temporary copy.
-_PACKAGE = re.compile(rb".{6}([^\0]{0,999})\0([^\0]{0,999})\0.{8}[^\0]{0,999}\0.{4}", re.DOTALL)
+_PACKAGE = re.compile(rb".{6}([^\0]*+)\0([^\0]*+)\0.{8}[^\0]*+\0.{4}", re.DOTALL)
 _PASSWORD_RECORD, _SHEET_RECORD, _END_RECORD = 0x2F, 0x85, 0x0A
 _MAX_RECORDS = 100_000
 
@@ -71,6 +71,7 @@ def _workbook_traits(book: bytes) -> Iterator[Trait]:
             yield Trait.ENCRYPTED
         elif kind == _SHEET_RECORD and book[at + 9 : at + 10] == b"\x01":
             yield Trait.MACROS
-        if kind in (0, _END_RECORD, _PASSWORD_RECORD):
+        if at >= len(book) or kind in (_END_RECORD, _PASSWORD_RECORD):
             return
         at += 4 + length
+    yield Trait.PARTLY_READ

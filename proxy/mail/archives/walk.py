@@ -1,18 +1,20 @@
 """Every file in a mail: its attachments, and what is inside them."""
 
+import io
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from proxy.mail.archives.appended import Search
 from proxy.mail.archives.member import Member, Trait
 from proxy.mail.archives.office import ole_members, tnef_members
 from proxy.mail.archives.rar import rar_members
 from proxy.mail.archives.seven_zip import seven_zip_members
-from proxy.mail.archives.streams import PastLimit, Rejoined, Slice, Stream
-from proxy.mail.archives.tar import packed_member, tar_members
-from proxy.mail.archives.zip import zip_members
+from proxy.mail.archives.streams import CHUNK, PastLimit, Rejoined, Slice, Stream
+from proxy.mail.archives.tar import packed_members, tar_members
+from proxy.mail.archives.zip import fingerprint, zip_members
 from proxy.mail.budget import Budget
-from proxy.mail.filetypes import HEAD_BYTES, FileType, identify
+from proxy.mail.filetypes import HEAD_BYTES, FileType, identify, may_be
 from proxy.mail.message import Message
 from proxy.mail.ole import Damaged
 from proxy.mail.parts import Part
@@ -27,6 +29,9 @@ _READ_WHOLE: dict[FileType, Callable[[bytes, Budget], Iterable[Member | Trait]]]
 _HEADER_COST = 20  # A byte of header takes about as long to read as this many take to unpack.
 _GLANCE_BYTES, _GLANCE_FILES = 64 << 10, 20
 _STREAMED = (FileType.GZIP, FileType.BZIP2, FileType.XZ, FileType.TAR)
+_CONTAINERS = (*_READ_WHOLE, *_STREAMED)
+_ARCHIVE_ENDINGS = frozenset({"zip", "rar", "7z"})
+_PLAIN = (FileType.OTHER, FileType.PDF, FileType.PICTURE, FileType.HTML)
 
 
 @dataclass
@@ -41,6 +46,12 @@ class File:
     traits: set[Trait] = field(default_factory=set)
     mail: bytes | None = None
     """Its bytes, if it is a mail."""
+    content: bytes = b""
+    """Its bytes up to any damage, if `Budget.keeps_content` asks for them."""
+    size: int = 0
+    """How many of its bytes were unpacked. It has more if a trait says that it was not all read."""
+    zips_inside: set[int] = field(default_factory=set)
+    """The fingerprint of each zip archive that was opened within it."""
 
     @property
     def path(self) -> list[str]:
@@ -99,8 +110,10 @@ def _walk(file: File, member: Member, depth: int, budget: Budget) -> Iterator[Fi
         if isinstance(member.content, Trait):
             file.traits.add(member.content)
         else:
-            file.head = member.content.read(HEAD_BYTES)
-            yield from _walk_inside(file, member.content, member.is_mail, depth + 1, budget)
+            content = (
+                _kept(file, member.content, budget) if budget.keeps_content else member.content
+            )
+            yield from _walk_content(file, content, member.is_mail, depth + 1, budget)
     except Damaged:
         file.traits.add(Trait.UNREADABLE)
     except PastLimit:
@@ -109,46 +122,103 @@ def _walk(file: File, member: Member, depth: int, budget: Budget) -> Iterator[Fi
     yield file
 
 
-def _walk_inside(
-    file: File, rest: Stream, is_mail: bool, depth: int, budget: Budget
+def _kept(file: File, source: Stream, budget: Budget) -> Stream:
+    kept = io.BytesIO()
+    with suppress(Damaged):
+        while piece := source.read(CHUNK):
+            kept.write(piece)
+            if not budget.allows("archive_file_bytes", kept.tell()):
+                raise PastLimit
+    file.content = kept.getvalue()
+    return Slice(file.content)
+
+
+def _walk_content(
+    file: File, content: Stream, is_mail: bool, depth: int, budget: Budget
 ) -> Iterator[File]:
-    name = file.names[0] if file.names else ""
-    file.kind = kind = _kind(file.head, name)
-    is_mail = is_mail or kind is FileType.MAIL
-    if kind is FileType.OTHER_ARCHIVE:
+    """A file can be several things at once, so it is opened in every way that a program might."""
+    search = Search(content, budget)
+    file.head = search.read(HEAD_BYTES)
+    file.kind, readings = _kinds(file, is_mail)
+    if file.kind is FileType.OTHER_ARCHIVE:
         file.traits.add(Trait.UNREADABLE)
-    if not (is_mail or kind in _READ_WHOLE or kind in _STREAMED):
-        return
-    if not (is_mail or budget.may_unpack):
+    if FileType.ZIP in readings:  # Its reader looks at every byte, and so finds a second one.
+        search.stop()
+    try:
+        if readings and _may_open(readings, depth, budget):
+            source: Stream = Rejoined(file.head, search)
+            whole = _whole(source, budget) if readings[1:] else None
+            for kind in readings:
+                source = source if whole is None else Slice(whole)
+                yield from _walk_as(kind, file, source, depth, budget)
+        if FileType.ZIP not in readings:
+            yield from _walk_appended(file, search, bool(readings), depth, budget)
+    finally:
+        file.size = search.size
+
+
+def _may_open(kinds: list[FileType], depth: int, budget: Budget) -> bool:
+    if not budget.may_unpack and kinds != [FileType.MAIL]:
         raise PastLimit
-    if not budget.allows("archive_depth", depth):
-        return
-    source: Stream = Rejoined(file.head, rest)
-    if is_mail:
-        # A mail's first field can be spelt like the mark of any format, so it is read both ways.
-        file.mail = _whole(source, budget)
-        if kind in (FileType.OTHER, FileType.PDF, FileType.PICTURE, FileType.HTML):
-            file.kind = FileType.MAIL
-        yield from _walk_mail(_inner_mail(file.mail, budget), file, depth, budget)
-        if kind not in _READ_WHOLE and kind not in _STREAMED:
+    return budget.allows("archive_depth", depth)
+
+
+def _walk_appended(
+    file: File, search: Search, is_container: bool, depth: int, budget: Budget
+) -> Iterator[File]:
+    try:
+        if search.size >= HEAD_BYTES:
+            search.read_rest()
+    except Damaged:
+        file.traits.add(Trait.UNREADABLE)
+    if not search.complete:
+        file.traits.add(Trait.PARTLY_READ)
+    for kind, data in search.archives():
+        # Most marks within a container are those of its members, which have been opened.
+        if is_container and (
+            kind is not FileType.ZIP or fingerprint(data, budget) in {None, *file.zips_inside}
+        ):
+            continue
+        if _may_open([kind], depth, budget):
+            file.kind = kind if file.kind in _PLAIN else file.kind
+            yield from _walk_as(kind, file, Slice(data), depth, budget)
+    if file.kind in _PLAIN and file.kind is not FileType.HTML and _endings(file) & _ARCHIVE_ENDINGS:
+        file.traits.add(Trait.UNREADABLE)
+
+
+def _walk_as(
+    kind: FileType, file: File, source: Stream, depth: int, budget: Budget
+) -> Iterator[File]:
+    try:
+        if kind is FileType.MAIL:
+            file.mail = _whole(source, budget)
+            yield from _walk_mail(_inner_mail(file.mail, budget), file, depth, budget)
             return
-        if not budget.may_unpack:
-            raise PastLimit
-        source = Slice(file.mail)
-    members: Iterable[Member | Trait]
+        for member in _members(kind, file, source, budget):
+            if isinstance(member, Member):
+                yield from _walk(File(member.names, file), member, depth, budget)
+            elif budget.spend("archive_files"):
+                file.traits.add(member)
+            else:
+                raise PastLimit
+    except Damaged:
+        file.traits.add(Trait.UNREADABLE)
+
+
+def _members(
+    kind: FileType, file: File, source: Stream, budget: Budget
+) -> Iterable[Member | Trait]:
     if kind is FileType.TAR:
-        members = tar_members(source, budget)
-    elif kind in _STREAMED:
-        members = [packed_member(kind, name, file.head, source, budget)]
-    else:
-        members = _READ_WHOLE[kind](_whole(source, budget), budget)
-    for member in members:
-        if isinstance(member, Member):
-            yield from _walk(File(member.names, file), member, depth, budget)
-        elif budget.spend("archive_files"):
-            file.traits.add(member)
-        else:
-            raise PastLimit
+        return tar_members(source, budget)
+    if kind in _STREAMED:
+        return packed_members(kind, file.names, file.head, source, budget)
+    data = _whole(source, budget)
+    outer = file.container
+    if kind is FileType.ZIP and outer and (opened := fingerprint(data, budget)) is not None:
+        while outer:
+            outer.zips_inside.add(opened)
+            outer = outer.container
+    return _READ_WHOLE[kind](data, budget)
 
 
 def _inner_mail(raw: bytes, budget: Budget) -> Message:
@@ -163,19 +233,26 @@ def _inner_mail(raw: bytes, budget: Budget) -> Message:
     return message
 
 
-def _kind(head: bytes, name: str) -> FileType:
-    """By content. The name decides only where a format has no mark at its beginning."""
-    kind, name = identify(head), name.lower()
-    if kind in (FileType.OTHER, FileType.PDF, FileType.PICTURE) and head:
-        if name.endswith(".zip"):  # Programs find a zip archive from its end.
-            return FileType.ZIP
-        if name.endswith((".eml", ".mht", ".mhtml")):
-            return FileType.MAIL
-        if name.endswith(".tar"):
-            return FileType.TAR
-        if name.endswith((".rar", ".7z")):
-            return FileType.OTHER_ARCHIVE
-    return kind
+def _kinds(file: File, is_mail: bool) -> tuple[FileType, list[FileType]]:
+    """What the file is taken for, and each way to open it.
+
+    Content decides. A name or a type adds only the formats that may have no mark at their start.
+    """
+    kind = identify(file.head)
+    readings = [kind] if kind in _CONTAINERS else []
+    endings = _endings(file)
+    if is_mail or (kind is not FileType.OLE and endings & {"eml", "mht", "mhtml"}):
+        readings.append(FileType.MAIL)
+    if kind is not FileType.TAR and (
+        may_be(FileType.TAR, file.head) or (kind in _PLAIN and "tar" in endings)
+    ):
+        readings.append(FileType.TAR)
+    return readings[0] if readings and kind in _PLAIN else kind, readings
+
+
+def _endings(file: File) -> set[str]:
+    names = (name.lower().rstrip(". ") for name in file.names if file.head)
+    return {name.rpartition(".")[2] for name in names if "." in name}
 
 
 def _whole(source: Stream, budget: Budget) -> bytes:

@@ -29,9 +29,7 @@ _MACRO_PART = re.compile(r"vbaproject\.bin$|/macrosheets/", re.IGNORECASE)
 
 def zip_members(data: bytes, budget: Budget) -> Iterator[Member | Trait]:
     """Members by the directory, and those that it omits: programs differ in which they show."""
-    if not budget.allows("archive_files", data.count(b"PK\x01\x02")):
-        raise PastLimit
-    listed = _directory(data)
+    listed = _directory(data, budget)
     if not listed and not data.startswith(b"PK\x05\x06"):
         yield Trait.UNREADABLE
     covered = 0
@@ -43,7 +41,15 @@ def zip_members(data: bytes, budget: Budget) -> Iterator[Member | Trait]:
             covered = max(covered, (yield from _read(data, entry.header_offset, entry, budget)))
 
 
-def _directory(data: bytes) -> list[zipfile.ZipInfo]:
+def fingerprint(data: bytes, budget: Budget) -> int | None:
+    """The same for one archive, whatever stands around it. None if it lists nothing."""
+    listed = [(each.orig_filename, each.extra, each.CRC) for each in _directory(data, budget)]
+    return hash(tuple(listed)) if listed else None
+
+
+def _directory(data: bytes, budget: Budget) -> list[zipfile.ZipInfo]:
+    if not budget.allows("archive_files", data.count(b"PK\x01\x02")):
+        raise PastLimit
     try:
         return zipfile.ZipFile(io.BytesIO(data)).infolist()
     except (zipfile.BadZipFile, ValueError, NotImplementedError, OSError, OverflowError):
@@ -82,7 +88,7 @@ def _listed_names(entry: zipfile.ZipInfo) -> list[str]:
     written = entry.orig_filename
     names = [written if entry.flag_bits & _UTF8 else charsets.decode(written.encode("cp437"))]
     at = 0
-    while at + 4 <= min(len(entry.extra), 1024):
+    while at + 4 <= len(entry.extra):
         kind, length = struct.unpack_from("<HH", entry.extra, at)
         if kind == _UNICODE_PATH:
             names.insert(0, charsets.decode(entry.extra[at + 9 : at + 4 + length]))

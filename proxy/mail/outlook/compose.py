@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
 from urllib.parse import quote
 
+from proxy.mail.blanks import narrowed
 from proxy.mail.budget import Budget
 from proxy.mail.headers import Headers
 from proxy.mail.outlook.item import Item, Tag
@@ -61,7 +62,7 @@ def _recipients(item: Item, kind: int) -> str:
 
 
 def _words(text: str, *, phrase: bool = False) -> str:
-    text = text[:2000]
+    text = narrowed(text)[:2000]
     if text.isascii() and text.isprintable() and not (phrase and re.search(r"[^\w ]", text)):
         return text
     pieces = (text[start : start + 11].encode() for start in range(0, len(text), 11))
@@ -94,6 +95,8 @@ def _attachment(attachment: Item, budget: Budget) -> bytes:
     if stated.lower() == "multipart/signed":  # MS-OXOSMIME: the signed mail's whole MIME entity.
         return attachment.data(Tag.ATTACHMENT_DATA)
     fields = stated if _LEAF_TYPE.fullmatch(stated) else "application/octet-stream"
+    if attachment.names[1:]:
+        fields += f"; name*=utf-8''{quote(attachment.names[1], safe='')}"
     fields += "\r\nContent-Disposition: attachment"
     if attachment.names:
         fields += f"; filename*=utf-8''{quote(attachment.names[0], safe='')}"

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from proxy.mail import charsets
+from proxy.mail.blanks import narrowed
 
 STRING8, UNICODE, OBJECT, BINARY = 0x1E, 0x1F, 0x0D, 0x102
 
@@ -82,5 +83,6 @@ class Item:
     @property
     def names(self) -> tuple[str, ...]:
         """An attachment's file names, the long one first."""
-        names = (self.text(tag)[:1000] for tag in (Tag.FILENAME, Tag.SHORT_FILENAME))
+        written = map(self.text, (Tag.FILENAME, Tag.SHORT_FILENAME))
+        names = (narrowed(name)[-1000:] for name in written)  # The extension is at the end.
         return tuple(dict.fromkeys(filter(None, names)))

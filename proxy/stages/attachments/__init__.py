@@ -3,11 +3,12 @@
 import asyncio
 from collections.abc import Iterable, Iterator
 
-from proxy.findings import Code, Finding
+from proxy.findings import Finding
 from proxy.mail.archives import glance_at_files, walk_files
 from proxy.mail.budget import Budget
 from proxy.mail.embedded import has_pages
-from proxy.stages.attachments import codes, names
+from proxy.mail.normalise import ALWAYS_WHOLE
+from proxy.stages.attachments import codes
 from proxy.stages.attachments.files import FilePolicy
 from proxy.stages.attachments.pages import page_findings
 from proxy.stages.base import Case, Site, Stage
@@ -18,10 +19,16 @@ class AttachmentsStage(Stage):
     codes = codes.ALL
     deadline = 60
     essential = True
+    quick = True
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
         self._policy = FilePolicy(site.settings.attachments)
+
+    def inspect(self, case: Case) -> Iterator[Finding]:
+        message = case.message
+        if len(message.text) > ALWAYS_WHOLE and not message.normalised_text.is_whole:
+            yield codes.TEXT_PARTLY_READ.found(str(len(message.text)))
 
     def must_wait(self, case: Case) -> bool:
         """Not for a signature, a logo or a bounce's parts, which cost less than a thread does."""
@@ -31,21 +38,20 @@ class AttachmentsStage(Stage):
         files = glance_at_files(message)
         if files is None or has_pages(message.attachments):
             return True
-        return any(code for file in files for code in self._policy.codes_for(file))
+        return any(self._policy.findings(files))
 
     async def consult(self, case: Case) -> Iterable[Finding]:
         # Even a small archive can take long to unpack.
-        return await asyncio.to_thread(list, self.measure(case))
+        return await asyncio.to_thread(list, self._in_files(case))
 
-    def measure(self, case: Case) -> Iterator[Finding]:
+    def measure(self, case: Case) -> Iterable[Finding]:
+        return (*self.inspect(case), *self._in_files(case))
+
+    def _in_files(self, case: Case) -> Iterator[Finding]:
         message = case.message
         budget = Budget(message.limits)
-        reported: set[Code] = set()
-        for file in walk_files(message, budget):
-            for code in self._policy.codes_for(file):
-                if code not in reported:
-                    reported.add(code)
-                    yield code.found(names.shown(self._policy.place_of(file)))
+        found = list(self._policy.findings(walk_files(message, budget)))
+        yield from (f for f in found if not (budget.exceeded and f.code is codes.PARTLY_READ))
         if budget.exceeded:
             yield codes.PAST_LIMIT.found(f"limits.{budget.exceeded}")
         yield from page_findings(message)

@@ -43,6 +43,16 @@ UNREADABLE = Code(
     N_("An attached file is damaged or packed in an unusual way, so it could not be checked."),
     effect=Effect.NOTE,
 )
+PARTLY_READ = Code(
+    "ATTACHMENT_PARTLY_READ",
+    N_("An attached file could not be checked to its end."),
+    effect=Effect.NOTE,
+)
+SOURCE_SCRIPT = Code(
+    "ATTACHMENT_SOURCE_SCRIPT",
+    N_("An attached archive holds a script, which can harm a computer if it is opened."),
+    effect=Effect.NOTE,
+)
 PAGE_DISGUISED = Code(
     "ATTACHMENT_PAGE_DISGUISED",
     N_("An attached web page is named to look like a document or a recording."),
@@ -60,6 +70,16 @@ PAGE_SCRIPT = Code(
     N_("An attached web page hides what it does, or sends you straight to another site."),
     estimate=0.93,
     group="attached page",
+)
+PAGE_PARTLY_READ = Code(
+    "ATTACHMENT_PAGE_PARTLY_READ",
+    N_("An attached web page is too long or too complex to be checked in full."),
+    effect=Effect.GRAY_AT_LEAST,
+)
+TEXT_PARTLY_READ = Code(
+    "TEXT_PARTLY_READ",
+    N_("The text is so long that only its beginning and its end were checked."),
+    effect=Effect.NOTE,
 )
 
 ALL = tuple(value for value in list(globals().values()) if isinstance(value, Code))

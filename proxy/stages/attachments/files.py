@@ -1,15 +1,16 @@
 """Which of a mail's files are banned, and which could not be checked."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from proxy.findings import Code
+from proxy.findings import Code, Finding
 from proxy.mail.archives import File, Trait
 from proxy.mail.filetypes import FileType
-from proxy.settings.content import Attachments
+from proxy.settings.content import SCRIPTS, Attachments
 from proxy.stages.attachments import codes, names
 
 _RUNNABLE = (FileType.PROGRAM, FileType.SHORTCUT, FileType.DISK_IMAGE)
 _PAGES = frozenset({"htm", "html", "shtml", "xhtml", "svg"})
+_ALSO_DOMAINS = frozenset({"com", "one"})
 _ENCRYPTED_TYPES = (
     "application/pgp-encrypted",
     "application/pkcs7-mime",
@@ -22,12 +23,48 @@ class FilePolicy:
         self._settings = settings
         self._allowed = frozenset(settings.allowed_extensions)
         self._banned = {*settings.banned_extensions, *settings.also_banned} - self._allowed
+        self._source_scripts: set[str] = set()
+        if settings.allow_source_tarballs:
+            self._source_scripts = set(SCRIPTS) - set(settings.also_banned)
 
-    def codes_for(self, file: File) -> Iterator[Code]:
+    def findings(self, files: Iterable[File]) -> Iterator[Finding]:
+        """For the files of a walk, in its order. A code is reported for its first file only."""
+        reported: set[Code] = set()
+        for file, code in self._codes(files):
+            if code not in reported:
+                reported.add(code)
+                yield code.found(names.shown(self._place_of(file)))
+
+    def _codes(self, files: Iterable[File]) -> Iterator[tuple[File, Code]]:
+        # A tar archive comes after its members, and only then is it known what else it holds.
+        first_script: dict[int, File] = {}
+        has_other_files: set[int] = set()
+        for file in files:
+            is_script = self._may_be_source(file)
+            if is_script:
+                first_script.setdefault(id(file.container), file)
+            else:
+                has_other_files.add(id(file.container))
+            yield from ((file, code) for code in self._codes_for(file, by_name=not is_script))
+            if script := first_script.pop(id(file), None):
+                is_source = id(file) in has_other_files
+                yield script, codes.SOURCE_SCRIPT if is_source else codes.BANNED_NAME
+            has_other_files.discard(id(file))
+
+    def _may_be_source(self, file: File) -> bool:
+        """A member of a tar archive that is banned only for the name of a script."""
+        if not (self._source_scripts and file.container and file.container.kind is FileType.TAR):
+            return False
+        banned = set().union(*map(names.extensions, file.names)) & self._banned
+        plainly_named = not any(map(names.is_disguised, file.names))
+        is_script = bool(banned) and banned <= self._source_scripts and plainly_named
+        return is_script and not self._is_allowed(file)
+
+    def _codes_for(self, file: File, *, by_name: bool) -> Iterator[Code]:
         if self._is_allowed(file):
             return
         settings = self._settings
-        if ban := self._ban_by_name(file):
+        if by_name and (ban := self._ban_by_name(file)):
             yield ban
         elif settings.ban_programs and (file.kind in _RUNNABLE or Trait.INSTALLER in file.traits):
             yield codes.PROGRAM
@@ -39,12 +76,14 @@ class FilePolicy:
             yield codes.ENCRYPTED_BANNED if settings.ban_encrypted else codes.ENCRYPTED
         elif Trait.UNREADABLE in file.traits:
             yield codes.UNREADABLE
+        elif Trait.PARTLY_READ in file.traits:
+            yield codes.PARTLY_READ
         if file.stated_type == "message/partial":
             yield codes.UNREADABLE
         elif file.stated_type in _ENCRYPTED_TYPES:
             yield codes.ENCRYPTED
 
-    def place_of(self, file: File) -> list[str]:
+    def _place_of(self, file: File) -> list[str]:
         """The names down to this file. Of its own names, the one that is banned."""
         own = sorted(file.names, key=lambda name: not names.extensions(name) & self._banned)
         outer = file.container.path if file.container else []
@@ -59,7 +98,7 @@ class FilePolicy:
     def _ban_by_name(self, file: File) -> Code | None:
         for name in file.names:
             banned = names.extensions(name) & self._banned
-            if banned and not (banned == {"com"} and _is_named_after_a_domain(file)):
+            if banned and not (banned <= _ALSO_DOMAINS and _is_named_after_a_domain(file)):
                 return codes.DOUBLE_EXTENSION if names.is_disguised(name) else codes.BANNED_NAME
         return None
 

@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from proxy.mail.blanks import narrowed
+
 _FAMILIAR = re.compile(
     r"\.(?:pdf|docx?|xlsx?|pptx?|rtf|txt|csv|jpe?g|png|gif|tiff?|mp[34]|wav|avi|mov|zip|rar)"
     r"[\s._]*\.[^.]*$"
@@ -35,7 +37,7 @@ def shown(path: list[str]) -> str:
 def _spellings(name: str) -> set[str]:
     # Windows drops dots and spaces at the end, and takes what follows a colon for a stream's name.
     cuts = {name, name.partition("\0")[0], name.partition("::$")[0]}
-    return {_plain(cut.rstrip(". \t\"'")[-255:]) for cut in cuts}
+    return {_plain(narrowed(cut).rstrip(". \t\"'")[-255:]) for cut in cuts}
 
 
 def _plain(name: str) -> str:

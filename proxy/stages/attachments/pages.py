@@ -5,23 +5,26 @@ from collections.abc import Iterator
 
 from proxy.findings import Finding
 from proxy.mail import Message
+from proxy.mail.blanks import shows_fewer_than
 from proxy.mail.html import Page
 from proxy.stages.attachments import codes, names
 
 _UNPACKS_OR_LEAVES = re.compile(
-    r"\b(?:atob|unescape|eval|fromCharCode|createObjectURL|msSaveOrOpenBlob)\s{0,9}\("
-    r"|\blocation(?:\.href)?\s{0,9}=[^=]|\blocation\.(?:replace|assign)\s{0,9}\(|\b_0x[0-9a-f]{4}"
+    r"\b(?:atob|unescape|eval|fromCharCode|createObjectURL|msSaveOrOpenBlob)\s*+\("
+    r"|\blocation(?:\.href)?\s*+=[^=]|\blocation\.(?:replace|assign)\s*+\(|\b_0x[0-9a-f]{4}"
 )
 # A saved article or a report has scripts too, but also something to read.
 _LITTLE_TEXT = 500
 
 
 def page_findings(message: Message) -> Iterator[Finding]:
-    for name, page in message.attached_pages:
+    for name, page, _, complete in message.attached_pages:
         evidence = names.shown([name])
+        if not complete:
+            yield codes.PAGE_PARTLY_READ.found(evidence)
         if any(form.has_password for form in page.forms):
             yield codes.PAGE_PASSWORD.found(evidence)
-        if len(page.text) < _LITTLE_TEXT and _acts_alone(page):
+        if shows_fewer_than(_LITTLE_TEXT, page.text) and _acts_alone(page):
             yield codes.PAGE_SCRIPT.found(evidence)
 
 

@@ -68,11 +68,12 @@ def _in_body(case: Case, hosts: Hosts) -> list[Finding]:
 def _embedded(case: Case, hosts: Hosts) -> Iterator[Finding]:
     """Links in attachments and QR codes."""
     message = case.message
+    yield from (codes.PARTLY_READ.found(name[:60]) for name in message.partly_searched)
     if not (links := message.embedded_links):
         return
     context = Context(case, (*links, *message.links), hosts)
     # A lure has a link or two. A manual or a paper cites all sorts, local addresses included.
-    per_file = Counter(link.filename for link in links)
+    per_file = Counter(name for name, _ in {(link.filename, link.href) for link in links})
     for target in context.targets[: len(links)]:
         link = target.link
         for finding in _examine(target, context):

@@ -180,6 +180,11 @@ QR_CODE = Code(
     group=_LAYOUT,
     excused_by=_KNOWN_PERSON,
 )
+PARTLY_READ = Code(
+    "LINK_PARTLY_READ",
+    N_("An attached document or a picture could not be searched for links to its end."),
+    effect=Effect.NOTE,
+)
 
 ALL = tuple(value for value in tuple(vars().values()) if isinstance(value, Code))
 DECEPTIVE = frozenset(

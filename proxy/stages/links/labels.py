@@ -4,26 +4,13 @@ import re
 
 from proxy.findings import Finding
 from proxy.mail.domains import public_suffix, unicode_host
-from proxy.mail.normalise import normalise
+from proxy.mail.labels import shown_address
 from proxy.mail.urls import Url, split_url
 from proxy.stages.known.hosts import are_kin, can_exist, is_public
 from proxy.stages.links import codes
 from proxy.stages.links.context import Context, Host, Target
 from proxy.stages.links.unwrap import unwrap
 
-_MAX_LABEL = 2000
-# Chinese runs on without a space, so an address ends where it follows a Latin letter.
-_ADDRESS = re.compile(
-    r"(?:https?://|(?<![a-z0-9.@_-])www\.)"
-    r"(?:[^\s<>\"'()\[\],，。\u3400-\u9fff]|(?<![a-z0-9])[\u3400-\u9fff])+",
-    re.IGNORECASE,
-)
-# A name amid other words, as in a headline, promises nothing, unless the reader is sent there.
-_BARE_NAME = re.compile(
-    r"(?:\W{0,3}|.{0,40}(?:\b(?:at|to|on|visit|open) |: ?|[\u3400-\u9fff] ?(?=[a-z0-9])))"
-    r"((?:[^\W_][\w-]{0,62}\.){1,8}[^\W_][\w-]{1,23}(?:/\S*)?)\W{0,3}",
-    re.IGNORECASE,
-)
 # Real top-level domains that a reader takes for the ending of a file or of a name in a program.
 _FILE_ENDING = re.compile(
     r"\.(?:ac|ai|am|bz|cab|cc|cf|data|do|ga|gs|in|inc|java|la|map|md|mk|ml|mm|mo|mobi|mov|name|new"
@@ -55,20 +42,15 @@ def mismatch(target: Target, context: Context) -> Finding | None:
 
 
 def _shown_address(target: Target, context: Context) -> Url | None:
-    label = target.link.label[:_MAX_LABEL]
-    # Normalising would respell an international domain, which would then differ from itself.
-    text = label if "xn--" in target.url.host else normalise(label).text
-    if written := _ADDRESS.search(text):
-        url = split_url(written[0].rstrip(".!?:;"))
-        if written[0].endswith(("...", "…")) and not url.path:
-            return None  # Cut off within the host.
-    elif len(text) < 200 and (bare := _BARE_NAME.fullmatch(text)):
-        url = split_url(bare[1])
+    if not (shown := shown_address(target.link.label, target.url.host)):
+        return None
+    url = split_url(shown.text if shown.is_bare else shown.text.rstrip(".!?:;"))
+    if shown.is_bare:
         file = _FILE_ENDING.search(url.host) and "." not in (public_suffix(url.host) or "")
         if file and not context.hosts.describe(url.host).reputable:
             return None
-    else:
-        return None
+    elif shown.text.endswith(("...", "…")) and not url.path:
+        return None  # Cut off within the host.
     if url.ip:
         return url if is_public(url.ip) else None
     return unwrap(url).url if can_exist(url.host) else None

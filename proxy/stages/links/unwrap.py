@@ -17,6 +17,7 @@ _MAX_PARAMETERS = 20
 _IN_PATH = re.compile(
     r"/v\d/(?:r\d+/)?___?(https?:/.+?)___?[;.]|/[^/]+/(https?%3A%2F%2F[^/?]+)", re.IGNORECASE
 )
+_LIKELY_PAIR = re.compile(r"(?<![^&])[^&=]*+=(?:[hHwW/%]|a[1H])[^&]*+")
 _WEB_ADDRESS = re.compile(r"(?:https?:)?//|www\.", re.IGNORECASE)
 _BASE64_ADDRESS = re.compile(r"(?:a1)?(aHR0c[\w+/-]+)=*")  # "http", behind Bing's prefix or not
 
@@ -52,7 +53,7 @@ def may_wrap(host: str) -> bool:
 def addresses_in(query: str) -> dict[str, str]:
     """The parameters whose values are web addresses, plain or in base64."""
     found = {}
-    for pair in query[:_MAX_LENGTH].split("&")[:_MAX_PARAMETERS]:
+    for pair in _LIKELY_PAIR.findall(query, 0, _MAX_LENGTH)[:_MAX_PARAMETERS]:
         name, _, value = pair.partition("=")
         value = unquote(value)
         if _WEB_ADDRESS.match(value):
