@@ -26,6 +26,8 @@ _CONNECTIONS = 8
 _CHUNK = 1 << 16
 _LONGEST_ANSWER = 4096
 _BUSY_SECONDS = 0.02
+# clamd tells a mail by its first bytes, and decodes nothing if it does not know the first field.
+_FIRST_FIELD = b"Received: by checkspam\r\n"
 
 
 class ScannerUnavailable(TemporaryError):
@@ -39,8 +41,12 @@ class Scanner:
         self._turns = asyncio.Semaphore(_CONNECTIONS)
 
     async def scan(self, raw: bytes) -> str | None:
-        """The name of what clamd found, or None if the mail is clean."""
+        """The name of what clamd found, or None if the file is clean."""
         return await self._ask(_scan_question(raw), _Client.verdict)
+
+    async def scan_mail(self, raw: bytes) -> str | None:
+        """Like `scan`, for bytes that clamd must read as a mail."""
+        return await self._ask(_scan_question(raw, _FIRST_FIELD), _Client.verdict)
 
     async def version(self) -> str:
         """clamd's version, with its signatures' number and date if they are the official ones."""
@@ -107,14 +113,15 @@ class _LargeChunks(io.BytesIO):
         return super().read(_CHUNK)
 
 
-def _scan_question(raw: bytes) -> Iterator[bytes]:
+def _scan_question(raw: bytes, prefix: bytes = b"") -> Iterator[bytes]:
     """Worded a chunk at a time, so that a large mail is not held twice.
 
     The command and the end go out with a chunk: each would cost a system call and wake clamd.
     """
     starts = range(0, len(raw) or 1, _CHUNK)
     for start in starts:
-        (client := _Client()).instream(_LargeChunks(raw[start : start + _CHUNK]))
+        chunk = (b"" if start else prefix) + raw[start : start + _CHUNK]
+        (client := _Client()).instream(_LargeChunks(chunk))
         command, *chunks, end = client.sent
         yield b"".join([b"" if start else command, *chunks, end if start == starts[-1] else b""])
 

@@ -12,7 +12,12 @@ def attached_mails(message: Message) -> list[bytes]:
     Mails attached to those are left inside them.
     """
     files = walk_files(message, Budget(message.limits))
-    return [file.mail for file in files if file.mail and not _within_mail(file.container)]
+    mails = [file.mail for file in files if file.mail and not _within_mail(file.container)]
+    # Another program's reading of an attached mail is not one more mail.
+    if others := {part.data for part in message.other_readings}:
+        others -= {part.data for part in message.parts}
+        return [mail for mail in dict.fromkeys(mails) if mail not in others]
+    return mails
 
 
 def _within_mail(file: File | None) -> bool:

@@ -11,11 +11,15 @@ from proxy.mail.transfer import decode_base64
 
 # The bytes are read as Latin-1, which keeps each one, until a field's text is asked for.
 _FIELD = re.compile(r"\n([!-9;-~]++)[ \t]*+:[ \t]*+(.*+(?:\n[ \t].*+)*)")
-_END_OF_FIELDS = re.compile(rb"\n(?![ \t]|[!-9;-~]{1,200}[ \t]{0,20}:)")
-_FIELD_START = re.compile(rb"[!-9;-~]{1,200}[ \t]{0,20}:")
+_END_OF_FIELDS = re.compile(rb"\n(?![ \t]|[!-9;-~]++[ \t]*+:)")
+_FIELD_START = re.compile(rb"[!-9;-~]++[ \t]*+:")
+_PLAIN_HEADER = re.compile(rb"(?:[!-9;-~]++:.*+\n(?:[ \t].*+\n)*+)*+(\r?\n)")
+_UP_TO_STRAY_LINE = re.compile(rb"(?:(?:From |[!-9;-~]*+:|[ \t]).*+\n?)*+(\r?\n|)")
+_UP_TO_BLANK_LINE = re.compile(rb"(?:(?!\r?\n).++\n?)*+(\r?\n|)")
 _BLANK_OR_BOUNDARY = re.compile(rb"\n(?:\r?\n|(?=--))")
 _NEARBY_BYTES = 300
-_MIME_FIELD = re.compile(rb"\ncontent-(?:type|transfer-encoding|disposition):", re.IGNORECASE)
+MIME_FIELD = re.compile(rb"\n(?i:content-(?:type|transfer-encoding|disposition))[ \t]*+:")
+_WHOLE_MIME_FIELD = re.compile(MIME_FIELD.pattern + rb".*+(?:\n[ \t].*+)*+")
 _MAIN_FIELD = re.compile(rb"\n(?:from|subject|date|message-id|received):", re.IGNORECASE)
 _ENCODED_WORD = re.compile(
     r"=\?([^?\s]{0,60})\?([bq])\?([^?]*(?:\?(?![=]|[bq]\?)[^?]*){0,8}?)\?=", re.IGNORECASE
@@ -46,10 +50,12 @@ class Header(NamedTuple):
 class Headers:
     """A mail's or a part's fields, in order. Names are matched in any letter case."""
 
-    __slots__ = ("block", "by_name", "fields", "hint")
+    __slots__ = ("block", "by_name", "fields", "hint", "is_plain")
 
-    def __init__(self, block: bytes = b"") -> None:
+    def __init__(self, block: bytes = b"", *, is_plain: bool = True) -> None:
         self.block = block
+        self.is_plain = is_plain
+        """Whether all programs agree on where the header ends."""
         self.hint: str | None = None
         self.fields: list[tuple[str, str]] = _FIELD.findall("\n" + block.decode("latin-1"))
         """Each name as it was written, with its source. That may end in a CR."""
@@ -93,9 +99,10 @@ class Headers:
 
 def read_headers(raw: bytes, start: int, end: int, budget: Budget) -> tuple[Headers, int]:
     """The fields that begin at `start`, and where the body after them begins."""
-    if raw.startswith((b"\n", b"\r\n"), start, end):
-        return Headers(), raw.index(b"\n", start) + 1
     reach = min(end, start + budget.left("header_bytes") + 256)
+    if plain := _PLAIN_HEADER.match(raw, start, reach):
+        budget.spend("header_bytes", plain.start(1) - start)
+        return Headers(raw[start : plain.start(1)]), plain.end()
     stop = start
     if _FIELD_START.match(raw, start, end):
         last = _END_OF_FIELDS.search(raw, start, reach)
@@ -109,12 +116,28 @@ def read_headers(raw: bytes, start: int, end: int, budget: Budget) -> tuple[Head
         blank = _BLANK_OR_BOUNDARY.search(raw, stray, reach)
         last_line = blank.start() if blank else reach
         nearby = min(last_line, stray + _NEARBY_BYTES)
-        if _MIME_FIELD.search(raw, stray, last_line) or (
+        if MIME_FIELD.search(raw, stray, last_line) or (
             stop > start and _MAIN_FIELD.search(raw, stray, nearby)
         ):
             stop, body = (blank.start() + 1, blank.end()) if blank else (reach, reach)
     budget.spend("header_bytes", stop - start)
-    return Headers(raw[start:stop]), body
+    return Headers(raw[start:stop], is_plain=False), body
+
+
+def header_readings(raw: bytes, start: int, end: int) -> list[tuple[int, int]]:
+    """Where a header may end and its body begin. Some programs stop at a stray line."""
+    headers = (each.match(raw, start, end) for each in (_UP_TO_STRAY_LINE, _UP_TO_BLANK_LINE))
+    spans = [header.span(1) for header in headers if header]
+    # Python's `email` gives the body a last line that begins like an mbox separator.
+    last_line = raw.rfind(b"\n", start, max(start, spans[0][0] - 1)) + 1
+    if last_line and raw.startswith(b"From ", last_line, end):
+        spans.append((last_line, last_line))
+    return list(dict.fromkeys(spans))
+
+
+def mime_fields(block: bytes) -> bytes:
+    """Of a header, only the fields that say how the body is read."""
+    return b"".join(field[1:] + b"\n" for field in _WHOLE_MIME_FIELD.findall(b"\n" + block))
 
 
 def unfold(source: str, hint: str | None = None) -> str:

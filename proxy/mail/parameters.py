@@ -1,72 +1,125 @@
 """The parameters of Content-Type and Content-Disposition (RFC 2045, RFC 2231)."""
 
 import re
+from collections.abc import Iterable, Iterator
+from itertools import takewhile
 from urllib.parse import unquote_to_bytes
 
 from proxy.mail import charsets
 from proxy.mail.headers import decode_words, unfold
 from proxy.mail.memo import remembered
+from proxy.mail.tokenizer import BLANKS, Parameter, Tokenizer, Value, unquote
 
-# The semicolon is optional, as it is to clients.
-_PARAMETER = re.compile(
-    r"""(?<![^;\s")])([^\s;="*()]{1,60})(?:\*(\d{1,4}))?(\*)?[ \t]{0,20}=[ \t]*"""
-    r"""(?:"((?:[^"\\]+|\\(?!"[ \t]*(?:;|$)).|\\)*)"?"""
-    r"""|((?:[^; \t]+|[ \t](?!(?i:(?:file)?name[*\d]{0,6}|charset|boundary)=))*))""",
-    re.ASCII,
+_PLAIN_PARAMETER = re.compile(
+    r';[ \t]*+([\w-]++)=(?:([\w.+-]++)|"(?![ <])([^\0-\x1f"\\;]++)(?<! )")', re.ASCII
 )
-_QUOTED_PAIR = re.compile(r'\\(["\\])')
-_TOKEN = re.compile(r"[\s\"']*(?:\([^()]*\)\s*)?([^\s;\"'(),]*)")
+_PLAIN_FIELD = re.compile(
+    rf"([\w.+-]++(?:/[\w.+-]++)?)(?:(?:{_PLAIN_PARAMETER.pattern})++[ \t]*+)?;?", re.ASCII
+)
+
+_Reading = tuple[str, str | None]
+"""A value's bytes as Latin-1, and the charset that it names."""
 
 
 class Parameters:
     """Never changed once it is read, so one can serve every part that has the same field."""
 
-    __slots__ = ("_pieces", "_plain", "charset", "names_a_file", "token")
+    __slots__ = ("_odd", "_plain", "charset", "is_plain", "names_a_file", "token")
 
     def __init__(self, source: str) -> None:
         """`source` is the field's bytes as Latin-1."""
-        token = _TOKEN.match(source)
-        self.token: str = token[1].lower() if token else ""
+        line = source.replace("\r", "").replace("\n", "")
+        field = _PLAIN_FIELD.fullmatch(line)
+        found = _PLAIN_PARAMETER.findall(line) if field else []
+        self._plain: dict[str, str] = {name.lower(): bare or text for name, bare, text in found}
+        self._odd: dict[str, list[Parameter]] = {}
+        self.is_plain = bool(field) and len(found) == len(self._plain)
+        """Whether it is so simple that all programs read it alike."""
+        self.token: str
         """The value before the parameters, in lower case."""
-        self._plain: dict[str, list[str]] = {}
-        self._pieces: dict[str, dict[int, tuple[bool, str]]] = {}
-        if "=" in source:
-            self._read(source.replace("\r", "").replace("\n", ""))
+        if field and self.is_plain:
+            self.token = field[1].lower()
+        else:
+            tokenizer = Tokenizer(line)
+            self.token, self._plain = tokenizer.token(), {}
+            for parameter in tokenizer.parameters():
+                self._odd.setdefault(parameter.name, []).append(parameter)
         self.charset = self.source("charset") or None
-        given = (*self._plain, *self._pieces)
+        given = self._plain or self._odd
         self.names_a_file = "name" in given or "filename" in given
 
-    def _read(self, line: str) -> None:
-        for name, number, star, quoted, bare in _PARAMETER.findall(line):
-            value = quoted or bare.strip(" \t")
-            if number or star:
-                self._pieces.setdefault(name.lower(), {})[int(number or 0)] = (bool(star), value)
-            else:
-                self._plain.setdefault(name.lower(), []).append(value)
-
     def source(self, name: str) -> str:
-        """The first value's bytes as Latin-1."""
-        if name in self._plain:
-            return self._plain[name][0]
-        return self._joined(name)[0].decode("latin-1") if name in self._pieces else ""
+        """The most likely value's bytes as Latin-1."""
+        if name not in self._odd:
+            return self._plain.get(name, "")
+        given = [each for each in self._odd[name] if not each.is_enclosed]
+        return next(_readings(given), ("", None))[0]
+
+    def sources(self, name: str) -> list[str]:
+        """The bytes of each value that a program might read, the most likely first."""
+        return list(dict.fromkeys(value for value, _ in self._readings(name)))
 
     def texts(self, name: str, hint: str | None = None) -> list[str]:
-        """Every value given under this name, decoded. Clients differ in which one they take."""
-        values = [
-            _QUOTED_PAIR.sub(r"\1", unfold(value, hint)) for value in self._plain.get(name, ())
-        ]
-        if name in self._pieces:
-            values.insert(0, charsets.decode(*self._joined(name), hint))
-        return [decode_words(value, hint) for value in values if value]
+        """Each value that a program might read, decoded, the most likely first."""
+        texts = (
+            charsets.decode(value.encode("latin-1"), charset, hint)
+            if charset
+            else unfold(value, hint)
+            for value, charset in self._readings(name)
+        )
+        return [decode_words(text, hint) for text in texts if text]
 
-    def _joined(self, name: str) -> tuple[bytes, str | None]:
-        charset, data = None, bytearray()
-        for _, (escaped, value) in sorted(self._pieces[name].items()):
-            if escaped and not data and value.count("'") >= 2:
+    def _readings(self, name: str) -> Iterable[_Reading]:
+        if name not in self._odd:
+            return [(self._plain[name], None)] if name in self._plain else []
+        given = self._odd[name]
+        readings = dict.fromkeys(_readings([each for each in given if not each.is_enclosed]))
+        if any(each.is_enclosed or not each.is_plain for each in given):
+            readings |= dict.fromkeys(_readings(given))
+            readings |= dict.fromkeys(_readings([each for each in given if each.is_plain]))
+        # Python's `email` takes off a second pair of quotes.
+        return readings | {(unquote(value.strip(BLANKS)), label): None for value, label in readings}
+
+
+def _readings(given: list[Parameter]) -> Iterator[_Reading]:
+    """The values that can be made of the parameters of one name."""
+    choices = dict.fromkeys(filter(None, _choices(given)))
+    for way in range(len(Value._fields)):
+        for sections in choices:
+            yield _joined(sections, way)
+
+
+def _choices(given: list[Parameter]) -> Iterator[tuple[Parameter, ...]]:
+    """The sections that a program might join. RFC 2231 leaves repeats and gaps open."""
+    numbered = [each for each in given if each.section is not None]
+    marked = [each for each in given if each.section is not None or each.is_extended]
+    for sections in (numbered, marked, given) if numbered else ():
+        in_order = sorted(sections, key=_number)
+        first = {_number(each): each for each in reversed(in_order)}
+        last = {_number(each): each for each in in_order}
+        for chosen in (first, last):
+            yield tuple(chosen[number] for number in last)
+            yield tuple(map(chosen.__getitem__, takewhile(chosen.__contains__, range(len(chosen)))))
+        yield tuple(in_order)
+        yield tuple(sorted(sections, key=lambda each: (_number(each), each.value.whole)))
+    yield from ((each,) for each in marked if each.section is None)
+    yield from ((each,) for each in given if each.section is None)
+
+
+def _number(parameter: Parameter) -> int:
+    return parameter.section or 0
+
+
+def _joined(sections: tuple[Parameter, ...], way: int) -> _Reading:
+    charset, pieces = None, []
+    for section in sections:
+        value = section.value[way]
+        if section.is_extended:
+            if charset is None and value.count("'") >= 2:
                 charset, _, value = value.split("'", 2)
-            piece = value.encode("latin-1")
-            data += unquote_to_bytes(piece) if escaped else piece
-        return bytes(data), charset
+            value = unquote_to_bytes(value.encode("latin-1")).decode("latin-1")
+        pieces.append(value)
+    return "".join(pieces), charset
 
 
 parameters_of = remembered(256, longest=64)(Parameters)

@@ -4,17 +4,20 @@ import re
 
 from proxy.mail import charsets
 from proxy.mail.budget import Budget
-from proxy.mail.headers import Headers, read_headers
+from proxy.mail.headers import MIME_FIELD, Headers, decode_words, read_headers
 from proxy.mail.lazy import lazy
 from proxy.mail.parameters import Parameters, parameters_of
-from proxy.mail.transfer import decode_transfer
+from proxy.mail.tokenizer import BLANKS
+from proxy.mail.transfer import decode_transfer, decodings
 
 MAIL_TYPES = frozenset({"message/rfc822", "message/global", "message/news"})
+NEAR_MISSES_PER_PART = 100
 
 _META_CHARSET = re.compile(rb"<meta[^<>]{0,200}?charset\s*=[\s\"']*([\w-]{1,40})", re.IGNORECASE)
-_AFTER_BOUNDARY = re.compile(rb"(--)[^\n]{0,200}(?:\n|\Z)|[ \t]*\r?(?:\n|\Z)")
+_AFTER_BOUNDARY = re.compile(rb"(--)[^\n]*+(?:\n|\Z)|[ \t]*+\r?(?:\n|\Z)")
 _LIKELY_BOUNDARY = re.compile(rb"^--([!-~][ -~]{0,200}?)[ \t]{0,20}\r?\ncontent-", re.I | re.M)
-_NEAR_MISSES_PER_PART = 100
+_LONGEST_BOUNDARY = 80  # Dovecot compares no more of one.
+_PLAIN_ENCODINGS = frozenset({"7bit", "8bit", "binary", "base64", "quoted-printable"})
 _BODY_TYPES = frozenset({"text/plain", "text/html", "text/enriched"})
 _BARE_CR = re.compile(r"\r[^\n]")
 _ABSENT = Parameters("")
@@ -36,6 +39,10 @@ class Part:
         self.ancestors = ancestors
         """The types of the multiparts around it, outermost first."""
         self.children: list[Part] = []
+        self.boundary: bytes | None = None
+        """The one that its children were found by."""
+        self.gaps: tuple[tuple[int, int], ...] = ()
+        """The spans of its body that belong to no part, such as a preamble and an epilogue."""
         types = headers.by_name.get("content-type")
         encodings = headers.by_name.get("content-transfer-encoding")
         dispositions = headers.by_name.get("content-disposition")
@@ -48,6 +55,34 @@ class Part:
         self.encoding = _riskiest(encodings, "base64").token if encodings else ""
         self.disposition = parameters_of(dispositions[0]).token if dispositions else ""
         self._may_be_named = bool(stated.names_a_file or dispositions or (types and types[1:]))
+        self.is_plain = (
+            headers.is_plain
+            and (not types or (len(types) == 1 and stated.is_plain and "/" in stated.token))
+            and (not encodings or (len(encodings) == 1 and _is_plain_encoding(encodings[0])))
+        )
+        """Whether its fields and its delimiters are so simple that all programs read them alike."""
+
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether programs may differ on its content, or on the parts directly inside it."""
+        if not self.is_plain:
+            return True
+        is_encoded = self.encoding in ("base64", "quoted-printable")
+        if self.gaps:
+            stray = (MIME_FIELD.search(self.buffer, at - 1, end) for at, end in self.gaps)
+            return is_encoded or bool(self.names) or any(stray)
+        is_message = self.content_type.startswith("message/")
+        if is_message and (is_encoded or not self.is_mail) and self.holds_fields:
+            return True
+        # Blanks at the ends of a text's lines are common, and make no file of it.
+        if not is_encoded or (self.encoding != "base64" and self.is_body and not self.names):
+            return False
+        return len(decodings(self.buffer, self.body_start, self.end, self.encoding)) > 1
+
+    @property
+    def holds_fields(self) -> bool:
+        """Whether its body, left undecoded, has MIME fields."""
+        return bool(MIME_FIELD.search(self.buffer, self.body_start - 1, self.end))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -131,6 +166,22 @@ def _riskiest(sources: list[str], preferred: str) -> Parameters:
     return min(map(parameters_of, sources), key=lambda each: not each.token.startswith(preferred))
 
 
+def _is_plain_encoding(source: str) -> bool:
+    return source.rstrip("\r").lower() in _PLAIN_ENCODINGS
+
+
+def boundaries_in(content_type: str) -> list[bytes]:
+    """Each boundary that a program might take from this field, the most likely first."""
+    if "multipart" not in decode_words(content_type).lower():
+        return []
+    found = []
+    for source in parameters_of(content_type).sources("boundary"):
+        found += [source.rstrip(BLANKS), source, source[:_LONGEST_BOUNDARY]]
+        if "=?" in source:
+            found.append(decode_words(source).encode().decode("latin-1"))
+    return [boundary.encode("latin-1") for boundary in dict.fromkeys(found)]
+
+
 def read_part(
     buffer: bytes, start: int, end: int, budget: Budget, ancestors: tuple[str, ...] = ()
 ) -> Part:
@@ -146,6 +197,10 @@ def read_part(
             if not budget.spend("mime_parts"):
                 break
             part.children.append(read_part(source, *span, budget, inside))
+        if spans and source is buffer:
+            part.gaps = ((body_start, spans[0][0]), (spans[-1][1], end))
+        else:
+            part.gaps = ((body_start, end),)
         if not spans:
             part.content_type = "text/plain"
     return part
@@ -154,20 +209,24 @@ def read_part(
 def _find_children(part: Part, budget: Budget) -> tuple[bytes, list[tuple[int, int]]]:
     buffer, start, end = part.buffer, part.body_start, part.end
     boundary = part.parameters.source("boundary").rstrip(" \t").encode("latin-1")
-    if boundary and (spans := _split(buffer, start, end, boundary, budget)):
+    if len(boundary) > _LONGEST_BOUNDARY or b"=?" in boundary:
+        part.is_plain = False
+    if boundary and (spans := _split(part, buffer, start, end, boundary, budget)):
         return buffer, spans
+    part.is_plain = False
     # RFC 2045 forbids encoding a multipart, yet some clients undo it.
     if part.encoding == "base64" and boundary and len(part.ancestors) < 2:
         decoded = part.data
-        if spans := _split(decoded, 0, len(decoded), boundary, budget):
+        if spans := _split(part, decoded, 0, len(decoded), boundary, budget):
             return decoded, spans
     likely = _LIKELY_BOUNDARY.search(buffer, start, min(end, start + (1 << 16)))
-    return buffer, _split(buffer, start, end, likely[1], budget) if likely else []
+    return buffer, _split(part, buffer, start, end, likely[1], budget) if likely else []
 
 
 def _split(
-    buffer: bytes, start: int, end: int, boundary: bytes, budget: Budget
+    part: Part, buffer: bytes, start: int, end: int, boundary: bytes, budget: Budget
 ) -> list[tuple[int, int]]:
+    """The spans of a multipart's children. It notes in `part` how they were found."""
     marker = b"\n--" + boundary
     spans: list[tuple[int, int]] = []
     opened: int | None = None
@@ -178,18 +237,23 @@ def _split(
         and (at := buffer.find(marker, start, end)) < 0
     ):
         return spans
+    part.boundary = boundary
     while len(spans) <= budget.limits.mime_parts:
         position = at + len(marker)
         if tail := _AFTER_BOUNDARY.match(buffer, position, end):
             if opened is not None:
                 spans.append((opened, max(opened, at - (buffer[at - 1] == 0x0D))))
-            if tail[1] and spans:
-                return spans
+            if tail[1]:
+                is_last = buffer.find(marker, position, end) < 0
+                part.is_plain &= is_last and tail[0].rstrip(b" \t\r\n") == b"--"
+                if spans:
+                    return spans
             opened, position = tail.end(), tail.end() - 1
         else:
+            part.is_plain = False
             # Lines that only begin like the boundary cost time too.
             misses += 1
-            if misses % _NEAR_MISSES_PER_PART == 0 and not budget.spend("mime_parts"):
+            if misses % NEAR_MISSES_PER_PART == 0 and not budget.spend("mime_parts"):
                 break
         if (at := buffer.find(marker, position, end)) < 0:
             break

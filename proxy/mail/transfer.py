@@ -6,8 +6,16 @@ import string
 from collections.abc import Iterator
 
 UUENCODINGS = frozenset({"x-uuencode", "uuencode", "x-uue", "uue"})
-UU_BEGIN = re.compile(rb"^begin [0-7]{3,4} ([^\r\n]{1,255})\r?\n", re.MULTILINE)
 
+# Our names for the ways in which other programs undo a damaged encoding.
+_BASE64_TO_PADDING = "base64, up to its padding"
+_QUOTED_WITH_BLANKS = "quoted-printable, with the blanks at line ends"
+_QUOTED_WITHOUT_BLANKS = "quoted-printable, without the blanks at line ends"
+
+_UU_BEGIN = re.compile(rb"^begin [0-7]++(?: .*+)?\r?(?:\n|\Z)", re.MULTILINE)
+_BASE64_START = re.compile(rb"[A-Za-z0-9+/=\s]*+")
+_BLANKS_AT_LINE_END = re.compile(rb"(?<![ \t])[ \t]++(?=\r?\n|\Z)")
+_GLANCE_BYTES = 256
 _ALPHABET = (string.ascii_letters + string.digits + "+/").encode()
 _NOT_BASE64 = bytes(set(range(256)) - set(_ALPHABET))
 _PADDING = re.compile(rb"==*")  # Unlike `=+`, it lets the search skip ahead.
@@ -22,9 +30,38 @@ def decode_transfer(body: bytes | memoryview, encoding: str) -> bytes:
         return decode_base64(body)
     if encoding == "quoted-printable":
         return binascii.a2b_qp(_PADDED_SOFT_BREAK.sub(b"=", body, _MAX_REPAIRS))
-    if encoding in UUENCODINGS and (begin := UU_BEGIN.search(body)):
+    if encoding in UUENCODINGS and (begin := _UU_BEGIN.search(body)):
         return decode_uu(body[begin.end() :])
+    if encoding == _BASE64_TO_PADDING:
+        return _decode_run(body)
+    if encoding == _QUOTED_WITH_BLANKS:
+        return binascii.a2b_qp(body)
+    if encoding == _QUOTED_WITHOUT_BLANKS:
+        return binascii.a2b_qp(_BLANKS_AT_LINE_END.sub(b"", body, _MAX_REPAIRS))
     return bytes(body)
+
+
+def encodings_in(text: str) -> list[str]:
+    """The encodings that a text in lower case mentions, of those that change the bytes."""
+    names = {"base64": "base64", "quoted-printable": "quoted-printable", "uue": "x-uuencode"}
+    return [encoding for mention, encoding in names.items() if mention in text]
+
+
+def decodings(buffer: bytes, start: int, end: int, encoding: str) -> list[str]:
+    """The ways to undo the encoding of a body, for `decode_transfer`. A sound body has one."""
+    found = [encoding]
+    if encoding == "base64":
+        padding = buffer.find(b"=", start, end)
+        if padding >= 0 and _AFTER_PADDING.search(buffer, padding, end):
+            found.append(_BASE64_TO_PADDING)
+        if not _BASE64_START.fullmatch(buffer, start, min(end, start + _GLANCE_BYTES)):
+            found.append("")
+    elif encoding == "quoted-printable":
+        if _BLANKS_AT_LINE_END.search(buffer, start, end):
+            found += [_QUOTED_WITH_BLANKS, _QUOTED_WITHOUT_BLANKS]
+    elif encoding in UUENCODINGS:
+        found.append("")
+    return found
 
 
 def decode_base64(body: bytes | memoryview) -> bytes:

@@ -1,11 +1,14 @@
 """Has clamd scan each mail. If it cannot, the mail waits."""
 
+import asyncio
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from proxy.findings import Code, Effect, Finding
 from proxy.i18n import N_
+from proxy.mail.contents import Contents
 from proxy.settings import Settings
+from proxy.stages.attachments.names import shown
 from proxy.stages.base import Case, Site, Stage
 
 VIRUS_FOUND = Code(
@@ -27,6 +30,8 @@ VIRUS_PHISHING_GUESS = Code(
     estimate=0.85,
     measurable=False,
 )
+
+_BATCH_BYTES = 1 << 20
 
 
 class VirusStage(Stage):
@@ -50,8 +55,43 @@ class VirusStage(Stage):
         importlib.import_module("proxy.clients.clamd")
 
     async def consult(self, case: Case) -> Iterable[Finding]:
-        name = await self.scanner.scan(case.message.raw)
-        return [code_for(name).found(name)] if name else []
+        message = case.message
+        found: dict[Code, str] = {}
+        if name := await self.scanner.scan_mail(message.raw):
+            found[code_for(name)] = name
+        if VIRUS_FOUND not in found and (message.attachments or message.is_ambiguous):
+            await self._scan_contents(Contents(message), found)
+        # clamd names one match only, and may stop at it. A virus may lie behind a harmless one.
+        if VIRUS_FOUND not in found and found.keys() - {VIRUS_LIMIT}:
+            await self._scan_contents(Contents(message, every_file=True), found)
+        return [code.found(evidence) for code, evidence in found.items()]
+
+    async def _scan_contents(self, contents: Contents, found: dict[Code, str]) -> None:
+        """Add to `found` the first evidence for each code, until there is a virus."""
+        pieces = iter(contents)
+        while batch := await asyncio.to_thread(_next_batch, pieces):
+            for piece in batch:
+                if name := await self.scanner.scan(piece):
+                    found.setdefault(code_for(name), name)
+                if VIRUS_FOUND in found:
+                    return
+            if sum(map(len, batch)) < _BATCH_BYTES:
+                break
+        if contents.exceeded:
+            found.setdefault(VIRUS_LIMIT, f"limits.{contents.exceeded}")
+        if contents.encrypted is not None:
+            found.setdefault(VIRUS_ENCRYPTED, shown([contents.encrypted]))
+
+
+def _next_batch(pieces: Iterator[bytes]) -> list[bytes]:
+    """Several pieces at a time, since a turn in a thread costs more than a small piece does."""
+    batch: dict[bytes, None] = {}
+    size = 0
+    while size < _BATCH_BYTES and (piece := next(pieces, None)):
+        if piece not in batch:
+            batch[piece] = None
+            size += len(piece)
+    return list(batch)
 
 
 def code_for(name: str) -> Code:

@@ -48,7 +48,8 @@ def test_mail_wrapped_whole_in_another_is_still_read():
 )
 def test_extension_hidden_in_parameters(parameters, name):
     fields = f"Content-Type: text/plain; name=a.txt\nContent-Disposition: attachment; {parameters}"
-    assert parse(f"{fields}\n\nx".encode()).attachments[0].names == (name, "a.txt")
+    first, *_, last = parse(f"{fields}\n\nx".encode()).attachments[0].names
+    assert (first, last) == (name, "a.txt")
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,10 @@ from proxy.pipeline.judge import StageFailed
 from proxy.stages.virus import code_for
 from proxy.store import lists
 from tests.support.arrivals import arriving, only
+from tests.support.attachments import file_part, make_zip, multipart
 from tests.support.clamd import EICAR, EICAR_NAME, private_clamd
 from tests.support.mails import make_mail
+from tests.support.odd_mime import Maker, their_files
 from tests.support.servers import open_folder
 
 
@@ -75,6 +77,73 @@ async def test_a_large_mail_is_not_held_twice(judge):
     finally:
         tracemalloc.stop()
     assert peak < len(raw) / 4
+
+
+@pytest.mark.parametrize("top", [b"X-Greylist: delayed", b"DKIM-Signature: v=1"])
+async def test_a_mail_is_decoded_whatever_its_first_field(judge, top):
+    fields = b"\r\nCONTENT-TYPE: text/plain\r\nCONTENT-TRANSFER-ENCODING: base64\r\n\r\n"
+    judgement = await judge.examine(top + fields + base64.encodebytes(EICAR))
+    assert judgement.overall.verdict == "virus"
+
+
+async def test_a_virus_that_python_finds_in_odd_mime_is_caught(make_judge, clamd):
+    judge = await make_judge(clamav={"address": clamd.address}, stages=only("virus"))
+    verdicts = {}
+    for seed in range(150):
+        raw = Maker(seed, EICAR).mail()
+        if any(EICAR in (f.data or b"") for files in their_files(raw).values() for f in files):
+            verdicts[seed] = (await judge.examine(raw)).overall.verdict
+    assert len(verdicts) > 50
+    assert verdicts == dict.fromkeys(verdicts, "virus")
+
+
+@pytest.fixture(scope="module")
+def hasty_clamd():
+    """It cuts large members off, and stops at the first encrypted file."""
+    options = {"MaxFileSize": "2M", "HeuristicScanPrecedence": "yes", "AlertEncrypted": "yes"}
+    with private_clamd(**options) as server:
+        yield server
+
+
+@pytest.fixture
+async def hasty_judge(make_judge, hasty_clamd):
+    return await make_judge(clamav={"address": hasty_clamd.address}, stages=only("virus"))
+
+
+@pytest.mark.parametrize(
+    ("blanks", "end", "outcome", "marked"),
+    [
+        (3 << 20, EICAR, "limit", False),
+        (3 << 19, EICAR, "virus", True),
+        (3 << 19, b"", "ham", True),
+    ],
+)
+async def test_a_member_that_clamd_would_cut_off(hasty_judge, blanks, end, outcome, marked):
+    judgement = await hasty_judge.examine(carrying(make_zip({"a.txt": b" " * blanks + end})))
+    assert (judgement.overall.outcome, judgement.virus_scanned) == (outcome, marked)
+
+
+def first_member_encrypted(files):
+    data = bytearray(make_zip(files))
+    data[6] |= 1
+    data[data.index(b"PK\x01\x02") + 8] |= 1
+    return bytes(data)
+
+
+async def test_an_encrypted_file_hides_no_virus_and_earns_no_mark(hasty_judge):
+    locked = file_part("a.zip", first_member_encrypted({"a.txt": b"secret" * 20}))
+    both = first_member_encrypted({"a.txt": b"secret" * 20, "b.txt": EICAR * 3})
+    text = b"Content-Transfer-Encoding: base64\r\n\r\n" + base64.encodebytes(EICAR)
+    for raw in multipart(locked, file_part("b", EICAR)), multipart(locked, text), carrying(both):
+        assert (await hasty_judge.examine(raw)).overall.verdict == "virus"
+    judgement = await hasty_judge.examine(multipart(locked))
+    assert "VIRUS_ENCRYPTED" in judgement.overall.codes
+    assert (judgement.overall.outcome, judgement.virus_scanned) == ("ham", False)
+
+
+async def test_an_encrypted_file_earns_no_mark_though_clamd_says_ok(judge):
+    judgement = await judge.examine(carrying(first_member_encrypted({"a.txt": b"secret" * 20})))
+    assert ("VIRUS_ENCRYPTED" in judgement.overall.codes, judgement.virus_scanned) == (True, False)
 
 
 async def test_missing_socket_defers(make_judge, tmp_path):

@@ -21,6 +21,7 @@ ssl_cert = <{folder}/cert.pem
 ssl_key = <{folder}/key.pem
 auth_failure_delay = 0
 mail_location = maildir:~/mail
+mail_fsync = never
 passdb {{
   driver = passwd-file
   args = {folder}/users

@@ -1,0 +1,52 @@
+"""What a virus scanner must be given besides the mail itself, to be sure that it saw everything."""
+
+from collections.abc import Iterator
+
+from proxy.mail.archives import Trait, walk_files
+from proxy.mail.budget import Budget
+from proxy.mail.message import Message, parse
+
+_SMALL_BYTES = 1 << 20  # No scanner's limit on a file is below this.
+
+
+class Contents:
+    """The decoded pieces of a mail. Costly: iterate in a thread.
+
+    Each attachment is one, since the scanner's MIME parser has gaps of its own. So is a large
+    member of an archive: clamd cuts it off in silence there, but refuses it when it comes alone.
+    """
+
+    def __init__(self, message: Message, *, every_file: bool = False) -> None:
+        """With `every_file`, the texts and the small members of archives are pieces too."""
+        self._message = message
+        self._every_file = every_file
+        self._budget = Budget(message.limits)
+        self._budget.keeps_content = True
+        self.encrypted: str | None = None
+        """The name of a file that was encrypted, which may be empty."""
+
+    @property
+    def exceeded(self) -> str | None:
+        """The name in `[limits]` of the limit that ended the pieces early."""
+        return self._budget.exceeded
+
+    def __iter__(self) -> Iterator[bytes]:
+        message = self._message
+        if self._every_file or message.is_ambiguous:
+            yield from _texts(message)
+        # The scanner has taken the mail whole, so its limit is at least the mail's size.
+        small = max(_SMALL_BYTES, len(message.raw))
+        for file in walk_files(message, self._budget):
+            content, file.content = file.content, b""
+            if Trait.ENCRYPTED in file.traits and self.encrypted is None:
+                self.encrypted = " > ".join(file.path)
+            is_attachment = file.container is None or file.container.mail is not None
+            if content and (is_attachment or self._every_file or len(content) > small):
+                yield content
+            if file.mail:
+                yield from _texts(parse(file.mail, message.limits))
+
+
+def _texts(message: Message) -> Iterator[bytes]:
+    parts = message.parts + message.other_readings
+    return filter(None, (part.data for part in parts if part.is_body and not part.names))
