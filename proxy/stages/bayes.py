@@ -53,6 +53,8 @@ BAYES_UNTRAINED = Code(
 _CLASSIC_LOG_ODDS = math.log(0.9 / 0.1)
 _OWN_HITS, _USUAL_THRESHOLD = 3.5, 1.6  # A higher threshold must not undo a user's corrections.
 _WORDS_SHOWN, _MARKED_SHOWN = 6, 2
+# Users see the evidence, and a Received field can name even a blind copy's recipient.
+_MAY_NAME_RECIPIENTS = ("to:", "cc:", "received:")
 _SPELLING_LENGTH = 40
 
 
@@ -161,4 +163,5 @@ def _deciding_words(features: Features, odds: Array) -> str:
     marked = odds[split:].argsort()[: -_MARKED_SHOWN - 1 : -1] + split
     shown = [i for i in words.tolist() + marked.tolist() if odds.item(i) > 0]
     spellings = features.sheet.spellings(features.tokens.take(shown)) if features.sheet else ()
-    return ", ".join([spelling[:_SPELLING_LENGTH] for spelling in spellings])
+    harmless = [each for each in spellings if not each.startswith(_MAY_NAME_RECIPIENTS)]
+    return ", ".join([spelling[:_SPELLING_LENGTH] for spelling in harmless])
