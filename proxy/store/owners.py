@@ -1,9 +1,8 @@
 """Keeps the Directory, and the owners of stored mail, in step with the accounts."""
 
 from collections.abc import Mapping
-from typing import Any
 
-from sqlalchemy import Column, Row, select
+from sqlalchemy import select
 
 from proxy.directory import Directory
 from proxy.settings import Settings
@@ -47,19 +46,17 @@ async def reassign_mail(store: Store, directory: Directory, user: str) -> None:
     recorded = select(deliveries.c.owner, deliveries.c.recipient).distinct()
     changes = []
     async with store.reading() as connection:
-        for row in await connection.execute(held.where(copies.c.owner.in_(owners))):
-            if heir := directory.rightful_owner(row.recipient[0], row.owner):
-                same = _same(row, copies.c.id, copies.c.number)
-                changes.append(copies.update().where(*same).values(owner=heir))
-        for row in await connection.execute(recorded.where(deliveries.c.owner.in_(owners))):
-            if heir := directory.rightful_owner(row.recipient, row.owner):
-                same = _same(row, deliveries.c.owner, deliveries.c.recipient)
-                changes.append(deliveries.update().where(*same).values(owner=heir))
+        held_rows = await connection.execute(held.where(copies.c.owner.in_(owners)))
+        recorded_rows = await connection.execute(recorded.where(deliveries.c.owner.in_(owners)))
+    for mail_id, number, owner, (recipient, *_) in held_rows:
+        if account := directory.rightful_owner(recipient, owner):
+            copy = copies.update().filter_by(id=mail_id, number=number)
+            changes.append(copy.values(owner=account))
+    for owner, recipient in recorded_rows:
+        if account := directory.rightful_owner(recipient, owner):
+            alike = deliveries.update().filter_by(owner=owner, recipient=recipient)
+            changes.append(alike.values(owner=account))
     if changes:
         async with store.writing() as connection:
             for change in changes:
                 await connection.execute(change)
-
-
-def _same(row: Row[Any], *columns: Column[Any]) -> list[Any]:
-    return [column == getattr(row, column.name) for column in columns]

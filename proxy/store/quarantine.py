@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
+from mmap import mmap
 from typing import Any
 
 from sqlalchemy import (
@@ -114,7 +115,7 @@ class HeldMail:
         return [copy.recipient.address for copy in self.copies]
 
 
-async def hold(store: Store, mail: HeldMail, raw: bytes) -> None:
+async def hold(store: Store, mail: HeldMail, raw: bytes | mmap) -> None:
     """Keep a mail, or more copies of one that is held. It is on disk when this returns."""
     values = {name: getattr(mail, name) for name in ("id", "time", "author", "subject", "size")}
     values |= {"sender": mail.sender.lower(), "envelope": [mail.sender, *mail.parameters]}

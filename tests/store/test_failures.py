@@ -12,6 +12,7 @@ from proxy.store.failures import DataRefused
 from proxy.store.revisions import revisions
 from tests.support.config import make_settings
 from tests.support.held import held_mail
+from tests.support.servers import free_port
 
 LONG = os.urandom(20_000).hex()  # Random, since PostgreSQL compresses a key before it measures it.
 TEXTS = {
@@ -59,10 +60,15 @@ async def test_postgresqls_own_limits_are_no_outage(tmp_path, postgres, topic):
                 await connection.execute(insert(revisions), {"topic": topic, "revision": 1})
 
 
-def test_a_database_that_cannot_hold_all_mail_is_refused(cli, postgres):
+def test_a_database_that_cannot_hold_all_mail_is_refused(cli, postgres, tmp_path):
     store = {"url": postgres.new_database("LATIN1")}
     refused = cli("quarantine", "list", store=store)
     assert (refused.status, "encoding LATIN1" in refused.errors) == (2, True)
+    address = {"address": f"127.0.0.1:{free_port()}"}
+    doctor = cli(
+        "doctor", "--json", "--postfix", tmp_path, store=store, listen=address, reinject=address
+    )
+    assert [each["state"] for each in doctor.records if "LATIN1" in each["detail"]] == ["failed"]
 
 
 async def test_a_database_without_an_encoding_holds_all_mail(tmp_path, postgres):
