@@ -12,7 +12,7 @@ from lxml import etree
 from proxy.mail import css
 from proxy.mail.blanks import narrowed
 from proxy.mail.budget import Budget
-from proxy.mail.implied_ends import HAVE_IMPLIED_END, OpenElement, first_ended_by
+from proxy.mail.implied_ends import BOUNDS_OF, OpenElement, first_ended_by
 from proxy.mail.links import Form, Link, LinkSource
 from proxy.mail.looks import PLAIN, STYLING, Look
 
@@ -134,7 +134,8 @@ class _Reader:
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
         opened = self._open
-        if tag in HAVE_IMPLIED_END and (first := first_ended_by(tag, opened)) is not None:
+        may_end = tag in BOUNDS_OF and opened and opened[-1][0] not in BOUNDS_OF[tag]
+        if may_end and (first := first_ended_by(tag, opened)) is not None:
             self._look = opened[first][2]
             del opened[first:]
         look = self._look

@@ -24,15 +24,14 @@ _RULES = {
     "p": (frozenset({"p"}), _BLOCKS | _TERMS | {"li", "div"}),
     "option": (frozenset({"option"}), _BLOCKS),
 }
-HAVE_IMPLIED_END = frozenset(_RULES)
+BOUNDS_OF = {tag: bounds for tag, (_, bounds) in _RULES.items()}
+"""Directly within one of these a tag ends nothing, which is the usual case."""
 _FURTHEST = 24
 
 
 def first_ended_by(tag: str, opened: Sequence[OpenElement]) -> int | None:
     """The index of the outermost open element that this start tag ends."""
     ended, bounds = _RULES[tag]
-    if not opened or opened[-1][0] in bounds:
-        return None
     for index in range(len(opened) - 1, max(-1, len(opened) - _FURTHEST), -1):
         if (name := opened[index][0]) in ended:
             return index
