@@ -48,8 +48,6 @@ class File:
     """Its bytes, if it is a mail."""
     content: bytes = b""
     """Its bytes up to any damage, if `Budget.keeps_content` asks for them."""
-    size: int = 0
-    """How many of its bytes were unpacked. It has more if a trait says that it was not all read."""
     zips_inside: set[int] = field(default_factory=set)
     """The fingerprint of each zip archive that was opened within it."""
 
@@ -144,17 +142,14 @@ def _walk_content(
         file.traits.add(Trait.UNREADABLE)
     if FileType.ZIP in readings:  # Its reader looks at every byte, and so finds a second one.
         search.stop()
-    try:
-        if readings and _may_open(readings, depth, budget):
-            source: Stream = Rejoined(file.head, search)
-            whole = _whole(source, budget) if readings[1:] else None
-            for kind in readings:
-                source = source if whole is None else Slice(whole)
-                yield from _walk_as(kind, file, source, depth, budget)
-        if FileType.ZIP not in readings:
-            yield from _walk_appended(file, search, bool(readings), depth, budget)
-    finally:
-        file.size = search.size
+    if readings and _may_open(readings, depth, budget):
+        source: Stream = Rejoined(file.head, search)
+        whole = _whole(source, budget) if readings[1:] else None
+        for kind in readings:
+            source = source if whole is None else Slice(whole)
+            yield from _walk_as(kind, file, source, depth, budget)
+    if FileType.ZIP not in readings:
+        yield from _walk_appended(file, search, bool(readings), depth, budget)
 
 
 def _may_open(kinds: list[FileType], depth: int, budget: Budget) -> bool:
