@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from proxy.mail.archives import Trait, walk_files
 from proxy.mail.budget import Budget
 from proxy.mail.message import Message, parse
+from proxy.mail.parts import Part
 
 _SMALL_BYTES = 1 << 20  # No scanner's limit on a file is below this.
+# clamd skips texts in some others, such as multipart/signed and multipart/parallel.
+_USUAL_MULTIPARTS = frozenset({"multipart/mixed", "multipart/alternative", "multipart/related"})
 
 
 class Contents:
@@ -32,7 +35,7 @@ class Contents:
 
     def __iter__(self) -> Iterator[bytes]:
         message = self._message
-        if self._every_file or message.is_ambiguous:
+        if self._every_file or _may_hide_text(message):
             yield from _texts(message)
         # The scanner has taken the mail whole, so its limit is at least the mail's size.
         small = max(_SMALL_BYTES, len(message.raw))
@@ -45,6 +48,24 @@ class Contents:
                 yield content
             if file.mail:
                 yield from _texts(parse(file.mail, message.limits))
+
+
+def has_contents(message: Message) -> bool:
+    """Whether `Contents` may have a piece. Most mail has none."""
+    return bool(message.attachments) or _may_hide_text(message)
+
+
+def _may_hide_text(message: Message) -> bool:
+    return message.is_ambiguous or any(map(_may_stay_encoded, message.parts))
+
+
+def _may_stay_encoded(part: Part) -> bool:
+    if part.encoding not in ("base64", "quoted-printable") or not part.is_body:
+        return False
+    if not _USUAL_MULTIPARTS.issuperset(part.ancestors):
+        return True
+    # clamd does not undo a soft line break that is padded with blanks (RFC 2045, section 6.7).
+    return any(part.buffer.find(mark, part.body_start, part.end) >= 0 for mark in (b"= ", b"=\t"))
 
 
 def _texts(message: Message) -> Iterator[bytes]:

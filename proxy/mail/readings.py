@@ -20,6 +20,7 @@ from proxy.mail.parts import MAIL_TYPES, NEAR_MISSES_PER_PART, Part, boundaries_
 from proxy.mail.transfer import decodings, encodings_in
 
 _EXACT_END = re.compile(rb"(?:--)?[ \t]*+\r?(?:\n|\Z)")
+_READ_BY_TYPE = MAIL_TYPES | {"text/plain", "text/html"}
 _SEARCH_SPEED = 10  # So many bytes are searched in the time that one is unpacked.
 _HEADER_COST = 50  # So many are unpacked in the time that one of an odd field is read.
 
@@ -70,7 +71,7 @@ class _Reader:
         self._waiting.append(_Start(own[0].start))
         for part in own:
             if part.boundary is not None:
-                self._declare(part.boundary, part)
+                self._declare(part.boundary, in_digest=_is_digest(part))
             self._wait_for_stray_fields(part)
         # A later header may declare a boundary that ends an earlier part, so ends come second.
         paid = {part.start for part in own}
@@ -90,17 +91,17 @@ class _Reader:
 
     def _read_declarations(self, start: _Start) -> None:
         for part in self._parts(start, self._ends(start)[-1]):
+            in_digest = _is_digest(part)
             for source in part.headers.sources("content-type"):
                 for boundary in boundaries_in(source):
-                    self._declare(boundary, part)
+                    self._declare(boundary, in_digest=in_digest)
 
-    def _declare(self, boundary: bytes, part: Part) -> None:
-        in_digest = "digest" in _stated_types(part)
+    def _declare(self, boundary: bytes, *, in_digest: bool) -> None:
         if (boundary, in_digest) in self._declared:
             return
         self._declared.add((boundary, in_digest))
         buffer, marker = self._buffer, b"\n--" + boundary
-        if not (self._spend_on_search(len(buffer)) and self._spend_on_line(weight=10)):
+        if not (self._spend_on_search(len(buffer)) and self._budget.spend("mime_parts")):
             return
         lines = self._delimiters[boundary] = _Delimiters([], [])
         at = 0
@@ -222,6 +223,10 @@ def _stated_types(part: Part) -> str:
     return decode_words(" ".join(part.headers.sources("content-type"))).lower()
 
 
+def _is_digest(part: Part) -> bool:
+    return "digest" in _stated_types(part)
+
+
 def _types(part: Part) -> list[str]:
     """The types under which it has content. A multipart has none, unless it is named as a file."""
     fields = [parameters_of(source) for source in part.headers.sources("content-type")]
@@ -235,7 +240,11 @@ def _types(part: Part) -> list[str]:
         types.append("message/rfc822")  # Some programs open every message/* type.
     with_content = [each for each in types if not each.startswith("multipart/")]
     if with_content or (types and not part.names):
-        return with_content
+        # Only a mail and a text are read by their types, so one of the others is enough.
+        by_reading = {
+            each if each in _READ_BY_TYPE else "": each for each in reversed(with_content)
+        }
+        return list(by_reading.values())
     return ["application/octet-stream" if types else "text/plain"]
 
 

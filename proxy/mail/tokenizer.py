@@ -25,7 +25,8 @@ _SECTION = re.compile(r"\*([0-9]+)")
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*+\\?)"?')
 _QUOTED_PAIR = re.compile(r"\\(.)")
 _NEEDED_PAIR = re.compile(r'\\(["\\])')
-_UNQUOTED = re.compile(rf"(?:[^; \t]|[ \t](?!{_KNOWN}))*+")
+_UNQUOTED = re.compile(rf'(?:[^; \t")]|[ \t")](?!{_KNOWN}))*+')
+_UP_TO_COMMENT_END = re.compile(r"[^;)]*")
 _WORD = re.compile(rf'[^{BLANKS};"(]*')
 _TOKEN = re.compile(r'[^\0- ()<>@,;:\\"/\[\]?=\x7f]*')
 _TOKEN_WITH_EQUALS = re.compile(r'[^\0- ()<>@,;:\\"/\[\]\x7f]*')
@@ -113,7 +114,10 @@ class Tokenizer:
             readings = [usual, unescaped, text.partition('"')[0], *[unescaped] * 3]
         else:
             end = start + len(verbatim := _matched(_UNQUOTED, line, start))
-            text = _matched(_UNQUOTED, line, at)
+            text = verbatim.lstrip(BLANKS)
+            if text.startswith("("):
+                # Parameters within nested comments must not each read all that follows them.
+                text = _matched(_UNQUOTED, _matched(_UP_TO_COMMENT_END, line, at))
             word = _matched(_WORD, text)
             # `report (1).pdf` is one name, but a comment at the end is no part of it.
             usual = word if self._skip(at + len(word)) >= end else text.strip(BLANKS)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from proxy.findings import Code, Effect, Finding
 from proxy.i18n import N_
-from proxy.mail.contents import Contents
+from proxy.mail.contents import Contents, has_contents
 from proxy.settings import Settings
 from proxy.stages.attachments.names import shown
 from proxy.stages.base import Case, Site, Stage
@@ -59,7 +59,7 @@ class VirusStage(Stage):
         found: dict[Code, str] = {}
         if name := await self.scanner.scan_mail(message.raw):
             found[code_for(name)] = name
-        if VIRUS_FOUND not in found and (message.attachments or message.is_ambiguous):
+        if VIRUS_FOUND not in found and has_contents(message):
             await self._scan_contents(Contents(message), found)
         # clamd names one match only, and may stop at it. A virus may lie behind a harmless one.
         if VIRUS_FOUND not in found and found.keys() - {VIRUS_LIMIT}:

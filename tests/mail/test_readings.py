@@ -4,6 +4,7 @@ import pytest
 
 from proxy.mail import parse
 from proxy.mail.attached import attached_mails
+from proxy.mail.tokenizer import Tokenizer
 from proxy.settings.content import Limits
 from tests.bench.odd_mime import compare
 from tests.support.dovecot import private_dovecot
@@ -100,6 +101,14 @@ def test_an_attached_mail_is_given_once():
     inner = f"{MIXED}b1\n\n--b1\n\ntext\n--b1--"
     raw = f"{MIXED}b\n\n--b\nContent-Type: message/rfc822\n\n{inner}\n--b--"
     assert attached_mails(parse(raw.encode())) == [inner.encode()]
+
+
+@pytest.mark.parametrize("piece", [")name=", "()name=x", ";name=(", ';name="\\', " name=a"])
+def test_a_long_field_does_not_give_each_parameter_all_that_follows(piece):
+    field = "a" + piece * 500 + ")x" * 500
+    values = [parameter.value for parameter in Tokenizer(field).parameters()]
+    assert len(values) >= 500
+    assert sum(len(reading) for value in values for reading in value) < 20 * len(field)
 
 
 def test_too_many_readings_are_past_a_limit():

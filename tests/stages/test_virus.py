@@ -86,6 +86,14 @@ async def test_a_mail_is_decoded_whatever_its_first_field(judge, top):
     assert judgement.overall.verdict == "virus"
 
 
+@pytest.mark.parametrize(("subtype", "soft_break"), [("signed", b"="), ("mixed", b"= ")])
+async def test_a_text_that_clamd_leaves_encoded(judge, subtype, soft_break):
+    body = (soft_break + b"\r\n").join(b"=%02X" % byte for byte in EICAR)
+    text = b"Content-Transfer-Encoding: quoted-printable\r\n\r\n" + body
+    judgement = await judge.examine(multipart(b"\r\nHello", text, subtype=subtype))
+    assert judgement.overall.verdict == "virus"
+
+
 async def test_a_virus_that_python_finds_in_odd_mime_is_caught(make_judge, clamd):
     judge = await make_judge(clamav={"address": clamd.address}, stages=only("virus"))
     verdicts = {}
