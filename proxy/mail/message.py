@@ -14,6 +14,7 @@ from proxy.mail.lazy import lazy
 from proxy.mail.links import Form, Link
 from proxy.mail.normalise import Normalised, normalise
 from proxy.mail.parts import Part, read_part
+from proxy.mail.readings import other_readings
 from proxy.mail.received import Hop
 from proxy.mail.uuencode import uuencoded_in
 from proxy.settings.content import Limits
@@ -55,6 +56,8 @@ class Message:
                 self.charset = self.charset or part.charset
         for part in every:
             part.headers.hint = self.charset
+        self.is_ambiguous = any(part.is_ambiguous for part in every)
+        """Whether mail programs may find other parts in it than `parts`."""
 
     @lazy
     def subject(self) -> str:
@@ -114,11 +117,19 @@ class Message:
         return tuple([Hop(source, self.charset) for source in sources])
 
     @lazy
+    def other_readings(self) -> list[Part]:
+        """The parts that some mail program may find besides `parts`, or read otherwise."""
+        return other_readings(self.root, self._budget) if self.is_ambiguous else []
+
+    @lazy
     def attachments(self) -> tuple[Part, ...]:
-        """Every part that has a file name or is not body text, inline pictures included."""
+        """Every part that has a file name or is not body text, inline pictures included.
+
+        Those of `other_readings` are among them.
+        """
         attached: list[Part] = []
         uuencoded: list[Part] = []
-        for part in self.parts:
+        for part in self.parts + self.other_readings:
             is_body = part.is_body
             if not is_body or part.names:
                 attached.append(part)
