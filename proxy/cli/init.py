@@ -11,7 +11,8 @@ from proxy.cli.common import PostfixOption, new_app
 from proxy.errors import InputError
 from proxy.files.config import DEFAULT_PATH, find_config, load_settings
 from proxy.operations.postfix import NoPostfix, Postfix
-from proxy.operations.setup import draft_settings, postfix_lines, shipped_folder
+from proxy.operations.postfix_lines import postfix_lines
+from proxy.operations.setup import draft_settings, shipped_folder
 
 app = new_app()
 
@@ -46,9 +47,10 @@ def init(
         settings = draft.settings
         _write(path, draft.text)
         notes = [f"Wrote {path}.", *notes, *draft.notes]
-    for name, lines in postfix_lines(postfix, settings).items():
-        print(f"######## {name}\n{lines}")
+    lines = postfix_lines(postfix, settings)
+    print(f"######## main.cf\n{lines.main}\n######## master.cf\n{lines.master}")
     notes += [
+        *lines.notes,
         f"The systemd units are in {shipped_folder() / 'systemd'}.",
         "Start checkspam, give Postfix the lines above, reload it, and run `checkspam doctor`.",
     ]

@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 
+from proxy.operations import clamd_conf
 from tests.support.clamd import private_clamd
 from tests.support.dns import name_server
 from tests.support.filter import running_filter
@@ -58,7 +59,19 @@ def test_a_sound_installation_passes_and_its_probe_is_not_delivered(doctor, post
         (("-PX", "127.0.0.1:10025/inet/content_filter"), "a filter loop"),
         (("-PX", "checkspam/unix/smtp_send_xforward_command"), "no XFORWARD"),
         (("-X", "receive_override_options"), "expanded twice"),
-        (("-PX", "127.0.0.1:10025/inet/receive_override_options"), "never expanded"),
+        (
+            ("-P", "127.0.0.1:10025/inet/receive_override_options=no_address_mappings"),
+            "never expanded",
+        ),
+        (("-MX", "checkspam-cleanup/unix"), "no service called checkspam-cleanup"),
+        (("-P", "checkspam-cleanup/unix/message_size_limit=9999"), "refuses mail over 9999"),
+        (("-e", "recipient_delimiter=+-_"), "a range of characters"),
+        (("-X", "smtpd_sender_login_maps"), "smtpd_sender_login_maps is empty"),
+        (("-e", "content_filter=checkspam:[198.51.100.5]:10024"), "cannot reach the filter"),
+        (("-e", "virtual_mailbox_domains=example.com,third.example"), "has third.example"),
+        (("-e", "virtual_alias_domains=inline:{third.example=x}"), "has third.example"),
+        (("-e", "mydestination=localhost,Third.Example"), "has third.example"),
+        (("-e", "relay_recipient_maps=static:ok"), "relay_domains has example.org"),
         (("-X", "content_filter"), "no content_filter sends mail"),
         (("-MX", "checkspam/unix"), "no transport called checkspam"),
         (("-e", "content_filter=checkspam:[127.0.0.1]:10026"), "no content_filter"),
@@ -105,3 +118,41 @@ def test_a_misspelt_code_in_the_settings(doctor):
     result = doctor(rules={"off": ["RULE_ABSENT"]}, score={"weights": {"LIST_DNS_CLEINT": 0}})
     assert "rules.off names RULE_ABSENT" in trouble(result, "settings")
     assert "did you mean LIST_DNS_CLIENT?" in trouble(result, "settings")
+
+
+def test_a_table_of_domains_that_cannot_be_listed_is_asked_about_recent_mail(
+    doctor, postfix, tmp_path
+):
+    change = ("-e", r"virtual_mailbox_domains=example.com,regexp:{{/^third\./ ok}}")
+    assert "cannot be listed" in trouble(doctor(*change), "postfix")
+    with running_filter(tmp_path, postfix.reinject_address, **postfix.filter_ports) as running:
+        running.send(b"Subject: Hello\r\n\r\nHello.\r\n", to=["a@third.example", "a@far.example"])
+    postfix.delivered()
+    found = trouble(doctor(*change), "postfix")
+    assert "has third.example, but" in found
+    assert "far.example" not in found
+
+
+def test_domains_come_from_files_too_and_a_parent_covers_its_subdomains(doctor, tmp_path):
+    (tmp_path / "domains").write_text("# old.example\na.example, b.example\nlists.example.com\n")
+    change = f"virtual_mailbox_domains=!a.example,{tmp_path}/domains"
+    result = doctor("-e", change, local_domains=[".example.com", "example.org"])
+    assert "virtual_mailbox_domains has b.example, but" in trouble(result, "postfix")
+
+
+@pytest.mark.parametrize(
+    ("lines", "mends"),
+    [
+        ("StreamMaxLength 50M\nMaxFileSize 25M\nMaxFileSize 50M", ["MaxFileSize 50M"]),
+        ("StreamMaxLength 25600k\nMaxScanSize 60M", ["StreamMaxLength 50M", "MaxScanSize 100M"]),
+        ("HeuristicScanPrecedence true", ["HeuristicScanPrecedence no"]),
+        ("MaxFileSize 0\nHeuristicScanPrecedence no", []),
+    ],
+)
+def test_clamd_conf_must_suit_postfixs_size_limit(doctor, tmp_path, monkeypatch, lines, mends):
+    socket = tmp_path / "clamd.sock"
+    (tmp_path / "clamd.conf").write_text(f"LocalSocket {socket}\nAlertExceedsMax yes\n{lines}\n")
+    monkeypatch.setattr(clamd_conf, "PLACES", [tmp_path / "clamd.conf"])
+    result = doctor("-e", f"message_size_limit={50 << 20}", clamav={"address": str(socket)})
+    remedies = [check["remedy"] for check in result.records if check["state"] == "failed"]
+    assert [remedy.split("`")[1] for remedy in remedies if "clamd.conf" in remedy] == mends

@@ -8,6 +8,7 @@ import email.policy
 import json
 import os
 import pwd
+import re
 import shutil
 import smtplib
 import subprocess
@@ -91,8 +92,11 @@ class Delivered:
 
 
 class Postfix:
-    def __init__(self, folder, *, lmtp=False, main="", master=""):
-        """`main` has settings for main.cf, one a line, and `master` more services."""
+    def __init__(self, folder, *, lmtp=False, main="", master="", shipped=True):
+        """`main` has settings for main.cf, one a line, and `master` more services.
+
+        Without `shipped` it is a Postfix that knows nothing of the filter, until `install`.
+        """
         self.programs = Path(need("postfix", "postfix", root=True)).parent
         self.folder, self.config = folder, folder / "etc"
         self.config.mkdir()
@@ -103,12 +107,13 @@ class Postfix:
         for name, owner in (("queue", "root"), ("data", "postfix"), ("mail", "nobody")):
             (folder / name).mkdir()
             shutil.chown(folder / name, owner)
-        services = self.with_our_ports((CONF / "master.cf").read_text())
-        services = services.replace("\nsubmission ", f"\n127.0.0.1:{self.submission_port} ")
+        ours, services = (
+            self.with_our_ports((CONF / name).read_text()) if shipped else ""
+            for name in ("main.cf", "master.cf")
+        )
         if lmtp:
             services = services.replace(" smtp\n", " lmtp\n").replace(" smtp_", " lmtp_")
         site = _SITE.format(folder=folder, nobody=pwd.getpwnam("nobody"))
-        ours = self.with_our_ports((CONF / "main.cf").read_text())
         (self.config / "main.cf").write_text(site + ours)
         (self.config / "master.cf").write_text(
             f"{_SERVICES.format(port=self.port)}{services}{master}\n"
@@ -120,7 +125,18 @@ class Postfix:
         ports = (self.filter_port, self.reinject_port, self.filter_submission_port)
         for usual, port in zip((10024, 10025, 10026), ports, strict=True):
             text = text.replace(f":{usual}", f":{port}")
-        return text
+        return text.replace("\nsubmission ", f"\n127.0.0.1:{self.submission_port} ")
+
+    def install(self, main, master):
+        """Append lines, and delete the old ones that they replace, as the manual says.
+
+        With many doubles, the warnings about them would block Postfix's log service.
+        """
+        for name, lines in (("main.cf", main), ("master.cf", master)):
+            path = self.config / name
+            text = path.read_text() + self.with_our_ports(lines)
+            entries = re.findall(r"^[^\s#].*\n(?:[ \t].*\n)*", text, re.MULTILINE)
+            path.write_text("".join({entry.split()[0]: entry for entry in entries}.values()))
 
     @property
     def filter_ports(self):
@@ -135,6 +151,8 @@ class Postfix:
         return result.stdout.decode()
 
     def start(self):
+        # Postfix waits for a main.cf that was changed in the last second.
+        os.utime(self.config / "main.cf", (0, 0))
         self.run("postfix", "start")
         wait_until(lambda: listening(self.port), "Postfix")
 

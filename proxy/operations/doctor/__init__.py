@@ -5,7 +5,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from proxy.errors import InputError, TemporaryError
-from proxy.operations.doctor import parts, wiring
+from proxy.operations.doctor import domains, parts, wiring
 from proxy.operations.doctor.check import Check, failed, warning
 from proxy.operations.postfix import NoPostfix, Postfix
 from proxy.settings import Settings
@@ -37,7 +37,14 @@ async def examine_installation(
         except NoPostfix as error:
             remedy = "If Postfix runs here, name its folder with --postfix."
             yield warning("postfix", f"its settings were not checked: {error}", remedy)
+            postfix = None
+        for check in parts.of_clamd_conf(settings, postfix):
+            yield check
+        if not postfix:
             return
+        recipients = await domains.recent_recipients(store) if store else []
+        for check in domains.of_domains(postfix, settings, recipients):
+            yield check
         checks = list(wiring.of_postfix(postfix, settings))
         for check in checks:
             yield check

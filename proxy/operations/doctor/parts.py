@@ -15,9 +15,10 @@ from proxy.clients.dns import DnsFailure, Resolver
 from proxy.delivery.next_hop import NextHop
 from proxy.errors import InputError, TemporaryError
 from proxy.i18n.suggestions import suggestion
-from proxy.operations.clamd_conf import find_clamd
+from proxy.operations.clamd_conf import find_clamd, largest_mail
 from proxy.operations.doctor.check import Check, failed, ok, warning
 from proxy.operations.gaps import gaps_in
+from proxy.operations.postfix import Postfix
 from proxy.pipeline.judge import open_judge
 from proxy.settings import Settings
 from proxy.stages.rules.site import site_rules
@@ -127,11 +128,16 @@ async def _clamd(settings: Settings, address: str) -> Check:
     except TemporaryError as error:
         remedy = "Start clamd, and check clamav.address and its permissions. Mail waits till then."
         return failed("clamd", str(error), remedy)
-    conf = find_clamd()
-    if conf and conf.address == address and not conf.reports_limits:
-        remedy = f"Add `AlertExceedsMax yes` to {conf.path}, and restart clamd."
-        return warning("clamd", "it calls mail clean that is too large for it to scan", remedy)
     return ok("clamd", version)
+
+
+def of_clamd_conf(settings: Settings, postfix: Postfix | None) -> Iterator[Check]:
+    """Only this machine's clamd can be checked, since clamd does not tell its settings."""
+    address, conf = settings.clamav.address, find_clamd()
+    if address and conf and conf.serves(address):
+        for fault in conf.faults(largest_mail(postfix, settings)):
+            report = failed if fault.is_failure else warning
+            yield report("clamd", fault.consequence, fault.remedy)
 
 
 def _locked_out(socket: Path, state_dir: Path) -> str | None:

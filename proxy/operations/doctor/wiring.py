@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from proxy.mailboxes.addresses import own_addresses
 from proxy.operations import probe
+from proxy.operations.doctor import mappings, senders, source_address
 from proxy.operations.doctor.check import Check, failed, ok, warning
 from proxy.operations.postfix import NoPostfix, Postfix, Service
 from proxy.settings import Settings
@@ -13,27 +14,29 @@ from proxy.store.database import Store
 
 _PART = "postfix"
 _USE_INIT = "Add the lines that `checkspam init` prints, and reload Postfix."
-_NO_MAPPINGS = "no_address_mappings"
+_GROWTH_BYTES = 4096
+"""Room for the header fields that Postfix and the filter add."""
 _PROBE_SECONDS = 20
 
 
 def of_postfix(postfix: Postfix, settings: Settings) -> Iterator[Check]:
-    listeners = [service for service in postfix.services if service.command == "smtpd"]
-    back = next((s for s in listeners if s.port == str(settings.reinject.address.port)), None)
-    fronts = [s for s in listeners if s is not back and postfix.value(s, "content_filter")]
-    filters = {postfix.value(service, "content_filter") for service in fronts}
+    receivers = postfix.receivers
+    back = next((s for s in receivers if s.port == str(settings.reinject.address.port)), None)
+    fronts = [s for s in receivers if s is not back and postfix.value(s, "content_filter")]
+    filters = dict.fromkeys(postfix.value(service, "content_filter") for service in fronts)
     ours = [each for each in filters if each.endswith(f":{settings.listen.address.port}")]
     if not ours:
         detail = f"no content_filter sends mail to {settings.listen.address}"
         yield failed(_PART, detail, _USE_INIT)
         return
     problems = [
-        *_transport(postfix, ours[0].partition(":")[0]),
+        *(problem for each in ours for problem in _transport(postfix, settings, each)),
         *(_way_back(postfix, back, fronts) if back else ()),
+        *(mappings.of_mappings(postfix, back, fronts) if back else ()),
         *_submission(postfix, settings, fronts),
         *_addresses(postfix, settings),
     ]
-    yield from problems or [ok(_PART, f"content_filter = {ours[0]}")]
+    yield from dict.fromkeys(problems) or [ok(_PART, f"content_filter = {ours[0]}")]
 
 
 async def by_probe(postfix: Postfix, store: Store) -> Check:
@@ -54,31 +57,35 @@ async def by_probe(postfix: Postfix, store: Store) -> Check:
     return ok("probe", "a mail went through Postfix and reached the filter")
 
 
-def _transport(postfix: Postfix, name: str) -> Iterator[Check]:
-    service = next(
-        (each for each in postfix.services if (each.name, each.kind) == (name, "unix")), None
-    )
-    if not service:
+def _transport(postfix: Postfix, settings: Settings, content_filter: str) -> Iterator[Check]:
+    name, _, next_hops = content_filter.partition(":")
+    if not (service := postfix.unix_service(name)):
         yield failed(_PART, f"master.cf has no transport called {name}", _USE_INIT)
-    elif postfix.value(service, option := f"{service.command}_send_xforward_command") != "yes":
+        return
+    if postfix.value(service, option := f"{service.command}_send_xforward_command") != "yes":
         detail = "it sends no XFORWARD, so we know neither the client nor our own users"
         yield failed(_PART, detail, f"Give {name} in master.cf: -o {option}=yes")
+    yield from source_address.of_transport(postfix, settings, service, next_hops)
 
 
 def _way_back(postfix: Postfix, back: Service, fronts: list[Service]) -> Iterator[Check]:
     if postfix.value(back, "content_filter"):
         detail = "a filter loop: mail that comes back is sent to the filter again"
         yield failed(_PART, detail, f"Give {back.name} in master.cf: -o content_filter=")
-    expands_after = _NO_MAPPINGS not in postfix.value(back, "receive_override_options")
-    for front in fronts:
-        expands_before = _NO_MAPPINGS not in postfix.value(front, "receive_override_options")
-        if expands_before and expands_after:
-            detail = f"aliases are expanded twice for mail from {front.name}, which doubles it"
-            yield failed(_PART, detail, f"Add {_NO_MAPPINGS} to its receive_override_options.")
-        elif not expands_before and not expands_after:
-            detail = f"aliases are never expanded for mail from {front.name}"
-            remedy = f"Take {_NO_MAPPINGS} out of receive_override_options for {back.name}."
-            yield failed(_PART, detail, remedy)
+    if not postfix.cleanup_of(back) and "cleanup_service_name" in back.overrides:
+        name = postfix.value(back, "cleanup_service_name")
+        yield failed(_PART, f"master.cf has no service called {name}", _USE_INIT)
+    limit, largest = postfix.size_limit(back), max(map(postfix.size_limit, fronts))
+    remedy = (
+        f"Give {back.name} a cleanup service of its own, and both: -o message_size_limit=0. "
+        "`checkspam init` prints these lines."
+    )
+    if limit < largest:
+        detail = f"{back.name} refuses mail over {limit} bytes, which Postfix has accepted before"
+        yield failed(_PART, detail, remedy)
+    elif limit < largest + _GROWTH_BYTES:
+        detail = "a mail just under message_size_limit cannot come back, and cannot be released"
+        yield warning(_PART, detail, remedy)
 
 
 def _submission(postfix: Postfix, settings: Settings, fronts: list[Service]) -> Iterator[Check]:
@@ -88,11 +95,7 @@ def _submission(postfix: Postfix, settings: Settings, fronts: list[Service]) -> 
     if not trusted:
         yield warning(_PART, f"no service sends signed-in users' mail to {address}", _USE_INIT)
     for service in trusted:
-        rules = (f"smtpd_{step}_restrictions" for step in ("sender", "relay", "recipient"))
-        if not any("sender_login_mismatch" in postfix.value(service, name) for name in rules):
-            detail = f"{service.name} sends to {address} without checking who owns the sender"
-            remedy = "Give it: -o smtpd_sender_restrictions=reject_sender_login_mismatch"
-            yield failed(_PART, detail, remedy)
+        yield from senders.of_service(postfix, service)
 
 
 def _addresses(postfix: Postfix, settings: Settings) -> Iterator[Check]:

@@ -1,0 +1,42 @@
+"""Tells whether Postfix rewrites header addresses that a milter, such as OpenDKIM, may sign."""
+
+from proxy.operations.postfix import Postfix, Service, split_list
+
+NO_MAPPINGS = "no_address_mappings"
+EXPANSIONS = ("virtual_alias_maps", "always_bcc", "sender_bcc_maps", "recipient_bcc_maps")
+"""The mappings that add recipients, and so must be applied only once."""
+_CLASSES = {
+    "canonical_maps": "canonical_classes",
+    "sender_canonical_maps": "sender_canonical_classes",
+    "recipient_canonical_maps": "recipient_canonical_classes",
+    "masquerade_domains": "masquerade_classes",
+}
+
+
+def header_mappings(postfix: Postfix, cleanup: Service) -> list[str]:
+    """The parameters by which this cleanup service rewrites addresses in the header."""
+    return [
+        name
+        for name, classes in _CLASSES.items()
+        if postfix.value(cleanup, name) and "header_" in postfix.value(cleanup, classes)
+    ]
+
+
+def may_sign(postfix: Postfix, service: Service) -> bool:
+    """Whether a milter sees this service's mail, and Postfix may rewrite that mail's header."""
+    if "no_milters" in postfix.receive_options(service):
+        return False
+    if service.command != "smtpd":
+        return bool(postfix.value(postfix.cleanup_of(service) or service, "non_smtpd_milters"))
+    milters = ("smtpd_milters", "smtpd_milter_maps")
+    rewriting = ("local_header_rewrite_clients", "remote_header_rewrite_domain")
+    return all(any(postfix.value(service, n) for n in names) for names in (milters, rewriting))
+
+
+def header_only_options(postfix: Postfix, cleanup: Service) -> dict[str, str]:
+    """Options that make this cleanup service map the header, and leave the envelope alone."""
+    options = dict.fromkeys(EXPANSIONS, "")
+    for classes in _CLASSES.values():
+        named = split_list(postfix.value(cleanup, classes))
+        options[classes] = ",".join(each for each in named if each.startswith("header_"))
+    return options

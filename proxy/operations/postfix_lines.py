@@ -1,0 +1,217 @@
+"""Fits the shipped lines for main.cf and master.cf to what a Postfix has already."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from proxy.errors import InputError
+from proxy.files.text import read_text
+from proxy.mailboxes.addresses import own_addresses
+from proxy.operations import header_rewriting, sender_logins
+from proxy.operations.header_rewriting import NO_MAPPINGS
+from proxy.operations.postfix import Postfix, Service, parse_service, split_list
+from proxy.operations.postfix_domains import find_domains
+from proxy.operations.sender_logins import LOGIN_MAPS
+from proxy.operations.setup import shipped_folder
+from proxy.settings import Settings
+
+_SUBMISSION_PORTS = ("submission", "587", "submissions", "smtps", "465")
+_OVERRIDES = "receive_override_options"
+_CONTINUED = r".*\n(?:[ \t].*\n)*"
+_FEW_ADDRESSES = 30
+_HEADER_CLEANUP = "checkspam-header-cleanup"
+_BEFORE_MILTERS = """\
+# A milter may sign the header, so its addresses are mapped before the filter. Mapping them only
+# afterwards would break the signature. Mail that Postfix writes itself keeps the usual service.
+cleanup_service_name = ${{$process_name} == {smtpd} ? {$checkspam_cleanup} :
+    {${{$process_name} == {pickup} ? {$checkspam_cleanup} :
+    {${{$process_name} == {qmqpd} ? {$checkspam_cleanup} : {USUAL}}}}}}
+checkspam_cleanup = ${content_filter?{checkspam-header-cleanup}:{USUAL}}
+"""
+_UNLESS_HEADER_CLEANUP = (
+    "${content_filter?{${{$cleanup_service_name} != {checkspam-header-cleanup} ? "
+    "{no_address_mappings}}}}"
+)
+_WITH_SITES_TABLE = """
+# The submission ports allow what your own table allows, too.
+checkspam_logins = unionmap:{ $checkspam_owners, $checkspam_your_logins,
+    pipemap:{ regexp:{ {/^([^$checkspam_delimiters]+)[$checkspam_delimiters].*(@.*)/ $$1$$2} },
+        $checkspam_your_logins },
+    pipemap:{ $checkspam_bare, $checkspam_your_logins },
+    pipemap:{ $checkspam_at_domain, $checkspam_your_logins } }
+checkspam_your_logins = unionmap:{ TABLE }
+"""
+
+
+@dataclass
+class Lines:
+    main: str
+    master: str
+    notes: list[str] = field(default_factory=list)
+    """What a person must look at."""
+
+    def parameter(self, name: str) -> str:
+        return _first(rf"^{name} ={_CONTINUED}", self.main).partition("=")[2].strip()
+
+    def set_parameter(self, name: str, value: str) -> None:
+        old = _first(rf"^{name} ={_CONTINUED}", self.main)
+        self.main = self.main.replace(f"\n{old}", f"\n{name} = {value}\n")
+
+    def service(self, name: str) -> Service:
+        return parse_service(_first(rf"^{name} {_CONTINUED}", self.master))
+
+    def set_service(self, name: str, *services: Service) -> None:
+        entry = _first(rf"^{name} {_CONTINUED}", self.master)
+        self.master = self.master.replace(entry, "".join(map(str, services)))
+
+
+def postfix_lines(postfix: Postfix | None, settings: Settings) -> Lines:
+    conf = shipped_folder() / "conf"
+    lines = Lines(read_text(conf / "main.cf"), read_text(conf / "master.cf"))
+    if addresses := own_addresses(settings):
+        table = ",\n".join(f"    {address}=postmaster" for address in addresses)
+        lines.set_parameter("checkspam_addresses", f"inline:{{\n{table} }}")
+    if postfix:
+        _fit_mappings(postfix, lines)
+        _fit_owners(postfix, settings, lines)
+        _fit_submission(postfix, lines)
+        if postfix.lacks_ipv4:
+            lines.main, lines.master = map(_on_ipv6, (lines.main, lines.master))
+    return lines
+
+
+def _fit_mappings(postfix: Postfix, lines: Lines) -> None:
+    tables = ["$checkspam_addresses", *_alias_tables(postfix)]
+    lines.set_parameter("virtual_alias_maps", ", ".join(tables))
+    # postconf is no smtpd, so it sees the usual service even where our lines are in use.
+    usual = postfix.main["cleanup_service_name"]
+    if cleanup := postfix.unix_service(usual):
+        ours = lines.service("checkspam-cleanup")
+        lines.set_service(ours.name, replace(ours, overrides=cleanup.overrides | ours.overrides))
+    if (
+        cleanup
+        and header_rewriting.header_mappings(postfix, cleanup)
+        and any(header_rewriting.may_sign(postfix, each) for each in postfix.receivers)
+    ):
+        lines.set_parameter(_OVERRIDES, _UNLESS_HEADER_CLEANUP)
+        title, _, rest = lines.main.partition("\n\n")
+        lines.main = f"{title}\n\n{_BEFORE_MILTERS.replace('USUAL', usual)}\n{rest}"
+        options = cleanup.overrides | header_rewriting.header_only_options(postfix, cleanup)
+        entry = replace(
+            parse_service(f"{_HEADER_CLEANUP} unix n - n - 0 cleanup"), overrides=options
+        )
+        lines.master += f"\n# It maps only the header, before a milter signs it.\n{entry}"
+    theirs = postfix.written.get(_OVERRIDES, "")
+    lines.set_parameter(_OVERRIDES, _after_others(theirs, lines.parameter(_OVERRIDES), ", "))
+
+
+def _after_others(options: str, ours: str, separator: str) -> str:
+    """A value of receive_override_options, with ours in place of what it says about mappings."""
+    return separator.join([*(o for o in split_list(options) if NO_MAPPINGS not in o), ours])
+
+
+def _alias_tables(postfix: Postfix) -> list[str]:
+    # Postfix's default is $virtual_maps, the parameter's old name.
+    value = postfix.written.get("virtual_alias_maps", postfix.written.get("virtual_maps", ""))
+    return [table for table in split_list(value) if table != "$checkspam_addresses"]
+
+
+def _fit_owners(postfix: Postfix, settings: Settings, lines: Lines) -> None:
+    domains = _login_domains(postfix, settings)
+    pattern = "|".join(domain.replace(".", r"\.") for domain in (*domains, "localhost"))
+    # A list that is written out already stays, since the postmaster may have added to it.
+    written = postfix.written.get("checkspam_login_domains", "$")
+    lines.set_parameter("checkspam_login_domains", pattern if "$" in written else written)
+    lines.set_parameter("checkspam_default_domain", domains[0])
+    if len(delimiters := postfix.main.get("recipient_delimiter", "")) > 2:
+        # In a regular expression, a hyphen between two characters would make a range.
+        in_order = "".join(sorted(delimiters, key=lambda character: character == "-"))
+        lines.set_parameter("checkspam_delimiters", in_order.replace("$", "$$"))
+    tables = _alias_tables(postfix)
+    # Postfix copies this value into each step, so a long list of our addresses is left out.
+    if len(tables) > 1 or len(own_addresses(settings)) > _FEW_ADDRESSES:
+        each = (
+            f"\n    pipemap:{{ unionmap:{{ {table}, $checkspam_none }}, $checkspam_end }}"
+            for table in ("$recipient_canonical_maps", *tables)
+        )
+        lines.set_parameter("checkspam_virtual_aliases", ",".join(each))
+
+
+def _login_domains(postfix: Postfix, settings: Settings) -> list[str]:
+    """Where a login without a domain has its address. The first is the site's main domain.
+
+    dave in one virtual domain is not dave in the next, so at most one of those is among them.
+    """
+    origin, host = postfix.main["myorigin"], postfix.main["myhostname"].lower()
+    if origin.startswith("/"):
+        with suppress(InputError):  # Debian names the file /etc/mailname here.
+            origin = read_text(Path(origin)).strip()
+    system = list(find_domains(postfix, ["mydestination"]).lists)
+    hosted = [*find_domains(postfix, ["virtual_mailbox_domains"]).lists, *settings.local_domains]
+    mail_domains = [d for d in (*system, *hosted) if d != host and not d.startswith(".")]
+    likely = (d for d in (origin.lower(), postfix.main["mydomain"].lower()) if d in mail_domains)
+    main = next(likely, mail_domains[0] if mail_domains else host)
+    return list(dict.fromkeys([main, *system, host]))
+
+
+def _fit_submission(postfix: Postfix, lines: Lines) -> None:
+    listeners = [each for each in postfix.receivers if each.command == "smtpd"]
+    theirs = [each for each in listeners if each.port in _SUBMISSION_PORTS]
+    shipped = lines.service("submission")
+    entries = [_through_filter(postfix, each, shipped, lines) for each in theirs] or [shipped]
+    spellings = (postfix.spelling(each, LOGIN_MAPS) for each in (*theirs, shipped))
+    table = next(filter(sender_logins.is_sites_own, spellings), "")
+    # After an earlier run, a table that only the submission entry named is kept under our name.
+    table = table or postfix.written.get("checkspam_your_logins", "")
+    in_main = postfix.written.get(LOGIN_MAPS, "")
+    if "$checkspam_owners" in in_main:
+        lines.set_parameter(LOGIN_MAPS, in_main)
+    rules = {each: sender_logins.rules_for_logins(postfix, each) for each in listeners}
+    if table and any(
+        postfix.spelling(each, LOGIN_MAPS) == table and rules[each] & sender_logins.STRICT_RULES
+        for each in listeners
+    ):
+        # The site has decided who may send as whom, so nothing is added to that.
+        lines.main = lines.main.partition("\n# Which login may use")[0]
+        if in_main:
+            lines.main += f"\n{LOGIN_MAPS} = {in_main}\n"
+    else:
+        ours = "$checkspam_logins" if table else "$checkspam_owners"
+        others = (rule for each in listeners if each not in theirs for rule in rules[each])
+        # Our table gives every address an owner, so such a rule on port 25 would refuse all mail.
+        if table or (not in_main and any("sender_login_mismatch" in rule for rule in others)):
+            lines.set_parameter(LOGIN_MAPS, in_main if sender_logins.is_sites_own(in_main) else "")
+            entries = [replace(e, overrides=e.overrides | {LOGIN_MAPS: ours}) for e in entries]
+        if table:
+            lines.main += _WITH_SITES_TABLE.replace("TABLE", table)
+        domains = lines.parameter("checkspam_login_domains").replace("\\", "").replace("|", ", ")
+        lines.notes.append(
+            f"A login without a domain may send as that name in: {domains}. "
+            "If such users have another domain, add it to checkspam_login_domains."
+        )
+    lines.set_service("submission", *entries)
+
+
+def _through_filter(postfix: Postfix, theirs: Service, shipped: Service, lines: Lines) -> Service:
+    """The site's own submission entry, with no more changes than the filter needs."""
+    options = theirs.overrides | {"content_filter": shipped.overrides["content_filter"]}
+    if _OVERRIDES in options:
+        ours = next(o for o in split_list(lines.parameter(_OVERRIDES)) if NO_MAPPINGS in o)
+        options[_OVERRIDES] = _after_others(options[_OVERRIDES], ours, ",")
+    if not sender_logins.rules_for_logins(postfix, theirs) & sender_logins.STRICT_RULES:
+        name, rule = "smtpd_sender_restrictions", "reject_authenticated_sender_login_mismatch"
+        options[name] = ",".join([rule, *split_list(postfix.spelling(theirs, name))])
+    lists = (split_list(postfix.value(theirs, name)) for name in sender_logins.RESTRICTION_LISTS)
+    if not any(rules[-1:] == ["reject"] for rules in lists):
+        # The filter believes whatever comes from this service, so strangers must stay out.
+        options["smtpd_relay_restrictions"] = "permit_mynetworks,permit_sasl_authenticated,reject"
+    return replace(theirs, overrides=options)
+
+
+def _on_ipv6(text: str) -> str:
+    return re.sub(r"\[?127\.0\.0\.1\]?(?=:)", "[::1]", text).replace("127.0.0.0/8", "[::1]/128")
+
+
+def _first(pattern: str, text: str) -> str:
+    return next(re.finditer(pattern, text, re.MULTILINE))[0]
