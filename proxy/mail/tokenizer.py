@@ -96,9 +96,8 @@ class Tokenizer:
                 at = self._skip(at + 1)
             if not line.startswith("=", at):
                 continue
-            semicolon = start.start() if is_separated else -1
-            is_enclosed = semicolon not in separators if is_separated else at < read_to
-            value, end = self._value(at + 1, self._value_ends.get(semicolon))
+            is_enclosed = start.start() not in separators if is_separated else at < read_to
+            value, end = self._value(at + 1, self._value_ends.get(start.end()))
             read_to = max(read_to, end)
             # No name has so many sections, and `int` refuses a very long number.
             number = int(section[1].lstrip("0")[:18] or 0) if section else None
@@ -175,9 +174,9 @@ def _comment_ends(line: str) -> dict[int, int]:
 
 
 def _value_ends(line: str) -> dict[int, int]:
-    """For each semicolon, the next one with an even number of quotes between them."""
+    """For the field's start and behind each semicolon: the next semicolon outside quotes."""
     ends: dict[int, int] = {}
-    latest: dict[bool, int] = {}
+    latest = {False: 0}
     in_quotes = False
     for mark in _SEMICOLON_OR_QUOTE.finditer(line):
         if mark[0] == '"':
@@ -185,5 +184,5 @@ def _value_ends(line: str) -> dict[int, int]:
         elif mark[0] == ";":
             if in_quotes in latest:
                 ends[latest[in_quotes]] = mark.start()
-            latest[in_quotes] = mark.start()
+            latest[in_quotes] = mark.end()
     return ends | dict.fromkeys(latest.values(), len(line))

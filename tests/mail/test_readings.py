@@ -97,6 +97,11 @@ def test_honest_mail_gains_no_file(raw, types):
     assert (found, message.exceeded) == (types, None)
 
 
+def test_a_name_may_stand_in_the_place_of_the_token():
+    raw = b'Content-Disposition: filename="a"; x="y" z\nContent-Type: name="a" "b.bat"\n\necho'
+    assert {"a", 'a" "b.bat'} <= set(parse(raw).attachments[0].names)
+
+
 def test_an_attached_mail_is_given_once():
     inner = f"{MIXED}b1\n\n--b1\n\ntext\n--b1--"
     raw = f"{MIXED}b\n\n--b\nContent-Type: message/rfc822\n\n{inner}\n--b--"
