@@ -11,7 +11,7 @@ from proxy.mailboxes.addresses import own_addresses
 from proxy.operations import header_rewriting, sender_logins
 from proxy.operations.header_rewriting import NO_MAPPINGS
 from proxy.operations.postfix import Postfix, Service, parse_service, split_list
-from proxy.operations.postfix_domains import find_domains
+from proxy.operations.postfix_domains import DOMAIN, find_domains
 from proxy.operations.sender_logins import LOGIN_MAPS
 from proxy.operations.setup import shipped_folder
 from proxy.settings import Settings
@@ -119,10 +119,10 @@ def _alias_tables(postfix: Postfix) -> list[str]:
 
 def _fit_owners(postfix: Postfix, settings: Settings, lines: Lines) -> None:
     domains = _login_domains(postfix, settings)
-    pattern = "|".join(domain.replace(".", r"\.") for domain in (*domains, "localhost"))
-    # A list that is written out already stays, since the postmaster may have added to it.
-    written = postfix.written.get("checkspam_login_domains", "$")
-    lines.set_parameter("checkspam_login_domains", pattern if "$" in written else written)
+    # The postmaster may have added domains to the lines that are in use.
+    written = postfix.written.get("checkspam_login_domains", "").replace("\\", "").split("|")
+    names = dict.fromkeys([*domains, "localhost", *filter(DOMAIN.fullmatch, written)])
+    lines.set_parameter("checkspam_login_domains", "|".join(names).replace(".", r"\."))
     lines.set_parameter("checkspam_default_domain", domains[0])
     if len(delimiters := postfix.main.get("recipient_delimiter", "")) > 2:
         # In a regular expression, a hyphen between two characters would make a range.

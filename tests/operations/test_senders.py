@@ -176,6 +176,13 @@ def test_a_table_before_ours_allows_another_sender_and_init_keeps_it(submission)
         assert table in install_init(postfix).main
 
 
+def test_system_users_have_their_addresses_in_all_of_mydestination(submission):
+    with submission("conf", "mydestination = $myhostname, second.example", start=False) as postfix:
+        assert "Add |second.example to checkspam_login_domains" in failures(postfix)
+        install_init(postfix)
+        assert is_sound(postfix)
+
+
 def test_a_rule_behind_a_permit_checks_nothing(submission):
     with submission("conf", start=False) as postfix:
         option = f"127.0.0.1:{postfix.submission_port}/inet/smtpd_sender_restrictions"

@@ -10,6 +10,7 @@ from proxy.operations.doctor.check import Check, failed, warning
 from proxy.operations.postfix import NoPostfix, Postfix
 from proxy.settings import Settings
 from proxy.store.database import open_store
+from proxy.store.recent_recipients import recent_recipients
 
 
 async def examine_installation(
@@ -42,7 +43,7 @@ async def examine_installation(
             yield check
         if not postfix:
             return
-        recipients = await domains.recent_recipients(store) if store else []
+        recipients = await recent_recipients(store) if store else []
         for check in domains.of_domains(postfix, settings, recipients):
             yield check
         checks = list(wiring.of_postfix(postfix, settings))

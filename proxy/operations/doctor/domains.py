@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-from sqlalchemy import select
-
 from proxy.directory import Directory
 from proxy.envelope import domain_of
 from proxy.operations.doctor.check import Check, failed, warning
@@ -11,18 +9,9 @@ from proxy.operations.postfix import NoPostfix, Postfix
 from proxy.operations.postfix_domains import DOMAIN, find_domains
 from proxy.operations.postfix_tables import entries, look_up
 from proxy.settings import Settings
-from proxy.store.database import Store
-from proxy.store.history import deliveries
 
 _PART = "postfix"
-_RECENT_DELIVERIES = 20_000
 _NAMED = 10
-
-
-async def recent_recipients(store: Store) -> list[str]:
-    query = select(deliveries.c.recipient).order_by(deliveries.c.number.desc())
-    async with store.reading() as connection:
-        return list(await connection.scalars(query.limit(_RECENT_DELIVERIES)))
 
 
 def of_domains(postfix: Postfix, settings: Settings, recipients: list[str]) -> Iterator[Check]:

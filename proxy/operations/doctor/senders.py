@@ -42,6 +42,7 @@ def of_service(postfix: Postfix, service: Service) -> Iterator[Check]:
         yield failed(_PART, detail, f"Set it to {delimiters.replace('-', '')}- in main.cf.")
     else:
         try:
+            yield from _system_users(postfix, service)
             yield from _refused_senders(postfix, service)
         except NoPostfix as error:
             remedy = "Run doctor as root. If this stays, mend that table: users cannot send."
@@ -61,6 +62,19 @@ def _only_own_address(postfix: Postfix) -> Check:
         "or with a login that has no domain"
     )
     return (failed if in_use else warning)(_PART, detail, _USE_INIT)
+
+
+def _system_users(postfix: Postfix, service: Service) -> Iterator[Check]:
+    """In mydestination an address is a system user's, and such a login has no domain."""
+    if sender_logins.is_sites_own(postfix.spelling(service, LOGIN_MAPS)):
+        return
+    domains = find_domains(postfix, ["mydestination"]).lists
+    senders = {f"someone@{domain}": domain for domain in domains if not domain.startswith(".")}
+    owners = _owners(postfix, service, list(senders))
+    if refused := [domain for sender, domain in senders.items() if "someone" not in owners[sender]]:
+        detail = f"system users may not send from their addresses in {', '.join(refused[:3])}"
+        remedy = f"Add |{'|'.join(refused)} to checkspam_login_domains in main.cf."
+        yield failed(_PART, detail, remedy)
 
 
 def _refused_senders(postfix: Postfix, service: Service) -> Iterator[Check]:

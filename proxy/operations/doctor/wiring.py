@@ -72,9 +72,9 @@ def _way_back(postfix: Postfix, back: Service, fronts: list[Service]) -> Iterato
     if postfix.value(back, "content_filter"):
         detail = "a filter loop: mail that comes back is sent to the filter again"
         yield failed(_PART, detail, f"Give {back.name} in master.cf: -o content_filter=")
-    if not postfix.cleanup_of(back) and "cleanup_service_name" in back.overrides:
-        name = postfix.value(back, "cleanup_service_name")
-        yield failed(_PART, f"master.cf has no service called {name}", _USE_INIT)
+    for name in (postfix.value(each, "cleanup_service_name") for each in (back, *fronts)):
+        if name != "cleanup" and not postfix.unix_service(name):
+            yield failed(_PART, f"master.cf has no service called {name}", _USE_INIT)
     limit, largest = postfix.size_limit(back), max(map(postfix.size_limit, fronts))
     remedy = (
         f"Give {back.name} a cleanup service of its own, and both: -o message_size_limit=0. "
