@@ -227,8 +227,8 @@ def test_mail_just_under_postfixs_size_limit_is_not_bounced_for_our_fields(site)
                 break
             except smtplib.SMTPResponseException:
                 continue
-    assert [mail.recipient for mail in site.delivered()] == [USER]
-    assert [held["subject"] for held in site.filter.held()] == ["Nearly too large"]
+    assert [mail.message["Subject"] for mail in site.delivered()] == ["Nearly too large"]
+    assert site.filter.held() == []
     assert "status=bounced" not in site.log
 
 
