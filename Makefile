@@ -19,7 +19,7 @@ lint: $(VENV)/.installed-test
 
 # Rewrites the generated pages in docs/.
 reference: $(VENV)/.installed
-	$(BIN)/python -m proxy.operations.reference docs
+	$(BIN)/python -m proxy.cli.reference docs
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "checkspam needs Python 3.11 or later; name one with PYTHON=")'

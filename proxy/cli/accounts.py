@@ -15,14 +15,14 @@ from proxy.cli.common import (
     warn,
     with_store,
 )
-from proxy.directory import Directory
 from proxy.i18n import N_
+from proxy.local_users import LocalUsers
+from proxy.operations import accounts
 from proxy.store import accounts as stored
 from proxy.store import audit, owners
 from proxy.store.accounts import Role
 from proxy.store.database import Store
 from proxy.times import readable, with_iso_times
-from proxy.web import accounts
 
 T = TypeVar("T")
 
@@ -37,12 +37,12 @@ def add(ctx: typer.Context, name: Name, role: RoleOption = Role.USER) -> None:
     """Make an account. Asks for the password, or reads it from a pipe."""
     secret = read_password(twice=True)
     action, detail = N_("Added an account"), f"name={name} role={role}"
-    directory = Directory(settings_of(ctx))
+    local_users = LocalUsers(settings_of(ctx))
 
     async def work(store: Store) -> tuple[str, str]:
-        before = await owners.current_user(store, directory, name)
+        before = await owners.current_user(store, local_users, name)
         await accounts.add(store, name, secret, role)
-        return before, await owners.current_user(store, directory, name)
+        return before, await owners.current_user(store, local_users, name)
 
     former, user = _change(ctx, action, detail, work)
     print(f"Added {accounts.account_name(name)} as {role}.")

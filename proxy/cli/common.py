@@ -9,8 +9,8 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from proxy.cli.help import PlainApp, PlainGroup
+from proxy.config import load_settings
 from proxy.errors import InputError
-from proxy.files.config import load_settings
 from proxy.printable import for_styles, json_line
 from proxy.printable import printable as printable
 from proxy.settings import Settings

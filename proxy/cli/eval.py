@@ -17,7 +17,7 @@ from proxy.cli.common import (
     with_progress,
 )
 from proxy.errors import InputError
-from proxy.files.sources import read_index
+from proxy.formats.sources import read_index
 from proxy.pipeline.scoring import spam_threshold
 from proxy.training.evaluation.page import render_page
 from proxy.training.evaluation.report import Evaluation, evaluation_of

@@ -40,9 +40,9 @@ def filter_mail(ctx: typer.Context, user: UserOption = None) -> None:
 
 def _filter(ctx: typer.Context, user: str | None) -> None:
     # Imported here, so that even a broken installation defers the mail.
-    from proxy.delivery.pipe import mark_for_pipe
+    from proxy.cli.pipe import mark_for_pipe
     from proxy.logging import configure_logging
-    from proxy.pipeline.judge import open_judge
+    from proxy.pipeline.runner import open_pipeline
 
     configure_logging()  # By default the log would go to standard output, into the mail.
     data = sys.stdin.buffer.read()
@@ -51,8 +51,8 @@ def _filter(ctx: typer.Context, user: str | None) -> None:
     settings = settings_of(ctx)
 
     async def mark(store: Store) -> bytes:
-        async with open_judge(settings, store) as judge:
-            return await mark_for_pipe(judge, data, user)
+        async with open_pipeline(settings, store) as pipeline:
+            return await mark_for_pipe(pipeline, data, user)
 
     sys.stdout.buffer.write(with_store(settings, mark, create=False))
     sys.stdout.buffer.flush()

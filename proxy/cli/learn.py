@@ -22,14 +22,14 @@ from proxy.cli.common import (
 )
 from proxy.cli.status import needs
 from proxy.errors import InputError
-from proxy.files.index import Label
-from proxy.files.sources import SavedMail, read_index, read_sources
-from proxy.pipeline.judge import open_judge
+from proxy.formats.index import Label
+from proxy.formats.sources import SavedMail, read_index, read_sources
+from proxy.pipeline.runner import open_pipeline
 from proxy.printable import for_styles
 from proxy.store.database import Store
 from proxy.training import retrain
 from proxy.training.status import status_of
-from proxy.training.trainer import Lesson, Outcome, Trainer
+from proxy.training.trainer import Outcome, Sample, Trainer
 
 app = new_app()
 
@@ -93,11 +93,11 @@ def learn(
             account = Account.parse(imap)
             keep = settings.learn.keep_per_user if user else settings.learn.keep
             with open_account(account, read_password(), junk, keep) as fetched:
-                async with open_judge(settings, store) as judge:
-                    await _learn(Trainer(judge), with_progress(fetched, "Learning"), kind, user)
+                async with open_pipeline(settings, store) as pipeline:
+                    await _learn(Trainer(pipeline), with_progress(fetched, "Learning"), kind, user)
         elif mails is not None:
-            async with open_judge(settings, store) as judge:
-                trainer = Trainer(judge)
+            async with open_pipeline(settings, store) as pipeline:
+                trainer = Trainer(pipeline)
                 if forget:
                     await _forget(trainer, with_progress(mails, "Forgetting"), user)
                 else:
@@ -128,7 +128,7 @@ async def _learn(
     kind = kind and trainer.check_kind(kind)
     classes: Counter[bool] = Counter()
 
-    def lessons() -> Iterator[Lesson]:
+    def lessons() -> Iterator[Sample]:
         for mail in mails:
             if not mail.label:
                 raise InputError(f"{mail.name} is labelled neither spam nor ham in the index")

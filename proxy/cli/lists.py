@@ -18,9 +18,9 @@ from proxy.cli.common import (
     with_store,
 )
 from proxy.errors import InputError
-from proxy.files.address_book import read_entries
-from proxy.files.list_entry import parse_entry
-from proxy.files.text import MAX_BYTES, read_bytes
+from proxy.formats.address_book import read_entries
+from proxy.formats.text import MAX_BYTES, read_bytes
+from proxy.list_entry import parse_entry
 from proxy.settings import Settings
 from proxy.store import lists
 from proxy.store.lists import ListName

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from proxy.classifiers.precision import Precision, format_measurements
 from proxy.cli.common import (
     JsonOption,
     new_app,
@@ -17,11 +18,10 @@ from proxy.cli.common import (
     with_store,
 )
 from proxy.errors import InputError
-from proxy.files.sources import read_index
 from proxy.findings import Effect
-from proxy.learn.precision import Precision, format_measurements
-from proxy.pipeline.judge import open_judge
+from proxy.formats.sources import read_index
 from proxy.pipeline.measuring import Survey
+from proxy.pipeline.runner import open_pipeline
 from proxy.settings import Settings
 from proxy.store.database import Store
 
@@ -36,11 +36,11 @@ def precision(ctx: typer.Context, as_json: JsonOption = False) -> None:
     settings = settings_of(ctx)
 
     async def read(store: Store) -> list[Precision]:
-        async with open_judge(settings, store) as judge:
+        async with open_pipeline(settings, store) as pipeline:
             scoring = (
-                code for _, code in sorted(judge.codes.items()) if code.effect is Effect.SCORE
+                code for _, code in sorted(pipeline.codes.items()) if code.effect is Effect.SCORE
             )
-            return [judge.scorer.precisions.of(code) for code in scoring]
+            return [pipeline.scorer.precisions.of(code) for code in scoring]
 
     precisions = with_store(settings, read, create=False)
     if as_json:
@@ -72,10 +72,10 @@ def measure(indexes: Annotated[list[Path], typer.Argument(metavar="INDEX")]) -> 
         settings = Settings.model_validate({"state_dir": scratch, "dns": {"enabled": False}})
 
         async def count(store: Store) -> None:
-            async with open_judge(settings, store) as judge:
+            async with open_pipeline(settings, store) as pipeline:
                 for index, mails in collections.items():
                     for mail in with_progress(mails, index.name):
-                        hits = judge.offline_findings(judge.case_for(mail.raw))
+                        hits = pipeline.offline_findings(pipeline.case_for(mail.raw))
                         survey.add(index, mail.label == "spam", hits)
 
         with_store(settings, count)

@@ -15,8 +15,8 @@ from proxy.cli.common import (
     user_named,
     with_store,
 )
-from proxy.mailboxes import votes
-from proxy.pipeline.judge import Judge, open_judge
+from proxy.pipeline.runner import Pipeline, open_pipeline
+from proxy.responder import votes
 from proxy.store.database import Store
 from proxy.store.reports import State
 from proxy.times import readable, with_iso_times
@@ -64,14 +64,14 @@ def approve(
     ] = None,
 ) -> None:
     """Let the site's model learn a reported mail."""
-    _with_judge(ctx, lambda judge: votes.approve(judge, report_id, is_spam))
+    _with_pipeline(ctx, lambda pipeline: votes.approve(pipeline, report_id, is_spam))
     print(f"The site's model has learnt {report_id}.")
 
 
 @app.command()
 def reject(ctx: typer.Context, report_id: ReportId) -> None:
     """Keep a reported mail out of the site's model, or take it out again."""
-    _with_judge(ctx, lambda judge: votes.reject(judge, report_id))
+    _with_pipeline(ctx, lambda pipeline: votes.reject(pipeline, report_id))
     print(f"{report_id} stays out of the site's model.")
 
 
@@ -79,7 +79,7 @@ def reject(ctx: typer.Context, report_id: ReportId) -> None:
 def withdraw(ctx: typer.Context, user: Annotated[str, typer.Argument(metavar="ADDR")]) -> None:
     """Undo all that one user's reports did to the site's model."""
     owner = user_named(settings_of(ctx), user)
-    count = _with_judge(ctx, lambda judge: votes.withdraw(judge, owner))
+    count = _with_pipeline(ctx, lambda pipeline: votes.withdraw(pipeline, owner))
     print(printable(f"Reports of {user} withdrawn: {count}."))
 
 
@@ -89,11 +89,11 @@ def _row(mail: votes.ReportedMail) -> tuple[str, ...]:
     return (mail.id, day, mail.state, *voters, mail.sender, mail.subject)
 
 
-def _with_judge(ctx: typer.Context, work: Callable[[Judge], Awaitable[T]]) -> T:
+def _with_pipeline(ctx: typer.Context, work: Callable[[Pipeline], Awaitable[T]]) -> T:
     settings = settings_of(ctx)
 
     async def run(store: Store) -> T:
-        async with open_judge(settings, store) as judge:
-            return await work(judge)
+        async with open_pipeline(settings, store) as pipeline:
+            return await work(pipeline)
 
     return with_store(settings, run, create=False)

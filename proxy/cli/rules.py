@@ -14,8 +14,8 @@ from proxy.cli.common import (
     settings_of,
     with_store,
 )
-from proxy.files.sources import read_sources
-from proxy.files.toml import read_toml_text
+from proxy.formats.sources import read_sources
+from proxy.formats.toml import read_toml_text
 from proxy.mail import parse
 from proxy.stages.rules import site
 from proxy.stages.rules.matcher import Matcher

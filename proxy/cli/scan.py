@@ -19,8 +19,8 @@ from proxy.cli.common import (
 )
 from proxy.cli.verdicts import as_record, print_report
 from proxy.errors import InputError
-from proxy.files.sources import read_index, read_sources
-from proxy.pipeline.judge import open_judge
+from proxy.formats.sources import read_index, read_sources
+from proxy.pipeline.runner import open_pipeline
 from proxy.store.database import Store
 
 app = new_app()
@@ -47,15 +47,15 @@ def scan(
     mails = read_index(index, labelled=False) if index else read_sources(sources or ())
 
     async def judge_all(store: Store) -> None:
-        async with open_judge(settings, store) as judge:
+        async with open_pipeline(settings, store) as pipeline:
             # On a terminal the reports themselves show the progress.
             for mail in mails if sys.stdout.isatty() else with_progress(mails, "Scanning"):
-                judgement = await judge.examine(mail.raw, users=users)
-                assessment = judgement.for_user(user)
+                scan_result = await pipeline.scan(mail.raw, users=users)
+                assessment = scan_result.for_user(user)
                 if as_json:
-                    print_json(as_record(mail.name, judgement.case.message, assessment))
+                    print_json(as_record(mail.name, scan_result.case.message, assessment))
                 else:
-                    print_report(mail.name, judgement.case.message, assessment)
+                    print_report(mail.name, scan_result.case.message, assessment)
 
     with_store(settings, judge_all, create=False)
     for sentence in mails.skipped:

@@ -4,7 +4,7 @@ import typer
 
 from proxy.cli.common import new_app, settings_of
 from proxy.logging import configure_logging
-from proxy.smtp.supervisor import Supervisor
+from proxy.server.supervisor import Supervisor
 
 app = new_app()
 

@@ -6,7 +6,7 @@ import typer
 
 from proxy.cli.common import new_app, printable, settings_of, warn, with_store
 from proxy.errors import InputError, TemporaryError
-from proxy.mailboxes.summary import Summary, send_summaries
+from proxy.responder.summary import Summary, send_summaries
 from proxy.store.database import Store
 
 app = new_app()

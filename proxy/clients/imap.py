@@ -11,8 +11,8 @@ from imapclient import IMAPClient
 from imapclient.exceptions import IMAPClientError, LoginError
 
 from proxy.errors import InputError, TemporaryError
-from proxy.files.index import Label
-from proxy.files.sources import JUNK_NAME, SavedMail
+from proxy.formats.index import Label
+from proxy.formats.sources import JUNK_NAME, SavedMail
 
 _TIMEOUT = 60
 _FETCHED_AT_ONCE = 20

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from aiosmtplib import SMTPException, SMTPServerDisconnected
 from aiosmtplib.protocol import MAX_RESPONSE_LENGTH, SMTPProtocol
 
-from proxy.delivery.wire import Content, Reply, has_line_break
+from proxy.mail.wire import Content, Reply, has_line_break
 
 _LONGER_AFTER_DOT = 4  # Giving up there makes a duplicate (RFC 5321 4.5.3.2.6).
 _SHORT_REPLIES = re.compile(rb"(?:\d{3} [ -~]{0,500}\r\n)+")

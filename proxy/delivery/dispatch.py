@@ -7,19 +7,20 @@ from dataclasses import replace
 
 import structlog
 
-from proxy.delivery import dsn, fields
+from proxy.delivery import dsn
 from proxy.delivery.loops import is_looping
-from proxy.delivery.marking import Treatment, marked, treatment_of
 from proxy.delivery.next_hop import Handover, MailDeferred, NextHop
 from proxy.delivery.notice import notice_of
-from proxy.delivery.parcel import Fate, Outcome, Parcel
-from proxy.delivery.wire import Content, Reply
 from proxy.envelope import Recipient, domain_of
 from proxy.errors import TemporaryError
+from proxy.filter import fields
+from proxy.filter.decision import Treatment, marked, treatment_of
+from proxy.filter.job import Fate, Job, Outcome
 from proxy.findings import Verdict
-from proxy.pipeline.examination import LARGE_MAIL
-from proxy.pipeline.judge import Judge
-from proxy.pipeline.judgement import Judgement
+from proxy.mail.wire import Content, Reply
+from proxy.pipeline.result import ScanResult
+from proxy.pipeline.runner import Pipeline
+from proxy.pipeline.scan import LARGE_MAIL
 from proxy.settings import Settings
 from proxy.store import quarantine
 from proxy.store.quarantine import HeldCopy, HeldMail
@@ -31,65 +32,65 @@ _POSTFIX_OVERHEAD_A_RECIPIENT = 200
 log = structlog.get_logger()
 
 
-def defer(parcel: Parcel, recipients: list[Recipient], error: TemporaryError) -> None:
+def defer(job: Job, recipients: list[Recipient], error: TemporaryError) -> None:
     """A passing failure defers these recipients and, in SMTP, all who are not yet served.
 
     SMTP has one reply for all. Whoever is served after a failure must be remembered for the
     retry, and the store that would remember them may be the very thing that failed.
     """
-    if not parcel.is_lmtp:
+    if not job.is_lmtp:
         raise error
-    unserved = [each for each in recipients if each not in parcel.outcomes]
-    parcel.decide(unserved, Outcome(Fate.DEFER, error=error))
+    unserved = [each for each in recipients if each not in job.outcomes]
+    job.decide(unserved, Outcome(Fate.DEFER, error=error))
 
 
 class Dispatch:
     def __init__(
-        self, judge: Judge, next_hop: NextHop, parcel: Parcel, judgement: Judgement
+        self, pipeline: Pipeline, next_hop: NextHop, job: Job, scan_result: ScanResult
     ) -> None:
-        self._judge = judge
-        self._site = judge.site
+        self._pipeline = pipeline
+        self._site = pipeline.site
         self._next_hop = next_hop
-        self._parcel = parcel
-        self._judgement = judgement
+        self._job = job
+        self._scan_result = scan_result
 
     async def run(self) -> None:
         """Give an outcome to each recipient who has none."""
-        parcel = self._parcel
+        job = self._job
         copies: dict[Treatment, list[Recipient]] = {}
         held = []
-        for recipient in parcel.open:
-            treatment = treatment_of(self._judgement, recipient.address)
+        for recipient in job.open:
+            treatment = treatment_of(self._scan_result, recipient.address)
             if treatment.action == "quarantine":
                 held.append(recipient)
             elif treatment.action == "discard":
-                parcel.outcomes[recipient] = Outcome("discard")
+                job.outcomes[recipient] = Outcome("discard")
             else:
                 copies.setdefault(treatment, []).append(recipient)
         if held:
             try:
                 await self._hold(dict.fromkeys(held))
             except TemporaryError as error:
-                defer(parcel, held, error)
-        if copies and is_looping(self._judgement.case):
+                defer(job, held, error)
+        if copies and is_looping(self._scan_result.case):
             # Postfix would bounce it at 50 hops, so it waits in the queue until the loop is mended.
             advice = f"set an empty content_filter on {self._next_hop.address} in master.cf"
-            log.error("filter loop", id=parcel.id, advice=advice)
+            log.error("filter loop", id=job.id, advice=advice)
             raise TemporaryError("the mail keeps coming back to the content filter")
         for treatment, recipients in copies.items():
             try:
                 await self._deliver(treatment, recipients)
             except TemporaryError as error:
-                defer(parcel, recipients, error)
+                defer(job, recipients, error)
         await self._report_refusals()
 
     async def _deliver(self, treatment: Treatment, recipients: list[Recipient]) -> None:
-        parcel = self._parcel
-        if len(parcel.raw) < LARGE_MAIL:
+        job = self._job
+        if len(job.raw) < LARGE_MAIL:
             content = self._copy(treatment)
         else:
             content = await asyncio.to_thread(self._copy, treatment)
-        envelope = parcel.envelope
+        envelope = job.envelope
         if len(recipients) < len(envelope.recipients):
             envelope = replace(envelope, recipients=tuple(recipients))
         handover = await self._next_hop.send(envelope, content)
@@ -99,13 +100,13 @@ class Dispatch:
         for recipient, reply in handover.replies.items():
             if not reply.refused:
                 action = treatment.action if reply.accepted else Fate.DEFER
-                parcel.outcomes[recipient] = Outcome(action, reply)
+                job.outcomes[recipient] = Outcome(action, reply)
             elif self.is_unwanted(recipient):
                 unwanted[recipient] = reply
             elif handover.sender_unusable or self._grew_too_large(reply, content, handover):
                 undeliverable[recipient] = reply
             else:
-                parcel.outcomes[recipient] = Outcome(Fate.REFUSE, reply)
+                job.outcomes[recipient] = Outcome(Fate.REFUSE, reply)
         if unwanted:
             await self._hold(unwanted)
         if undeliverable:
@@ -113,7 +114,7 @@ class Dispatch:
 
     async def hold_deferred(self, recipients: list[Recipient]) -> None:
         """Hold the copies that no retry would deliver. All but spam count as past a limit."""
-        replies = {each: self._parcel.outcomes[each].reply for each in recipients}
+        replies = {each: self._job.outcomes[each].reply for each in recipients}
         unwanted = {each: replies.pop(each) for each in recipients if self.is_unwanted(each)}
         if unwanted:
             await self._hold(unwanted)
@@ -122,53 +123,51 @@ class Dispatch:
         await self._report_refusals()
 
     def _copy(self, treatment: Treatment) -> Content:
-        parcel = self._parcel
+        job = self._job
         hostname = self._site.settings.hostname
-        received = fields.received_field(parcel.id, hostname, parcel.peer, parcel.protocol)
-        return marked(
-            parcel.raw, self._judgement, treatment, [fields.id_field(parcel.id), received]
-        )
+        received = fields.received_field(job.id, hostname, job.peer, job.protocol)
+        return marked(job.raw, self._scan_result, treatment, [fields.id_field(job.id), received])
 
     def _grew_too_large(self, reply: Reply, content: Content, handover: Handover) -> bool:
         overhead = _POSTFIX_OVERHEAD + _POSTFIX_OVERHEAD_A_RECIPIENT * len(handover.replies)
-        ours = len(self._parcel.raw) <= handover.size_limit < len(content) + overhead
+        ours = len(self._job.raw) <= handover.size_limit < len(content) + overhead
         return reply.is_about_size and ours
 
     def is_unwanted(self, recipient: Recipient) -> bool:
         """Whether a bounce of this copy would be backscatter."""
-        verdict = self._judgement.for_recipient(recipient.address).verdict
+        verdict = self._scan_result.for_recipient(recipient.address).verdict
         return verdict not in (Verdict.HAM, Verdict.GRAY) and not self._site.settings.actions.trial
 
     async def _report_refusals(self) -> None:
         """Postfix can bounce a mail only for all of its recipients. For some, we must."""
-        parcel = self._parcel
-        refused = [] if parcel.is_lmtp else parcel.having(Fate.REFUSE)
-        if not refused or len(refused) == len(parcel.outcomes) or parcel.having(Fate.DEFER):
+        job = self._job
+        refused = [] if job.is_lmtp else job.having(Fate.REFUSE)
+        if not refused or len(refused) == len(job.outcomes) or job.having(Fate.DEFER):
             return  # After a deferral they are offered again, and reported then.
-        replies = {each: reply for each in refused if (reply := parcel.outcomes[each].reply)}
-        wanted = {e: reply for e, reply in replies.items() if dsn.wants_report(parcel.envelope, e)}
+        replies = {each: reply for each in refused if (reply := job.outcomes[each].reply)}
+        wanted = {e: reply for e, reply in replies.items() if dsn.wants_report(job.envelope, e)}
         if wanted:
-            settings, envelope = self._site.settings, parcel.envelope
-            report = dsn.failure_report(settings, parcel.id, envelope, parcel.raw, wanted)
+            settings, envelope = self._site.settings, job.envelope
+            report = dsn.failure_report(settings, job.id, envelope, job.raw, wanted)
             if (await self._next_hop.submit(envelope.sender or "", report)).refused:
                 await self._hold(dict(wanted), outcome="limit")  # Or the mail would vanish.
-        for recipient in parcel.having(Fate.REFUSE):
-            parcel.outcomes[recipient] = Outcome(Fate.BOUNCE, replies[recipient])
+        for recipient in job.having(Fate.REFUSE):
+            job.outcomes[recipient] = Outcome(Fate.BOUNCE, replies[recipient])
 
     async def _hold(self, replies: dict[Recipient, Reply | None], outcome: str = "") -> None:
-        parcel, message = self._parcel, self._judgement.case.message
-        places = {each: number for number, each in enumerate(parcel.envelope.recipients)}
+        job, message = self._job, self._scan_result.case.message
+        places = {each: number for number, each in enumerate(job.envelope.recipients)}
         mail = HeldMail(
-            id=parcel.id,
+            id=job.id,
             time=time.time(),
-            sender=parcel.envelope.sender or "",
+            sender=job.envelope.sender or "",
             author=message.author.address[:320],
             subject=message.subject[:500],
-            size=len(parcel.raw),
+            size=len(job.raw),
             copies=tuple(self._held_copy(places[each], each, outcome) for each in replies),
-            parameters=parcel.envelope.parameters,
+            parameters=job.envelope.parameters,
         )
-        await quarantine.hold(self._site.store, mail, parcel.raw)
+        await quarantine.hold(self._site.store, mail, job.raw)
         try:
             await self._tell(mail)
         except TemporaryError:
@@ -178,12 +177,12 @@ class Dispatch:
             raise
         except Exception:
             log.exception("notice not sent", id=mail.id)  # A retry would fail in the same way.
-        parcel.outcomes |= {each: Outcome("quarantine", reply) for each, reply in replies.items()}
+        job.outcomes |= {each: Outcome("quarantine", reply) for each, reply in replies.items()}
 
     def _held_copy(self, number: int, recipient: Recipient, outcome: str) -> HeldCopy:
-        directory, address = self._site.directory, recipient.address
-        owner = directory.user_of(address) if directory.is_local(address) else ""
-        found = self._judgement.for_recipient(address)
+        local_users, address = self._site.local_users, recipient.address
+        owner = local_users.user_of(address) if local_users.is_local(address) else ""
+        found = self._scan_result.for_recipient(address)
         outcome = outcome or found.outcome
         return HeldCopy(
             number, recipient, owner, found.verdict, outcome, found.score, found.reasons
@@ -191,15 +190,15 @@ class Dispatch:
 
     async def _tell(self, mail: HeldMail) -> None:
         """Notices go to our own domains only: any other address may be forged."""
-        settings, directory = self._site.settings, self._site.directory
+        settings, local_users = self._site.settings, self._site.local_users
         dangerous = [copy for copy in mail.copies if copy.needs_administrator]
         if not dangerous or not settings.actions.notices:
             return
         readers: dict[str, HeldCopy | None] = {copy.recipient.address: copy for copy in dangerous}
-        if self._judgement.case.origin.own_user:
+        if self._scan_result.case.origin.own_user:
             readers = {mail.sender: None} | readers
         readers = {
-            to: copy for to, copy in readers.items() if directory.is_own_domain(domain_of(to))
+            to: copy for to, copy in readers.items() if local_users.is_own_domain(domain_of(to))
         }
         told = False
         for reader, copy in readers.items():
@@ -220,7 +219,7 @@ class Dispatch:
     ) -> bool:
         """Send one notice, and say whether the next hop took it."""
         settings = self._site.settings
-        profile = await self._judge.profile(self._site.directory.user_of(reader))
+        profile = await self._pipeline.profile(self._site.local_users.user_of(reader))
         language = profile.language or settings.language
         notice = notice_of(settings, mail, reader, language, copy, to_postmaster=to_postmaster)
         return (await self._next_hop.submit(reader, notice)).accepted

@@ -4,9 +4,9 @@ import secrets
 from collections.abc import Mapping
 from email.utils import formatdate
 
-from proxy.delivery import fields, headers
-from proxy.delivery.wire import RawMail, Reply, ascii_line, from_xtext, parameter
 from proxy.envelope import Envelope, Recipient
+from proxy.filter import edits, fields
+from proxy.mail.wire import RawMail, Reply, ascii_line, from_xtext, parameter
 from proxy.settings import Settings
 
 _MAX_RETURNED = 50_000  # As Postfix's bounce_size_limit.
@@ -77,7 +77,7 @@ def _status(settings: Settings, envelope: Envelope, refusals: Mapping[Recipient,
 
 def _returned(envelope: Envelope, raw: RawMail, international: bool) -> tuple[str, bytes]:
     """The whole mail if the sender asked for it and it is small (RFC 3461 6.2), else its header."""
-    header, _ = headers.split(raw)
+    header, _ = edits.split(raw)
     international &= not header.isascii()
     if (parameter(envelope.parameters, "RET") or "").upper() == "FULL" and len(
         raw

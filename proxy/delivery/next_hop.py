@@ -11,9 +11,9 @@ import structlog
 from aiosmtplib import SMTPException
 
 from proxy.delivery.connection import Connection
-from proxy.delivery.wire import Content, Reply, ascii_line, with_crlf
 from proxy.envelope import Envelope, Recipient
 from proxy.errors import TemporaryError
+from proxy.mail.wire import Content, Reply, ascii_line, with_crlf
 from proxy.settings import Settings
 
 _MAX_CONNECTIONS = 32

@@ -3,13 +3,13 @@
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 
-from proxy.delivery import fields, headers
 from proxy.delivery.next_hop import NextHop, NextHopUnavailable, Unsendable
-from proxy.delivery.wire import Content, Reply
-from proxy.directory import Directory
 from proxy.envelope import Envelope
 from proxy.errors import InputError, TemporaryError
+from proxy.filter import edits, fields
 from proxy.i18n.phrases import Phrase
+from proxy.local_users import LocalUsers
+from proxy.mail.wire import Content, Reply
 from proxy.settings import Settings
 from proxy.store import history_fates, quarantine
 from proxy.store.database import Store
@@ -121,14 +121,14 @@ async def _send(
     replies: dict[HeldCopy, Reply],
 ) -> None:
     """Fills `replies` as it goes, so that a failure midway does not hide who has the mail."""
-    header, body = headers.split(raw)
-    header = headers.disowned(header, settings.hostname)
+    header, body = edits.split(raw)
+    header = edits.disowned(header, settings.hostname)
     trace = [fields.id_field(mail.id), fields.received_field(mail.id, settings.hostname)]
     # No score and no stars: a rule that files by them would put the mail in Junk after all.
     unflagged = [("X-Spam-Flag", "NO"), ("X-Spam-Status", "No, released from quarantine")]
-    directory = Directory(settings)
-    local = [copy for copy in chosen if directory.is_local(copy.recipient.address)]
-    outside = [copy for copy in chosen if not directory.is_local(copy.recipient.address)]
+    local_users = LocalUsers(settings)
+    local = [copy for copy in chosen if local_users.is_local(copy.recipient.address)]
+    outside = [copy for copy in chosen if not local_users.is_local(copy.recipient.address)]
 
     async with NextHop(settings) as next_hop:
 

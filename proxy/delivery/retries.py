@@ -9,9 +9,9 @@ from typing import NoReturn
 
 import structlog
 
-from proxy.delivery.parcel import Fate, Outcome, Parcel
 from proxy.envelope import Recipient
 from proxy.errors import TemporaryError
+from proxy.filter.job import Fate, Job, Outcome
 from proxy.store import retries
 from proxy.store.database import Store
 
@@ -22,12 +22,12 @@ _MAX_UNSAVED = 50_000
 log = structlog.get_logger()
 
 
-def keys_of(parcel: Parcel, recipients: Iterable[Recipient]) -> dict[Recipient, str]:
+def keys_of(job: Job, recipients: Iterable[Recipient]) -> dict[Recipient, str]:
     """By sender, recipient and bytes. Never by the queue id: Postfix uses those again."""
 
     def key(recipient: Recipient) -> str:
-        parties = f"{parcel.envelope.sender}\0{recipient.address}".encode(errors="surrogateescape")
-        return hashlib.sha256(parcel.digest + parties).hexdigest()
+        parties = f"{job.envelope.sender}\0{recipient.address}".encode(errors="surrogateescape")
+        return hashlib.sha256(job.digest + parties).hexdigest()
 
     return {recipient: key(recipient) for recipient in recipients}
 
@@ -40,29 +40,29 @@ class RetryMemory:
         self._in_use_until = 0.0
         self._unsaved: set[str] = set()
 
-    async def skip_served(self, parcel: Parcel) -> None:
+    async def skip_served(self, job: Job) -> None:
         # Most mail has one recipient, and then nobody can have been served before a deferral.
         in_use = self._unsaved or time.monotonic() < self._in_use_until
-        if not in_use and (len(parcel.envelope.recipients) == 1 or parcel.is_lmtp):
+        if not in_use and (len(job.envelope.recipients) == 1 or job.is_lmtp):
             return
-        keys = keys_of(parcel, parcel.envelope.recipients)
+        keys = keys_of(job, job.envelope.recipients)
         served = self._unsaved.intersection(keys.values())
         with suppress(TemporaryError, TimeoutError):
             async with asyncio.timeout(_LOOKUP_SECONDS):
                 served |= await retries.known(self._store, list(keys.values()))
-        parcel.decide([each for each, key in keys.items() if key in served], Outcome(Fate.SKIP))
+        job.decide([each for each, key in keys.items() if key in served], Outcome(Fate.SKIP))
 
-    async def note(self, parcel: Parcel) -> None:
+    async def note(self, job: Job) -> None:
         """Call it when every recipient has an outcome, before Postfix is told."""
-        comes_again = parcel.abandoned or (parcel.having(Fate.DEFER) and not parcel.is_lmtp)
+        comes_again = job.abandoned or (job.having(Fate.DEFER) and not job.is_lmtp)
         if comes_again:
-            if served := [each for each, outcome in parcel.outcomes.items() if outcome.settled]:
+            if served := [each for each, outcome in job.outcomes.items() if outcome.settled]:
                 self._mark_in_use()
                 if len(self._unsaved) < _MAX_UNSAVED:
-                    self._unsaved.update(keys_of(parcel, served).values())
+                    self._unsaved.update(keys_of(job, served).values())
                 await self.save()
-        elif skipped := parcel.having(Fate.SKIP):
-            keys = list(keys_of(parcel, skipped).values())
+        elif skipped := job.having(Fate.SKIP):
+            keys = list(keys_of(job, skipped).values())
             self._unsaved.difference_update(keys)
             with suppress(TemporaryError):  # They expire in any case.
                 await retries.forget(self._store, keys)

@@ -14,7 +14,7 @@ from proxy.mail.blanks import narrowed
 from proxy.mail.budget import Budget
 from proxy.mail.implied_ends import BOUNDS_OF, OpenElement, first_ended_by
 from proxy.mail.links import Form, Link, LinkSource
-from proxy.mail.looks import PLAIN, STYLING, Look
+from proxy.mail.visibility import PLAIN, STYLING, Look
 
 _BLOCKS = """address article aside blockquote br center dd div dl dt fieldset footer form h1 h2 h3
     h4 h5 h6 header hr li main nav ol option p pre section table tr ul""".split()  # noqa: SIM905

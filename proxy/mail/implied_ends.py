@@ -6,7 +6,7 @@ a `<b>` or the like is open, so a flat table would grow deeper with each row.
 
 from collections.abc import Sequence
 
-from proxy.mail.looks import Look
+from proxy.mail.visibility import Look
 
 OpenElement = tuple[str, int, Look]
 """Its tag, its level by lxml's count, and the look of what is around it."""

@@ -90,7 +90,7 @@ class Analyser:
                 self._signs_in.put(event.client, True)
             elif Kind.RECIPIENT in event.kinds and event.outcome is not Outcome.BOUNCED:
                 self._accepted.add(event.client)
-        self.detector.examine(event)
+        self.detector.scan(event)
 
     def _judged(self, catch: Catch) -> Anomaly:
         anomaly = replace(catch.anomaly, evidence=list(catch.anomaly.evidence))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from proxy.errors import InputError
-from proxy.files.text import read_text
+from proxy.formats.text import read_text
 from proxy.operations.postfix import Postfix
 from proxy.settings import Settings
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from operator import attrgetter
 
 from proxy.errors import InputError
-from proxy.files.aliases import read_aliases
+from proxy.formats.aliases import read_aliases
 from proxy.settings import Settings
 
 _IF_UNSET = {

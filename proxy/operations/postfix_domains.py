@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from proxy.errors import InputError
-from proxy.files.text import read_text
+from proxy.formats.text import read_text
 from proxy.operations.postfix import Postfix, split_list
 from proxy.operations.postfix_tables import entries
 

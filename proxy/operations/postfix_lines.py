@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from proxy.errors import InputError
-from proxy.files.text import read_text
-from proxy.mailboxes.addresses import own_addresses
+from proxy.formats.text import read_text
 from proxy.operations import header_rewriting, sender_logins
 from proxy.operations.header_rewriting import NO_MAPPINGS
 from proxy.operations.postfix import Postfix, Service, parse_service, split_list
 from proxy.operations.postfix_domains import DOMAIN, find_domains
 from proxy.operations.sender_logins import LOGIN_MAPS
 from proxy.operations.setup import shipped_folder
+from proxy.responder.addresses import own_addresses
 from proxy.settings import Settings
 
 _SUBMISSION_PORTS = ("submission", "587", "submissions", "smtps", "465")

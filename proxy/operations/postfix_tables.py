@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from proxy.errors import InputError
-from proxy.files.text import read_text
+from proxy.formats.text import read_text
 from proxy.operations.postfix import NoPostfix, Postfix
 
 _TEXT_TABLE = re.compile(r"(?:proxy:)?(?:(?:hash|btree|lmdb|cdb|dbm|texthash):)?(/.+)")

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import proxy
 from proxy.errors import InputError
-from proxy.files.text import read_text
-from proxy.files.toml import parse_toml
+from proxy.formats.text import read_text
+from proxy.formats.toml import parse_toml
 from proxy.operations.clamd_conf import find_clamd, largest_mail
 from proxy.operations.postfix import Postfix
 from proxy.operations.postfix_domains import DOMAIN, find_domains

@@ -4,13 +4,13 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from proxy.directory import Directory
 from proxy.errors import InputError
 from proxy.i18n import Language
 from proxy.i18n.phrases import Phrase
 from proxy.i18n.suggestions import suggestion
-from proxy.mailboxes import votes
-from proxy.pipeline.judge import open_judge
+from proxy.local_users import LocalUsers
+from proxy.pipeline.runner import open_pipeline
+from proxy.responder import votes
 from proxy.settings import Settings
 from proxy.store import accounts, owners, users, whole
 from proxy.store.database import Store
@@ -24,7 +24,7 @@ async def find_user(settings: Settings, store: Store, address: str) -> str:
     local_part, at, domain = address.strip().rpartition("@")
     if not (local_part and at and domain) or len(address.split()) > 1:
         raise InputError(f"{address!r} is not a mail address")
-    return await owners.current_user(store, Directory(settings), address)
+    return await owners.current_user(store, LocalUsers(settings), address)
 
 
 async def change_profile(settings: Settings, store: Store, owner: str, **changes: Any) -> Profile:
@@ -48,10 +48,12 @@ async def change_profile(settings: Settings, store: Store, owner: str, **changes
 async def erase(settings: Settings, store: Store, owner: str) -> dict[str, int]:
     """How much went, by subject."""
     # First, since what the site has learnt may be this user's copy, or rest on their vote.
-    async with open_judge(settings, store) as judge:
-        await votes.withdraw(judge, owner)
+    async with open_pipeline(settings, store) as pipeline:
+        await votes.withdraw(pipeline, owner)
     erased = await whole.erase_user(store, owner)
-    if account := judge.site.directory.account_of(owner):  # Its domain may be spelt in Unicode.
+    if account := pipeline.site.local_users.account_of(
+        owner
+    ):  # Its domain may be spelt in Unicode.
         erased["accounts"] += await accounts.remove(store, account)
     return {subject: count for subject, count in erased.items() if count}
 

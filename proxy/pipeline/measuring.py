@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping
 
-from proxy.learn.precision import Measurement
+from proxy.classifiers.precision import Measurement
 
 FULL_VOICE = 200
 """A collection of this many mails counts as much as any larger one.

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 from pydantic import ValidationError
 
+from proxy.classifiers.precision import Precisions
 from proxy.errors import InputError
 from proxy.findings import Code, Finding, Reason
 from proxy.i18n.phrases import Phrase
 from proxy.i18n.suggestions import suggestion
-from proxy.learn.precision import Precisions
-from proxy.pipeline.judge import Judge
+from proxy.pipeline.runner import Pipeline
 from proxy.pipeline.scoring import Findings, Scorer
 from proxy.settings.scoring import Score
 from proxy.store import history_search, tallies
@@ -32,41 +32,41 @@ class Replay:
 
 
 async def replay(
-    judge: Judge,
+    pipeline: Pipeline,
     since: float,
     *,
     gray: float | None = None,
     spam: float | None = None,
     weights: Mapping[str, float] | None = None,
 ) -> Replay:
-    codes = judge.codes
+    codes = pipeline.codes
     for name in weights or ():
         if name not in codes:
             raise InputError(
                 Phrase("there is no code {name!r}{hint}", name=name, hint=suggestion(name, codes))
             )
-    proposed = await _proposed_scorer(judge, gray, spam, weights or {})
+    proposed = await _proposed_scorer(pipeline, gray, spam, weights or {})
     result = Replay()
 
     def compare(batch: list[tuple[str, tuple[Reason, ...]]]) -> None:
         for mail_id, reasons in batch:
             findings = _findings(reasons, codes)
-            now, then = judge.scorer.assess(findings).verdict, proposed.assess(findings).verdict
+            now, then = pipeline.scorer.assess(findings).verdict, proposed.assess(findings).verdict
             result.mails += 1
             if now != then:
                 result.changes[now.value, then.value] += 1
                 if len(result.examples) < _MAX_EXAMPLES:
                     result.examples.append((mail_id, now.value, then.value))
 
-    async for batch in history_search.reasons_since(judge.site.store, since, MAX_MAILS):
+    async for batch in history_search.reasons_since(pipeline.site.store, since, MAX_MAILS):
         await asyncio.to_thread(compare, batch)
     return result
 
 
 async def _proposed_scorer(
-    judge: Judge, gray: float | None, spam: float | None, weights: Mapping[str, float]
+    pipeline: Pipeline, gray: float | None, spam: float | None, weights: Mapping[str, float]
 ) -> Scorer:
-    settings = judge.site.settings
+    settings = pipeline.site.settings
     values = settings.score.model_dump(exclude_unset=True)
     values["weights"] = {**settings.score.weights, **weights}
     if spam is not None:
@@ -79,7 +79,7 @@ async def _proposed_scorer(
         raise InputError(
             Phrase("thresholds must be above 0, and gray must not be above spam")
         ) from None
-    precisions = Precisions(await tallies.load(judge.site.store), score.weights)
+    precisions = Precisions(await tallies.load(pipeline.site.store), score.weights)
     return Scorer(settings.model_copy(update={"score": score}), precisions)
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from proxy.classifiers.precision import Precisions
 from proxy.findings import Assessment, Effect, Finding, Reason, Verdict
-from proxy.learn.precision import Precisions
 from proxy.pipeline import codes
 from proxy.settings import Settings
 from proxy.store.users import Profile

@@ -22,7 +22,9 @@ class Listen(Section):
     connections: int = setting(256, "Connections that one worker takes. More get 421.", ge=1)
     recipients: int = setting(1000, "Recipients in one transaction. More get 452.", ge=100)
     buffer_megabytes: int = setting(
-        256, "Megabytes of mail that one worker holds at a time. A larger mail is past a limit.", ge=1
+        256,
+        "Megabytes of mail that one worker holds at a time. A larger mail is past a limit.",
+        ge=1,
     )
     stuck_seconds: float = setting(30, "A worker that is silent for so long is replaced.", ge=2)
     growth_megabytes: int = setting(

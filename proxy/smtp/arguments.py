@@ -2,8 +2,8 @@
 
 import re
 
-from proxy.delivery.wire import from_xtext, has_line_break
 from proxy.envelope import Client, Envelope, IPAddress, Recipient, parse_ip
+from proxy.mail.wire import from_xtext, has_line_break
 
 XFORWARD_NAMES = ("NAME", "ADDR", "PORT", "PROTO", "HELO", "IDENT", "SOURCE")
 
@@ -30,7 +30,7 @@ def parse_path(keyword: str, argument: str) -> tuple[str, tuple[str, ...]]:
     return address, tuple(filter(None, found[4].split(" "))) if found[4] else ()
 
 
-class Forwarded:
+class XForward:
     """What the XFORWARD commands before one mail have said of its client."""
 
     def __init__(self) -> None:

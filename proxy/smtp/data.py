@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import IO
 
-from proxy.delivery.wire import CRLF, LEADING_DOT, RawMail, with_crlf
+from proxy.mail.wire import CRLF, LEADING_DOT, RawMail, with_crlf
 
 _END = b"\r\n.\r\n"  # Nothing else ends a mail, or one mail could smuggle in a second.
 

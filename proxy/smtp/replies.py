@@ -5,9 +5,9 @@ No verdict and no failure of ours gives a 5xx, since Postfix would bounce the ma
 
 from collections.abc import Sequence
 
-from proxy.delivery.parcel import Fate, Outcome, Parcel
-from proxy.delivery.wire import Reply
 from proxy.errors import TemporaryError
+from proxy.filter.job import Fate, Job, Outcome
+from proxy.mail.wire import Reply
 from proxy.settings.section import HostPort
 
 OK = Reply(250, "2.0.0 Ok")
@@ -35,15 +35,15 @@ def for_error(error: Exception | None) -> Reply:
     return Reply(451, "4.3.0 Try again later: internal error in the content filter")
 
 
-def for_parcel(parcel: Parcel, next_hop: HostPort) -> list[Reply]:
+def for_job(job: Job, next_hop: HostPort) -> list[Reply]:
     """SMTP's one reply, or LMTP's reply for each recipient (RFC 2033 4.2)."""
-    outcomes = [parcel.outcomes[recipient] for recipient in parcel.envelope.recipients]
-    label = f"checkspam id={parcel.id}"
-    if assessment := parcel.assessment:
+    outcomes = [job.outcomes[recipient] for recipient in job.envelope.recipients]
+    label = f"checkspam id={job.id}"
+    if assessment := job.assessment:
         label += f" verdict={assessment.verdict} score={assessment.score:.2f}"
-    if parcel.is_lmtp:
-        return [_for_outcomes([outcome], parcel.id, label, next_hop) for outcome in outcomes]
-    return [_for_outcomes(outcomes, parcel.id, label, next_hop)]
+    if job.is_lmtp:
+        return [_for_outcomes([outcome], job.id, label, next_hop) for outcome in outcomes]
+    return [_for_outcomes(outcomes, job.id, label, next_hop)]
 
 
 def _for_outcomes(

@@ -13,9 +13,9 @@ from typing import Protocol
 import structlog
 from aiosmtpd.smtp import SMTP
 
-from proxy.delivery.parcel import Parcel
-from proxy.delivery.wire import CRLF, Reply, ascii_line
 from proxy.envelope import IPAddress
+from proxy.filter.job import Job
+from proxy.mail.wire import CRLF, Reply, ascii_line
 from proxy.settings import Settings
 from proxy.smtp import replies
 from proxy.smtp.arguments import XFORWARD_NAMES, BadArgument
@@ -51,7 +51,7 @@ class Host(Protocol):
     def reserve(self, size: int) -> bool:
         """Count more bytes as held in memory, or fewer. False if there is no room for them."""
 
-    def process(self, parcel: Parcel) -> Awaitable[list[Reply]]: ...
+    def process(self, job: Job) -> Awaitable[list[Reply]]: ...
 
     def closed(self, session: "Session") -> None: ...
 
@@ -76,7 +76,7 @@ class Session(SMTP):
         self._unread = bytearray()
         self._decoder: DataDecoder | None = None
         self._reserved = 0
-        self._in_hand: tuple[Parcel, asyncio.Task[None]] | None = None
+        self._in_hand: tuple[Job, asyncio.Task[None]] | None = None
         self._owes_reply = True  # First the greeting. No line is read until it is written.
         self._reading = self._writing = True
         self._leaving = False
@@ -217,22 +217,22 @@ class Session(SMTP):
         fits = decoder.size <= settings.listen.buffer_megabytes << 20
         if raw is not None and not decoder.in_memory and fits:
             raw = raw[:] if self._reserve(decoder.size) else None
-        parcel = self._mail.parcel(raw or b"")
+        job = self._mail.job(raw or b"")
         if raw is None:
-            queue_id, reply = parcel.envelope.queue_id, replies.NO_ROOM
+            queue_id, reply = job.envelope.queue_id, replies.NO_ROOM
             log.error("no room", queue_id=queue_id, size=decoder.size, error=reply.text)
             return self._end_mail([reply] * self._mail.replies_owed)
         # We never cancel this task: a client that hangs up must not cut a delivery in two.
-        self._in_hand = parcel, self.loop.create_task(self._process(parcel))
+        self._in_hand = job, self.loop.create_task(self._process(job))
         self._owes_reply = True
         return b""
 
-    async def _process(self, parcel: Parcel) -> None:
+    async def _process(self, job: Job) -> None:
         answers = []
         try:
-            answers = await self._host.process(parcel)
+            answers = await self._host.process(job)
         except Exception as error:
-            log.error("internal error", id=parcel.id, exc_info=error)
+            log.error("internal error", id=job.id, exc_info=error)
         finally:
             self._in_hand = None
             answers = answers or [replies.for_error(None)] * self._mail.replies_owed

@@ -2,12 +2,12 @@
 
 import re
 
-from proxy.delivery.history import new_mail_id
-from proxy.delivery.parcel import Parcel
-from proxy.delivery.wire import RawMail, Reply, parameter
 from proxy.envelope import IPAddress, Recipient
+from proxy.filter.history import new_mail_id
+from proxy.filter.job import Job
+from proxy.mail.wire import RawMail, Reply, parameter
 from proxy.smtp import replies
-from proxy.smtp.arguments import BadArgument, Forwarded, parse_path
+from proxy.smtp.arguments import BadArgument, XForward, parse_path
 
 _NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9.:_\[\]-]")
 
@@ -39,7 +39,7 @@ class Transaction:
         self._peer = f"{_NOT_IN_A_NAME.sub('_', name[:255])} ({self._literal})"
 
     def rset(self, _argument: str = "") -> Reply:
-        self._forwarded = Forwarded()
+        self._forwarded = XForward()
         self._sender: str | None = None
         self._parameters: tuple[str, ...] = ()
         self._recipients: list[Recipient] = []
@@ -70,11 +70,11 @@ class Transaction:
     def data(self, _argument: str) -> Reply:
         return replies.GO_AHEAD if self._recipients else replies.out_of_order("Send RCPT first")
 
-    def parcel(self, raw: RawMail) -> Parcel:
+    def job(self, raw: RawMail) -> Job:
         envelope = self._forwarded.envelope(
             self._sender, tuple(self._recipients), self._parameters, self._submission
         )
         protocol = self._protocol
         if parameter(self._parameters, "SMTPUTF8") is not None:
             protocol = "UTF8" + protocol.removeprefix("E")
-        return Parcel(new_mail_id(), raw, envelope, protocol, self._peer)
+        return Job(new_mail_id(), raw, envelope, protocol, self._peer)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar, cast
 
 from proxy.clients.dns import Resolver
-from proxy.directory import Directory
 from proxy.envelope import Envelope, Origin
 from proxy.findings import Code, Finding
+from proxy.local_users import LocalUsers
 from proxy.mail import Message
 from proxy.settings import Settings
 from proxy.store.database import Store
@@ -23,7 +23,7 @@ class Site:
 
     settings: Settings
     store: Store
-    directory: Directory
+    local_users: LocalUsers
     resolver: Resolver | None
     """None when DNS is switched off."""
 

@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from proxy.classifiers import bayes, calibration, classic, kinds
+from proxy.classifiers.arrays import Array
+from proxy.classifiers.bayes import Share, blended
+from proxy.classifiers.calibration import Calibration
+from proxy.classifiers.classic import ClassicModel, naive, two_tiers
+from proxy.classifiers.features import Features
+from proxy.classifiers.model import Model
+from proxy.classifiers.tokens import MARKED
 from proxy.findings import Code, Effect, Finding
 from proxy.i18n import N_
-from proxy.learn import bayes, calibration, classic, kinds
-from proxy.learn.arrays import Array
-from proxy.learn.bayes import Share, blended
-from proxy.learn.calibration import Calibration
-from proxy.learn.classic import ClassicModel, naive, two_tiers
-from proxy.learn.features import Features
-from proxy.learn.model import Model
-from proxy.learn.tokens import MARKED
 from proxy.stages.base import Case, Site
 from proxy.stages.features import features_of
 from proxy.stages.learnt import LearningStage, limited
@@ -78,7 +78,7 @@ class BayesStage(LearningStage):
         features, model = features_of(case), self.models.site.current
         if not model or not model.judges(features.script):
             return [BAYES_UNTRAINED.found(self.models.site.census.lack(features.script), 0)]
-        return self._judge(model, features)
+        return self._pipeline(model, features)
 
     async def personalise(
         self, case: Case, user: Profile, findings: Sequence[Finding]
@@ -89,7 +89,7 @@ class BayesStage(LearningStage):
         if say.weight:
             own = say.model.table.look_up(features.tokens), say.weight
             if model and model.judges(features.script):
-                findings = self._judge(model, features, own)
+                findings = self._pipeline(model, features, own)
             else:
                 odds = bayes.log_odds(bayes.probabilities(own[0]))
                 alone = self._finding(features, odds, calibration.USUAL_ALONE, 1)
@@ -103,9 +103,13 @@ class BayesStage(LearningStage):
             findings.append(code.found(words, hits * say.strength, like.kind))
         return findings
 
-    def _judge(self, model: Model, features: Features, own: Share | None = None) -> list[Finding]:
-        judge = self._calibrated if self.site.settings.classic.method == "off" else self._published
-        return [limited(each, model, features) for each in judge(model, features, own)]
+    def _pipeline(
+        self, model: Model, features: Features, own: Share | None = None
+    ) -> list[Finding]:
+        pipeline = (
+            self._calibrated if self.site.settings.classic.method == "off" else self._published
+        )
+        return [limited(each, model, features) for each in pipeline(model, features, own)]
 
     def _calibrated(self, model: Model, features: Features, own: Share | None) -> list[Finding]:
         tokens = features.tokens

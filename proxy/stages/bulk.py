@@ -8,11 +8,11 @@ from contextlib import suppress
 
 import structlog
 
+from proxy.classifiers import fingerprint
+from proxy.classifiers.arrays import Array
 from proxy.errors import TemporaryError
 from proxy.findings import Code, Finding
 from proxy.i18n import N_
-from proxy.learn import fingerprint
-from proxy.learn.arrays import Array
 from proxy.stages.base import Case, Site
 from proxy.stages.features import features_of
 from proxy.stages.learnt import LearningStage

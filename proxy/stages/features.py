@@ -1,6 +1,6 @@
 """A case's features, worked out once for the classifiers, the history and training."""
 
-from proxy.learn.features import Features, extract
+from proxy.classifiers.features import Features, extract
 from proxy.stages.base import Case
 
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 from weakref import WeakValueDictionary
 
+from proxy.classifiers import chinese
+from proxy.classifiers.features import Features
+from proxy.classifiers.loading import PersonalModels, SiteModel
+from proxy.classifiers.model import Model
+from proxy.classifiers.personal import Likeness, PersonalModel
 from proxy.findings import Finding
-from proxy.learn import chinese
-from proxy.learn.features import Features
-from proxy.learn.loading import PersonalModels, SiteModel
-from proxy.learn.model import Model
-from proxy.learn.personal import Likeness, PersonalModel
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.features import features_of
@@ -97,7 +97,7 @@ def limited(finding: Finding, model: Model, mail: Features) -> Finding:
 def _names(case: Case, user: Profile) -> list[str]:
     """The user's address, and any of the site's in To and Cc, which may be an alias of theirs."""
     named = (*case.message.to, *case.message.cc)[:_MAX_RECIPIENTS]
-    own = (each.address for each in named if case.site.directory.is_own_domain(each.domain))
+    own = (each.address for each in named if case.site.local_users.is_own_domain(each.domain))
     return [user.owner, *own]
 
 

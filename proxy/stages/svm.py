@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from proxy.classifiers import calibration, classic
+from proxy.classifiers.classic import ClassicModel, two_tiers
+from proxy.classifiers.features import Features
 from proxy.findings import Code, Effect, Finding
 from proxy.i18n import N_
-from proxy.learn import calibration, classic
-from proxy.learn.classic import ClassicModel, two_tiers
-from proxy.learn.features import Features
 from proxy.settings import Settings
 from proxy.stages.base import Case
 from proxy.stages.features import features_of

@@ -13,8 +13,8 @@ from sqlalchemy.dialects import sqlite
 from sqlalchemy.exc import ArgumentError
 from sqlalchemy.ext.asyncio.engine import AsyncConnection, AsyncEngine, create_async_engine
 
+from proxy import state_files
 from proxy.errors import InputError
-from proxy.files import private
 from proxy.settings import Settings
 from proxy.store import migrations
 from proxy.store.copying import copy_tables
@@ -65,7 +65,7 @@ class Store:
 
     async def write_copy(self, path: Path) -> None:
         """Write all that the store holds to an SQLite file, whichever engine it runs on."""
-        with private.drafting(path) as draft:
+        with state_files.drafting(path) as draft:
             if self.is_sqlite:
                 async with self.reading() as connection:
                     await connection.exec_driver_sql("VACUUM INTO ?", (str(draft),))
@@ -166,10 +166,10 @@ def _is_missing(path: Path) -> bool:
 
 def _prepare_files(url: URL, folder: Path) -> None:
     try:
-        private.make_folder(folder)
+        state_files.make_folder(folder)
         if url.get_backend_name() == "sqlite":
             path = Path(str(url.database))
-            private.touch(path)
+            state_files.touch(path)
             if not os.access(path, os.R_OK | os.W_OK):
                 raise PermissionError(13, "Permission denied")
     except OSError as error:

@@ -9,8 +9,8 @@ from enum import StrEnum
 from sqlalchemy import Column, Float, Table, Text, delete, select
 
 from proxy.errors import InputError
-from proxy.files.list_entry import parse_entry, reject_too_wide
 from proxy.i18n.phrases import Phrase
+from proxy.list_entry import parse_entry, reject_too_wide
 from proxy.store import revisions
 from proxy.store.database import Connection, Store, upsert
 from proxy.store.schema import AnyText, metadata

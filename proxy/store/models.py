@@ -48,7 +48,7 @@ Firings = Sequence[tuple[Mapping[str, float], bool, int]]
 
 
 @dataclass(frozen=True, slots=True)
-class Edition:
+class ModelVersion:
     digest: str
     version: int
     turn: int
@@ -69,10 +69,10 @@ class Backlog:
     removed: int
 
 
-async def edition(connection: Connection) -> Edition | None:
-    columns = (models.c[field.name] for field in fields(Edition))
+async def edition(connection: Connection) -> ModelVersion | None:
+    columns = (models.c[field.name] for field in fields(ModelVersion))
     row = (await connection.execute(select(*columns))).first()
-    return Edition(*row) if row else None
+    return ModelVersion(*row) if row else None
 
 
 async def data_of(connection: Connection, digest: str) -> bytes | None:
@@ -104,7 +104,9 @@ async def begin_training(store: Store) -> tuple[int, int]:
         return turn, await connection.scalar(select(func.max(examples.examples.c.id))) or 0
 
 
-async def publish(store: Store, new: Edition, data: bytes, example_ids: Collection[int]) -> None:
+async def publish(
+    store: Store, new: ModelVersion, data: bytes, example_ids: Collection[int]
+) -> None:
     """Swap the model in, unless one that read its examples later has come first."""
     table = examples.examples
     async with store.writing() as connection:
@@ -113,7 +115,7 @@ async def publish(store: Store, new: Edition, data: bytes, example_ids: Collecti
         if old and old.turn > new.turn:
             return
         await connection.execute(delete(models))
-        values = {field.name: getattr(new, field.name) for field in fields(Edition)}
+        values = {field.name: getattr(new, field.name) for field in fields(ModelVersion)}
         await connection.execute(models.insert().values(values | {"data": data}))
         await _tally(connection, old.firings if old else (), -1)
         await _tally(connection, new.firings, 1)

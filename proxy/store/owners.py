@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from sqlalchemy import select
 
-from proxy.directory import Directory
+from proxy.local_users import LocalUsers
 from proxy.settings import Settings
 from proxy.store import accounts, revisions
 from proxy.store.database import Store
@@ -12,35 +12,35 @@ from proxy.store.history import deliveries
 from proxy.store.quarantine import copies
 
 
-async def directory_of(settings: Settings, store: Store) -> Directory:
-    directory = Directory(settings)
-    await follow_accounts(store, directory)
-    return directory
+async def directory_of(settings: Settings, store: Store) -> LocalUsers:
+    local_users = LocalUsers(settings)
+    await follow_accounts(store, local_users)
+    return local_users
 
 
 async def follow_accounts(
-    store: Store, directory: Directory, latest: Mapping[str, int] | None = None
+    store: Store, local_users: LocalUsers, latest: Mapping[str, int] | None = None
 ) -> None:
     """Read the accounts again if they have changed. `latest` spares a query for the revisions."""
     latest = await revisions.current(store) if latest is None else latest
-    if (revision := latest.get(accounts.TOPIC, 0)) != directory.accounts_revision:
-        directory.set_accounts(await accounts.names(store), revision)
+    if (revision := latest.get(accounts.TOPIC, 0)) != local_users.accounts_revision:
+        local_users.set_accounts(await accounts.names(store), revision)
 
 
-async def current_user(store: Store, directory: Directory, address: str) -> str:
+async def current_user(store: Store, local_users: LocalUsers, address: str) -> str:
     """The user by the accounts of this moment, with their stored mail under that name."""
-    await follow_accounts(store, directory)
-    await reassign_mail(store, directory, user := directory.user_of(address))
+    await follow_accounts(store, local_users)
+    await reassign_mail(store, local_users, user := local_users.user_of(address))
     return user
 
 
-async def reassign_mail(store: Store, directory: Directory, user: str) -> None:
+async def reassign_mail(store: Store, local_users: LocalUsers, user: str) -> None:
     """Give to each account the copies that were filed under another user before it was made.
 
     Call it before a user's mail is read: a filter may have filed such a copy a moment ago, and an
     older release filed all of them so. It costs no query unless such an account concerns `user`.
     """
-    if not (owners := directory.owners_to_check(user)):
+    if not (owners := local_users.owners_to_check(user)):
         return
     held = select(copies.c.id, copies.c.number, copies.c.owner, copies.c.recipient)
     recorded = select(deliveries.c.owner, deliveries.c.recipient).distinct()
@@ -49,11 +49,11 @@ async def reassign_mail(store: Store, directory: Directory, user: str) -> None:
         held_rows = await connection.execute(held.where(copies.c.owner.in_(owners)))
         recorded_rows = await connection.execute(recorded.where(deliveries.c.owner.in_(owners)))
     for mail_id, number, owner, (recipient, *_) in held_rows:
-        if account := directory.rightful_owner(recipient, owner):
+        if account := local_users.rightful_owner(recipient, owner):
             copy = copies.update().filter_by(id=mail_id, number=number)
             changes.append(copy.values(owner=account))
     for owner, recipient in recorded_rows:
-        if account := directory.rightful_owner(recipient, owner):
+        if account := local_users.rightful_owner(recipient, owner):
             alike = deliveries.update().filter_by(owner=owner, recipient=recipient)
             changes.append(alike.values(owner=account))
     if changes:

@@ -28,7 +28,7 @@ profiles = Table(
 @dataclass(frozen=True, slots=True)
 class Profile:
     owner: str
-    """The user, as `Directory.user_of` spells them."""
+    """The user, as `LocalUsers.user_of` spells them."""
     threshold: float | None = None
     language: str | None = None
     personal_weight: str = "auto"

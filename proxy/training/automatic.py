@@ -7,10 +7,10 @@ import structlog
 
 from proxy.errors import TemporaryError
 from proxy.findings import Effect, Verdict
-from proxy.pipeline.judge import Judge
-from proxy.pipeline.judgement import Judgement
+from proxy.pipeline.result import ScanResult
+from proxy.pipeline.runner import Pipeline
 from proxy.stages.features import features_of
-from proxy.training.trainer import Labeller, Lesson, Trainer
+from proxy.training.trainer import Labeller, Sample, Trainer
 
 _SPAM_POINTS = 3.0
 _SPAM_STAGES = 2
@@ -22,17 +22,17 @@ log = structlog.get_logger()
 
 
 class AutomaticLearner:
-    def __init__(self, judge: Judge) -> None:
-        self._judge = judge
-        self._trainer = Trainer(judge)
-        self._waiting: dict[bool, list[Lesson]] = {False: [], True: []}
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._trainer = Trainer(pipeline)
+        self._waiting: dict[bool, list[Sample]] = {False: [], True: []}
 
-    def offer(self, judgement: Judgement) -> None:
-        if not self._judge.site.settings.learn.automatic:
+    def offer(self, scan_result: ScanResult) -> None:
+        if not self._pipeline.site.settings.learn.automatic:
             return
-        is_spam = self._clear_class(judgement)
+        is_spam = self._clear_class(scan_result)
         if is_spam is not None and len(self._waiting[is_spam]) < _MAX_WAITING:
-            self._waiting[is_spam].append(Lesson(features_of(judgement.case), is_spam))
+            self._waiting[is_spam].append(Sample(features_of(scan_result.case), is_spam))
 
     async def run(self) -> NoReturn:
         while True:
@@ -48,12 +48,12 @@ class AutomaticLearner:
         waiting, self._waiting = self._waiting, {False: [], True: []}
         await self._trainer.learn(waiting[False] + waiting[True], by=Labeller.AUTOMATIC)
 
-    def _clear_class(self, judgement: Judgement) -> bool | None:
+    def _clear_class(self, scan_result: ScanResult) -> bool | None:
         """Whether it is spam; None if the other evidence leaves any doubt."""
-        overall, codes = judgement.overall, self._judge.codes
+        overall, codes = scan_result.overall, self._pipeline.codes
         if overall.past_limit or overall.verdict in (Verdict.VIRUS, Verdict.BANNED):
             return None
-        learning = {name for name, stage in self._judge.stages.items() if stage.learns}
+        learning = {name for name, stage in self._pipeline.stages.items() if stage.learns}
         others = [each for each in overall.reasons if each.points and each.stage not in learning]
         # A list says what someone wants of a sender, not what the text is.
         if any(

@@ -6,17 +6,17 @@ import time
 from collections import Counter
 from collections.abc import Iterable
 
-from proxy.learn import calibration, fitting, model
-from proxy.learn.classic.fitting import with_classic
-from proxy.learn.examples import empty_corpus
-from proxy.learn.fitting import HeldOut
-from proxy.learn.loading import census_of, examples_in
+from proxy.classifiers import calibration, fitting, model
+from proxy.classifiers.classic.fitting import with_classic
+from proxy.classifiers.examples import empty_corpus
+from proxy.classifiers.fitting import HeldOut
+from proxy.classifiers.loading import census_of, examples_in
 from proxy.settings import Settings
 from proxy.stages.bayes import BAYES_HAM, BAYES_SPAM
 from proxy.stages.svm import SVM_HAM, SVM_SPAM
 from proxy.store import examples, models
 from proxy.store.database import Store
-from proxy.store.models import Edition, Firings
+from proxy.store.models import Firings, ModelVersion
 
 _MANY_CHANGES = 50
 _LARGE_SHARE = 0.02
@@ -32,7 +32,7 @@ async def retrain(store: Store, settings: Settings) -> None:
         trained, held_out = await asyncio.to_thread(fitting.fit, corpus, settings.learn.minimum)
         trained = await asyncio.to_thread(with_classic, trained, corpus, settings.classic)
     data = await asyncio.to_thread(trained.compressed)
-    edition = Edition(
+    edition = ModelVersion(
         digest=hashlib.sha256(data).hexdigest()[:32] + _classic_mark(settings),
         version=model.VERSION,
         turn=turn,
@@ -68,7 +68,7 @@ async def is_due(store: Store, settings: Settings, *, patience: float | None = N
     return changes > many or bool(changes and new_kinds)
 
 
-def is_outdated(edition: Edition, settings: Settings) -> bool:
+def is_outdated(edition: ModelVersion, settings: Settings) -> bool:
     """Whether an earlier release trained it, or it lacks the chosen classic method."""
     return edition.version != model.VERSION or not edition.digest.endswith(_classic_mark(settings))
 

@@ -3,9 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from proxy.learn.loading import census_of
-from proxy.learn.model import READABLE_VERSIONS
-from proxy.learn.scripts import HAN, LATIN, SCRIPTS, UNWRITTEN
+from proxy.classifiers.loading import census_of
+from proxy.classifiers.model import READABLE_VERSIONS
+from proxy.classifiers.scripts import HAN, LATIN, SCRIPTS, UNWRITTEN
 from proxy.settings import Settings
 from proxy.store import examples, models, owners
 from proxy.store.database import Store

@@ -9,18 +9,18 @@ from enum import StrEnum
 from itertools import islice
 from typing import TypeVar
 
+from proxy.classifiers.features import Features
+from proxy.classifiers.reading import identity_of
 from proxy.errors import InputError
 from proxy.i18n.suggestions import suggestion
-from proxy.learn.features import Features
-from proxy.learn.reading import identity_of
 from proxy.mail import parse
-from proxy.pipeline.judge import Judge
+from proxy.pipeline.runner import Pipeline
 from proxy.stages.features import features_of
 from proxy.store import examples, lists, users
 from proxy.store.database import Connection
 from proxy.store.examples import SITE, Label, Labeller
 
-__all__ = ["Labeller", "Lesson", "Outcome", "Trainer"]
+__all__ = ["Labeller", "Outcome", "Sample", "Trainer"]
 
 T = TypeVar("T")
 
@@ -40,7 +40,7 @@ class Outcome(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Lesson:
+class Sample:
     features: Features
     is_spam: bool
     kind: str | None = None
@@ -51,19 +51,19 @@ class Lesson:
 
 
 class Trainer:
-    def __init__(self, judge: Judge) -> None:
-        self._judge = judge
-        self._store = judge.site.store
-        self._settings = judge.site.settings.learn
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._store = pipeline.site.store
+        self._settings = pipeline.site.settings.learn
 
-    def lesson(self, raw: bytes, is_spam: bool, kind: str | None = None) -> Lesson:
-        case = self._judge.case_for(raw)
-        codes = self._judge.offline_findings(case)
+    def lesson(self, raw: bytes, is_spam: bool, kind: str | None = None) -> Sample:
+        case = self._pipeline.case_for(raw)
+        codes = self._pipeline.offline_findings(case)
         features = replace(features_of(case), sheet=None)  # Lessons wait in batches.
-        return Lesson(features, is_spam, kind, codes, case.message.author.address)
+        return Sample(features, is_spam, kind, codes, case.message.author.address)
 
     def identity(self, raw: bytes) -> str:
-        settings = self._judge.site.settings
+        settings = self._pipeline.site.settings
         return identity_of(parse(raw, settings.limits), settings.actions.subject_tag)
 
     def check_kind(self, kind: str) -> str:
@@ -75,7 +75,7 @@ class Trainer:
 
     async def learn(
         self,
-        lessons: Iterable[Lesson],
+        lessons: Iterable[Sample],
         user: str | None = None,
         by: Labeller = Labeller.ADMINISTRATOR,
         reporter: str | None = None,
@@ -122,7 +122,7 @@ class Trainer:
             kept = await examples.features_of(connection, labels[0]) if labels else None
         if not kept:
             return None
-        lesson = Lesson(
+        lesson = Sample(
             Features.from_bytes(kept), labels[0].is_spam, labels[0].kind, labels[0].codes
         )
         (outcome,) = await self.learn([lesson], by=by, reporter=user)
@@ -143,7 +143,7 @@ class Trainer:
     async def _learn(
         self,
         connection: Connection,
-        lessons: Sequence[Lesson],
+        lessons: Sequence[Sample],
         owner: str,
         by: Labeller,
         reporter: str | None,
@@ -180,7 +180,7 @@ class Trainer:
         return outcomes
 
     def _label(
-        self, lesson: Lesson, old: Label | None, owner: str, by: Labeller, reporter: str | None
+        self, lesson: Sample, old: Label | None, owner: str, by: Labeller, reporter: str | None
     ) -> Label:
         kind = self.check_kind(lesson.kind) if lesson.kind else old.kind if old else None
         return Label(
@@ -210,7 +210,7 @@ class Trainer:
             await examples.remove(connection, oldest)
 
     async def _follow_with_blocks(
-        self, lessons: Sequence[Lesson], regretted: Sequence[Lesson], owner: str
+        self, lessons: Sequence[Sample], regretted: Sequence[Sample], owner: str
     ) -> None:
         for sender in self._blockable(regretted):
             with suppress(InputError):
@@ -219,17 +219,17 @@ class Trainer:
             with suppress(InputError):
                 await lists.add(self._store, lists.ListName.BLOCK, [sender], owner, move=False)
 
-    def _blockable(self, lessons: Iterable[Lesson]) -> Iterator[str]:
+    def _blockable(self, lessons: Iterable[Sample]) -> Iterator[str]:
         for sender in {lesson.sender for lesson in lessons}:
             local_part, _, domain = sender.rpartition("@")
             # Spam often forges a colleague, and a bare domain or "*" would block far more than one.
-            if local_part.strip("*") and not self._judge.site.directory.is_own_domain(domain):
+            if local_part.strip("*") and not self._pipeline.site.local_users.is_own_domain(domain):
                 yield sender
 
     def _owner(self, user: str | None) -> str:
         if user is None:
             return SITE
-        if not (owner := self._judge.site.directory.user_of(user)):
+        if not (owner := self._pipeline.site.local_users.user_of(user)):
             raise InputError("the user's address is empty")
         return owner
 
@@ -242,7 +242,7 @@ def _compare(new: Label, old: Label | None) -> Outcome:
     return Outcome.CORRECTED if new.labeller >= old.labeller else Outcome.OVERRULED
 
 
-async def _once_spam(connection: Connection, lessons: Sequence[Lesson], owner: str) -> list[Lesson]:
+async def _once_spam(connection: Connection, lessons: Sequence[Sample], owner: str) -> list[Sample]:
     """The good mails among these that stand as spam so far."""
     good = {lesson.features.identity: lesson for lesson in lessons if not lesson.is_spam}
     labels = await examples.labels_of(connection, owner, set(good))

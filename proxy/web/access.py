@@ -16,7 +16,7 @@ from proxy.i18n.phrases import say
 from proxy.maillog import records
 from proxy.maillog.report import Report
 from proxy.maillog.tracing.steps import CONNECTED, Step
-from proxy.pipeline.judge import Judge
+from proxy.pipeline.runner import Pipeline
 from proxy.settings import Settings
 from proxy.store import history_search, quarantine
 from proxy.store.accounts import Account, Role
@@ -40,18 +40,18 @@ EVERYONE = tuple(Role)
 class Visit:
     """A request by someone who is signed in."""
 
-    judge: Judge
+    pipeline: Pipeline
     account: Account
     language: Language
     client: str
 
     @property
     def store(self) -> Store:
-        return self.judge.site.store
+        return self.pipeline.site.store
 
     @property
     def settings(self) -> Settings:
-        return self.judge.site.settings
+        return self.pipeline.site.settings
 
     @property
     def is_admin(self) -> bool:
@@ -67,19 +67,19 @@ class Visit:
             raise Refusal(HTTPStatus.FORBIDDEN)
         if self.is_admin:
             return None
-        directory, name = self.judge.site.directory, self.account.name
+        local_users, name = self.pipeline.site.local_users, self.account.name
         # An older release let an account take a second spelling of somebody's address.
-        if directory.account_of(name) != name:
+        if local_users.account_of(name) != name:
             sentence = N_("This account is named by an alias. Ask for one with your main address.")
             raise Refusal(HTTPStatus.FORBIDDEN, sentence)
-        return directory.user_of(name)
+        return local_users.user_of(name)
 
     def owner_named(self, address: str) -> str:
         """Whose lists or preferences are meant: by default the user's own, or the site's."""
         own = self.mail_owner
         if not (address := address.strip()):
             return SITE if own is None else own
-        named = self.judge.site.directory.user_of(address)
+        named = self.pipeline.site.local_users.user_of(address)
         if own is not None and named != own:
             raise Refusal(HTTPStatus.FORBIDDEN)
         if not all(named.rpartition("@")) or len(named.split()) > 1:
@@ -114,7 +114,7 @@ class Visit:
         """A user sees when their own copy moved. The lines tell of other recipients, so none."""
         if (owner := self.mail_owner) is None:
             return way
-        user_of = self.judge.site.directory.user_of
+        user_of = self.pipeline.site.local_users.user_of
         # Each copy that differs comes back to Postfix anew, so later connections count others.
         first = next((step for step in way if step.what == CONNECTED), None)
         return [
@@ -148,7 +148,7 @@ def admit(request: Request, roles: Collection[Role]) -> Visit:
         raise Refusal(HTTPStatus.UNAUTHORIZED)
     if caller.account.role not in roles:
         raise Refusal(HTTPStatus.FORBIDDEN)
-    return Visit(request.app.state.judge, caller.account, caller.language, caller.client)
+    return Visit(request.app.state.pipeline, caller.account, caller.language, caller.client)
 
 
 def found(thing: T | None) -> T:

@@ -7,8 +7,8 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.staticfiles import StaticFiles
 
-from proxy.pipeline.judge import Judge
-from proxy.web import door, refusals, rendering
+from proxy.pipeline.runner import Pipeline
+from proxy.web import login, refusals, rendering
 from proxy.web.caller import API
 from proxy.web.guard import Guard
 from proxy.web.views import (
@@ -45,7 +45,7 @@ _DESCRIPTION = (
 )
 
 
-def create_app(judge: Judge) -> FastAPI:
+def create_app(pipeline: Pipeline) -> FastAPI:
     app = FastAPI(
         title="checkspam",
         description=_DESCRIPTION,
@@ -56,10 +56,10 @@ def create_app(judge: Judge) -> FastAPI:
         redirect_slashes=False,
         exception_handlers=dict.fromkeys(refusals.EXPECTED, _refuse),
     )
-    app.state.judge = judge
-    app.add_middleware(Guard, judge=judge)
+    app.state.pipeline = pipeline
+    app.add_middleware(Guard, pipeline=pipeline)
     app.mount("/static", StaticFiles(packages=[("proxy.web", "static")]))
-    door.add_to(app)
+    login.add_to(app)
     for tag, routes in VIEWS.items():
         for route in routes:
             route.add_to(app, tag)

@@ -9,7 +9,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from proxy.pipeline.judge import Judge
+from proxy.pipeline.runner import Pipeline
 from proxy.store import owners
 from proxy.store.accounts import Account, Role
 from proxy.web import refusals, rendering
@@ -41,11 +41,11 @@ class Guard:
     """It comes before routing, so that a stranger's upload is never read."""
 
     app: ASGIApp
-    judge: Judge
+    pipeline: Pipeline
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = Request(scope)
-        caller = request.state.caller = Caller.stranger(request, self.judge.site.settings)
+        caller = request.state.caller = Caller.stranger(request, self.pipeline.site.settings)
         answered = False
 
         async def send_safely(message: Message) -> None:
@@ -69,7 +69,7 @@ class Guard:
 
     async def _identify(self, request: Request, caller: Caller) -> None:
         """The API knows only tokens and the pages only cookies, so no page can forge a call."""
-        identities = Identities(self.judge.site.store, self.judge.site.settings)
+        identities = Identities(self.pipeline.site.store, self.pipeline.site.settings)
         if is_api(request):
             scheme, _, token = request.headers.get("Authorization", "").partition(" ")
             if scheme.lower() == "bearer":
@@ -81,22 +81,26 @@ class Guard:
             caller.session = Session.new()
         if caller.account and caller.account.role is not Role.GUEST:
             # Whose mail is whose must be right at once, and not only after the next refresh.
-            site = self.judge.site
-            await owners.current_user(site.store, site.directory, caller.account.name)
+            site = self.pipeline.site
+            await owners.current_user(site.store, site.local_users, caller.account.name)
         if caller.account and (chosen := await self._chosen_language(caller.account)):
             caller.language, caller.language_is_set = language_of(chosen), True
 
     async def _chosen_language(self, account: Account) -> str | None:
         if account.role is Role.GUEST:
             return None
-        return (await self.judge.profile(self.judge.site.directory.user_of(account.name))).language
+        return (
+            await self.pipeline.profile(self.pipeline.site.local_users.user_of(account.name))
+        ).language
 
     def _limit(self, request: Request) -> float:
         if not request.state.caller.account:
             return _STRANGER_BYTES
         # Only a file is spooled to disk; any other body is parsed in memory, on the loop.
         with_file = request.headers.get("Content-Type", "").lower().startswith("multipart/")
-        return self.judge.site.settings.web.upload_megabytes * 2**20 if with_file else _FORM_BYTES
+        return (
+            self.pipeline.site.settings.web.upload_megabytes * 2**20 if with_file else _FORM_BYTES
+        )
 
 
 def _limited(request: Request, receive: Receive, limit: float) -> Receive:

@@ -9,13 +9,14 @@ from ipaddress import IPv6Address, ip_address, ip_network
 import structlog
 
 from proxy.i18n import N_
+from proxy.operations import accounts
 from proxy.settings import Settings
 from proxy.store import accounts as stored
 from proxy.store import rates
 from proxy.store.accounts import Account
 from proxy.store.database import Store
 from proxy.times import HOUR
-from proxy.web import accounts, linux
+from proxy.web import pam
 from proxy.web.refusals import Refusal
 
 _WINDOW = 15 * 60
@@ -64,9 +65,9 @@ class Identities:
     async def by_password(self, name: str, password: str, client: str) -> Account | None:
         """Raises a Refusal after too many wrong ones."""
         name = accounts.account_name(name)
-        login = linux.login_in(name, self.settings)
+        login = pam.login_in(name, self.settings)
         if login and not await stored.password_hash_of(self.store, name):
-            name = f"{login}@{linux.domain_of_logins(self.settings)}"
+            name = f"{login}@{pam.domain_of_logins(self.settings)}"
         network = _network_of(client)
         # Narrowest first: a client that is shut out uses up nobody else's turns.
         limits = {
@@ -96,8 +97,8 @@ class Identities:
         if not login or await stored.password_hash_of(self.store, name):
             matches = await accounts.password_matches(self.store, name, password)
             return await stored.get(self.store, name) if matches else None
-        matches = await linux.password_matches(login, password, self.settings)
-        if not matches or not (role := await linux.role_of(login, self.settings)):
+        matches = await pam.password_matches(login, password, self.settings)
+        if not matches or not (role := await pam.role_of(login, self.settings)):
             return None
         if not await stored.add(self.store, name, role, login=login):
             await stored.set_role(self.store, name, role)
@@ -107,7 +108,7 @@ class Identities:
         """A Linux account loses its sign-ins and tokens at once when the machine drops it."""
         if not account or not account.login:
             return account
-        role = await linux.role_of(account.login, self.settings)
+        role = await pam.role_of(account.login, self.settings)
         return replace(account, role=role) if role else None
 
 

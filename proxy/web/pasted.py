@@ -5,7 +5,7 @@ import asyncio
 from fastapi import UploadFile
 
 from proxy.errors import InputError
-from proxy.files.saved_mail import NotMail, mail_from_file
+from proxy.formats.saved_mail import NotMail, mail_from_file
 from proxy.i18n import N_
 from proxy.i18n.phrases import Phrase
 from proxy.web.forms import Upload

@@ -4,8 +4,8 @@ import re
 
 from proxy.envelope import domain_of
 from proxy.errors import InputError
-from proxy.files.list_entry import parse_entry
 from proxy.i18n import N_
+from proxy.list_entry import parse_entry
 from proxy.store import lists
 from proxy.store.lists import ListName
 from proxy.web.access import Visit
@@ -18,7 +18,7 @@ async def list_sender(visit: Visit, address: str, name: ListName) -> None:
     """On the user's own list, or for an administrator on the site's."""
     if not _ONE_MAILBOX.fullmatch(address):
         raise InputError(N_("This mail has no usable sender address."))
-    if visit.judge.site.directory.is_own_domain(domain_of(address)):
+    if visit.pipeline.site.local_users.is_own_domain(domain_of(address)):
         raise InputError(N_("The sender's address is one of our own, which spam often forges."))
     owner = visit.owner_named("")
     await lists.add(visit.store, name, [address], owner, move=False)

@@ -10,7 +10,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from proxy.errors import InputError
-from proxy.pipeline.judge import open_judge, preload
+from proxy.pipeline.runner import open_pipeline, preload
 from proxy.settings import Settings
 from proxy.settings.section import HostPort
 from proxy.store import accounts
@@ -29,12 +29,12 @@ async def open_console(settings: Settings) -> AsyncIterator[FastAPI]:
         remedy = "use a reverse proxy, or give web.address another port, such as 10088"
         log.warning("browsers refuse this port", port=_REFUSED_BY_BROWSERS, remedy=remedy)
     preload(settings)
-    async with open_store(settings) as store, open_judge(settings, store) as judge:
+    async with open_store(settings) as store, open_pipeline(settings, store) as pipeline:
         if not settings.web.pam_service and not await accounts.any_exist(store):
             log.warning("nobody can sign in", remedy="checkspam accounts add ADDR --role admin")
-        watching = asyncio.create_task(judge.watch())
+        watching = asyncio.create_task(pipeline.watch())
         try:
-            yield create_app(judge)
+            yield create_app(pipeline)
         finally:
             watching.cancel()
             await asyncio.wait([watching])

@@ -4,45 +4,45 @@ import asyncio
 
 from proxy.errors import InputError
 from proxy.i18n import N_
-from proxy.mailboxes import reporting
+from proxy.responder import reporting
 from proxy.store.history import Entry
 from proxy.store.quarantine import HeldMail
-from proxy.training.trainer import Lesson, Trainer
+from proxy.training.trainer import Sample, Trainer
 from proxy.web.access import Visit
 
 
-async def lesson_of(visit: Visit, entry: Entry) -> Lesson | None:
+async def lesson_of(visit: Visit, entry: Entry) -> Sample | None:
     """From the features that the history kept. None once they have expired."""
-    return await reporting.kept_lesson(visit.judge, entry, False)
+    return await reporting.kept_lesson(visit.pipeline, entry, False)
 
 
-async def learnt_as(visit: Visit, lesson: Lesson) -> str | None:
-    label = await Trainer(visit.judge).label_of(lesson.features.identity, visit.mail_owner)
+async def learnt_as(visit: Visit, lesson: Sample) -> str | None:
+    label = await Trainer(visit.pipeline).label_of(lesson.features.identity, visit.mail_owner)
     if not label:
         return None
     return "spam" if label.is_spam else "ham"
 
 
 async def teach_from_history(visit: Visit, entry: Entry, is_spam: bool) -> None:
-    if not (lesson := await reporting.kept_lesson(visit.judge, entry, is_spam)):
+    if not (lesson := await reporting.kept_lesson(visit.pipeline, entry, is_spam)):
         raise InputError(N_("This mail is too old to be learnt from."))
     await _teach(visit, lesson, entry.author, entry.subject)
 
 
 async def teach_as_good(visit: Visit, mail: HeldMail, raw: bytes) -> None:
-    lesson = await asyncio.to_thread(Trainer(visit.judge).lesson, raw, False)
+    lesson = await asyncio.to_thread(Trainer(visit.pipeline).lesson, raw, False)
     await _teach(visit, lesson, mail.author, mail.subject)
 
 
 async def forget(visit: Visit, entry: Entry) -> None:
     """For the site's model."""
     lesson = await lesson_of(visit, entry)
-    if not lesson or not await Trainer(visit.judge).forget([lesson.features.identity]):
+    if not lesson or not await Trainer(visit.pipeline).forget([lesson.features.identity]):
         raise InputError(N_("The site's filter has not learnt this mail."))
 
 
-async def _teach(visit: Visit, lesson: Lesson, author: str, subject: str) -> None:
+async def _teach(visit: Visit, lesson: Sample, author: str, subject: str) -> None:
     if (owner := visit.mail_owner) is None:
-        await Trainer(visit.judge).learn([lesson])
+        await Trainer(visit.pipeline).learn([lesson])
     else:
-        await reporting.report_lesson(visit.judge, owner, lesson, author, subject)
+        await reporting.report_lesson(visit.pipeline, owner, lesson, author, subject)

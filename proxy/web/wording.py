@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 from proxy.findings import Effect, Reason, weightiest
 from proxy.i18n import N_, Language
-from proxy.mailboxes import wording as answer
 from proxy.maillog.report.labels import RANKINGS as LOG_RANKINGS
 from proxy.maillog.report.labels import TOTALS as LOG_TOTALS
-from proxy.pipeline.judge import Judge
+from proxy.pipeline.runner import Pipeline
+from proxy.responder import wording as answer
 
 __all__ = ["LOG_RANKINGS", "LOG_TOTALS", "answer", "weightiest"]
 
@@ -102,13 +102,13 @@ LOG_FIELDS = LOG_SOURCES | {
 
 
 def deciding_first(
-    reasons: Iterable[Reason], judge: Judge
+    reasons: Iterable[Reason], pipeline: Pipeline
 ) -> tuple[list[tuple[Reason, str]], list[Reason]]:
     """Those that give an outcome whatever the score, such as a virus; and the rest, by weight."""
     deciding, scoring = [], []
     for reason in reasons:
-        code = judge.codes.get(reason.code)
-        counts = reason.stage not in judge.site.settings.stages.log_only
+        code = pipeline.codes.get(reason.code)
+        counts = reason.stage not in pipeline.site.settings.stages.log_only
         if code and counts and code.effect in _OUTCOME_OF:
             deciding.append((reason, _OUTCOME_OF[code.effect]))
         else:

@@ -3,9 +3,9 @@ from ipaddress import ip_address
 
 import pytest
 
-from proxy.auth.verification import Verifier
 from proxy.clients.probe import is_public
 from proxy.store import verifications
+from proxy.verification import Verifier
 from tests.support.arrivals import arriving, only
 from tests.support.config import make_settings
 from tests.support.mails import make_mail
@@ -131,11 +131,11 @@ async def test_probes_are_limited_and_stored_results_are_free(verify, host):
     assert host.heard.count("QUIT") == 1
 
 
-async def test_sender_is_verified_after_its_mail_has_gone(make_judge, dns, host, store):
+async def test_sender_is_verified_after_its_mail_has_gone(make_pipeline, dns, host, store):
     verify = host.settings | {"senders": True}
-    judge = await make_judge(dns=dns.settings, verify=verify, stages=only("auth"))
-    await judge.examine(make_mail(), arriving("scanned@example.net"))
-    await judge.examine(make_mail(), arriving("gone@example.net"), live=True)
+    pipeline = await make_pipeline(dns=dns.settings, verify=verify, stages=only("auth"))
+    await pipeline.scan(make_mail(), arriving("scanned@example.net"))
+    await pipeline.scan(make_mail(), arriving("gone@example.net"), live=True)
     assert not host.heard
     async with asyncio.timeout(30):
         while not (invalid := await verifications.invalid_addresses(store, 0)):

@@ -10,8 +10,8 @@ import sys
 from pathlib import Path
 from typing import get_args
 
-from proxy.files.sources import SavedMail, read_index
-from proxy.pipeline.judge import open_judge
+from proxy.formats.sources import SavedMail, read_index
+from proxy.pipeline.runner import open_pipeline
 from proxy.settings import Settings
 from proxy.settings.classic import Band, Formula
 from proxy.stages.registry import BUILT_IN
@@ -79,13 +79,13 @@ async def priors(data):
 
 
 async def judged(settings, test, user=None):
-    async with open_store(settings) as store, open_judge(settings, store) as judge:
-        return [await result_of(judge, mail, user) for mail in test]
+    async with open_store(settings) as store, open_pipeline(settings, store) as pipeline:
+        return [await result_of(pipeline, mail, user) for mail in test]
 
 
 async def teach(settings, lessons, user=None):
-    async with open_store(settings) as store, open_judge(settings, store) as judge:
-        await Trainer(judge).learn(lessons, user)
+    async with open_store(settings) as store, open_pipeline(settings, store) as pipeline:
+        await Trainer(pipeline).learn(lessons, user)
         if user:
             await save_profile(store, Profile(user, personal_weight="table"))
         else:

@@ -16,8 +16,8 @@ from contextlib import contextmanager
 from itertools import cycle, islice
 from pathlib import Path
 
-from proxy.delivery.wire import Content, with_crlf
-from proxy.files.sources import read_index
+from proxy.formats.sources import read_index
+from proxy.mail.wire import Content, with_crlf
 from tests.bench.rivals import family, private_amavis, private_rspamd
 from tests.bench.throughput import cpu_seconds, measure, measure_large, megabytes, send_all
 from tests.support.clamd import private_clamd

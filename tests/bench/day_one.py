@@ -13,9 +13,9 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from proxy.files.sources import read_index
 from proxy.findings import Verdict
-from proxy.pipeline.judge import open_judge
+from proxy.formats.sources import read_index
+from proxy.pipeline.runner import open_pipeline
 from proxy.settings import Settings
 from proxy.store.database import open_store
 
@@ -38,26 +38,26 @@ def collections(data, tuning):
             yield f"{part}, {label}", [mail for mail in mails if mail.label == label]
 
 
-def cpu_of_stages(judge, raw):
+def cpu_of_stages(pipeline, raw):
     """Without reading the mail, which every stage shares."""
-    case = judge.case_for(raw)
+    case = pipeline.case_for(raw)
     message = case.message
     _ = message.links, message.normal_text, message.normal_subject, message.author
     start = time.process_time()
     for name in TIMED:
-        list(judge.stages[name].inspect(case))
+        list(pipeline.stages[name].inspect(case))
     return time.process_time() - start
 
 
 async def report(data, tuning, state):
     settings = Settings.model_validate({"state_dir": state, "dns": {"enabled": False}})
     print(f"| Collection | Mails | Spam | Gray | CPU ms, {' and '.join(TIMED)} |\n{'|---' * 5}|")
-    async with open_store(settings) as store, open_judge(settings, store) as judge:
+    async with open_store(settings) as store, open_pipeline(settings, store) as pipeline:
         for name, mails in collections(data, tuning):
             verdicts, seconds = Counter(), 0
             for mail in mails:
-                seconds += cpu_of_stages(judge, mail.raw)
-                verdicts[(await judge.examine(mail.raw)).overall.verdict] += 1
+                seconds += cpu_of_stages(pipeline, mail.raw)
+                verdicts[(await pipeline.scan(mail.raw)).overall.verdict] += 1
             count = len(mails)
             shares = (
                 f"{verdicts[verdict]} ({verdicts[verdict] / count:.1%})"

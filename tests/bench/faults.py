@@ -19,7 +19,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from email.utils import formatdate
 
-from proxy.files.config import load_settings
+from proxy.config import load_settings
 from proxy.store import quarantine
 from proxy.store.database import SQLITE_FILE, open_store
 from tests.support.clamd import EICAR, private_clamd

@@ -14,12 +14,12 @@ from collections import Counter
 from itertools import islice
 from pathlib import Path
 
-from proxy.files.sources import read_index
 from proxy.findings import Verdict
+from proxy.formats.sources import read_index
 from proxy.mail import parse
-from proxy.mailboxes.analysis import analyse
-from proxy.mailboxes.forwards.finder import read_question
-from proxy.pipeline.judge import open_judge
+from proxy.pipeline.runner import open_pipeline
+from proxy.responder.analysis import analyse
+from proxy.responder.forwards.finder import read_question
 from proxy.store.database import open_store
 from tests.support.config import make_settings
 from tests.support.forwards import question
@@ -34,15 +34,15 @@ def inline(raw):
     return question(html=f'Is it real?<div class="gmail_quote">{block}{body}</div>', attach=files)
 
 
-async def compare(judge, index):
+async def compare(pipeline, index):
     mails = (mail for mail in read_index(index) if Path(mail.name).stem[-1] in "89abcdef")
     warned = Counter()
     for mail in islice(mails, 100):
         warned["mails"] += 1
-        warned["direct"] += (await judge.examine(mail.raw)).overall.verdict is not Verdict.HAM
+        warned["direct"] += (await pipeline.scan(mail.raw)).overall.verdict is not Verdict.HAM
         for form, raw in (("attached", question(attach=[mail.raw])), ("inline", inline(mail.raw))):
-            asked = read_question(parse(raw), judge.site.settings.limits)
-            found = await analyse(judge, asked.mails, None)
+            asked = read_question(parse(raw), pipeline.site.settings.limits)
+            found = await analyse(pipeline, asked.mails, None)
             warned[form] += any(each.assessment.verdict is not Verdict.HAM for each in found)
     print(f"{index.stem:15}", *(f"{name} {count:3}" for name, count in warned.items()), sep="   ")
 
@@ -51,9 +51,9 @@ async def main(indexes):
     print("How many mails are called gray or worse:")
     with tempfile.TemporaryDirectory() as folder:
         settings = make_settings(Path(folder))
-        async with open_store(settings) as store, open_judge(settings, store) as judge:
+        async with open_store(settings) as store, open_pipeline(settings, store) as pipeline:
             for index in indexes:
-                await compare(judge, Path(index))
+                await compare(pipeline, Path(index))
 
 
 if __name__ == "__main__":

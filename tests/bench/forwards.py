@@ -11,7 +11,7 @@ import sys
 from collections import defaultdict
 from pathlib import Path
 
-from proxy.mailboxes.forwards.inline import find_block, unquote
+from proxy.responder.forwards.inline import find_block, unquote
 
 SENDERS = ("john.doe@acme.com", "John Doe")  # One program shows the name alone.
 SUBJECT = "Integer consequat non purus"

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["proxy.mailboxes"], enable_loader_override=False):
+with atheris.instrument_imports(include=["proxy.responder"], enable_loader_override=False):
     from proxy.mail import parse
-    from proxy.mailboxes.forwards.finder import read_question
+    from proxy.responder.forwards.finder import read_question
     from proxy.settings.content import Limits
     from tests.support import forwards
 

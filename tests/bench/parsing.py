@@ -11,7 +11,7 @@ import time
 import tracemalloc
 
 from proxy import mail
-from proxy.files.sources import read_index
+from proxy.formats.sources import read_index
 
 
 def ours(raw):

@@ -2,7 +2,7 @@
 
     python tests/bench/precisions.py DATA
 
-DATA holds the folders `modern`, `english` and `chinese`. It rewrites proxy/learn/precisions.tsv.
+DATA holds the folders `modern`, `english` and `chinese`. It rewrites proxy/classifiers/precisions.tsv.
 """
 
 import re
@@ -14,7 +14,7 @@ from pathlib import Path
 
 from day_one import MODERN, is_for_tuning
 
-from proxy.learn.precision import SHIPPED_FILE
+from proxy.classifiers.precision import SHIPPED_FILE
 from proxy.mail import parse
 
 MAILS_OF_ONE_CAMPAIGN = 10

@@ -14,10 +14,10 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from proxy.files.sources import read_index
 from proxy.findings import Verdict
+from proxy.formats.sources import read_index
 from proxy.mail import parse
-from proxy.pipeline.judge import open_judge
+from proxy.pipeline.runner import open_pipeline
 from proxy.settings import Settings
 from proxy.store.database import open_store
 from proxy.training.retrain import retrain
@@ -45,8 +45,8 @@ async def main(train, test, folder):
     settings = Settings(state_dir=folder, dns={"enabled": False})
     earlier, later = list(good_mail(train)), list(good_mail(test))
     largest = [name for name, _ in Counter(name for name, *_ in later if name).most_common(LISTS)]
-    async with open_store(settings) as store, open_judge(settings, store) as judge:
-        trainer = Trainer(judge)
+    async with open_store(settings) as store, open_pipeline(settings, store) as pipeline:
+        trainer = Trainer(pipeline)
         await trainer.learn(
             trainer.lesson(m.raw, m.label == "spam") for m in read_index(Path(train))
         )
@@ -57,16 +57,16 @@ async def main(train, test, folder):
             for way, ten in (("random", random.Random(0).sample(mails, 10)), ("first", mails[:10])):
                 users[name, way] = user = f"{way}{number}@example.com"
                 await trainer.learn([trainer.lesson(raw, True) for raw in ten], user)
-        await judge.refresh()
+        await pipeline.refresh()
 
         caught, harmed, changed = Counter(), Counter(), 0
         for of, _, raw in later:
-            judgement = await judge.examine(raw, users=[*users.values(), BYSTANDER])
-            changed += judgement.personal[BYSTANDER] != judgement.overall
+            scan_result = await pipeline.scan(raw, users=[*users.values(), BYSTANDER])
+            changed += scan_result.personal[BYSTANDER] != scan_result.overall
             for (name, _), user in users.items():
-                if judgement.personal[user].verdict is Verdict.SPAM:
+                if scan_result.personal[user].verdict is Verdict.SPAM:
                     caught[user] += of == name
-                    harmed[user] += of != name and judgement.overall.verdict is not Verdict.SPAM
+                    harmed[user] += of != name and scan_result.overall.verdict is not Verdict.SPAM
 
     print(f"{'List':45}{'Ten':8}{'Mails':>6}{'Caught':>8}{'Harmed':>8}")
     for (name, way), user in users.items():

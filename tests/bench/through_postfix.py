@@ -10,8 +10,8 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from proxy.delivery.wire import with_crlf
-from proxy.files.sources import read_index
+from proxy.formats.sources import read_index
+from proxy.mail.wire import with_crlf
 from tests.support.clamd import private_clamd
 from tests.support.filter import Filter
 from tests.support.postfix import private_postfix

@@ -13,8 +13,8 @@ from contextlib import closing
 from itertools import cycle, islice
 from pathlib import Path
 
-from proxy.delivery.wire import Content, with_crlf
-from proxy.files.sources import read_index
+from proxy.formats.sources import read_index
+from proxy.mail.wire import Content, with_crlf
 from tests.support.filter import Client, Filter
 from tests.support.mails import make_mail
 from tests.support.nexthop import next_hop_sink

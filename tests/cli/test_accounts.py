@@ -1,8 +1,8 @@
 import pytest
 
+from proxy.operations import accounts
 from proxy.store import accounts as stored
 from proxy.store import audit
-from proxy.web import accounts
 
 
 async def test_an_account_from_a_pipe_to_its_removal(cli, store):

@@ -7,7 +7,7 @@ from textwrap import dedent
 
 import pytest
 
-from proxy.delivery import pipe
+from proxy.cli import pipe
 from tests.support.config import write_config
 from tests.support.filter import GTUBE
 from tests.support.mails import make_mail

@@ -5,7 +5,7 @@ import pytest
 from aiosmtplib import SMTPServerDisconnected
 
 from proxy.delivery.connection import Connection
-from proxy.delivery.wire import Content, Reply
+from proxy.mail.wire import Content, Reply
 
 TIMEOUT = 0.5
 

@@ -1,8 +1,8 @@
 import email
 
 from proxy.delivery.dsn import failure_report
-from proxy.delivery.wire import Reply
 from proxy.envelope import Envelope, Recipient
+from proxy.mail.wire import Reply
 from tests.support.mails import make_mail
 
 GONE = Reply(550, "5.1.1 No such user\nTry the switchboard")

@@ -5,9 +5,9 @@ import pytest
 from babel.messages.extract import extract_from_dir
 
 import proxy
+from proxy.cli.reference import codes_by_stage
 from proxy.i18n import Language, catalogue, translate
 from proxy.mail.han import fold_han
-from proxy.operations.reference import codes_by_stage
 
 CHINESE = [Language.SIMPLIFIED, Language.TRADITIONAL]
 PLACEHOLDER = re.compile(r"\{\w+[^{}]*\}")

@@ -93,8 +93,8 @@ async def test_only_a_real_address_reaches_a_table(store, settings, client):
     assert await blocked(store, settings) == []
 
 
-async def test_a_client_caught_in_a_log_scores_in_the_filter(blocks, make_judge):
-    judge = await make_judge()
+async def test_a_client_caught_in_a_log_scores_in_the_filter(blocks, make_pipeline):
+    pipeline = await make_pipeline()
     raw = f"Received: from x (x [{IP}]) by mx.example.com; 1 Jan 2025 00:00 +0000\r\n\r\nHello\r\n"
-    judgement = await judge.examine(raw.encode())
-    assert any("LOG_PASSWORD_GUESSING" in r.evidence for r in judgement.overall.reasons)
+    scan_result = await pipeline.scan(raw.encode())
+    assert any("LOG_PASSWORD_GUESSING" in r.evidence for r in scan_result.overall.reasons)

@@ -3,7 +3,7 @@ import subprocess
 import pytest
 
 from proxy.cli.main import run
-from proxy.files.config import load_settings
+from proxy.config import load_settings
 from proxy.operations import clamd_conf
 from tests.support.servers import need
 

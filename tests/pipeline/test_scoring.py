@@ -1,7 +1,7 @@
 import pytest
 
+from proxy.classifiers.precision import Precisions
 from proxy.findings import Code, Effect, Finding
-from proxy.learn.precision import Precisions
 from proxy.pipeline.scoring import Scorer
 from proxy.settings import Settings
 from proxy.store.users import Profile

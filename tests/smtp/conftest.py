@@ -7,9 +7,9 @@ import pytest
 import uvloop
 from structlog.testing import capture_logs
 
-from proxy.smtp.child import Orders
-from proxy.smtp.scoreboard import Scoreboard
-from proxy.smtp.worker import work
+from proxy.server.process import Signals
+from proxy.server.scoreboard import Scoreboard
+from proxy.server.worker import work
 from proxy.store import quarantine
 from proxy.store.database import open_store
 from tests.support.clamd import private_clamd
@@ -30,18 +30,18 @@ class ThreadedWorker:
         for listener in listeners.values():
             listener.setblocking(False)
         board = Scoreboard()
-        self.seat, self._orders = board.take_seat(), Orders()
+        self.slot, self._signals = board.take_slot(), Signals()
 
         async def run():
             self._loop = asyncio.get_running_loop()
-            await work(settings, listeners, board, self.seat, self._orders)
+            await work(settings, listeners, board, self.slot, self._signals)
 
         self._thread = threading.Thread(target=uvloop.run, args=(run(),), daemon=True)
         self._thread.start()
-        wait_until(lambda: self.seat["accepting"] or not self._thread.is_alive(), "the worker")
+        wait_until(lambda: self.slot["accepting"] or not self._thread.is_alive(), "the worker")
 
     def tell_to_stop(self):
-        self._loop.call_soon_threadsafe(self._orders.stop)
+        self._loop.call_soon_threadsafe(self._signals.stop)
 
     def stop(self):
         if self._thread.is_alive():

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from proxy.envelope import Client
-from proxy.smtp.arguments import BadArgument, Forwarded, parse_path
+from proxy.smtp.arguments import BadArgument, XForward, parse_path
 
 PIECES = ["<", ">", '"', "\\", " ", "@", "=", "+", "+0A", "\r", "\0", "\udcff", "李", "%", ":", "."]
 WORDS = ["ADDR=", "HELO=", "IPv6:", "::1", "1.2.3.4", "[UNAVAILABLE]", "SOURCE=LOCAL", "ſ", "a"]
@@ -27,7 +27,7 @@ def test_paths(argument, expected):
 
 
 def forwarded(argument):
-    said = Forwarded()
+    said = XForward()
     said.add(argument)
     return said.envelope("", (), (), submission=False)
 

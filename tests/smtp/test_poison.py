@@ -9,8 +9,8 @@ from unittest.mock import AsyncMock
 
 import pytest
 
-from proxy.delivery.crashes import CrashLog
-from proxy.mailboxes.router import Mailboxes
+from proxy.filter.crashes import CrashLog
+from proxy.responder.router import Mailboxes
 from proxy.store import quarantine, retries
 from tests.support.filter import GTUBE, OUTSIDER, running_filter
 from tests.support.mails import make_mail
@@ -155,7 +155,7 @@ def test_a_mail_whose_scan_never_ends_is_held(serve, clamd, monkeypatch):
         return []
 
     monkeypatch.setattr("proxy.stages.virus.VirusStage.consult", endless)
-    monkeypatch.setattr("proxy.delivery.poison._SCAN_SECONDS", 0.3)
+    monkeypatch.setattr("proxy.filter.poison._SCAN_SECONDS", 0.3)
     worker = serve(clamav={"address": clamd.address})
     assert tries(worker, make_mail("endless")) == ["451", "451", "250"]
     assert worker.held()[0].worst.outcome == "limit"

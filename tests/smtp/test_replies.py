@@ -9,7 +9,7 @@ import pytest
 from proxy.delivery.dispatch import Dispatch
 from proxy.errors import TemporaryError
 from proxy.mail import parse
-from proxy.mailboxes.router import Mailboxes
+from proxy.responder.router import Mailboxes
 from proxy.store import lists, quarantine
 from proxy.store.database import SQLITE_FILE
 from tests.support.clamd import EICAR
@@ -190,7 +190,7 @@ def test_the_retry_skips_who_was_served_even_after_a_restart(serve, sink):
 
 
 def test_a_mail_that_takes_too_long_is_deferred_before_postfix_gives_up(serve, sink, monkeypatch):
-    monkeypatch.setattr("proxy.smtp.intake._DEADLINE", 2)
+    monkeypatch.setattr("proxy.smtp.after_queue._DEADLINE", 2)
     worker, outsider = serve(reinject={"timeout": 100}), "d@example.org"
     sink.answers[f"RCPT TO:<{outsider}>"] = HANG
     assert worker.send(GOOD, to=[A, outsider]).startswith("451")
@@ -262,8 +262,8 @@ def test_mail_is_not_doubled_when_postfix_hangs_up_before_our_reply(serve, sink,
     with worker.connect() as client:
         client.begin()
         client.write(GOOD)
-        wait_until(lambda: worker.seat["buffered"], "the mail to be in hand")
-    wait_until(lambda: not worker.seat["connections"], "the worker to see us leave")
+        wait_until(lambda: worker.slot["buffered"], "the mail to be in hand")
+    wait_until(lambda: not worker.slot["connections"], "the worker to see us leave")
     clamd.state = "up"
     wait_until(lambda: worker.events("mail"), "the delivery")
     assert worker.send(GOOD).startswith("250")

@@ -162,7 +162,7 @@ def test_too_many_connections_are_put_off(serve):
     worker = serve(listen={"connections": 1})
     with worker.connect(), pytest.raises(smtplib.SMTPConnectError, match=r"421.*connections"):
         worker.connect()
-    wait_until(lambda: not worker.seat["connections"], "the connection to be counted out")
+    wait_until(lambda: not worker.slot["connections"], "the connection to be counted out")
     assert worker.send(GOOD).startswith("250")
 
 
@@ -180,13 +180,13 @@ def test_mail_beyond_the_buffer_is_put_off_and_the_room_comes_back(serve, sink):
     with worker.connect() as slow:
         slow.begin()
         slow.send(make_mail(line * 7000))
-        wait_until(lambda: worker.seat["buffered"] > 700_000, "the first mail to be buffered")
+        wait_until(lambda: worker.slot["buffered"] > 700_000, "the first mail to be buffered")
         replies = worker.send(
             make_mail(line * 7000), lmtp=True, to=["a@example.com", "b@example.com"]
         )
         assert [reply[:3] for reply in replies] == ["452", "452"]
         assert "listen.buffer_megabytes" in replies[0]
-    wait_until(lambda: worker.seat["buffered"] == 0, "the room to come back")
+    wait_until(lambda: worker.slot["buffered"] == 0, "the room to come back")
     assert worker.send(make_mail(line * 7000)).startswith("250")
     assert len(sink.mails) == 1
 
@@ -324,7 +324,7 @@ def test_only_a_silent_client_is_timed_out(serve, monkeypatch):
         client.begin()
         client.send(GOOD)
         assert codes_until_closed(client) == ""
-    wait_until(lambda: worker.seat["buffered"] == 0, "the room to come back")
+    wait_until(lambda: worker.slot["buffered"] == 0, "the room to come back")
 
 
 @pytest.mark.parametrize(
@@ -341,7 +341,7 @@ def test_a_bug_in_the_dialogue_defers(serve, monkeypatch, broken, codes):
     with worker.connect() as client:
         client.send(ONE_MAIL + b"QUIT\r\n")
         assert codes_until_closed(client) == codes
-    wait_until(lambda: worker.seat["buffered"] == 0, "the room to come back")
+    wait_until(lambda: worker.slot["buffered"] == 0, "the room to come back")
     assert worker.events("internal error")
 
 

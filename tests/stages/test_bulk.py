@@ -27,22 +27,22 @@ def to(count):
 
 
 @pytest.mark.parametrize("text", TEXTS, ids=["english", "chinese"])
-async def test_a_changed_copy_of_learnt_spam_is_gray(make_judge, text):
-    judge = await train(await make_judge(stages=ONLY_BULK), spam=[copy(text, 1)])
-    found = (await judge.examine(copy(text, 2), to(30), live=True)).overall
+async def test_a_changed_copy_of_learnt_spam_is_gray(make_pipeline, text):
+    pipeline = await train(await make_pipeline(stages=ONLY_BULK), spam=[copy(text, 1)])
+    found = (await pipeline.scan(copy(text, 2), to(30), live=True)).overall
     assert (found.verdict, found.codes) == ("gray", ["BULK_LIKE_SPAM", "BULK_MANY_RECIPIENTS"])
-    assert not (await assess(judge, mail_about("work", 0))).codes
-    await teach(judge, [copy(text, 3)], False)
-    assert not (await assess(judge, copy(text, 2))).codes
+    assert not (await assess(pipeline, mail_about("work", 0))).codes
+    await teach(pipeline, [copy(text, 3)], False)
+    assert not (await assess(pipeline, copy(text, 2))).codes
 
 
-async def test_workers_count_recipients_together_and_scan_counts_nothing(make_judge):
-    first, second = [await make_judge(stages=ONLY_BULK) for _ in range(2)]
-    await first.examine(copy(TEXTS[0], 1), to(12), live=True)
-    await first.examine(copy(TEXTS[0], 1), to(50))
+async def test_workers_count_recipients_together_and_scan_counts_nothing(make_pipeline):
+    first, second = [await make_pipeline(stages=ONLY_BULK) for _ in range(2)]
+    await first.scan(copy(TEXTS[0], 1), to(12), live=True)
+    await first.scan(copy(TEXTS[0], 1), to(50))
     await first.stages["bulk"].share()
     await second.refresh()
-    found = (await second.examine(copy(TEXTS[0], 2), to(8), live=True)).overall
+    found = (await second.scan(copy(TEXTS[0], 2), to(8), live=True)).overall
     assert [(each.code, each.evidence) for each in found.reasons] == [("BULK_MANY_RECIPIENTS", "")]
     assert found.verdict == "ham"
 

@@ -79,18 +79,18 @@ PHISHING = {
 
 
 @pytest.mark.parametrize("raw", GOOD.values(), ids=GOOD)
-async def test_everyday_mail_is_ham(make_judge, raw):
-    assessment = await assess(await make_judge(), raw)
+async def test_everyday_mail_is_ham(make_pipeline, raw):
+    assessment = await assess(await make_pipeline(), raw)
     assert assessment.verdict == "ham", assessment.reasons
 
 
-async def test_forwarded_brand_mail_is_ham(make_judge):
+async def test_forwarded_brand_mail_is_ham(make_pipeline):
     raw = b"DKIM-Signature: v=1; d=id.apple.com\r\n" + GOOD["security alert"]
-    assessment = await assess(await make_judge(), raw, arriving("me@forwarder.example"))
+    assessment = await assess(await make_pipeline(), raw, arriving("me@forwarder.example"))
     assert assessment.verdict == "ham", assessment.reasons
 
 
 @pytest.mark.parametrize("raw", PHISHING.values(), ids=PHISHING)
-async def test_ordinary_phishing_is_spam(make_judge, raw):
-    assessment = await assess(await make_judge(), raw)
+async def test_ordinary_phishing_is_spam(make_pipeline, raw):
+    assessment = await assess(await make_pipeline(), raw)
     assert assessment.verdict == "spam", assessment.reasons

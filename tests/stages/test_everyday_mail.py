@@ -128,6 +128,6 @@ SCAMS = {
         for name, raw in mails.items()
     ],
 )
-async def test_verdict(make_judge, raw, verdict):
-    assessment = await assess(await make_judge(), raw, Envelope())
+async def test_verdict(make_pipeline, raw, verdict):
+    assessment = await assess(await make_pipeline(), raw, Envelope())
     assert assessment.verdict == verdict, [r.code for r in assessment.reasons if r.points]

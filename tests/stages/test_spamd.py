@@ -37,23 +37,23 @@ def spamd():
             yield {"address": f"127.0.0.1:{port}"}
 
 
-async def test_spam_is_one_hit_and_good_mail_none(make_judge, spamd):
-    judge = await make_judge(spamd=spamd, stages=only("spamd"))
-    await ping(judge.site.settings.spamd)
-    (reason,) = (await judge.examine(SPAM, arriving())).overall.reasons
+async def test_spam_is_one_hit_and_good_mail_none(make_pipeline, spamd):
+    pipeline = await make_pipeline(spamd=spamd, stages=only("spamd"))
+    await ping(pipeline.site.settings.spamd)
+    (reason,) = (await pipeline.scan(SPAM, arriving())).overall.reasons
     assert (reason.code, reason.hits) == ("SPAMD_SPAM", 1)
     assert reason.evidence == "6.5/5 OWN_SENDER, OWN_WORDS"
-    assert (await judge.examine(make_mail("你好"))).overall.reasons == ()
+    assert (await pipeline.scan(make_mail("你好"))).overall.reasons == ()
 
 
-async def test_outage_or_large_mail_weighs_nothing(make_judge):
+async def test_outage_or_large_mail_weighs_nothing(make_pipeline):
     spamd = {"address": f"127.0.0.1:{free_port()}", "max_size": len(SPAM)}
-    judge = await make_judge(spamd=spamd, stages=only("spamd"))
+    pipeline = await make_pipeline(spamd=spamd, stages=only("spamd"))
     for raw, code in ((SPAM, "STAGE_FAILED"), (SPAM + b"more", "SPAMD_TOO_LARGE")):
-        overall = (await judge.examine(raw)).overall
+        overall = (await pipeline.scan(raw)).overall
         assert (overall.codes, overall.score) == ([code], 0)
 
 
-async def test_a_mail_without_a_last_line_end_is_answered(make_judge, spamd):
-    judge = await make_judge(spamd=spamd, stages=only("spamd"))
-    assert (await judge.examine(SPAM.rstrip())).overall.codes == ["SPAMD_SPAM"]
+async def test_a_mail_without_a_last_line_end_is_answered(make_pipeline, spamd):
+    pipeline = await make_pipeline(spamd=spamd, stages=only("spamd"))
+    assert (await pipeline.scan(SPAM.rstrip())).overall.codes == ["SPAMD_SPAM"]

@@ -57,16 +57,16 @@ def test_a_released_state_opens_whole(cli, tmp_path, revision):
     assert_is_whole(cli)
 
 
-async def test_an_older_model_takes_corrections_until_it_is_trained_again(make_judge, tmp_path):
+async def test_an_older_model_takes_corrections_until_it_is_trained_again(make_pipeline, tmp_path):
     put_released_state(tmp_path, "0001")
-    judge = await make_judge()
-    site, corrected, unseen = judge.site, labelled_mail("ham", 98), labelled_mail("spam", 99)
+    pipeline = await make_pipeline()
+    site, corrected, unseen = pipeline.site, labelled_mail("ham", 98), labelled_mail("spam", 99)
     assert await is_due(site.store, site.settings)
-    await teach(judge, [corrected], True)
-    assert [(await assess(judge, raw)).verdict for raw in (corrected, unseen)] == ["spam"] * 2
-    await train(judge)
+    await teach(pipeline, [corrected], True)
+    assert [(await assess(pipeline, raw)).verdict for raw in (corrected, unseen)] == ["spam"] * 2
+    await train(pipeline)
     assert not await is_due(site.store, site.settings)
-    assert [(await assess(judge, raw)).verdict for raw in (corrected, unseen)] == ["spam"] * 2
+    assert [(await assess(pipeline, raw)).verdict for raw in (corrected, unseen)] == ["spam"] * 2
 
 
 def test_a_newer_state_is_refused(cli, tmp_path):

@@ -9,13 +9,13 @@ import httpx
 from argon2 import PasswordHasher
 from argon2.profiles import CHEAPEST
 
-from proxy.delivery.history import HistoryWriter, new_mail_id
 from proxy.envelope import Client, Envelope, Recipient
+from proxy.filter.history import HistoryWriter, new_mail_id
+from proxy.operations import accounts
 from proxy.store import accounts as stored
 from proxy.store import quarantine
 from proxy.store.accounts import Role
 from proxy.store.quarantine import HeldCopy, HeldMail
-from proxy.web import accounts
 from proxy.web.server import open_console
 
 ADMIN, USER, OTHER = "postmaster@example.com", "user@example.com", "other@example.com"
@@ -56,8 +56,8 @@ class Browser:
 class Console:
     def __init__(self, app, stack):
         self.app = app
-        self.judge = app.state.judge
-        self.store = self.judge.site.store
+        self.pipeline = app.state.pipeline
+        self.store = self.pipeline.site.store
         self._stack = stack
 
     async def http(self, client="192.0.2.1", url="http://console.example.com", **headers):
@@ -79,20 +79,20 @@ class Console:
         """Judge and record a mail, and give its id. `held` is the outcome that holds it."""
         recipients = tuple(map(Recipient, to or (USER,)))
         envelope = Envelope(sender, recipients, client=Client(), queue_id=queue_id)
-        judgement, mail_id = await self.judge.examine(raw, envelope), new_mail_id()
+        scan_result, mail_id = await self.pipeline.scan(raw, envelope), new_mail_id()
         fate = ("quarantine", "") if held else ("deliver", "250 2.0.0 Ok: queued as 4Xk2")
         async with HistoryWriter(self.store) as history:
-            history.add(mail_id, judgement, {each.address: fate for each in recipients})
+            history.add(mail_id, scan_result, {each.address: fate for each in recipients})
         if held:
-            copies = tuple(self._copy(judgement, *each, held) for each in enumerate(recipients))
-            message = judgement.case.message
+            copies = tuple(self._copy(scan_result, *each, held) for each in enumerate(recipients))
+            message = scan_result.case.message
             about = (sender, message.author.address, message.subject, len(raw))
             await quarantine.hold(self.store, HeldMail(mail_id, time.time(), *about, copies), raw)
         return mail_id
 
-    def _copy(self, judgement, number, recipient, outcome):
-        theirs = judgement.for_recipient(recipient.address)
-        owner = self.judge.site.directory.user_of(recipient.address)
+    def _copy(self, scan_result, number, recipient, outcome):
+        theirs = scan_result.for_recipient(recipient.address)
+        owner = self.pipeline.site.local_users.user_of(recipient.address)
         return HeldCopy(number, recipient, owner, outcome, outcome, theirs.score, theirs.reasons)
 
 

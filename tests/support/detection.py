@@ -28,12 +28,12 @@ def two_part_mail(html, **fields):
     return make_mail(body + "--b--", Content_Type="multipart/alternative; boundary=b", **fields)
 
 
-async def assess(judge, raw, envelope=None):
+async def assess(pipeline, raw, envelope=None):
     """By default the envelope agrees with From."""
-    envelope = envelope or arriving(judge.case_for(raw).message.author.address)
-    judgement = await judge.examine(raw, envelope)
-    assert "STAGE_FAILED" not in judgement.overall.codes
-    return judgement.overall
+    envelope = envelope or arriving(pipeline.case_for(raw).message.author.address)
+    scan_result = await pipeline.scan(raw, envelope)
+    assert "STAGE_FAILED" not in scan_result.overall.codes
+    return scan_result.overall
 
 
 def codes_of(assessment, stage):

@@ -48,16 +48,16 @@ async def any_store(tmp_path, store_url):
 
 
 @pytest.fixture
-async def make_judge(tmp_path):
+async def make_pipeline(tmp_path):
     """`judge = await make_judge(**settings)`, on the same state as `store` and `cli`."""
-    from proxy.pipeline.judge import open_judge
+    from proxy.pipeline.runner import open_pipeline
 
     async with AsyncExitStack() as stack:
 
         async def make(**overrides):
             settings = make_settings(tmp_path, **overrides)
             store = await stack.enter_async_context(open_store(settings))
-            return await stack.enter_async_context(open_judge(settings, store))
+            return await stack.enter_async_context(open_pipeline(settings, store))
 
         yield make
 

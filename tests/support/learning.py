@@ -37,29 +37,29 @@ def mails_about(topic, count, start=0, **fields):
     return [mail_about(topic, number, **fields) for number in range(start, start + count)]
 
 
-async def teach(judge, mails, is_spam, kind=None, **options):
-    trainer = Trainer(judge)
+async def teach(pipeline, mails, is_spam, kind=None, **options):
+    trainer = Trainer(pipeline)
     outcomes = await trainer.learn([trainer.lesson(raw, is_spam, kind) for raw in mails], **options)
-    await judge.refresh()
+    await pipeline.refresh()
     return outcomes
 
 
-async def train(judge, spam=(), ham=()):
-    await teach(judge, spam, True)
-    await teach(judge, ham, False)
-    await retrain(judge.site.store, judge.site.settings)
-    await judge.refresh()
-    return judge
+async def train(pipeline, spam=(), ham=()):
+    await teach(pipeline, spam, True)
+    await teach(pipeline, ham, False)
+    await retrain(pipeline.site.store, pipeline.site.settings)
+    await pipeline.refresh()
+    return pipeline
 
 
-async def trained_judge(make_judge, **settings):
-    judge = await make_judge(**{"learn": FEW} | settings)
-    return await train(judge, mails_about("pills", 12), mails_about("work", 12))
+async def trained_pipeline(make_pipeline, **settings):
+    pipeline = await make_pipeline(**{"learn": FEW} | settings)
+    return await train(pipeline, mails_about("pills", 12), mails_about("work", 12))
 
 
-async def assess(judge, raw, user=None):
-    judgement = await judge.examine(raw, users=[user] if user else None)
-    return judgement.for_user(user)
+async def assess(pipeline, raw, user=None):
+    scan_result = await pipeline.scan(raw, users=[user] if user else None)
+    return scan_result.for_user(user)
 
 
 def reason(assessment, stage):

@@ -1,6 +1,6 @@
 """Asks a mail for everything that is worked out lazily."""
 
-from proxy.delivery.link_warning import with_link_warnings
+from proxy.filter.link_warning import with_link_warnings
 from proxy.mail import parse
 from proxy.mail.archives import walk_files
 from proxy.mail.budget import Budget

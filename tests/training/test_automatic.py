@@ -23,13 +23,13 @@ ACCUSED = {"links": 2, "forgery": 1.5}
     ],
 )
 async def test_only_clear_evidence_of_other_stages_is_learnt(
-    make_judge, automatic, points, spam_and_ham
+    make_pipeline, automatic, points, spam_and_ham
 ):
-    judge = await make_judge(learn={"automatic": automatic})
-    judgement = await judge.examine(mail_about("garden", 0))
+    pipeline = await make_pipeline(learn={"automatic": automatic})
+    scan_result = await pipeline.scan(mail_about("garden", 0))
     reasons = tuple(Reason("CODE", stage, hits, 1, "", "") for stage, hits in points.items())
-    learner = AutomaticLearner(judge)
-    learner.offer(replace(judgement, overall=replace(judgement.overall, reasons=reasons)))
+    learner = AutomaticLearner(pipeline)
+    learner.offer(replace(scan_result, overall=replace(scan_result.overall, reasons=reasons)))
     await learner.flush()
-    status = await status_of(judge.site.store, judge.site.settings)
+    status = await status_of(pipeline.site.store, pipeline.site.settings)
     assert (status.spam, status.ham) == spam_and_ham

@@ -168,7 +168,7 @@ async def test_following_a_link_changes_nothing(console, sink):
 async def test_a_user_learns_nothing_of_a_mails_other_recipients(console):
     hidden = "blind-copy@example.com"
     await lists.add(console.store, ListName.ALLOW, ["sender@example.net"], hidden)
-    await console.judge.refresh()
+    await console.pipeline.refresh()
     raw = make_mail(GTUBE, Received=f"by mx.example.com for <{hidden}>", Message_ID=None)
     mail_id = await console.receive(raw, hidden, USER, held="spam", queue_id="A1B2C3D4E5")
     log = Log().wait(86_400)

@@ -3,9 +3,9 @@
 import pytest
 
 from proxy.errors import InputError
+from proxy.operations import accounts
 from proxy.store import accounts as stored
 from proxy.store.accounts import Role
-from proxy.web import accounts
 from tests.support.console import ADMIN, PASSWORD
 from tests.support.mails import make_mail
 
@@ -33,7 +33,7 @@ async def test_each_sees_only_their_own_mail(make_console, store_url, accounts_f
 
     if accounts_first:
         await add_accounts()
-        await console.judge.refresh()
+        await console.pipeline.refresh()
     everyone = sorted(set().union(*MAIL_OF.values()))
     ids = {to: await console.receive(make_mail(Subject=to), to, held="spam") for to in everyone}
     await add_accounts()
@@ -51,20 +51,20 @@ async def test_each_sees_only_their_own_mail(make_console, store_url, accounts_f
 async def test_commands_and_a_running_judge_follow_the_accounts(make_console, cli):
     console = await make_console(users=USERS)
     await console.receive(make_mail(), JANE, held="spam")
-    assert console.judge.site.directory.user_of(JANE) == MARY
+    assert console.pipeline.site.local_users.user_of(JANE) == MARY
 
     added = cli("accounts", "add", JANE, stdin=PASSWORD.encode(), users=USERS)
     assert f"a tag or an alias of {MARY}" in added.errors
-    await console.judge.refresh()
-    assert console.judge.site.directory.user_of(JANE) == JANE
+    await console.pipeline.refresh()
+    assert console.pipeline.site.local_users.user_of(JANE) == JANE
     assert JANE in cli("lists", "add", "block", "example.net", "--user", JANE, users=USERS).text
     assert cli("status", "--json", "--user", JANE, users=USERS).records[0]["user"] == JANE
     assert cli("users", "erase", MARY, "--yes", users=USERS).status == 0
     assert len(cli("quarantine", "list", "--json", "--user", JANE, users=USERS).records) == 1
 
     cli("accounts", "remove", JANE, users=USERS)
-    await console.judge.refresh()
-    assert console.judge.site.directory.user_of(JANE) == MARY
+    await console.pipeline.refresh()
+    assert console.pipeline.site.local_users.user_of(JANE) == MARY
     assert cli("quarantine", "list", "--json", "--user", MARY, users=USERS).records == []
 
 

@@ -5,7 +5,7 @@ import pytest
 from babel.messages.extract import extract_from_file
 
 import proxy.web
-from proxy.delivery.parcel import Fate
+from proxy.filter.job import Fate
 from proxy.findings import Verdict
 from proxy.i18n import Language, catalogue
 from proxy.maillog.detection.rules import SOURCES, Blocking, Field

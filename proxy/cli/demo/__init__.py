@@ -10,7 +10,7 @@ import typer
 from proxy.cli.common import new_app, warn
 from proxy.cli.demo.tour import Tour, until_stopped
 from proxy.errors import InputError
-from proxy.files.sources import read_sources
+from proxy.formats.sources import read_sources
 
 app = new_app()
 

@@ -16,14 +16,14 @@ from proxy.cli.common import printable
 from proxy.cli.demo import samples, servers
 from proxy.cli.demo.samples import ADMINISTRATOR, CHECK_ADDRESS, USER, Sample
 from proxy.cli.demo.screen import Screen
+from proxy.config import load_settings
 from proxy.delivery.next_hop import NextHop
-from proxy.delivery.wire import Reply
 from proxy.envelope import Envelope, Recipient
 from proxy.errors import TemporaryError
-from proxy.files.config import load_settings
-from proxy.files.sources import SavedMail
+from proxy.formats.sources import SavedMail
 from proxy.mail import parse
-from proxy.pipeline.judge import open_judge
+from proxy.mail.wire import Reply
+from proxy.pipeline.runner import open_pipeline
 from proxy.store import history_search
 from proxy.store.database import Store, open_store
 from proxy.store.history import Entry
@@ -71,8 +71,8 @@ class Tour:
 
     async def _train(self, store: Store) -> None:
         mails = samples.training_mails()
-        async with open_judge(self._settings, store) as judge:
-            trainer = Trainer(judge)
+        async with open_pipeline(self._settings, store) as pipeline:
+            trainer = Trainer(pipeline)
             await trainer.learn([trainer.lesson(raw, is_spam) for raw, is_spam in mails])
         await retrain(store, self._settings)
         self._screen.say(f"It has learnt {len(mails)} short samples, in English and Chinese.")

@@ -23,8 +23,8 @@ from proxy.cli.common import (
 )
 from proxy.cli.logs import output, rules, stored
 from proxy.cli.logs.output import CsvOption, HtmlOption
+from proxy.config import find_config
 from proxy.errors import InputError
-from proxy.files.config import find_config
 from proxy.maillog import batch
 from proxy.maillog.reading.files import LogFile
 from proxy.maillog.reading.timeline import Timeline

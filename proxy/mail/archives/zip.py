@@ -29,7 +29,7 @@ _MACRO_PART = re.compile(r"vbaproject\.bin$|/macrosheets/", re.IGNORECASE)
 
 def zip_members(data: bytes, budget: Budget) -> Iterator[Member | Trait]:
     """Members by the directory, and those that it omits: programs differ in which they show."""
-    listed = _directory(data, budget)
+    listed = _local_users(data, budget)
     if not listed and not data.startswith(b"PK\x05\x06"):
         yield Trait.UNREADABLE
     covered = 0
@@ -43,11 +43,11 @@ def zip_members(data: bytes, budget: Budget) -> Iterator[Member | Trait]:
 
 def fingerprint(data: bytes, budget: Budget) -> int | None:
     """The same for one archive, whatever stands around it. None if it lists nothing."""
-    listed = [(each.orig_filename, each.extra, each.CRC) for each in _directory(data, budget)]
+    listed = [(each.orig_filename, each.extra, each.CRC) for each in _local_users(data, budget)]
     return hash(tuple(listed)) if listed else None
 
 
-def _directory(data: bytes, budget: Budget) -> list[zipfile.ZipInfo]:
+def _local_users(data: bytes, budget: Budget) -> list[zipfile.ZipInfo]:
     if not budget.allows("archive_files", data.count(b"PK\x01\x02")):
         raise PastLimit
     try:

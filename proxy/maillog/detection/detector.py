@@ -60,7 +60,7 @@ class Detector:
             for kind in Kind
         }
 
-    def examine(self, event: Event) -> None:
+    def scan(self, event: Event) -> None:
         if event.time < self._watched_since.get(event.server, event.time + 1):
             if len(self._watched_since) >= _SERVERS_HELD:
                 self._watched_since.clear()

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from ipaddress import ip_network
 
-from proxy.files.list_entry import EntryTable
 from proxy.i18n import N_
+from proxy.list_entry import EntryTable
 from proxy.maillog.addresses import parse_address
 from proxy.settings import Settings
 from proxy.store import lists

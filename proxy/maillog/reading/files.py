@@ -14,7 +14,7 @@ from itertools import chain
 from typing import IO, Any
 
 from proxy.errors import InputError
-from proxy.files.text import unicode_encoding
+from proxy.formats.text import unicode_encoding
 from proxy.i18n.phrases import Phrase
 
 if sys.version_info >= (3, 14):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from proxy.files.tables import write_csv
+from proxy.formats.tables import write_csv
 from proxy.maillog.report import Report
 from proxy.times import readable
 

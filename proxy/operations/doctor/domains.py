@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from proxy.directory import Directory
 from proxy.envelope import domain_of
+from proxy.local_users import LocalUsers
 from proxy.operations.doctor.check import Check, failed, warning
 from proxy.operations.postfix import NoPostfix, Postfix
 from proxy.operations.postfix_domains import DOMAIN, find_domains
@@ -18,11 +18,11 @@ def of_domains(postfix: Postfix, settings: Settings, recipients: list[str]) -> I
     """A table that cannot be listed is asked about the domains of `recipients`, among others."""
     if not settings.local_domains:
         return  # Every recipient counts as local then, and the settings get a warning.
-    directory, found = Directory(settings), find_domains(postfix)
+    local_users, found = LocalUsers(settings), find_domains(postfix)
 
     def is_missing(domain: str) -> bool:
         # Postfix's `.example.com` stands for the domains below that one.
-        return not directory.is_own_domain(f"any{domain}" if domain.startswith(".") else domain)
+        return not local_users.is_own_domain(f"any{domain}" if domain.startswith(".") else domain)
 
     known = _known_domains(postfix, recipients) if found.unlisted else []
     candidates = list(filter(is_missing, known))

@@ -19,7 +19,7 @@ from proxy.operations.clamd_conf import find_clamd, largest_mail
 from proxy.operations.doctor.check import Check, failed, ok, warning
 from proxy.operations.gaps import gaps_in
 from proxy.operations.postfix import Postfix
-from proxy.pipeline.judge import open_judge
+from proxy.pipeline.runner import open_pipeline
 from proxy.settings import Settings
 from proxy.stages.rules.site import site_rules
 from proxy.store.database import Store
@@ -43,13 +43,13 @@ async def of_state(settings: Settings, store: Store) -> AsyncIterator[Check]:
             "disk", f"only {free >> 20} MB are free", "Make room, or shorten [retention]."
         )
     try:
-        async with open_judge(settings, store) as judge:
-            yield ok("stages", ", ".join(judge.stages))
+        async with open_pipeline(settings, store) as pipeline:
+            yield ok("stages", ", ".join(pipeline.stages))
             rules = [each.rule.code.name for each in await site_rules(settings, store)]
             off = map(str.upper, settings.rules.off)
             for check in (
                 *_unknown_codes("rules.off", off, rules),
-                *_unknown_codes("score.weights", settings.score.weights, [*judge.codes, *rules]),
+                *_unknown_codes("score.weights", settings.score.weights, [*pipeline.codes, *rules]),
             ):
                 yield check
     except InputError as error:

@@ -4,11 +4,11 @@ import asyncio
 import time
 from collections.abc import Iterator
 
-from proxy.mailboxes.addresses import own_addresses
-from proxy.operations import probe
+from proxy.delivery import probe
 from proxy.operations.doctor import mappings, senders, source_address
 from proxy.operations.doctor.check import Check, failed, ok, warning
 from proxy.operations.postfix import NoPostfix, Postfix, Service
+from proxy.responder.addresses import own_addresses
 from proxy.settings import Settings
 from proxy.store.database import Store
 

@@ -63,6 +63,6 @@ def _arrival_time(case: Case) -> float:
 def _sender(case: Case) -> str | None:
     """The sender that the client gave, where our own Postfix has rewritten it by SRS already."""
     sender = case.origin.sender
-    if sender and case.site.directory.is_own_domain(domain_of(sender)):
+    if sender and case.site.local_users.is_own_domain(domain_of(sender)):
         return original_sender(sender) or sender
     return sender

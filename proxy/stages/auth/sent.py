@@ -17,17 +17,17 @@ def sent_mail(case: Case) -> SentMail | None:
     if not (case.origin.own_user and sender and site.settings.auth.correspondent_days):
         return None
     # A Sieve redirect also comes in as our own user's mail, but keeps its outside author.
-    ours = all(map(site.directory.is_own_domain, (domain_of(sender), message.author.domain)))
+    ours = all(map(site.local_users.is_own_domain, (domain_of(sender), message.author.domain)))
     if not ours or len(sender) > MAX_ADDRESS or _is_automatic(case):
         return None
     outside = tuple(
         recipient.address.lower()
         for recipient in case.envelope.recipients[:MAX_RECIPIENTS]
         if "@" in recipient.address and len(recipient.address) <= MAX_ADDRESS
-        if not site.directory.is_own_domain(domain_of(recipient.address))
+        if not site.local_users.is_own_domain(domain_of(recipient.address))
     )
-    owner = site.directory.user_of(sender)
-    own_name = site.directory.user_of(message.author.address) == owner
+    owner = site.local_users.user_of(sender)
+    own_name = site.local_users.user_of(message.author.address) == owner
     name = message.author.name[:MAX_NAME] if own_name else ""
     return SentMail(owner, name, message.message_id or None, outside, time.time())
 

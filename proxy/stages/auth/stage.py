@@ -9,7 +9,6 @@ import structlog
 from proxy.auth.results import Authentication, Result, are_aligned
 from proxy.auth.results_field import parse_results
 from proxy.auth.srs import original_sender
-from proxy.auth.verification import BackgroundVerifier
 from proxy.clients.dns import dns_name
 from proxy.envelope import domain_of
 from proxy.errors import TemporaryError
@@ -20,6 +19,7 @@ from proxy.stages.auth.authentication import authentication_of, can_be_checked
 from proxy.stages.base import Case, Site, Stage
 from proxy.store import correspondents
 from proxy.store.users import Profile
+from proxy.verification import BackgroundVerifier
 
 REPLY_HITS = -1
 OWN_CORRESPONDENT_HITS = -1
@@ -88,7 +88,7 @@ class AuthStage(Stage):
             return
         # A probe about a forged sender would trouble a domain that had no part in the mail.
         forged = spf and spf.result in (Result.FAIL, Result.SOFTFAIL)
-        if not forged and not self.site.directory.is_own_domain(domain_of(sender)):
+        if not forged and not self.site.local_users.is_own_domain(domain_of(sender)):
             self._verifier.offer(sender)
 
 

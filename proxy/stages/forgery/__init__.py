@@ -18,7 +18,7 @@ from proxy.stages.forgery import (
     programs,
 )
 from proxy.stages.forgery.identity import Acquaintances
-from proxy.stages.known.sender import brands_of, sender_of
+from proxy.stages.reputation.sender import brands_of, sender_of
 from proxy.store import correspondents, verifications
 
 _CORRESPONDENT_DOMAINS = 5000

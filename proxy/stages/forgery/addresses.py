@@ -12,7 +12,7 @@ from proxy.mail.domains import registrable_domain
 from proxy.mail.memo import remembered
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.hosts import (
+from proxy.stages.reputation.hosts import (
     HOSTS_KEPT,
     USUAL_HOST,
     are_kin,
@@ -20,9 +20,9 @@ from proxy.stages.known.hosts import (
     has_random_name,
     is_unnamed_server,
 )
-from proxy.stages.known.sender import Sender, is_bounce, is_robot, seems_from_list
-from proxy.stages.known.services import Service, is_free_mail, services_of
-from proxy.stages.known.spelling import looks_random
+from proxy.stages.reputation.sender import Sender, is_bounce, is_robot, seems_from_list
+from proxy.stages.reputation.services import Service, is_free_mail, services_of
+from proxy.stages.reputation.spelling import looks_random
 
 SENDER_MALFORMED = Code(
     "FORGERY_SENDER_MALFORMED",
@@ -221,6 +221,6 @@ def _diversion(case: Case, sender: Sender) -> Finding | None:
     for reply in message.reply_to[:5]:
         # The same name at another provider is somebody's second mailbox.
         diverted = is_free_mail(reply.domain) and reply.local_part != message.author.local_part
-        if diverted and not case.site.directory.is_own_domain(sender.host):
+        if diverted and not case.site.local_users.is_own_domain(sender.host):
             return REPLY_FREE_MAIL.found(f"{message.author.address} -> {reply.address}")
     return None

@@ -8,10 +8,10 @@ from proxy.i18n import N_
 from proxy.mail import Message
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.brands import Brands, words_of
-from proxy.stages.known.hosts import are_kin
-from proxy.stages.known.sender import Sender, envelope_domain, is_conversation, says_it_answers
-from proxy.stages.known.services import Service, services_of
+from proxy.stages.reputation.brands import Brands, words_of
+from proxy.stages.reputation.hosts import are_kin
+from proxy.stages.reputation.sender import Sender, envelope_domain, is_conversation, says_it_answers
+from proxy.stages.reputation.services import Service, services_of
 
 BRAND_NAME = Code(
     "FORGERY_BRAND_NAME",

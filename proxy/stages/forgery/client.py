@@ -10,7 +10,7 @@ from proxy.mail.domains import normalise_host, registrable_domain
 from proxy.mail.urls import numeric_host
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.hosts import can_exist, is_public
+from proxy.stages.reputation.hosts import can_exist, is_public
 
 HELO_INVALID = Code(
     "FORGERY_HELO_INVALID",
@@ -77,7 +77,7 @@ def _greeting(case: Case, client: Client, address: IPAddress) -> Finding | None:
         return HELO_INVALID.found(helo)
     else:
         # Saved mail has passed our own servers, which rightly use our name.
-        ours = not case.origin.from_headers and case.site.directory.is_own_domain(helo)
+        ours = not case.origin.from_headers and case.site.local_users.is_own_domain(helo)
         reserved = ours or helo in _PROVIDERS
         false = reserved and registrable_domain(client.name or "") != registrable_domain(helo)
     return HELO_FALSE.found(f"{helo} -> {client.name or address}") if false else None

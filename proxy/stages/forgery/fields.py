@@ -9,8 +9,8 @@ from proxy.i18n import N_
 from proxy.mail import Message
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.sender import has_travelled, is_bounce, seems_from_list
-from proxy.stages.known.services import is_free_mail
+from proxy.stages.reputation.sender import has_travelled, is_bounce, seems_from_list
+from proxy.stages.reputation.services import is_free_mail
 
 DATE_BROKEN = Code(
     "FORGERY_DATE_BROKEN",

@@ -7,7 +7,7 @@ from proxy.findings import Code, Finding
 from proxy.i18n import N_
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.sender import Sender, has_travelled, is_bounce
+from proxy.stages.reputation.sender import Sender, has_travelled, is_bounce
 
 _UNPROVEN = 0.75
 MARKED_URGENT = Code(

@@ -11,9 +11,9 @@ from proxy.mail.normalise import normalise
 from proxy.settings import Settings
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.brands import words_of
-from proxy.stages.known.hosts import HOSTS_KEPT, USUAL_HOST, are_kin, can_exist
-from proxy.stages.known.lookalikes import (
+from proxy.stages.reputation.brands import words_of
+from proxy.stages.reputation.hosts import HOSTS_KEPT, USUAL_HOST, are_kin, can_exist
+from proxy.stages.reputation.lookalikes import (
     Lookalikes,
     Name,
     Original,
@@ -21,9 +21,9 @@ from proxy.stages.known.lookalikes import (
     brand_lookalikes,
     own_lookalikes,
 )
-from proxy.stages.known.sender import Sender, brands_of, is_department, is_robot
-from proxy.stages.known.services import Service, is_free_mail
-from proxy.stages.known.spelling import skeleton
+from proxy.stages.reputation.sender import Sender, brands_of, is_department, is_robot
+from proxy.stages.reputation.services import Service, is_free_mail
+from proxy.stages.reputation.spelling import skeleton
 
 LOCAL_DOMAIN = Code(
     "FORGERY_LOCAL_DOMAIN",
@@ -134,7 +134,7 @@ class Acquaintances:
 def findings(case: Case, sender: Sender, known: Acquaintances) -> Iterator[Finding]:
     origin = case.origin
     outsider = not origin.own_user
-    if outsider and case.site.directory.is_own_domain(sender.host):
+    if outsider and case.site.local_users.is_own_domain(sender.host):
         outsider = False
         # Saved mail without a trace of its way may well be a colleague's.
         if origin.client or case.envelope.sender is not None:
@@ -151,7 +151,7 @@ def findings(case: Case, sender: Sender, known: Acquaintances) -> Iterator[Findi
 
 
 def _host_in_name(case: Case, sender: Sender, outsider: bool) -> Iterator[Finding]:
-    name, is_ours = sender.name.lower(), case.site.directory.is_own_domain
+    name, is_ours = sender.name.lower(), case.site.local_users.is_own_domain
     for at, host in _HOST_IN_NAME.findall(name):
         domain = registrable_domain(host)
         if outsider and is_ours(host) and domain != sender.domain:

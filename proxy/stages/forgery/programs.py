@@ -11,8 +11,8 @@ from proxy.mail import Message
 from proxy.mail.domains import registrable_domain
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
-from proxy.stages.known.hosts import can_exist, is_public
-from proxy.stages.known.sender import has_travelled, is_bounce
+from proxy.stages.reputation.hosts import can_exist, is_public
+from proxy.stages.reputation.sender import has_travelled, is_bounce
 
 MAILER_RANDOM = Code(
     "FORGERY_MAILER_RANDOM",

@@ -11,8 +11,9 @@ from proxy.mail.memo import remembered
 from proxy.mail.urls import WEB_SCHEMES, Url
 from proxy.settings import Settings
 from proxy.stages.base import Case
-from proxy.stages.known.brands import Brand, Brands
-from proxy.stages.known.hosts import (
+from proxy.stages.links.unwrap import may_wrap, unwrap
+from proxy.stages.reputation.brands import Brand, Brands
+from proxy.stages.reputation.hosts import (
     HOSTS_KEPT,
     USUAL_HOST,
     DomainTable,
@@ -21,10 +22,15 @@ from proxy.stages.known.hosts import (
     is_government,
     is_unnamed_server,
 )
-from proxy.stages.known.lookalikes import Imitation, Name, Trick, brand_lookalikes, own_lookalikes
-from proxy.stages.known.sender import brands_of, is_conversation, sender_of
-from proxy.stages.known.services import OPEN_TO_ALL, Service, services_of
-from proxy.stages.links.unwrap import may_wrap, unwrap
+from proxy.stages.reputation.lookalikes import (
+    Imitation,
+    Name,
+    Trick,
+    brand_lookalikes,
+    own_lookalikes,
+)
+from proxy.stages.reputation.sender import brands_of, is_conversation, sender_of
+from proxy.stages.reputation.services import OPEN_TO_ALL, Service, services_of
 
 _BROWSED = WEB_SCHEMES | {"", "file"}
 _MANY_SITES = 3

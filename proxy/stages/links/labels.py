@@ -6,10 +6,10 @@ from proxy.findings import Finding
 from proxy.mail.domains import public_suffix, unicode_host
 from proxy.mail.labels import shown_address
 from proxy.mail.urls import Url, split_url
-from proxy.stages.known.hosts import are_kin, can_exist, is_public
 from proxy.stages.links import codes
 from proxy.stages.links.context import Context, Host, Target
 from proxy.stages.links.unwrap import unwrap
+from proxy.stages.reputation.hosts import are_kin, can_exist, is_public
 
 # Real top-level domains that a reader takes for the ending of a file or of a name in a program.
 _FILE_ENDING = re.compile(

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from proxy.findings import Finding
 from proxy.mail import Address, LinkSource
 from proxy.stages.base import Case
-from proxy.stages.known.brands import words_of
-from proxy.stages.known.sender import envelope_domain, is_department
-from proxy.stages.known.services import OPEN_TO_ALL, Service, is_free_mail
 from proxy.stages.links import codes
 from proxy.stages.links.context import Context, Target
+from proxy.stages.reputation.brands import words_of
+from proxy.stages.reputation.sender import envelope_domain, is_department
+from proxy.stages.reputation.services import OPEN_TO_ALL, Service, is_free_mail
 
 _SIGN_IN = re.compile(
     r"\b(?:verify|validate|confirm|update|restore|reactivate|unlock|secure|keep|upgrade)\b.{0,20}"

@@ -9,12 +9,12 @@ from proxy.findings import Finding
 from proxy.mail import LinkSource
 from proxy.mail.domains import MAX_HOST, unicode_host
 from proxy.mail.urls import Url, split_url
-from proxy.stages.known.hosts import can_exist, is_public
-from proxy.stages.known.lookalikes import Trick
-from proxy.stages.known.services import Service
 from proxy.stages.links import codes
 from proxy.stages.links.context import Context, Target
 from proxy.stages.links.unwrap import addresses_in
+from proxy.stages.reputation.hosts import can_exist, is_public
+from proxy.stages.reputation.lookalikes import Trick
+from proxy.stages.reputation.services import Service
 
 _MAX_LENGTH = 4000
 _IDLE_SCRIPT = re.compile(r"(?:void\(?0?\)?|returnfalse|#|window\.print\(\))?;*")

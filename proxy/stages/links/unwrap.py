@@ -7,8 +7,8 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from proxy.mail.urls import Url, split_url
-from proxy.stages.known.hosts import DomainTable
-from proxy.stages.known.services import service_data
+from proxy.stages.reputation.hosts import DomainTable
+from proxy.stages.reputation.services import service_data
 
 _MAX_LAYERS = 5
 _MAX_LENGTH = 8000

@@ -86,7 +86,7 @@ async def _belief(case: Case, domain: str) -> Belief:
     is_author = domain == authentication.author
     if authentication.aligned if is_author else authentication.proves(domain):
         return Belief.PROVEN
-    if case.site.directory.is_own_domain(domain):
+    if case.site.local_users.is_own_domain(domain):
         return Belief.UNPROVEN
     if not (resolver := case.site.resolver):
         return Belief.UNPROVEN if authentication.checked else Belief.UNCHECKABLE
@@ -99,7 +99,7 @@ async def _belief(case: Case, domain: str) -> Belief:
 def _is_ours(case: Case, address: str) -> bool:
     domain = normalise_host(domain_of(address))
     if case.site.settings.local_domains:
-        return case.site.directory.is_own_domain(domain)
+        return case.site.local_users.is_own_domain(domain)
     return any(domain == domain_of(user) for user in case.users)
 
 

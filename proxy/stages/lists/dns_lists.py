@@ -124,7 +124,7 @@ def _link_domains(case: Case) -> list[str]:
         seen = set()
         for link in case.message.links[:MAX_LINKS]:
             domain = unwrap(link.url).url.domain
-            if domain not in seen and not case.site.directory.is_own_domain(domain):
+            if domain not in seen and not case.site.local_users.is_own_domain(domain):
                 seen.add(domain)
                 if "." in domain and ":" not in domain and domain[-1].isalpha():
                     yield domain

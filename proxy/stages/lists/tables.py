@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 
-from proxy.files.list_entry import EntryTable
+from proxy.list_entry import EntryTable
 from proxy.store import lists
 from proxy.store.database import Store
 from proxy.store.lists import SITE, ListName

@@ -11,9 +11,9 @@ from typing import Any
 import re2
 
 from proxy.errors import InputError
-from proxy.files.text import read_text
-from proxy.files.toml import parse_toml, read_toml_text
 from proxy.findings import Code
+from proxy.formats.text import read_text
+from proxy.formats.toml import parse_toml, read_toml_text
 from proxy.i18n.phrases import Phrase
 from proxy.i18n.suggestions import suggestion
 from proxy.mail.han import fold_han

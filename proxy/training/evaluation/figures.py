@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from proxy.learn.arrays import Array
-from proxy.learn.precision import wilson_interval
+from proxy.classifiers.arrays import Array
+from proxy.classifiers.precision import wilson_interval
 
 _Z = 1.96
 _RESAMPLES = 400

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader
 
-from proxy.learn.arrays import Array
+from proxy.classifiers.arrays import Array
 from proxy.training.evaluation.figures import scores_by_class
 from proxy.training.evaluation.report import Evaluation
 

@@ -7,14 +7,14 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 from proxy.errors import InputError
-from proxy.files.sources import SavedMail
 from proxy.findings import Verdict
-from proxy.pipeline.judge import Judge, open_judge
+from proxy.formats.sources import SavedMail
+from proxy.pipeline.runner import Pipeline, open_pipeline
 from proxy.settings import Settings
 from proxy.store.database import open_store
 from proxy.training import retrain
 from proxy.training.evaluation.figures import Result
-from proxy.training.trainer import Lesson, Trainer
+from proxy.training.trainer import Sample, Trainer
 
 Progress = Callable[[Iterable[SavedMail], str], Iterable[SavedMail]]
 
@@ -27,19 +27,19 @@ class Trials:
         self._settings = settings
         self._progress = progress
 
-    async def lessons(self, mails: Iterable[SavedMail]) -> list[Lesson]:
-        async with self._scratch() as judge:
-            return [_lesson(judge, mail) for mail in self._progress(mails, "Reading")]
+    async def lessons(self, mails: Iterable[SavedMail]) -> list[Sample]:
+        async with self._scratch() as pipeline:
+            return [_lesson(pipeline, mail) for mail in self._progress(mails, "Reading")]
 
-    async def count_learnt(self, lessons: Sequence[Lesson], test: Iterable[SavedMail]) -> int:
+    async def count_learnt(self, lessons: Sequence[Sample], test: Iterable[SavedMail]) -> int:
         learnt = {each.features.identity for each in lessons}
-        async with self._scratch() as judge:
-            return sum(Trainer(judge).identity(mail.raw) in learnt for mail in test)
+        async with self._scratch() as pipeline:
+            return sum(Trainer(pipeline).identity(mail.raw) in learnt for mail in test)
 
-    async def holdout(self, lessons: Sequence[Lesson], test: Iterable[SavedMail]) -> list[Result]:
-        async with self._scratch() as judge:
-            await _teach(judge, lessons)
-            return [await result_of(judge, mail) for mail in self._progress(test, "Judging")]
+    async def holdout(self, lessons: Sequence[Sample], test: Iterable[SavedMail]) -> list[Result]:
+        async with self._scratch() as pipeline:
+            await _teach(pipeline, lessons)
+            return [await result_of(pipeline, mail) for mail in self._progress(test, "Judging")]
 
     async def folds(self, mails: Iterable[SavedMail], count: int) -> list[Result]:
         """Each mail is judged by a model that has learnt the other folds."""
@@ -60,7 +60,7 @@ class Trials:
         return results
 
     async def curve(
-        self, lessons: Sequence[Lesson], test: Iterable[SavedMail]
+        self, lessons: Sequence[Sample], test: Iterable[SavedMail]
     ) -> dict[int, list[Result]]:
         """Results by how many mails of each class were learnt."""
         shuffled = sorted(lessons, key=lambda each: each.features.identity)
@@ -69,22 +69,22 @@ class Trials:
         sizes = [*(size for size in CURVE_SIZES if size < most), most]
         return {size: await self.holdout(ham[:size] + spam[:size], test) for size in sizes}
 
-    async def online(self, lessons: Sequence[Lesson], test: Iterable[SavedMail]) -> list[Result]:
+    async def online(self, lessons: Sequence[Sample], test: Iterable[SavedMail]) -> list[Result]:
         """Judge each mail in order, and then learn it, as a site that corrects everything."""
         results: list[Result] = []
-        waiting: list[Lesson] = []
-        async with self._scratch() as judge:
-            await _teach(judge, lessons)
+        waiting: list[Sample] = []
+        async with self._scratch() as pipeline:
+            await _teach(pipeline, lessons)
             for mail in self._progress(test, "Judging"):
-                results.append(await result_of(judge, mail))
-                waiting.append(_lesson(judge, mail))
+                results.append(await result_of(pipeline, mail))
+                waiting.append(_lesson(pipeline, mail))
                 if len(waiting) * _ONLINE_STEP >= len(lessons) + len(results):
-                    await _teach(judge, waiting)
+                    await _teach(pipeline, waiting)
                     waiting = []
         return results
 
     @asynccontextmanager
-    async def _scratch(self) -> AsyncIterator[Judge]:
+    async def _scratch(self) -> AsyncIterator[Pipeline]:
         """The site's settings on an empty state. Today's DNS says nothing true of saved mail."""
         site = self._settings
         with tempfile.TemporaryDirectory(prefix="checkspam-") as folder:
@@ -95,24 +95,24 @@ class Trials:
                 "clamav": site.clamav.model_copy(update={"address": None}),
             }
             settings = site.model_copy(update=changes)
-            async with open_store(settings) as store, open_judge(settings, store) as judge:
-                yield judge
+            async with open_store(settings) as store, open_pipeline(settings, store) as pipeline:
+                yield pipeline
 
 
-def _lesson(judge: Judge, mail: SavedMail) -> Lesson:
-    return Trainer(judge).lesson(mail.raw, mail.label == "spam")
+def _lesson(pipeline: Pipeline, mail: SavedMail) -> Sample:
+    return Trainer(pipeline).lesson(mail.raw, mail.label == "spam")
 
 
-async def _teach(judge: Judge, lessons: Sequence[Lesson]) -> None:
-    await Trainer(judge).learn(lessons)
-    if await retrain.is_due(judge.site.store, judge.site.settings):
-        await retrain.retrain(judge.site.store, judge.site.settings)
-    await judge.refresh()
+async def _teach(pipeline: Pipeline, lessons: Sequence[Sample]) -> None:
+    await Trainer(pipeline).learn(lessons)
+    if await retrain.is_due(pipeline.site.store, pipeline.site.settings):
+        await retrain.retrain(pipeline.site.store, pipeline.site.settings)
+    await pipeline.refresh()
 
 
-async def result_of(judge: Judge, mail: SavedMail, user: str | None = None) -> Result:
-    judgement = await judge.examine(mail.raw, users=[user] if user else [])
-    assessment = judgement.for_user(user)
+async def result_of(pipeline: Pipeline, mail: SavedMail, user: str | None = None) -> Result:
+    scan_result = await pipeline.scan(mail.raw, users=[user] if user else [])
+    assessment = scan_result.for_user(user)
     points: defaultdict[str, float] = defaultdict(float)
     for reason in assessment.reasons:
         points[reason.stage] += reason.points

@@ -7,11 +7,11 @@ from pydantic import Field, SecretStr
 
 from proxy.errors import InputError
 from proxy.i18n import N_
+from proxy.operations import accounts
 from proxy.store import accounts as stored
 from proxy.store import audit, owners
 from proxy.store.accounts import Account, Role, Token
 from proxy.store.audit import Change
-from proxy.web import accounts
 from proxy.web.access import ADMINS, EVERYONE, Visit
 from proxy.web.forms import PAGE_SIZE, Done, Given, Position, Text
 from proxy.web.identity import Identities
@@ -96,7 +96,7 @@ class NewAccount(WhichAccount):
 @routes.change("/accounts", ADMINS, N_("Added an account"))
 async def add_account(visit: Visit, given: NewAccount) -> Done:
     await accounts.add(visit.store, given.name, given.password.get_secret_value(), given.role)
-    await owners.current_user(visit.store, visit.judge.site.directory, given.name)
+    await owners.current_user(visit.store, visit.pipeline.site.local_users, given.name)
     return Done(visit.say(N_("The account is added.")))
 
 

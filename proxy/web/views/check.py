@@ -1,6 +1,6 @@
 """Check a mail: the analysis that checkspam@ would mail back."""
 
-from proxy.mailboxes.checking import Answer, check_mail
+from proxy.responder.checking import Answer, check_mail
 from proxy.web.access import WITH_MAIL, Visit
 from proxy.web.pasted import PastedMail
 from proxy.web.routing import Routes
@@ -17,4 +17,6 @@ async def show_check_form(visit: Visit) -> Answer:
 @routes.trial("/check", WITH_MAIL, "check.html")
 async def check_a_mail(visit: Visit, given: PastedMail) -> Answer:
     """The mail is neither learnt nor kept."""
-    return await check_mail(visit.judge, await given.as_given(), visit.mail_owner, visit.language)
+    return await check_mail(
+        visit.pipeline, await given.as_given(), visit.mail_owner, visit.language
+    )

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from fastapi import UploadFile
 
 from proxy.errors import InputError
-from proxy.files.address_book import read_entries
-from proxy.files.list_entry import parse_entry
+from proxy.formats.address_book import read_entries
 from proxy.i18n import N_
 from proxy.i18n.phrases import Phrase
+from proxy.list_entry import parse_entry
 from proxy.store import lists
 from proxy.store.lists import Added, Listed, ListName
 from proxy.web.access import WITH_MAIL, Visit

@@ -85,8 +85,8 @@ async def show_message(visit: Visit, id: str) -> Story:
     entry = found(await visit.find_message(id))
     held, lesson = await visit.find_held(id), await teaching.lesson_of(visit, entry)
     learnt_as = await teaching.learnt_as(visit, lesson) if lesson else None
-    profile = await visit.judge.profile(visit.mail_owner) if visit.mail_owner else None
-    threshold = visit.judge.scorer.assess({}, profile).threshold
+    profile = await visit.pipeline.profile(visit.mail_owner) if visit.mail_owner else None
+    threshold = visit.pipeline.scorer.assess({}, profile).threshold
     return Story(entry, threshold, bool(held), bool(lesson), learnt_as, await _way_of(visit, entry))
 
 

@@ -37,7 +37,7 @@ async def show_preferences(visit: Visit, given: ForUser) -> Preferences:
         model = await status_of(visit.store, visit.settings, owner)
     elif visit.is_admin:
         chosen = [each.owner for each in await users.all_profiles(visit.store)]
-    threshold = visit.judge.scorer.assess({}).threshold
+    threshold = visit.pipeline.scorer.assess({}).threshold
     return Preferences(profile, model, threshold, list(visit.settings.learn.kinds), chosen)
 
 
@@ -63,6 +63,6 @@ async def change_preferences(visit: Visit, given: Choices) -> Done:
     if given.personal_weight == "number":
         changes["personal_weight"] = given.weight_number
     profile = await change_profile(visit.settings, visit.store, owner, **changes)
-    await visit.judge.refresh()  # The very next page must be in the new language.
+    await visit.pipeline.refresh()  # The very next page must be in the new language.
     language = profile.language if profile.language and not visit.is_admin else visit.language
     return Done(translate(N_("Saved."), language))

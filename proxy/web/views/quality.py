@@ -6,13 +6,13 @@ from typing import Annotated
 
 from pydantic import Field
 
+from proxy.classifiers.precision import Precision
 from proxy.errors import InputError
 from proxy.findings import Effect
 from proxy.i18n import N_
-from proxy.learn.precision import Precision
-from proxy.mailboxes import votes
-from proxy.mailboxes.votes import ReportedMail
 from proxy.pipeline.replay import MAX_MAILS, replay
+from proxy.responder import votes
+from proxy.responder.votes import ReportedMail
 from proxy.store.history import Entry
 from proxy.store.reports import State
 from proxy.times import DAY
@@ -40,10 +40,10 @@ class Quality:
 @routes.page("/quality", ADMINS, "quality.html")
 async def show_quality(visit: Visit, given: Search) -> Quality:
     """The codes that were most often wrong on this site come first."""
-    part, precisions = given.text.strip().casefold(), visit.judge.scorer.precisions
+    part, precisions = given.text.strip().casefold(), visit.pipeline.scorer.precisions
     codes = [
         CodeQuality(code.sentence, precisions.of(code))
-        for code in visit.judge.codes.values()
+        for code in visit.pipeline.codes.values()
         if code.effect is Effect.SCORE
         and part in f"{code.name} {code.sentence} {visit.say(code.sentence)}".casefold()
     ]
@@ -80,13 +80,13 @@ class Approval(WhichReport):
 
 @routes.change("/quality/reports/approve", ADMINS, N_("Approved a report"))
 async def approve_report(visit: Visit, given: Approval) -> Done:
-    await votes.approve(visit.judge, given.id, given.spam)
+    await votes.approve(visit.pipeline, given.id, given.spam)
     return Done(visit.say(N_("The site's filter has learnt the mail.")))
 
 
 @routes.change("/quality/reports/reject", ADMINS, N_("Rejected a report"))
 async def reject_report(visit: Visit, given: WhichReport) -> Done:
-    await votes.reject(visit.judge, given.id)
+    await votes.reject(visit.pipeline, given.id)
     return Done(visit.say(N_("The report now counts only for those who made it.")))
 
 
@@ -134,7 +134,7 @@ async def replay_history(visit: Visit, given: Proposal) -> WhatIf:
         return WhatIf(None, False, [], [], "")
     weights = {} if given.weight is None else {code: given.weight}
     since = time.time() - given.days * DAY
-    result = await replay(visit.judge, since, gray=given.gray, spam=given.spam, weights=weights)
+    result = await replay(visit.pipeline, since, gray=given.gray, spam=given.spam, weights=weights)
     shifts = [Shift(*verdicts, mails) for verdicts, mails in result.changes.most_common()]
     examples = [
         Example(entry, verdict, would_be)

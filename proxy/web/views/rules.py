@@ -101,7 +101,7 @@ async def try_rule(visit: Visit, given: RuleTrial) -> Draft:
     hits = await asyncio.to_thread(
         lambda: site.try_rules(given.rule, parse(raw, visit.settings.limits))
     )
-    return Draft(given.rule, list(visit.judge.scorer.assess({"rules": hits}).reasons))
+    return Draft(given.rule, list(visit.pipeline.scorer.assess({"rules": hits}).reasons))
 
 
 class RuleSwitch(Given):
@@ -125,7 +125,7 @@ async def remove_rule(visit: Visit, given: WhichRule) -> Done:
 
 def _described(visit: Visit, each: SiteRule) -> MailRule:
     rule, code = each.rule, each.rule.code
-    weight = visit.judge.scorer.precisions.of(code).weight
+    weight = visit.pipeline.scorer.precisions.of(code).weight
     return MailRule(
         code.name, code.sentence, rule.where, rule.patterns, weight, each.kept_in, each.enabled
     )

@@ -29,10 +29,10 @@ PACKAGE = b"\0\0\0\0\2\0run.vbs\0C:\\run.vbs\0" + bytes(8) + b"t\0" + struct.pac
 
 
 @pytest.fixture
-def examine(make_judge):
+def scan(make_pipeline):
     async def run(raw, **settings):
-        judgement = await (await make_judge(**settings)).examine(raw)
-        assessment = judgement.overall
+        scan_result = await (await make_pipeline(**settings)).scan(raw)
+        assessment = scan_result.overall
         reasons = (each for each in assessment.reasons if each.stage == "attachments")
         found = {each.code.removeprefix("ATTACHMENT_"): each.evidence for each in reasons}
         return assessment.outcome, found
@@ -58,8 +58,8 @@ def cases(*rows):
         ("report.html", b"<html><script>sort()</script><p>Figures"),
     ),
 )
-async def test_ordinary_files_pass(examine, name, data):
-    assert await examine(with_file(name, data)) == ("ham", {})
+async def test_ordinary_files_pass(scan, name, data):
+    assert await scan(with_file(name, data)) == ("ham", {})
 
 
 @pytest.mark.parametrize(
@@ -102,20 +102,20 @@ async def test_ordinary_files_pass(examine, name, data):
         ("a.eml", with_file("a.zip", make_zip({"a.7z": make_7z(RENAMED)})), "PROGRAM"),
     ),
 )
-async def test_banned_files(examine, name, data, code):
-    outcome, found = await examine(with_file(name, data))
+async def test_banned_files(scan, name, data, code):
+    outcome, found = await scan(with_file(name, data))
     assert (outcome, list(found)) == ("banned", [code])
 
 
-async def test_zip_declared_as_gzip_holding_a_program_name(examine):
+async def test_zip_declared_as_gzip_holding_a_program_name(scan):
     raw = with_file("a.gz", make_zip({"发票.exe": b""}), "application/gzip")
-    assert await examine(raw) == ("banned", {"BANNED_NAME": "a.gz > 发票.exe"})
+    assert await scan(raw) == ("banned", {"BANNED_NAME": "a.gz > 发票.exe"})
 
 
-async def test_extension_in_numbered_pieces_and_only_in_name(examine):
+async def test_extension_in_numbered_pieces_and_only_in_name(scan):
     stated = "text/plain; name*0=run; name*1*=%2E%62; name*2=at"
     raw = make_mail(Content_Type=stated, Content_Disposition="attachment; filename=a.txt")
-    assert await examine(raw) == ("banned", {"BANNED_NAME": "run.bat"})
+    assert await scan(raw) == ("banned", {"BANNED_NAME": "run.bat"})
 
 
 @pytest.mark.parametrize(
@@ -130,13 +130,13 @@ async def test_extension_in_numbered_pieces_and_only_in_name(examine):
         ("cut.zip", make_zip({"a.txt": b"text"})[:45], "UNREADABLE"),
     ),
 )
-async def test_what_cannot_be_opened_is_delivered_with_a_note(examine, name, data, code):
-    outcome, found = await examine(with_file(name, data))
+async def test_what_cannot_be_opened_is_delivered_with_a_note(scan, name, data, code):
+    outcome, found = await scan(with_file(name, data))
     assert (outcome, list(found)) == ("ham", [code])
 
 
-async def test_names_in_an_encrypted_archive_are_still_checked(examine):
-    outcome, found = await examine(with_file("a.zip", make_zip({"a.exe": b"x"}, encrypted=True)))
+async def test_names_in_an_encrypted_archive_are_still_checked(scan):
+    outcome, found = await scan(with_file("a.zip", make_zip({"a.exe": b"x"}, encrypted=True)))
     assert (outcome, set(found)) == ("banned", {"BANNED_NAME", "ENCRYPTED"})
 
 
@@ -150,9 +150,9 @@ async def test_names_in_an_encrypted_archive_are_still_checked(examine):
         ("archive_file_bytes", 1 << 16, gzip.compress(b"PK\3\4" + bytes(1 << 17))),
     ),
 )
-async def test_a_limit_is_no_way_round(examine, limit, value, data):
+async def test_a_limit_is_no_way_round(scan, limit, value, data):
     found = {"PAST_LIMIT": f"limits.{limit}"}
-    assert await examine(with_file("a.bin", data), limits={limit: value}) == ("limit", found)
+    assert await scan(with_file("a.bin", data), limits={limit: value}) == ("limit", found)
 
 
 @pytest.mark.parametrize(
@@ -163,8 +163,8 @@ async def test_a_limit_is_no_way_round(examine, limit, value, data):
         ("voice.wav.htm", b"<p>Listen", "PAGE_DISGUISED"),
     ],
 )
-async def test_attached_web_pages(examine, name, page, code):
-    assert (await examine(with_file(name, page)))[1] == {code: name}
+async def test_attached_web_pages(scan, name, page, code):
+    assert (await scan(with_file(name, page)))[1] == {code: name}
 
 
 @pytest.mark.parametrize(
@@ -178,35 +178,35 @@ async def test_attached_web_pages(examine, name, page, code):
     ],
     ids=["allowed", "also", "macros", "programs", "encrypted"],
 )
-async def test_a_site_changes_the_policy(examine, policy, name, data, outcome):
-    assert (await examine(with_file(name, data), attachments=policy))[0] == outcome
+async def test_a_site_changes_the_policy(scan, policy, name, data, outcome):
+    assert (await scan(with_file(name, data), attachments=policy))[0] == outcome
 
 
-async def test_an_archive_of_saved_mail_is_within_the_limits(examine):
+async def test_an_archive_of_saved_mail_is_within_the_limits(scan):
     mails = {f"{n}.eml": make_mail(X_Padding="x" * 7000) for n in range(200)}
-    assert await examine(with_file("mails.zip", make_zip(mails))) == ("ham", {})
+    assert await scan(with_file("mails.zip", make_zip(mails))) == ("ham", {})
 
 
-async def test_a_limit_holds_inside_an_attached_mail_too(examine):
+async def test_a_limit_holds_inside_an_attached_mail_too(scan):
     raw = with_file("a.eml", make_mail(X_Padding="x" * 3000))
     found = {"PAST_LIMIT": "limits.header_bytes"}
-    assert await examine(raw, limits={"header_bytes": 2000}) == ("limit", found)
+    assert await scan(raw, limits={"header_bytes": 2000}) == ("limit", found)
 
 
-async def test_where_macros_pass_a_program_cannot_pose_as_one(examine):
+async def test_where_macros_pass_a_program_cannot_pose_as_one(scan):
     raw = with_file("a.zip", make_zip({"xl/macrosheets/run.exe": PROGRAM_STUB}))
-    assert (await examine(raw, attachments={"ban_macros": False}))[0] == "banned"
+    assert (await scan(raw, attachments={"ban_macros": False}))[0] == "banned"
 
 
-async def test_learning_counts_the_firings_on_attached_pages(make_judge):
-    judge = await make_judge()
-    case = judge.case_for(with_file("a.html", b"<form><input type=password>"))
-    assert judge.offline_findings(case)["ATTACHMENT_PAGE_PASSWORD"] == 1
+async def test_learning_counts_the_firings_on_attached_pages(make_pipeline):
+    pipeline = await make_pipeline()
+    case = pipeline.case_for(with_file("a.html", b"<form><input type=password>"))
+    assert pipeline.offline_findings(case)["ATTACHMENT_PAGE_PASSWORD"] == 1
 
 
-async def test_an_allowed_name_does_not_cover_a_second_name(examine):
+async def test_an_allowed_name_does_not_cover_a_second_name(scan):
     raw = (
         b"Content-Type: application/octet-stream; name=disc.iso\n"
         b"Content-Disposition: attachment; filename=run.bat\n\necho"
     )
-    assert (await examine(raw, attachments={"allowed_extensions": ["iso"]}))[0] == "banned"
+    assert (await scan(raw, attachments={"allowed_extensions": ["iso"]}))[0] == "banned"

@@ -8,7 +8,7 @@ import tarfile
 import pytest
 from PIL import Image
 
-from proxy.learn.reading import read
+from proxy.classifiers.reading import read
 from proxy.mail import parse
 from tests.mail.test_embedded import qr_picture
 from tests.support.attachments import (
@@ -32,9 +32,9 @@ BLANKS = [" ", "\u2800", "\u3164", "\u200b", "\x01", "\U0001d159", "\u2800\n\u00
 
 
 @pytest.fixture
-def examine(make_judge):
+def scan(make_pipeline):
     async def run(raw, **settings):
-        assessment = (await (await make_judge(**settings)).examine(raw)).overall
+        assessment = (await (await make_pipeline(**settings)).scan(raw)).overall
         ours = (each for each in assessment.reasons if each.stage in ("attachments", "links"))
         return assessment.outcome, {each.code.removeprefix("ATTACHMENT_") for each in ours}
 
@@ -86,31 +86,31 @@ TWO_THINGS = {
 
 
 @pytest.mark.parametrize("kind", TWO_THINGS)
-async def test_a_script_is_found(examine, kind):
-    outcome, found = await examine(with_file(*TWO_THINGS[kind]))
+async def test_a_script_is_found(scan, kind):
+    outcome, found = await scan(with_file(*TWO_THINGS[kind]))
     assert (outcome, "BANNED_NAME" in found) == ("banned", True)
 
 
 @pytest.mark.parametrize("field", [b"GIF89a", b"BZh91AY&SY", b"PK00PK", b"vhdxfile", b"%PDF-1"])
-async def test_an_attached_mail_is_opened_whatever_it_begins_with(examine, field):
+async def test_an_attached_mail_is_opened_whatever_it_begins_with(scan, field):
     inner = field + b": 1\r\n" + with_file("run.bat", b"echo")
-    _, found = await examine(multipart(b"Content-Type: message/rfc822\r\n\r\n" + inner))
+    _, found = await scan(multipart(b"Content-Type: message/rfc822\r\n\r\n" + inner))
     assert "BANNED_NAME" in found
 
 
-async def test_a_zip_at_the_end_of_a_tar_archive_counts_once(examine):
+async def test_a_zip_at_the_end_of_a_tar_archive_counts_once(scan):
     data = make_tar({"a.zip": make_zip({f"{number}": b"" for number in range(8)})})
-    assert await examine(with_file("a.tar", data), limits={"archive_files": 12}) == ("ham", set())
+    assert await scan(with_file("a.tar", data), limits={"archive_files": 12}) == ("ham", set())
 
 
-async def test_pax_headers_are_no_files(examine):
+async def test_pax_headers_are_no_files(scan):
     data = make_tar({f"文件{number}": b"" for number in range(9)})
-    assert await examine(with_file("a.tar", data), limits={"archive_files": 10}) == ("ham", set())
+    assert await scan(with_file("a.tar", data), limits={"archive_files": 10}) == ("ham", set())
 
 
-async def test_a_long_file_in_a_zip_holds_no_mail(examine):
+async def test_a_long_file_in_a_zip_holds_no_mail(scan):
     raw = with_file("a.zip", make_zip({"a.log": bytes(3 << 20), "b.log": b"text"}))
-    assert await examine(raw, limits={"archive_bytes": 1 << 20}) == ("ham", {"PARTLY_READ"})
+    assert await scan(raw, limits={"archive_bytes": 1 << 20}) == ("ham", {"PARTLY_READ"})
 
 
 SOURCE = {"README": b"text", "static/menu.js": b"open()"}
@@ -128,10 +128,10 @@ SOURCE = {"README": b"text", "static/menu.js": b"open()"}
     ],
     ids=["source", "alone", "zip", "program's name", "program", "disguised"],
 )
-async def test_source_tarballs_pass_only_by_a_setting(examine, data, outcome, code):
+async def test_source_tarballs_pass_only_by_a_setting(scan, data, outcome, code):
     raw = with_file("source", data)
-    assert (await examine(raw))[0] == "banned"
-    result, found = await examine(raw, attachments={"allow_source_tarballs": True})
+    assert (await scan(raw))[0] == "banned"
+    result, found = await scan(raw, attachments={"allow_source_tarballs": True})
     assert (result, code in found) == (outcome, True)
 
 
@@ -145,9 +145,9 @@ async def test_source_tarballs_pass_only_by_a_setting(examine, data, outcome, co
     ],
     ids=["depth", "blanks", "many pages", "repeated pages"],
 )
-async def test_a_padded_page_is_still_read(examine, pages):
+async def test_a_padded_page_is_still_read(scan, pages):
     raw = multipart(*(file_part("a.html", page) for page in pages))
-    assert "PAGE_PASSWORD" in (await examine(raw, limits={"html_bytes": 20_000}))[1]
+    assert "PAGE_PASSWORD" in (await scan(raw, limits={"html_bytes": 20_000}))[1]
 
 
 @pytest.mark.parametrize(
@@ -159,23 +159,23 @@ async def test_a_padded_page_is_still_read(examine, pages):
     ],
     ids=["bytes", "links", "depth"],
 )
-async def test_a_page_past_a_limit_makes_the_mail_gray(examine, page):
+async def test_a_page_past_a_limit_makes_the_mail_gray(scan, page):
     limits = {"html_bytes": 2000, "links": 10, "html_depth": 20}
-    result = await examine(with_file("a.html", page), limits=limits)
+    result = await scan(with_file("a.html", page), limits=limits)
     assert result == ("gray", {"PAGE_PARTLY_READ"})
 
 
-async def test_a_long_document_changes_no_verdict(examine):
+async def test_a_long_document_changes_no_verdict(scan):
     pdf = b"%PDF-1.4" + b"".join(b"/URI(https://example.net/%d)" % n for n in range(11))
-    result = await examine(with_file("a.pdf", pdf), limits={"links": 10})
+    result = await scan(with_file("a.pdf", pdf), limits={"links": 10})
     assert result == ("ham", {"LINK_PARTLY_READ"})
 
 
-async def test_repeats_and_other_documents_hide_no_link(examine):
+async def test_repeats_and_other_documents_hide_no_link(scan):
     pdf = b"%PDF-1.4" + b"/URI(https://example.net/)" * 50 + b"/URI(http://192.0.2.7/)"
     others = (file_part("a.pdf", b"%%PDF-1.4 %d" % number) for number in range(25))
     raw = multipart(*others, file_part("b.pdf", b"GIF89a" + pdf))
-    assert "LINK_IP_HOST" in (await examine(raw, limits={"links": 10}))[1]
+    assert "LINK_IP_HOST" in (await scan(raw, limits={"links": 10}))[1]
 
 
 @pytest.mark.parametrize("padding", [*BLANKS, "word "], ids=ascii)
@@ -194,9 +194,9 @@ def test_other_pictures_hide_no_qr_code():
     [[blank_picture(300, "WEBP")], [blank_picture(side) for side in (498, 499, 500)]],
     ids=["WebP counts fourfold", "all together"],
 )
-async def test_pictures_that_cost_too_much_are_named(examine, pictures):
+async def test_pictures_that_cost_too_much_are_named(scan, pictures):
     raw = multipart(*(file_part("a", picture) for picture in pictures))
-    result = await examine(raw, limits={"picture_pixels": 250_000})
+    result = await scan(raw, limits={"picture_pixels": 250_000})
     assert result == ("ham", {"LINK_PARTLY_READ"})
 
 
@@ -217,9 +217,9 @@ def test_blanks_hide_no_text_from_the_classifiers(blank):
     assert "cheap pills" in text
 
 
-async def test_a_long_text_gets_a_finding_and_no_other_verdict(examine):
+async def test_a_long_text_gets_a_finding_and_no_other_verdict(scan):
     text = random.Random(1).randbytes(200_000).hex(" ", 4)
-    assert await examine(multipart(text_part(text))) == ("ham", {"TEXT_PARTLY_READ"})
+    assert await scan(multipart(text_part(text))) == ("ham", {"TEXT_PARTLY_READ"})
 
 
 @pytest.mark.parametrize(

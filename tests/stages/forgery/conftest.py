@@ -5,15 +5,15 @@ from tests.support.mails import make_mail
 
 
 @pytest.fixture
-async def judge(make_judge):
-    return await make_judge()
+async def pipeline(make_pipeline):
+    return await make_pipeline()
 
 
 @pytest.fixture
-def found(judge):
+def found(pipeline):
     """The forgery stage's codes for a mail with these fields."""
 
     async def find(envelope=None, **fields):
-        return codes_of(await assess(judge, make_mail(**fields), envelope), "forgery")
+        return codes_of(await assess(pipeline, make_mail(**fields), envelope), "forgery")
 
     return find

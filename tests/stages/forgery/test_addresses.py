@@ -34,8 +34,8 @@ async def test_an_encoded_word_may_touch_an_at_sign_in_the_name(found):
 
 
 @pytest.mark.parametrize("address", ["用户@例子.中国", "josé@example.net", "a..b@example.net"])
-async def test_international_address_has_no_penalty(judge, address):
-    assessment = await assess(judge, make_mail(From=f"Sender <{address}>"), arriving(address))
+async def test_international_address_has_no_penalty(pipeline, address):
+    assessment = await assess(pipeline, make_mail(From=f"Sender <{address}>"), arriving(address))
     assert assessment.score == 0
 
 
@@ -53,26 +53,28 @@ async def test_from_that_programs_read_differently(found, author, ambiguous):
     assert ("FORGERY_FROM_AMBIGUOUS" in await found(From=author)) is ambiguous
 
 
-async def test_differing_envelope_weighs_only_when_nothing_explains_it(judge, found):
+async def test_differing_envelope_weighs_only_when_nothing_explains_it(pipeline, found):
     assert await found(arriving("x@elsewhere.example")) == {"FORGERY_ENVELOPE_UNEXPLAINED"}
     assert await found(arriving("bounce@mail.example.net")) == set()
-    assessment = await assess(judge, make_mail(), arriving("bounce@sendgrid.net"))
+    assessment = await assess(pipeline, make_mail(), arriving("bounce@sendgrid.net"))
     assert "FORGERY_ENVELOPE_DIFFERS" in assessment.codes
     assert assessment.score == 0
 
 
-async def test_mailing_list_does_not_look_forged(judge):
+async def test_mailing_list_does_not_look_forged(pipeline):
     raw = make_mail(**LIST_POST | {"From": "Author <author@author.example>"})
-    assert (await assess(judge, raw, arriving("talk-bounces@lists.example.org"))).score == 0
+    assert (await assess(pipeline, raw, arriving("talk-bounces@lists.example.org"))).score == 0
 
 
-async def test_list_fields_count_only_when_the_list_authenticates(make_judge):
+async def test_list_fields_count_only_when_the_list_authenticates(make_pipeline):
     raw = make_mail(**LIST_POST | {"From": "Author <author@author.example>"})
     with name_server() as server:
         server.add("lists.example.org", "TXT", "v=spf1 ip4:203.0.113.7 ?all")
-        judge = await make_judge(dns=server.settings)
-        real = await assess(judge, raw, arriving("talk-bounces@lists.example.org"))
-        false = await assess(judge, raw, arriving("talk-bounces@lists.example.org", ip="192.0.2.9"))
+        pipeline = await make_pipeline(dns=server.settings)
+        real = await assess(pipeline, raw, arriving("talk-bounces@lists.example.org"))
+        false = await assess(
+            pipeline, raw, arriving("talk-bounces@lists.example.org", ip="192.0.2.9")
+        )
     assert real.score <= 0
     assert "FORGERY_ENVELOPE_UNEXPLAINED" in [r.code for r in false.reasons if r.weight]
 
@@ -106,8 +108,8 @@ async def test_addresses_that_cost_nothing(found, fields, code):
 
 
 @pytest.mark.parametrize(("expires", "fires"), [(1e11, True), (1, False)])
-async def test_address_that_was_verified_invalid(judge, found, expires, fires):
+async def test_address_that_was_verified_invalid(pipeline, found, expires, fires):
     result = Verification("sender@example.net", Status.INVALID, Step.RCPT, "550", expires)
-    await verifications.save(judge.site.store, result)
-    await judge.refresh()
+    await verifications.save(pipeline.site.store, result)
+    await pipeline.refresh()
     assert await found() == ({"FORGERY_SENDER_INVALID"} if fires else set())

@@ -26,9 +26,9 @@ async def test_host_that_hides_or_fakes_its_name(found, client, code):
 
 @pytest.mark.parametrize("address", ["203.0.113.7", "IPv6:2001:db8::7", "IPv6:::ffff:cb00:7107"])
 @pytest.mark.parametrize(("name", "unnamed"), [("unknown", True), ("mx.example.net", False)])
-async def test_saved_mail_says_whether_its_client_had_a_name(judge, address, name, unnamed):
+async def test_saved_mail_says_whether_its_client_had_a_name(pipeline, address, name, unnamed):
     field = f"from mx.example.net ({name} [{address}]) by mx.example.com"
-    codes = (await judge.examine(make_mail(Received=field))).overall.codes
+    codes = (await pipeline.scan(make_mail(Received=field))).overall.codes
     assert ("FORGERY_HOST_UNNAMED" in codes) is unnamed
 
 
@@ -42,8 +42,8 @@ async def test_our_users_client_is_not_checked(found):
     assert await found(envelope, Date=None, Message_ID=None) == set()
 
 
-async def test_badly_set_up_server_is_gray_at_most(judge):
+async def test_badly_set_up_server_is_gray_at_most(pipeline):
     raw = make_mail(Date="today", Message_ID="17")
-    assessment = await assess(judge, raw, arriving("www@localhost", name=None, helo="localhost"))
+    assessment = await assess(pipeline, raw, arriving("www@localhost", name=None, helo="localhost"))
     assert len([code for code in assessment.codes if code.startswith("FORGERY")]) >= 5
     assert assessment.verdict == "gray"

@@ -25,13 +25,13 @@ async def test_a_draft_is_not_blamed(found):
 
 @pytest.mark.parametrize(("urgent_ham", "weighs"), [(0, True), (60, False)])
 async def test_urgency_weighs_only_where_the_sites_labels_bear_it_out(
-    make_judge, urgent_ham, weighs
+    make_pipeline, urgent_ham, weighs
 ):
-    judge = await make_judge(stages={"off": ["svm", "bayes"]})
+    pipeline = await make_pipeline(stages={"off": ["svm", "bayes"]})
     arrived = {"Received": "by mx.example.com; Mon, 02 Mar 2026 09:00:00 +0000"}
     urgent = arrived | {"X_Priority": "1"}
-    assert (await assess(judge, make_mail(**urgent))).score == 0
-    await teach(judge, mails_about("pills", 60, **urgent), True)
-    await teach(judge, mails_about("work", urgent_ham, **urgent), False)
-    await teach(judge, mails_about("garden", 60, **arrived), False)
-    assert ((await assess(judge, make_mail(**urgent))).score > 0.8) == weighs
+    assert (await assess(pipeline, make_mail(**urgent))).score == 0
+    await teach(pipeline, mails_about("pills", 60, **urgent), True)
+    await teach(pipeline, mails_about("work", urgent_ham, **urgent), False)
+    await teach(pipeline, mails_about("garden", 60, **arrived), False)
+    assert ((await assess(pipeline, make_mail(**urgent))).score > 0.8) == weighs

@@ -104,21 +104,21 @@ async def test_our_domain_is_no_forgery_from_our_user_or_in_mail_without_a_trace
         assert await found(envelope, From="boss@example.com") == set()
 
 
-async def test_colleagues_and_correspondents_are_protected_once_they_have_written(judge, found):
+async def test_colleagues_and_correspondents_are_protected_once_they_have_written(pipeline, found):
     stranger, neighbour = '"Family, Given" <ceo@example.net>', "sales@harbour-suply.example"
     assert await found(From=stranger) == await found(From=neighbour) == set()
     sent = correspondents.SentMail(
         "given@example.com", "Given Family", None, ("sales@harbour-supply.example",), 1e10
     )
-    await correspondents.record(judge.site.store, [sent])
-    await judge.refresh()
+    await correspondents.record(pipeline.site.store, [sent])
+    await pipeline.refresh()
     assert await found(From=stranger) == {"FORGERY_COLLEAGUE_NAME"}
     assert await found(From=neighbour) == {"FORGERY_LOOKALIKE_CORRESPONDENT"}
     assert await found(From="sales@harbour-supply.example") == set()
     assert await found(From="Given Family <notifications@example.net>") == set()
 
 
-async def test_protected_name_holds_in_both_chinese_scripts(make_judge):
-    judge = await make_judge(forgery={"protected_names": ["陳大文"]})
-    assessment = await assess(judge, make_mail(From="陈大文 <boss@example.net>"))
+async def test_protected_name_holds_in_both_chinese_scripts(make_pipeline):
+    pipeline = await make_pipeline(forgery={"protected_names": ["陳大文"]})
+    assessment = await assess(pipeline, make_mail(From="陈大文 <boss@example.net>"))
     assert codes_of(assessment, "forgery") == {"FORGERY_COLLEAGUE_NAME"}

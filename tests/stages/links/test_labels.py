@@ -38,8 +38,8 @@ async def test_wrapped_link_is_judged_by_what_it_wraps(found, wrap):
         "https://click.example.net/ls/click?upn=" + "a1" * 20,
     ],
 )
-async def test_tracked_link_is_shown_and_weighs_nothing(judge, counter, shown):
-    assessment = await assess(judge, two_part_mail(anchor(counter, shown)))
+async def test_tracked_link_is_shown_and_weighs_nothing(pipeline, counter, shown):
+    assessment = await assess(pipeline, two_part_mail(anchor(counter, shown)))
     assert "LINK_TRACKED" in assessment.codes
     assert assessment.score == 0
 
@@ -88,21 +88,21 @@ async def test_label_that_promises_no_other_site(found, href, label):
         ("https://xn--pypal-4ve.com/", "Go to pаypal.com", "LOOKALIKE"),
     ],
 )
-async def test_one_deceptive_link_is_gray(judge, href, label, code):
-    assessment = await assess(judge, make_mail(html=anchor(href, label)))
+async def test_one_deceptive_link_is_gray(pipeline, href, label, code):
+    assessment = await assess(pipeline, make_mail(html=anchor(href, label)))
     assert f"LINK_{code}" in assessment.codes
     assert assessment.verdict == "gray"
 
 
-async def test_deceptive_links_are_named_for_the_warning(judge):
+async def test_deceptive_links_are_named_for_the_warning(pipeline):
     html = anchor("https://other.example/a", SHOP) + anchor(SHOP) + anchor("javascript:go()")
-    assert deceptive_links(judge.case_for(two_part_mail(html))) == {
+    assert deceptive_links(pipeline.case_for(two_part_mail(html))) == {
         "https://other.example/a": "other.example",
         "javascript:go()": "javascript:",
     }
 
 
-async def test_trusted_domain_raises_nothing(make_judge):
-    judge = await make_judge(links={"trusted_domains": ["gateway.example"]})
+async def test_trusted_domain_raises_nothing(make_pipeline):
+    pipeline = await make_pipeline(links={"trusted_domains": ["gateway.example"]})
     raw = two_part_mail(anchor("https://a.gateway.example/1", "www.paypal.com"))
-    assert (await assess(judge, raw)).score == 0
+    assert (await assess(pipeline, raw)).score == 0

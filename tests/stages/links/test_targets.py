@@ -117,12 +117,12 @@ def qr_code(text):
     ],
     ids=["pdf", "html", "qr"],
 )
-async def test_link_outside_the_body(judge, name, data, code):
+async def test_link_outside_the_body(pipeline, name, data, code):
     mail = EmailMessage()
     mail["From"] = "sender@example.net"
     mail.set_content("See the attachment.")
     mail.add_attachment(data, "application", "octet-stream", filename=name)
-    assert code in (await assess(judge, mail.as_bytes())).codes
+    assert code in (await assess(pipeline, mail.as_bytes())).codes
 
 
 PIECES = st.sampled_from(
@@ -152,7 +152,7 @@ TEXTS = st.lists(PIECES, max_size=12).map("".join)
 
 @settings(deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(TEXTS, TEXTS, TEXTS)
-def test_no_link_or_sender_makes_a_stage_fail(judge, href, label, author):
-    case = judge.case_for(two_part_mail(anchor(href, label), From=author, Return_Path=href))
-    for stage in (judge.stages["links"], judge.stages["forgery"]):
+def test_no_link_or_sender_makes_a_stage_fail(pipeline, href, label, author):
+    case = pipeline.case_for(two_part_mail(anchor(href, label), From=author, Return_Path=href))
+    for stage in (pipeline.stages["links"], pipeline.stages["forgery"]):
         assert all(finding.code in stage.codes for finding in stage.inspect(case))

@@ -15,11 +15,11 @@ UNVERIFIED = ["LIST_ALLOWED", "LIST_ALLOW_UNVERIFIED"]
 
 
 @pytest.fixture
-def codes(make_judge, store):
+def codes(make_pipeline, store):
     async def run(entry, raw=None, envelope=None, **settings):
         await lists.add(store, ALLOW, [entry])
-        judge = await make_judge(stages=only("lists"), **settings)
-        return (await judge.examine(raw or make_mail(), envelope or arriving())).overall.codes
+        pipeline = await make_pipeline(stages=only("lists"), **settings)
+        return (await pipeline.scan(raw or make_mail(), envelope or arriving())).overall.codes
 
     return run
 
@@ -34,27 +34,27 @@ def codes(make_judge, store):
     ],
 )
 @pytest.mark.parametrize(("first", "second", "score"), [(ALLOW, BLOCK, -100), (BLOCK, ALLOW, 100)])
-async def test_more_specific_entry_wins(make_judge, store, narrow, wide, first, second, score):
+async def test_more_specific_entry_wins(make_pipeline, store, narrow, wide, first, second, score):
     await lists.add(store, first, [narrow])
     await lists.add(store, second, [wide], USER)
-    judge = await make_judge(stages=only("lists"))
-    assert (await judge.examine(make_mail(), arriving())).personal[USER].score == score
+    pipeline = await make_pipeline(stages=only("lists"))
+    assert (await pipeline.scan(make_mail(), arriving())).personal[USER].score == score
 
 
-async def test_one_users_entry_covers_no_one_else_and_changes_arrive(make_judge, store):
-    judge = await make_judge(stages=only("lists"))
+async def test_one_users_entry_covers_no_one_else_and_changes_arrive(make_pipeline, store):
+    pipeline = await make_pipeline(stages=only("lists"))
     await lists.add(store, BLOCK, [SENDER])
     for name, verdict in ((ALLOW, "ham"), (BLOCK, "spam")):
         await lists.add(store, name, [SENDER], USER)
-        await judge.refresh()
-        personal = (await judge.examine(make_mail(), arriving(to=[USER, COLLEAGUE]))).personal
+        await pipeline.refresh()
+        personal = (await pipeline.scan(make_mail(), arriving(to=[USER, COLLEAGUE]))).personal
         assert (personal[USER].verdict, personal[COLLEAGUE].verdict) == (verdict, "spam")
 
 
-async def test_users_list_counts_while_the_site_has_none(make_judge, store):
+async def test_users_list_counts_while_the_site_has_none(make_pipeline, store):
     await lists.add(store, BLOCK, [SENDER], USER)
-    judge = await make_judge(stages=only("lists"))
-    assert (await judge.examine(make_mail(), arriving())).personal[USER].verdict == "spam"
+    pipeline = await make_pipeline(stages=only("lists"))
+    assert (await pipeline.scan(make_mail(), arriving())).personal[USER].verdict == "spam"
 
 
 async def test_forged_from_does_not_ride_the_allow_list(codes, dns):
@@ -117,23 +117,23 @@ async def test_only_recent_users_lists_stay_in_memory(store, monkeypatch):
     assert [await tables.of_user(owner) is first[owner] for owner in "cba"] == [True, True, False]
 
 
-async def test_mail_waits_while_a_users_lists_cannot_be_read(make_judge, store):
+async def test_mail_waits_while_a_users_lists_cannot_be_read(make_pipeline, store):
     await lists.add(store, BLOCK, [SENDER])
     await lists.add(store, ALLOW, [SENDER], USER)
-    judge = await make_judge(stages=only("lists"))
-    watching = await make_judge(stages=only("lists") | {"log_only": ["lists"]})
+    pipeline = await make_pipeline(stages=only("lists"))
+    watching = await make_pipeline(stages=only("lists") | {"log_only": ["lists"]})
     async with store.writing() as connection:
         await connection.run_sync(lists.list_entries.drop)
     with pytest.raises(StoreUnavailable):
-        await judge.examine(make_mail(), arriving())
-    other = await judge.examine(make_mail(), arriving(to=[COLLEAGUE]))
+        await pipeline.scan(make_mail(), arriving())
+    other = await pipeline.scan(make_mail(), arriving(to=[COLLEAGUE]))
     assert other.personal[COLLEAGUE].codes == ["LIST_BLOCKED"]
-    logged = await watching.examine(make_mail(), arriving())
+    logged = await watching.scan(make_mail(), arriving())
     assert logged.personal[USER].codes == ["STAGE_FAILED"]
 
 
 @pytest.mark.parametrize(("trusted", "found"), [([], ["LIST_BLOCKED"]), ([STRANGER], [])])
-async def test_a_blocked_network_does_not_hold_our_own_users(make_judge, store, trusted, found):
+async def test_a_blocked_network_does_not_hold_our_own_users(make_pipeline, store, trusted, found):
     await lists.add(store, BLOCK, ["203.0.113.0/24"])
-    judge = await make_judge(stages=only("lists"), trusted_networks=trusted)
-    assert (await judge.examine(make_mail(), arriving(client=STRANGER))).overall.codes == found
+    pipeline = await make_pipeline(stages=only("lists"), trusted_networks=trusted)
+    assert (await pipeline.scan(make_mail(), arriving(client=STRANGER))).overall.codes == found

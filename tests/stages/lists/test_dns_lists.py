@@ -13,16 +13,16 @@ LINKED = make_mail("See https://www.shop.example/a and http://192.0.2.7/ and htt
 
 
 @pytest.fixture
-def judge_with(make_judge, dns):
+def pipeline_with(make_pipeline, dns):
     def make(*zones, **more):
         settings = {"dns": dns.settings | {"timeout": 1}, "dnsbl": {"zones": zones} | more}
-        return make_judge(stages=only("lists"), **settings)
+        return make_pipeline(stages=only("lists"), **settings)
 
     return make
 
 
-async def score(judge, client="192.0.2.1"):
-    return (await judge.examine(LINKED, arriving(client=client), live=True)).overall.score
+async def score(pipeline, client="192.0.2.1"):
+    return (await pipeline.scan(LINKED, arriving(client=client), live=True)).overall.score
 
 
 async def heartbeat(store, ok):
@@ -32,19 +32,19 @@ async def heartbeat(store, ok):
     return beats[0]
 
 
-async def test_clients_of_both_kinds_but_never_our_own(judge_with, dns):
+async def test_clients_of_both_kinds_but_never_our_own(pipeline_with, dns):
     for name in (CLIENT, "1." + "0." * 23 + "8.b.d.0.1.0.0.2", "1.0.0.10"):
         dns.add(f"{name}.{ZONE}", "A", "127.0.0.2")
-    judge = await judge_with(ZONE)
+    pipeline = await pipeline_with(ZONE)
     clients = ("192.0.2.1", "::ffff:192.0.2.1", "2001:db8::1", "192.0.2.2", "10.0.0.1")
-    assert [await score(judge, client) for client in clients] == [0.97, 0.97, 0.97, 0, 0]
+    assert [await score(pipeline, client) for client in clients] == [0.97, 0.97, 0.97, 0, 0]
 
 
-async def test_two_lists_convict_and_answers_can_be_picked(judge_with, dns):
+async def test_two_lists_convict_and_answers_can_be_picked(pipeline_with, dns):
     dns.add(f"{CLIENT}.{ZONE}", "A", "127.0.0.5")
     dns.add(f"{CLIENT}.zen.spamhaus.org", "A", "127.0.0.4")
-    assert await score(await judge_with(f"{ZONE}=127.0.0.[2;4..6]", "zen.spamhaus.org")) == 1.94
-    assert await score(await judge_with(f"{ZONE}=127.0.0.2")) == 0
+    assert await score(await pipeline_with(f"{ZONE}=127.0.0.[2;4..6]", "zen.spamhaus.org")) == 1.94
+    assert await score(await pipeline_with(f"{ZONE}=127.0.0.2")) == 0
 
 
 @pytest.mark.parametrize(
@@ -57,20 +57,20 @@ async def test_two_lists_convict_and_answers_can_be_picked(judge_with, dns):
         ("multi.uribl.com", "127.0.0.4", 0),
     ],
 )
-async def test_well_known_zone_brings_its_codes(judge_with, dns, zone, answer, points):
+async def test_well_known_zone_brings_its_codes(pipeline_with, dns, zone, answer, points):
     dns.add(f"shop.example.{zone}", "A", answer)
-    assert await score(await judge_with(zone)) == points
+    assert await score(await pipeline_with(zone)) == points
     asked = {name.removesuffix(f".{zone}") for name, _ in dns.questions}
     assert asked - {"test", "invalid"} == {"shop.example"}
 
 
-async def test_wrapped_link_is_asked_about_by_its_real_target(judge_with, dns):
+async def test_wrapped_link_is_asked_about_by_its_real_target(pipeline_with, dns):
     dns.add(f"shop.example.{ZONE}", "A", "127.0.0.2")
     raw = make_mail(
         "https://eur01.safelinks.protection.outlook.com/?url=https%3A%2F%2Fshop.example"
     )
-    judge = await judge_with(domain_zones=[ZONE])
-    assert (await judge.examine(raw, arriving())).overall.codes == ["LIST_DNS_DOMAIN"]
+    pipeline = await pipeline_with(domain_zones=[ZONE])
+    assert (await pipeline.scan(raw, arriving())).overall.codes == ["LIST_DNS_DOMAIN"]
 
 
 @pytest.mark.parametrize(
@@ -85,42 +85,42 @@ async def test_wrapped_link_is_asked_about_by_its_real_target(judge_with, dns):
         SILENCE,
     ],
 )
-async def test_refusing_or_dead_list_scores_nothing_and_is_shown(judge_with, dns, store, answer):
+async def test_refusing_or_dead_list_scores_nothing_and_is_shown(pipeline_with, dns, store, answer):
     if isinstance(answer, str):
         dns.add(f"*.{ZONE}", "A", answer)
     else:
         dns.fail(f"*.{ZONE}", answer)
-    assert await score(await judge_with(ZONE)) == 0
+    assert await score(await pipeline_with(ZONE)) == 0
     assert (await heartbeat(store, ok=False)).part == f"dnsbl {ZONE}"
 
 
-async def test_error_code_suspends_a_list_that_passed_its_test(judge_with, dns, store):
-    judge = await judge_with(ZONE)
-    await score(judge, "192.0.2.2")
+async def test_error_code_suspends_a_list_that_passed_its_test(pipeline_with, dns, store):
+    pipeline = await pipeline_with(ZONE)
+    await score(pipeline, "192.0.2.2")
     assert "lacks the test entry" in (await heartbeat(store, ok=True)).detail
     dns.add(f"{CLIENT}.{ZONE}", "A", "127.255.255.254")
-    assert await score(judge) == 0
+    assert await score(pipeline) == 0
     assert "public resolver" in (await heartbeat(store, ok=False)).detail
 
 
-async def test_list_is_restored_when_it_recovers(judge_with, dns, store, monkeypatch):
+async def test_list_is_restored_when_it_recovers(pipeline_with, dns, store, monkeypatch):
     monkeypatch.setattr("proxy.stages.lists.dns_lists.TEST_SECONDS", 0.05)
     dns.add(f"*.{ZONE}", "A", "127.0.0.2")
-    judge = await judge_with(ZONE)
-    assert await score(judge) == 0
+    pipeline = await pipeline_with(ZONE)
+    assert await score(pipeline) == 0
     dns.records = {f"{CLIENT}.{ZONE}": {"A": ["127.0.0.2"]}}
     await heartbeat(store, ok=True)
-    assert await score(judge) == 0.97
+    assert await score(pipeline) == 0.97
 
 
-async def test_account_key_is_not_shown(judge_with, dns):
+async def test_account_key_is_not_shown(pipeline_with, dns):
     zone = "k" * 26 + ".zen.dq.spamhaus.net"
     dns.add(f"{CLIENT}.{zone}", "A", "127.0.0.2")
-    (reason,) = (await (await judge_with(zone)).examine(LINKED, arriving())).overall.reasons
+    (reason,) = (await (await pipeline_with(zone)).scan(LINKED, arriving())).overall.reasons
     assert reason.evidence == "192.0.2.1: zen.dq.spamhaus.net (SBL)"
 
 
 @pytest.mark.parametrize("zone", ["spamhaus", f"{ZONE}*2", f"{ZONE}=2", f"{ZONE}=127.0.0.[4..2]"])
-async def test_bad_zone_is_refused_at_the_start(judge_with, zone):
+async def test_bad_zone_is_refused_at_the_start(pipeline_with, zone):
     with pytest.raises(InputError, match="dnsbl"):
-        await judge_with(zone)
+        await pipeline_with(zone)

@@ -21,8 +21,8 @@ def fired(text, raw):
     return [(each.code.name, each.evidence) for each in site.try_rules(text, parse(raw))]
 
 
-async def codes_of(judge, raw):
-    return (await judge.examine(raw)).overall.codes
+async def codes_of(pipeline, raw):
+    return (await pipeline.scan(raw)).overall.codes
 
 
 @pytest.mark.parametrize("rule", shipped_rules(), ids=lambda rule: rule.code.name)
@@ -123,38 +123,38 @@ def test_a_bad_rule_is_refused_with_file_line_and_cause(bad, message):
     assert message in str(refusal.value)
 
 
-async def test_gtube_is_spam(make_judge):
-    judgement = await (await make_judge()).examine(make_mail(GTUBE))
-    assert judgement.overall.verdict == "spam"
-    assert "GTUBE" in judgement.overall.codes
+async def test_gtube_is_spam(make_pipeline):
+    scan_result = await (await make_pipeline()).scan(make_mail(GTUBE))
+    assert scan_result.overall.verdict == "spam"
+    assert "GTUBE" in scan_result.overall.codes
 
 
-async def test_a_folder_of_rules_saved_by_notepad_counts(make_judge, tmp_path):
+async def test_a_folder_of_rules_saved_by_notepad_counts(make_pipeline, tmp_path):
     (tmp_path / "own.TOML").write_bytes(pack("'订购'").replace("\n", "\r\n").encode("utf-16"))
-    judge = await make_judge(rules={"directory": tmp_path, "off": ["gtube"]})
-    assessment = (await judge.examine(make_mail(f"請訂購 {GTUBE}"))).overall
+    pipeline = await make_pipeline(rules={"directory": tmp_path, "off": ["gtube"]})
+    assessment = (await pipeline.scan(make_mail(f"請訂購 {GTUBE}"))).overall
     assert [(r.code, r.weight) for r in assessment.reasons if r.stage == "rules"] == [
         ("OWN_RULE", 0.9)
     ]
 
 
 async def test_stored_rules_are_added_switched_and_removed_while_running(
-    make_judge, tmp_path, store_url
+    make_pipeline, tmp_path, store_url
 ):
-    judge = await make_judge(store={"url": store_url})
-    settings, store = judge.site.settings, judge.site.store
+    pipeline = await make_pipeline(store={"url": store_url})
+    settings, store = pipeline.site.settings, pipeline.site.store
     mail = make_mail(f'it\'s "odd" {GTUBE}')
     await site.save_rules(store, pack("'''it's \"odd\"\\s'''"))
     await site.switch_rule(settings, store, "gtube", False)
-    await judge.refresh()
-    codes = await codes_of(judge, mail)
+    await pipeline.refresh()
+    codes = await codes_of(pipeline, mail)
     assert "OWN_RULE" in codes
     assert "GTUBE" not in codes
 
     await site.remove_rule(settings, store, "OWN_RULE")
     await site.switch_rule(settings, store, "GTUBE", True)
-    await judge.refresh()
-    codes = await codes_of(judge, mail)
+    await pipeline.refresh()
+    codes = await codes_of(pipeline, mail)
     assert "OWN_RULE" not in codes
     assert "GTUBE" in codes
     with pytest.raises(InputError, match="switch it off instead"):

@@ -3,7 +3,7 @@ from email.message import EmailMessage
 
 import pytest
 
-from proxy.mailboxes.votes import list_reports
+from proxy.responder.votes import list_reports
 from proxy.store import lists
 from proxy.training.status import status_of
 from tests.support.console import ADMIN, GTUBE, OTHER, USER
@@ -79,7 +79,7 @@ async def test_a_mail_whose_features_are_gone_says_so(make_console):
     path, browser = f"/messages/{await console.receive(make_mail())}", await console.browser(ADMIN)
     assert "This is spam" not in (await browser.get(path)).text
     assert "too old to be learnt" in (await browser.post(f"{path}/label", spam=True)).text
-    assert (await status_of(console.store, console.judge.site.settings)).spam == 0
+    assert (await status_of(console.store, console.pipeline.site.settings)).spam == 0
 
 
 async def test_blocking_a_sender_never_blocks_more_than_that_outsider(console):

@@ -11,13 +11,13 @@ async def test_a_users_report_waits_until_it_is_approved_and_then_moves_the_prec
     (report,) = (await admin.get("/api/quality/reports")).json()["reports"]
 
     await admin.post("/api/quality/reports/approve", json={"id": report["id"]})
-    await console.judge.refresh()
+    await console.pipeline.refresh()
     assert (await admin.get("/api/quality/reports")).json()["reports"] == []
     (code,) = (await admin.get("/api/quality?text=link_ip_host")).json()["codes"]
     assert code["precision"]["site_wrong"] == 1
 
     await admin.post("/api/quality/reports/reject", json={"id": report["id"]})
-    assert (await status_of(console.store, console.judge.site.settings)).ham == 0
+    assert (await status_of(console.store, console.pipeline.site.settings)).ham == 0
 
 
 async def test_what_another_threshold_or_weight_would_have_changed(console):

@@ -19,7 +19,7 @@ async def test_what_the_filter_holds_a_user_releases_for_themselves_alone(consol
     assert (answer.json()["message"], answer.json()["problems"]) == ("Released: 1.", [])
     assert [sent.recipients for sent in sink.mails] == [[USER]]
     assert (await quarantine.get(console.store, mail["id"])).recipients == [OTHER]
-    settings = console.judge.site.settings
+    settings = console.pipeline.site.settings
     assert [(await status_of(console.store, settings, who)).ham for who in (USER, None)] == [1, 0]
 
 
@@ -31,7 +31,7 @@ async def test_only_an_administrator_releases_dangerous_mail(console, sink):
     done = (await user.post("/api/quarantine/release", json={"ids": ids, "learn": True})).json()
     assert [sent.message["Subject"] for sent in sink.mails] == ["spam"]
     assert done["problems"][0] == "“virus”: Only an administrator can release this mail."
-    assert (await status_of(console.store, console.judge.site.settings, USER)).ham == 1
+    assert (await status_of(console.store, console.pipeline.site.settings, USER)).ham == 1
 
     done = (await admin.post("/api/quarantine/release", json={"ids": ids})).json()
     assert (done["message"], done["problems"]) == (

@@ -25,7 +25,7 @@ async def test_a_change_reaches_a_judge_that_is_running(console):
 
     async def until(fires):
         while fires != (
-            "SITE_PIES" in (await console.judge.examine(make_mail("pies"))).overall.codes
+            "SITE_PIES" in (await console.pipeline.scan(make_mail("pies"))).overall.codes
         ):
             await asyncio.sleep(0.1)
 

@@ -1,0 +1,40 @@
+"""The published methods, on the same tokens and examples as the default classifiers."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from proxy.classifiers.arrays import Array, Hashes
+
+_CONVICTING_HITS = 2
+
+
+def _none() -> Array:
+    return np.zeros(0, np.uint32)
+
+
+@dataclass(frozen=True)
+class ClassicModel:
+    """What the chosen method needs beside the token table. The rest stays empty."""
+
+    words: Hashes = field(default_factory=_none)
+    """The most informative, sorted."""
+    token_totals: Array = field(default_factory=_none)
+    """How many tokens were seen in good mail, and in spam."""
+    keywords: Hashes = field(default_factory=_none)
+    keyword_scores: Array = field(default_factory=_none)
+    """P(spam | keyword) - P(ham | keyword)."""
+    support: Array = field(default_factory=_none)
+    coefficients: Array = field(default_factory=_none)
+    kernel: Array = field(default_factory=_none)
+    """Gamma, and the intercept."""
+    wrong_values: Array = field(default_factory=_none)
+    """The lowest and highest wrong decision values on held-out mail, and then the two means."""
+    tier_weights: Array = field(default_factory=_none)
+    """What the decision value and Graham's lead each count, and a constant."""
+
+
+def hits(lead: float) -> float:
+    """A method says spam when its lead is positive. More lead gives a little more."""
+    return _CONVICTING_HITS + math.log1p(lead) / 10 if lead > 0 else -math.log1p(-lead) / 10

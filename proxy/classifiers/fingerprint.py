@@ -1,0 +1,89 @@
+"""A fingerprint of a mail's text that survives small changes, in any script.
+
+It is a one-permutation MinHash: the least gram in each of a few ranges of hashes. Two texts agree
+in about the same share of places as they share grams.
+"""
+
+import struct
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxy.classifiers.arrays import Array, Hashes
+from proxy.classifiers.grams import SIZE, TEXT_START
+
+PLACES = 64
+ALIKE = 0.7
+"""The share of places in which two fingerprints agree if they are of much the same text."""
+
+_BAND = 4
+_CAMPAIGN_BANDS = struct.Struct("=8Q")
+_MIX = 0x9E3779B97F4A7C15
+_LEAST_GRAMS = 150  # Short notes are alike by chance, and by their signatures.
+_MAX_CANDIDATES = 20  # For each band. A campaign learnt a thousand times costs no more.
+_EDGES = np.linspace(TEXT_START, SIZE, PLACES + 1)[:-1].astype(np.uint32)
+_BAND_SALTS = np.arange(PLACES // _BAND, dtype=np.uint64)
+
+
+def fingerprint_of(grams: Hashes) -> Array | None:
+    """None if the text is too short to have one."""
+    starts = grams.searchsorted(_EDGES)
+    if len(grams) - starts.item(0) < _LEAST_GRAMS:
+        return None
+    return grams.take(starts, mode="clip").astype(np.uint16)
+
+
+def bands_of(fingerprint: Array) -> Array:
+    """Keys of which two alike fingerprints almost surely share one, and others hardly any."""
+    bands: Array = fingerprint.view(np.uint64) + _BAND_SALTS
+    return bands
+
+
+def campaign_keys(fingerprint: Array) -> list[int]:
+    """Fewer and stricter keys, to count by: copies with another name or number mostly share one."""
+    bands = _CAMPAIGN_BANDS.unpack_from(fingerprint.data)
+    return [(bands[i] * _MIX + bands[i + 1]) % (1 << 64) - (1 << 63) for i in (0, 2, 4, 6)]
+
+
+@dataclass(frozen=True)
+class FingerprintIndex:
+    fingerprints: Array
+    ids: Array
+    is_spam: Array
+    bands: Array
+    """Sorted."""
+    rows: Array
+    """The row of each band's fingerprint."""
+
+    def like(self, fingerprint: Array) -> list[tuple[float, bool, int]]:
+        """The likeness, class and id of the examples that have much the same text."""
+        bands = bands_of(fingerprint)
+        starts, ends = self.bands.searchsorted(bands), self.bands.searchsorted(bands, "right")
+        rows: set[int] = set()
+        for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+            if start < end:
+                rows.update(self.rows[max(start, end - _MAX_CANDIDATES) : end].tolist())
+        if not rows:
+            return []
+        places = list(rows)
+        agreeing = np.add.reduce(self.fingerprints.take(places, axis=0) == fingerprint, axis=1)
+        return [
+            (count / PLACES, self.is_spam.item(row), self.ids.item(row))
+            for row, count in zip(places, agreeing.tolist(), strict=True)
+            if count >= ALIKE * PLACES
+        ]
+
+
+def index(examples: list[tuple[Array | None, int, bool]]) -> FingerprintIndex:
+    """Of examples, each as its fingerprint, id and class."""
+    printed = [example for example in examples if example[0] is not None]
+    fingerprints = np.array([each[0] for each in printed], np.uint16).reshape(-1, PLACES)
+    bands = bands_of(fingerprints).ravel()
+    order = bands.argsort(kind="stable")
+    return FingerprintIndex(
+        fingerprints,
+        np.array([each[1] for each in printed], np.int64),
+        np.array([each[2] for each in printed], bool),
+        bands[order],
+        (order // len(_BAND_SALTS)).astype(np.int32),
+    )

@@ -1,0 +1,60 @@
+"""The writing system of a text. What was learnt in one says little about another."""
+
+import re
+
+import numpy as np
+
+from proxy.classifiers.arrays import code_points
+
+LATIN, HAN = "latin", "han"
+UNWRITTEN = "none"
+"""Of a mail with hardly a letter."""
+SCRIPTS = (
+    *(UNWRITTEN, LATIN, HAN, "japanese", "korean", "cyrillic", "greek", "hebrew", "arabic"),
+    *("indic", "thai"),
+)
+IDEOGRAPHIC = frozenset((HAN, "japanese", "korean"))
+"""Those whose characters each stand for a word or a syllable."""
+
+_RANGES = (
+    (0x41, 0x5A, LATIN),
+    (0x61, 0x7A, LATIN),
+    (0xC0, 0x24F, LATIN),
+    (0x370, 0x3FF, "greek"),
+    (0x400, 0x52F, "cyrillic"),
+    (0x590, 0x5FF, "hebrew"),
+    (0x600, 0x77F, "arabic"),
+    (0x900, 0xDFF, "indic"),
+    (0xE00, 0xEFF, "thai"),
+    (0x3041, 0x30FA, "japanese"),
+    (0x3400, 0x9FFF, HAN),
+    (0xAC00, 0xD7AF, "korean"),
+)
+_SCRIPT_OF = np.zeros(0x10000, np.uint8)
+for _first, _last, _script in _RANGES:
+    _SCRIPT_OF[_first : _last + 1] = SCRIPTS.index(_script)
+
+# Mail in any script has Latin letters in its links and footers, and a Han character is half a word.
+_WORTH = np.array([{UNWRITTEN: 0, LATIN: 1, HAN: 5, "korean": 3}.get(s, 2) for s in SCRIPTS])
+_WORTH[SCRIPTS.index("japanese")] = 20  # Its kana must outweigh its own Han characters.
+_LEAST_WORTH = 20
+_ENOUGH_LATIN = re.compile(f"(?:[^A-Za-z]*+[A-Za-z]){{{_LEAST_WORTH}}}")
+# A sentence or two: 20 ideographs, or 50 letters of an alphabet. A name in a signature is less.
+_PASSAGE = 100 // _WORTH.clip(1, _WORTH[SCRIPTS.index(HAN)])
+
+
+def scripts_of(text: str) -> tuple[str, str | None]:
+    """The text's script; and if that is Latin, any other in which it has a whole passage."""
+    if text.isascii():
+        return LATIN if _ENOUGH_LATIN.match(text) else UNWRITTEN, None
+    letters = np.bincount(_SCRIPT_OF.take(code_points(text), mode="clip"), minlength=len(SCRIPTS))
+    worth = letters * _WORTH
+    leader = int(worth.argmax())
+    if worth[leader] < _LEAST_WORTH:
+        return UNWRITTEN, None
+    if SCRIPTS[leader] != LATIN:
+        return SCRIPTS[leader], None
+    worth[leader] = 0
+    worth *= letters >= _PASSAGE
+    second = int(worth.argmax())
+    return LATIN, SCRIPTS[second] if worth[second] else None

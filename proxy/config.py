@@ -1,0 +1,87 @@
+"""Finds and reads the settings file."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from proxy.errors import InputError
+from proxy.formats.toml import read_toml
+from proxy.i18n.suggestions import suggestion
+from proxy.settings import Settings
+from proxy.settings.section import Section
+
+DEFAULT_PATH = Path("/etc/checkspam/checkspam.toml")
+
+
+def find_config(given: Path | None = None) -> Path | None:
+    if given:
+        return given
+    if named := os.environ.get("CHECKSPAM_CONFIG"):
+        return Path(named)
+    try:
+        DEFAULT_PATH.lstat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError:
+        pass  # Its folder is closed to this user. Reading will say so; the defaults would mislead.
+    return DEFAULT_PATH
+
+
+def load_settings(given: Path | None = None) -> Settings:
+    """Read the given file, else $CHECKSPAM_CONFIG, else the usual one, else use the defaults."""
+    path = find_config(given)
+    if path is None:
+        return Settings()
+    try:
+        return Settings.model_validate(_known_keys(read_toml(path), Settings, path))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(step for step in problem["loc"] if isinstance(step, str))
+        raise InputError(f"{path}: {key}: {_cause(problem)}") from None
+
+
+def dotted_keys(section: type[Section] = Settings, prefix: str = "") -> Iterator[str]:
+    for name in section.model_fields:
+        yield prefix + name
+        if inner := subsection(section, name):
+            yield from dotted_keys(inner, f"{prefix}{name}.")
+
+
+def subsection(section: type[Section], name: str) -> type[Section] | None:
+    kind = section.model_fields[name].annotation
+    return kind if isinstance(kind, type) and issubclass(kind, Section) else None
+
+
+def _known_keys(
+    table: dict[str, Any], section: type[Section], path: Path, prefix: str = ""
+) -> dict[str, Any]:
+    """Fold the letter case of keys, and refuse those that we do not have."""
+    checked = {}
+    for spelling, value in table.items():
+        name = spelling.strip().lower()
+        if name not in section.model_fields:
+            raise InputError(f"{path}: unknown setting {prefix}{spelling}{_advice(prefix, name)}")
+        if name in checked:
+            raise InputError(f"{path}: {prefix}{name} is set twice")
+        inner = subsection(section, name)
+        if inner and isinstance(value, dict):
+            value = _known_keys(value, inner, path, f"{prefix}{name}.")
+        checked[name] = value
+    return checked
+
+
+def _advice(prefix: str, name: str) -> str:
+    if prefix and name in Settings.model_fields:
+        return f"; {name} belongs at the top of the file, before any [table]"
+    return suggestion(prefix + name, dotted_keys())
+
+
+def _cause(problem: Any) -> str:
+    if problem["type"] == "value_error":
+        return str(problem["msg"]).removeprefix("Value error, ")
+    wanted = {"tuple_type": "should be a list in [brackets]", "model_type": "should be a [table]"}
+    cause = wanted.get(problem["type"]) or problem["msg"].removeprefix("Input ")
+    return f"{cause}, not {problem['input']!r}"

@@ -1,0 +1,1 @@
+"""The core. It decides what becomes of a mail and records that, in no particular protocol."""

@@ -1,0 +1,144 @@
+"""Writes the history in batches, away from the mail's path. Its trouble never stops mail."""
+
+import asyncio
+import os
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Self
+
+import structlog
+
+from proxy.errors import TemporaryError
+from proxy.pipeline.result import ScanResult
+from proxy.stages.features import features_of
+from proxy.store import history
+from proxy.store.database import Store
+from proxy.store.history import Delivery, Entry
+
+_PAUSE_SECONDS = 1  # A transaction costs as much as fifty entries.
+_ENOUGH = 200  # Or sooner, with this many in memory.
+_BATCH = 500
+_MAX_WAITING = 5000  # While the store is down, memory stays flat and later entries are dropped.
+_MAX_LINKS = 30
+_MAX_TEXT = 300
+
+log = structlog.get_logger()
+
+
+def new_mail_id() -> str:
+    """Unique across machines, and in order of time, which keeps the indexes on it cheap."""
+    return f"{time.time_ns() // 1_000_000:011x}{os.urandom(5).hex()[:9]}"
+
+
+class HistoryWriter:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._waiting: list[tuple[Entry, bytes | None]] = []
+        self._dropped = 0
+        self._closing = False
+        self._due = asyncio.Event()
+
+    async def __aenter__(self) -> Self:
+        self._task = asyncio.create_task(self._keep_writing())
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._closing = True
+        self._due.set()
+        await self._task
+
+    def add(
+        self, mail_id: str, scan_result: ScanResult, fates: Mapping[str, tuple[str, str]]
+    ) -> None:
+        """Note a settled mail. `fates` has each recipient's action and the next hop's reply."""
+        if len(self._waiting) >= _MAX_WAITING:
+            self._dropped += 1
+            return
+        case = scan_result.case
+        try:
+            keep = case.site.settings.retention.features_days > 0
+            features = features_of(case).to_bytes() if keep else None
+            self._waiting.append((_entry(mail_id, scan_result, fates), features))
+        except Exception:
+            log.exception("history entry lost", id=mail_id)
+        if len(self._waiting) == _ENOUGH:
+            self._due.set()
+
+    async def _keep_writing(self) -> None:
+        failing = last_round = False
+        while not last_round:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_PAUSE_SECONDS):
+                    await self._due.wait()
+            self._due.clear()
+            last_round = self._closing
+            try:
+                await self._write_all()
+                failing = False
+            except TemporaryError as error:
+                if not failing:
+                    log.error("history delayed", error=str(error))
+                failing = True
+
+    async def _write_all(self) -> None:
+        """All that waits now. What comes meanwhile can share the next transaction."""
+        for _ in range(0, len(self._waiting), _BATCH):
+            await self._write_first(min(_BATCH, len(self._waiting)))
+        if self._dropped:
+            log.error("history entries lost", count=self._dropped)
+            self._dropped = 0
+
+    async def _write_first(self, count: int) -> None:
+        """A batch that the store refuses is halved, until only the entry at fault is lost."""
+        batch = self._waiting[:count]
+        features = {entry.id: kept for entry, kept in batch if kept}
+        try:
+            await history.record(self._store, [entry for entry, _ in batch], features)
+        except TemporaryError:
+            raise
+        except Exception:
+            if count > 1:
+                await self._write_first(count // 2)
+                await self._write_first(count - count // 2)
+                return
+            log.exception("history entry lost", id=batch[0][0].id)
+        del self._waiting[:count]
+
+
+def _entry(mail_id: str, scan_result: ScanResult, fates: Mapping[str, tuple[str, str]]) -> Entry:
+    case, overall = scan_result.case, scan_result.overall
+    message, client = case.message, case.origin.client
+    return Entry(
+        id=mail_id,
+        time=time.time(),
+        verdict=str(overall.verdict),
+        score=overall.score,
+        sender=(case.origin.sender or "")[:_MAX_TEXT],
+        author=message.author.address[:_MAX_TEXT],
+        author_name=message.author.name[:_MAX_TEXT],
+        subject=message.subject[:_MAX_TEXT],
+        deliveries=tuple([_delivery(scan_result, to, *fate) for to, fate in fates.items()]),
+        reasons=overall.reasons,
+        queue_id=case.envelope.queue_id,
+        message_id=message.message_id[:_MAX_TEXT] or None,
+        client=client.spelt if client else None,
+        size=len(message.raw),
+        kind=overall.kind,
+        links=tuple([(k.label[:100], k.href[:_MAX_TEXT]) for k in message.links[:_MAX_LINKS]]),
+        milliseconds=dict(scan_result.milliseconds),
+    )
+
+
+def _delivery(scan_result: ScanResult, address: str, action: str, reply: str) -> Delivery:
+    local_users = scan_result.case.site.local_users
+    theirs = scan_result.for_recipient(address)
+    return Delivery(
+        recipient=address[:_MAX_TEXT],
+        owner=local_users.user_of(address)[:_MAX_TEXT] if local_users.is_local(address) else "",
+        verdict=str(theirs.verdict),
+        score=theirs.score,
+        action=action,
+        reply=reply[:_MAX_TEXT],
+        reasons=None if theirs.reasons == scan_result.overall.reasons else theirs.reasons,
+    )

@@ -1,0 +1,86 @@
+"""Reads an alias table: Postfix's virtual(5), or a table saved from a spreadsheet."""
+
+import re
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from proxy.errors import InputError
+from proxy.formats.tables import read_table
+from proxy.formats.text import read_text
+
+_SEPARATORS = re.compile(r'[\s,;"]+')
+_ALIAS_COLUMNS = ("alias", "aliases", "alias address", "别名", "別名")
+_USER_COLUMNS = (
+    *("user", "target", "destination", "goto", "account", "mailbox", "mailbox address"),
+    *("用户", "用戶", "使用者"),
+)
+
+_Entry = tuple[int, list[str]]
+"""A line's number, and the alias followed by its targets."""
+
+
+@dataclass
+class AliasTable:
+    users: dict[str, str] = field(default_factory=dict)
+    """By alias. One with several targets is a list, and stays a user of its own."""
+    doubt: str | None = None
+    """A sign that the table is not what we take it for."""
+
+
+def read_aliases(path: Path) -> AliasTable:
+    text, table = read_text(path), AliasTable()
+    first_seen: dict[str, tuple[int, list[str]]] = {}
+    for number, (alias, *targets) in _by_headings(text, str(path)) or _entries(text):
+        if not targets:
+            raise InputError(f"{path}, line {number}: {alias!r} has no address after it")
+        # As in Postfix, the first entry for an alias counts.
+        line, first = first_seen.setdefault(alias, (number, targets))
+        if alias in _USER_COLUMNS and targets == ["alias"]:
+            raise InputError(f"{path}, line {number}: the columns are swapped; put the alias first")
+        if first != targets:
+            table.doubt = table.doubt or (
+                f"{path}, lines {line} and {number}: {alias} stands for two users, and the "
+                "first counts; if the columns are swapped, put the alias first"
+            )
+        elif len(targets) == 1 and "@" in alias and "@" in targets[0]:
+            table.users[alias] = targets[0]
+    return table
+
+
+def _by_headings(text: str, name: str) -> list[_Entry]:
+    """The rows of a table that names its columns, in any order. Any other file has none."""
+    try:
+        table = read_table(text, name, _ALIAS_COLUMNS + _USER_COLUMNS)
+    except InputError:
+        return []  # Postfix asks for no closing quote, as CSV does.
+    aliases, users = table.column(*_ALIAS_COLUMNS), table.column(*_USER_COLUMNS)
+    if aliases is None or users is None:
+        return []
+    return [
+        (row.line, [alias, *_words(row.cell(users))])
+        for row in table.rows
+        for alias in _words(row.cell(aliases))
+    ]
+
+
+def _entries(text: str) -> Iterator[_Entry]:
+    """As virtual(5) has them: an indented line continues the one before."""
+    start, entry = 0, list[str]()
+    for number, line in enumerate(textwrap.dedent(text).splitlines(), 1):
+        words = _words(line)
+        if not words or words[0].startswith("#"):
+            continue
+        if entry and line[0].isspace():
+            entry += words
+            continue
+        if entry:
+            yield start, entry
+        start, entry = number, words
+    if entry:
+        yield start, entry
+
+
+def _words(text: str) -> list[str]:
+    return [word.rstrip(":") for word in _SEPARATORS.split(text.lower()) if word]

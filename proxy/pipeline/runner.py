@@ -1,0 +1,197 @@
+"""Holds a process's stages, keeps them in step with the store, and judges mail."""
+
+import asyncio
+from collections import OrderedDict
+from collections.abc import AsyncIterator, Iterable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from typing import NoReturn
+
+import structlog
+
+from proxy import mail
+from proxy.classifiers.precision import Precisions
+from proxy.clients.dns import Resolver
+from proxy.envelope import Envelope
+from proxy.errors import TemporaryError
+from proxy.findings import Code, Effect
+from proxy.local_users import LocalUsers
+from proxy.pipeline import codes
+from proxy.pipeline.origin import origin_of
+from proxy.pipeline.result import ScanResult
+from proxy.pipeline.scan import LARGE_MAIL, Ignore, Plan, Scan, StageFailed
+from proxy.pipeline.scoring import Scorer
+from proxy.settings import Settings
+from proxy.stages.base import Case, Site, Stage
+from proxy.stages.registry import chosen_stages
+from proxy.store import owners, revisions, tallies
+from proxy.store import users as stored_users
+from proxy.store.database import Store
+from proxy.store.users import Profile
+
+__all__ = ["Pipeline", "StageFailed", "open_pipeline", "preload"]
+
+NO_ENVELOPE = Envelope()
+_POLL_SECONDS = 1
+_PROFILES_KEPT = 4096
+
+log = structlog.get_logger()
+
+
+class Pipeline:
+    def __init__(self, site: Site, stages: list[Stage]) -> None:
+        self.site = site
+        self.stages = {stage.name: stage for stage in stages}
+        self.scorer = Scorer(site.settings, Precisions(fixed_weights=site.settings.score.weights))
+        self._plan = Plan(stages, site.settings)
+        self._profiles: OrderedDict[str, Profile] = OrderedDict()
+        self._revisions: dict[str, int] = {}
+        self._read_at: dict[str, list[int | None]] = {}
+        self._refreshing = asyncio.Lock()
+
+    @property
+    def codes(self) -> dict[str, Code]:
+        declared = (code for stage in self.stages.values() for code in stage.codes)
+        return {code.name: code for code in (*codes.CODES, *declared)}
+
+    async def scan(
+        self,
+        raw: bytes,
+        envelope: Envelope = NO_ENVELOPE,
+        *,
+        users: Iterable[str] | None = None,
+        live: bool = False,
+        last_try: bool = False,
+        ignore: Ignore | None = None,
+    ) -> ScanResult:
+        """Judge a mail for the site, and for `users` or else the local recipients.
+
+        Raises StageFailed if an essential stage fails, unless this is the `last_try`, when the mail
+        counts as past a limit. Raises StoreUnavailable for want of a user's choices or lists.
+        """
+        if len(raw) < LARGE_MAIL:
+            case = self.case_for(raw, envelope, users=users, live=live)
+        else:
+            case = await asyncio.to_thread(self.case_for, raw, envelope, users=users, live=live)
+        profiles = []
+        for user in case.users:
+            profiles.append(await self.profile(user))
+        scan = Scan(self._plan, case, last_try=last_try, ignore=ignore)
+        for_site, *for_users = await scan.run(profiles)
+
+        overall = self.scorer.assess(for_site)
+        personal = {}
+        for profile, findings in zip(profiles, for_users, strict=True):
+            like_site = findings == for_site and not (profile.threshold or profile.wanted_kinds)
+            personal[profile.owner] = (
+                overall if like_site else self.scorer.assess(findings, profile)
+            )
+        scanned = (
+            "virus" in self.stages
+            and "virus" not in scan.failed
+            # Any other finding says that clamd stopped early, or could not look inside a file.
+            and all(each.code.effect is Effect.VIRUS for each in for_site["virus"])
+            and case.message.exceeded is None
+        )
+        # To two places. `round` would go through decimal digits, at five times the cost.
+        times = {name: (100 * ms + 0.5) // 1 / 100 for name, ms in scan.milliseconds.items()}
+        return ScanResult(case, overall, personal, times, scanned)
+
+    def case_for(
+        self,
+        raw: bytes,
+        envelope: Envelope = NO_ENVELOPE,
+        *,
+        users: Iterable[str] | None = None,
+        live: bool = False,
+    ) -> Case:
+        settings, local_users = self.site.settings, self.site.local_users
+        if users is None:
+            users = filter(local_users.is_local, [each.address for each in envelope.recipients])
+        message = mail.parse(raw, settings.limits)
+        _ = message.exceeded, message.authors  # Read now, which for a large mail is in a thread.
+        origin = origin_of(message, envelope, settings)
+        distinct = tuple(dict.fromkeys(map(local_users.user_of, users)))
+        return Case(message, envelope, origin, self.site, distinct, live)
+
+    def offline_findings(self, case: Case) -> dict[str, float]:
+        """Hits by code, of the checks that need neither a server nor what was learnt."""
+        hits: dict[str, float] = {}
+        for stage in self._plan.stages:
+            if not stage.learns:
+                with suppress(Exception):  # A stage that fails has no firing to count.
+                    found = stage.measure(case)
+                    hits |= {f.code.name: f.hits for f in found if f.code.effect is Effect.SCORE}
+        return hits
+
+    async def profile(self, user: str) -> Profile:
+        profiles = self._profiles  # A refresh while we wait must not get our stale answer.
+        if user not in profiles:
+            if stored_users.TOPIC in self._revisions:
+                profiles[user] = await stored_users.profile_of(self.site.store, user)
+            else:
+                profiles[user] = Profile(user)  # Nobody has chosen anything yet.
+            if len(profiles) > _PROFILES_KEPT:
+                profiles.popitem(last=False)
+        profiles.move_to_end(user)
+        return profiles[user]
+
+    async def refresh(self) -> None:
+        """Read again whatever has changed in the store. One stage's trouble delays no other."""
+        async with self._refreshing:
+            latest = await revisions.current(self.site.store)
+            await owners.follow_accounts(self.site.store, self.site.local_users, latest)
+            if latest.get(tallies.TOPIC) != self._revisions.get(tallies.TOPIC):
+                settings = self.site.settings
+                precisions = Precisions(await tallies.load(self.site.store), settings.score.weights)
+                self.scorer = Scorer(settings, precisions)
+            # In one step, or a mail in between would keep a profile made by the old revisions.
+            if latest.get(stored_users.TOPIC) != self._revisions.get(stored_users.TOPIC):
+                self._profiles = OrderedDict()
+            self._revisions = latest
+            trouble = None
+            for stage in self.stages.values():
+                state = [latest.get(topic) for topic in stage.topics]
+                if state != self._read_at.get(stage.name):
+                    try:
+                        await stage.refresh()
+                        self._read_at[stage.name] = state
+                    except Exception as error:
+                        trouble = trouble or error
+            if trouble:
+                raise trouble
+
+    async def watch(self) -> NoReturn:
+        """Keep refreshing. While the store is down, mail is judged by what we last read."""
+        complaint = None
+        while True:
+            await asyncio.sleep(_POLL_SECONDS)
+            try:
+                await self.refresh()
+                complaint = None
+            except Exception as error:
+                if str(error) != complaint:
+                    complaint = str(error)
+                    expected = isinstance(error, TemporaryError)
+                    log.error("cannot refresh", error=complaint, exc_info=not expected)
+
+
+def preload(settings: Settings) -> None:
+    """Load what all workers can share. Call it before they fork."""
+    mail.preload()
+    for stage in chosen_stages(settings):
+        stage.preload(settings)
+
+
+@asynccontextmanager
+async def open_pipeline(settings: Settings, store: Store) -> AsyncIterator[Pipeline]:
+    async with AsyncExitStack() as stack:
+        resolver = Resolver(settings.dns) if settings.dns.enabled else None
+        if resolver:
+            stack.push_async_callback(resolver.close)
+        site = Site(settings, store, LocalUsers(settings), resolver)
+        stages = [kind(site) for kind in chosen_stages(settings)]
+        for stage in stages:
+            stack.push_async_callback(stage.close)
+        pipeline = Pipeline(site, stages)
+        await pipeline.refresh()
+        yield pipeline

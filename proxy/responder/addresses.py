@@ -1,0 +1,67 @@
+"""Which addresses are the filter's own, and what each is for."""
+
+from enum import StrEnum
+
+from proxy.envelope import domain_of
+from proxy.local_users import LocalUsers
+from proxy.settings import Settings
+
+
+class Job(StrEnum):
+    CHECK = "check"
+    REPORT_SPAM = "report_spam"
+    REPORT_HAM = "report_ham"
+    TRAP = "trap"
+
+
+class Addresses:
+    def __init__(self, settings: Settings, local_users: LocalUsers) -> None:
+        self._settings = settings
+        self._local_users = local_users
+        self._jobs = _jobs(settings)
+        self._beginnings = tuple(name.partition("@")[0] for name in self._jobs)
+
+    def job_of(self, address: str) -> Job | None:
+        """What this recipient is for, in any letter case and with any `+tag`."""
+        address = address.lower().rstrip(".")
+        may_be_ours = address.lstrip('"').startswith(self._beginnings)
+        if not may_be_ours or not self._local_users.is_own_domain(domain_of(address)):
+            return None
+        # Not `LocalUsers.user_of`: Postfix's table sends our addresses on to the postmaster.
+        name, _, domain = address.rpartition("@")
+        untagged = name = name.strip('"')
+        if not self._local_users.has_tagged_account(f"{name}@{domain}"):
+            for delimiter in self._settings.users.delimiters:
+                untagged = untagged.partition(delimiter)[0]
+        spellings = (f"{name}@{domain}", name, f"{untagged}@{domain}", untagged)
+        return next((self._jobs[text] for text in spellings if text in self._jobs), None)
+
+    def spell(self, name: str, reader: str) -> str:
+        """A setting's address in full, in the reader's own domain if that is one of ours."""
+        if "@" in name or not name:
+            return name
+        domain = domain_of(reader)
+        if not self._local_users.is_own_domain(domain):
+            domain = next(iter(_domains(self._settings)), self._settings.hostname)
+        return f"{name}@{domain}"
+
+
+def own_addresses(settings: Settings) -> list[str]:
+    """Every address that Postfix must accept on our behalf."""
+    domains = _domains(settings)
+    spelt = [name if "@" in name else f"{name}@{d}" for d in domains for name in _jobs(settings)]
+    return list(dict.fromkeys(spelt))
+
+
+def _domains(settings: Settings) -> list[str]:
+    return [domain.lstrip(".") for domain in settings.local_domains]
+
+
+def _jobs(settings: Settings) -> dict[str, Job]:
+    names = settings.mailboxes
+    jobs = {
+        names.check: Job.CHECK,
+        names.report_spam: Job.REPORT_SPAM,
+        names.report_ham: Job.REPORT_HAM,
+    } | dict.fromkeys(names.traps, Job.TRAP)
+    return {name: job for name, job in jobs.items() if name}

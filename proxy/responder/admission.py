@@ -1,0 +1,94 @@
+"""Who gets an answer (RFC 3834). A reply must never feed a robot or reach a forged sender."""
+
+import re
+from dataclasses import dataclass, replace
+
+from proxy.envelope import domain_of
+from proxy.mail import Message
+from proxy.stages.auth import authentication_of
+from proxy.stages.base import Case
+
+_ROBOT = re.compile(
+    r"mailer-daemon|double-bounce|(?:do[-_.]?not|no)[-_.]?reply.*|owner-.*|.*-(?:request|bounces?)"
+)
+_ONE_ADDRESS = re.compile(r"""(?:[^\s@<>(),;:"\\%!]{1,64}|"[^"\\@%!]{1,62}")@[^\s@<>(),;:"\\]+""")
+_COMMENT = re.compile(r"\([^()]*\)")
+_BULK = ("bulk", "list", "junk", "auto_reply")
+_RESENT = ("resent-from", "resent-sender", "resent-to")
+
+
+class Refused(Exception):
+    """We will not act on this mail. The text says why, for the log."""
+
+
+@dataclass(frozen=True, slots=True)
+class Asker:
+    address: str
+    """The envelope sender: the only address that we ever answer."""
+    user: str | None
+    """Their name among our users; None for an outsider."""
+    redirected: bool
+    """They sent the doubtful mail itself on to us, with no message of their own around it."""
+
+
+async def admit(case: Case, recipient: str, *, outsiders: bool) -> Asker:
+    """Say who is asking, or raise Refused."""
+    sender, local_users = case.envelope.sender or "", case.site.local_users
+    if not sender:
+        raise Refused("the sender is null")
+    if not sender.isprintable() or not _ONE_ADDRESS.fullmatch(sender):
+        raise Refused("the sender is no plain address")
+    if _ROBOT.fullmatch(sender.rpartition("@")[0].lower()):
+        raise Refused("the sender is a robot")
+    redirected = any(name in case.message.headers for name in _RESENT)
+    if sign := _sign_of_a_robot(case.message, sender):
+        raise Refused(sign)
+
+    is_ours = local_users.is_own_domain(domain_of(sender))
+    if case.origin.own_user and is_ours:
+        return Asker(sender, local_users.user_of(sender), redirected)
+    if is_ours:
+        raise Refused("an outside client claims a local sender")
+    if not outsiders:
+        raise Refused("the sender is not our own user")
+    await _prove_outsider(case, sender, recipient)
+    return Asker(sender, None, redirected)
+
+
+async def _prove_outsider(case: Case, sender: str, recipient: str) -> None:
+    results, domain, message = await authentication_of(case), domain_of(sender), case.message
+    if replace(results, dkim=None).proves(domain):
+        return
+    if not results.proves(domain):
+        raise Refused("the sender passes neither SPF nor aligned DKIM")
+    # Anyone can replay a signed mail with an envelope of their choice.
+    addressed = {each.address for each in (*message.to, *message.cc)}
+    authors = [each.address for each in message.authors]
+    if authors != [sender.lower()] or recipient.lower() not in addressed:
+        raise Refused("the signed From and To are not those of the envelope")
+
+
+def _sign_of_a_robot(message: Message, sender: str) -> str | None:
+    if is_report(message):
+        return "it is a delivery or read report"
+    # Not every program puts its Resent block on top. A list's own never names its envelope sender.
+    by_sender = sender.lower() in (each.address for each in message.addresses("resent-from"))
+    redirected = False
+    for field in message.headers:
+        name = field.name.lower()
+        if name == "auto-submitted":
+            keyword = _COMMENT.sub("", field.raw).partition(";")[0].strip().lower()
+            if keyword != "no" and (not redirected or keyword != "auto-generated"):
+                return "it is marked Auto-Submitted"
+        # What stands below a Resent block describes the redirected mail, and not its redirection.
+        elif (redirected := redirected or name in _RESENT) or by_sender:
+            continue
+        elif name.startswith("list-") or (name == "precedence" and field.raw.lower() in _BULK):
+            return "it is list or bulk mail"
+        elif name in ("x-autoreply", "x-autorespond"):
+            return "it is an automatic reply"
+    return None
+
+
+def is_report(message: Message) -> bool:
+    return message.headers.raw("content-type").lower().startswith("multipart/report")

@@ -1,0 +1,56 @@
+"""Sends a reply to a question: once, and only within the limits."""
+
+import hashlib
+from contextlib import suppress
+
+from proxy.delivery.next_hop import NextHop
+from proxy.errors import TemporaryError
+from proxy.responder.admission import Asker
+from proxy.stages.base import Site
+from proxy.store import answers, rates
+from proxy.times import HOUR
+
+
+class Reply:
+    """The right to answer one question."""
+
+    def __init__(self, site: Site, asker: Asker, job: str, raw: bytes) -> None:
+        self._store = site.store
+        self._asker = asker
+        self._key = hashlib.sha256(f"{asker.address}\0{job}\0".encode() + raw).hexdigest()
+        limits = site.settings.mailboxes
+        # With its tags and aliases a sender counts as one, or a robot could vary them.
+        sender = site.local_users.user_of(asker.address)
+        self._limits = {f"replies to {sender}": (limits.replies_per_sender, "the sender's")}
+        if asker.user is None:
+            self._limits["replies to outsiders"] = (limits.replies_per_hour // 2, "the outsiders'")
+        self._limits["replies"] = (limits.replies_per_hour, "the site's")
+        self._taken: list[str] = []
+
+    async def was_sent(self) -> bool:
+        return await answers.was_given(self._store, self._key)
+
+    async def reserve(self) -> str | None:
+        """Take a turn under each limit. Gives the reason why not, if one is reached."""
+        for key, (limit, whose) in self._limits.items():
+            if not await rates.take(self._store, key, limit, HOUR):
+                await self.cancel()
+                return f"{whose} hourly limit is reached"
+            self._taken.append(key)
+        return None
+
+    async def cancel(self) -> None:
+        """Return the turns, so that retries during an outage do not use up the limits."""
+        while self._taken:
+            await rates.give_back(self._store, self._taken.pop())
+
+    async def send(self, next_hop: NextHop, letter: bytes) -> str | None:
+        """Gives the reason why not, if the next hop refuses the letter for good."""
+        said = await next_hop.submit(self._asker.address, letter)
+        self._taken.clear()
+        if not said.accepted:
+            return f"the next hop said {said}"
+        # If we deferred now, the retry would answer again.
+        with suppress(TemporaryError):
+            await answers.note_given(self._store, self._key)
+        return None

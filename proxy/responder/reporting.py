@@ -1,0 +1,86 @@
+"""A user says that a mail is spam, or good: their own model learns it, and it counts as a vote."""
+
+import asyncio
+import hashlib
+import time
+from collections.abc import Sequence
+
+from proxy.classifiers.features import Features
+from proxy.classifiers.tokens import MARKED
+from proxy.errors import InputError
+from proxy.pipeline.runner import Pipeline
+from proxy.responder import wording
+from proxy.responder.analysis import analyse, find_original
+from proxy.responder.forwards.specimen import Form, Specimen
+from proxy.responder.quoting import plain, quoted, shown_sender
+from proxy.responder.votes import cast
+from proxy.store import history
+from proxy.store.history import Entry
+from proxy.store.reports import Report, State
+from proxy.training.trainer import Sample, Trainer
+
+
+async def report_forwards(
+    pipeline: Pipeline, mails: Sequence[Specimen], user: str, is_spam: bool
+) -> list[Specimen]:
+    """Learn the forwarded mails, and give those that were learnt."""
+    # Pasted text cannot be told from the user's own note.
+    mails = [mail for mail in mails if mail.form is not Form.PASTED]
+    if any(mail.inner for mail in mails):
+        mails = [analysis.specimen for analysis in await analyse(pipeline, mails, user)]
+    for mail in mails:
+        # What we kept of the original still has the headers that an inline forward has lost.
+        original = None if mail.form.has_headers else await find_original(pipeline, mail, user)
+        lesson = await kept_lesson(pipeline, original, is_spam) if original else None
+        lesson = lesson or await asyncio.to_thread(
+            Trainer(pipeline).lesson, mail.message.raw, is_spam
+        )
+        await report_lesson(
+            pipeline, user, lesson, mail.message.author.address, mail.message.subject
+        )
+    return list(mails)
+
+
+def confirmation(mail: Specimen, is_spam: bool, say: wording.Speaker) -> str:
+    return say(
+        wording.LEARNT_SPAM if is_spam else wording.LEARNT_HAM,
+        subject=quoted(mail.message.subject, 100) or say(wording.NO_SUBJECT),
+        sender=shown_sender(mail.message.author) or say(wording.UNKNOWN_SENDER),
+    )
+
+
+async def report_lesson(
+    pipeline: Pipeline, user: str, lesson: Sample, author: str, subject: str
+) -> None:
+    await Trainer(pipeline).learn([lesson], user=user)
+    report = Report(
+        id=_same_for_every_copy(author, lesson.features),
+        owner=user,
+        identity=lesson.features.identity,
+        is_spam=lesson.is_spam,
+        state=State.WAITING,
+        time=time.time(),
+        sender=plain(author, 300),
+        subject=plain(subject, 300),
+    )
+    await cast(pipeline, report)
+
+
+def _same_for_every_copy(author: str, features: Features) -> str:
+    """By the words, since each user's copy has headers of its own.
+
+    Sender and subject would not do: one user could slip another text in under the others' votes.
+    """
+    words = features.tokens[features.tokens < MARKED].astype("<u4").tobytes()
+    return hashlib.sha256(author.encode(errors="replace") + b"\0" + words).hexdigest()[:12]
+
+
+async def kept_lesson(pipeline: Pipeline, entry: Entry, is_spam: bool) -> Sample | None:
+    kept = await history.features_of(pipeline.site.store, entry.id)
+    try:
+        features = Features.from_bytes(kept or b"")
+    except InputError:
+        return None
+    learning = {name for name, stage in pipeline.stages.items() if stage.learns}
+    codes = {reason.code: reason.hits for reason in entry.reasons if reason.stage not in learning}
+    return Sample(features, is_spam, codes=codes, sender=entry.author)

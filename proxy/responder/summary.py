@@ -1,0 +1,99 @@
+"""Mails a summary of their held mail to each user who wants one."""
+
+import math
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+
+from proxy.delivery.next_hop import NextHop
+from proxy.envelope import domain_of
+from proxy.errors import TemporaryError
+from proxy.i18n import Language
+from proxy.mail import Address
+from proxy.responder import wording
+from proxy.responder.addresses import Addresses
+from proxy.responder.letters import Letterhead
+from proxy.responder.quoting import quoted, shown_sender
+from proxy.settings import Settings
+from proxy.store import owners, quarantine, summaries
+from proxy.store.database import Store
+from proxy.store.quarantine import HeldMail
+from proxy.store.users import Profile, all_profiles
+from proxy.times import readable
+
+MAX_LISTED = 50
+_CONCLUSIONS = {
+    "virus": wording.VIRUS,
+    "banned": wording.BANNED,
+    "limit": wording.UNCHECKED,
+    "spam": wording.SPAM,
+    "gray": wording.DOUBTFUL,
+    "ham": wording.NOTHING_FOUND,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    user: str
+    count: int
+    """Their mails that were held since the summary before."""
+    trouble: str | None = None
+    """Why it was not sent. The next summary will then hold these mails too."""
+
+
+async def send_summaries(
+    settings: Settings, store: Store, *, dry_run: bool = False
+) -> AsyncIterator[Summary]:
+    """One user's trouble does not keep the others from theirs."""
+    directory = await owners.directory_of(settings, store)
+    addresses = Addresses(settings, directory)
+    async with NextHop(settings) as next_hop:
+        for profile in await all_profiles(store):
+            user = profile.owner
+            if not profile.summary or not directory.is_own_domain(domain_of(user)):
+                continue
+            await owners.reassign_mail(store, directory, user)
+            since = await summaries.reached(store, user)
+            held = await quarantine.search(store, user, since=since, limit=MAX_LISTED)
+            if not held:
+                continue
+            count, trouble = await quarantine.count(store, user, since=since), None
+            if not dry_run:
+                contact = addresses.spell(settings.mailboxes.contact, user)
+                letter = _write(settings, profile, contact, held, count)
+                trouble = await _hand_on(next_hop, user, letter)
+                if not trouble:
+                    await summaries.move(store, user, math.nextafter(held[0].time, math.inf))
+            yield Summary(user, count, trouble)
+
+
+async def _hand_on(next_hop: NextHop, user: str, letter: bytes) -> str | None:
+    try:
+        said = await next_hop.submit(user, letter)
+    except TemporaryError as error:
+        return str(error)
+    return None if said.accepted else f"the next hop said {said}"
+
+
+def _write(
+    settings: Settings, profile: Profile, contact: str, held: list[HeldMail], count: int
+) -> bytes:
+    head = Letterhead(contact, profile.owner, Language(profile.language or settings.language))
+    mails = [
+        {
+            "id": mail.id,
+            "time": readable(mail.time, seconds=False),
+            "sender": shown_sender(Address("", mail.author or mail.sender))
+            or head.say(wording.UNKNOWN_SENDER),
+            "subject": quoted(mail.subject, 100) or head.say(wording.NO_SUBJECT),
+            "label": head.say(_CONCLUSIONS[mail.worst.outcome].label),
+        }
+        for mail in held
+    ]
+    return head.write(
+        "summary",
+        head.say(wording.SUMMARY_TITLE, count=count),
+        mails=mails,
+        more=count - len(held),
+        console=settings.web.url and f"{settings.web.url.rstrip('/')}/quarantine",
+        days=f"{settings.retention.quarantine_days:g}",
+    )

@@ -1,0 +1,156 @@
+"""Which reports reach the site's model: those that users agree on, or an administrator approves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from proxy.errors import InputError
+from proxy.i18n.phrases import Phrase
+from proxy.pipeline.runner import Pipeline
+from proxy.store import reports
+from proxy.store.database import Store
+from proxy.store.reports import Report, State
+from proxy.training.trainer import Labeller, Outcome, Trainer
+
+_OPEN = (State.WAITING, State.AGREED)
+_DECIDED = (State.APPROVED, State.REJECTED)
+
+
+@dataclass(frozen=True, slots=True)
+class ReportedMail:
+    id: str
+    time: float
+    """When it was last reported."""
+    sender: str
+    subject: str
+    state: State
+    spam: tuple[str, ...]
+    """The users who called it spam."""
+    ham: tuple[str, ...]
+
+
+async def list_reports(
+    store: Store, *, state: State | None = None, user: str | None = None, limit: int = 200
+) -> list[ReportedMail]:
+    """For an administrator: it names every user who reported a mail. Newest first."""
+    by_mail: dict[str, list[Report]] = {}
+    for report in await reports.of_latest_mails(store, state=state, owner=user, limit=limit):
+        by_mail.setdefault(report.id, []).append(report)
+    return sorted(map(_summed_up, by_mail.values()), key=lambda mail: -mail.time)
+
+
+async def cast(pipeline: Pipeline, report: Report) -> None:
+    """Count a user's report, in place of any that they made of this mail before."""
+    store, trainer = pipeline.site.store, Trainer(pipeline)
+    before = await reports.of_mail(store, report.id)
+    for earlier in (each for each in before if each.owner == report.owner):
+        if earlier.is_spam == report.is_spam:
+            report = replace(report, state=earlier.state, identity=earlier.identity)
+        elif earlier.identity != report.identity:
+            await trainer.forget([earlier.identity], user=report.owner, by=Labeller.REPORT)
+    for other in (each for each in before if each.owner != report.owner):
+        # What an administrator has decided does not come before them again.
+        if other.state in _DECIDED and other.is_spam == report.is_spam and report.state in _OPEN:
+            report = replace(report, state=other.state)
+    await reports.save(store, report)
+    await _recount(pipeline, report.id, before)
+
+
+async def approve(pipeline: Pipeline, report_id: str, is_spam: bool | None = None) -> None:
+    """Teach the site's model. `is_spam` is needed only where the users disagree."""
+    store = pipeline.site.store
+    votes = await _votes_on(store, report_id)
+    if is_spam is None and len({vote.is_spam for vote in votes}) > 1:
+        raise InputError(
+            Phrase("users disagree about {id}: say whether it is spam or ham", id=report_id)
+        )
+    right = [vote for vote in votes if is_spam in (None, vote.is_spam)]
+    if not right:
+        raise InputError(
+            Phrase(
+                "nobody reported {id} as {label}", id=report_id, label="spam" if is_spam else "ham"
+            )
+        )
+    await reject(pipeline, report_id)
+    if not await _promote(pipeline, right, Labeller.ADMINISTRATOR):
+        raise InputError(
+            Phrase("the mail of report {id} is no longer kept; learn the mail itself", id=report_id)
+        )
+    await reports.set_state(store, report_id, [vote.owner for vote in right], State.APPROVED)
+
+
+async def reject(pipeline: Pipeline, report_id: str) -> None:
+    """Keep a mail out of the site's model, or take it out again. The users' own models keep it."""
+    votes = await _votes_on(pipeline.site.store, report_id)
+    trainer = Trainer(pipeline)
+    for state, by in ((State.AGREED, Labeller.REPORT), (State.APPROVED, Labeller.ADMINISTRATOR)):
+        if identities := [vote.identity for vote in votes if vote.state is state]:
+            await trainer.forget(identities, by=by)
+    await reports.set_state(
+        pipeline.site.store, report_id, [v.owner for v in votes], State.REJECTED
+    )
+
+
+async def withdraw(pipeline: Pipeline, user: str) -> int:
+    """Undo all that a user's reports did to the site's model, and give how many they made."""
+    store, user = pipeline.site.store, pipeline.site.local_users.user_of(user)
+    theirs = await reports.of_user(store, user)
+    await Trainer(pipeline).withdraw(user)
+    for report in theirs:
+        before = await reports.of_mail(store, report.id)
+        await reports.set_state(store, report.id, [user], State.WITHDRAWN)
+        others = [r for r in before if r.state is State.APPROVED and r.owner != user]
+        if report.state is State.APPROVED and others:
+            await _promote(pipeline, others, Labeller.ADMINISTRATOR)
+        elif report.state is State.APPROVED:
+            await Trainer(pipeline).forget([report.identity], by=Labeller.ADMINISTRATOR)
+        await _recount(pipeline, report.id, before)
+    return sum(report.state is not State.WITHDRAWN for report in theirs)
+
+
+async def _recount(pipeline: Pipeline, report_id: str, before: Sequence[Report]) -> None:
+    store, settings = pipeline.site.store, pipeline.site.settings
+    votes = await reports.of_mail(store, report_id)
+    if any(vote.state in _DECIDED for vote in votes):
+        return  # No number of users overrules an administrator.
+    votes = [vote for vote in votes if vote.state in _OPEN]
+    used = await reports.count_agreed(store, [vote.owner for vote in votes])
+    cap = settings.learn.reports_per_user
+    counted = [v for v in votes if v.state is State.AGREED or used.get(v.owner, 0) < cap]
+    unanimous = len({vote.is_spam for vote in counted}) == 1
+    if learnt := [vote.identity for vote in before if vote.state is State.AGREED]:
+        await Trainer(pipeline).forget(learnt, by=Labeller.REPORT)
+        await reports.set_state(store, report_id, [vote.owner for vote in votes], State.WAITING)
+    enough = unanimous and len(counted) >= settings.mailboxes.agreeing_users
+    if enough and await _promote(pipeline, counted, Labeller.REPORT):
+        await reports.set_state(store, report_id, [vote.owner for vote in counted], State.AGREED)
+
+
+async def _promote(pipeline: Pipeline, votes: Sequence[Report], by: Labeller) -> bool:
+    """One copy is enough. It is the first that a user's model still holds."""
+    for vote in votes:
+        outcome = await Trainer(pipeline).promote(vote.identity, vote.owner, by=by)
+        if outcome not in (None, Outcome.CAPPED, Outcome.OVERRULED):
+            return True
+    return False
+
+
+async def _votes_on(store: Store, report_id: str) -> list[Report]:
+    votes = await reports.of_mail(store, report_id) if report_id.isalnum() else []
+    if not (votes := [vote for vote in votes if vote.state is not State.WITHDRAWN]):
+        raise InputError(Phrase("there is no report {id!r}", id=report_id))
+    return votes
+
+
+def _summed_up(votes: list[Report]) -> ReportedMail:
+    standing = [vote for vote in votes if vote.state is not State.WITHDRAWN]
+    states = {vote.state for vote in votes}
+    telling = (State.APPROVED, State.AGREED, State.WAITING, State.REJECTED, State.WITHDRAWN)
+    return ReportedMail(
+        id=votes[0].id,
+        time=votes[-1].time,
+        sender=votes[0].sender,
+        subject=votes[0].subject,
+        state=next(state for state in telling if state in states),
+        spam=tuple(vote.owner for vote in standing if vote.is_spam),
+        ham=tuple(vote.owner for vote in standing if not vote.is_spam),
+    )

@@ -1,0 +1,145 @@
+"""A worker process: takes its share of the connections, until it is told to go."""
+
+import asyncio
+import socket
+from collections.abc import Awaitable, Mapping
+from contextlib import suppress
+from typing import NoReturn
+
+import structlog
+
+from proxy.envelope import parse_ip
+from proxy.filter.job import Job
+from proxy.mail.wire import Reply
+from proxy.server.process import Signals
+from proxy.server.scoreboard import Scoreboard, Slot
+from proxy.settings import Settings
+from proxy.smtp import replies
+from proxy.smtp.after_queue import Intake, open_intake
+from proxy.smtp.session import Session
+
+RETIRE_SECONDS = 330  # Postfix uses a connection for at most 300 s.
+STOP_SECONDS = 60
+
+_TICK = 0.002
+_TICKS_OF_COURTESY = 15
+
+log = structlog.get_logger()
+
+
+class Worker:
+    def __init__(self, settings: Settings, intake: Intake, board: Scoreboard, slot: Slot) -> None:
+        self.settings = settings
+        self._intake = intake
+        self._board = board
+        self._slot = slot
+        self._sessions: set[Session] = set()
+        self._room = settings.listen.buffer_megabytes << 20
+        self._buffered = 0
+
+    def reserve(self, size: int) -> bool:
+        if self._buffered + size > self._room:
+            self._slot["cause overload"] += 1
+            return False
+        self._slot["buffered"] = self._buffered = self._buffered + size
+        return True
+
+    def process(self, job: Job) -> Awaitable[list[Reply]]:
+        return self._intake.process(job)
+
+    def closed(self, session: Session) -> None:
+        self._sessions.discard(session)
+        self._slot["connections"] = len(self._sessions)
+
+    async def accept(self, listener: socket.socket, *, submission: bool) -> NoReturn:
+        loop = asyncio.get_running_loop()
+        while True:
+            await _readable(listener)
+            # Left to the kernel, the worker that wakes first would get every connection.
+            for _ in range(_TICKS_OF_COURTESY):
+                own = len(self._sessions)
+                if all(slot["connections"] >= own for slot in self._board.accepting()):
+                    break
+                await asyncio.sleep(_TICK)
+            try:
+                connection, (host, *_) = listener.accept()
+            except (BlockingIOError, ConnectionAbortedError):
+                continue
+            except OSError as error:
+                log.error("cannot accept a connection", error=error.strerror)
+                await asyncio.sleep(1)
+                continue
+            if session := self._admit(connection, host, submission):
+                await asyncio.shield(loop.create_task(self._connect(session, connection)))
+
+    async def finish(self, stopping: asyncio.Event) -> None:
+        """Wait for the connections to end. Once `stopping` is set, only for the mail in hand."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(RETIRE_SECONDS):
+                while self._sessions and not stopping.is_set():  # noqa: ASYNC110
+                    await asyncio.sleep(0.05)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(STOP_SECONDS):
+                while self._sessions or self._buffered:  # A mail may outlast its session.
+                    for session in list(self._sessions):
+                        session.leave()
+                    await asyncio.sleep(0.02)
+
+    def _admit(self, connection: socket.socket, host: str, submission: bool) -> Session | None:
+        peer, listen = parse_ip(host), self.settings.listen
+        if not peer or not any(peer in network for network in listen.networks):
+            refusal = replies.STRANGER
+        elif len(self._sessions) >= listen.connections:
+            refusal = replies.TOO_MANY_CONNECTIONS
+            self._slot["cause overload"] += 1
+        else:
+            session = Session(self, peer, submission=submission)
+            self._sessions.add(session)
+            self._slot["connections"] = len(self._sessions)
+            return session
+        log.warning("connection refused", peer=host, error=refusal.text)
+        with connection, suppress(OSError):
+            connection.send(f"{refusal}\r\n".encode(), socket.MSG_DONTWAIT)
+        return None
+
+    async def _connect(self, session: Session, connection: socket.socket) -> None:
+        try:
+            await asyncio.get_running_loop().connect_accepted_socket(lambda: session, connection)
+        except OSError:
+            connection.close()
+            self.closed(session)
+
+
+async def _readable(listener: socket.socket) -> None:
+    loop, waiting = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(listener.fileno(), waiting.set)
+    try:
+        await waiting.wait()
+    finally:
+        loop.remove_reader(listener.fileno())
+
+
+async def work(
+    settings: Settings,
+    listeners: Mapping[str, socket.socket],
+    board: Scoreboard,
+    slot: Slot,
+    signals: Signals,
+) -> None:
+    async with open_intake(settings, slot) as intake:
+        worker = Worker(settings, intake, board, slot)
+        acceptors = [
+            asyncio.create_task(worker.accept(listener, submission=purpose == "submission"))
+            for purpose, listener in listeners.items()
+        ]
+        slot["accepting"] = True
+        told = asyncio.create_task(signals.retiring.wait())
+        await asyncio.wait([told, *acceptors], return_when=asyncio.FIRST_COMPLETED)
+        slot["accepting"] = False
+        for task in (told, *acceptors):
+            if not task.cancel() and task.exception():
+                log.error("internal error", exc_info=task.exception())
+        await asyncio.wait(acceptors)
+        for listener in listeners.values():
+            listener.close()
+        await worker.finish(signals.stopping)

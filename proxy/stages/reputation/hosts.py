@@ -1,0 +1,102 @@
+"""Tables of domains, and what a host's name or address says by itself."""
+
+import re
+from collections.abc import Iterable
+from ipaddress import ip_network
+from typing import Generic, TypeVar
+
+from proxy.envelope import IPAddress
+from proxy.mail.domains import MAX_HOST, normalise_host, public_suffix, registrable_domain
+from proxy.stages.reputation.spelling import looks_random
+
+T = TypeVar("T")
+
+# Countries whose domains are sold to the whole world, so that a brand need not own its name there.
+_OPEN_COUNTRIES = "ai cc cf cm co fm ga gg gq im io la ly me ml nu pw sh so st su tk to tv vc ws"
+_NATIONAL = re.compile(
+    rf"com|net|org|(?:com?|ne|net)\.[a-z]{{2}}|(?!{_OPEN_COUNTRIES.replace(' ', '|')})[a-z]{{2}}"
+)
+_GOVERNMENT = re.compile(r"\.(?:gov|mil|(?:gov|gouv|gob|govt|go|gc|gv)\.[a-z]{2})$")
+_RESERVED_ENDINGS = (".example", ".test")  # RFC 2606
+# `is_private` would also take in the networks for documentation, which stand for public ones.
+_INNER_NETWORKS = tuple(
+    ip_network(network)
+    for network in (
+        *("0.0.0.0/8", "10.0.0.0/8", "100.64.0.0/10", "127.0.0.0/8", "169.254.0.0/16"),
+        *("172.16.0.0/12", "192.168.0.0/16", "::/127", "fc00::/7", "fe80::/10"),
+    )
+)
+_INNER_FIRST_BYTES = frozenset(
+    first
+    for network in _INNER_NETWORKS
+    for first in range(network[0].packed[0], network[-1].packed[0] + 1)
+)
+_SERVER_NAME = re.compile(r"(?<!\d)(?:\d{1,3}[.-]){4}.*[a-z]\.[a-z]|(?:^|\.)vps-?[0-9a-f]{5,}\.")
+_SHORTEST_KIN = 5
+
+HOSTS_KEPT, USUAL_HOST = 1024, 80
+"""For `remembered`: the same hosts turn up in mail after mail."""
+
+
+class DomainTable(Generic[T]):
+    """Values by domain. An entry covers its subdomains, and `name.*` each national domain."""
+
+    def __init__(self, entries: Iterable[tuple[str, T]]) -> None:
+        self._values: dict[str, list[T]] = {}
+        for domain, value in entries:
+            self._values.setdefault(normalise_host(domain), []).append(value)
+        self._first_labels = {domain.partition(".")[0] for domain in self._values}
+
+    def find(self, host: str) -> list[T]:
+        found: list[T] = []
+        rest = host[-MAX_HOST:]
+        if self._first_labels.isdisjoint(rest.split(".")) and rest.isascii():
+            return found  # As for most hosts, and much sooner.
+        while rest:
+            found += self._values.get(rest, ())
+            rest = rest.partition(".")[2]
+        label, _, suffix = registrable_domain(host).partition(".")
+        if (anywhere := self._values.get(label + ".*")) and _NATIONAL.fullmatch(suffix):
+            found += anywhere
+        return found
+
+
+def has_random_name(host: str) -> bool:
+    """Whether somebody registered a random string. Providers hand such names to anyone."""
+    label, _, suffix = registrable_domain(host).partition(".")
+    from_provider = "." in suffix and len(suffix.partition(".")[0]) > 3
+    return not from_provider and looks_random(label)
+
+
+def is_unnamed_server(host: str) -> bool:
+    """Whether it has the name that a rented server comes with, such as `ec2-192-0-2-1...`."""
+    many_pieces = host.count(".") + host.count("-") > 4  # Counting is quicker than searching.
+    return (many_pieces or "vps" in host) and bool(_SERVER_NAME.search(host[-MAX_HOST:]))
+
+
+def are_kin(domain: str, other: str) -> bool:
+    """Whether two registrable domains seem to have one owner, as `shop.de` and `shopmail.com` do.
+
+    This is a guess that anyone can satisfy. It may spare a mail a weak finding, and no more.
+    """
+    if domain == other:
+        return bool(domain)
+    short, long = domain.partition(".")[0], other.partition(".")[0]
+    if len(short) > len(long):
+        short, long = long, short
+    return len(short) >= _SHORTEST_KIN and short.replace("-", "") in long.replace("-", "")
+
+
+def is_government(host: str) -> bool:
+    return bool(_GOVERNMENT.search("." + host[-MAX_HOST:]))
+
+
+def can_exist(host: str) -> bool:
+    """Whether the name lies under a real top-level domain."""
+    return "." in host and (host.endswith(_RESERVED_ENDINGS) or public_suffix(host) is not None)
+
+
+def is_public(address: IPAddress) -> bool:
+    if address.packed[0] not in _INNER_FIRST_BYTES:  # Asking each network is slow.
+        return True
+    return not any(address in network for network in _INNER_NETWORKS)

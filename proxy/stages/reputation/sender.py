@@ -1,0 +1,235 @@
+"""What a mail says of its sender, worked out once for the stages that compare it with the rest."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate
+
+from proxy.envelope import domain_of
+from proxy.mail import Address, Message
+from proxy.mail.domains import MAX_HOST, registrable_domain
+from proxy.mail.normalise import normalise
+from proxy.settings import Settings
+from proxy.stages.base import Case
+from proxy.stages.reputation.brands import Brand, Brands, Mention, load_brands, words_of
+from proxy.stages.reputation.hosts import is_government
+from proxy.stages.reputation.services import Service, is_free_mail, services_of
+
+# What an organisation puts beside its name, in the languages in which brands are most imitated.
+_DEPARTMENT = re.compile(
+    "(?:account|admin|administrator|alert|app|assistance|bank|banking|billing|business|card|care"
+    "|center|centre|claim|client|cloud|co|com|confirmation|congratulations|corp|corporation|courier"
+    "|customer|delivery|department|dept|desk|do|drive|email|express|gift|global|help|id|inc|info"
+    "|international|invoice|live|llc|login|ltd|mail|member|membership|message|net|no|not|notice"
+    "|notification|office|official|online|order|package|parcel|pay|payment|prime|protection|refund"
+    "|renewal|reply|reward|secure|security|service|shipment|shipping|storage|store|subscription"
+    "|support|survey|system|tax|team|tech|the|tracking|tm|uk|update|us|usa|verification|wallet"
+    "|winner|de|gutschein|kunden|konto|paket|sicherheit|banco|cliente|atendimento|aviso|suporte"
+    "|importante|sa|thank|you|from|with|plc|group|mobile|aktion|nachricht|von"
+    "|soporte|equipe|compte|klanten|s|[0-9]"
+    "|中国|台湾|香港|官方|客服|客户|服务|中心|团队|安全|通知|系统|管理员|账户|帐户|账号|帐号|会员|信用卡"
+    "|银行|网上|网路|网络|电子|账单|帐单|支付|商城|购物|快递|邮箱|邮件|提醒|股份|有限|公司|集团|部)*"
+)
+_ON_BEHALF = re.compile(r"\b(?:via|on behalf of|through)\b|通过|透过|代表", re.IGNORECASE)
+_AFFILIATION = re.compile(r"\w+\.?,? \w.*(?:[(\[@|,]| (?:at|from|-|–) )")
+# A provider of free mail keeps such names for itself.
+_PROVIDER_ROLE = re.compile(r"postmaster|mailer-daemon|no-?reply|10000|microsoftexchange\w{32}")
+_MAIL_SYSTEM = re.compile(r"mailer.?daemon|post.?master|mail delivery", re.IGNORECASE)
+_QUOTED_FIELD = re.compile(r"^[> *]*(?:From|Von|De|Van|Da|发件人|寄件[者人]) ?[:：]", re.MULTILINE)
+_ROBOT = re.compile(r"no.?reply|not.?reply|notif|jira|confluence|^git|comment|calendar|ticket")
+_AT_HOST = re.compile(r"@([\w.-]+)")
+_NAME_WORDS = 8
+_NOBODYS = (Service.CHEAP_ENDING, Service.THROWAWAY)
+_LIST_FIELDS = ("list-id", "list-post", "list-help", "mailing-list", "x-mailing-list")
+_ANSWER = re.compile(
+    r"(?:\[[^\]]{1,40}\] ?){0,3}(?:re|fwd?|aw|wg|sv|tr|res|enc|回复|答复|转发|转寄|回覆) ?[:：]",
+    re.I,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """A brand in the sender's name."""
+
+    brand: Brand
+    title: str
+    whole: bool
+    """The name is the brand's, with at most a department beside it."""
+
+
+@dataclass(slots=True)  # Not frozen, which would make it five times as slow to build.
+class Sender:
+    name: str
+    """The display name, normalised."""
+    host: str
+    domain: str
+    services: frozenset[Service]
+    free_mail: bool
+    owners: tuple[Brand, ...]
+    """The brands whose domain it writes from."""
+    established: bool
+    """It writes from a brand's or a government's domain."""
+    government: bool
+    speaks_for_another: bool
+    """A list, an address mask or the like has put its own address under somebody else's name."""
+    claim: Claim | None
+    name_is_borrowed: bool
+    """The name says nothing of the domain: it is at free mail, an address, or another's brand."""
+
+    @property
+    def named_as_domain(self) -> bool:
+        """As `Harbour Books` is at harbourbooks.example. Those who borrow a name seldom are.
+
+        The name is the greater part of the domain, or the domain a run of its words.
+        """
+        if self.name_is_borrowed or not self.services.isdisjoint(_NOBODYS):
+            return False
+        label = self.domain.partition(".")[0].replace("-", "")
+        words = words_of(self.name)[:_NAME_WORDS]
+        for start in range(len(words)):
+            for run in accumulate(words[start:]):
+                if run not in label:
+                    break
+                if 2 * len(run) > len(label):
+                    return not is_department([label])
+        return False
+
+    @property
+    def impersonated(self) -> Claim | None:
+        claim = self.claim
+        if not claim or self.speaks_for_another:
+            return None
+        # One authority may write for another, but a town hall's mailbox does not write for a bank.
+        stolen = self.government and not self.owners and claim.whole
+        return claim if not self.established or (stolen and not claim.brand.official) else None
+
+
+def brands_of(settings: Settings) -> Brands:
+    return load_brands(tuple(settings.forgery.brand_files))
+
+
+def sender_of(case: Case) -> Sender:
+    """For `case.derived`."""
+    name, address = case.message.author
+    fields = case.message.headers.by_name
+    # A list that rewrites From keeps the author's address in one of these.
+    rewritten = "list-id" in fields and (
+        "reply-to" in fields or "x-original-from" in fields or "cc" in fields
+    )
+    return _describe(name[:200], address[-MAX_HOST:], rewritten, brands_of(case.site.settings))
+
+
+def envelope_domain(case: Case) -> str:
+    return registrable_domain(domain_of(case.origin.sender or ""))
+
+
+def seems_from_list(case: Case) -> bool:
+    """Whether the list that the mail names is the one that sent it. For `case.derived`.
+
+    Anyone can write a list's fields. With DNS the auth stage asks for proof, so this says no.
+    """
+    headers = case.message.headers
+    if case.site.resolver or not (names := headers.by_name.keys() & _LIST_FIELDS):
+        return False
+    fields = " ".join([headers.raw(name)[:500] for name in names])
+    return bool(fields) and envelope_domain(case) in fields.lower()
+
+
+def is_conversation(case: Case) -> bool:
+    """Whether it is a reply, a forward or a post, in which people quote and discuss other mail.
+
+    For `case.derived`.
+    """
+    message = case.message
+    fields = message.headers.by_name
+    posted = "list-post" in fields and case.derived(seems_from_list)
+    if posted or message.root.content_type == "multipart/report":
+        return True
+    if not says_it_answers(message):
+        return False
+    threaded = "in-reply-to" in fields or "references" in fields
+    return threaded or bool(_QUOTED_FIELD.search(message.text, 0, 5000))
+
+
+def has_travelled(case: Case) -> bool:
+    """Without a trace it was never sent as it stands: a draft, or a forward rebuilt from text."""
+    return "received" in case.message.headers.by_name or case.envelope.sender is not None
+
+
+def is_bounce(message: Message) -> bool:
+    """Whether it says that it is a delivery report or an automatic answer."""
+    headers, (name, address) = message.headers, message.author
+    if message.root.content_type == "multipart/report" or _MAIL_SYSTEM.match(address or name):
+        return True
+    automatic = "auto-submitted" in headers.by_name
+    return automatic and headers.raw("auto-submitted").lower().startswith("auto-replied")
+
+
+def is_robot(address: Address) -> bool:
+    """Ticket systems and the like write under the name of the person who caused the notice."""
+    return bool(_ROBOT.search(address.local_part[:100]))
+
+
+def is_department(words: Iterable[str]) -> bool:
+    """Whether these words name no one in particular, as `Customer Support` does not."""
+    joined = "".join(words)
+    return len(joined) < 60 and bool(_DEPARTMENT.fullmatch(joined))
+
+
+def says_it_answers(message: Message) -> bool:
+    return bool(_ANSWER.match(message.normal_subject))
+
+
+@lru_cache(maxsize=512)
+def _describe(written: str, address: str, rewritten: bool, brands: Brands) -> Sender:
+    author = Address(written, address)
+    name, host = written if written.isascii() else normalise(written).text, author.domain
+    services, owners, government = services_of(host), brands.owners(host), is_government(host)
+    at_provider = bool(services) and is_free_mail(host)
+    free_mail = at_provider and not _PROVIDER_ROLE.fullmatch(author.local_part)
+    masked = Service.ADDRESS_MASK in services
+    claim, mentions = None, []
+    if name and (mentions := brands.mentions(words_of(_without_free_mail(name)))):
+        claims = (_claim(mention, name, author, free_mail) for mention in mentions)
+        claim = max(filter(None, claims), key=lambda claim: claim.whole, default=None)
+    return Sender(
+        name=name,
+        host=host,
+        domain=registrable_domain(host),
+        services=services,
+        free_mail=free_mail,
+        owners=() if free_mail else owners,
+        established=not free_mail and (at_provider or bool(owners) or government),
+        government=government,
+        speaks_for_another=masked or (rewritten and bool(_ON_BEHALF.search(name))),
+        claim=claim,
+        name_is_borrowed=free_mail or "@" in name or (bool(mentions) and not owners),
+    )
+
+
+def _without_free_mail(name: str) -> str:
+    """`given@gmail.com` as a name does not claim to be Google."""
+    if "@" not in name:
+        return name
+    return _AT_HOST.sub(lambda at: "" if is_free_mail(at[1].lower()) else at[0], name)
+
+
+def _claim(mention: Mention, name: str, author: Address, free_mail: bool) -> Claim | None:
+    rest = (*mention.before, *mention.after)
+    whole = is_department(rest)
+    if mention.ordinary:
+        # Chase may be a person, and Norton Security a locksmith with a domain to match.
+        if not rest:
+            person = free_mail or mention.name in author.local_part
+            whole = not (person and mention.name.isascii() and name.istitle())
+        namesake = mention.name in author.domain.replace("-", "") and not free_mail
+        return Claim(mention.brand, mention.title, True) if whole and not namesake else None
+    # Such as "Given Family (Microsoft)", or "Microsoft via Jobs" from jobs.example.
+    employer = mention.before and _AFFILIATION.match(name)
+    agent = _ON_BEHALF.search(name) and any(
+        len(w) > 3 and w in author.domain for w in mention.after
+    )
+    if not whole and (employer or agent):
+        return None
+    return Claim(mention.brand, mention.title, whole)

@@ -1,0 +1,57 @@
+"""Which hosts are free mail, mailing services, shorteners and so on."""
+
+from enum import StrEnum
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from proxy.formats.toml import read_toml
+from proxy.mail.domains import registrable_domain
+from proxy.mail.memo import remembered
+from proxy.stages.reputation.hosts import HOSTS_KEPT, USUAL_HOST, DomainTable
+
+DATA = Path(__file__).with_name("data")
+
+
+class Service(StrEnum):
+    """Each value is a key in `services.toml`, which describes it."""
+
+    FREE_MAIL = "free_mail"
+    ADDRESS_MASK = "address_masks"
+    MAILING = "mailing_services"
+    LINK_SCANNER = "link_scanners"
+    SHORTENER = "shorteners"
+    THROWAWAY = "throwaway_hosts"
+    USER_PAGES = "user_pages"
+    FILE_STORE = "file_stores"
+    CHEAP_ENDING = "cheap_endings"
+
+
+OPEN_TO_ALL = frozenset(
+    {Service.SHORTENER, Service.THROWAWAY, Service.USER_PAGES, Service.FILE_STORE}
+)
+"""Whoever owns such a host, a link to it may be anybody's."""
+_NONE: frozenset[Service] = frozenset()
+
+
+@cache
+def service_data() -> dict[str, Any]:
+    return read_toml(DATA / "services.toml")
+
+
+@cache
+def _table() -> DomainTable[Service]:
+    data = service_data()
+    return DomainTable((domain, kind) for kind in Service for domain in data[kind].split())
+
+
+@remembered(HOSTS_KEPT, USUAL_HOST)
+def services_of(host: str) -> frozenset[Service]:
+    return frozenset(found) if (found := _table().find(host)) else _NONE
+
+
+def is_free_mail(domain: str) -> bool:
+    """Providers write from subdomains that their customers cannot get, such as `service.qq.com`."""
+    if Service.FREE_MAIL not in services_of(domain):
+        return False
+    return domain == registrable_domain(domain) or domain.endswith(".onmicrosoft.com")
