@@ -4,7 +4,9 @@ Addresses and parameters are kept as they were spelt, decoded as UTF-8 with `sur
 so that they can go on byte for byte.
 """
 
+import re
 import socket
+from collections.abc import Iterable
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
@@ -83,3 +85,24 @@ def domain_of(address: str) -> str:
     """The part after the last @, in lower case; empty if there is none."""
     _, at, domain = address.rpartition("@")
     return domain.lower().rstrip(".") if at else ""
+
+
+def has_line_break(command: str) -> bool:
+    """Whether it holds CR, LF or NUL, at each of which a server may take the line to end."""
+    return "\r" in command or "\n" in command or "\0" in command
+
+
+def from_xtext(value: str) -> str:
+    """Decode RFC 3461's xtext. A plus that starts no escape stands for itself."""
+    raw = value.encode(errors="surrogateescape")
+    decoded = re.sub(rb"\+([0-9A-Fa-f]{2})", lambda match: bytes([int(match[1], 16)]), raw)
+    return decoded.decode(errors="surrogateescape")
+
+
+def parameter(words: Iterable[str], keyword: str) -> str | None:
+    """The value of a parameter of MAIL or RCPT; empty if it has none, None if it is absent."""
+    for word in words:
+        name, _, value = word.partition("=")
+        if name.upper() == keyword:
+            return value
+    return None

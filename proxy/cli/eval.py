@@ -18,7 +18,6 @@ from proxy.cli.common import (
 )
 from proxy.errors import InputError
 from proxy.formats.sources import read_index
-from proxy.pipeline.scoring import spam_threshold
 from proxy.training.evaluation.page import render_page
 from proxy.training.evaluation.report import Evaluation, evaluation_of
 from proxy.training.evaluation.trials import Trials
@@ -64,13 +63,15 @@ def evaluate(
 
     async def run() -> Evaluation:
         if folds:
-            return evaluation_of(await trials.folds(training, folds), spam_threshold(settings), {})
+            return evaluation_of(
+                await trials.folds(training, folds), settings.score.spam_threshold, {}
+            )
         lessons = await trials.lessons(training)
         if lessons and (known := await trials.count_learnt(lessons, testing)):
             warn(f"{known} of the test mails are also in --train, which flatters the figures")
         results = await (trials.online if online else trials.holdout)(lessons, testing)
         by_size = await trials.curve(lessons, testing) if curve else {}
-        return evaluation_of(results, spam_threshold(settings), by_size)
+        return evaluation_of(results, settings.score.spam_threshold, by_size)
 
     evaluation = asyncio.run(run())
     if as_json:

@@ -1,1 +1,1 @@
-"""What becomes of a judged mail: header edits, the next hop, quarantine and release."""
+"""What follows a decision: the next hop, the quarantine, notices and reports."""

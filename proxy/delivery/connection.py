@@ -1,134 +1,110 @@
-"""One connection to the next hop: aiosmtplib's protocol, taught to pipeline (RFC 2920)."""
+"""One connection to the next hop, kept by aiosmtplib's client.
+
+Commands go through `execute_command`. The client's `mail`, `rcpt` and `sendmail` would respell
+addresses, give all recipients the same parameters, and pass over those that are refused.
+"""
 
 import asyncio
-import re
-from collections.abc import Sequence
+import time
+from contextlib import suppress
 
-from aiosmtplib import SMTPException, SMTPServerDisconnected
-from aiosmtplib.protocol import MAX_RESPONSE_LENGTH, SMTPProtocol
+from aiosmtplib import SMTP, SMTPException, SMTPResponse, SMTPServerDisconnected
 
-from proxy.mail.wire import Content, Reply, has_line_break
+from proxy.envelope import has_line_break
+from proxy.mail.wire import Content
+from proxy.reply import Reply
+from proxy.settings.section import HostPort
 
 _LONGER_AFTER_DOT = 4  # Giving up there makes a duplicate (RFC 5321 4.5.3.2.6).
-_SHORT_REPLIES = re.compile(rb"(?:\d{3} [ -~]{0,500}\r\n)+")
+_DRAIN_SECONDS = 0.002
 
 
-class Connection(SMTPProtocol):
-    def __init__(self, timeout: float) -> None:
-        super().__init__(asyncio.get_running_loop())
+class Connection:
+    """Sends commands byte for byte, and a mail in chunks."""
+
+    def __init__(self, address: HostPort, hostname: str, timeout: float) -> None:
         self.extensions: dict[str, str] = {}
         """What EHLO offered: each keyword with its arguments, in capitals."""
-        self.opened = self.last_used = self._loop.time()
-        self._timeout = self._patience = timeout
-        self._replies: list[Reply] = []
-        self._wanted = 0
-        self._waiter: asyncio.Future[None] | None = None
-        self._timer: asyncio.TimerHandle | None = None
+        self.opened = self.last_used = time.monotonic()
+        self._hostname = hostname
+        self._timeout = timeout
+        self._client = SMTP(
+            hostname=address.host,
+            port=address.port,
+            local_hostname="localhost",  # Or the client would look one up. `greet` has the name.
+            timeout=timeout,
+            start_tls=False,
+        )
+        self._transport: asyncio.Transport | None = None
 
     @property
     def is_quiet(self) -> bool:
-        """Open, with no reply waiting that could be taken for the next mail's."""
-        return self.is_connected and not self._replies and not self._buffer
+        """Whether it is open, with no stray reply that could be taken for the next command's."""
+        # aiosmtplib has no public name for what it has read ahead, which is why it is pinned.
+        protocol = self._client.protocol
+        return protocol is not None and protocol.is_connected and not protocol._buffer
 
-    def data_received(self, data: bytes) -> None:
-        replies, known = self._replies, len(self._replies)
-        if not self._buffer and _SHORT_REPLIES.fullmatch(data):  # As nearly all of them come.
-            for line in data.decode().splitlines():
-                replies.append(Reply(int(line[:3]), line[4:].strip()))
-        else:
-            self._read_any_replies(data)
-        if len(replies) > MAX_RESPONSE_LENGTH:
-            self.abort()
-        elif len(replies) > known:
-            self.last_used = self._loop.time()
-            if len(replies) >= self._wanted or replies[-1].code == 421:
-                self._wake()
+    async def greet(self) -> Reply:
+        """Connect, and give the reply to EHLO."""
+        await self._client.connect()
+        self._transport = self._client.transport  # type: ignore[assignment]
+        reply = await self.ask(f"EHLO {self._hostname}")
+        offers = (line.partition(" ") for line in reply.text.upper().split("\n")[1:])
+        self.extensions = {keyword: arguments for keyword, _, arguments in offers}
+        return reply
 
-    def _read_any_replies(self, data: bytes) -> None:
-        self._buffer += data
-        try:
-            while response := self._read_response_from_buffer():
-                self._replies.append(Reply(response.code, response.message))
-        except SMTPException:
-            self.abort()
-        if len(self._buffer) > MAX_RESPONSE_LENGTH:
-            self.abort()
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        super().connection_lost(exc)
-        if self._timer:
-            self._timer.cancel()
-        self._wake()
-
-    async def replies(self, count: int, patience: int = 1) -> list[Reply]:
-        """The next replies, each within its time. Fewer only if the server has said 421."""
-        while len(self._replies) < count and not _closing(self._replies):
-            if not self.is_connected:
-                raise SMTPServerDisconnected("it closed the connection, or does not speak SMTP")
-            self._wanted, self._patience = count, patience * self._timeout
-            self.last_used = self._loop.time()
-            self._timer = self._timer or self._loop.call_later(self._timeout, self._check_patience)
-            self._waiter = self._loop.create_future()
-            await self._waiter
-        taken = self._replies[:count]
-        del self._replies[:count]
-        return taken
-
-    def _wake(self) -> None:
-        if self._waiter and not self._waiter.done():
-            self._waiter.set_result(None)
-
-    def _check_patience(self) -> None:
-        """One timer serves all the waits, as one for each would cost more than the reply."""
-        self._timer = None
-        if not self._waiter or self._waiter.done():
-            return
-        if (left := self.last_used + self._patience - self._loop.time()) > 0:
-            # No later than a wait that began now would end.
-            self._timer = self._loop.call_later(min(left, self._timeout), self._check_patience)
-        else:
-            self._waiter.set_exception(TimeoutError())
-
-    async def ask(self, commands: Sequence[str]) -> list[Reply]:
-        """Send commands, at once if the server allows that, and give a reply for each."""
-        if has_line_break("".join(commands)):
+    async def ask(self, command: str) -> Reply:
+        if has_line_break(command):
             raise ValueError("an SMTP command holds a line break")
-        pipelining = "PIPELINING" in self.extensions
-        replies = []
-        for group in [commands] if pipelining else [[command] for command in commands]:
-            self.write("\r\n".join([*group, ""]).encode(errors="surrogateescape"))
-            answered = await self.replies(len(group))
-            if farewell := _closing(answered):
-                raise SMTPServerDisconnected(f"it said {farewell}")
-            replies += answered
-        return replies
+        if not self.is_quiet:
+            raise SMTPServerDisconnected("it closed the connection, or spoke out of turn")
+        line = command.encode(errors="surrogateescape")
+        if any(byte < 32 or byte == 127 for byte in line):
+            # `execute_command` refuses control characters, which Postfix accepts in an address.
+            self._write(line + b"\r\n")
+            reply = await self._read_reply(self._timeout)
+        else:
+            reply = self._reply_of(await self._client.execute_command(line))
+        if reply.code == 421:
+            raise SMTPServerDisconnected(f"it said {reply}")
+        return reply
 
     async def transmit(self, content: Content) -> Reply:
-        """Send the mail after a 354, and give the reply to its final dot."""
+        """Send the mail after a 354, and give the reply to its final dot.
+
+        The client's `data` would copy a large mail thrice, and block the event loop for a second.
+        """
+        assert self._transport
         for number, chunk in enumerate(content.stuffed()):
             if number:
-                await asyncio.sleep(0)  # Small mail need not wait for a large one.
-            if self._replies:
-                raise SMTPServerDisconnected(f"it broke off with {self._replies[0]}")
-            self.write(chunk)
-            if self._paused:
                 async with asyncio.timeout(self._timeout):
-                    await self._drain_helper()
-        return (await self.replies(1, _LONGER_AFTER_DOT))[0]
+                    await asyncio.sleep(0)  # Small mail need not wait for a large one.
+                    while self.is_quiet and self._transport.get_write_buffer_size():  # noqa: ASYNC110
+                        await asyncio.sleep(_DRAIN_SECONDS)
+            self._write(chunk)
+        return await self._read_reply(_LONGER_AFTER_DOT * self._timeout)
 
     def quit(self) -> None:
-        if self.transport and self.is_connected:
-            self.write(b"QUIT\r\n")
-            self.transport.close()
+        """Say QUIT and hang up. No mail depends on the reply, so we do not wait for it."""
+        with suppress(SMTPException):
+            self._write(b"QUIT\r\n")
+        self._client.close()
 
     def abort(self) -> None:
-        """Hang up. A server drops a mail whose final dot it has not seen."""
-        if self.transport:
-            self.transport.abort()  # type: ignore[attr-defined]
+        """Hang up at once. A server drops a mail whose final dot it has not seen."""
+        if self._transport:
+            self._transport.abort()
+        self._client.close()
 
+    def _write(self, data: bytes) -> None:
+        if not self._client.protocol or not self.is_quiet:
+            raise SMTPServerDisconnected("it closed the connection, or spoke out of turn")
+        self._client.protocol.write(data)
 
-def _closing(replies: list[Reply]) -> Reply | None:
-    for reply in replies:
-        if reply.code == 421:
-            return reply
-    return None
+    async def _read_reply(self, seconds: float) -> Reply:
+        assert self._client.protocol
+        return self._reply_of(await self._client.protocol.read_response(seconds))
+
+    def _reply_of(self, response: SMTPResponse) -> Reply:
+        self.last_used = time.monotonic()
+        return Reply(response.code, response.message)

@@ -3,10 +3,12 @@
 import secrets
 from collections.abc import Mapping
 from email.utils import formatdate
+from itertools import starmap
 
-from proxy.envelope import Envelope, Recipient
-from proxy.filter import edits, fields
-from proxy.mail.wire import RawMail, Reply, ascii_line, from_xtext, parameter
+from proxy.envelope import Envelope, Recipient, from_xtext, parameter
+from proxy.filter.edits import AddField, rendered
+from proxy.mail.wire import RawMail, split_header
+from proxy.reply import Reply, ascii_line
 from proxy.settings import Settings
 
 _MAX_RETURNED = 50_000  # As Postfix's bounce_size_limit.
@@ -47,10 +49,15 @@ def failure_report(
     ]
     if not all(content.isascii() for _, content in parts):
         head.append(("Content-Transfer-Encoding", "8bit"))
-    pieces = [fields.rendered(head), f"To: <{_text(envelope.sender or '')}>\r\n".encode()]
+    pieces = [
+        rendered(starmap(AddField, head)),
+        f"To: <{_text(envelope.sender or '')}>\r\n".encode(),
+    ]
     for kind, content in parts:
         encoding = "7bit" if content.isascii() else "8bit"
-        labels = fields.rendered([("Content-Type", kind), ("Content-Transfer-Encoding", encoding)])
+        labels = rendered(
+            [AddField("Content-Type", kind), AddField("Content-Transfer-Encoding", encoding)]
+        )
         pieces += [f"\r\n--{boundary}\r\n".encode(), labels, b"\r\n", content]
     return b"".join([*pieces, f"\r\n--{boundary}--\r\n".encode()])
 
@@ -77,7 +84,7 @@ def _status(settings: Settings, envelope: Envelope, refusals: Mapping[Recipient,
 
 def _returned(envelope: Envelope, raw: RawMail, international: bool) -> tuple[str, bytes]:
     """The whole mail if the sender asked for it and it is small (RFC 3461 6.2), else its header."""
-    header, _ = edits.split(raw)
+    header, _ = split_header(raw)
     international &= not header.isascii()
     if (parameter(envelope.parameters, "RET") or "").upper() == "FULL" and len(
         raw

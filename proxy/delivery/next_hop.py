@@ -3,17 +3,19 @@
 import asyncio
 import os
 import re
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import structlog
-from aiosmtplib import SMTPException
+from aiosmtplib import SMTPConnectResponseError, SMTPException
 
 from proxy.delivery.connection import Connection
-from proxy.envelope import Envelope, Recipient
+from proxy.envelope import Envelope, Recipient, parameter
 from proxy.errors import TemporaryError
-from proxy.mail.wire import Content, Reply, ascii_line, with_crlf
+from proxy.mail.wire import Content, with_crlf
+from proxy.reply import Reply, ascii_line
 from proxy.settings import Settings
 
 _MAX_CONNECTIONS = 32
@@ -59,6 +61,8 @@ class Unsendable(Reply):
 
 @dataclass(slots=True)
 class Handover:
+    """What the next hop made of one mail."""
+
     replies: Mapping[Recipient, Reply]
     """The last word on each recipient. Those that are accepted have the mail."""
     extensions: Mapping[str, str]
@@ -73,6 +77,8 @@ class Handover:
 
 
 class NextHop:
+    """The server that takes mail back from us, with a pool of connections to it."""
+
     def __init__(self, settings: Settings) -> None:
         self.address = settings.reinject.address
         self._timeout = settings.reinject.timeout
@@ -111,24 +117,22 @@ class NextHop:
             return Handover(dict.fromkeys(envelope.recipients, reply), {})
 
     async def _offer(self, envelope: Envelope, content: Content) -> Handover:
-        await self._turns.acquire()
         try:
-            connection, opening = await self._begin(envelope, len(content))
-            try:
-                replies = await self._finish(connection, envelope, opening, content)
-            except BaseException:
-                connection.abort()
-                raise
+            async with self._turns:
+                connection, to_mail = await self._begin(envelope, len(content))
+                try:
+                    replies = await self._finish(connection, envelope, to_mail, content)
+                except BaseException:
+                    connection.abort()
+                    raise
         except _OUTAGES as error:
             raise self._unavailable(error) from None
-        finally:
-            self._turns.release()
-        self.accepted += any(reply.accepted for reply in replies)
-        if all(reply.accepted for reply in replies):
+        self.accepted += any(reply.accepted for reply in replies.values())
+        if all(reply.accepted for reply in replies.values()):
             self._keep(connection)
         else:
             connection.quit()  # Postfix slows down a session that has had errors.
-        return Handover(dict(zip(envelope.recipients, replies, strict=True)), connection.extensions)
+        return Handover(replies, connection.extensions)
 
     async def submit(self, recipient: str, mail: bytes) -> Reply:
         """Send a mail of our own, which can never bounce (RFC 3834 3.3).
@@ -161,25 +165,23 @@ class NextHop:
     def _unavailable(self, error: Exception) -> NextHopUnavailable:
         if isinstance(error, TimeoutError):
             return NextHopUnavailable(f"the next hop {self.address} does not answer")
-        number = getattr(error, "errno", None) or 0
+        number = getattr(error.__cause__ or error, "errno", None) or 0
         cause = os.strerror(number) if number > 0 else error
         return NextHopUnavailable(f"the next hop {self.address} failed: {cause}")
 
-    async def _begin(self, envelope: Envelope, size: int) -> tuple[Connection, list[Reply]]:
-        """Send all up to DATA, and give the replies from MAIL on."""
+    async def _begin(self, envelope: Envelope, size: int) -> tuple[Connection, Reply]:
+        """Send XFORWARD and MAIL, and give the reply to MAIL."""
         while True:
             kept = self._idle.pop() if self._idle else None
             connection = kept or await self._connect()
             try:
-                if not connection.is_quiet:
-                    raise ConnectionResetError("it spoke out of turn")
-                forwards = _xforward_commands(envelope, connection.extensions)
-                commands = self._envelope_commands(envelope, size, connection.extensions)
-                replies = await connection.ask([*forwards, *commands, "DATA"])
-                for reply in replies[: len(forwards)]:
-                    if reply.code != 250:
-                        self._insist(reply, "XFORWARD")
-                return connection, replies[len(forwards) :]
+                if "SMTPUTF8" not in connection.extensions and _needs_smtputf8(envelope):
+                    raise _NeedsSmtpUtf8
+                for command in _xforward_commands(envelope, connection.extensions):
+                    self._insist(await connection.ask(command), "XFORWARD")
+                sender = f"MAIL FROM:<{envelope.sender or ''}>"
+                command = _command(sender, envelope.parameters, connection.extensions, size)
+                return connection, await connection.ask(command)
             except BaseException as error:
                 connection.abort()
                 # A kept connection may have gone stale. No mail went out yet, so try another.
@@ -187,27 +189,20 @@ class NextHop:
                     raise
 
     async def _finish(
-        self, connection: Connection, envelope: Envelope, opening: list[Reply], content: Content
-    ) -> list[Reply]:
-        to_mail, *replies, to_data = opening
-        accepted, sender = [], envelope.sender or ""
-        if to_mail.accepted:
-            for number, (reply, to) in enumerate(zip(replies, envelope.recipients, strict=True)):
-                words = " ".join((to.address, *to.parameters))
-                if reply.accepted:
-                    accepted.append(number)
-                elif reply.code == 500 and not _is_plain(words):
-                    replies[number] = Unsendable(451, f"4.1.3 the next hop said {reply}")
-                else:
-                    replies[number] = self._blame(_too_many_is_temporary(reply), sender, words)
-        elif sender and _is_about_syntax(to_mail):
-            raise _SenderUnreadable
-        else:
-            replies = [self._blame(to_mail, sender)] * len(replies)
-        if not accepted:
-            if to_data.code == 354:
-                connection.abort()
+        self, connection: Connection, envelope: Envelope, to_mail: Reply, content: Content
+    ) -> dict[Recipient, Reply]:
+        """Send the recipients and the mail, and give the last word on each recipient."""
+        sender = envelope.sender or ""
+        if not to_mail.accepted:
+            if sender and _is_about_syntax(to_mail):
+                raise _SenderUnreadable
+            return dict.fromkeys(envelope.recipients, self._blame(to_mail, sender))
+        replies = {
+            to: await self._add_recipient(connection, sender, to) for to in envelope.recipients
+        }
+        if not (accepted := [to for to, reply in replies.items() if reply.accepted]):
             return replies
+        to_data = await connection.ask("DATA")
         if to_data.code == 354:
             # Here a 500 is about the mail, such as a line that is too long.
             last = self._blame(await connection.transmit(content), our_codes=_TLS_OR_LOGIN)
@@ -215,40 +210,27 @@ class NextHop:
             raise NextHopUnavailable(f"the next hop {self.address} answered DATA with {to_data}")
         else:
             last = self._blame(to_data)
-        for number in accepted:
-            replies[number] = last
-        return replies
+        return replies | dict.fromkeys(accepted, last)
+
+    async def _add_recipient(self, connection: Connection, sender: str, to: Recipient) -> Reply:
+        command = _command(f"RCPT TO:<{to.address}>", to.parameters, connection.extensions)
+        reply = await connection.ask(command)
+        if reply.code == 500 and not (command.isascii() and command.isprintable()):
+            return Unsendable(451, f"4.1.3 the next hop said {reply}")
+        return self._blame(_too_many_is_temporary(reply), sender, to.address, *to.parameters)
 
     async def _connect(self) -> Connection:
-        async with asyncio.timeout(self._timeout):
-            _, connection = await asyncio.get_running_loop().create_connection(
-                lambda: Connection(self._timeout), *self.address
-            )
+        connection = Connection(self.address, self._hostname, self._timeout)
         try:
-            self._insist((await connection.replies(1))[0], "the connection")
-            (greeting,) = await connection.ask([f"EHLO {self._hostname}"])
-            self._insist(greeting, "EHLO")
+            try:
+                self._insist(await connection.greet(), "EHLO")
+            except SMTPConnectResponseError as error:
+                self._insist(Reply(error.code, error.message), "the connection")
+                raise
         except BaseException:
             connection.abort()
             raise
-        offers = (line.partition(" ") for line in greeting.text.upper().split("\n")[1:])
-        connection.extensions = {keyword: arguments for keyword, _, arguments in offers}
         return connection
-
-    def _envelope_commands(
-        self, envelope: Envelope, size: int, extensions: Mapping[str, str]
-    ) -> list[str]:
-        sender = f"MAIL FROM:<{envelope.sender or ''}>"
-        commands = [_command(sender, envelope.parameters, extensions, size)]
-        for address, parameters in envelope.recipients:
-            commands.append(_command(f"RCPT TO:<{address}>", parameters, extensions, size))
-        if (
-            "SMTPUTF8" not in extensions
-            and "SMTPUTF8" in map(str.upper, envelope.parameters)
-            and not all(map(str.isascii, commands))
-        ):
-            raise _NeedsSmtpUtf8
-        return commands
 
     def _insist(self, reply: Reply, step: str) -> None:
         if reply.refused:
@@ -259,7 +241,7 @@ class NextHop:
     def _blame(
         self, reply: Reply, *addresses: str, our_codes: frozenset[int] = _SET_UP_CODES
     ) -> Reply:
-        """A refusal that is about us, and not about the mail, must not bounce the mail."""
+        """Turn a refusal that is about our set-up into a deferral, so that no mail bounces."""
         if not reply.refused:
             return reply
         # The reply quotes the addresses, and a sender can make those say anything.
@@ -284,12 +266,12 @@ class NextHop:
 
     def _close_idle(self) -> None:
         loop = asyncio.get_running_loop()
-        while self._idle and loop.time() - self._idle[0].last_used >= _IDLE_SECONDS:
+        while self._idle and time.monotonic() - self._idle[0].last_used >= _IDLE_SECONDS:
             self._idle.pop(0).quit()
         self._sweep = loop.call_later(_IDLE_SECONDS, self._close_idle) if self._idle else None
 
 
-def _command(path: str, words: Sequence[str], extensions: Mapping[str, str], size: int) -> str:
+def _command(path: str, words: Sequence[str], extensions: Mapping[str, str], size: int = 0) -> str:
     """MAIL or RCPT with its parameters, but for those of extensions that the server lacks."""
     parts = [path]
     for word in words:
@@ -304,9 +286,6 @@ def _xforward_commands(envelope: Envelope, extensions: Mapping[str, str]) -> lis
     """XFORWARD_README: only what is offered, 255 characters a value, and 512 a command."""
     offered = extensions.get("XFORWARD", "").split()
     attributes = [pair for pair in envelope.xforward if pair[0] in offered]
-    together = " ".join(map("=".join, attributes))
-    if len(together) <= 255 and together.isascii():
-        return [f"XFORWARD {together}"] if together else []
     commands: list[str] = []
     for name, value in attributes:
         length = len(value.encode(errors="surrogateescape"))
@@ -317,8 +296,10 @@ def _xforward_commands(envelope: Envelope, extensions: Mapping[str, str]) -> lis
     return commands
 
 
-def _is_plain(text: str) -> bool:
-    return text.isascii() and text.isprintable()
+def _needs_smtputf8(envelope: Envelope) -> bool:
+    words = [envelope.sender or "", *envelope.parameters]
+    words += [word for to in envelope.recipients for word in (to.address, *to.parameters)]
+    return parameter(envelope.parameters, "SMTPUTF8") is not None and not "".join(words).isascii()
 
 
 def _is_about_syntax(reply: Reply) -> bool:

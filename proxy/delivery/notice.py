@@ -1,6 +1,7 @@
 """The notice that tells one of our own users of a mail that is held."""
 
 import re
+from dataclasses import dataclass
 from email.message import EmailMessage
 from email.policy import SMTP
 from email.utils import formatdate, make_msgid
@@ -31,25 +32,26 @@ _DANGER_STAGES = ("virus", "attachments", "pipeline")
 _DOT_IN_NAME = re.compile(r"(?<=[A-Za-z0-9])\.(?=[A-Za-z0-9])")
 
 
-def notice_of(
-    settings: Settings,
-    mail: HeldMail,
-    reader: str,
-    language: str,
-    copy: HeldCopy | None,
-    *,
-    to_postmaster: bool = False,
-) -> bytes:
-    """For the recipient of `copy` or, without one, for the sender or the postmaster."""
+@dataclass(frozen=True, slots=True)
+class Reader:
+    """Who gets a notice: the recipient of a copy or, without one, the sender or the postmaster."""
+
+    address: str
+    copy: HeldCopy | None = None
+    is_postmaster: bool = False
+
+
+def notice_of(settings: Settings, mail: HeldMail, reader: Reader, language: str) -> bytes:
+    copy = reader.copy
 
     def say(text: str, **values: object) -> str:
         return translate(text, language).format(**values)
 
-    title = say(_TO_RECIPIENT if copy else _TO_POSTMASTER if to_postmaster else _TO_SENDER)
+    title = say(_TO_RECIPIENT if copy else _TO_POSTMASTER if reader.is_postmaster else _TO_SENDER)
     about = copy or mail.worst
     contact = settings.mailboxes.contact
     if "@" not in contact:
-        contact += "@" + domain_of(reader)
+        contact += "@" + domain_of(reader.address)
     # No recipient may learn who else the mail was for.
     others = ", ".join(map(_plain, mail.recipients[:_MAX_RECIPIENTS]))
     party = (
@@ -78,7 +80,9 @@ def notice_of(
     message["Auto-Submitted"] = "auto-generated"
     message.set_content("\n".join(lines))
     # The addresses are written as they are: the email package would respell or refuse odd ones.
-    return f"From: <{_plain(contact)}>\r\nTo: <{_plain(reader)}>\r\n".encode() + bytes(message)
+    return f"From: <{_plain(contact)}>\r\nTo: <{_plain(reader.address)}>\r\n".encode() + bytes(
+        message
+    )
 
 
 def _plain(text: str) -> str:

@@ -4,16 +4,18 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from proxy.delivery.next_hop import NextHop, NextHopUnavailable, Unsendable
+from proxy.disposition import Status
 from proxy.envelope import Envelope
 from proxy.errors import InputError, TemporaryError
-from proxy.filter import edits, fields
+from proxy.filter import fields
+from proxy.filter.edits import AddField, edited
 from proxy.i18n.phrases import Phrase
 from proxy.local_users import LocalUsers
-from proxy.mail.wire import Content, Reply
+from proxy.mail.wire import split_header
+from proxy.reply import Reply
 from proxy.settings import Settings
 from proxy.store import history_fates, quarantine
 from proxy.store.database import Store
-from proxy.store.history_fates import LaterFate
 from proxy.store.quarantine import HeldCopy, HeldMail
 
 
@@ -93,13 +95,13 @@ async def delete(
     """Delete held copies, chosen as for `release`. Gives whose they were."""
     mail = await held_mail(store, mail_id, owner)
     chosen = _chosen(mail, recipients)
-    await _remove(store, mail.id, chosen, LaterFate.DELETE)
+    await _remove(store, mail.id, chosen, Status.DELETED)
     return [copy.recipient.address for copy in chosen]
 
 
-async def _remove(store: Store, mail_id: str, copies: list[HeldCopy], fate: LaterFate) -> None:
+async def _remove(store: Store, mail_id: str, copies: list[HeldCopy], status: Status) -> None:
     await quarantine.remove(store, mail_id, [copy.number for copy in copies])
-    await history_fates.note(store, mail_id, [copy.recipient.address for copy in copies], fate)
+    await history_fates.note(store, mail_id, [copy.recipient.address for copy in copies], status)
 
 
 def _chosen(mail: HeldMail, recipients: Collection[str] | None) -> list[HeldCopy]:
@@ -121,25 +123,25 @@ async def _send(
     replies: dict[HeldCopy, Reply],
 ) -> None:
     """Fills `replies` as it goes, so that a failure midway does not hide who has the mail."""
-    header, body = edits.split(raw)
-    header = edits.disowned(header, settings.hostname)
-    trace = [fields.id_field(mail.id), fields.received_field(mail.id, settings.hostname)]
+    stripping = list(fields.strip_own_fields(split_header(raw)[0], settings.hostname))
+    trace = fields.trace_fields(mail.id, settings.hostname)
     # No score and no stars: a rule that files by them would put the mail in Junk after all.
-    unflagged = [("X-Spam-Flag", "NO"), ("X-Spam-Status", "No, released from quarantine")]
+    unflagged = [
+        AddField("X-Spam-Flag", "NO"),
+        AddField("X-Spam-Status", "No, released from quarantine"),
+    ]
     local_users = LocalUsers(settings)
     local = [copy for copy in chosen if local_users.is_local(copy.recipient.address)]
     outside = [copy for copy in chosen if not local_users.is_local(copy.recipient.address)]
 
     async with NextHop(settings) as next_hop:
 
-        async def offer(copies: Sequence[HeldCopy], ours: list[fields.Field]) -> None:
+        async def offer(copies: Sequence[HeldCopy], ours: list[AddField]) -> None:
             if copies:
                 envelope = Envelope(
                     mail.sender, tuple(c.recipient for c in copies), mail.parameters
                 )
-                handover = await next_hop.send(
-                    envelope, Content(fields.rendered(ours) + header, body)
-                )
+                handover = await next_hop.send(envelope, edited(raw, [*ours, *stripping]))
                 replies.update({copy: handover.replies[copy.recipient] for copy in copies})
 
         await offer(local, unflagged + trace)
@@ -151,7 +153,7 @@ async def _send(
 async def _close_claim(store: Store, mail_id: str, claimed: set[int], sent: list[HeldCopy]) -> None:
     if sent:
         try:
-            await _remove(store, mail_id, sent, LaterFate.RELEASE)
+            await _remove(store, mail_id, sent, Status.RELEASED)
         except TemporaryError as error:
             raise TemporaryError(
                 Phrase(

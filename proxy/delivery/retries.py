@@ -9,9 +9,10 @@ from typing import NoReturn
 
 import structlog
 
+from proxy.disposition import Disposition, Status
 from proxy.envelope import Recipient
 from proxy.errors import TemporaryError
-from proxy.filter.job import Fate, Job, Outcome
+from proxy.filter.job import Job
 from proxy.store import retries
 from proxy.store.database import Store
 
@@ -23,7 +24,7 @@ log = structlog.get_logger()
 
 
 def keys_of(job: Job, recipients: Iterable[Recipient]) -> dict[Recipient, str]:
-    """By sender, recipient and bytes. Never by the queue id: Postfix uses those again."""
+    """A key for each recipient, by sender, recipient and bytes. Postfix uses queue ids again."""
 
     def key(recipient: Recipient) -> str:
         parties = f"{job.envelope.sender}\0{recipient.address}".encode(errors="surrogateescape")
@@ -33,7 +34,7 @@ def keys_of(job: Job, recipients: Iterable[Recipient]) -> dict[Recipient, str]:
 
 
 class RetryMemory:
-    """Trouble here never stops mail. At worst a recipient gets it twice."""
+    """The recipients whom a retry must skip. Trouble here costs a duplicate at worst."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -43,25 +44,27 @@ class RetryMemory:
     async def skip_served(self, job: Job) -> None:
         # Most mail has one recipient, and then nobody can have been served before a deferral.
         in_use = self._unsaved or time.monotonic() < self._in_use_until
-        if not in_use and (len(job.envelope.recipients) == 1 or job.is_lmtp):
+        if not in_use and (len(job.envelope.recipients) == 1 or job.separate_replies):
             return
         keys = keys_of(job, job.envelope.recipients)
         served = self._unsaved.intersection(keys.values())
         with suppress(TemporaryError, TimeoutError):
             async with asyncio.timeout(_LOOKUP_SECONDS):
                 served |= await retries.known(self._store, list(keys.values()))
-        job.decide([each for each, key in keys.items() if key in served], Outcome(Fate.SKIP))
+        job.settle(
+            [each for each, key in keys.items() if key in served], Disposition(Status.SKIPPED)
+        )
 
     async def note(self, job: Job) -> None:
-        """Call it when every recipient has an outcome, before Postfix is told."""
-        comes_again = job.abandoned or (job.having(Fate.DEFER) and not job.is_lmtp)
+        """Call it when every recipient has a disposition, before Postfix is told."""
+        comes_again = job.abandoned or (job.having(Status.DEFERRED) and not job.separate_replies)
         if comes_again:
-            if served := [each for each, outcome in job.outcomes.items() if outcome.settled]:
+            if served := [each for each, its in job.dispositions.items() if its.is_settled]:
                 self._mark_in_use()
                 if len(self._unsaved) < _MAX_UNSAVED:
                     self._unsaved.update(keys_of(job, served).values())
                 await self.save()
-        elif skipped := job.having(Fate.SKIP):
+        elif skipped := job.having(Status.SKIPPED):
             keys = list(keys_of(job, skipped).values())
             self._unsaved.difference_update(keys)
             with suppress(TemporaryError):  # They expire in any case.

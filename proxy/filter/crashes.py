@@ -7,6 +7,7 @@ kernel releases that lock when the worker dies.
 
 import asyncio
 import fcntl
+import hashlib
 import os
 import struct
 import time
@@ -16,6 +17,8 @@ from enum import IntEnum
 from pathlib import Path
 
 from proxy import state_files
+from proxy.filter.job import Job
+from proxy.pipeline.scan import off_loop_if_large
 from proxy.store.retries import KEPT_SECONDS
 
 FILE_NAME = "mails-in-hand"
@@ -30,7 +33,7 @@ class _State(IntEnum):
 
 
 class CrashLog:
-    """Trouble here never stops mail. At worst a crash is noticed one try later."""
+    """The file of the mails in hand. With trouble here, a crash is noticed one try later."""
 
     def __init__(self, folder: Path) -> None:
         state_files.touch(folder / FILE_NAME)
@@ -42,24 +45,26 @@ class CrashLog:
         os.close(self._file)
 
     @asynccontextmanager
-    async def in_hand(self, digest: bytes) -> AsyncIterator[bool]:
-        """Note a try at this mail. Gives whether its last try ended in a crash.
+    async def in_hand(self, job: Job) -> AsyncIterator[None]:
+        """Note a try at this mail, and tell the job its digest and whether it follows a crash.
 
         Mails that were in hand at a crash are tried one at a time, so that the next crash points
         to the one that causes it.
         """
-        digest, place = digest[:23], int.from_bytes(digest[-4:]) % _RECORDS * _RECORD.size
+        job.digest = (await off_loop_if_large(len(job.raw), hashlib.sha256, job.raw)).digest()
+        digest, place = job.digest[:23], int.from_bytes(job.digest[-4:]) % _RECORDS * _RECORD.size
         with self._claimed(place, digest) as earlier:
             if earlier is None:
-                yield False
+                yield
             elif earlier == _State.DONE:
                 self._write(place, digest, _State.RUNNING)
-                yield False
+                yield
             else:
                 self._write(place, digest, _State.WAITING)
                 async with self._suspects_turn:
                     self._write(place, digest, _State.RUNNING)
-                    yield earlier == _State.RUNNING
+                    job.follows_crash = earlier == _State.RUNNING
+                    yield
 
     @contextmanager
     def _claimed(self, place: int, digest: bytes) -> Iterator[int | None]:

@@ -1,74 +1,102 @@
-"""Edits a mail's header on its bytes. Whatever is not edited stays as it came."""
+"""Edits to a mail's header, as data, and how they are made on its bytes.
+
+A field is addressed as a milter addresses it: by its name, and by its occurrence among the fields
+of that name, counted from 1. Whatever is not edited keeps its bytes.
+"""
 
 import re
-from base64 import b64encode
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
-from proxy.auth.results_field import claims_name
-from proxy.mail.wire import CRLF, RawMail
+from proxy.mail.wire import CRLF, Content, RawMail, line_end_of, split_header
+from proxy.reply import ascii_line
 
-# A name may be followed by blanks before its colon (RFC 5322 4.5), and readers accept that.
-_LIKE_OURS = re.compile(
-    rb"\n(?:X-(?=(?:Spam-(?:Flag|Score|Level|Status)|Virus-Scanned|Checkspam-Id)[ \t]*:)"
-    rb"|Authentication-Results[ \t]*:(.*(?:\n[ \t].*)*))",
-    re.IGNORECASE,
+_WIDTH = 78
+_MAX_WORD = 900
+_MAX_VALUE = 4000
+_FOLDED_LINE = re.compile(
+    rf".{{1,{_WIDTH}}}(?<!:)(?!\S)"  # As many words as fit, and never the field's name alone,
+    rf"(?: \(\S{{0,{_MAX_WORD - _WIDTH}}}(?!\S))?"  # with the comment that explains the last.
+    r"|(?:^\S+)? ?\S+"  # Or else one long word.
 )
-_SUBJECT = re.compile(rb"\n(Subject[ \t]*:)[ \t]*(?:\r?\n[ \t]+)*", re.IGNORECASE)
-_LINE = re.compile(rb"[^\r\n]{0,1000}")
-_BLANK_LINE = re.compile(rb"\n\r?\n")
-_MAX_LINE = 998  # RFC 5322 2.1.1
-_MAX_ENCODED_LINE = 76  # RFC 2047 2
 
 
-def split(raw: RawMail) -> tuple[bytes, memoryview]:
-    """The header, and all the rest from the empty line on."""
-    if raw[:2].startswith((b"\n", CRLF)):
-        end = 0
-    else:
-        end = blank.start() + 1 if (blank := _BLANK_LINE.search(raw)) else len(raw)
-    return raw[:end], memoryview(raw)[end:]
+@dataclass(frozen=True, slots=True)
+class AddField:
+    """A new field. New fields stand above the mail's own, in the order of their edits."""
+
+    name: str
+    value: str
 
 
-def disowned(header: bytes, hostname: str) -> bytes:
-    """Without any field that a reader could take for ours.
+@dataclass(frozen=True, slots=True)
+class ChangeField:
+    """A new name or value for a field. The value is all between the colon and the line end."""
 
-    Copies of our fields are renamed. Authentication-Results in our name go (RFC 8601 5).
-    """
-
-    def instead(field: "re.Match[bytes]") -> bytes:  # Unquoted, it is built for each mail.
-        if field[1] is None:
-            return b"\nX-Original-"
-        value = " ".join(field[1].decode(errors="replace").split())
-        return b"" if claims_name(value, hostname) else field[0]
-
-    # With a line end before it, the first field is like any other, and the search is quick.
-    return _LIKE_OURS.sub(instead, b"\n" + header)[1:]
+    name: str
+    occurrence: int
+    new_name: str
+    new_value: bytes
 
 
-def tagged(header: bytes, tag: str, newline: bytes = CRLF) -> bytes:
-    """With the tag and one space before the subject, whose own bytes stay (RFC 2047 5)."""
-    tag = "".join(filter(str.isprintable, tag)).strip()
-    if not tag:
-        return header
-    text = b"\n" + header
-
-    def with_tag(field: re.Match[bytes]) -> bytes:
-        first_line = _LINE.match(text, field.end())[0]  # type: ignore[index]
-        encoded = first_line.startswith(b"=?")
-        # Blanks between two encoded words are not shown, so there the space goes inside.
-        word = _word(tag + " " if encoded and not tag.isascii() else tag)
-        if first_line.startswith((_word(tag), _word(tag + " "))):
-            return field[0]
-        start = field[1] + b" " + word
-        if not first_line:
-            return b"\n" + start
-        room = _MAX_ENCODED_LINE if b"=?" in word + first_line else _MAX_LINE
-        fits = len(start) + 1 + len(first_line) <= room
-        return b"\n" + start + (b" " if fits else newline + b" ")
-
-    # A reader may show any one of several Subject fields.
-    edited, count = _SUBJECT.subn(with_tag, text)
-    return edited[1:] if count else b"Subject: " + _word(tag) + newline + header
+@dataclass(frozen=True, slots=True)
+class DeleteField:
+    name: str
+    occurrence: int
 
 
-def _word(tag: str) -> bytes:
-    return tag.encode() if tag.isascii() else b"=?utf-8?b?" + b64encode(tag.encode()) + b"?="
+HeaderEdit = AddField | ChangeField | DeleteField
+
+
+@dataclass(frozen=True, slots=True)
+class FoundField:
+    """A field of the mail's own header."""
+
+    name: str
+    occurrence: int
+    colon: bytes
+    """With the blanks that may stand before it (RFC 5322 4.5)."""
+    value: bytes
+    start: int
+    value_end: int
+    end: int
+
+
+def fields_named(header: bytes, names: Iterable[str]) -> Iterator[FoundField]:
+    choices = b"|".join(re.escape(name.encode()) for name in sorted(set(names)))
+    pattern = rb"(?im)^(" + choices + rb")([ \t]*:)(.*(?:\n[ \t].*)*)\n?"
+    seen: Counter[str] = Counter()
+    for match in re.finditer(pattern, header):
+        name, value = match[1].decode(), match[3].removesuffix(b"\r")
+        seen[name.lower()] += 1
+        span = match.start(), match.start(3) + len(value), match.end()
+        yield FoundField(name, seen[name.lower()], match[2], value, *span)
+
+
+def edited(raw: RawMail, edits: Sequence[HeaderEdit]) -> Content:
+    """The mail with these edits made, in its own line ends."""
+    header, body = split_header(raw)
+    added = rendered([edit for edit in edits if isinstance(edit, AddField)], line_end_of(raw))
+    changes = {(e.name.lower(), e.occurrence): e for e in edits if not isinstance(e, AddField)}
+    pieces, done = [added], 0
+    for field in fields_named(header, [name for name, _ in changes]) if changes else ():
+        if edit := changes.get((field.name.lower(), field.occurrence)):
+            pieces.append(header[done : field.start])
+            done = field.end
+            if isinstance(edit, ChangeField):
+                pieces += [edit.new_name.encode(), field.colon, edit.new_value]
+                done = field.value_end
+    return Content(b"".join([*pieces, header[done:]]), body)
+
+
+def rendered(fields: Iterable[AddField], line_end: bytes = CRLF) -> bytes:
+    """New fields as bytes: ASCII, folded and bounded."""
+    lines = []
+    for field in fields:
+        line = f"{field.name}: {ascii_line(field.value, _MAX_VALUE)}"
+        if len(line) <= _WIDTH:
+            lines.append(line)
+        else:
+            lines += _FOLDED_LINE.findall(" ".join(word[:_MAX_WORD] for word in line.split()))
+    return b"".join(line.encode() + line_end for line in lines)

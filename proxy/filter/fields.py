@@ -1,85 +1,90 @@
-"""The header fields that we add, in amavis's forms. They are ASCII, folded and bounded."""
+"""The header edits that we make: our fields in amavis's forms, and the subject's tag."""
 
 import re
-import time
-from collections.abc import Iterable
+from base64 import b64encode
+from collections.abc import Iterator
 from email.utils import formatdate
-from functools import lru_cache
 
+from proxy.auth.results_field import claims_name
+from proxy.filter.edits import AddField, ChangeField, DeleteField, HeaderEdit, fields_named
 from proxy.findings import Assessment, weightiest
-from proxy.mail.wire import ascii_line
+from proxy.mail.wire import line_end_of
 
-Field = tuple[str, str]
-
-_WIDTH = 78
-_MAX_WORD = 900
-_MAX_VALUE = 4000
+_RESULTS = "Authentication-Results"
+_SPAM_FIELDS = ("X-Spam-Flag", "X-Spam-Score", "X-Spam-Level", "X-Spam-Status")
+_OWN_FIELDS = (*_SPAM_FIELDS, "X-Virus-Scanned", "X-Checkspam-Id", _RESULTS)
 _MAX_STARS = 64
 _MAX_TESTS = 50
-_LINE = re.compile(
-    rf".{{1,{_WIDTH}}}(?<!:)(?!\S)"  # As many words as fit, and never the field's name alone,
-    rf"(?: \(\S{{0,{_MAX_WORD - _WIDTH}}}(?!\S))?"  # with the comment that explains the last.
-    r"|(?:^\S+)? ?\S+"  # Or else one long word.
-)
+_MAX_LINE = 998  # RFC 5322 2.1.1
+_MAX_ENCODED_LINE = 76  # RFC 2047 2
+_SUBJECT = re.compile(rb"[ \t]*(?:\r?\n[ \t]+)*(([^\r\n]*).*)", re.DOTALL)
 
 
-def spam_fields(assessment: Assessment, *, flagged: bool) -> list[Field]:
+def spam_fields(assessment: Assessment, *, flagged: bool) -> list[AddField]:
     points: dict[str, float] = {}
-    reasons = assessment.reasons
-    for reason in weightiest(reasons) if len(reasons) > _MAX_TESTS else reasons:
-        points[reason.code] = points.get(reason.code, 0) + reason.hits * reason.weight
+    for reason in weightiest(assessment.reasons):
+        points[reason.code] = points.get(reason.code, 0) + reason.points
     shown = sorted(list(points)[:_MAX_TESTS])
-    tests = ", ".join([f"{code[:60]}={_number(points[code])}" for code in shown]) or "none"
+    tests = ", ".join(f"{code[:60]}={_number(points[code])}" for code in shown) or "none"
     score = _number(assessment.score)
     status = (
         f"{'Yes' if flagged else 'No'}, score={score} tagged_above=-999 "
         f"required={_number(assessment.threshold)} tests=[{tests}] verdict={assessment.verdict}"
     )
-    return [
-        ("X-Spam-Flag", "YES" if flagged else "NO"),
-        ("X-Spam-Score", score),
-        ("X-Spam-Level", "*" * min(_MAX_STARS, int(assessment.score))),
-        ("X-Spam-Status", status),
+    stars = "*" * min(_MAX_STARS, int(assessment.score))
+    return list(map(AddField, _SPAM_FIELDS, ("YES" if flagged else "NO", score, stars, status)))
+
+
+def trace_fields(mail_id: str, hostname: str, peer: str = "", protocol: str = "") -> list[AddField]:
+    """Our id, and our Received field (RFC 5321 4.4), which names no recipient.
+
+    Add them last: a mail that starts with a blank continues the field above it.
+    """
+    clauses = [
+        peer and f"from {peer}",
+        f"by {hostname} (checkspam)",
+        protocol and f"with {protocol}",
     ]
+    received = f"{' '.join(filter(None, clauses))} id {mail_id}; {formatdate(localtime=True)}"
+    return [AddField("X-Checkspam-Id", mail_id), AddField("Received", received)]
 
 
-def virus_field(hostname: str) -> Field:
-    return "X-Virus-Scanned", f"checkspam at {hostname}"
+def strip_own_fields(header: bytes, hostname: str) -> Iterator[HeaderEdit]:
+    """Edits that leave no incoming field which a reader could take for ours.
+
+    Copies of our fields are renamed. Authentication-Results in our name go (RFC 8601 5).
+    """
+    for field in fields_named(header, _OWN_FIELDS):
+        if field.name.lower() != _RESULTS.lower():
+            new_name = "X-Original-" + field.name[len("X-") :]
+            yield ChangeField(field.name, field.occurrence, new_name, field.value)
+        elif claims_name(" ".join(field.value.decode(errors="replace").split()), hostname):
+            yield DeleteField(field.name, field.occurrence)
 
 
-def id_field(mail_id: str) -> Field:
-    return "X-Checkspam-Id", mail_id
+def tag_subject(header: bytes, tag: str) -> Iterator[HeaderEdit]:
+    """Edits that put the tag and one space before the subject, whose own bytes stay."""
+    if not (tag := "".join(filter(str.isprintable, tag)).strip()):
+        return
+    subjects = list(fields_named(header, ["Subject"]))  # A reader may show any one of several.
+    if not subjects:
+        yield AddField("Subject", _header_word(tag).decode())
+    for field in subjects:
+        text, first_line = _SUBJECT.fullmatch(field.value).groups()  # type: ignore[union-attr]
+        if first_line.startswith((_header_word(tag), _header_word(tag + " "))):
+            continue
+        # Blanks between two encoded words are not shown (RFC 2047 6.2), so the space goes inside.
+        both_encoded = first_line.startswith(b"=?") and not tag.isascii()
+        word = b" " + _header_word(tag + " " if both_encoded else tag)
+        room = _MAX_ENCODED_LINE if b"=?" in word + first_line else _MAX_LINE
+        fits = len(field.name) + len(field.colon + word + first_line) < room
+        gap = b"" if not first_line else b" " if fits else line_end_of(header) + b" "
+        yield ChangeField(field.name, field.occurrence, field.name, word + gap + text)
 
 
-def received_field(mail_id: str, hostname: str, peer: str = "", protocol: str = "") -> Field:
-    """RFC 5321 4.4. It names no recipient, since a copy may go to several."""
-    clauses = [peer and f"from {peer}", by_us(hostname), protocol and f"with {protocol}"]
-    return "Received", f"{' '.join(filter(None, clauses))} id {mail_id}; {_date(int(time.time()))}"
-
-
-def by_us(hostname: str) -> str:
-    return f"by {hostname} (checkspam)"
-
-
-def rendered(fields: Iterable[Field], newline: str = "\r\n") -> bytes:
-    lines = []
-    for name, value in fields:
-        line = f"{name}: {ascii_line(value, _MAX_VALUE)}"
-        lines += [line] if len(line) <= _WIDTH else _folded(line)
-    return newline.join([*lines, ""]).encode()
-
-
-def _folded(field: str) -> list[str]:
-    words = field.split()
-    if len(field) > _MAX_WORD:
-        words = [word[:_MAX_WORD] for word in words]
-    return _LINE.findall(" ".join(words))
+def _header_word(tag: str) -> bytes:
+    return tag.encode() if tag.isascii() else b"=?utf-8?b?" + b64encode(tag.encode()) + b"?="
 
 
 def _number(value: float) -> str:
     return f"{value:z.3f}".rstrip("0").rstrip(".")
-
-
-@lru_cache(maxsize=1)
-def _date(second: int) -> str:
-    return formatdate(second, localtime=True)

@@ -1,14 +1,14 @@
 """Writes the history in batches, away from the mail's path. Its trouble never stops mail."""
 
 import asyncio
-import os
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Self
+from typing import NamedTuple, Self
 
 import structlog
 
+from proxy.disposition import Disposition, Status
 from proxy.errors import TemporaryError
 from proxy.pipeline.result import ScanResult
 from proxy.stages.features import features_of
@@ -26,15 +26,18 @@ _MAX_TEXT = 300
 log = structlog.get_logger()
 
 
-def new_mail_id() -> str:
-    """Unique across machines, and in order of time, which keeps the indexes on it cheap."""
-    return f"{time.time_ns() // 1_000_000:011x}{os.urandom(5).hex()[:9]}"
+class _Waiting(NamedTuple):
+    entry: Entry
+    features: bytes | None
+    is_forward: bool
 
 
 class HistoryWriter:
+    """Keeps entries in memory, and writes them to the store once a second."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._waiting: list[tuple[Entry, bytes | None]] = []
+        self._waiting: list[_Waiting] = []
         self._dropped = 0
         self._closing = False
         self._due = asyncio.Event()
@@ -49,9 +52,9 @@ class HistoryWriter:
         await self._task
 
     def add(
-        self, mail_id: str, scan_result: ScanResult, fates: Mapping[str, tuple[str, str]]
+        self, mail_id: str, scan_result: ScanResult, settled: Mapping[str, Disposition]
     ) -> None:
-        """Note a settled mail. `fates` has each recipient's action and the next hop's reply."""
+        """Note a settled mail. `settled` has the disposition of each recipient."""
         if len(self._waiting) >= _MAX_WAITING:
             self._dropped += 1
             return
@@ -59,7 +62,10 @@ class HistoryWriter:
         try:
             keep = case.site.settings.retention.features_days > 0
             features = features_of(case).to_bytes() if keep else None
-            self._waiting.append((_entry(mail_id, scan_result, fates), features))
+            is_forward = {each.status for each in settled.values()} == {Status.FORWARD_TAKEN}
+            self._waiting.append(
+                _Waiting(_entry(mail_id, scan_result, settled), features, is_forward)
+            )
         except Exception:
             log.exception("history entry lost", id=mail_id)
         if len(self._waiting) == _ENOUGH:
@@ -92,9 +98,10 @@ class HistoryWriter:
     async def _write_first(self, count: int) -> None:
         """A batch that the store refuses is halved, until only the entry at fault is lost."""
         batch = self._waiting[:count]
-        features = {entry.id: kept for entry, kept in batch if kept}
+        features = {each.entry.id: each.features for each in batch if each.features}
+        forwards = {each.entry.id for each in batch if each.is_forward}
         try:
-            await history.record(self._store, [entry for entry, _ in batch], features)
+            await history.record(self._store, [each.entry for each in batch], features, forwards)
         except TemporaryError:
             raise
         except Exception:
@@ -102,11 +109,11 @@ class HistoryWriter:
                 await self._write_first(count // 2)
                 await self._write_first(count - count // 2)
                 return
-            log.exception("history entry lost", id=batch[0][0].id)
+            log.exception("history entry lost", id=batch[0].entry.id)
         del self._waiting[:count]
 
 
-def _entry(mail_id: str, scan_result: ScanResult, fates: Mapping[str, tuple[str, str]]) -> Entry:
+def _entry(mail_id: str, scan_result: ScanResult, settled: Mapping[str, Disposition]) -> Entry:
     case, overall = scan_result.case, scan_result.overall
     message, client = case.message, case.origin.client
     return Entry(
@@ -118,7 +125,7 @@ def _entry(mail_id: str, scan_result: ScanResult, fates: Mapping[str, tuple[str,
         author=message.author.address[:_MAX_TEXT],
         author_name=message.author.name[:_MAX_TEXT],
         subject=message.subject[:_MAX_TEXT],
-        deliveries=tuple([_delivery(scan_result, to, *fate) for to, fate in fates.items()]),
+        deliveries=tuple(_delivery(scan_result, *each) for each in settled.items()),
         reasons=overall.reasons,
         queue_id=case.envelope.queue_id,
         message_id=message.message_id[:_MAX_TEXT] or None,
@@ -130,7 +137,7 @@ def _entry(mail_id: str, scan_result: ScanResult, fates: Mapping[str, tuple[str,
     )
 
 
-def _delivery(scan_result: ScanResult, address: str, action: str, reply: str) -> Delivery:
+def _delivery(scan_result: ScanResult, address: str, disposition: Disposition) -> Delivery:
     local_users = scan_result.case.site.local_users
     theirs = scan_result.for_recipient(address)
     return Delivery(
@@ -138,7 +145,7 @@ def _delivery(scan_result: ScanResult, address: str, action: str, reply: str) ->
         owner=local_users.user_of(address)[:_MAX_TEXT] if local_users.is_local(address) else "",
         verdict=str(theirs.verdict),
         score=theirs.score,
-        action=action,
-        reply=reply[:_MAX_TEXT],
+        action=disposition.label,
+        reply=str(disposition.reply or "")[:_MAX_TEXT],
         reasons=None if theirs.reasons == scan_result.overall.reasons else theirs.reasons,
     )

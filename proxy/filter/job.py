@@ -1,76 +1,60 @@
-"""One mail on its way through, and what has become of each of its recipients."""
+"""One mail on its way through the filter."""
 
+import os
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from enum import StrEnum
 
+from proxy.disposition import Disposition, Status
 from proxy.envelope import Envelope, Recipient
 from proxy.findings import Assessment
-from proxy.mail.wire import RawMail, Reply
+from proxy.mail.wire import RawMail
 from proxy.pipeline.result import ScanResult
 
 
-class Fate(StrEnum):
-    """What can become of a copy, besides the four actions and what our own addresses do."""
-
-    DEFER = "defer"  # Postfix must try again.
-    REFUSE = "refuse"  # The next hop said 5xx, and Postfix must tell the sender.
-    BOUNCE = "bounce"  # The next hop said 5xx, and we have told the sender if they wanted that.
-    SKIP = "skip"  # An earlier try served this recipient.
-
-
-@dataclass(slots=True)
-class Outcome:
-    action: str
-    reply: Reply | None = None
-    """What the next hop said."""
-    error: Exception | None = None
-    """Why it is deferred, if the next hop did not say."""
-
-    @property
-    def settled(self) -> bool:
-        return self.action not in (Fate.DEFER, Fate.REFUSE)
+def new_mail_id() -> str:
+    """An id that is unique across machines. Ids rise with time, which keeps indexes cheap."""
+    return f"{time.time_ns() // 1_000_000:011x}{os.urandom(5).hex()[:9]}"
 
 
 @dataclass(slots=True)
 class Job:
-    id: str
+    """A mail with its envelope, and what has become of each recipient's copy so far."""
+
     raw: RawMail
-    """With CRLF at the end of each line."""
     envelope: Envelope
-    protocol: str = "ESMTP"
-    """As Received names it (RFC 3848 and 6531)."""
     peer: str = ""
-    """The Postfix that handed it to us, as Received names it."""
+    """The server that handed it to us, as our Received field names it."""
+    protocol: str = ""
+    """The protocol, as our Received field names it (RFC 3848 and 6531)."""
+    separate_replies: bool = False
+    """The front end answers for each recipient separately, as LMTP does."""
+    id: str = field(default_factory=new_mail_id)
     arrived: float = field(default_factory=time.perf_counter)
-    digest: bytes = field(default=b"", init=False)
+    digest: bytes = b""
     """The SHA-256 of `raw`, by which a retry is recognised."""
-    scan_result: ScanResult | None = field(default=None, init=False)
-    assessment: Assessment | None = field(default=None, init=False)
-    """The verdict that all recipients share, or else the site's."""
-    outcomes: dict[Recipient, Outcome] = field(default_factory=dict)
+    follows_crash: bool = False
+    """The last try at this mail ended with the death of its worker."""
     abandoned: bool = False
-    """Postfix hung up, so it will not hear our reply."""
+    """The mail server hung up, so it will not hear our reply."""
+    scan_result: ScanResult | None = None
+    dispositions: dict[Recipient, Disposition] = field(default_factory=dict)
 
     @property
-    def is_lmtp(self) -> bool:
-        return self.protocol.endswith("LMTP")
+    def assessment(self) -> Assessment | None:
+        """The verdict that all recipients share, or else the site's."""
+        if not (result := self.scan_result):
+            return None
+        first, *others = [result.for_recipient(each.address) for each in self.envelope.recipients]
+        return first if all(other == first for other in others) else result.overall
 
     @property
-    def open(self) -> Sequence[Recipient]:
-        """The recipients who have no outcome yet."""
-        if not self.outcomes:
-            return self.envelope.recipients
-        return [each for each in self.envelope.recipients if each not in self.outcomes]
+    def pending(self) -> list[Recipient]:
+        """The recipients who have no disposition yet."""
+        return [each for each in self.envelope.recipients if each not in self.dispositions]
 
-    def note(self, scan_result: ScanResult) -> None:
-        self.scan_result = scan_result
-        first, *others = [scan_result.for_recipient(r.address) for r in self.envelope.recipients]
-        self.assessment = first if others.count(first) == len(others) else scan_result.overall
+    def having(self, status: Status) -> list[Recipient]:
+        return [each for each, its in self.dispositions.items() if its.status is status]
 
-    def having(self, *actions: str) -> list[Recipient]:
-        return [each for each, outcome in self.outcomes.items() if outcome.action in actions]
-
-    def decide(self, recipients: Iterable[Recipient], outcome: Outcome) -> None:
-        self.outcomes |= dict.fromkeys(recipients, outcome)
+    def settle(self, recipients: Iterable[Recipient], disposition: Disposition) -> None:
+        self.dispositions |= dict.fromkeys(recipients, disposition)

@@ -1,48 +1,45 @@
 """The one log line of each mail. It holds no text from the mail."""
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
-from structlog.typing import FilteringBoundLogger
+import structlog
 
 from proxy.filter.job import Job
 from proxy.findings import Assessment
-from proxy.mail.wire import Reply
+from proxy.reply import Reply
+
+log = structlog.get_logger()
 
 
-def write(log: FilteringBoundLogger, job: Job, answers: list[Reply]) -> None:
-    envelope, scan_result, outcomes = job.envelope, job.scan_result, job.outcomes.values()
-    client = scan_result.case.origin.client if scan_result else envelope.client
-    actions, said = {}, {}
-    for outcome in outcomes:
-        actions[outcome.action] = True
-        if outcome.reply:
-            said[str(outcome.reply)] = True
-    failures = [answer for answer in answers if not answer.accepted]
+def write(job: Job, replies: Sequence[Reply]) -> None:
+    envelope, result, dispositions = job.envelope, job.scan_result, job.dispositions.values()
+    client = result.case.origin.client if result else envelope.client
+    failures = [reply for reply in replies if not reply.accepted]
     line: dict[str, Any] = {
         "id": job.id,
         "queue_id": envelope.queue_id,
         "client": client.spelt if client else None,
-        "own_user": scan_result.case.origin.own_user if scan_result else None,
+        "own_user": result.case.origin.own_user if result else None,
         "sender": envelope.sender,
         "recipients": [recipient.address for recipient in envelope.recipients],
         "size": len(job.raw),
         **_verdict(job.assessment),
-        "action": ", ".join(actions),
-        "reply": "; ".join(said) or None,
-        "status": max(answer.code for answer in failures) if failures else answers[0].code,
-        "stage_ms": scan_result.milliseconds if scan_result else {},
+        "action": ", ".join(dict.fromkeys(each.label for each in dispositions)),
+        "reply": "; ".join(dict.fromkeys(str(e.reply) for e in dispositions if e.reply)) or None,
+        "status": max(reply.code for reply in failures) if failures else replies[0].code,
+        "stage_ms": result.milliseconds if result else {},
         "total_ms": round(1000 * (time.perf_counter() - job.arrived), 2),
     }
-    if len(outcomes) > 1:
-        copies = {
-            recipient.address: {"action": outcome.action}
-            | _verdict(scan_result.for_recipient(recipient.address) if scan_result else None)
-            for recipient, outcome in job.outcomes.items()
-        }
-        first, *others = copies.values()
-        if any(other != first for other in others):
-            line["copies"] = copies
+    copies = {
+        address: {"action": disposition.label}
+        | _verdict(result.for_recipient(address) if result else None)
+        for (address, _), disposition in job.dispositions.items()
+    }
+    first, *others = copies.values()
+    if any(other != first for other in others):
+        line["copies"] = copies
     if failures:
         log.warning("mail", **line, error=failures[0].text)
     else:

@@ -4,6 +4,7 @@ import asyncio
 from collections import OrderedDict
 from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from functools import partial
 from typing import NoReturn
 
 import structlog
@@ -18,8 +19,9 @@ from proxy.local_users import LocalUsers
 from proxy.pipeline import codes
 from proxy.pipeline.origin import origin_of
 from proxy.pipeline.result import ScanResult
-from proxy.pipeline.scan import LARGE_MAIL, Ignore, Plan, Scan, StageFailed
+from proxy.pipeline.scan import Ignore, Plan, Scan, StageFailed, off_loop_if_large
 from proxy.pipeline.scoring import Scorer
+from proxy.policy import policy_of
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.registry import chosen_stages
@@ -68,10 +70,8 @@ class Pipeline:
         Raises StageFailed if an essential stage fails, unless this is the `last_try`, when the mail
         counts as past a limit. Raises StoreUnavailable for want of a user's choices or lists.
         """
-        if len(raw) < LARGE_MAIL:
-            case = self.case_for(raw, envelope, users=users, live=live)
-        else:
-            case = await asyncio.to_thread(self.case_for, raw, envelope, users=users, live=live)
+        read = partial(self.case_for, raw, envelope, users=users, live=live)
+        case = await off_loop_if_large(len(raw), read)
         profiles = []
         for user in case.users:
             profiles.append(await self.profile(user))
@@ -79,12 +79,11 @@ class Pipeline:
         for_site, *for_users = await scan.run(profiles)
 
         overall = self.scorer.assess(for_site)
+        policies = {each.owner: policy_of(self.site.settings, each) for each in profiles}
         personal = {}
-        for profile, findings in zip(profiles, for_users, strict=True):
-            like_site = findings == for_site and not (profile.threshold or profile.wanted_kinds)
-            personal[profile.owner] = (
-                overall if like_site else self.scorer.assess(findings, profile)
-            )
+        for (user, policy), findings in zip(policies.items(), for_users, strict=True):
+            like_site = findings == for_site and policy == self.scorer.site_policy
+            personal[user] = overall if like_site else self.scorer.assess(findings, policy)
         scanned = (
             "virus" in self.stages
             and "virus" not in scan.failed
@@ -92,9 +91,9 @@ class Pipeline:
             and all(each.code.effect is Effect.VIRUS for each in for_site["virus"])
             and case.message.exceeded is None
         )
-        # To two places. `round` would go through decimal digits, at five times the cost.
-        times = {name: (100 * ms + 0.5) // 1 / 100 for name, ms in scan.milliseconds.items()}
-        return ScanResult(case, overall, personal, times, scanned)
+        times = {name: round(ms, 2) for name, ms in scan.milliseconds.items()}
+        site_policy = self.scorer.site_policy
+        return ScanResult(case, overall, site_policy, personal, policies, times, scanned)
 
     def case_for(
         self,

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from functools import partial
 from time import perf_counter
+from typing import TypeVar
 
 import structlog
 
@@ -22,10 +23,16 @@ MANY_LINKS = 200
 """A smaller mail with this many is inspected in a thread too."""
 _NOTHING: Sequence[Finding] = []  # A list, so that it equals what a hook gives for nothing.
 
+T = TypeVar("T")
 Ignore = Callable[[str, Code], bool]
 """Given a stage's name and a code, says whether such findings are left out."""
 
 log = structlog.get_logger()
+
+
+async def off_loop_if_large(size: int, work: Callable[..., T], *arguments: object) -> T:
+    """Do work whose time grows with a mail's size, in a thread if the mail is large."""
+    return work(*arguments) if size < LARGE_MAIL else await asyncio.to_thread(work, *arguments)
 
 
 class StageFailed(TemporaryError):

@@ -6,15 +6,14 @@ from dataclasses import replace
 from proxy.classifiers.precision import Precisions
 from proxy.findings import Assessment, Effect, Finding, Reason, Verdict
 from proxy.pipeline import codes
+from proxy.policy import Policy, policy_of
 from proxy.settings import Settings
-from proxy.store.users import Profile
 
 Findings = Mapping[str, Sequence[Finding]]
 """Findings by the name of their stage."""
 
 CLASSIC_WEIGHTS = {"spamd": 0.9682, "bayes": 0.9686, "rules": 0.9164, "links": 0.9541}
 """The published formula, with each term named for the stage that gives it."""
-CLASSIC_THRESHOLD = 0.9
 _SHOWN_OF_ONE_CODE = 5
 
 
@@ -24,20 +23,21 @@ class Scorer:
         self.precisions = precisions
         self._classic = score.mode == "classic"
         self._log_only = frozenset(settings.stages.log_only)
-        self._spam = spam_threshold(settings)
-        self._gray = score.gray
+        self.site_policy = policy_of(settings)
 
-    def assess(self, findings: Findings, user: Profile | None = None) -> Assessment:
+    def assess(self, findings: Findings, policy: Policy | None = None) -> Assessment:
+        """The verdict under a recipient's policy or, without one, the site's."""
+        policy = policy or self.site_policy
         found = _shown(findings)
         counted = [finding for stage, finding in found if stage not in self._log_only]
         reasons = self._weigh(found, counted)
         score = round(sum([reason.hits * reason.weight for reason in reasons]), 6)
-        threshold = user.threshold if user and user.threshold else self._spam
-        verdict = _verdict_of(score, self._gray, threshold)
+        threshold = policy.spam_threshold
+        verdict = _verdict_of(score, policy.gray_threshold, threshold)
         effects = [finding.code.effect for finding in counted]  # An Enum is slow to hash.
 
         kind = _kind(counted) if verdict is not Verdict.HAM else None
-        wanted = user and kind in user.wanted_kinds and Effect.LIST_DECISION not in effects
+        wanted = kind in policy.wanted_kinds and Effect.LIST_DECISION not in effects
         if wanted and verdict is Verdict.SPAM:
             verdict = Verdict.GRAY
             reasons.append(_reason(codes.STAGE, codes.KIND_WANTED.found(str(kind)), 0))
@@ -74,12 +74,6 @@ class Scorer:
                 if reasons[loser].weight:
                     reasons[loser] = replace(reasons[loser], weight=0.0)
         return reasons
-
-
-def spam_threshold(settings: Settings) -> float:
-    score = settings.score
-    published = score.mode == "classic" and "spam" not in score.model_fields_set
-    return CLASSIC_THRESHOLD if published else score.spam
 
 
 def _verdict_of(score: float, gray: float, spam: float) -> Verdict:

@@ -3,9 +3,8 @@
 import asyncio
 
 from proxy.delivery.next_hop import NextHop
-from proxy.envelope import Envelope
+from proxy.disposition import Disposition, Status
 from proxy.i18n import Language
-from proxy.pipeline.result import ScanResult
 from proxy.pipeline.runner import Pipeline
 from proxy.responder import wording
 from proxy.responder.addresses import Addresses, Job
@@ -18,10 +17,11 @@ from proxy.responder.replies import Reply
 from proxy.responder.reporting import confirmation, report_forwards
 from proxy.responder.traps import catch
 from proxy.stages.base import Case
-from proxy.store.history import Taken
 
 
-class Mailboxes:
+class Responder:
+    """Answers, learns or traps the mail for our own addresses."""
+
     def __init__(self, pipeline: Pipeline, next_hop: NextHop) -> None:
         self._pipeline = pipeline
         self._next_hop = next_hop
@@ -31,35 +31,33 @@ class Mailboxes:
     def owns(self, address: str) -> bool:
         return self._addresses.job_of(address) is not None
 
-    async def handle(
-        self, raw: bytes, envelope: Envelope, recipient: str, scan_result: ScanResult
-    ) -> str:
-        """Settle the copy for one of our addresses, whatever its verdict, and say what was done.
+    async def handle(self, case: Case, recipient: str) -> Disposition:
+        """Settle the copy for one of our addresses, whatever its verdict.
 
         Raises TemporaryError if it must be deferred.
         """
         job = self._addresses.job_of(recipient)
         assert job, f"{recipient!r} is not ours"
         if job is Job.TRAP:
-            return await catch(self._pipeline, scan_result.case)
+            return Disposition(Status.OWN_ADDRESS, detail=await catch(self._pipeline, case))
         outsiders = job is Job.CHECK and self._settings.mailboxes.public
         try:
-            asker = await admit(scan_result.case, recipient, outsiders=outsiders)
+            asker = await admit(case, recipient, outsiders=outsiders)
         except Refused as refusal:
-            return f"ignored: {refusal}"
-        reply = Reply(self._pipeline.site, asker, job, raw)
+            return Disposition(Status.OWN_ADDRESS, detail=f"ignored: {refusal}")
+        reply = Reply(self._pipeline.site, asker, job, case.message.raw)
         if await reply.was_sent():
-            return f"{Taken.ANSWERED} before"
+            return _taken("answered before")
         try:
             if job is Job.CHECK:
-                return await self._check(scan_result.case, asker, reply)
-            return await self._report(scan_result.case, asker, reply, job is Job.REPORT_SPAM)
+                return await self._check(case, asker, reply)
+            return await self._report(case, asker, reply, job is Job.REPORT_SPAM)
         finally:
             await reply.cancel()
 
-    async def _check(self, case: Case, asker: Asker, reply: Reply) -> str:
+    async def _check(self, case: Case, asker: Asker, reply: Reply) -> Disposition:
         if why_not := await reply.reserve():
-            return f"ignored: {why_not}"
+            return Disposition(Status.OWN_ADDRESS, detail=f"ignored: {why_not}")
         question, head = await self._read(case, asker)
         found = await answer(self._pipeline, question, asker.user, head.language)
         if not found.mails:
@@ -71,11 +69,11 @@ class Mailboxes:
                 subject = head.say(wording.SEVERAL, count=len(found.mails))
             letter = head.write("answer", subject, mails=found.mails, left_out=found.left_out)
         if why_not := await reply.send(self._next_hop, letter):
-            return f"{Taken.NOT_ANSWERED}: {why_not}"
+            return _taken(f"not answered: {why_not}")
         verdicts = ", ".join(mail.assessment.verdict for mail in found.mails)
-        return f"{Taken.ANSWERED}: {verdicts or 'no mail found'}"
+        return _taken(f"answered: {verdicts or 'no mail found'}")
 
-    async def _report(self, case: Case, asker: Asker, reply: Reply, is_spam: bool) -> str:
+    async def _report(self, case: Case, asker: Asker, reply: Reply, is_spam: bool) -> Disposition:
         assert asker.user, "outsiders are not admitted"
         question, head = await self._read(case, asker)
         learnt = await report_forwards(self._pipeline, question.mails, asker.user, is_spam)
@@ -87,9 +85,9 @@ class Mailboxes:
         else:
             names = self._settings.mailboxes
             letter = self._no_mail(head, names.report_spam if is_spam else names.report_ham)
-        done = f"{Taken.LEARNT} {len(learnt)} as {'spam' if is_spam else 'ham'}"
+        done = f"learnt {len(learnt)} as {'spam' if is_spam else 'ham'}"
         why_not = await reply.reserve() or await reply.send(self._next_hop, letter)
-        return f"{done}, not confirmed: {why_not}" if why_not else done
+        return _taken(f"{done}, not confirmed: {why_not}" if why_not else done)
 
     async def _read(self, case: Case, asker: Asker) -> tuple[Question, Letterhead]:
         question = await asyncio.to_thread(
@@ -105,3 +103,7 @@ class Mailboxes:
         line = head.say(wording.NO_MAIL, address=self._addresses.spell(name, head.to))
         title = head.say(wording.NO_MAIL_TITLE)
         return head.write("note", title, lines=[title, line])
+
+
+def _taken(detail: str) -> Disposition:
+    return Disposition(Status.FORWARD_TAKEN, detail=detail)

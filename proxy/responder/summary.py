@@ -9,6 +9,7 @@ from proxy.envelope import domain_of
 from proxy.errors import TemporaryError
 from proxy.i18n import Language
 from proxy.mail import Address
+from proxy.policy import policy_of
 from proxy.responder import wording
 from proxy.responder.addresses import Addresses
 from proxy.responder.letters import Letterhead
@@ -44,14 +45,14 @@ async def send_summaries(
     settings: Settings, store: Store, *, dry_run: bool = False
 ) -> AsyncIterator[Summary]:
     """One user's trouble does not keep the others from theirs."""
-    directory = await owners.directory_of(settings, store)
-    addresses = Addresses(settings, directory)
+    local_users = await owners.local_users_of(settings, store)
+    addresses = Addresses(settings, local_users)
     async with NextHop(settings) as next_hop:
         for profile in await all_profiles(store):
             user = profile.owner
-            if not profile.summary or not directory.is_own_domain(domain_of(user)):
+            if not profile.summary or not local_users.is_own_domain(domain_of(user)):
                 continue
-            await owners.reassign_mail(store, directory, user)
+            await owners.reassign_mail(store, local_users, user)
             since = await summaries.reached(store, user)
             held = await quarantine.search(store, user, since=since, limit=MAX_LISTED)
             if not held:
@@ -77,7 +78,7 @@ async def _hand_on(next_hop: NextHop, user: str, letter: bytes) -> str | None:
 def _write(
     settings: Settings, profile: Profile, contact: str, held: list[HeldMail], count: int
 ) -> bytes:
-    head = Letterhead(contact, profile.owner, Language(profile.language or settings.language))
+    head = Letterhead(contact, profile.owner, Language(policy_of(settings, profile).language))
     mails = [
         {
             "id": mail.id,

@@ -13,12 +13,14 @@ from proxy.settings import Settings
 from proxy.store import health
 from proxy.store.database import Store
 
-_PATIENCE = 10
+_TIMEOUT = 10
 
 log = structlog.get_logger()
 
 
 class Health:
+    """The latest result of each health check."""
+
     def __init__(self, settings: Settings, board: Scoreboard, workers: int) -> None:
         self.settings = settings
         self.board = board
@@ -55,10 +57,10 @@ class Health:
             self.note("store", str(error))
 
     async def _ask(self, part: str, question: Awaitable[str]) -> str:
-        problem = f"no answer within {_PATIENCE} s"
+        problem = f"no answer within {_TIMEOUT} s"
         with suppress(TimeoutError):
             try:
-                detail = await asyncio.wait_for(question, _PATIENCE)
+                detail = await asyncio.wait_for(question, _TIMEOUT)
                 self.note(part, None)
                 return detail
             except TemporaryError as error:

@@ -17,6 +17,8 @@ _SETTING_OF = {
 
 
 class Listeners:
+    """The open sockets, by their address."""
+
     def __init__(self) -> None:
         self._sockets: dict[HostPort, socket.socket] = {}
 

@@ -1,8 +1,8 @@
-"""All that is not mail: health checks, metrics, retention and retraining.
+"""Maintenance: health checks, metrics, retention and retraining.
 
-With metrics, which must answer even while every worker is stuck, the keeper is a process of its
-own. Otherwise one worker takes the chores, which saves 17 MB. They only wait: on connections of
-their own, and on the process that retrains.
+Metrics must answer even while every worker is stuck, so with them it has a process of its own.
+Otherwise one worker does it, which saves 17 MB. The tasks hold up no mail: they only wait, on
+connections of their own and on the process that retrains.
 """
 
 import asyncio
@@ -17,7 +17,7 @@ import structlog
 from proxy.errors import InputError, TemporaryError
 from proxy.operations.retention import expire_all
 from proxy.server.health import Health
-from proxy.server.process import Job, Signals
+from proxy.server.process import Main, Signals
 from proxy.server.scoreboard import Slot
 from proxy.settings import Settings
 from proxy.store.database import Store, open_store
@@ -26,7 +26,7 @@ from proxy.training.background import keep_trained
 
 _CHECK_SECONDS = 30
 _RETRY_SECONDS = 5
-_PARTING_SECONDS = 5
+_SHUTDOWN_SECONDS = 5
 
 log = structlog.get_logger()
 
@@ -38,20 +38,20 @@ async def serve(health: Health, metrics: socket.socket, _slot: Slot, signals: Si
     await signals.retiring.wait()
 
 
-async def beside(job: Job, health: Health, slot: Slot, signals: Signals) -> None:
-    """Do the job, and also the chores from when the supervisor says so."""
-    chores = asyncio.create_task(_do_chores(health, signals))
+async def with_maintenance(main: Main, health: Health, slot: Slot, signals: Signals) -> None:
+    """Run a process's main function, and also the maintenance once the supervisor says so."""
+    tasks = asyncio.create_task(_maintain(health, signals))
     retiring = asyncio.create_task(signals.retiring.wait())
-    retiring.add_done_callback(lambda _: chores.cancel())
+    retiring.add_done_callback(lambda _: tasks.cancel())
     try:
-        await job(slot, signals)
+        await main(slot, signals)
     finally:
         signals.retiring.set()
-        await asyncio.wait([chores], timeout=_PARTING_SECONDS)
+        await asyncio.wait([tasks], timeout=_SHUTDOWN_SECONDS)
 
 
-async def _do_chores(health: Health, signals: Signals) -> None:
-    await signals.keeping.wait()
+async def _maintain(health: Health, signals: Signals) -> None:
+    await signals.maintaining.wait()
     settings = health.settings
     async with AsyncExitStack() as stack:
         store = None
@@ -70,10 +70,10 @@ async def _do_chores(health: Health, signals: Signals) -> None:
         )
 
 
-async def _every(seconds: float, name: str, chore: Callable[[], Awaitable[None]]) -> NoReturn:
+async def _every(seconds: float, name: str, task: Callable[[], Awaitable[None]]) -> NoReturn:
     while True:
         try:
-            await chore()
+            await task()
         except (InputError, TemporaryError) as error:
             log.error(f"{name} failed", error=str(error))
         except Exception:

@@ -13,14 +13,14 @@ _libc = ctypes.CDLL(None)
 
 
 def tune_allocator() -> None:
-    """By default glibc keeps a heap for each thread, and holds on to a large mail's buffers."""
+    """Make glibc use one heap for all threads, and return a large mail's buffers at once."""
     with suppress(AttributeError):  # Only glibc has these calls.
         _libc.mallopt(_M_ARENA_MAX, 1)
         _libc.mallopt(_M_MMAP_THRESHOLD, _LARGE_BUFFER)
         _libc.mallopt(_M_TRIM_THRESHOLD, 2 * _LARGE_BUFFER)
 
 
-def give_back() -> None:
+def trim() -> None:
     """Return the free pages inside the heap, which otherwise shrinks only at its end."""
     with suppress(AttributeError):
         _libc.malloc_trim(0)
@@ -35,7 +35,7 @@ def heap_of(pid: int) -> int:
     return (resident - mapped) * mmap.PAGESIZE
 
 
-def settle_before_fork() -> None:
+def freeze_before_fork() -> None:
     gc.collect()
     gc.freeze()  # The collector writes to each object that it visits, which would unshare them all.
-    give_back()
+    trim()

@@ -19,7 +19,7 @@ from proxy.server.scoreboard import ACTIONS, CAUSES, SECONDS
 _REQUEST_SECONDS = 5
 
 
-class Figures(Collector):
+class ScoreboardCollector(Collector):
     def __init__(self, health: Health) -> None:
         self._board = health.board
         self._health = health
@@ -58,7 +58,7 @@ class Figures(Collector):
 
 async def serve_metrics(listener: socket.socket, health: Health) -> None:
     registry = CollectorRegistry()
-    registry.register(Figures(health))
+    registry.register(ScoreboardCollector(health))
 
     def page(path: bytes) -> tuple[HTTPStatus, str, bytes]:
         if path == b"/metrics":

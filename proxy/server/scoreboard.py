@@ -1,7 +1,7 @@
-"""Memory that all processes share: each has a seat, with its pulse, its load and its counts.
+"""Memory that all processes share. Each has a slot, with its heartbeat, its load and its counts.
 
-Only a seat's occupant writes to it, so there are no locks, and no disk that could fill.
-Counts stay when a seat changes hands, so their sums only ever rise.
+Only a slot's own process writes to it, so there are no locks, and no disk that could fill.
+Counts stay when a slot gets a new process, so their sums only ever rise.
 """
 
 import mmap
@@ -9,18 +9,20 @@ import time
 from bisect import bisect_left
 
 from proxy.delivery.next_hop import NextHopUnavailable
+from proxy.disposition import Action, Status
 from proxy.errors import TemporaryError
-from proxy.filter.job import Fate, Job, Outcome
+from proxy.filter.job import Job
 from proxy.findings import Verdict
 from proxy.pipeline.runner import StageFailed
 from proxy.store.database import StoreUnavailable
 
-ACTIONS = ("deliver", "tag", "quarantine", "discard", *Fate, "own_address")
+_UNDELIVERED = (Status.DEFERRED, Status.REJECTED, Status.DSN_SENT, Status.SKIPPED)
+ACTIONS = (*Action, *_UNDELIVERED, Status.OWN_ADDRESS)
 CAUSES = ("next_hop", "scanner", "store", "overload", "other", "bug")
 SECONDS = (0.005, 0.02, 0.1, 0.5, 2, 10, 60)
 SLOTS = 1024
 
-_STATE = ("pulse", "accepting", "connections", "buffered")
+_STATE = ("heartbeat", "accepting", "connections", "buffered")
 _COUNTS = (
     "bytes",
     "seconds",
@@ -35,6 +37,8 @@ _FRESH_SECONDS = 3
 
 
 class Slot:
+    """One process's numbers, by name."""
+
     def __init__(self, cells: "memoryview[float]") -> None:
         self._cells = cells
 
@@ -45,35 +49,33 @@ class Slot:
         self._cells[_CELLS[name]] = value
 
     def beat(self) -> None:
-        self["pulse"] = time.monotonic()
+        self["heartbeat"] = time.monotonic()
 
     @property
     def silence(self) -> float:
-        return time.monotonic() - self["pulse"]
+        return time.monotonic() - self["heartbeat"]
 
-    def vacate(self) -> None:
+    def release(self) -> None:
         for name in _STATE:
             self[name] = 0
 
     def count_mail(self, job: Job) -> None:
-        cells, seconds = self._cells, time.perf_counter() - job.arrived
-        cells[_CELLS["bytes"]] += len(job.raw)
-        cells[_CELLS["seconds"]] += seconds
-        cells[_CELLS["bucket 0"] + bisect_left(SECONDS, seconds)] += 1
-        deferred = None
-        for outcome in job.outcomes.values():
-            if outcome.action != "probe":
-                cells[_CELLS.get("action " + outcome.action, _CELLS["action own_address"])] += 1
-            if not deferred and outcome.action == Fate.DEFER:
-                deferred = outcome
-        if deferred:
-            cells[_CELLS["cause " + _cause(deferred)]] += 1
-        elif job.assessment:
-            cells[_CELLS["verdict " + job.assessment.verdict]] += 1
+        seconds = time.perf_counter() - job.arrived
+        self["bytes"] += len(job.raw)
+        self["seconds"] += seconds
+        self[f"bucket {bisect_left(SECONDS, seconds)}"] += 1
+        for disposition in job.dispositions.values():
+            status = disposition.status
+            if status is not Status.PROBE:
+                self[f"action {status if status in ACTIONS else Status.OWN_ADDRESS}"] += 1
+        if deferred := job.having(Status.DEFERRED):
+            self[f"cause {_cause(job.dispositions[deferred[0]].error)}"] += 1
+        elif assessment := job.assessment:
+            self[f"verdict {assessment.verdict}"] += 1
 
 
 class Scoreboard:
-    """Make it before the processes fork."""
+    """All the slots. Make it before the processes fork."""
 
     def __init__(self) -> None:
         cells = memoryview(mmap.mmap(-1, 8 * (1 + SLOTS * len(_CELLS)))).cast("d")
@@ -83,12 +85,12 @@ class Scoreboard:
 
     @property
     def slots(self) -> list[Slot]:
-        """Those that anyone has ever had."""
+        """The slots that a process has, or once had."""
         return self._slots[: int(self._used[0])]
 
     def take_slot(self) -> Slot:
-        """For the supervisor alone to call."""
-        slot = next((slot for slot in self.slots if not slot["pulse"]), None)
+        """Find a free slot. Only the supervisor may call this."""
+        slot = next((slot for slot in self.slots if not slot["heartbeat"]), None)
         if slot is None:
             slot = self._slots[len(self.slots)]
             self._used[0] += 1
@@ -103,8 +105,8 @@ class Scoreboard:
         return sum(slot[name] for slot in self.slots)
 
 
-def _cause(outcome: Outcome) -> str:
-    if outcome.error is None:
+def _cause(error: Exception | None) -> str:
+    if error is None:
         return "next_hop"
     causes = {
         NextHopUnavailable: "next_hop",
@@ -112,4 +114,4 @@ def _cause(outcome: Outcome) -> str:
         StoreUnavailable: "store",
         TemporaryError: "other",
     }
-    return next((name for kind, name in causes.items() if isinstance(outcome.error, kind)), "bug")
+    return next((name for kind, name in causes.items() if isinstance(error, kind)), "bug")

@@ -13,7 +13,7 @@ from proxy.settings import Settings
 from proxy.store.database import open_store
 from proxy.store.schema import subjects
 
-_REHEARSAL = (
+_WARM_UP_MAIL = (
     "From: Sender <sender@example.net>\r\nSubject: 会议 meeting\r\n"
     "Content-Type: text/html; charset=utf-8\r\n\r\n"
     '<p>明天见. <a href="https://www.example.net/">example.org</a></p>\r\n'
@@ -23,28 +23,28 @@ _SWITCH_SECONDS = 0.0005
 
 
 def prepare(settings: Settings) -> None:
-    """Raises InputError if no worker could run with these settings."""
+    """Load what the workers share. Raises InputError if no worker could run."""
     malloc.tune_allocator()
     preload(settings)
     subjects()  # For retention.
-    asyncio.run(_rehearse(settings))
+    asyncio.run(_warm_up(settings))
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):  # A mail in hand takes three sockets.
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _WANTED_FILES)), hard))
     # While a thread reads a large mail, the loop waits this long after each call on a socket.
     # One small mail takes dozens of such calls, so Python's 5 ms would add up.
     sys.setswitchinterval(_SWITCH_SECONDS)
-    malloc.settle_before_fork()
+    malloc.freeze_before_fork()
 
 
-async def _rehearse(settings: Settings) -> None:
+async def _warm_up(settings: Settings) -> None:
     """Migrate the store, and run the stages once, so that what they load on first use is shared."""
     # The resolver keeps a thread, and threads do not survive a fork.
     offline = settings.model_copy(
         update={"dns": settings.dns.model_copy(update={"enabled": False})}
     )
     async with open_store(settings) as store, open_pipeline(offline, store) as pipeline:
-        pipeline.offline_findings(pipeline.case_for(_REHEARSAL))
+        pipeline.offline_findings(pipeline.case_for(_WARM_UP_MAIL))
 
 
 def cores() -> int:

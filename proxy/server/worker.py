@@ -2,61 +2,53 @@
 
 import asyncio
 import socket
-from collections.abc import Awaitable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import NoReturn
 
 import structlog
 
 from proxy.envelope import parse_ip
-from proxy.filter.job import Job
-from proxy.mail.wire import Reply
 from proxy.server.process import Signals
 from proxy.server.scoreboard import Scoreboard, Slot
+from proxy.server.wiring import open_after_queue
 from proxy.settings import Settings
 from proxy.smtp import replies
-from proxy.smtp.after_queue import Intake, open_intake
+from proxy.smtp.after_queue import AfterQueue
+from proxy.smtp.data import MailBuffer
+from proxy.smtp.handler import Handler
 from proxy.smtp.session import Session
 
 RETIRE_SECONDS = 330  # Postfix uses a connection for at most 300 s.
 STOP_SECONDS = 60
 
 _TICK = 0.002
-_TICKS_OF_COURTESY = 15
+_MAX_TICKS_OF_YIELDING = 15
 
 log = structlog.get_logger()
 
 
 class Worker:
-    def __init__(self, settings: Settings, intake: Intake, board: Scoreboard, slot: Slot) -> None:
-        self.settings = settings
-        self._intake = intake
+    """Accepts connections, and gives each a session."""
+
+    def __init__(
+        self, settings: Settings, after_queue: AfterQueue, board: Scoreboard, slot: Slot
+    ) -> None:
+        self._settings = settings
+        self._after_queue = after_queue
         self._board = board
         self._slot = slot
         self._sessions: set[Session] = set()
-        self._room = settings.listen.buffer_megabytes << 20
-        self._buffered = 0
-
-    def reserve(self, size: int) -> bool:
-        if self._buffered + size > self._room:
-            self._slot["cause overload"] += 1
-            return False
-        self._slot["buffered"] = self._buffered = self._buffered + size
-        return True
-
-    def process(self, job: Job) -> Awaitable[list[Reply]]:
-        return self._intake.process(job)
-
-    def closed(self, session: Session) -> None:
-        self._sessions.discard(session)
-        self._slot["connections"] = len(self._sessions)
+        size = settings.listen.buffer_megabytes << 20
+        self._buffer = MailBuffer(size, partial(slot.__setitem__, "buffered"), self._overloaded)
 
     async def accept(self, listener: socket.socket, *, submission: bool) -> NoReturn:
         loop = asyncio.get_running_loop()
         while True:
             await _readable(listener)
             # Left to the kernel, the worker that wakes first would get every connection.
-            for _ in range(_TICKS_OF_COURTESY):
+            for _ in range(_MAX_TICKS_OF_YIELDING):
                 own = len(self._sessions)
                 if all(slot["connections"] >= own for slot in self._board.accepting()):
                     break
@@ -80,20 +72,22 @@ class Worker:
                     await asyncio.sleep(0.05)
         with suppress(TimeoutError):
             async with asyncio.timeout(STOP_SECONDS):
-                while self._sessions or self._buffered:  # A mail may outlast its session.
+                while self._sessions or self._buffer.used:  # A mail may outlast its session.
                     for session in list(self._sessions):
                         session.leave()
                     await asyncio.sleep(0.02)
 
     def _admit(self, connection: socket.socket, host: str, submission: bool) -> Session | None:
-        peer, listen = parse_ip(host), self.settings.listen
+        peer, listen = parse_ip(host), self._settings.listen
         if not peer or not any(peer in network for network in listen.networks):
             refusal = replies.STRANGER
         elif len(self._sessions) >= listen.connections:
             refusal = replies.TOO_MANY_CONNECTIONS
-            self._slot["cause overload"] += 1
+            self._overloaded()
         else:
-            session = Session(self, peer, submission=submission)
+            process, buffer = self._after_queue.process, self._buffer
+            session = Session(Handler(self._settings, process, buffer, peer, submission=submission))
+            session.closed.add_done_callback(lambda _: self._forget(session))
             self._sessions.add(session)
             self._slot["connections"] = len(self._sessions)
             return session
@@ -107,7 +101,14 @@ class Worker:
             await asyncio.get_running_loop().connect_accepted_socket(lambda: session, connection)
         except OSError:
             connection.close()
-            self.closed(session)
+            self._forget(session)
+
+    def _forget(self, session: Session) -> None:
+        self._sessions.discard(session)
+        self._slot["connections"] = len(self._sessions)
+
+    def _overloaded(self) -> None:
+        self._slot["cause overload"] += 1
 
 
 async def _readable(listener: socket.socket) -> None:
@@ -126,8 +127,8 @@ async def work(
     slot: Slot,
     signals: Signals,
 ) -> None:
-    async with open_intake(settings, slot) as intake:
-        worker = Worker(settings, intake, board, slot)
+    async with open_after_queue(settings, slot) as after_queue:
+        worker = Worker(settings, after_queue, board, slot)
         acceptors = [
             asyncio.create_task(worker.accept(listener, submission=purpose == "submission"))
             for purpose, listener in listeners.items()

@@ -18,6 +18,11 @@ class Score(Section):
     spam: float = setting(1.6, "Mail is spam from this score, unless a user has their own.", gt=0)
     weights: dict[str, float] = setting({}, "Fixed weights by code, in place of measured ones.")
 
+    @property
+    def spam_threshold(self) -> float:
+        """`spam` or, if that is not set in classic mode, the classic formula's own threshold."""
+        return 0.9 if self.mode == "classic" and "spam" not in self.model_fields_set else self.spam
+
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.gray > self.spam:

@@ -1,10 +1,11 @@
 """Settings for taking mail in and handing it on."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
+from proxy.disposition import Action
 from proxy.settings.section import Address, AnyCase, Network, Section, setting
 
-Action = Annotated[Literal["deliver", "tag", "quarantine", "discard"], AnyCase]
+_Action = Annotated[Action, AnyCase]
 
 
 class Listen(Section):
@@ -44,12 +45,12 @@ class Reinject(Section):
 class Actions(Section):
     """What becomes of each outcome: `deliver`, `tag`, `quarantine` or `discard`."""
 
-    ham: Action = setting("deliver", "Good mail.")
-    gray: Action = setting("deliver", "Doubtful mail.")
-    spam: Action = setting("tag", "Spam.")
-    virus: Action = setting("quarantine", "Infected mail.")
-    banned: Action = setting("quarantine", "Mail with a banned attachment.")
-    limit: Action = setting("quarantine", "Mail past a limit of ours or clamd's.")
+    ham: _Action = setting("deliver", "Good mail.")
+    gray: _Action = setting("deliver", "Doubtful mail.")
+    spam: _Action = setting("tag", "Spam.")
+    virus: _Action = setting("quarantine", "Infected mail.")
+    banned: _Action = setting("quarantine", "Mail with a banned attachment.")
+    limit: _Action = setting("quarantine", "Mail past a limit of ours or clamd's.")
     subject_tag: str = setting(
         "[SPAM]",
         "What `tag` puts before the subject. Empty: it only sets `X-Spam-Flag: YES`.",

@@ -1,1 +1,1 @@
-"""The listener and its worker processes."""
+"""The SMTP and LMTP front end, to which Postfix hands mail after the queue."""

@@ -2,8 +2,15 @@
 
 import re
 
-from proxy.envelope import Client, Envelope, IPAddress, Recipient, parse_ip
-from proxy.mail.wire import from_xtext, has_line_break
+from proxy.envelope import (
+    Client,
+    Envelope,
+    IPAddress,
+    Recipient,
+    from_xtext,
+    has_line_break,
+    parse_ip,
+)
 
 XFORWARD_NAMES = ("NAME", "ADDR", "PORT", "PROTO", "HELO", "IDENT", "SOURCE")
 

@@ -1,75 +1,96 @@
-"""Reads what follows DATA, in large pieces: line by line would cost ten times as much."""
+"""Reads what follows DATA: into memory while there is room, and then into a temporary file."""
 
 import io
 import mmap
 import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from proxy.mail.wire import CRLF, LEADING_DOT, RawMail, with_crlf
+from proxy.mail.wire import CRLF, RawMail, with_crlf
 
 _END = b"\r\n.\r\n"  # Nothing else ends a mail, or one mail could smuggle in a second.
 
 
+@dataclass
+class MailBuffer:
+    """The account of the mail that one worker holds in memory."""
+
+    size: int
+    report: Callable[[int], None] = lambda used: None
+    report_full: Callable[[], None] = lambda: None
+    used: int = 0
+
+    def reserve(self, amount: int) -> bool:
+        """Count more bytes as held, or fewer. False if there is no room for them."""
+        if self.used + amount > self.size:
+            self.report_full()
+            return False
+        self.used += amount
+        self.report(self.used)
+        return True
+
+
 class DataDecoder:
-    def __init__(self) -> None:
+    """Undoes the transfer of one mail (RFC 5321 4.5.2), and keeps the mail until `close`."""
+
+    def __init__(self, buffer: MailBuffer, spool_folder: Path) -> None:
         self.size = 0
-        self.in_memory = True
+        self._buffer = buffer
+        self._spool_folder = spool_folder
+        self._reserved = 0
         self._mail: IO[bytes] | None = io.BytesIO()
         # DATA's own line end stands before the first line, and is dropped from the result.
         self._undecided = CRLF
         self._at_start = True
 
-    def feed(self, arrived: bytes | bytearray) -> bytes | None:
+    def feed(self, arrived: bytes) -> bytes | None:
         """Take more bytes. Once the mail has ended, gives those that came after it."""
         data = self._undecided + arrived
-        # In most mail the first dot that begins a line is the last, so one pass is enough.
-        first_dot = dot.start() if (dot := LEADING_DOT.search(data)) else len(data)
-        if (end := data.find(_END, max(first_dot - 1, 0))) >= 0:
-            self._keep(data[: end + len(CRLF)], has_dots=first_dot < end)
+        if (end := data.find(_END)) >= 0:
+            self._keep(data[: end + len(CRLF)])
             return data[end + len(_END) :]
-        waiting = next((n for n in (4, 3, 2, 1) if data.endswith(_END[:n])), 0)
-        cut = len(data) - waiting
-        self._keep(data[:cut], has_dots=first_dot < cut)
+        cut = len(data) - next((n for n in (4, 3, 2, 1) if data.endswith(_END[:n])), 0)
+        self._keep(data[:cut])
         self._undecided = data[cut:]
         return None
 
-    def spool(self, folder: Path) -> None:
-        """Move the mail from memory to a temporary file, and write the rest there too."""
-        if isinstance(so_far := self._mail, io.BytesIO):
-            self.in_memory = False
-            try:
-                self._mail = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
-                self._write(so_far.getbuffer())
-            except OSError:
-                self.close()
-
     def result(self) -> RawMail | None:
-        """The mail, mapped if it was spooled. None if the disk could not take it."""
+        """The mail, mapped if it is larger than the whole buffer. None if there is no room now."""
         if isinstance(self._mail, io.BytesIO):
             return self._mail.getvalue()
         if self._mail is None:
             return None
-        return mmap.mmap(self._mail.fileno(), 0, access=mmap.ACCESS_READ) if self.size else b""
+        mapped = mmap.mmap(self._mail.fileno(), 0, access=mmap.ACCESS_READ)
+        if self.size > self._buffer.size:
+            return mapped
+        return mapped[:] if self._reserve(self.size) else None
 
     def close(self) -> None:
-        """Let go of the mail. Only its end is still looked for."""
-        mail, self._mail = self._mail, None
-        if mail and not isinstance(mail, io.BytesIO):
-            mail.close()
+        """Let go of the mail, and give its room back."""
+        if self._mail:
+            self._mail.close()
+        self._mail = None
+        self._reserve(-self._reserved)
 
-    def _write(self, piece: bytes | memoryview) -> None:
-        if self._mail and self._mail.write(piece) != len(piece):
-            raise OSError("the disk is full")
-
-    def _keep(self, piece: bytes, *, has_dots: bool) -> None:
-        if has_dots:
-            piece = piece.replace(b"\r\n.", CRLF)  # RFC 5321 4.5.2
+    def _keep(self, piece: bytes) -> None:
+        piece = piece.replace(b"\r\n.", CRLF)
         if self._at_start and piece:
             piece, self._at_start = piece[len(CRLF) :], False
         piece = with_crlf(piece)
         self.size += len(piece)
         try:
-            self._write(piece)
+            if isinstance(self._mail, io.BytesIO) and not self._reserve(len(piece)):
+                piece = self._mail.getvalue() + piece
+                self.close()
+                self._mail = tempfile.TemporaryFile(dir=self._spool_folder, buffering=0)  # noqa: SIM115
+            if self._mail and self._mail.write(piece) != len(piece):
+                self.close()  # The disk is full. From now on only the mail's end is looked for.
         except OSError:
             self.close()
+
+    def _reserve(self, amount: int) -> bool:
+        if granted := self._buffer.reserve(amount):
+            self._reserved += amount
+        return granted

@@ -1,13 +1,14 @@
-"""What Postfix hears. This is the one place where outcomes and errors become replies.
+"""What Postfix hears. This is the one place where dispositions and errors become replies.
 
 No verdict and no failure of ours gives a 5xx, since Postfix would bounce the mail.
 """
 
 from collections.abc import Sequence
 
+from proxy.disposition import Disposition, Status
 from proxy.errors import TemporaryError
-from proxy.filter.job import Fate, Job, Outcome
-from proxy.mail.wire import Reply
+from proxy.filter.job import Job
+from proxy.reply import Reply
 from proxy.settings.section import HostPort
 
 OK = Reply(250, "2.0.0 Ok")
@@ -37,38 +38,31 @@ def for_error(error: Exception | None) -> Reply:
 
 def for_job(job: Job, next_hop: HostPort) -> list[Reply]:
     """SMTP's one reply, or LMTP's reply for each recipient (RFC 2033 4.2)."""
-    outcomes = [job.outcomes[recipient] for recipient in job.envelope.recipients]
+    copies = [job.dispositions[recipient] for recipient in job.envelope.recipients]
     label = f"checkspam id={job.id}"
     if assessment := job.assessment:
         label += f" verdict={assessment.verdict} score={assessment.score:.2f}"
-    if job.is_lmtp:
-        return [_for_outcomes([outcome], job.id, label, next_hop) for outcome in outcomes]
-    return [_for_outcomes(outcomes, job.id, label, next_hop)]
+    groups = [[each] for each in copies] if job.separate_replies else [copies]
+    return [_for_copies(group, job.id, label, next_hop) for group in groups]
 
 
-def _for_outcomes(
-    outcomes: Sequence[Outcome], mail_id: str, label: str, next_hop: HostPort
+def _for_copies(
+    copies: Sequence[Disposition], mail_id: str, label: str, next_hop: HostPort
 ) -> Reply:
     origin = f"from MTA(smtp:[{next_hop.host}]:{next_hop.port})"
-    refusal = None
-    accepted = {}  # Log readers follow a mail by the next hop's "queued as".
-    for outcome in outcomes:
-        reply = outcome.reply
-        if outcome.action == Fate.DEFER:
-            if not reply:
-                return Reply(451, f"{for_error(outcome.error).text}; id={mail_id}")
-            status = reply.status if reply.status.startswith("4") else "4.4.0"
-            return Reply(451, f"{status} id={mail_id} {origin}: {reply}")
-        if outcome.action == Fate.REFUSE:
-            refusal = refusal or reply
-        elif reply and reply.accepted:
-            accepted[str(reply)] = True
-    if refusal:
-        return refusal
-    if accepted:
+    first = {each.status: each for each in reversed(copies)}
+    if deferred := first.get(Status.DEFERRED):
+        if not (reply := deferred.reply):
+            return Reply(451, f"{for_error(deferred.error).text}; id={mail_id}")
+        status = reply.status if reply.status.startswith("4") else "4.4.0"
+        return Reply(451, f"{status} id={mail_id} {origin}: {reply}")
+    if (rejected := first.get(Status.REJECTED)) and rejected.reply:
+        return rejected.reply
+    # Log readers follow a mail by the next hop's "queued as".
+    if accepted := dict.fromkeys(str(e.reply) for e in copies if e.reply and e.reply.accepted):
         return Reply(250, f"2.0.0 {label} {origin}: {'; '.join(accepted)}")
-    actions = {outcome.action for outcome in outcomes}
-    for action, word in (("quarantine", "quarantined"), ("discard", "discarded")):
-        if action in actions:
-            return Reply(250, f"2.7.0 Ok, {word}, {label}")
+    if Status.QUARANTINED in first:
+        return Reply(250, f"2.7.0 Ok, quarantined, {label}")
+    if Status.DISCARDED in first:
+        return Reply(250, f"2.7.0 Ok, discarded, {label}")
     return Reply(250, f"2.0.0 Ok, handled, {label}")

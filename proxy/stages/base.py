@@ -27,6 +27,11 @@ class Site:
     resolver: Resolver | None
     """None when DNS is switched off."""
 
+    @property
+    def directory(self) -> LocalUsers:
+        """Another name for `local_users`, which stages of other packages may use."""
+        return self.local_users
+
 
 @dataclass
 class Case:

@@ -1,8 +1,7 @@
 """The history: what we saw of each mail, and what became of it. It holds no body text."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from enum import StrEnum
 from typing import Any
 
 from sqlalchemy import (
@@ -94,17 +93,6 @@ _NEW_DELIVERIES = BatchInsert(
 _NEW_FEATURES = BatchInsert(kept_features)
 
 
-class Taken(StrEnum):
-    """How the action begins when one of our own addresses has taken a forward."""
-
-    ANSWERED = "answered"
-    NOT_ANSWERED = "not answered"
-    LEARNT = "learnt"
-
-
-_TAKEN = tuple(Taken)
-
-
 @dataclass(slots=True)
 class Delivery:
     """What became of one recipient's copy."""
@@ -145,11 +133,6 @@ class Entry:
     """Rises with each entry that is stored; a search goes on from it."""
 
     @property
-    def is_forward(self) -> bool:
-        """Only a question or a report to us, whose verdict is not its sender's doing."""
-        return {copy.action.startswith(_TAKEN) for copy in self.deliveries} == {True}
-
-    @property
     def codes(self) -> list[str]:
         return list({reason.code: None for reason in self.reasons})
 
@@ -162,9 +145,16 @@ def subject_key(subject: str) -> str:
 
 
 async def record(
-    store: Store, entries: Sequence[Entry], features: dict[str, bytes] | None = None
+    store: Store,
+    entries: Sequence[Entry],
+    features: dict[str, bytes] | None = None,
+    forwards: Collection[str] = (),
 ) -> None:
-    """Store a batch, whole or not at all. `features` are by the mail's id."""
+    """Store a batch, whole or not at all. `features` are by the mail's id.
+
+    `forwards` are the ids of questions and reports to us. Their verdicts are not their senders'
+    doing, so they stay out of the totals.
+    """
     if not entries:
         return
     features = features or {}
@@ -175,7 +165,7 @@ async def record(
     counted = [
         (each.time, each.verdict, each.codes[:_MAX_CODES], (each.author or each.sender).lower())
         for each in entries
-        if not each.is_forward
+        if each.id not in forwards
     ]
     async with store.writing() as connection:
         await _NEW_MESSAGES.run(connection, mails)

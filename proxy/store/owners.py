@@ -1,4 +1,4 @@
-"""Keeps the Directory, and the owners of stored mail, in step with the accounts."""
+"""Keeps `LocalUsers`, and the owners of stored mail, in step with the accounts."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,7 @@ from proxy.store.history import deliveries
 from proxy.store.quarantine import copies
 
 
-async def directory_of(settings: Settings, store: Store) -> LocalUsers:
+async def local_users_of(settings: Settings, store: Store) -> LocalUsers:
     local_users = LocalUsers(settings)
     await follow_accounts(store, local_users)
     return local_users

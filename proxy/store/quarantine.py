@@ -3,7 +3,6 @@
 import time
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from mmap import mmap
 from typing import Any
 
 from sqlalchemy import (
@@ -26,6 +25,7 @@ from sqlalchemy import (
 
 from proxy.envelope import Recipient
 from proxy.findings import Reason
+from proxy.mail.wire import RawMail
 from proxy.settings import Settings
 from proxy.store import history_fates
 from proxy.store.database import Connection, Store, upsert
@@ -115,7 +115,7 @@ class HeldMail:
         return [copy.recipient.address for copy in self.copies]
 
 
-async def hold(store: Store, mail: HeldMail, raw: bytes | mmap) -> None:
+async def hold(store: Store, mail: HeldMail, raw: RawMail) -> None:
     """Keep a mail, or more copies of one that is held. It is on disk when this returns."""
     values = {name: getattr(mail, name) for name in ("id", "time", "author", "subject", "size")}
     values |= {"sender": mail.sender.lower(), "envelope": [mail.sender, *mail.parameters]}

@@ -42,7 +42,7 @@ class Status:
 
 
 async def status_of(store: Store, settings: Settings, user: str | None = None) -> Status:
-    owner = (await owners.directory_of(settings, store)).user_of(user) if user else examples.SITE
+    owner = (await owners.local_users_of(settings, store)).user_of(user) if user else examples.SITE
     groups = await examples.groups(store, owner)
     async with store.reading() as connection:
         edition = await models.edition(connection)

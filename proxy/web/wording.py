@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from proxy.disposition import Status
 from proxy.findings import Effect, Reason, weightiest
 from proxy.i18n import N_, Language
 from proxy.maillog.report.labels import RANKINGS as LOG_RANKINGS
@@ -29,17 +30,17 @@ VERDICTS = {
 OUTCOMES = VERDICTS | {"limit": N_("Not fully checked")}
 _OUTCOME_OF = {Effect.VIRUS: "virus", Effect.BANNED: "banned", Effect.PAST_LIMIT: "limit"}
 ACTIONS = {
-    "deliver": N_("Delivered"),
-    "tag": N_("Delivered, marked as spam"),
-    "quarantine": N_("Sent to quarantine"),
-    "discard": N_("Discarded"),
-    "defer": N_("Deferred"),
-    "refuse": N_("Refused by the next server"),
-    "bounce": N_("Returned to the sender"),
-    "skip": N_("Delivered on an earlier try"),
-    "release": N_("Released from quarantine"),
-    "delete": N_("Deleted from quarantine"),
-    "expire": N_("Expired in quarantine"),
+    Status.DELIVERED: N_("Delivered"),
+    Status.TAGGED: N_("Delivered, marked as spam"),
+    Status.QUARANTINED: N_("Sent to quarantine"),
+    Status.DISCARDED: N_("Discarded"),
+    Status.DEFERRED: N_("Deferred"),
+    Status.REJECTED: N_("Refused by the next server"),
+    Status.DSN_SENT: N_("Returned to the sender"),
+    Status.SKIPPED: N_("Delivered on an earlier try"),
+    Status.RELEASED: N_("Released from quarantine"),
+    Status.DELETED: N_("Deleted from quarantine"),
+    Status.EXPIRED: N_("Expired in quarantine"),
 }
 LISTS = {"allow": N_("Allow list"), "block": N_("Block list")}
 KINDS = {

@@ -2,7 +2,8 @@
 
     python tests/bench/precisions.py DATA
 
-DATA holds the folders `modern`, `english` and `chinese`. It rewrites proxy/classifiers/precisions.tsv.
+DATA holds the folders `modern`, `english` and `chinese`. The script rewrites
+proxy/classifiers/precisions.tsv.
 """
 
 import re

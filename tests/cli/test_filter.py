@@ -54,7 +54,7 @@ def test_every_failure_is_75_with_no_output(cli, monkeypatch):
         cli("filter", "--user", stdin=make_mail()),
         cli("filter", stdin=b""),
     ]
-    monkeypatch.setattr(pipe, "marked", lambda *_: 1 / 0)
+    monkeypatch.setattr(pipe, "ContentFilter", lambda *_: 1 / 0)
     results.append(cli("filter", stdin=make_mail()))
     for result in results:
         assert (result.status, result.output, result.errors.count("\n")) == (75, b"", 1), result

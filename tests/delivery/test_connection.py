@@ -1,66 +1,79 @@
 import asyncio
-import socket
+import time
 
 import pytest
 from aiosmtplib import SMTPServerDisconnected
 
 from proxy.delivery.connection import Connection
-from proxy.mail.wire import Content, Reply
+from proxy.mail.wire import Content
+from proxy.reply import Reply
+from proxy.settings.section import HostPort
+from tests.support.nexthop import HANG, next_hop_sink
 
 TIMEOUT = 0.5
 
 
 @pytest.fixture
 async def ends():
-    """A connection, and the socket at the next hop's end."""
-    ours, theirs = socket.socketpair()
-    loop = asyncio.get_running_loop()
-    _, connection = await loop.create_connection(lambda: Connection(TIMEOUT), sock=ours)
-    connection.extensions["PIPELINING"] = ""
-    with theirs:
-        yield connection, theirs
+    """A connection that has greeted, and the next hop at its other end."""
+    with next_hop_sink() as sink:
+        connection = Connection(HostPort.parse(sink.address), "filter.example.com", TIMEOUT)
+        await connection.greet()
+        yield connection, sink
         connection.abort()
 
 
-def send_later(server, *moments):
-    for seconds, data in moments:
-        asyncio.get_running_loop().call_later(seconds, server.sendall, data)
+async def begin(connection, recipient="b@example.com"):
+    for command in ("MAIL FROM:<>", f"RCPT TO:<{recipient}>"):
+        assert (await connection.ask(command)).accepted
+    assert (await connection.ask("DATA")).code == 354
 
 
-@pytest.mark.parametrize("cut", range(0, 40, 3))
-async def test_replies_read_the_same_wherever_they_are_cut(ends, cut):
-    connection, _ = ends
-    stream = b"250 Ok \r\n250-a\r\n250 b\r\n550 \xe6\x9d\x8e\r\n354\r\n"
-    connection.data_received(stream[:cut])
-    connection.data_received(stream[cut:])
-    expected = [Reply(250, "Ok"), Reply(250, "a\nb"), Reply(550, "李"), Reply(354, "")]
-    assert await connection.replies(4) == expected and connection.is_quiet
-
-
-async def test_each_pipelined_reply_has_its_own_time(ends):
-    connection, server = ends
-    send_later(server, *((0.1 * number, b"250 Ok\r\n") for number in range(8)))
-    assert len(await connection.ask(["NOOP"] * 8)) == 8
+async def test_a_reply_of_many_lines_or_in_utf8_is_read_whole(ends):
+    connection, sink = ends
+    sink.answers["NOOP"] = "550-a\r\n550 李"
+    assert await connection.ask("NOOP") == Reply(550, "a\n李") and connection.is_quiet
 
 
 async def test_the_final_dot_has_more_time_and_the_next_command_has_not(ends):
-    connection, server = ends
-    send_later(server, (1.2 * TIMEOUT, b"250 Queued\r\n"))
-    assert (await connection.transmit(Content(b"text\r\n"))).text == "Queued"
-    late = asyncio.get_running_loop().call_later(2.5 * TIMEOUT, server.sendall, b"250 Late\r\n")
+    connection, sink = ends
+
+    class Slow(list):
+        def append(self, mail):
+            time.sleep(1.2 * TIMEOUT)
+
+    sink.mails = Slow()
+    await begin(connection)
+    assert (await connection.transmit(Content(b"text\r\n"))).accepted
+    sink.answers["NOOP"] = HANG
     with pytest.raises(TimeoutError):
-        await connection.ask(["NOOP"])
-    late.cancel()
+        await asyncio.wait_for(connection.ask("NOOP"), 60)
 
 
-async def test_a_421_ends_the_wait_for_the_other_replies(ends):
-    connection, server = ends
-    send_later(server, (0, b"421 4.3.2 Closing\r\n"))
+async def test_a_421_ends_the_dialogue(ends):
+    connection, sink = ends
+    sink.answers["NOOP"] = "421 4.3.2 Closing"
     with pytest.raises(SMTPServerDisconnected, match="it said 421"):
-        await connection.ask(["NOOP", "NOOP"])
+        await connection.ask("NOOP")
+
+
+async def test_a_stray_reply_is_never_taken_for_the_next_commands(ends):
+    connection, sink = ends
+    sink.answers["NOOP"] = "250 Ok\r\n550 Stray"
+    await connection.ask("NOOP")
+    with pytest.raises(SMTPServerDisconnected, match="out of turn"):
+        await connection.ask("MAIL FROM:<>")
+
+
+async def test_control_characters_and_a_large_mail_go_on_byte_for_byte(ends):
+    connection, sink = ends
+    address, body = '"a\t\x01\udcff"@example.com', (b"." + b"x" * 97 + b"\r\n") * 100_000
+    await begin(connection, address)
+    assert (await connection.transmit(Content(b"Subject: a\r\n\r\n", body))).accepted
+    assert sink.mails[0].recipients == [address] and sink.mails[0].raw.endswith(b"\r\n\r\n" + body)
 
 
 @pytest.mark.parametrize("breaker", "\r\n\0")
 async def test_no_command_can_hold_a_second(ends, breaker):
     with pytest.raises(ValueError, match="line break"):
-        await ends[0].ask([f"RCPT TO:<a{breaker}DATA>"])
+        await ends[0].ask(f"RCPT TO:<a{breaker}DATA>")

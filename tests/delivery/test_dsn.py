@@ -2,7 +2,7 @@ import email
 
 from proxy.delivery.dsn import failure_report
 from proxy.envelope import Envelope, Recipient
-from proxy.mail.wire import Reply
+from proxy.reply import Reply
 from tests.support.mails import make_mail
 
 GONE = Reply(550, "5.1.1 No such user\nTry the switchboard")

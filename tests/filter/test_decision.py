@@ -1,28 +1,21 @@
 import asyncio
-from ipaddress import ip_address
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from proxy.envelope import Client, Envelope, Recipient
-from proxy.filter.decision import marked, treatment_of
-from proxy.filter.edits import split
-from proxy.mail.wire import with_crlf
+from proxy.disposition import Action
+from proxy.envelope import Envelope, Recipient
+from proxy.filter.core import ContentFilter
+from proxy.filter.edits import AddField, ChangeField, DeleteField
+from proxy.filter.job import Job
+from proxy.mail.wire import split_header, with_crlf
+from proxy.store.users import Profile, save_profile
+from tests.support.decisions import copy_for
 from tests.support.dns import name_server
 from tests.support.filter import GTUBE
 from tests.support.mails import make_mail
 
 USER = "user@example.com"
-ENVELOPE = Envelope(
-    "sender@example.net",
-    (Recipient(USER),),
-    client=Client(ip_address("203.0.113.7"), None, "example.net"),
-)
-
-
-async def copy_for(pipeline, raw, address=USER):
-    scan_result = await pipeline.scan(raw, ENVELOPE)
-    return bytes(marked(raw, scan_result, treatment_of(scan_result, address), []))
 
 
 async def test_our_authentication_results_replace_a_forged_one(make_pipeline):
@@ -39,9 +32,9 @@ async def test_our_authentication_results_replace_a_forged_one(make_pipeline):
 async def test_links_get_warnings_only_on_request_and_only_for_our_users(make_pipeline):
     raw = make_mail(html='<a href="http://198.51.100.7/login">https://www.paypal.com/</a>')
     warning = await make_pipeline(links={"warn": True})
-    assert not (await copy_for(warning, raw)).endswith(split(raw)[1])
-    assert await copy_for(warning, raw, "friend@example.org") == raw
-    assert (await copy_for(await make_pipeline(), raw)).endswith(split(raw)[1])
+    assert not (await copy_for(warning, raw)).endswith(split_header(raw)[1])
+    assert (await copy_for(warning, raw, "friend@example.org")).endswith(raw)
+    assert (await copy_for(await make_pipeline(), raw)).endswith(split_header(raw)[1])
 
 
 async def test_any_bytes_keep_their_body_and_get_one_flag(make_pipeline):
@@ -52,10 +45,30 @@ async def test_any_bytes_keep_their_body_and_get_one_flag(make_pipeline):
     @given(st.lists(st.sampled_from(pieces) | st.binary(max_size=9)).map(b"".join))
     def check(data):
         raw = with_crlf(data + b"\n")
-        header, body = split(
+        header, body = split_header(
             asyncio.run_coroutine_threadsafe(copy_for(pipeline, raw), loop).result()
         )
-        assert body == split(raw)[1]
+        assert body == split_header(raw)[1]
         assert (b"\n" + header).lower().count(b"\nx-spam-flag:") == 1
 
     await asyncio.to_thread(check)
+
+
+async def test_each_recipient_gets_an_action_and_edits_as_data(make_pipeline):
+    pipeline = await make_pipeline()
+    await save_profile(pipeline.site.store, Profile("lenient@example.com", threshold=1e6))
+    await pipeline.refresh()
+    raw = make_mail(GTUBE, X_Spam_Flag="NO", Authentication_Results="filter.example.com; spf=pass")
+    to = tuple(map(Recipient, (USER, "lenient@example.com", "friend@example.org")))
+    decision = await ContentFilter(pipeline).check(Job(raw, Envelope("sender@example.net", to)))
+    user, lenient, outsider = decision.instructions.values()
+    assert (user.action, lenient.action, outsider.action) == (Action.TAG, *[Action.DELIVER] * 2)
+    assert {
+        AddField("X-Spam-Flag", "YES"),
+        ChangeField("Subject", 1, "Subject", b" [SPAM] Meeting"),
+        ChangeField("X-Spam-Flag", 1, "X-Original-Spam-Flag", b" NO"),
+        DeleteField("Authentication-Results", 1),
+    } <= set(user.edits)
+    assert AddField("X-Spam-Flag", "NO") in lenient.edits
+    added = [edit.name for edit in outsider.edits if isinstance(edit, AddField)]
+    assert added == ["X-Checkspam-Id", "Received"]

@@ -5,10 +5,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from proxy.filter.edits import disowned, split, tagged
+from proxy.filter.edits import edited
+from proxy.filter.fields import strip_own_fields, tag_subject
+from proxy.mail.wire import split_header
 
 HOST = "filter.example.com"
 ENCODED = b"=?gb2312?B?tPq/qg==?=\r\n =?gb2312?B?t6LGsQ==?="
+
+
+def tagged(header, tag):
+    return bytes(edited(header, list(tag_subject(header, tag))))
+
+
+def stripped(header, hostname):
+    return bytes(edited(header, list(strip_own_fields(header, hostname))))
 
 
 def subject(header):
@@ -55,8 +65,8 @@ def test_a_tagged_subject_reads_well_and_its_lines_stay_legal(tag, words):
 def test_results_in_our_name_are_removed_and_others_kept(value):
     theirs = b"Authentication-Results: mx.example.net; spf=pass\r\n"
     forged = b"authentication-results :" + value + b"\r\n"
-    assert disowned(forged + theirs + forged + forged, HOST) == theirs
-    assert disowned(forged, HOST) == b""
+    assert stripped(forged + theirs + forged + forged, HOST) == theirs
+    assert stripped(forged, HOST) == b""
 
 
 text = st.binary(max_size=30).map(lambda data: data.replace(b"\r", b"").replace(b"\n", b""))
@@ -70,7 +80,7 @@ field = st.builds(
 
 @given(st.binary() | st.lists(st.sampled_from([b"\n", b"\r\n", b"a"])).map(b"".join))
 def test_a_split_loses_nothing(raw):
-    header, rest = split(raw)
+    header, rest = split_header(raw)
     assert header + rest == raw and b"\n\n" not in header and b"\n\r\n" not in header
 
 
@@ -78,7 +88,7 @@ def test_a_split_loses_nothing(raw):
 def test_renaming_changes_only_the_names_of_our_fields(fields):
     ours = (b"X-Spam-Flag:", b"x-virus-scanned :")
     expected = [b"X-Original-" + each[2:] if each.startswith(ours) else each for each in fields]
-    assert disowned(b"".join(fields), HOST) == b"".join(expected)
+    assert stripped(b"".join(fields), HOST) == b"".join(expected)
 
 
 @given(st.lists(field), field.filter(lambda each: each.startswith(b"Subject")), st.integers(0, 5))

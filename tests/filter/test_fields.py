@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from proxy.filter.fields import rendered, spam_fields
+from proxy.filter.edits import AddField, rendered
+from proxy.filter.fields import spam_fields
 from proxy.findings import Assessment, Reason, Verdict
 
 
@@ -35,7 +36,7 @@ def test_amavis_forms():
     [(0, "0", 0), (-0.0001, "0", 0), (-2.5, "-2.5", 0), (1000, "1000", 64)],
 )
 def test_score_and_stars(score, shown, stars):
-    fields = dict(spam_fields(assessment(score), flagged=False))
+    fields = {each.name: each.value for each in spam_fields(assessment(score), flagged=False)}
     assert (fields["X-Spam-Score"], fields["X-Spam-Level"]) == (shown, "*" * stars)
 
 
@@ -50,7 +51,7 @@ def test_a_file_name_or_a_thousand_codes_cannot_make_our_fields_illegal():
 
 @given(st.text() | st.text(" (x\r\n", min_size=5).map(lambda text: text * 400))
 def test_any_value_gives_one_legal_field(value):
-    assert_legal(rendered([("X-Test", value)]), 1)
+    assert_legal(rendered([AddField("X-Test", value)]), 1)
 
 
 @pytest.mark.parametrize(
@@ -62,9 +63,9 @@ def test_any_value_gives_one_legal_field(value):
     ],
 )
 def test_folding_keeps_the_name_and_a_comment_with_their_word(value, lines):
-    assert rendered([("X-Test", value)]).decode().splitlines() == lines
+    assert rendered([AddField("X-Test", value)]).decode().splitlines() == lines
 
 
 @given(st.lists(st.text("a(:", min_size=1, max_size=100), max_size=30))
 def test_folding_loses_no_word(words):
-    assert rendered([("X-Test", " ".join(words))]).decode().split() == ["X-Test:", *words]
+    assert rendered([AddField("X-Test", " ".join(words))]).decode().split() == ["X-Test:", *words]

@@ -2,9 +2,12 @@ import asyncio
 
 import pytest
 
+from proxy.disposition import Disposition, Status
 from proxy.envelope import Envelope, Recipient
 from proxy.errors import TemporaryError
-from proxy.filter.history import HistoryWriter, new_mail_id
+from proxy.filter.history import HistoryWriter
+from proxy.filter.job import new_mail_id
+from proxy.reply import Reply
 from proxy.store import history, history_search
 from tests.support.mails import make_mail
 
@@ -18,7 +21,11 @@ async def scan_result(make_pipeline):
 async def test_an_entry_is_written_by_the_time_the_writer_closes(store, scan_result):
     mail_id = new_mail_id()
     async with HistoryWriter(store) as writer:
-        writer.add(mail_id, scan_result, {"User+x@example.com": ("deliver", "250 Ok")})
+        writer.add(
+            mail_id,
+            scan_result,
+            {"User+x@example.com": Disposition(Status.DELIVERED, Reply(250, "Ok"))},
+        )
     entry = await history_search.get(store, mail_id, "user@example.com")
     assert (entry.subject, entry.queue_id, entry.deliveries[0].reply) == (
         "Meeting",

@@ -2,10 +2,10 @@ import email
 
 import pytest
 
-from proxy.filter.decision import marked, treatment_of
 from proxy.filter.link_warning import with_link_warnings
 from proxy.mail import parse
 from tests.support.attachments import file_part, multipart
+from tests.support.decisions import copy_for
 from tests.support.filter import running_filter
 from tests.support.mails import make_mail
 from tests.support.nexthop import next_hop_sink
@@ -59,8 +59,7 @@ def test_signed_mail_and_mail_without_the_link_keep_their_bytes(raw):
 )
 async def test_a_local_copy_is_warned_when_the_site_asks(make_pipeline, warn, recipient, shown):
     raw = make_mail(html='<a href="https://example.net/in">https://www.paypal.com/</a>')
-    scan_result = await (await make_pipeline(links={"warn": warn})).scan(raw)
-    copy = bytes(marked(raw, scan_result, treatment_of(scan_result, recipient), []))
+    copy = await copy_for(await make_pipeline(links={"warn": warn}), raw, recipient)
     assert ("leads to example[.]net" in parse(copy).text) == shown
 
 

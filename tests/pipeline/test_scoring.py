@@ -3,6 +3,7 @@ import pytest
 from proxy.classifiers.precision import Precisions
 from proxy.findings import Code, Effect, Finding
 from proxy.pipeline.scoring import Scorer
+from proxy.policy import policy_of
 from proxy.settings import Settings
 from proxy.store.users import Profile
 
@@ -13,7 +14,8 @@ BLOCKED = Code("T_BLOCKED", "", 1, effect=Effect.LIST_DECISION)
 
 
 def assess(findings, user=None, **settings):
-    return Scorer(Settings.model_validate(settings), Precisions()).assess(findings, user)
+    site = Settings.model_validate(settings)
+    return Scorer(site, Precisions()).assess(findings, policy_of(site, user))
 
 
 @pytest.mark.parametrize(

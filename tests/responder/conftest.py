@@ -4,18 +4,21 @@ from ipaddress import ip_address
 import pytest
 
 from proxy.delivery.next_hop import NextHop
+from proxy.disposition import Disposition, Status
 from proxy.envelope import Client, Envelope, Recipient
-from proxy.filter.history import HistoryWriter, new_mail_id
-from proxy.responder.router import Mailboxes
+from proxy.filter.history import HistoryWriter
+from proxy.filter.job import new_mail_id
+from proxy.reply import Reply
+from proxy.responder.router import Responder
 from tests.support.nexthop import next_hop_sink
 
 
 class Desk:
-    """Our addresses on a real judge and store, with a next hop that keeps the replies."""
+    """Our addresses on a real pipeline and store, with a next hop that keeps the replies."""
 
     def __init__(self, pipeline, next_hop, sink):
         self.pipeline, self.store, self.sink = pipeline, pipeline.site.store, sink
-        self.mailboxes = Mailboxes(pipeline, next_hop)
+        self.responder = Responder(pipeline, next_hop)
 
     async def scan(self, raw, to, sender, client):
         await self.pipeline.refresh()
@@ -26,8 +29,8 @@ class Desk:
     async def send(
         self, raw, to="checkspam@example.com", sender="user@example.com", client="127.0.0.1"
     ):
-        envelope, scan_result = await self.scan(raw, to, sender, client)
-        return await self.mailboxes.handle(raw, envelope, to, scan_result)
+        _, scan_result = await self.scan(raw, to, sender, client)
+        return (await self.responder.handle(scan_result.case, to)).label
 
     async def ask(self, raw, **envelope):
         """The text of the one reply."""
@@ -43,7 +46,8 @@ class Desk:
         """Let a mail pass through the filter to a user, and give its id in the history."""
         _, scan_result = await self.scan(raw, to, sender, client or "198.51.100.7")
         async with HistoryWriter(self.store) as history:
-            history.add(mail_id := new_mail_id(), scan_result, {to: ("deliver", "250 Ok")})
+            delivered = Disposition(Status.DELIVERED, Reply(250, "Ok"))
+            history.add(mail_id := new_mail_id(), scan_result, {to: delivered})
         return mail_id
 
 

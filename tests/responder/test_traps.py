@@ -1,7 +1,7 @@
 import pytest
 
+from proxy.filter.sent_mail import sent_mail
 from proxy.mail import parse
-from proxy.stages.auth import sent_mail
 from proxy.store import correspondents
 from proxy.training.retrain import retrain
 from proxy.training.trainer import Labeller, Trainer

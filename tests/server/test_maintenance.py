@@ -7,7 +7,7 @@ from proxy.server.process import Signals
 from proxy.server.scoreboard import Scoreboard
 
 
-async def test_the_chores_outlive_a_bug_in_opening_the_store(settings, monkeypatch):
+async def test_maintenance_outlives_a_bug_in_opening_the_store(settings, monkeypatch):
     tries, checked = [], asyncio.Event()
 
     def open_store(settings):
@@ -27,7 +27,9 @@ async def test_the_chores_outlive_a_bug_in_opening_the_store(settings, monkeypat
     monkeypatch.setattr(maintenance, "expire_all", idle)
     monkeypatch.setattr(maintenance, "keep_trained", idle)
     monkeypatch.setattr(health, "check", check)
-    signals.keeping.set()
+    signals.maintaining.set()
     async with asyncio.timeout(30):
-        await maintenance.beside(lambda *_: checked.wait(), health, board.take_slot(), signals)
+        await maintenance.with_maintenance(
+            lambda *_: checked.wait(), health, board.take_slot(), signals
+        )
     assert len(tries) == 2

@@ -211,7 +211,7 @@ async def heartbeats(server):
         return await health.latest(store)
 
 
-def test_without_metrics_one_worker_does_the_chores_and_its_replacement_goes_on(tmp_path, sink):
+def test_without_metrics_one_worker_does_maintenance_and_its_replacement_goes_on(tmp_path, sink):
     def checked():
         return {beat.part: beat for beat in asyncio.run(heartbeats(server))}.get("workers")
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from proxy.mail.wire import Content
-from proxy.smtp.data import DataDecoder
+from proxy.smtp.data import DataDecoder, MailBuffer
 
 awkward = st.lists(st.sampled_from([b"\r", b"\n", b"\r\n", b".", b"x", b"\0", b"\r\n."])).map(
     b"".join
@@ -13,7 +13,7 @@ awkward = st.lists(st.sampled_from([b"\r", b"\n", b"\r\n", b".", b"x", b"\0", b"
 
 
 def decoded(stream, step):
-    decoder = DataDecoder()
+    decoder = DataDecoder(MailBuffer(1 << 20), None)
     for start in range(0, len(stream), step):
         if (rest := decoder.feed(stream[start : start + step])) is not None:
             return decoder.result(), rest + stream[start + step :]
@@ -37,7 +37,7 @@ def test_what_we_send_reads_back_the_same(data, cut):
 
 
 def test_a_dropped_mail_is_still_read_to_its_end():
-    decoder = DataDecoder()
+    decoder = DataDecoder(MailBuffer(1 << 20), None)
     decoder.feed(b"text\r\n")
     decoder.close()
     assert decoder.feed(b"more\r\n.\r\nQUIT") == b"QUIT"

@@ -9,8 +9,10 @@ from unittest.mock import AsyncMock
 
 import pytest
 
+from proxy.envelope import Envelope
 from proxy.filter.crashes import CrashLog
-from proxy.responder.router import Mailboxes
+from proxy.filter.job import Job
+from proxy.responder.router import Responder
 from proxy.store import quarantine, retries
 from tests.support.filter import GTUBE, OUTSIDER, running_filter
 from tests.support.mails import make_mail
@@ -85,7 +87,7 @@ def test_a_notice_that_cannot_be_sent_goes_to_the_postmaster_and_the_hold_stands
 
 
 def test_a_bug_in_the_notice_leaves_the_hold(serve, monkeypatch):
-    monkeypatch.setattr("proxy.delivery.dispatch.notice_of", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("proxy.delivery.hold.notice_of", lambda *_, **__: 1 / 0)
     worker = serve()
     assert worker.send(BANNED).startswith("250") and len(worker.held()) == 1
 
@@ -142,7 +144,7 @@ def test_a_next_hop_that_puts_off_all_mail_holds_none(serve, sink):
 
 
 def test_a_mail_that_breaks_one_of_our_addresses_is_held(serve, sink, monkeypatch):
-    monkeypatch.setattr(Mailboxes, "handle", AsyncMock(side_effect=KeyError))
+    monkeypatch.setattr(Responder, "handle", AsyncMock(side_effect=KeyError))
     worker = serve()
     assert tries(worker, GOOD, to=["checkspam@example.com", USER]) == ["451", "451", "250"]
     assert [mail.recipients for mail in worker.held()] == [["checkspam@example.com"]]
@@ -155,7 +157,7 @@ def test_a_mail_whose_scan_never_ends_is_held(serve, clamd, monkeypatch):
         return []
 
     monkeypatch.setattr("proxy.stages.virus.VirusStage.consult", endless)
-    monkeypatch.setattr("proxy.filter.poison._SCAN_SECONDS", 0.3)
+    monkeypatch.setattr("proxy.filter.core._SCAN_SECONDS", 0.3)
     worker = serve(clamav={"address": clamd.address})
     assert tries(worker, make_mail("endless")) == ["451", "451", "250"]
     assert worker.held()[0].worst.outcome == "limit"
@@ -219,13 +221,13 @@ def test_a_mail_that_kills_its_worker_is_held_after_three_deaths(tmp_path, sink,
         assert len(server.events("worker died")) == 3
 
 
-def crash_with(folder, *digests):
+def crash_with(folder, *mails):
     """End a process that has these mails in hand."""
 
     async def take_all():
         crashes, in_hand = CrashLog(folder), []
-        for digest in digests:
-            in_hand.append(crashes.in_hand(digest))
+        for raw in mails:
+            in_hand.append(crashes.in_hand(Job(raw, Envelope())))
             await in_hand[-1].__aenter__()
         os.kill(os.getpid(), signal.SIGKILL)
 
@@ -241,11 +243,11 @@ def test_mails_of_a_crash_are_retried_one_at_a_time_and_others_do_not_wait(tmp_p
     crash_with(tmp_path, one, two)
     crashes, steps = CrashLog(tmp_path), []
 
-    async def attempt(digest):
-        async with crashes.in_hand(digest) as after_crash:
-            steps.append((digest[0], after_crash))
+    async def attempt(raw):
+        async with crashes.in_hand(job := Job(raw, Envelope())):
+            steps.append((raw[0], job.follows_crash))
             await asyncio.sleep(0.01)
-            steps.append((digest[0], "done"))
+            steps.append((raw[0], "done"))
 
     async def retry():
         await asyncio.gather(*map(attempt, (one, two, fresh, fresh)))

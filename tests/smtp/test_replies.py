@@ -9,7 +9,7 @@ import pytest
 from proxy.delivery.dispatch import Dispatch
 from proxy.errors import TemporaryError
 from proxy.mail import parse
-from proxy.responder.router import Mailboxes
+from proxy.responder.router import Responder
 from proxy.store import lists, quarantine
 from proxy.store.database import SQLITE_FILE
 from tests.support.clamd import EICAR
@@ -214,7 +214,7 @@ def test_the_retry_skips_who_was_served_while_the_store_is_locked(serve, sink):
 def test_a_failure_of_our_own_address_defers_only_its_copy(serve, sink, monkeypatch, error):
     worker, to = serve(), ["checkspam@example.com", A]
     with monkeypatch.context() as patch:
-        patch.setattr(Mailboxes, "handle", AsyncMock(side_effect=error))
+        patch.setattr(Responder, "handle", AsyncMock(side_effect=error))
         assert worker.send(GOOD, to=to).startswith("451")
         assert len(sink.to(A)) == 1
     assert worker.send(GOOD, to=to).startswith("250")

@@ -330,9 +330,9 @@ def test_only_a_silent_client_is_timed_out(serve, monkeypatch):
 @pytest.mark.parametrize(
     ("broken", "codes"),
     [
-        ("proxy.smtp.transaction.parse_path", "451"),
+        ("proxy.smtp.session.parse_path", "451"),
         ("proxy.smtp.data.with_crlf", "250 250 354 451"),
-        ("proxy.smtp.replies.for_parcel", "250 250 354 451 221"),
+        ("proxy.smtp.replies.for_job", "250 250 354 451 221"),
     ],
 )
 def test_a_bug_in_the_dialogue_defers(serve, monkeypatch, broken, codes):

@@ -1,8 +1,8 @@
 import time
 
+from proxy.disposition import Status
 from proxy.store import history, history_fates, history_search, quarantine
 from proxy.store.history import Delivery, Entry
-from proxy.store.history_fates import LaterFate
 from proxy.times import DAY
 from tests.support.held import held_mail
 
@@ -17,7 +17,7 @@ async def test_held_mail_that_has_expired_no_longer_reads_as_held(any_store, set
             any_store, [Entry(mail_id, time.time(), "spam", 2, "", "", "", copies)]
         )
         await quarantine.hold(any_store, held_mail(mail_id, A, B, age=days * DAY), b"mail")
-    await history_fates.note(any_store, "old", [B.upper()], LaterFate.RELEASE)
+    await history_fates.note(any_store, "old", [B.upper()], Status.RELEASED)
     await quarantine.expire(any_store, settings, time.time())
 
     async def actions(mail_id):

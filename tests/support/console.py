@@ -9,9 +9,12 @@ import httpx
 from argon2 import PasswordHasher
 from argon2.profiles import CHEAPEST
 
+from proxy.disposition import Disposition, Status
 from proxy.envelope import Client, Envelope, Recipient
-from proxy.filter.history import HistoryWriter, new_mail_id
+from proxy.filter.history import HistoryWriter
+from proxy.filter.job import new_mail_id
 from proxy.operations import accounts
+from proxy.reply import Reply
 from proxy.store import accounts as stored
 from proxy.store import quarantine
 from proxy.store.accounts import Role
@@ -80,7 +83,8 @@ class Console:
         recipients = tuple(map(Recipient, to or (USER,)))
         envelope = Envelope(sender, recipients, client=Client(), queue_id=queue_id)
         scan_result, mail_id = await self.pipeline.scan(raw, envelope), new_mail_id()
-        fate = ("quarantine", "") if held else ("deliver", "250 2.0.0 Ok: queued as 4Xk2")
+        delivered = Disposition(Status.DELIVERED, Reply(250, "2.0.0 Ok: queued as 4Xk2"))
+        fate = Disposition(Status.QUARANTINED) if held else delivered
         async with HistoryWriter(self.store) as history:
             history.add(mail_id, scan_result, {each.address: fate for each in recipients})
         if held:

@@ -5,14 +5,13 @@ import pytest
 from babel.messages.extract import extract_from_file
 
 import proxy.web
-from proxy.filter.job import Fate
+from proxy.disposition import Status
 from proxy.findings import Verdict
 from proxy.i18n import Language, catalogue
 from proxy.maillog.detection.rules import SOURCES, Blocking, Field
 from proxy.maillog.joining.events import Kind
 from proxy.operations.users import NAMED_WEIGHTS
 from proxy.settings import Settings
-from proxy.store.history_fates import LaterFate
 from proxy.web import health, wording
 
 
@@ -38,8 +37,7 @@ def test_every_text_of_the_pages_is_translated_with_its_placeholders(language):
     ("words", "values"),
     [
         (wording.VERDICTS, Verdict),
-        (wording.ACTIONS, Fate),
-        (wording.ACTIONS, LaterFate),
+        (wording.ACTIONS, set(Status) - {Status.PROBE, Status.FORWARD_TAKEN, Status.OWN_ADDRESS}),
         (wording.KINDS, Settings().learn.kinds),
         (wording.WEIGHTS, NAMED_WEIGHTS),
         (wording.HEALTH, health.State),

@@ -22,8 +22,8 @@ from proxy.envelope import Envelope, Recipient
 from proxy.errors import TemporaryError
 from proxy.formats.sources import SavedMail
 from proxy.mail import parse
-from proxy.mail.wire import Reply
 from proxy.pipeline.runner import open_pipeline
+from proxy.reply import Reply
 from proxy.store import history_search
 from proxy.store.database import Store, open_store
 from proxy.store.history import Entry
@@ -100,8 +100,8 @@ class Tour:
                     self._screen.say(printable(f"{mail.title}: the filter said {said}"))
 
     async def _stay(self, store: Store, filter_process: asyncio.subprocess.Process) -> None:
+        from proxy.operations import accounts  # Slow to import, and only needed here.
         from proxy.store.accounts import Role
-        from proxy.web import accounts  # Slow to import, and only needed here.
 
         logins = {ADMINISTRATOR: Role.ADMIN, USER: Role.USER}
         password = accounts.new_password()

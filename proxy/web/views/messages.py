@@ -10,6 +10,7 @@ from proxy.findings import Verdict
 from proxy.i18n import N_
 from proxy.maillog.tracing.steps import Step
 from proxy.maillog.tracing.trace import trace_stored
+from proxy.policy import policy_of
 from proxy.store import history_search
 from proxy.store.history import Entry
 from proxy.store.lists import ListName
@@ -86,7 +87,7 @@ async def show_message(visit: Visit, id: str) -> Story:
     held, lesson = await visit.find_held(id), await teaching.lesson_of(visit, entry)
     learnt_as = await teaching.learnt_as(visit, lesson) if lesson else None
     profile = await visit.pipeline.profile(visit.mail_owner) if visit.mail_owner else None
-    threshold = visit.pipeline.scorer.assess({}, profile).threshold
+    threshold = policy_of(visit.pipeline.site.settings, profile).spam_threshold
     return Story(entry, threshold, bool(held), bool(lesson), learnt_as, await _way_of(visit, entry))
 
 

@@ -37,7 +37,7 @@ async def show_preferences(visit: Visit, given: ForUser) -> Preferences:
         model = await status_of(visit.store, visit.settings, owner)
     elif visit.is_admin:
         chosen = [each.owner for each in await users.all_profiles(visit.store)]
-    threshold = visit.pipeline.scorer.assess({}).threshold
+    threshold = visit.pipeline.scorer.site_policy.spam_threshold
     return Preferences(profile, model, threshold, list(visit.settings.learn.kinds), chosen)
 
 

@@ -1,0 +1,103 @@
+"""Puts copies of a mail in quarantine, and tells our own users of a dangerous one."""
+
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+
+import structlog
+
+from proxy.delivery.next_hop import MailDeferred, NextHop
+from proxy.delivery.notice import Reader, notice_of
+from proxy.disposition import Disposition, Status
+from proxy.envelope import Recipient, domain_of
+from proxy.errors import TemporaryError
+from proxy.filter.job import Job
+from proxy.pipeline.result import ScanResult
+from proxy.policy import policy_of
+from proxy.reply import Reply
+from proxy.store import quarantine, users
+from proxy.store.quarantine import HeldCopy, HeldMail
+
+log = structlog.get_logger()
+
+
+@dataclass
+class Holder:
+    """Holds copies of one mail."""
+
+    next_hop: NextHop
+    job: Job
+    result: ScanResult
+
+    async def hold(
+        self, replies: Mapping[Recipient, Reply | None], *, as_past_limit: bool = False
+    ) -> None:
+        """Hold a copy for each of these recipients. `replies` has what the next hop said."""
+        if not replies:
+            return
+        job, case = self.job, self.result.case
+        places = {each: number for number, each in enumerate(job.envelope.recipients)}
+        mail = HeldMail(
+            id=job.id,
+            time=time.time(),
+            sender=job.envelope.sender or "",
+            author=case.message.author.address[:320],
+            subject=case.message.subject[:500],
+            size=len(job.raw),
+            copies=tuple(self._copy(places[each], each, as_past_limit) for each in replies),
+            parameters=job.envelope.parameters,
+        )
+        await quarantine.hold(case.site.store, mail, job.raw)
+        try:
+            await self._tell(mail)
+        except TemporaryError:
+            # Nobody would look for it. So Postfix keeps it, and the retry holds it and tells.
+            with suppress(TemporaryError):
+                await quarantine.remove(case.site.store, mail.id, [places[e] for e in replies])
+            raise
+        except Exception:
+            log.exception("notice not sent", id=mail.id)  # A retry would fail in the same way.
+        job.dispositions |= {to: Disposition(Status.QUARANTINED, r) for to, r in replies.items()}
+
+    def _copy(self, number: int, recipient: Recipient, as_past_limit: bool) -> HeldCopy:
+        local_users, address = self.result.case.site.local_users, recipient.address
+        owner = local_users.user_of(address) if local_users.is_local(address) else ""
+        found = self.result.for_recipient(address)
+        outcome = "limit" if as_past_limit else found.outcome
+        return HeldCopy(
+            number, recipient, owner, found.verdict, outcome, found.score, found.reasons
+        )
+
+    async def _tell(self, mail: HeldMail) -> None:
+        """Send the notices. They go to our own domains only: any other address may be forged."""
+        site = self.result.case.site
+        dangerous = [copy for copy in mail.copies if copy.needs_administrator]
+        if not dangerous or not self.result.site_policy.actions.notices:
+            return
+        readers = {mail.sender: Reader(mail.sender)} if self.result.case.origin.own_user else {}
+        readers |= {c.recipient.address: Reader(c.recipient.address, c) for c in dangerous}
+        ours = [r for r in readers.values() if site.local_users.is_own_domain(domain_of(r.address))]
+        told = False
+        for reader in ours:
+            try:
+                told |= await self._notify(mail, reader)
+            except TemporaryError as error:
+                # A retry would tell the others once more, or be put off for this reader again.
+                if not told and not isinstance(error, MailDeferred):
+                    raise
+                log.warning("notice not sent", id=mail.id, to=reader.address, error=str(error))
+        # A mail that is past a limit may well be wanted, so somebody must learn of it.
+        if not told and (ours or any(copy.outcome == "limit" for copy in dangerous)):
+            contact, domains = site.settings.mailboxes.contact, site.settings.local_domains
+            if "@" not in contact and domains:
+                contact += "@" + domains[0].lstrip(".")
+            if "@" in contact:
+                await self._notify(mail, Reader(contact, is_postmaster=True))
+
+    async def _notify(self, mail: HeldMail, reader: Reader) -> bool:
+        """Send one notice, and say whether the next hop took it."""
+        site = self.result.case.site
+        profile = await users.profile_of(site.store, site.local_users.user_of(reader.address))
+        notice = notice_of(site.settings, mail, reader, policy_of(site.settings, profile).language)
+        return (await self.next_hop.submit(reader.address, notice)).accepted

@@ -1,0 +1,123 @@
+"""The filter itself: a mail and its envelope in, a decision for each recipient out.
+
+It also tells an outage from a poison message, which is one mail that fails on every try while
+others pass. Postfix would return such a mail after five days, unfiltered, to a sender who may be
+forged. So its failures are counted, and on the third it counts as past a limit.
+"""
+
+import asyncio
+import time
+
+import structlog
+
+from proxy.envelope import Envelope, Recipient
+from proxy.errors import TemporaryError
+from proxy.filter.decision import Decision, Instruction, decide, decide_for_agent
+from proxy.filter.job import Job
+from proxy.findings import Finding
+from proxy.mail.wire import split_header
+from proxy.pipeline import codes
+from proxy.pipeline.result import ScanResult
+from proxy.pipeline.runner import Pipeline
+from proxy.pipeline.scan import StageFailed, off_loop_if_large
+from proxy.store import retries
+
+_TRIES = 3
+_SCAN_SECONDS = 420  # This leaves time to hold the mail before Postfix stops waiting.
+_CONTROL_MAIL = b"Subject: Is the scanner working?\r\n\r\nA harmless mail.\r\n"
+_CONTROL_SECONDS = 5
+_HEADER_READ = 64 << 10
+
+log = structlog.get_logger()
+
+
+class ContentFilter:
+    """Decides about mail, for every front end."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._trial = pipeline.site.settings.actions.trial
+
+    async def check(self, job: Job) -> Decision:
+        """Decide about a mail in transit. A failure is raised, until the mail has had its tries."""
+        if not isinstance(job.raw, bytes):
+            return self._past_limit(job, codes.LIMIT_EXCEEDED.found("listen.buffer_megabytes"))
+        if job.follows_crash and (crashes := await self._count_if_others_pass(job)) >= _TRIES:
+            finding = codes.LIMIT_UNCHECKABLE.found("its worker died")
+            # If a worker died even while it held the mail, the header is the cause.
+            return self._past_limit(job, finding, read_header=crashes == _TRIES)
+        if not self._trial:  # In a trial no verdict counts, so none is waited for.
+            try:
+                return await self._scan_and_decide(job, live=True, last_try=False)
+            except Exception as error:
+                is_outage = isinstance(error, TemporaryError) and not isinstance(error, StageFailed)
+                if is_outage or await self._count_if_others_pass(job) < _TRIES:
+                    raise
+        try:
+            return await self._scan_and_decide(job, live=self._trial, last_try=True)
+        except TemporaryError:
+            raise
+        except Exception as error:
+            log.error("internal error", id=job.id, exc_info=error)
+            return self._past_limit(job, _finding_for(error))
+
+    async def check_for_agent(self, job: Job, user: str | None) -> Instruction:
+        """Decide about a mail that a delivery agent is about to file. Nothing is counted."""
+        users = [user] if user else []
+        result = await self._pipeline.scan(job.raw[:], users=users, last_try=self._trial)
+        return decide_for_agent(job, result, user)
+
+    async def after_bug(self, job: Job, error: Exception) -> Decision | None:
+        """Count a bug that this mail met after its check. Gives a new decision on the last try."""
+        if await self._count_if_others_pass(job) < _TRIES:
+            return None
+        # What the stages found is dropped, since it may be the very thing that cannot be stored.
+        return self._past_limit(job, _finding_for(error))
+
+    async def is_last_try(self, job: Job) -> bool:
+        """Count a failure that is known to be this mail's own, and say whether to give up."""
+        return await self._count(job) >= _TRIES
+
+    async def _scan_and_decide(self, job: Job, *, live: bool, last_try: bool) -> Decision:
+        raw = job.raw[:]
+        async with asyncio.timeout(job.arrived + _SCAN_SECONDS - time.perf_counter()):
+            result = await self._pipeline.scan(raw, job.envelope, live=live, last_try=last_try)
+        job.scan_result = result
+        return await off_loop_if_large(len(raw), decide, job, result)
+
+    def _past_limit(self, job: Job, finding: Finding, *, read_header: bool = True) -> Decision:
+        """The decision about a mail that no stage could scan."""
+        log.error("mail cannot be examined", id=job.id, cause=finding.evidence)
+        # With its header, the notice and the quarantine can name the mail.
+        header = split_header(job.raw[:_HEADER_READ])[0] if read_header else b""
+        try:
+            case = self._pipeline.case_for(header, job.envelope)
+            _ = case.message.subject
+        except Exception:
+            case = self._pipeline.case_for(b"", job.envelope)
+        scorer = self._pipeline.scorer
+        assessment = scorer.assess({codes.STAGE: [finding]})
+        job.scan_result = ScanResult(case, assessment, scorer.site_policy, scanned=False)
+        return decide(job, job.scan_result)
+
+    async def _count(self, job: Job) -> int:
+        return await retries.strike(self._pipeline.site.store, job.digest.hex())
+
+    async def _count_if_others_pass(self, job: Job) -> int:
+        """Count a failure only if a small mail of our own can be checked right now.
+
+        Mail that passed earlier would prove nothing, since an outage may have begun since then.
+        """
+        control = Job(_CONTROL_MAIL, Envelope("", (Recipient("control@checkspam.invalid"),)))
+        try:
+            async with asyncio.timeout(_CONTROL_SECONDS):
+                decision = decide(control, await self._pipeline.scan(_CONTROL_MAIL))
+            for instruction in decision.instructions.values():
+                instruction.applied(_CONTROL_MAIL, self._pipeline.site.settings)
+        except Exception:
+            return 0
+        return await self._count(job)
+
+
+def _finding_for(error: Exception) -> Finding:
+    return codes.LIMIT_UNCHECKABLE.found(type(error).__name__)  # Its text may quote the mail.

@@ -1,0 +1,1 @@
+from tests.smtp.conftest import sink  # noqa: F401
