@@ -19,7 +19,7 @@ class Verdict(StrEnum):
 class Effect(Enum):
     """What a code means to the pipeline."""
 
-    SCORE = auto()  # Counts towards the total hit.
+    SCORE = auto()  # Counts towards the score.
     NOTE = auto()  # Is shown, and never weighs anything.
     GRAY_AT_LEAST = auto()  # Weighs nothing, but the mail is not called ham.
     LIST_DECISION = auto()  # Counts, and the scoring stages are skipped.

@@ -1,4 +1,4 @@
-"""The one place that decides: findings in, total hit and verdict out."""
+"""The one place that decides: findings in, score and verdict out."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Settings for the pipeline and the total hit."""
+"""Settings for the pipeline and the score."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -9,7 +9,7 @@ from proxy.settings.section import AnyCase, Section, setting
 
 
 class Score(Section):
-    """The total hit and its thresholds."""
+    """The score and its thresholds."""
 
     mode: Annotated[Literal["measured", "classic"], AnyCase] = setting(
         "measured", "`measured` weighs each code by its precision; `classic` has fixed weights."
