@@ -1,12 +1,14 @@
 """Notices a mail that Postfix keeps handing back to the filter."""
 
+import re
 from itertools import pairwise
 
 from proxy.mail.received import Hop
 from proxy.stages.base import Case
 
 _MAX_PASSES = 10  # Postfix bounces a mail at 50 hops, and a pass through us makes two.
-_OUR_MARK = " (checkspam) "  # Postfix replaces the blanks and brackets in a HELO name.
+# It is matched from the field's start, since Postfix's own field ends with the recipient.
+_OUR_FIELD = re.compile(r"(?:from \S+ \(\[\S+\]\) )?by \S+ \(checkspam\) ")
 
 
 def is_looping(case: Case) -> bool:
@@ -19,7 +21,7 @@ def is_looping(case: Case) -> bool:
         return False
     passes = 0
     for hop, below in pairwise((*hops, Hop(""))):
-        if _OUR_MARK in hop.text:
+        if _OUR_FIELD.match(hop.text):
             passes += 1
         elif not _is_reinjection(hop, below, case):
             break
@@ -34,4 +36,4 @@ def _is_reinjection(hop: Hop, below: Hop, case: Case) -> bool:
     # A filter on another machine is in our networks, or XFORWARD names someone else as the client.
     inside = any(hop.ip in each for each in (*settings.trusted_networks, *settings.listen.networks))
     forwarded = client is not None and client.address != hop.ip
-    return (inside or forwarded) and _OUR_MARK in below.text
+    return (inside or forwarded) and bool(_OUR_FIELD.match(below.text))

@@ -21,7 +21,8 @@ from proxy.settings import Settings
 _MAX_CONNECTIONS = 32
 _IDLE_SECONDS = 2  # Each idle connection keeps one of Postfix's processes from other work.
 _REUSE_SECONDS = 60  # Postfix takes up new settings only between connections.
-_OUTAGES = (SMTPException, OSError)  # A TimeoutError is an OSError.
+_OUTAGES = (SMTPException, OSError, UnicodeError)  # The last is what a mistyped host name gives.
+_MAX_COMMAND = 2046  # Postfix cuts a longer one off, at its line_length_limit.
 
 _EXTENSION_OF = {"SIZE": "SIZE", "BODY": "8BITMIME", "SMTPUTF8": "SMTPUTF8"}
 _EXTENSION_OF |= dict.fromkeys(("RET", "ENVID", "NOTIFY", "ORCPT"), "DSN")
@@ -181,7 +182,11 @@ class NextHop:
                     self._insist(await connection.ask(command), "XFORWARD")
                 sender = f"MAIL FROM:<{envelope.sender or ''}>"
                 command = _command(sender, envelope.parameters, connection.extensions, size)
-                return connection, await connection.ask(command)
+                reply = await connection.ask(command)
+                is_unreadable = reply.code in (500, 501) or reply.status == "5.1.7"
+                if envelope.sender and (is_unreadable or (reply.refused and _is_too_long(command))):
+                    raise _SenderUnreadable
+                return connection, reply
             except BaseException as error:
                 connection.abort()
                 # A kept connection may have gone stale. No mail went out yet, so try another.
@@ -194,8 +199,6 @@ class NextHop:
         """Send the recipients and the mail, and give the last word on each recipient."""
         sender = envelope.sender or ""
         if not to_mail.accepted:
-            if sender and _is_about_syntax(to_mail):
-                raise _SenderUnreadable
             return dict.fromkeys(envelope.recipients, self._blame(to_mail, sender))
         replies = {
             to: await self._add_recipient(connection, sender, to) for to in envelope.recipients
@@ -215,7 +218,8 @@ class NextHop:
     async def _add_recipient(self, connection: Connection, sender: str, to: Recipient) -> Reply:
         command = _command(f"RCPT TO:<{to.address}>", to.parameters, connection.extensions)
         reply = await connection.ask(command)
-        if reply.code == 500 and not (command.isascii() and command.isprintable()):
+        is_plain = command.isascii() and command.isprintable()
+        if (reply.code == 500 and not is_plain) or (reply.refused and _is_too_long(command)):
             return Unsendable(451, f"4.1.3 the next hop said {reply}")
         return self._blame(_too_many_is_temporary(reply), sender, to.address, *to.parameters)
 
@@ -279,7 +283,13 @@ def _command(path: str, words: Sequence[str], extensions: Mapping[str, str], siz
         if keyword not in _EXTENSION_OF or _EXTENSION_OF[keyword] in extensions:
             # The size that was declared is the one parameter that our fields make untrue.
             parts.append(f"SIZE={size}" if keyword == "SIZE" else word)
+    if _is_too_long(" ".join(parts)):
+        parts = [part for part in parts if not part.upper().startswith(("SIZE=", "ORCPT="))]
     return " ".join(parts)
+
+
+def _is_too_long(command: str) -> bool:
+    return len(command.encode(errors="surrogateescape")) > _MAX_COMMAND
 
 
 def _xforward_commands(envelope: Envelope, extensions: Mapping[str, str]) -> list[str]:
@@ -300,10 +310,6 @@ def _needs_smtputf8(envelope: Envelope) -> bool:
     words = [envelope.sender or "", *envelope.parameters]
     words += [word for to in envelope.recipients for word in (to.address, *to.parameters)]
     return parameter(envelope.parameters, "SMTPUTF8") is not None and not "".join(words).isascii()
-
-
-def _is_about_syntax(reply: Reply) -> bool:
-    return reply.code in (500, 501) or reply.status == "5.1.7"
 
 
 def _too_many_is_temporary(reply: Reply) -> Reply:

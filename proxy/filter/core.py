@@ -59,7 +59,7 @@ class ContentFilter:
             raise
         except Exception as error:
             log.error("internal error", id=job.id, exc_info=error)
-            return self._past_limit(job, _finding_for(error))
+            return self.give_up(job, error)
 
     async def check_for_agent(self, job: Job, user: str | None) -> Instruction:
         """Decide about a mail that a delivery agent is about to file. Nothing is counted."""
@@ -67,12 +67,13 @@ class ContentFilter:
         result = await self._pipeline.scan(job.raw[:], users=users, last_try=self._trial)
         return decide_for_agent(job, result, user)
 
-    async def after_bug(self, job: Job, error: Exception) -> Decision | None:
-        """Count a bug that this mail met after its check. Gives a new decision on the last try."""
-        if await self._count_if_others_pass(job) < _TRIES:
-            return None
-        # What the stages found is dropped, since it may be the very thing that cannot be stored.
-        return self._past_limit(job, _finding_for(error))
+    def give_up(self, job: Job, error: Exception) -> Decision:
+        """The decision for a mail that keeps failing: it is past a limit.
+
+        What the stages found is dropped, since it may be the very thing that cannot be stored.
+        """
+        cause = type(error).__name__  # The error's text may quote the mail.
+        return self._past_limit(job, codes.LIMIT_UNCHECKABLE.found(cause))
 
     async def is_last_try(self, job: Job) -> bool:
         """Count a failure that is known to be this mail's own, and say whether to give up."""
@@ -117,7 +118,3 @@ class ContentFilter:
         except Exception:
             return 0
         return await self._count(job)
-
-
-def _finding_for(error: Exception) -> Finding:
-    return codes.LIMIT_UNCHECKABLE.found(type(error).__name__)  # Its text may quote the mail.

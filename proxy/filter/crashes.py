@@ -42,7 +42,11 @@ class CrashLog:
         self._suspects_turn = asyncio.Lock()
 
     def close(self) -> None:
+        """Clear our records. Mail that is still in hand at an orderly stop has killed nobody."""
+        for place in self._locked:
+            self._write(place, b"", _State.DONE)
         os.close(self._file)
+        self._file = -1
 
     @asynccontextmanager
     async def in_hand(self, job: Job) -> AsyncIterator[None]:
@@ -85,7 +89,7 @@ class CrashLog:
     def _lock(self, place: int, operation: int) -> bool:
         try:
             fcntl.lockf(self._file, operation, _RECORD.size, place)
-        except OSError:
+        except (OSError, ValueError):
             return False
         return True
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import structlog
 
 from proxy.delivery import probe
-from proxy.delivery.deferrals import Deferrals
+from proxy.delivery.deferrals import Deferrals, is_our_failure
 from proxy.delivery.dispatch import Dispatch
 from proxy.delivery.next_hop import NextHop
 from proxy.delivery.retries import RetryMemory
@@ -63,6 +63,8 @@ class AfterQueue:
         await self.retry_memory.skip_served(job)
         if not job.pending:
             return
+        if job.follows_crash:
+            await self.next_hop.probe()  # A death while the next hop hangs must not be counted.
         decision = await self.content_filter.check(job)
         try:
             if decision.scan_result.scanned:
@@ -89,14 +91,12 @@ class AfterQueue:
 
     async def _hold_on_last_try(self, job: Job, decision: Decision) -> None:
         """Hold the deferred copies, once the mail has often failed by its own fault."""
-        deferred = job.having(Status.DEFERRED)
-        errors = (job.dispositions[each].error for each in deferred)
-        if bug := next((e for e in errors if e and not isinstance(e, TemporaryError)), None):
-            if last_decision := await self.content_filter.after_bug(job, bug):
-                await Dispatch(self.next_hop, job, last_decision).hold_deferred(deferred)
-        elif lasting := self.deferrals.lasting(job, decision):  # noqa: SIM102
-            if await self.content_filter.is_last_try(job):
-                await Dispatch(self.next_hop, job, decision).hold_deferred(lasting)
+        lasting = self.deferrals.lasting(job, decision)
+        if lasting and await self.content_filter.is_last_try(job):
+            errors = [job.dispositions[each].error for each in lasting]
+            if failure := next(filter(is_our_failure, errors), None):
+                decision = self.content_filter.give_up(job, failure)
+            await Dispatch(self.next_hop, job, decision).hold_deferred(lasting)
 
 
 def _defer_unsettled(job: Job, error: Exception) -> None:

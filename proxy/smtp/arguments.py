@@ -20,6 +20,8 @@ _PATH = re.compile(
     r'(FROM|TO): *(?:<((?:[^">\\]++|"(?:\\.|[^"\\])*"|\\.)*)>|([^ <>"\\]++))(?: +(.*))?',
     re.IGNORECASE | re.ASCII,
 )
+# sendmail also takes addresses whose brackets or quotes do not pair, such as `www@[a>b]`.
+_ODD_PATH = re.compile(r"(FROM|TO): *<(.*?)>()((?: +[\w-]++(?:=[^ ]*+)?)*+)", re.IGNORECASE)
 
 
 class BadArgument(Exception):
@@ -28,7 +30,7 @@ class BadArgument(Exception):
 
 def parse_path(keyword: str, argument: str) -> tuple[str, tuple[str, ...]]:
     """The address and the parameters after `FROM:` or `TO:`."""
-    found = _PATH.fullmatch(argument)
+    found = _PATH.fullmatch(argument) or _ODD_PATH.fullmatch(argument)
     if not found or found[1].upper() != keyword or has_line_break(argument):
         raise BadArgument(f"Syntax: {keyword}:<address> [parameters]")
     address = found[2] or found[3] or ""

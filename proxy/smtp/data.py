@@ -1,5 +1,6 @@
 """Reads what follows DATA: into memory while there is room, and then into a temporary file."""
 
+import asyncio
 import io
 import mmap
 import tempfile
@@ -11,6 +12,8 @@ from typing import IO
 from proxy.mail.wire import CRLF, RawMail, with_crlf
 
 _END = b"\r\n.\r\n"  # Nothing else ends a mail, or one mail could smuggle in a second.
+_POLL_SECONDS = 0.01
+_POLLS_FOR_ROOM = 200
 
 
 @dataclass
@@ -25,7 +28,6 @@ class MailBuffer:
     def reserve(self, amount: int) -> bool:
         """Count more bytes as held, or fewer. False if there is no room for them."""
         if self.used + amount > self.size:
-            self.report_full()
             return False
         self.used += amount
         self.report(self.used)
@@ -56,7 +58,7 @@ class DataDecoder:
         self._undecided = data[cut:]
         return None
 
-    def result(self) -> RawMail | None:
+    async def result(self) -> RawMail | None:
         """The mail, mapped if it is larger than the whole buffer. None if there is no room now."""
         if isinstance(self._mail, io.BytesIO):
             return self._mail.getvalue()
@@ -65,7 +67,12 @@ class DataDecoder:
         mapped = mmap.mmap(self._mail.fileno(), 0, access=mmap.ACCESS_READ)
         if self.size > self._buffer.size:
             return mapped
-        return mapped[:] if self._reserve(self.size) else None
+        # Without a wait, a mail that needs most of the buffer would never pass on a busy site.
+        for _ in range(_POLLS_FOR_ROOM):
+            if self._reserve(self.size):
+                return mapped[:]
+            await asyncio.sleep(_POLL_SECONDS)
+        return None
 
     def close(self) -> None:
         """Let go of the mail, and give its room back."""

@@ -115,13 +115,18 @@ class Handler:
     ) -> list[Reply]:
         """The reply to the final dot. LMTP has one for each recipient (RFC 2033 4.2)."""
         decoder = transaction.decoder
-        raw = decoder.result()
+        try:
+            raw = await decoder.result()
+        except BaseException:
+            decoder.close()
+            raise
         job = self._job(transaction, raw or b"")
         count = len(transaction.recipients) if job.separate_replies else 1
         if raw is None:
             queue_id, reply = job.envelope.queue_id, replies.NO_ROOM
             log.error("no room", queue_id=queue_id, size=decoder.size, error=reply.text)
             decoder.close()
+            self._buffer.report_full()
             return [reply] * count
         # aiosmtpd cancels a hook when the client hangs up, which must not cut a delivery in two.
         processing = asyncio.ensure_future(self._process(job))

@@ -8,7 +8,8 @@ from proxy.errors import TemporaryError
 from proxy.filter.history import HistoryWriter
 from proxy.filter.job import new_mail_id
 from proxy.reply import Reply
-from proxy.store import history, history_search
+from proxy.store import history, history_counts, history_search
+from tests.support.filter import GTUBE
 from tests.support.mails import make_mail
 
 
@@ -67,3 +68,21 @@ async def test_an_entry_that_the_store_refuses_costs_no_other(any_store, scan_re
             writer.add(mail_id, scan_result, {})
     found = await history_search.search(any_store, history_search.Query())
     assert [entry.id for entry in found] == ["d", "c", "b", "a"]
+
+
+@pytest.mark.parametrize(
+    ("statuses", "count"),
+    [
+        ([Status.FORWARD_TAKEN], 0),
+        ([Status.FORWARD_TAKEN, Status.TAGGED], 1),
+        ([Status.OWN_ADDRESS], 1),
+    ],
+)
+async def test_asking_about_spam_is_not_sending_it(store, make_pipeline, statuses, count):
+    result = await (await make_pipeline()).scan(make_mail(GTUBE))
+    copies = {f"{n}@example.com": Disposition(s, detail="words") for n, s in enumerate(statuses)}
+    async with HistoryWriter(store) as writer:
+        writer.add("forward", result, copies)
+    assert await history_search.get(store, "forward")
+    assert len(await history_counts.top(store, "spam_sender", 0)) == count
+    assert len(await history_counts.verdicts_by_hour(store, 0)) == count

@@ -1,3 +1,4 @@
+import asyncio
 import re
 
 import pytest
@@ -16,7 +17,7 @@ def decoded(stream, step):
     decoder = DataDecoder(MailBuffer(1 << 20), None)
     for start in range(0, len(stream), step):
         if (rest := decoder.feed(stream[start : start + step])) is not None:
-            return decoder.result(), rest + stream[start + step :]
+            return asyncio.run(decoder.result()), rest + stream[start + step :]
     return None
 
 
@@ -41,7 +42,7 @@ def test_a_dropped_mail_is_still_read_to_its_end():
     decoder.feed(b"text\r\n")
     decoder.close()
     assert decoder.feed(b"more\r\n.\r\nQUIT") == b"QUIT"
-    assert (decoder.result(), decoder.size) == (None, 12)
+    assert (asyncio.run(decoder.result()), decoder.size) == (None, 12)
 
 
 @pytest.mark.parametrize("shift", range(-2, 3))

@@ -12,6 +12,7 @@ import pytest
 from proxy.envelope import Envelope
 from proxy.filter.crashes import CrashLog
 from proxy.filter.job import Job
+from proxy.pipeline.scan import StageFailed
 from proxy.responder.router import Responder
 from proxy.store import quarantine, retries
 from tests.support.filter import GTUBE, OUTSIDER, running_filter
@@ -50,6 +51,7 @@ def test_a_circling_mail_is_deferred_before_postfix_would_bounce_it(serve, sink,
     [
         (hop(OUTSIDER), OUTSIDER),
         (hop(OUTSIDER), None),
+        (hop(OUTSIDER).replace(";", ' for <"a by b (checkspam) "@example.com>;'), OUTSIDER),
         (hop("127.0.0.1") + hop("192.0.2.110") + hop(OUTSIDER), "127.0.0.1"),
         (f"Received: by mx.example.com (Postfix, from userid 8); {DATE}\r\n", "SOURCE=LOCAL"),
     ],
@@ -143,12 +145,43 @@ def test_a_next_hop_that_puts_off_all_mail_holds_none(serve, sink):
     assert set(tries(worker, SPAM, 6)) == {"451"} and not worker.held()
 
 
-def test_a_mail_that_breaks_one_of_our_addresses_is_held(serve, sink, monkeypatch):
-    monkeypatch.setattr(Responder, "handle", AsyncMock(side_effect=KeyError))
-    worker = serve()
-    assert tries(worker, GOOD, to=["checkspam@example.com", USER]) == ["451", "451", "250"]
+@pytest.mark.parametrize("error", [KeyError(), StageFailed("virus", "the inner mail")])
+def test_a_mail_that_breaks_one_of_our_addresses_is_held(serve, sink, monkeypatch, error):
+    monkeypatch.setattr(Responder, "handle", AsyncMock(side_effect=error))
+    worker, codes = serve(), []
+    for _ in range(4):
+        codes += tries(worker, GOOD, 1, to=["checkspam@example.com", USER])
+        worker.send(make_mail("Other mail."), to=["other@example.com"])
+    assert codes == ["451", "451", "451", "250"]
     assert [mail.recipients for mail in worker.held()] == [["checkspam@example.com"]]
     assert len(sink.to(USER)) == 1
+
+
+def test_a_fault_that_stops_all_delivery_holds_no_mail(serve, monkeypatch):
+    mistyped = serve(reinject={"address": "127.0.0..1:10025"})
+    assert set(tries(mistyped, GOOD, 5)) == {"451"}
+    monkeypatch.setattr("proxy.delivery.connection.Connection.ask", lambda *_: 1 / 0)
+    assert set(tries(serve(), GOOD, 5)) == {"451"} and not mistyped.held()
+
+
+def test_a_large_mail_waits_a_moment_for_its_room(serve, sink):
+    worker, large = serve(listen={"buffer_megabytes": 1}), make_mail(("x" * 98 + "\n") * 10_000)
+    with worker.connect() as slow, worker.connect() as client:
+        slow.begin()
+        slow.send(make_mail(("y" * 98 + "\n") * 2000))
+        wait_until(lambda: worker.slot["buffered"] > 199_000, "the first mail to be buffered")
+        client.begin()
+        client.write(large)
+        assert slow.end(b"").startswith("250") and client.hear().startswith("250")
+    assert len(sink.mails) == 2 and not worker.slot["cause overload"]
+
+
+async def test_an_orderly_stop_is_no_crash(tmp_path):
+    crashes, job = CrashLog(tmp_path), Job(GOOD, Envelope())
+    async with crashes.in_hand(Job(GOOD, Envelope())):
+        crashes.close()
+        async with CrashLog(tmp_path).in_hand(job):
+            assert not job.follows_crash
 
 
 def test_a_mail_whose_scan_never_ends_is_held(serve, clamd, monkeypatch):

@@ -168,6 +168,8 @@ def test_mail_from_sendmail_is_our_own(site):
         "blog@192.168.1.10",
         "www@shop.example.com:8080",
         "app@web-.example.com",
+        "www@[a>b]",
+        'www@"a>b"',
         "j\udcfc@example.com",
     ],
 )
@@ -175,6 +177,22 @@ def test_mail_from_sendmail_with_a_sender_that_smtpd_refuses_is_delivered(site, 
     site.run("sendmail", "-f", sender, USER, stdin=as_stored(GOOD))
     (mail,) = site.delivered()
     assert mail.recipient == USER and mail.raw.endswith(as_stored(GOOD))
+
+
+@pytest.mark.parametrize(
+    ("sender", "recipient"),
+    [
+        ("sender@example.net", f"user{'+' * 700}@example.com"),
+        ("sender@example.net", f"{'a' * 2021}@example.com"),
+        (f"{'a' * 2020}@example.net", USER),
+    ],
+    ids=["ORCPT", "recipient", "sender"],
+)
+def test_an_address_near_postfixs_line_limit_comes_back(site, sender, recipient):
+    with site.connect() as session:
+        assert session.mail(sender)[0] == session.rcpt(recipient)[0] == session.data(GOOD)[0] == 250
+    (mail,) = site.delivered()
+    assert mail.raw.endswith(as_stored(GOOD))
 
 
 def test_a_forged_loop_and_an_odd_recipient_return_no_virus_to_the_sender(real_clamd):

@@ -83,24 +83,6 @@ async def test_totals(filled):
     assert await history_counts.top(filled, "spam_sender", 0) == [("shop@example.net", 1)]
 
 
-@pytest.mark.parametrize(
-    ("actions", "count"),
-    [
-        (["answered: spam"], 0),
-        (["learnt 1 as spam"], 0),
-        (["answered: spam", "tag"], 1),
-        (["ignored: it is bulk mail"], 1),
-        (["trapped, not learnt: it is a bounce"], 1),
-    ],
-)
-async def test_asking_about_spam_is_not_sending_it(store, actions, count):
-    copies = tuple(Delivery(B, B, "spam", 3, action) for action in actions)
-    await history.record(store, [Entry("fwd", NOW, "spam", 3, A, A, "Fwd: prize", copies)])
-    assert await ids(store) == ["fwd"]
-    assert len(await history_counts.top(store, "spam_sender", 0)) == count
-    assert len(await history_counts.verdicts_by_hour(store, 0)) == count
-
-
 async def test_features_expire_before_the_entry(filled, settings):
     assert await history.expire(filled, settings, NOW) == 1
     assert await history.features_of(filled, "both") == b"features"
