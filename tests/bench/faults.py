@@ -167,10 +167,10 @@ def run(mails, seed, *, batch=50, longest=2.5, postgresql=False, lmtp=False, onl
             with ExitStack() as broken:
                 for name in sorted(chosen):
                     broken.enter_context(faults[name]())
+                sending.result()  # Or on a slow machine the fault could end before it meets a mail.
                 time.sleep(chance.uniform(0.1, longest))
             injected.update(chosen)
             site.restart_if_killed()
-            sending.result()
             postfix.flush()
             wait_until(lambda: len(postfix.queue()) < batch, "the queue to shrink", 300)
         wait_until(postfix.is_idle, "the queue to empty", 300)
