@@ -1,7 +1,7 @@
-"""Runs many rules on a mail: one pass finds their cues, and RE2 runs the few that may then fire.
+"""Runs rules on a mail: the prefilter picks those that can fire, and RE2 runs their patterns.
 
-Both take linear time. The pass has a fixed table, which the workers share. RE2 grows a table for
-each pattern that it runs, in each worker, so running few saves memory as well as time.
+Both take linear time. The workers share the prefilter's table, but RE2 grows a table in each
+worker for each pattern that it runs. So running few patterns saves memory as well as time.
 """
 
 import re
@@ -13,7 +13,7 @@ from proxy.findings import Finding
 from proxy.mail import Message
 from proxy.mail.normalise import beyond_ascii, normalise
 from proxy.stages.rules.pack import HEADER, Rule, compiled
-from proxy.stages.rules.sieve import Sieve
+from proxy.stages.rules.prefilter import Prefilter
 
 _QUOTED = 60
 _HAN = re.compile("[\u4e00-\u9fff]")
@@ -25,24 +25,21 @@ _SPACE_IN_CHINESE = re.compile(" (?=[\u4e00-\u9fff])(?<=[\u4e00-\u9fff] )")
 
 
 class Matcher:
+    """A set of rules, compiled and ready to run."""
+
     def __init__(self, rules: Iterable[Rule]) -> None:
         groups = defaultdict(list)
         for rule in rules:
             groups["text" if rule.where in ("subject", "body") else rule.where].append(rule)
-        self._sieves = {place: Sieve(group) for place, group in groups.items()}
-
-    def prepare(self) -> None:
-        """Get ready for many mails now, and not amid them."""
-        for sieve in self._sieves.values():
-            sieve.prepare()
+        self._prefilters = {place: Prefilter(group) for place, group in groups.items()}
 
     def findings(self, message: Message) -> list[Finding]:
         found = []
         seen: dict[str, bytes] = {}
-        for place, sieve in self._sieves.items():
+        for place, prefilter in self._prefilters.items():
             if not (texts := _texts_at(place, message)):
                 continue
-            for rule, patterns in sieve.candidates("".join(texts)):
+            for rule, patterns in prefilter.candidates("".join(texts)):
                 if not message.headers.by_name.keys().isdisjoint(rule.unless_header):
                     continue
                 if (where := rule.where) not in seen:
@@ -101,7 +98,7 @@ def _as_matched(place: str, texts: Sequence[str]) -> bytes:
 
 
 def _one_line(text: str) -> bytes:
-    """A normalised text with single spaces. Splitting it into words would cost five times more."""
+    """A normalised text with single spaces, and with none between Chinese characters."""
     chinese = False
     if not text.isascii():
         chinese = bool(_HAN.search(beyond_ascii(text)))

@@ -22,7 +22,7 @@ PLACES = ("text", "subject", "body", "url", "filename")
 HEADER = "header:"
 SHIPPED_FOLDER = Path(__file__).with_name("packs")
 
-# For each pattern in each worker, most of it for the table that RE2 grows. Its default is 8 MB.
+# RE2's memory limit for one pattern in one worker. Its own default is 8 MB.
 _USUAL_MEMORY, _MOST_MEMORY = 256 << 10, 512 << 10
 _LARGE_PROGRAM = 1000
 
@@ -37,6 +37,8 @@ _HEADER_NAME = re.compile(r"[!-9;-~]+")  # RFC 5322, section 3.6.8
 
 @dataclass(frozen=True, slots=True)
 class Rule:
+    """Patterns to look for in one place of a mail, and the code to report if they match."""
+
     code: Code
     where: str
     patterns: tuple[str, ...]
@@ -63,7 +65,7 @@ class _BadKey(Exception):
 
 @cache
 def shipped_rules() -> tuple[Rule, ...]:
-    """Ours are held valid by a test, so a start need not compile each pattern to check it."""
+    """The rules of our packs. A test checks their patterns, so they are not checked here."""
     packs = sorted(SHIPPED_FOLDER.glob("*.toml"))
     return tuple(rule for p in packs for rule in parse_pack(read_text(p), p.name, shipped=True))
 

@@ -19,6 +19,8 @@ _TYPED = Phrase("the rule")
 
 @dataclass(frozen=True, slots=True)
 class SiteRule:
+    """A rule, where it is kept, and whether this site runs it."""
+
     rule: Rule
     kept_in: Literal["shipped", "folder", "store"]
     enabled: bool
@@ -27,7 +29,7 @@ class SiteRule:
 
 
 def rules_from_files(settings: Settings) -> dict[str, SiteRule]:
-    """By code. A site's rule takes the place of ours with the same code."""
+    """The shipped rules and the folder's, by code. One of the folder's replaces a shipped one."""
     own = rules_in_folder(settings.rules.directory) if settings.rules.directory else []
     check_rules(own)
     off = {code.upper() for code in settings.rules.off}
@@ -83,7 +85,7 @@ async def remove_rule(settings: Settings, store: Store, code: str) -> None:
 
 def try_rules(text: str, message: Message, name: str = _TYPED) -> list[Finding]:
     """What the rules of a TOML text would find in a mail. Nothing is saved."""
-    return list(Matcher(checked_rules(text, name)).findings(message))
+    return Matcher(checked_rules(text, name)).findings(message)
 
 
 def checked_rules(text: str, name: str) -> list[Rule]:

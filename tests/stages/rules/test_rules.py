@@ -7,7 +7,7 @@ from proxy.mail.normalise import normalise
 from proxy.stages.rules import site
 from proxy.stages.rules.matcher import check_rules
 from proxy.stages.rules.pack import SHIPPED_FOLDER, parse_pack, shipped_rules
-from proxy.stages.rules.sieve import Sieve
+from proxy.stages.rules.prefilter import Prefilter
 from tests.support.mails import make_mail
 
 GTUBE = "XJS*C4JDBQADN1.NSBN3*2IDNEN*GTUBE-STANDARD-ANTI-UBE-TEST-EMAIL*C.34X"
@@ -30,12 +30,8 @@ def test_shipped_rule_meets_its_examples(rule):
     assert rule.matches
     assert rule.passes
     check_rules([rule])
-    sieve = Sieve([rule])
-    texts = [normalise(example).text for example in (*rule.matches, *rule.passes)]
-    cue_by_cue = list(map(sieve.candidates, texts))
-    assert all(cue_by_cue[: len(rule.matches)])
-    sieve.prepare()
-    assert list(map(sieve.candidates, texts)) == cue_by_cue
+    prefilter = Prefilter([rule])
+    assert all(prefilter.candidates(normalise(example).text) for example in rule.matches)
 
 
 @pytest.mark.parametrize("path", sorted(SHIPPED_FOLDER.glob("*.toml")), ids=lambda path: path.name)
@@ -80,11 +76,11 @@ def test_at_least_and_unless():
 
 
 @pytest.mark.parametrize("body", ["x1 and a rare word", "x1 and y2", "y2, a rare\u2028word"])
-def test_patterns_without_cues_count_beside_those_with(body):
+def test_patterns_without_literals_count_beside_those_with(body):
     assert fired(pack(r"['x\d', 'y\d', 'rare word']", "at_least = 2"), make_mail(body))
 
 
-def test_a_cue_is_found_at_the_end_of_a_long_mail():
+def test_a_literal_is_found_at_the_end_of_a_long_mail():
     assert fired(pack("'needle'"), make_mail("hay\n" * 40_000 + "needle")) == [
         ("OWN_RULE", "needle")
     ]

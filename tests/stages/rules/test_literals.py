@@ -1,11 +1,11 @@
-"""A pattern that matches must never be ruled out by its cues."""
+"""A pattern that matches must never be ruled out by its literals."""
 
 import pytest
 import re2
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from proxy.stages.rules.cues import squeezed, ways_of
+from proxy.stages.rules.literals import required_sets, search_form
 from proxy.stages.rules.pack import compiled
 
 # Pieces of patterns, each with texts that it matches.
@@ -44,13 +44,15 @@ def pattern_and_match(draw, depth=0):
 
 
 def may_match(pattern, text):
-    ways, text = ways_of(pattern), squeezed(text)
-    return not ways or any(all(any(cue in text for cue in cues) for cues in way) for way in ways)
+    sets, text = required_sets(pattern), search_form(text)
+    return not sets or any(
+        all(any(each in text for each in literals) for literals in required) for required in sets
+    )
 
 
 @given(pattern_and_match())
 @settings(max_examples=300, deadline=None)
-def test_a_text_that_matches_has_the_cues(drawn):
+def test_a_text_that_matches_has_the_literals(drawn):
     pattern, text = drawn
     try:
         matches = compiled(pattern).search(text.encode())
@@ -86,5 +88,5 @@ def test_unusual_syntax_and_letter_cases_keep_their_matches(pattern, text):
         ("скидка", "привет"),
     ],
 )
-def test_a_text_without_the_cues_is_ruled_out(pattern, text):
+def test_a_text_without_the_literals_is_ruled_out(pattern, text):
     assert not may_match(pattern, text)
