@@ -89,10 +89,12 @@ def _fit_mappings(postfix: Postfix, lines: Lines) -> None:
     if cleanup := postfix.unix_service(usual):
         ours = lines.service("checkspam-cleanup")
         lines.set_service(ours.name, replace(ours, overrides=cleanup.overrides | ours.overrides))
+    # A site that has no submission entry gets ours, and the milter sees that mail too.
+    added = [] if _submission_services(postfix) else [lines.service("submission")]
     if (
         cleanup
         and header_rewriting.header_mappings(postfix, cleanup)
-        and any(header_rewriting.may_sign(postfix, each) for each in postfix.receivers)
+        and any(header_rewriting.may_sign(postfix, each) for each in postfix.receivers + added)
     ):
         lines.set_parameter(_OVERRIDES, _UNLESS_HEADER_CLEANUP)
         title, _, rest = lines.main.partition("\n\n")
@@ -133,7 +135,7 @@ def _fit_owners(postfix: Postfix, settings: Settings, lines: Lines) -> None:
     if len(tables) > 1 or len(own_addresses(settings)) > _FEW_ADDRESSES:
         each = (
             f"\n    pipemap:{{ unionmap:{{ {table}, $checkspam_none }}, $checkspam_end }}"
-            for table in ("$recipient_canonical_maps", *tables)
+            for table in ("$recipient_canonical_maps, $canonical_maps", *tables)
         )
         lines.set_parameter("checkspam_virtual_aliases", ",".join(each))
 
@@ -155,9 +157,13 @@ def _login_domains(postfix: Postfix, settings: Settings) -> list[str]:
     return list(dict.fromkeys([main, *system, host]))
 
 
+def _submission_services(postfix: Postfix) -> list[Service]:
+    return [s for s in postfix.receivers if s.command == "smtpd" and s.port in _SUBMISSION_PORTS]
+
+
 def _fit_submission(postfix: Postfix, lines: Lines) -> None:
     listeners = [each for each in postfix.receivers if each.command == "smtpd"]
-    theirs = [each for each in listeners if each.port in _SUBMISSION_PORTS]
+    theirs = _submission_services(postfix)
     shipped = lines.service("submission")
     entries = [_through_filter(postfix, each, shipped, lines) for each in theirs] or [shipped]
     spellings = (postfix.spelling(each, LOGIN_MAPS) for each in (*theirs, shipped))

@@ -210,3 +210,9 @@ def test_the_doctor_warns_of_a_way_back_without_room():
         (check,) = checks(postfix)
     assert check.state == "warning"
     assert "message_size_limit=0" in check.remedy
+
+
+def test_init_maps_the_header_first_for_the_submission_entry_that_it_adds():
+    main = f"smtpd_milters = inet:127.0.0.1:{free_port()}\nmasquerade_domains = example.com\n"
+    with site("init", main=main, start=False) as postfix:
+        assert is_sound(postfix)

@@ -16,6 +16,7 @@ alias_maps = hash:{folder}/aliases
 local_recipient_maps = inline:{ dave=dave:x:1000:1000::/:, root=root:x:0:0::/: } $alias_maps
 virtual_mailbox_domains = example.com, example.net
 virtual_mailbox_maps = hash:{folder}/mailboxes
+canonical_maps = inline:{ a.jones@example.com=alice@example.com }
 virtual_alias_maps = proxy:hash:{folder}/virtual, regexp:{ {/^(.+)\\.desk@/ $$1@example.com} }
 """
 ACCOUNTS = ["alice@example.com", "alice-smith@example.com", "bob@example.com", "erin@example.com"]
@@ -46,6 +47,7 @@ OWN = [
     ("alice@example.com", "team@example.com"),
     ("alice@example.com", "alice.desk@example.com"),
     ("alice@example.com", "alice@old.example"),
+    ("alice@example.com", "a.jones@example.com"),
     ("alice-smith@example.com", "alice-smith@example.com"),
     ("alice-smith@example.com", "alice-smith+x@example.com"),
     ("bob@example.com", "bob@example.com"),
@@ -72,6 +74,7 @@ ANOTHERS = [
     ("alice@example.com", '"alice bob"@example.com'),
     ("alice", "root@mx.example.com"),
     ("bob@example.com", "info@example.com"),
+    ("bob@example.com", "a.jones@example.com"),
     ("carol@example.net", "dave@example.net"),
     ("carol@example.net", "dave+x@example.net"),
     ("dave", "dave@example.net"),
