@@ -2,11 +2,12 @@
 
 import csv
 import math
-from collections import Counter
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from proxy.findings import Code, Effect
 from proxy.store.tallies import Tallies
@@ -19,18 +20,24 @@ MIN_FIRINGS = 20
 _Z = 1.645  # "Clearly" is one-sided 95% confidence.
 _PRIOR_FIRINGS = 40  # The starting value counts as this many of the site's own firings.
 _PRIOR_MAILS = 50  # Keeps a site with labels of one class only from being ignored altogether.
+_FULL_SIZE = 200
+"""A collection of this many mails counts as much as any larger one. If the mails were pooled, one
+large old corpus would hide that a code fires on every tenth newsletter of today."""
 
 NO_TALLIES = Tallies(Counter(), Counter())
 
 
-@dataclass(frozen=True, slots=True)
-class Measurement:
+class Measurement(NamedTuple):
+    """A code's precision on public collections, and how often it fired there."""
+
     precision: float
     firings: int
 
 
 @dataclass(frozen=True, slots=True)
 class Precision:
+    """One code's precision and weight, with the counts that they rest on."""
+
     code: str
     start: float
     """The shipped value, before the site's labels."""
@@ -43,6 +50,8 @@ class Precision:
 
 
 class Precisions:
+    """Works out each code's `Precision` from the site's tallies, once."""
+
     def __init__(
         self, tallies: Tallies = NO_TALLIES, fixed_weights: Mapping[str, float] | None = None
     ) -> None:
@@ -67,7 +76,7 @@ class Precisions:
 
         value = start
         right, wrong = (self._balanced(code.name, was_right) for was_right in (True, False))
-        # What an administrator has decided is not for labels to wear away.
+        # Labels do not move the weight of a list decision, which a person has made.
         if code.effect is Effect.SCORE and (seen := right + wrong):
             share = seen / (_PRIOR_FIRINGS + seen)
             value = start * (1 - share) + right / seen * share
@@ -100,6 +109,39 @@ class Precisions:
             / (mails[is_spam] + _PRIOR_MAILS)
             for is_spam in (True, False)
         )
+
+
+class Survey:
+    """Measures the precisions that are shipped, on labelled collections of mail."""
+
+    def __init__(self) -> None:
+        self._sizes: Counter[tuple[Hashable, bool]] = Counter()
+        self._firings: dict[str, Counter[tuple[Hashable, bool, bool]]] = defaultdict(Counter)
+
+    def add(self, collection: Hashable, is_spam: bool, hits_by_code: Mapping[str, float]) -> None:
+        self._sizes[collection, is_spam] += 1
+        for code, hits in hits_by_code.items():
+            self._firings[code][collection, is_spam, (hits > 0) == is_spam] += 1
+
+    @property
+    def has_both_classes(self) -> bool:
+        return len({is_spam for _, is_spam in self._sizes}) == 2
+
+    def measurements(self) -> dict[str, Measurement]:
+        """The share of each code's firings that were right, spam and ham weighted equally."""
+        totals: Counter[bool] = Counter()
+        for (_, is_spam), size in self._sizes.items():
+            totals[is_spam] += min(size, _FULL_SIZE)
+        measurements = {}
+        for code, firings in self._firings.items():
+            rates = {True: 0.0, False: 0.0}
+            for (collection, is_spam, was_right), count in firings.items():
+                size = self._sizes[collection, is_spam]
+                rates[was_right] += count / size * min(size, _FULL_SIZE) / totals[is_spam]
+            share, count = rates[True] / sum(rates.values()), firings.total()
+            # One more firing, half right, keeps a lucky run from being called certain.
+            measurements[code] = Measurement((share * count + 0.5) / (count + 1), count)
+        return measurements
 
 
 @cache

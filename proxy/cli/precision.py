@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from proxy.classifiers.precision import Precision, format_measurements
+from proxy.classifiers.precision import Precision, Survey, format_measurements
 from proxy.cli.common import (
     JsonOption,
     new_app,
@@ -20,7 +20,6 @@ from proxy.cli.common import (
 from proxy.errors import InputError
 from proxy.findings import Effect
 from proxy.formats.sources import read_index
-from proxy.pipeline.measuring import Survey
 from proxy.pipeline.runner import open_pipeline
 from proxy.settings import Settings
 from proxy.store.database import Store

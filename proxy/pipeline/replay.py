@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 
 from pydantic import ValidationError
 
-from proxy.classifiers.precision import Precisions
 from proxy.errors import InputError
 from proxy.findings import Code, Finding, Reason
 from proxy.i18n.phrases import Phrase
 from proxy.i18n.suggestions import suggestion
 from proxy.pipeline.runner import Pipeline
-from proxy.pipeline.scoring import Findings, Scorer
+from proxy.pipeline.scoring import Findings, Scorer, scorer_for
 from proxy.settings.scoring import Score
+from proxy.stages.base import Site
 from proxy.store import history_search, tallies
 
 MAX_MAILS = 50_000
@@ -23,6 +23,8 @@ _MAX_EXAMPLES = 50
 
 @dataclass
 class Replay:
+    """The verdicts that a proposed change of settings would alter."""
+
     mails: int = 0
     """How many were replayed: the newest, up to MAX_MAILS."""
     changes: Counter[tuple[str, str]] = field(default_factory=Counter)
@@ -45,7 +47,7 @@ async def replay(
             raise InputError(
                 Phrase("there is no code {name!r}{hint}", name=name, hint=suggestion(name, codes))
             )
-    proposed = await _proposed_scorer(pipeline, gray, spam, weights or {})
+    proposed = await _proposed_scorer(pipeline.site, gray, spam, weights or {})
     result = Replay()
 
     def compare(batch: list[tuple[str, tuple[Reason, ...]]]) -> None:
@@ -64,9 +66,9 @@ async def replay(
 
 
 async def _proposed_scorer(
-    pipeline: Pipeline, gray: float | None, spam: float | None, weights: Mapping[str, float]
+    site: Site, gray: float | None, spam: float | None, weights: Mapping[str, float]
 ) -> Scorer:
-    settings = pipeline.site.settings
+    settings = site.settings
     values = settings.score.model_dump(exclude_unset=True)
     values["weights"] = {**settings.score.weights, **weights}
     if spam is not None:
@@ -79,8 +81,7 @@ async def _proposed_scorer(
         raise InputError(
             Phrase("thresholds must be above 0, and gray must not be above spam")
         ) from None
-    precisions = Precisions(await tallies.load(pipeline.site.store), score.weights)
-    return Scorer(settings.model_copy(update={"score": score}), precisions)
+    return scorer_for(settings.model_copy(update={"score": score}), await tallies.load(site.store))
 
 
 def _findings(reasons: Sequence[Reason], codes: Mapping[str, Code]) -> Findings:

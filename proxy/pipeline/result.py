@@ -1,10 +1,14 @@
-"""The pipeline's result."""
+"""What the pipeline works out about a mail: where it came from, and its verdicts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from ipaddress import IPv4Network, IPv6Network
 
+from proxy.envelope import Client, Envelope, IPAddress, Origin
 from proxy.findings import Assessment
+from proxy.mail import Message
 from proxy.policy import Policy
+from proxy.settings import Settings
 from proxy.stages.base import Case
 
 
@@ -36,3 +40,31 @@ class ScanResult:
 
     def policy_for(self, address: str) -> Policy:
         return self.policies.get(self.case.site.local_users.user_of(address), self.site_policy)
+
+
+def origin_of(message: Message, envelope: Envelope, settings: Settings) -> Origin:
+    """The mail's sender and client, and whether it comes from one of our own users."""
+    sender = _return_path(message) if envelope.sender is None else envelope.sender
+    reported = envelope.client
+    address = reported.address if reported else None
+    if envelope.submission or (envelope.source_local and address is None):
+        return Origin(sender, reported, own_user=True)
+    if address is not None and not _within(address, settings.relays):
+        return Origin(sender, reported, own_user=_within(address, settings.trusted_networks))
+    # Anyone can write a Received field, so a client that is read from one is never trusted.
+    for hop in message.hops:
+        if hop.ip and not hop.ip.is_loopback and not _within(hop.ip, settings.relays):
+            return Origin(sender, Client(hop.ip, hop.reverse_name, hop.helo), from_headers=True)
+    return Origin(sender, from_headers=True)
+
+
+def _within(address: IPAddress, networks: Iterable[IPv4Network | IPv6Network]) -> bool:
+    plain = getattr(address, "ipv4_mapped", None) or address
+    return any(plain in network for network in networks)
+
+
+def _return_path(message: Message) -> str | None:
+    value = message.headers.raw("return-path").strip()
+    if not value:
+        return None
+    return (value.partition("<")[2].rpartition(">")[0] if value.endswith(">") else value).strip()

@@ -1,4 +1,4 @@
-"""Holds a process's stages, keeps them in step with the store, and judges mail."""
+"""The pipeline of one process, and how it is opened."""
 
 import asyncio
 from collections import OrderedDict
@@ -10,17 +10,15 @@ from typing import NoReturn
 import structlog
 
 from proxy import mail
-from proxy.classifiers.precision import Precisions
 from proxy.clients.dns import Resolver
 from proxy.envelope import Envelope
 from proxy.errors import TemporaryError
 from proxy.findings import Code, Effect
 from proxy.local_users import LocalUsers
 from proxy.pipeline import codes
-from proxy.pipeline.origin import origin_of
-from proxy.pipeline.result import ScanResult
-from proxy.pipeline.scan import Ignore, Plan, Scan, StageFailed, off_loop_if_large
-from proxy.pipeline.scoring import Scorer
+from proxy.pipeline.result import ScanResult, origin_of
+from proxy.pipeline.scan import Ignore, Scan, StageFailed, off_loop_if_large
+from proxy.pipeline.scoring import scorer_for
 from proxy.policy import policy_of
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
@@ -40,11 +38,12 @@ log = structlog.get_logger()
 
 
 class Pipeline:
+    """Scans mail with the stages and the scorer, and keeps both in step with the store."""
+
     def __init__(self, site: Site, stages: list[Stage]) -> None:
         self.site = site
         self.stages = {stage.name: stage for stage in stages}
-        self.scorer = Scorer(site.settings, Precisions(fixed_weights=site.settings.score.weights))
-        self._plan = Plan(stages, site.settings)
+        self.scorer = scorer_for(site.settings)
         self._profiles: OrderedDict[str, Profile] = OrderedDict()
         self._revisions: dict[str, int] = {}
         self._read_at: dict[str, list[int | None]] = {}
@@ -65,17 +64,15 @@ class Pipeline:
         last_try: bool = False,
         ignore: Ignore | None = None,
     ) -> ScanResult:
-        """Judge a mail for the site, and for `users` or else the local recipients.
+        """Scan a mail for the site, and for `users` or else the local recipients.
 
         Raises StageFailed if an essential stage fails, unless this is the `last_try`, when the mail
-        counts as past a limit. Raises StoreUnavailable for want of a user's choices or lists.
+        counts as past a limit. Raises StoreUnavailable if a profile or list cannot be read.
         """
         read = partial(self.case_for, raw, envelope, users=users, live=live)
         case = await off_loop_if_large(len(raw), read)
-        profiles = []
-        for user in case.users:
-            profiles.append(await self.profile(user))
-        scan = Scan(self._plan, case, last_try=last_try, ignore=ignore)
+        profiles = [await self.profile(user) for user in case.users]
+        scan = Scan([*self.stages.values()], case, last_try=last_try, ignore=ignore)
         for_site, *for_users = await scan.run(profiles)
 
         overall = self.scorer.assess(for_site)
@@ -107,15 +104,15 @@ class Pipeline:
         if users is None:
             users = filter(local_users.is_local, [each.address for each in envelope.recipients])
         message = mail.parse(raw, settings.limits)
-        _ = message.exceeded, message.authors  # Read now, which for a large mail is in a thread.
+        _ = message.exceeded, message.authors  # Parse these here, where a thread may do it.
         origin = origin_of(message, envelope, settings)
         distinct = tuple(dict.fromkeys(map(local_users.user_of, users)))
         return Case(message, envelope, origin, self.site, distinct, live)
 
     def offline_findings(self, case: Case) -> dict[str, float]:
-        """Hits by code, of the checks that need neither a server nor what was learnt."""
+        """The hits of each code, from the checks that need neither a server nor a model."""
         hits: dict[str, float] = {}
-        for stage in self._plan.stages:
+        for stage in self.stages.values():
             if not stage.learns:
                 with suppress(Exception):  # A stage that fails has no firing to count.
                     found = stage.measure(case)
@@ -123,7 +120,7 @@ class Pipeline:
         return hits
 
     async def profile(self, user: str) -> Profile:
-        profiles = self._profiles  # A refresh while we wait must not get our stale answer.
+        profiles = self._profiles  # A refresh replaces this cache, and our answer may be stale.
         if user not in profiles:
             if stored_users.TOPIC in self._revisions:
                 profiles[user] = await stored_users.profile_of(self.site.store, user)
@@ -140,10 +137,8 @@ class Pipeline:
             latest = await revisions.current(self.site.store)
             await owners.follow_accounts(self.site.store, self.site.local_users, latest)
             if latest.get(tallies.TOPIC) != self._revisions.get(tallies.TOPIC):
-                settings = self.site.settings
-                precisions = Precisions(await tallies.load(self.site.store), settings.score.weights)
-                self.scorer = Scorer(settings, precisions)
-            # In one step, or a mail in between would keep a profile made by the old revisions.
+                self.scorer = scorer_for(self.site.settings, await tallies.load(self.site.store))
+            # Nothing may wait between these two changes, or a scan could cache an old profile.
             if latest.get(stored_users.TOPIC) != self._revisions.get(stored_users.TOPIC):
                 self._profiles = OrderedDict()
             self._revisions = latest

@@ -1,40 +1,41 @@
 """The one place that decides: findings in, score and verdict out."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Final
 
-from proxy.classifiers.precision import Precisions
-from proxy.findings import Assessment, Effect, Finding, Reason, Verdict
+from proxy.classifiers.precision import NO_TALLIES, Precisions
+from proxy.findings import Assessment, Code, Effect, Finding, Reason, Verdict
 from proxy.pipeline import codes
 from proxy.policy import Policy, policy_of
 from proxy.settings import Settings
+from proxy.store.tallies import Tallies
 
 Findings = Mapping[str, Sequence[Finding]]
 """Findings by the name of their stage."""
 
-CLASSIC_WEIGHTS = {"spamd": 0.9682, "bayes": 0.9686, "rules": 0.9164, "links": 0.9541}
-"""The published formula, with each term named for the stage that gives it."""
 _SHOWN_OF_ONE_CODE = 5
 
 
 class Scorer:
+    """Weighs each finding by its code's precision, and turns the sum into a verdict."""
+
     def __init__(self, settings: Settings, precisions: Precisions) -> None:
-        score = settings.score
         self.precisions = precisions
-        self._classic = score.mode == "classic"
-        self._log_only = frozenset(settings.stages.log_only)
         self.site_policy = policy_of(settings)
+        self._log_only = settings.stages.log_only
 
     def assess(self, findings: Findings, policy: Policy | None = None) -> Assessment:
         """The verdict under a recipient's policy or, without one, the site's."""
         policy = policy or self.site_policy
         found = _shown(findings)
         counted = [finding for stage, finding in found if stage not in self._log_only]
-        reasons = self._weigh(found, counted)
-        score = round(sum([reason.hits * reason.weight for reason in reasons]), 6)
+        reasons = self._reasons(found, {finding.code.name for finding in counted})
+        score = round(sum(reason.points for reason in reasons), 6)
         threshold = policy.spam_threshold
         verdict = _verdict_of(score, policy.gray_threshold, threshold)
-        effects = [finding.code.effect for finding in counted]  # An Enum is slow to hash.
+        effects = {finding.code.effect for finding in counted}
 
         kind = _kind(counted) if verdict is not Verdict.HAM else None
         wanted = kind in policy.wanted_kinds and Effect.LIST_DECISION not in effects
@@ -50,30 +51,54 @@ class Scorer:
             verdict = Verdict.GRAY  # Unchecked is not clean.
         return Assessment(verdict, score, tuple(reasons), threshold, kind, past_limit)
 
-    def _weigh(self, found: list[tuple[str, Finding]], counted: list[Finding]) -> list[Reason]:
-        reasons: list[Reason] = []
-        present = {finding.code.name for finding in counted}
-        weightiest: dict[tuple[str, bool], int] = {}
-        for newest, (stage, finding) in enumerate(found):
-            code = finding.code
-            if stage in self._log_only:
-                reason = _reason(stage, finding, 0)
-            elif self._classic and code.effect is not Effect.LIST_DECISION:
-                reason = _classic_reason(stage, finding)
-            else:
-                excused = not present.isdisjoint(code.excused_by)
-                reason = _reason(stage, finding, 0 if excused else self.precisions.of(code).weight)
-            reasons.append(reason)
-
-            # One fact counts once, however many findings rest on it.
-            fact = (code.name if self._classic else code.group or code.name), finding.hits > 0
-            rival = weightiest.setdefault(fact, newest)
-            if rival != newest:
-                wins = abs(reason.points) > abs(reasons[rival].points)
-                weightiest[fact], loser = (newest, rival) if wins else (rival, newest)
-                if reasons[loser].weight:
-                    reasons[loser] = replace(reasons[loser], weight=0.0)
+    def _reasons(self, found: list[tuple[str, Finding]], present: set[str]) -> list[Reason]:
+        """Weigh the findings. Of those that rest on one fact, only the weightiest counts."""
+        reasons = [
+            _reason(stage, each, 0)
+            if stage in self._log_only
+            else self._weigh(stage, each, present)
+            for stage, each in found
+        ]
+        facts = [(self._fact_of(finding.code), finding.hits > 0) for _, finding in found]
+        counted = set()
+        for i in sorted(range(len(reasons)), key=lambda i: -abs(reasons[i].points)):
+            if facts[i] in counted and reasons[i].weight:
+                reasons[i] = replace(reasons[i], weight=0.0)
+            counted.add(facts[i])
         return reasons
+
+    def _weigh(self, stage: str, finding: Finding, present: set[str]) -> Reason:
+        excused = not present.isdisjoint(finding.code.excused_by)
+        return _reason(stage, finding, 0 if excused else self.precisions.of(finding.code).weight)
+
+    def _fact_of(self, code: Code) -> str:
+        return code.group or code.name
+
+
+class ClassicScorer(Scorer):
+    """The classic formula: four terms with fixed weights. List decisions count as usual."""
+
+    WEIGHTS: Final = {"spamd": 0.9682, "bayes": 0.9686, "rules": 0.9164, "links": 0.9541}
+
+    def _weigh(self, stage: str, finding: Finding, present: set[str]) -> Reason:
+        code = finding.code
+        if code.effect is Effect.LIST_DECISION:
+            return super()._weigh(stage, finding, present)
+        term = code.classic_term or (stage if code.effect is Effect.SCORE else "")
+        if term not in self.WEIGHTS or finding.hits <= 0:
+            return _reason(stage, finding, 0)
+        # A classifier is one hit here, however sure. A decisive rule such as GTUBE keeps its many.
+        hits = finding.hits if term == "rules" else 1
+        return _reason(stage, replace(finding, hits=hits), self.WEIGHTS[term])
+
+    def _fact_of(self, code: Code) -> str:
+        return code.name
+
+
+def scorer_for(settings: Settings, tallies: Tallies = NO_TALLIES) -> Scorer:
+    """The scorer that `score.mode` names, with precisions from the site's tallies."""
+    kind = {"measured": Scorer, "classic": ClassicScorer}[settings.score.mode]
+    return kind(settings, Precisions(tallies, settings.score.weights))
 
 
 def _verdict_of(score: float, gray: float, spam: float) -> Verdict:
@@ -83,7 +108,7 @@ def _verdict_of(score: float, gray: float, spam: float) -> Verdict:
 
 
 def _shown(findings: Findings) -> list[tuple[str, Finding]]:
-    """Without repeats, so that a thousand links do not make a thousand reasons."""
+    """A few distinct findings of each code, so that 1,000 links do not make 1,000 reasons."""
     shown = []
     evidence_of: dict[str, list[str]] = {}
     for stage, of_stage in findings.items():
@@ -95,16 +120,6 @@ def _shown(findings: Findings) -> list[tuple[str, Finding]]:
     return shown
 
 
-def _classic_reason(stage: str, finding: Finding) -> Reason:
-    code = finding.code
-    term = code.classic_term or (stage if code.effect is Effect.SCORE else "")
-    if term not in CLASSIC_WEIGHTS or finding.hits <= 0:
-        return _reason(stage, finding, 0)
-    # A classifier is one hit here, however sure. A decisive rule such as GTUBE keeps its many.
-    hits = finding.hits if term == "rules" else 1
-    return _reason(stage, replace(finding, hits=hits), CLASSIC_WEIGHTS[term])
-
-
 def _reason(stage: str, finding: Finding, weight: float) -> Reason:
     code = finding.code
     hits = round(finding.hits, 4)
@@ -112,8 +127,9 @@ def _reason(stage: str, finding: Finding, weight: float) -> Reason:
 
 
 def _kind(findings: Iterable[Finding]) -> str | None:
-    votes: dict[str, float] = {}
+    """The kind of spam with the most hits."""
+    votes: defaultdict[str, float] = defaultdict(float)
     for finding in findings:
         if finding.kind and finding.hits >= 0:
-            votes[finding.kind] = votes.get(finding.kind, 0) + finding.hits
+            votes[finding.kind] += finding.hits
     return max(votes, key=votes.__getitem__, default=None)

@@ -1,4 +1,4 @@
-"""What a stage is given, and what it must offer."""
+"""The base class of all stages, and the `Site` and `Case` that they are given."""
 
 import asyncio
 from collections.abc import Callable, Coroutine, Iterable, Sequence
@@ -35,7 +35,7 @@ class Site:
 
 @dataclass
 class Case:
-    """One mail under examination."""
+    """One mail as the stages see it: the message, its envelope and its origin."""
 
     message: Message
     envelope: Envelope
@@ -71,9 +71,14 @@ class Case:
 
     def close(self) -> None:
         """Abandon the look-ups that no stage waits for any more."""
-        for task in self._tasks.values():
-            if not task.cancel() and not task.cancelled():
-                task.exception()  # The stages that waited have reported it.
+        abandon(self._tasks.values())
+
+
+def abandon(tasks: Iterable[asyncio.Task[Any]]) -> None:
+    """Cancel the tasks that still run, and drop the errors of those that have ended."""
+    for task in tasks:
+        if not task.cancel() and not task.cancelled():
+            task.exception()  # Otherwise asyncio logs that the error was never retrieved.
 
 
 class Stage:
@@ -92,7 +97,7 @@ class Stage:
     quick: ClassVar[bool] = False
     """`inspect` is sure to be brief on a small mail, so it needs no thread of its own."""
     learns: ClassVar[bool] = False
-    """It has seen the mail that was learnt, so firing on that says nothing of its precision."""
+    """The stage is trained on learnt mail, so its precision is not measured on that mail."""
     topics: ClassVar[Sequence[str]] = ()
     """The store's topics whose changes call `refresh`."""
 
@@ -116,7 +121,7 @@ class Stage:
         """Release what the stage holds."""
 
     def must_screen(self, user: Profile | None) -> bool:
-        """Whether `screen` has anything to look in; no spares it a timer. It must not raise."""
+        """Whether to call `screen` for this user, or for the site. It must not raise."""
         return True
 
     async def screen(self, case: Case, user: Profile | None) -> Iterable[Finding]:
@@ -128,11 +133,11 @@ class Stage:
         return ()
 
     def measure(self, case: Case) -> Iterable[Finding]:
-        """All that it finds without a server. On labelled mail, that gives the precisions."""
+        """Return all that the stage can find without a server. Precisions are measured on this."""
         return self.inspect(case)
 
     def must_wait(self, case: Case) -> bool:
-        """Whether `consult` has anything to do for this mail. Saying no spares it a task."""
+        """Whether to call `consult` for this mail."""
         return True
 
     async def consult(self, case: Case) -> Iterable[Finding]:
@@ -140,7 +145,7 @@ class Stage:
         return ()
 
     def must_personalise(self, case: Case, user: Profile) -> bool:
-        """Whether `personalise` could change anything; no spares it a timer. It must not raise."""
+        """Whether to call `personalise` for this user. It must not raise."""
         return True
 
     async def personalise(

@@ -1,8 +1,7 @@
 import pytest
 
-from proxy.classifiers.precision import Precisions
 from proxy.findings import Code, Effect, Finding
-from proxy.pipeline.scoring import Scorer
+from proxy.pipeline.scoring import scorer_for
 from proxy.policy import policy_of
 from proxy.settings import Settings
 from proxy.store.users import Profile
@@ -15,7 +14,7 @@ BLOCKED = Code("T_BLOCKED", "", 1, effect=Effect.LIST_DECISION)
 
 def assess(findings, user=None, **settings):
     site = Settings.model_validate(settings)
-    return Scorer(site, Precisions()).assess(findings, policy_of(site, user))
+    return scorer_for(site).assess(findings, policy_of(site, user))
 
 
 @pytest.mark.parametrize(
@@ -31,6 +30,21 @@ def test_one_precise_finding_is_gray_and_two_are_spam(codes, verdict, score):
     assessment = assess({"links": [code.found() for code in codes]})
     assert (assessment.verdict, assessment.score) == (verdict, score)
     assert assessment.codes == [code.name for code in codes]
+
+
+@pytest.mark.parametrize(
+    ("score", "settings", "user", "below", "at"),
+    [
+        (0.8, {}, None, "ham", "gray"),
+        (1.6, {}, None, "gray", "spam"),
+        (2.5, {}, Profile("user@example.com", threshold=2.5), "gray", "spam"),
+        (0.9, {"mode": "classic"}, None, "gray", "spam"),
+    ],
+)
+def test_a_score_exactly_at_a_threshold_has_reached_it(score, settings, user, below, at):
+    for hits, verdict in ((score - 0.0001, below), (score, at)):
+        assessment = assess({"lists": [BLOCKED.found(hits=hits)]}, user, score=settings)
+        assert (assessment.score, assessment.verdict) == (round(hits, 4), verdict)
 
 
 def test_negative_hits_speak_for_the_mail():
@@ -87,7 +101,7 @@ def test_a_wanted_kind_is_not_filtered_unless_the_sender_is_blocked():
     assert assess({"svm": [advert], "lists": [BLOCKED.found(hits=100)]}, user).verdict == "spam"
 
 
-def test_classic_mode_is_the_published_formula():
+def test_classic_mode_has_its_fixed_weights():
     tracked = Code("T_TRACKED", "", effect=Effect.NOTE, classic_term="links")
     findings = {
         "forgery": [PRECISE.found()],

@@ -38,9 +38,6 @@ class ListsStage(Stage):
         if self._dns_lists:
             await self._dns_lists.close()
 
-    def must_screen(self, user: Profile | None) -> bool:
-        return bool(self._tables.site) or bool(user and self._tables.has_list(user.owner))
-
     async def screen(self, case: Case, user: Profile | None) -> Iterable[Finding]:
         tables = {lists.SITE: self._tables.site}
         if user:

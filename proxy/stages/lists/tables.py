@@ -28,9 +28,6 @@ class Tables:
             self.site = Table(await lists.table_of(self._store, SITE))
         self._versions = versions
 
-    def has_list(self, owner: str) -> bool:
-        return owner in self._versions
-
     async def of_user(self, owner: str) -> Table:
         if (version := self._versions.get(owner)) is None:
             return _EMPTY

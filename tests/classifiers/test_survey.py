@@ -1,6 +1,6 @@
 import pytest
 
-from proxy.pipeline.measuring import Survey
+from proxy.classifiers.precision import Survey
 
 
 def precision(*collections):
