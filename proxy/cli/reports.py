@@ -83,7 +83,7 @@ def withdraw(ctx: typer.Context, user: Annotated[str, typer.Argument(metavar="AD
     print(printable(f"Reports of {user} withdrawn: {count}."))
 
 
-def _row(mail: votes.ReportedMail) -> tuple[str, ...]:
+def _row(mail: votes.ReportVotes) -> tuple[str, ...]:
     day = readable(mail.time, seconds=False)
     voters = (" ".join(users) or "-" for users in (mail.spam, mail.ham))
     return (mail.id, day, mail.state, *voters, mail.sender, mail.subject)

@@ -6,7 +6,7 @@ import typer
 
 from proxy.cli.common import new_app, printable, settings_of, warn, with_store
 from proxy.errors import InputError, TemporaryError
-from proxy.responder.summary import Summary, send_summaries
+from proxy.responder.quarantine_summary import SummaryResult, send_summaries
 from proxy.store.database import Store
 
 app = new_app()
@@ -21,7 +21,7 @@ def summary(
     if not settings.local_domains:
         raise InputError("summaries go only to addresses in local_domains, which is unset")
 
-    async def send(store: Store) -> list[Summary]:
+    async def send(store: Store) -> list[SummaryResult]:
         return [each async for each in send_summaries(settings, store, dry_run=dry_run)]
 
     results = with_store(settings, send, create=False)

@@ -7,21 +7,21 @@ from proxy.local_users import LocalUsers
 from proxy.settings import Settings
 
 
-class Job(StrEnum):
+class Purpose(StrEnum):
     CHECK = "check"
     REPORT_SPAM = "report_spam"
     REPORT_HAM = "report_ham"
     TRAP = "trap"
 
 
-class Addresses:
+class OwnAddresses:
     def __init__(self, settings: Settings, local_users: LocalUsers) -> None:
         self._settings = settings
         self._local_users = local_users
-        self._jobs = _jobs(settings)
-        self._beginnings = tuple(name.partition("@")[0] for name in self._jobs)
+        self._purposes = _purposes(settings)
+        self._beginnings = tuple(name.partition("@")[0] for name in self._purposes)
 
-    def job_of(self, address: str) -> Job | None:
+    def purpose_of(self, address: str) -> Purpose | None:
         """What this recipient is for, in any letter case and with any `+tag`."""
         address = address.lower().rstrip(".")
         may_be_ours = address.lstrip('"').startswith(self._beginnings)
@@ -34,7 +34,7 @@ class Addresses:
             for delimiter in self._settings.users.delimiters:
                 untagged = untagged.partition(delimiter)[0]
         spellings = (f"{name}@{domain}", name, f"{untagged}@{domain}", untagged)
-        return next((self._jobs[text] for text in spellings if text in self._jobs), None)
+        return next((self._purposes[text] for text in spellings if text in self._purposes), None)
 
     def spell(self, name: str, reader: str) -> str:
         """A setting's address in full, in the reader's own domain if that is one of ours."""
@@ -49,7 +49,9 @@ class Addresses:
 def own_addresses(settings: Settings) -> list[str]:
     """Every address that Postfix must accept on our behalf."""
     domains = _domains(settings)
-    spelt = [name if "@" in name else f"{name}@{d}" for d in domains for name in _jobs(settings)]
+    spelt = [
+        name if "@" in name else f"{name}@{d}" for d in domains for name in _purposes(settings)
+    ]
     return list(dict.fromkeys(spelt))
 
 
@@ -57,11 +59,11 @@ def _domains(settings: Settings) -> list[str]:
     return [domain.lstrip(".") for domain in settings.local_domains]
 
 
-def _jobs(settings: Settings) -> dict[str, Job]:
+def _purposes(settings: Settings) -> dict[str, Purpose]:
     names = settings.mailboxes
-    jobs = {
-        names.check: Job.CHECK,
-        names.report_spam: Job.REPORT_SPAM,
-        names.report_ham: Job.REPORT_HAM,
-    } | dict.fromkeys(names.traps, Job.TRAP)
-    return {name: job for name, job in jobs.items() if name}
+    purposes = {
+        names.check: Purpose.CHECK,
+        names.report_spam: Purpose.REPORT_SPAM,
+        names.report_ham: Purpose.REPORT_HAM,
+    } | dict.fromkeys(names.traps, Purpose.TRAP)
+    return {name: purpose for name, purpose in purposes.items() if name}

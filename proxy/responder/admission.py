@@ -22,7 +22,7 @@ class Refused(Exception):
 
 
 @dataclass(frozen=True, slots=True)
-class Asker:
+class Requester:
     address: str
     """The envelope sender: the only address that we ever answer."""
     user: str | None
@@ -31,7 +31,7 @@ class Asker:
     """They sent the doubtful mail itself on to us, with no message of their own around it."""
 
 
-async def admit(case: Case, recipient: str, *, outsiders: bool) -> Asker:
+async def admit(case: Case, recipient: str, *, outsiders: bool) -> Requester:
     """Say who is asking, or raise Refused."""
     sender, local_users = case.envelope.sender or "", case.site.local_users
     if not sender:
@@ -46,13 +46,13 @@ async def admit(case: Case, recipient: str, *, outsiders: bool) -> Asker:
 
     is_ours = local_users.is_own_domain(domain_of(sender))
     if case.origin.own_user and is_ours:
-        return Asker(sender, local_users.user_of(sender), redirected)
+        return Requester(sender, local_users.user_of(sender), redirected)
     if is_ours:
         raise Refused("an outside client claims a local sender")
     if not outsiders:
         raise Refused("the sender is not our own user")
     await _prove_outsider(case, sender, recipient)
-    return Asker(sender, None, redirected)
+    return Requester(sender, None, redirected)
 
 
 async def _prove_outsider(case: Case, sender: str, recipient: str) -> None:

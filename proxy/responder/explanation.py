@@ -1,22 +1,33 @@
-"""Puts an analysis into words, as data that the reply and the console both lay out.
+"""Puts an rescan into words, as data that the reply and the console both lay out.
 
 Text from the mail is bounded and defanged here. Whoever shows it must still escape it.
 """
 
+import asyncio
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 
 from proxy.envelope import domain_of
 from proxy.findings import Assessment, Code, Effect, Reason, Verdict, weightiest
+from proxy.i18n import Language
 from proxy.mail.domains import registrable_domain
+from proxy.pipeline.runner import Pipeline
 from proxy.responder import wording
-from proxy.responder.analysis import Analysis
-from proxy.responder.forwards.specimen import Form
-from proxy.responder.link_lines import LinkLine, link_lines
-from proxy.responder.points import Point, main_points, one_for_each_code
-from proxy.responder.quoting import quoted, shown_address, shown_sender
-from proxy.responder.wording import Conclusion, Speaker, Tone
+from proxy.responder.addresses import OwnAddresses
+from proxy.responder.forwards.finder import ForwardForm, Request, read_upload
+from proxy.responder.highlights import (
+    Highlight,
+    LinkLine,
+    highlights,
+    link_lines,
+    one_for_each_code,
+    quoted,
+    shown_address,
+    shown_sender,
+)
+from proxy.responder.rescan import Rescan, rescan_all
+from proxy.responder.wording import Tone, Translator, VerdictWording
 
 _MAX_ROWS = 15
 _DECEITFUL_KINDS = ("phishing", "fraud", "malware")
@@ -33,7 +44,7 @@ class Explanation:
     label: str
     verdict: str
     advice: str
-    reasons: tuple[Point, ...]
+    reasons: tuple[Highlight, ...]
     sender: tuple[tuple[str, str], ...]
     """Labels and values. Empty for pasted text, which has no sender."""
     proof: str
@@ -47,16 +58,46 @@ class Explanation:
     assessment: Assessment
 
 
-def explain(
-    analysis: Analysis, codes: Mapping[str, Code], say: Speaker, check_address: str
+@dataclass(frozen=True, slots=True)
+class Explanations:
+    mails: tuple[Explanation, ...]
+    """Empty if there was nothing to judge."""
+    left_out: int
+    """Attached mails past the number that we take at once."""
+
+
+async def check_mail(
+    pipeline: Pipeline, raw: bytes, user: str | None, language: Language
+) -> Explanations:
+    """Explain a saved mail, a forward of one, or pasted text. It is not learnt or recorded."""
+    question = await asyncio.to_thread(read_upload, raw, pipeline.site.settings.limits)
+    return await answer(
+        pipeline, question, user and pipeline.site.local_users.user_of(user), language
+    )
+
+
+async def answer(
+    pipeline: Pipeline, question: Request, user: str | None, language: Language
+) -> Explanations:
+    settings, codes, say = pipeline.site.settings, pipeline.codes, Translator(language)
+    address = OwnAddresses(settings, pipeline.site.local_users).spell(
+        settings.mailboxes.check, user or ""
+    )
+    analyses = await rescan_all(pipeline, question.mails, user)
+    explanations = [await asyncio.to_thread(_explain, a, codes, say, address) for a in analyses]
+    return Explanations(tuple(explanations), question.left_out)
+
+
+def _explain(
+    rescan: Rescan, codes: Mapping[str, Code], say: Translator, check_address: str
 ) -> Explanation:
-    assessment, message = analysis.assessment, analysis.case.message
+    assessment, message = rescan.assessment, rescan.case.message
     effects = {r.code: codes[r.code].effect for r in assessment.reasons if r.code in codes}
-    conclusion = _conclusion(analysis, effects)
-    pasted = analysis.specimen.form is Form.PASTED
+    conclusion = _verdict_wording(rescan, effects)
+    pasted = rescan.reported.form is ForwardForm.PASTED
     subject = quoted(message.text if pasted else message.subject, 100) or say(wording.NO_SUBJECT)
     about = wording.ABOUT if str(message.author) else wording.ABOUT_NAMELESS
-    links, more_links = link_lines(analysis.case, assessment, say)
+    links, more_links = link_lines(rescan.case, assessment, say)
     rows = one_for_each_code(r for r in weightiest(assessment.reasons) if r.hits)[:_MAX_ROWS]
     return Explanation(
         subject=subject,
@@ -69,12 +110,12 @@ def explain(
         label=say(conclusion.label),
         verdict=say(conclusion.verdict),
         advice=say(conclusion.advice),
-        reasons=main_points(assessment, message, effects, say),
-        sender=() if pasted else tuple((say(k), v) for k, v in _sender_facts(analysis) if v),
-        proof="" if pasted else _proof(analysis, say),
+        reasons=highlights(assessment, message, effects, say),
+        sender=() if pasted else tuple((say(k), v) for k, v in _sender_facts(rescan) if v),
+        proof="" if pasted else _proof(rescan, say),
         links=links,
         more_links=more_links,
-        caveats=tuple(dict.fromkeys(_caveats(analysis, effects, say, check_address))),
+        caveats=tuple(dict.fromkeys(_caveats(rescan, effects, say, check_address))),
         table=tuple(
             (r.code, f"{r.hits:.3g}", f"{r.weight:.2f}", f"{r.points + 0:.2f}") for r in rows
         ),
@@ -88,8 +129,8 @@ def explain(
     )
 
 
-def _conclusion(analysis: Analysis, effects: Mapping[str, Effect]) -> Conclusion:
-    assessment, message = analysis.assessment, analysis.case.message
+def _verdict_wording(rescan: Rescan, effects: Mapping[str, Effect]) -> VerdictWording:
+    assessment, message = rescan.assessment, rescan.case.message
     if assessment.verdict is Verdict.VIRUS:
         return wording.VIRUS
     if assessment.verdict is Verdict.BANNED:
@@ -104,7 +145,7 @@ def _conclusion(analysis: Analysis, effects: Mapping[str, Effect]) -> Conclusion
     if any(_is_blind_spot(reason, effects) for reason in assessment.reasons):
         return wording.UNCHECKED
     # Someone who forgot the attachment would take "no warning signs" for a verdict on it.
-    if analysis.specimen.form is Form.PASTED and not (message.links or message.attachments):
+    if rescan.reported.form is ForwardForm.PASTED and not (message.links or message.attachments):
         return wording.ONLY_WORDS
     return wording.NOTHING_FOUND
 
@@ -113,8 +154,8 @@ def _is_blind_spot(reason: Reason, effects: Mapping[str, Effect]) -> bool:
     return effects.get(reason.code) is Effect.NOTE and reason.stage in ("virus", "attachments")
 
 
-def _sender_facts(analysis: Analysis) -> Iterator[tuple[str, str]]:
-    message, origin, original = analysis.case.message, analysis.case.origin, analysis.original
+def _sender_facts(rescan: Rescan) -> Iterator[tuple[str, str]]:
+    message, origin, original = rescan.case.message, rescan.case.origin, rescan.original
     author = message.author.address or (original.author if original else "")
     yield wording.NAME_SHOWN, quoted(message.author.name, 80)
     yield wording.ADDRESS, shown_address(author)
@@ -127,40 +168,38 @@ def _sender_facts(analysis: Analysis) -> Iterator[tuple[str, str]]:
     address = (original.client if original else None) or (str(client.address) if client else "")
     name = client.name if client and str(client.address) == address else None
     yield wording.SERVER, quoted(f"{name} ({address})" if name else address, 120)
-    if analysis.passed_on_by:
-        yield wording.PASSED_ON_BY, shown_sender(analysis.passed_on_by)
+    if rescan.passed_on_by:
+        yield wording.PASSED_ON_BY, shown_sender(rescan.passed_on_by)
 
 
-def _proof(analysis: Analysis, say: Speaker) -> str:
-    codes, domain = analysis.assessment.codes, quoted(analysis.case.message.author.domain, 80)
-    failed = any(r.code == "AUTH_DMARC_FAIL" and r.weight for r in analysis.assessment.reasons)
+def _proof(rescan: Rescan, say: Translator) -> str:
+    codes, domain = rescan.assessment.codes, quoted(rescan.case.message.author.domain, 80)
+    failed = any(r.code == "AUTH_DMARC_FAIL" and r.weight for r in rescan.assessment.reasons)
     if domain and failed:
         return say(wording.SENDER_DISOWNED, domain=domain)
     # An inline forward is matched by sender and subject, which a forger can copy from a real mail.
-    if domain and "AUTH_ALIGNED" in codes and analysis.specimen.form.has_headers:
+    if domain and "AUTH_ALIGNED" in codes and rescan.reported.form.has_headers:
         return say(wording.SENDER_PROVEN, domain=domain)
     return say(wording.SENDER_UNPROVEN)
 
 
 def _caveats(
-    analysis: Analysis, effects: Mapping[str, Effect], say: Speaker, check_address: str
+    rescan: Rescan, effects: Mapping[str, Effect], say: Translator, check_address: str
 ) -> Iterator[str]:
-    assessment = analysis.assessment
-    if analysis.allow_listed and assessment.verdict is not Verdict.HAM:
+    assessment = rescan.assessment
+    if rescan.allow_listed and assessment.verdict is not Verdict.HAM:
         yield say(wording.DESPITE_ALLOW_LIST)
     for reason in assessment.reasons:
         if _is_blind_spot(reason, effects) or reason.code == "STAGE_FAILED":
             yield say(reason.explanation)
-    files = (
-        p for p in analysis.case.message.attachments if not p.content_type.startswith("image/")
-    )
-    if any(files) and not analysis.virus_scanned:
+    files = (p for p in rescan.case.message.attachments if not p.content_type.startswith("image/"))
+    if any(files) and not rescan.virus_scanned:
         yield say(wording.NOT_VIRUS_SCANNED)
-    if not analysis.headers_checked:
-        pasted = analysis.specimen.form is Form.PASTED
+    if not rescan.headers_checked:
+        pasted = rescan.reported.form is ForwardForm.PASTED
         yield say(wording.ONLY_TEXT if pasted else wording.HEADERS_LOST)
         if check_address:
             yield say(wording.HOW_TO_ATTACH, address=check_address)
-    elif analysis.original:
-        day = date.fromtimestamp(analysis.original.time)
+    elif rescan.original:
+        day = date.fromtimestamp(rescan.original.time)
         yield say(wording.FROM_HISTORY, day=day.isoformat())

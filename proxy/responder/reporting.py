@@ -10,24 +10,26 @@ from proxy.classifiers.tokens import MARKED
 from proxy.errors import InputError
 from proxy.pipeline.runner import Pipeline
 from proxy.responder import wording
-from proxy.responder.analysis import analyse, find_original
-from proxy.responder.forwards.specimen import Form, Specimen
-from proxy.responder.quoting import plain, quoted, shown_sender
+from proxy.responder.admission import is_report
+from proxy.responder.forwards.finder import ForwardForm, ReportedMessage
+from proxy.responder.highlights import plain, quoted, shown_sender
+from proxy.responder.rescan import find_original, rescan_all
 from proxy.responder.votes import cast
-from proxy.store import history
+from proxy.stages.base import Case
+from proxy.store import correspondents, history
 from proxy.store.history import Entry
 from proxy.store.reports import Report, State
-from proxy.training.trainer import Sample, Trainer
+from proxy.training.trainer import Labeller, Sample, Trainer
 
 
 async def report_forwards(
-    pipeline: Pipeline, mails: Sequence[Specimen], user: str, is_spam: bool
-) -> list[Specimen]:
+    pipeline: Pipeline, mails: Sequence[ReportedMessage], user: str, is_spam: bool
+) -> list[ReportedMessage]:
     """Learn the forwarded mails, and give those that were learnt."""
     # Pasted text cannot be told from the user's own note.
-    mails = [mail for mail in mails if mail.form is not Form.PASTED]
+    mails = [mail for mail in mails if mail.form is not ForwardForm.PASTED]
     if any(mail.inner for mail in mails):
-        mails = [analysis.specimen for analysis in await analyse(pipeline, mails, user)]
+        mails = [rescan.reported for rescan in await rescan_all(pipeline, mails, user)]
     for mail in mails:
         # What we kept of the original still has the headers that an inline forward has lost.
         original = None if mail.form.has_headers else await find_original(pipeline, mail, user)
@@ -41,7 +43,7 @@ async def report_forwards(
     return list(mails)
 
 
-def confirmation(mail: Specimen, is_spam: bool, say: wording.Speaker) -> str:
+def confirmation(mail: ReportedMessage, is_spam: bool, say: wording.Translator) -> str:
     return say(
         wording.LEARNT_SPAM if is_spam else wording.LEARNT_HAM,
         subject=quoted(mail.message.subject, 100) or say(wording.NO_SUBJECT),
@@ -84,3 +86,29 @@ async def kept_lesson(pipeline: Pipeline, entry: Entry, is_spam: bool) -> Sample
     learning = {name for name, stage in pipeline.stages.items() if stage.learns}
     codes = {reason.code: reason.hits for reason in entry.reasons if reason.stage not in learning}
     return Sample(features, is_spam, codes=codes, sender=entry.author)
+
+
+async def learn_trapped(pipeline: Pipeline, case: Case) -> str:
+    """Learn the mail as spam, which also fingerprints it. Says what was done, for the log."""
+    if why_not := await _why_not_spam(case):
+        return f"trapped, not learnt: {why_not}"
+    trainer = Trainer(pipeline)
+    lesson = await asyncio.to_thread(trainer.lesson, case.message.raw, True)
+    await trainer.learn([lesson], by=Labeller.TRAP)
+    return "trapped"
+
+
+async def _why_not_spam(case: Case) -> str | None:
+    message, store = case.message, case.site.store
+    # Spam that forges the trap's address brings it real people's bounces and absence notices.
+    automatic = message.headers.raw("auto-submitted").lower().startswith("auto-replied")
+    if not case.envelope.sender or is_report(message) or automatic:
+        return "it is a bounce or an automatic reply"
+    if case.origin.own_user:
+        return "it is our own user's mail"
+    for address in {case.envelope.sender, message.author.address}:
+        if await correspondents.who_wrote_to(store, address):
+            return "our users write to its sender"
+    if await correspondents.who_sent(store, message.references[:20], time.time()):
+        return "it answers our user's mail"
+    return None

@@ -16,7 +16,7 @@ _DECIDED = (State.APPROVED, State.REJECTED)
 
 
 @dataclass(frozen=True, slots=True)
-class ReportedMail:
+class ReportVotes:
     id: str
     time: float
     """When it was last reported."""
@@ -30,7 +30,7 @@ class ReportedMail:
 
 async def list_reports(
     store: Store, *, state: State | None = None, user: str | None = None, limit: int = 200
-) -> list[ReportedMail]:
+) -> list[ReportVotes]:
     """For an administrator: it names every user who reported a mail. Newest first."""
     by_mail: dict[str, list[Report]] = {}
     for report in await reports.of_latest_mails(store, state=state, owner=user, limit=limit):
@@ -141,11 +141,11 @@ async def _votes_on(store: Store, report_id: str) -> list[Report]:
     return votes
 
 
-def _summed_up(votes: list[Report]) -> ReportedMail:
+def _summed_up(votes: list[Report]) -> ReportVotes:
     standing = [vote for vote in votes if vote.state is not State.WITHDRAWN]
     states = {vote.state for vote in votes}
     telling = (State.APPROVED, State.AGREED, State.WAITING, State.REJECTED, State.WITHDRAWN)
-    return ReportedMail(
+    return ReportVotes(
         id=votes[0].id,
         time=votes[-1].time,
         sender=votes[0].sender,

@@ -11,7 +11,7 @@ Tone = Literal["danger", "warning", "neutral"]
 
 
 @dataclass(frozen=True, slots=True)
-class Conclusion:
+class VerdictWording:
     tone: Tone
     label: str
     verdict: str
@@ -19,7 +19,7 @@ class Conclusion:
 
 
 @dataclass(frozen=True, slots=True)
-class Speaker:
+class Translator:
     """Says a sentence in one language."""
 
     language: Language
@@ -28,7 +28,7 @@ class Speaker:
         return say(self.language, sentence, **values)
 
 
-VIRUS = Conclusion(
+VIRUS = VerdictWording(
     "danger",
     N_("Dangerous"),
     N_("This mail is dangerous: it carries a virus."),
@@ -37,13 +37,13 @@ VIRUS = Conclusion(
         "one, tell your IT support now."
     ),
 )
-BANNED = Conclusion(
+BANNED = VerdictWording(
     "danger",
     N_("Dangerous"),
     N_("This mail is dangerous: it carries a kind of file that can take over your computer."),
     N_("Do not open the attachment, and if you have already opened it, tell your IT support now."),
 )
-FRAUD = Conclusion(
+FRAUD = VerdictWording(
     "danger",
     N_("Do not trust it"),
     N_("Do not trust this mail: it looks like an attempt to trick you."),
@@ -52,13 +52,13 @@ FRAUD = Conclusion(
         "password, change it now and tell your IT support."
     ),
 )
-SPAM = Conclusion(
+SPAM = VerdictWording(
     "danger",
     N_("Spam"),
     N_("This mail is very likely spam."),
     N_("Delete it, and do not reply or click its links, not even to unsubscribe."),
 )
-DOUBTFUL = Conclusion(
+DOUBTFUL = VerdictWording(
     "warning",
     N_("Be careful"),
     N_("Be careful with this mail: it has warning signs, though they are not conclusive."),
@@ -67,7 +67,7 @@ DOUBTFUL = Conclusion(
         "that you already know."
     ),
 )
-UNCHECKED = Conclusion(
+UNCHECKED = VerdictWording(
     "warning",
     N_("Not fully checked"),
     N_("We could not look at all of this mail, and the part that we could not see may be harmful."),
@@ -76,7 +76,7 @@ UNCHECKED = Conclusion(
         "you in another way."
     ),
 )
-NOTHING_FOUND = Conclusion(
+NOTHING_FOUND = VerdictWording(
     "neutral",
     N_("No clear warning signs"),
     N_("We found no clear sign of spam or fraud, but no check catches everything."),
@@ -85,7 +85,7 @@ NOTHING_FOUND = Conclusion(
         "number or website that you already know."
     ),
 )
-ONLY_WORDS = Conclusion(
+ONLY_WORDS = VerdictWording(
     "warning",
     N_("No mail to check"),
     N_("Your message holds no forwarded mail and no link, and its words alone show us nothing."),

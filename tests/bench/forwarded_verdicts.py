@@ -18,8 +18,8 @@ from proxy.findings import Verdict
 from proxy.formats.sources import read_index
 from proxy.mail import parse
 from proxy.pipeline.runner import open_pipeline
-from proxy.responder.analysis import analyse
-from proxy.responder.forwards.finder import read_question
+from proxy.responder.forwards.finder import read_request
+from proxy.responder.rescan import rescan_all
 from proxy.store.database import open_store
 from tests.support.config import make_settings
 from tests.support.forwards import question
@@ -41,8 +41,8 @@ async def compare(pipeline, index):
         warned["mails"] += 1
         warned["direct"] += (await pipeline.scan(mail.raw)).overall.verdict is not Verdict.HAM
         for form, raw in (("attached", question(attach=[mail.raw])), ("inline", inline(mail.raw))):
-            asked = read_question(parse(raw), pipeline.site.settings.limits)
-            found = await analyse(pipeline, asked.mails, None)
+            asked = read_request(parse(raw), pipeline.site.settings.limits)
+            found = await rescan_all(pipeline, asked.mails, None)
             warned[form] += any(each.assessment.verdict is not Verdict.HAM for each in found)
     print(f"{index.stem:15}", *(f"{name} {count:3}" for name, count in warned.items()), sep="   ")
 

@@ -12,7 +12,7 @@ import atheris
 
 with atheris.instrument_imports(include=["proxy.responder"], enable_loader_override=False):
     from proxy.mail import parse
-    from proxy.responder.forwards.finder import read_question
+    from proxy.responder.forwards.finder import read_request
     from proxy.settings.content import Limits
     from tests.support import forwards
 
@@ -27,7 +27,7 @@ HEADS = [
 
 def read(data: bytes) -> None:
     head = HEADS[data[0] % len(HEADS)] if data else b""
-    question = read_question(parse(head + data[1:]), LIMITS, redirected=head == HEADS[1])
+    question = read_request(parse(head + data[1:]), LIMITS, redirected=head == HEADS[1])
     for mail in question.mails:
         if not mail.form.has_headers:
             headers = mail.message.headers

@@ -16,7 +16,7 @@ OUTSIDE = {"sender": "guest@example.org", "client": "198.51.100.7"}
 
 
 def nth(number, **fields):
-    return question(f"Question {number}", **fields)
+    return question(f"Request {number}", **fields)
 
 
 async def test_the_reply_is_marked_as_automatic_and_cannot_bounce(desk):

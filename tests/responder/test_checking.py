@@ -8,7 +8,7 @@ import pytest
 from proxy.findings import Verdict
 from proxy.i18n import Language
 from proxy.responder import wording
-from proxy.responder.checking import check_mail
+from proxy.responder.explanation import check_mail
 from proxy.store import lists
 from proxy.store.users import Profile, save_profile
 from tests.support.attachments import make_msg, make_tnef, make_zip
@@ -270,6 +270,6 @@ async def test_an_outsider_is_not_told_what_our_users_got(make_desk):
     raw = make_mail(" ".join(f"Item {n * 7919} of the catalogue is in stock." for n in range(40)))
     for user in ("a@example.com", "b@example.com"):
         await desk.arrives(raw, to=user)
-    for asker, is_told in (("user@example.com", True), (None, False)):
-        [mail] = (await check_mail(desk.pipeline, raw, asker, Language.ENGLISH)).mails
+    for requester, is_told in (("user@example.com", True), (None, False)):
+        [mail] = (await check_mail(desk.pipeline, raw, requester, Language.ENGLISH)).mails
         assert ("BULK_MANY_RECIPIENTS" in mail.assessment.codes) is is_told

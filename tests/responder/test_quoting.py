@@ -1,5 +1,5 @@
 from proxy.mail import Address
-from proxy.responder.quoting import plain, quoted, shown_sender
+from proxy.responder.highlights import plain, quoted, shown_sender
 
 
 def test_a_price_is_left_alone_and_a_host_is_not():

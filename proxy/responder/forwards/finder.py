@@ -3,16 +3,16 @@
 import re
 from dataclasses import dataclass, replace
 from email.utils import formatdate
+from enum import StrEnum
 
 from proxy.i18n import Language
 from proxy.mail import Address, Message, parse
 from proxy.mail.attached import attached_mails
 from proxy.responder.forwards import labels
 from proxy.responder.forwards.dates import read_date
-from proxy.responder.forwards.inline import Block, find_block, split_sender, unquote
+from proxy.responder.forwards.inline import HeaderBlock, find_block, split_sender, unquote
 from proxy.responder.forwards.markup import Markup, without_marked_signature
 from proxy.responder.forwards.rebuild import before_redirection, rebuild, without_signature
-from proxy.responder.forwards.specimen import Form, Specimen
 from proxy.responder.language import Clue, clue_in_tag, clue_in_text
 from proxy.settings.content import Limits
 
@@ -23,48 +23,75 @@ _SHORT_NOTE = 300
 _SOURCE_START = re.compile(r"^(?:Received|Return-Path|Delivered-To): ", re.MULTILINE)
 
 
+class ForwardForm(StrEnum):
+    ATTACHED = "attached"
+    REDIRECTED = "redirected"
+    INLINE = "inline"
+    PASTED = "pasted"
+
+    @property
+    def has_headers(self) -> bool:
+        return self in (ForwardForm.ATTACHED, ForwardForm.REDIRECTED)
+
+
 @dataclass(frozen=True, slots=True)
-class Question:
-    mails: tuple[Specimen, ...]
+class ReportedMessage:
+    message: Message
+    """The mail itself or, where it has lost its headers, one made of what is left."""
+    form: ForwardForm
+    message_ids: tuple[str, ...] = ()
+    """What its Message-ID may have been, the likeliest first."""
+    time: float | None = None
+    exceeded: str | None = None
+    """A limit that the forward passed, so that some of this mail may be missing."""
+    inner: tuple["ReportedMessage", ...] = ()
+    """The mails that it forwards in turn."""
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    mails: tuple[ReportedMessage, ...]
     language_clues: tuple[Clue, ...] = ()
     left_out: int = 0
 
 
 @dataclass(frozen=True, slots=True)
 class _Inline:
-    specimen: Specimen
+    reported: ReportedMessage
     note: str
     labels: str
     """What the mail program wrote around the mail, which is in the user's language."""
 
 
-def read_question(message: Message, limits: Limits, *, redirected: bool = False) -> Question:
+def read_request(message: Message, limits: Limits, *, redirected: bool = False) -> Request:
     """Find what a user's message asks about, in whatever form they sent it."""
     finder = _Finder(limits)
     if redirected:
         # Every word of it is the original's, so none tells the user's language.
-        mail = finder.whole(before_redirection(message), Form.REDIRECTED, depth=1)
-        return Question((mail,), left_out=finder.left_out)
+        mail = finder.whole(before_redirection(message), ForwardForm.REDIRECTED, depth=1)
+        return Request((mail,), left_out=finder.left_out)
     note, program = message.text, ""
     if source := _pasted_source(message):
-        mails, note = [finder.whole(source[1], Form.ATTACHED, depth=1)], source[0]
+        mails, note = [finder.whole(source[1], ForwardForm.ATTACHED, depth=1)], source[0]
     # With a mail attached, a quotation that the subject does not call a forward is a mere thread.
     elif (_is_announced(message) or not attached_mails(message)) and (
         inline := finder.inline(message, depth=1)
     ):
-        mails, note, program = [inline.specimen], inline.note, inline.labels
+        mails, note, program = [inline.reported], inline.note, inline.labels
     elif not (mails := finder.attached(message, depth=1)):
         mails, note = _pasted(message, limits), f"{message.subject}\n{note}"
-    return Question(tuple(mails), _language_clues(message, note, program), finder.left_out)
+    return Request(tuple(mails), _language_clues(message, note, program), finder.left_out)
 
 
-def read_upload(raw: bytes, limits: Limits) -> Question:
+def read_upload(raw: bytes, limits: Limits) -> Request:
     """For a mail that is given to us by itself, and not inside a user's message."""
     finder = _Finder(limits)
     message = parse(raw, limits)
     if "from" in message.headers or "received" in message.headers:
-        return Question((finder.whole(raw, Form.ATTACHED, depth=1),), left_out=finder.left_out)
-    return read_question(parse(b"\r\n" + raw, limits), limits)
+        return Request(
+            (finder.whole(raw, ForwardForm.ATTACHED, depth=1),), left_out=finder.left_out
+        )
+    return read_request(parse(b"\r\n" + raw, limits), limits)
 
 
 class _Finder:
@@ -73,18 +100,18 @@ class _Finder:
         self._room = MAX_MAILS
         self.left_out = 0
 
-    def attached(self, message: Message, depth: int) -> list[Specimen]:
+    def attached(self, message: Message, depth: int) -> list[ReportedMessage]:
         mails = [raw for raw in attached_mails(message) if not raw.isspace()]
         taken = mails[: self._room]
         self._room -= len(taken)
         self.left_out += len(mails) - len(taken)
-        return [self.whole(raw, Form.ATTACHED, depth) for raw in taken]
+        return [self.whole(raw, ForwardForm.ATTACHED, depth) for raw in taken]
 
-    def whole(self, raw: bytes, form: Form, depth: int) -> Specimen:
+    def whole(self, raw: bytes, form: ForwardForm, depth: int) -> ReportedMessage:
         message = parse(raw, self._limits)
         time = message.date.timestamp() if message.date else None
         ids = (message.message_id,) if message.message_id else ()
-        return self._with_inner(Specimen(message, form, ids, time), depth)
+        return self._with_inner(ReportedMessage(message, form, ids, time), depth)
 
     def inline(self, message: Message, depth: int) -> _Inline | None:
         announced = _is_announced(message)
@@ -102,26 +129,28 @@ class _Finder:
         fields = _fields(block, message) | {"Date": formatdate(time) if time else ""}
         raw = rebuild(fields, body, is_html=is_html, attachments=message.attachments)
         mail = parse(raw, self._limits)
-        specimen = Specimen(mail, Form.INLINE, message.references, time, message.exceeded)
+        reported = ReportedMessage(
+            mail, ForwardForm.INLINE, message.references, time, message.exceeded
+        )
         note = "\n".join([*lines[: block.start], *below])
         around = (re.split("[:：]", line)[0][:60] for line in lines[block.start : block.end])
-        return _Inline(self._with_inner(specimen, depth), note, " ".join(around))
+        return _Inline(self._with_inner(reported, depth), note, " ".join(around))
 
-    def _with_inner(self, specimen: Specimen, depth: int) -> Specimen:
+    def _with_inner(self, reported: ReportedMessage, depth: int) -> ReportedMessage:
         if depth > _MAX_DEPTH:
-            return specimen
-        inner = self.attached(specimen.message, depth + 1)
-        if not inner and _is_announced(specimen.message):
-            inline = self.inline(specimen.message, depth + 1)
-            inner = [inline.specimen] if inline else []
-        return replace(specimen, inner=tuple(inner))
+            return reported
+        inner = self.attached(reported.message, depth + 1)
+        if not inner and _is_announced(reported.message):
+            inline = self.inline(reported.message, depth + 1)
+            inner = [inline.reported] if inline else []
+        return replace(reported, inner=tuple(inner))
 
 
 def _is_announced(message: Message) -> bool:
     return bool(labels.FORWARD_PREFIX.match(message.subject))
 
 
-def _fields(block: Block, forward: Message) -> dict[str, str | Address]:
+def _fields(block: HeaderBlock, forward: Message) -> dict[str, str | Address]:
     return {
         "From": Address(block.name, block.address),
         "To": Address("", split_sender(block.fields.get("to", ""))[1] or forward.author.address),
@@ -140,7 +169,7 @@ def _pasted_source(message: Message) -> tuple[str, bytes] | None:
     return (text[: start.start()], raw) if "from" in parse(raw).headers else None
 
 
-def _pasted(message: Message, limits: Limits) -> list[Specimen]:
+def _pasted(message: Message, limits: Limits) -> list[ReportedMessage]:
     if message.html:
         body = without_marked_signature("\n".join(message.html))
     else:
@@ -153,7 +182,11 @@ def _pasted(message: Message, limits: Limits) -> list[Specimen]:
     # "Nothing found" in the few words above a screenshot would be taken for a verdict on it.
     has_text = len(pasted.text.strip()) > (_SHORT_NOTE if pictures else 0)
     worth_judging = has_text or not all(pictures) or pasted.links or pasted.embedded_links
-    return [Specimen(pasted, Form.PASTED, exceeded=message.exceeded)] if worth_judging else []
+    return (
+        [ReportedMessage(pasted, ForwardForm.PASTED, exceeded=message.exceeded)]
+        if worth_judging
+        else []
+    )
 
 
 def _language_clues(message: Message, note: str, program: str) -> tuple[Clue, ...]:

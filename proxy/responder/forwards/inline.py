@@ -28,7 +28,7 @@ _NAME_IN_QUOTES = re.compile(r"[\"«„“]\s?([^\"«»„“”]{1,100}?)\s?[\"
 
 
 @dataclass(frozen=True, slots=True)
-class Block:
+class HeaderBlock:
     """What the forwarder's program said of the mail, and where in the lines it said so."""
 
     start: int
@@ -39,7 +39,7 @@ class Block:
     fields: dict[str, str] = field(default_factory=dict)
 
 
-def find_block(lines: Sequence[str], *, announced: bool = False) -> Block | None:
+def find_block(lines: Sequence[str], *, announced: bool = False) -> HeaderBlock | None:
     """The first block. `announced` says that the subject marks the mail as a forward.
 
     Without that, "On Monday, X wrote:" opens the quotation in a reply, and is no forward.
@@ -50,7 +50,7 @@ def find_block(lines: Sequence[str], *, announced: bool = False) -> Block | None
         fields, end = _read_fields(cleaned, number)
         if _describes_a_mail(fields):
             name, address = split_sender(fields["from"])
-            return Block(_introduction(cleaned, number), end, name, address, fields)
+            return HeaderBlock(_introduction(cleaned, number), end, name, address, fields)
         if announced and (block := _attribution(cleaned[number], number)):
             return block
         number = max(end, number + 1)
@@ -70,7 +70,7 @@ def split_sender(text: str) -> tuple[str, str]:
     return text[: last.start()].strip("\"'<* "), last[last.lastindex or 0]
 
 
-def unquote(lines: Sequence[str], block: Block) -> tuple[list[str], list[str]]:
+def unquote(lines: Sequence[str], block: HeaderBlock) -> tuple[list[str], list[str]]:
     """The forwarded mail's text without its `>` marks, and what the user wrote below it."""
     body = list(lines[block.end :])
     quoted = [number for number, line in enumerate(body) if line.startswith(">")]
@@ -167,7 +167,7 @@ def _run_together(line: str) -> list[tuple[str, str]]:
     return pairs
 
 
-def _attribution(line: str, number: int) -> Block | None:
+def _attribution(line: str, number: int) -> HeaderBlock | None:
     """Outlook for Mac forwards under "On DATE, NAME <ADDRESS> wrote:", in any language."""
     if not line.endswith((":", "：")) or len(line) > 300:
         return None
@@ -178,4 +178,4 @@ def _attribution(line: str, number: int) -> Block | None:
     before = line[: addresses[-1].start()]
     quoted = _NAME_IN_QUOTES.search(before)
     name = quoted[1] if quoted else before.rpartition(date[0])[2].strip(" ,，(")
-    return Block(number, number + 1, name, addresses[-1][1], {"date": date[0]})
+    return HeaderBlock(number, number + 1, name, addresses[-1][1], {"date": date[0]})

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from proxy.responder.forwards.inline import MAX_LINE, MAX_LINES, Block
+from proxy.responder.forwards.inline import MAX_LINE, MAX_LINES, HeaderBlock
 from proxy.responder.forwards.labels import field_of
 
 _MAX_TAGS = 20_000
@@ -45,14 +45,14 @@ class Markup:
         self._linked_addresses: dict[int, str] = {}
         self._read_lines()
 
-    def linked_sender(self, block: Block) -> str:
+    def linked_sender(self, block: HeaderBlock) -> str:
         """Foxmail shows only the sender's name, as a link to their address."""
         linked = (self._linked_addresses.get(number) for number in range(block.start, block.end))
         lines = zip(self.lines[block.start : block.end], linked, strict=True)
         sender = block.fields.get("from", "")
         return next((to for line, to in lines if to and sender and line.endswith(sender)), "")
 
-    def forwarded_part(self, block: Block) -> str:
+    def forwarded_part(self, block: HeaderBlock) -> str:
         start = self._ends[block.end - 1]
         return self._source[start : self._end_of_wrapper(start)]
 

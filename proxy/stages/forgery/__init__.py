@@ -10,14 +10,14 @@ from proxy.stages.base import Case, Site, Stage
 from proxy.stages.forgery import (
     addresses,
     brands,
+    bulk_traits,
     client,
     disguises,
     fields,
-    habits,
     identity,
-    programs,
+    ratware,
 )
-from proxy.stages.forgery.identity import Acquaintances
+from proxy.stages.forgery.identity import ProtectedNames
 from proxy.stages.reputation.sender import brands_of, sender_of
 from proxy.store import correspondents, verifications
 
@@ -28,7 +28,7 @@ class ForgeryStage(Stage):
     name = "forgery"
     codes = tuple(
         code
-        for part in (brands, identity, addresses, client, fields, programs, habits, disguises)
+        for part in (brands, identity, addresses, client, fields, ratware, bulk_traits, disguises)
         for code in part.CODES
     )
     quick = True
@@ -37,31 +37,33 @@ class ForgeryStage(Stage):
     def __init__(self, site: Site) -> None:
         super().__init__(site)
         self._brands = brands_of(site.settings)
-        self._known = Acquaintances(site.settings)
+        self._protected = ProtectedNames(site.settings)
         self._invalid: dict[str, float] = {}
 
     @classmethod
     def preload(cls, settings: Settings) -> None:
-        Acquaintances(settings)
+        ProtectedNames(settings)
 
     async def refresh(self) -> None:
         store = self.site.store
         self._invalid = await verifications.invalid_addresses(store, time.time())
         domains = await correspondents.recent_domains(store, _CORRESPONDENT_DOMAINS)
         names = await correspondents.colleague_names(store)
-        self._known = await asyncio.to_thread(Acquaintances, self.site.settings, domains, names)
+        self._protected = await asyncio.to_thread(
+            ProtectedNames, self.site.settings, domains, names
+        )
 
     def inspect(self, case: Case) -> Iterator[Finding]:
         sender = case.derived(sender_of)
         yield from brands.findings(case, sender, self._brands)
-        yield from identity.findings(case, sender, self._known)
+        yield from identity.findings(case, sender, self._protected)
         yield from addresses.findings(case, sender)
         if self._invalid:
             yield from self._verified_invalid(case)
         yield from client.findings(case)
         yield from fields.findings(case)
-        yield from programs.findings(case)
-        yield from habits.findings(case, sender)
+        yield from ratware.findings(case)
+        yield from bulk_traits.findings(case, sender)
         yield from disguises.findings(case.message)
 
     def _verified_invalid(self, case: Case) -> Iterator[Finding]:

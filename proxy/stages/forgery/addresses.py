@@ -15,13 +15,13 @@ from proxy.stages.forgery import groups
 from proxy.stages.reputation.hosts import (
     HOSTS_KEPT,
     USUAL_HOST,
-    are_kin,
     can_exist,
     has_random_name,
     is_unnamed_server,
+    seem_related,
 )
 from proxy.stages.reputation.sender import Sender, is_bounce, is_robot, seems_from_list
-from proxy.stages.reputation.services import Service, is_free_mail, services_of
+from proxy.stages.reputation.services import ServiceKind, is_free_mail, services_of
 from proxy.stages.reputation.spelling import looks_random
 
 SENDER_MALFORMED = Code(
@@ -99,7 +99,7 @@ _DOMAIN = re.compile(r"(?:[a-z0-9_-]{1,63}\.){1,30}[a-z0-9-]{2,63}")
 # A comma ends an address, so "Name, <a@b>" is a sender without one and an address without a name.
 _DETACHED_NAME = re.compile(r'(?:,(?:[^\w"]|_){0,8}|^"" ?,[^<>@]*)<[^<>]+>[^"]{0,8}$')
 _QUOTED = re.compile(r'"[^"]*"')
-_SEND_FOR_OTHERS = (Service.MAILING, Service.ADDRESS_MASK)
+_SEND_FOR_OTHERS = (ServiceKind.MAILING, ServiceKind.ADDRESS_MASK)
 _MANY_LABELS = 6
 _HAN = re.compile("[\u3400-\u9fff]")
 _CHINESE_ENDINGS = (".cn", ".tw", ".hk")
@@ -158,10 +158,10 @@ def _envelope(case: Case, sender: Sender) -> Finding | None:
         return None
     host = domain_of(address)
     envelope = registrable_domain(host)
-    if not envelope or not sender.domain or are_kin(envelope, sender.domain):
+    if not envelope or not sender.domain or seem_related(envelope, sender.domain):
         return None
     before = original_sender(address)
-    if before and are_kin(registrable_domain(domain_of(before)), sender.domain):
+    if before and seem_related(registrable_domain(domain_of(before)), sender.domain):
         return None
     explained = (
         before
@@ -169,7 +169,7 @@ def _envelope(case: Case, sender: Sender) -> Finding | None:
         # It reached a mailbox before ours, and was sent on. Saved mail has that field anyway.
         or (case.envelope.sender is not None and "delivered-to" in fields)
         or (sender.owners and sender.claim)  # BRAND_UNSIGNED reports this same fact.
-        or Service.MAILING in services_of(envelope)
+        or ServiceKind.MAILING in services_of(envelope)
         or case.derived(seems_from_list)
         or envelope in headers.raw("sender").lower()
         or envelope in headers.raw("list-unsubscribe").lower()
@@ -187,7 +187,7 @@ def _throwaway(message: Message, sender: Sender) -> Finding | None:
         finding = SENDER_RANDOM.found(message.author.address)
     elif (
         sender.free_mail
-        or Service.CHEAP_ENDING in sender.services
+        or ServiceKind.CHEAP_ENDING in sender.services
         or host.count(".") >= _MANY_LABELS
         or is_unnamed_server(host)
     ):

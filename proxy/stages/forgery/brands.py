@@ -9,9 +9,9 @@ from proxy.mail import Message
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
 from proxy.stages.reputation.brands import Brands, words_of
-from proxy.stages.reputation.hosts import are_kin
+from proxy.stages.reputation.hosts import seem_related
 from proxy.stages.reputation.sender import Sender, envelope_domain, is_conversation, says_it_answers
-from proxy.stages.reputation.services import Service, services_of
+from proxy.stages.reputation.services import ServiceKind, services_of
 
 BRAND_NAME = Code(
     "FORGERY_BRAND_NAME",
@@ -100,8 +100,8 @@ def _is_from_owner(case: Case, sender: Sender, brands: Brands) -> bool:
     envelope, headers = envelope_domain(case), case.message.headers
     if not envelope or case.origin.own_user or not sender.claim or "dkim-signature" in headers:
         return True
-    its_own = are_kin(envelope, sender.domain) or bool(brands.owners(envelope))
-    return its_own or Service.MAILING in services_of(envelope)
+    its_own = seem_related(envelope, sender.domain) or bool(brands.owners(envelope))
+    return its_own or ServiceKind.MAILING in services_of(envelope)
 
 
 def _in_subject(message: Message, sender: Sender, brands: Brands) -> Iterator[Finding]:

@@ -12,17 +12,17 @@ from proxy.settings import Settings
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
 from proxy.stages.reputation.brands import words_of
-from proxy.stages.reputation.hosts import HOSTS_KEPT, USUAL_HOST, are_kin, can_exist
+from proxy.stages.reputation.hosts import HOSTS_KEPT, USUAL_HOST, can_exist, seem_related
 from proxy.stages.reputation.lookalikes import (
+    HostName,
     Lookalikes,
-    Name,
     Original,
     Trick,
     brand_lookalikes,
     own_lookalikes,
 )
 from proxy.stages.reputation.sender import Sender, brands_of, is_department, is_robot
-from proxy.stages.reputation.services import Service, is_free_mail
+from proxy.stages.reputation.services import ServiceKind, is_free_mail
 from proxy.stages.reputation.spelling import skeleton
 
 LOCAL_DOMAIN = Code(
@@ -98,7 +98,7 @@ _SHORT_NAME = 5
 _HOST_IN_NAME = re.compile(r"([\w.+-]@)?\b((?:[a-z0-9-]{1,63}\.){1,8}[a-z]{2,24})\b")
 
 
-class Acquaintances:
+class ProtectedNames:
     """The names and domains that this site's readers trust at a glance."""
 
     def __init__(
@@ -118,7 +118,7 @@ class Acquaintances:
         self.names = {key: name for name in everyone if (key := _person(normalise(name).text))}
 
     def _imitations_by(self, host: str) -> tuple[Finding, ...]:
-        name = Name(host)
+        name = HostName(host)
         found: list[Finding] = []
         for code, lookalikes in self._lookalikes:
             if imitation := lookalikes.imitated_by(name):
@@ -131,7 +131,7 @@ class Acquaintances:
         return tuple(found)
 
 
-def findings(case: Case, sender: Sender, known: Acquaintances) -> Iterator[Finding]:
+def findings(case: Case, sender: Sender, protected: ProtectedNames) -> Iterator[Finding]:
     origin = case.origin
     outsider = not origin.own_user
     if outsider and case.site.local_users.is_own_domain(sender.host):
@@ -142,12 +142,12 @@ def findings(case: Case, sender: Sender, known: Acquaintances) -> Iterator[Findi
     if sender.established:
         return
     if outsider and not (sender.free_mail and sender.host == sender.domain):
-        yield from known.imitations_by(sender.host)
+        yield from protected.imitations_by(sender.host)
     if sender.name and not sender.speaks_for_another:
         if "." in sender.name and "@" in case.message.author.address:
             yield from _host_in_name(case, sender, outsider)
-        if outsider and (known.names or sender.name.islower()):
-            yield from _borrowed_name(case, sender, known)
+        if outsider and (protected.names or sender.name.islower()):
+            yield from _borrowed_name(case, sender, protected)
 
 
 def _host_in_name(case: Case, sender: Sender, outsider: bool) -> Iterator[Finding]:
@@ -156,14 +156,14 @@ def _host_in_name(case: Case, sender: Sender, outsider: bool) -> Iterator[Findin
         domain = registrable_domain(host)
         if outsider and is_ours(host) and domain != sender.domain:
             yield NAME_OUR_DOMAIN.found(f"{host} -> {sender.host}")
-        if at and can_exist(host) and not are_kin(domain, sender.domain):
+        if at and can_exist(host) and not seem_related(domain, sender.domain):
             # A service names the user for whom it writes, and passes replies on to them.
             relayed = any(reply.address in name for reply in case.message.reply_to[:1])
             if not (relayed and is_free_mail(host)):
                 yield NAME_ADDRESS.found(f"{sender.name} -> {case.message.author.address}")
 
 
-def _borrowed_name(case: Case, sender: Sender, known: Acquaintances) -> Iterator[Finding]:
+def _borrowed_name(case: Case, sender: Sender, protected: ProtectedNames) -> Iterator[Finding]:
     author = case.message.author
     # A first name has a capital, and somebody's second mailbox mostly has the same first part.
     name = sender.name
@@ -171,8 +171,8 @@ def _borrowed_name(case: Case, sender: Sender, known: Acquaintances) -> Iterator
         mine = any(name == recipient.local_part for recipient in case.message.to[:3])
         if mine and not is_department([name]) and not is_robot(author):
             yield NAME_OF_RECIPIENT.found(str(author))
-    if known.names and Service.MAILING not in sender.services:
-        colleague = known.names.get(_person(sender.name))
+    if protected.names and ServiceKind.MAILING not in sender.services:
+        colleague = protected.names.get(_person(sender.name))
         if colleague and (sender.free_mail or not is_robot(author)):
             yield COLLEAGUE_NAME.found(f"{colleague} -> {author.address}")
 

@@ -79,7 +79,7 @@ def _embedded(case: Case, hosts: Hosts) -> Iterator[Finding]:
         for finding in _examine(target, context):
             if per_file[link.filename] <= _LINKS_IN_A_LURE or finding.code in _NEVER_HONEST:
                 yield replace(finding, evidence=f"{finding.evidence} {link.filename[:60]}".strip())
-        if link.source == LinkSource.QR and target.strange and not context.rooted:
+        if link.source == LinkSource.QR and target.third_party and not context.links_own_domain:
             yield codes.QR_CODE.found(target.url.host)
 
 

@@ -17,20 +17,20 @@ from proxy.stages.reputation.hosts import (
     HOSTS_KEPT,
     USUAL_HOST,
     DomainTable,
-    are_kin,
     has_random_name,
     is_government,
     is_unnamed_server,
+    seem_related,
 )
 from proxy.stages.reputation.lookalikes import (
+    HostName,
     Imitation,
-    Name,
     Trick,
     brand_lookalikes,
     own_lookalikes,
 )
 from proxy.stages.reputation.sender import brands_of, is_conversation, sender_of
-from proxy.stages.reputation.services import OPEN_TO_ALL, Service, services_of
+from proxy.stages.reputation.services import OPEN_TO_ALL, ServiceKind, services_of
 
 _BROWSED = WEB_SCHEMES | {"", "file"}
 _MANY_SITES = 3
@@ -41,7 +41,7 @@ _SHORT_CODE = re.compile(r"/(?=.*[a-z0-9][A-Z])[A-Za-z0-9]{4,12}/?")
 @dataclass(slots=True)
 class Host:
     domain: str
-    services: frozenset[Service]
+    services: frozenset[ServiceKind]
     owners: tuple[Brand, ...]
     """The brands that answer for what is on it."""
     ours: bool
@@ -68,14 +68,14 @@ class Hosts:
         host = host[-MAX_HOST:]
         services = services_of(host)
         if is_unnamed_server(host):
-            services |= {Service.THROWAWAY}
+            services |= {ServiceKind.THROWAWAY}
         owners = self.brands.owners(host) if services.isdisjoint(OPEN_TO_ALL) else ()
         ours = bool(self._ours.find(host))
-        counts_clicks = Service.MAILING in services or Service.LINK_SCANNER in services
+        counts_clicks = ServiceKind.MAILING in services or ServiceKind.LINK_SCANNER in services
         reputable = ours or counts_clicks or bool(owners) or is_government(host)
         imitation = None
-        if not reputable and Service.FREE_MAIL not in services:
-            name = Name(host)
+        if not reputable and ServiceKind.FREE_MAIL not in services:
+            name = HostName(host)
             imitation = self._own_lookalikes.imitated_by(name)
             # Suppliers give their customers subdomains, so ours may stand before another domain.
             if not imitation or imitation.trick is Trick.BORROWED:
@@ -111,18 +111,18 @@ class Target:
     """With wrappers and known redirects taken off."""
     redirector: str
     host: Host
-    senders: bool
+    senders_own: bool
     """It seems to be the sender's own site."""
-    strange: bool
+    third_party: bool
     """It has a host, which is neither the sender's nor reputable."""
 
     @property
     def shortened(self) -> bool:
         """There are more shorteners than any list has, and they look alike."""
-        if Service.SHORTENER in self.host.services:
+        if ServiceKind.SHORTENER in self.host.services:
             return True
         url = self.url
-        return len(url.host) < 9 and self.strange and bool(_SHORT_CODE.fullmatch(url.path))
+        return len(url.host) < 9 and self.third_party and bool(_SHORT_CODE.fullmatch(url.path))
 
 
 class Context:
@@ -134,19 +134,19 @@ class Context:
         self.conversation = case.derived(is_conversation)
         self._kin: dict[str, bool] = {}
         self.targets = list(map(self._target, links))
-        self.strange = [target for target in self.targets if target.strange]
-        self.rooted = any(target.senders for target in self.targets)
+        self.third_party = [target for target in self.targets if target.third_party]
+        self.links_own_domain = any(target.senders_own for target in self.targets)
         """Some link leads to the sender's own site, as in nearly all honest bulk mail."""
-        self.varied = (
-            len(self.strange) >= _MANY_SITES
-            and len({t.host.domain for t in self.strange if not t.host.services}) >= _MANY_SITES
+        self.many_domains = (
+            len(self.third_party) >= _MANY_SITES
+            and len({t.host.domain for t in self.third_party if not t.host.services}) >= _MANY_SITES
         )
         """It links to many ordinary sites, as a digest does. A lure wants the click for itself."""
 
     def is_senders(self, domain: str) -> bool:
         if domain not in self._kin:
             sender = self.sender
-            self._kin[domain] = not sender.free_mail and are_kin(domain, sender.domain)
+            self._kin[domain] = not sender.free_mail and seem_related(domain, sender.domain)
         return self._kin[domain]
 
     def _target(self, link: Link) -> Target:
@@ -157,8 +157,8 @@ class Context:
             host = self.hosts.describe(url.host)
         if url.host and url.scheme not in _BROWSED:  # Such as a link into an app.
             url, host = Url(url.scheme), self.hosts.describe("")
-        senders = self.is_senders(host.domain)
-        if host.owners and self.sender.owners and not senders:
-            senders = any(brand in self.sender.owners for brand in host.owners)
-        strange = bool(url.host) and not senders and not host.reputable
-        return Target(link, url, redirector, host, senders, strange)
+        senders_own = self.is_senders(host.domain)
+        if host.owners and self.sender.owners and not senders_own:
+            senders_own = any(brand in self.sender.owners for brand in host.owners)
+        third_party = bool(url.host) and not senders_own and not host.reputable
+        return Target(link, url, redirector, host, senders_own, third_party)

@@ -9,7 +9,7 @@ from proxy.mail.urls import Url, split_url
 from proxy.stages.links import codes
 from proxy.stages.links.context import Context, Host, Target
 from proxy.stages.links.unwrap import unwrap
-from proxy.stages.reputation.hosts import are_kin, can_exist, is_public
+from proxy.stages.reputation.hosts import can_exist, is_public, seem_related
 
 # Real top-level domains that a reader takes for the ending of a file or of a name in a program.
 _FILE_ENDING = re.compile(
@@ -36,7 +36,7 @@ def mismatch(target: Target, context: Context) -> Finding | None:
         return codes.TRACKED.found(evidence)
     if seen.owners or seen.ours:
         return codes.BRAND_MISMATCH.found(evidence)
-    if are_kin(seen.domain, real.domain) and seen.domain.isascii() and target.senders:
+    if seem_related(seen.domain, real.domain) and seen.domain.isascii() and target.senders_own:
         return codes.TRACKED.found(evidence)
     return codes.MISMATCH.found(evidence)
 
@@ -65,14 +65,14 @@ def _is_counted(seen: Host, target: Target, context: Context) -> bool:
     if target.host.counts_clicks and not posing:
         return True
     signs = (
-        target.senders,
+        target.senders_own,
         bool(_COUNTER_HOST.match(url.host)),
         bool(_COUNTER_PATH.search(url.path)),
         len(url.path) + len(url.query) >= _TOKEN_LENGTH,
         "list-unsubscribe" in context.message.headers,
     )
     if posing:  # A brand's domain that we do not list has the same counter as its others.
-        return target.senders and sum(signs) >= 4
+        return target.senders_own and sum(signs) >= 4
     if seen.owners or seen.ours:
         return sum(signs) >= 3
     return sum(signs) >= 2 or (context.is_senders(seen.domain) and any(signs))

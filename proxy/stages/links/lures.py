@@ -10,7 +10,7 @@ from proxy.stages.links import codes
 from proxy.stages.links.context import Context, Target
 from proxy.stages.reputation.brands import words_of
 from proxy.stages.reputation.sender import envelope_domain, is_department
-from proxy.stages.reputation.services import OPEN_TO_ALL, Service, is_free_mail
+from proxy.stages.reputation.services import OPEN_TO_ALL, ServiceKind, is_free_mail
 
 _SIGN_IN = re.compile(
     r"\b(?:verify|validate|confirm|update|restore|reactivate|unlock|secure|keep|upgrade)\b.{0,20}"
@@ -26,37 +26,37 @@ _COPYRIGHT = re.compile(
 )
 _COPYRIGHT_SIGNS = ("©", "(c)", "copyr", "版权所有")
 _ADDRESS_SHOWN = re.compile(r"\w\.\w\w")
-_NO_WAY_OUT = OPEN_TO_ALL - {Service.USER_PAGES}  # A club collects such wishes with a form.
+_NO_WAY_OUT = OPEN_TO_ALL - {ServiceKind.USER_PAGES}  # A club collects such wishes with a form.
 _SERIAL_DIGITS = 6
 _LITTLE_TEXT = 200
 
 
 def findings(context: Context) -> Iterator[Finding]:
-    if not context.strange:
+    if not context.third_party:
         yield from _consistency(context)
-    if context.conversation or context.rooted:
+    if context.conversation or context.links_own_domain:
         return
     anchors = [target for target in context.targets if target.link.source == LinkSource.HTML]
-    if strange := [target for target in anchors if target.strange]:
-        yield from _strange_sites(strange, context)
-        yield from _false_unsubscribe(strange)
+    if third_party := [target for target in anchors if target.third_party]:
+        yield from _third_party_sites(third_party, context)
+        yield from _false_unsubscribe(third_party)
     if (
-        context.strange
+        context.third_party
         and not context.sender.speaks_for_another
         and (brand := _brand_named(context))
     ):
-        yield codes.OFF_BRAND.found(f"{brand} -> {context.strange[0].url.host}")
+        yield codes.OFF_BRAND.found(f"{brand} -> {context.third_party[0].url.host}")
     if anchors:
         yield from _free_mail_buttons(anchors, context)
 
 
 def _consistency(context: Context) -> Iterator[Finding]:
     sender = context.sender
-    if sender.owners and context.rooted:
+    if sender.owners and context.links_own_domain:
         yield codes.ALL_OWN.found(sender.domain)
         return
     # Anyone can rent a click counter, so it stands for the sender's site only in a newsletter.
-    own = context.rooted or (
+    own = context.links_own_domain or (
         "list-unsubscribe" in context.message.headers.by_name
         and any(target.host.counts_clicks for target in context.targets)
     )
@@ -64,36 +64,36 @@ def _consistency(context: Context) -> Iterator[Finding]:
         yield codes.OWN_NAME.found(sender.domain)
 
 
-def _trail(case: Case) -> str:
+def _service_fields(case: Case) -> str:
     """A service that writes in its customer's name leaves its own in these fields."""
     fields = (case.message.headers.raw(name)[:500] for name in _SENDERS_FIELDS)
     return " ".join((envelope_domain(case), *fields)).lower()
 
 
-def _strange_sites(strange: list[Target], context: Context) -> Iterator[Finding]:
+def _third_party_sites(third_party: list[Target], context: Context) -> Iterator[Finding]:
     if not context.sender.established:
-        for target in strange:
+        for target in third_party:
             if _SIGN_IN.search(
                 target.link.label[:80]
-            ) and target.host.domain not in context.case.derived(_trail):
+            ) and target.host.domain not in context.case.derived(_service_fields):
                 yield codes.SIGN_IN_ELSEWHERE.found(
                     f"{target.link.label[:80]} -> {target.url.host}"
                 )
                 break
-    if context.varied or any(_is_home_page(target) for target in strange):
+    if context.many_domains or any(_is_home_page(target) for target in third_party):
         return
     message = context.message
-    if len(message.text) < _LITTLE_TEXT and (banner := next(filter(_is_banner, strange), None)):
+    if len(message.text) < _LITTLE_TEXT and (banner := next(filter(_is_banner, third_party), None)):
         yield codes.ONLY_PICTURE.found(banner.url.host)
     # A person's mail program writes a plain text beside the HTML.
     web = [target for target in context.targets if target.url.host]
-    bulk = not message.plain_text and any(map(_is_bait, strange))
+    bulk = not message.plain_text and any(map(_is_bait, third_party))
     # From a brand's own address, OFF_BRAND reports this same fact.
     if not bulk or (_is_signed_brand(context) and _brand_named(context)):
         return
-    trail = context.case.derived(_trail)
-    if all(target.strange and target.host.domain not in trail for target in web):
-        yield codes.UNRELATED.found(f"{context.sender.host} -> {strange[0].url.host}")
+    service_fields = context.case.derived(_service_fields)
+    if all(target.third_party and target.host.domain not in service_fields for target in web):
+        yield codes.UNRELATED.found(f"{context.sender.host} -> {third_party[0].url.host}")
 
 
 def _is_signed_brand(context: Context) -> bool:
@@ -139,10 +139,10 @@ def _brand_named(context: Context) -> str | None:
     return None
 
 
-def _false_unsubscribe(strange: list[Target]) -> Iterator[Finding]:
+def _false_unsubscribe(third_party: list[Target]) -> Iterator[Finding]:
     """An honest way out is a page of the sender's or of its mailing service, and only that."""
-    pictures = {target.link.href for target in strange if target.link.picture_only}
-    for target in strange:
+    pictures = {target.link.href for target in third_party if target.link.picture_only}
+    for target in third_party:
         if _UNSUBSCRIBE.search(target.link.label[:80]):
             anybodys = target.url.ip or not target.host.services.isdisjoint(_NO_WAY_OUT)
             if anybodys or target.link.href in pictures:

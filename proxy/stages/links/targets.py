@@ -14,7 +14,7 @@ from proxy.stages.links.context import Context, Target
 from proxy.stages.links.unwrap import addresses_in
 from proxy.stages.reputation.hosts import can_exist, is_public
 from proxy.stages.reputation.lookalikes import Trick
-from proxy.stages.reputation.services import Service
+from proxy.stages.reputation.services import ServiceKind
 
 _MAX_LENGTH = 4000
 _IDLE_SCRIPT = re.compile(r"(?:void\(?0?\)?|returnfalse|#|window\.print\(\))?;*")
@@ -56,9 +56,9 @@ def findings(target: Target, context: Context) -> Iterator[Finding]:
         yield codes.HOST_DISGUISED.found(f"{url.written_host[:80]} -> {url.host}")
     # A borrowed name is often a partner's site, and the forgery stage reports the sender's own.
     imitation = host.imitation
-    if imitation and not (imitation.trick is Trick.BORROWED and context.rooted):
+    if imitation and not (imitation.trick is Trick.BORROWED and context.links_own_domain):
         yield codes.LOOKALIKE.found(f"{imitation.original} -> {unicode_host(url.host)}")
-    if not target.senders:
+    if not target.senders_own:
         yield from _hosting(target, context)
 
 
@@ -78,7 +78,7 @@ def _injects_script(url: Url) -> bool:
 def _misleads(target: Target) -> bool:
     """People do write out a login for FTP or Git, and mistype a mail address as a web one."""
     url = target.url
-    if url.scheme == "ftp" or (target.senders and target.link.label.endswith("@" + url.host)):
+    if url.scheme == "ftp" or (target.senders_own and target.link.label.endswith("@" + url.host)):
         return False
     if target.link.source != LinkSource.TEXT:
         return True
@@ -87,7 +87,7 @@ def _misleads(target: Target) -> bool:
 
 def _hosting(target: Target, context: Context) -> Iterator[Finding]:
     url, host = target.url, target.host
-    suspect = not (context.rooted or context.conversation or context.varied)
+    suspect = not (context.links_own_domain or context.conversation or context.many_domains)
     if target.shortened:
         hidden = suspect and _is_covered(target)
         yield (codes.SHORTENER_HIDDEN if hidden else codes.SHORTENER).found(url.host)
@@ -95,13 +95,13 @@ def _hosting(target: Target, context: Context) -> Iterator[Finding]:
         yield codes.OPEN_REDIRECT.found(onward)
     if host.reputable:
         return
-    stored_page = Service.FILE_STORE in host.services and _PAGE.search(url.path[-200:])
-    if Service.THROWAWAY in host.services or stored_page:
+    stored_page = ServiceKind.FILE_STORE in host.services and _PAGE.search(url.path[-200:])
+    if ServiceKind.THROWAWAY in host.services or stored_page:
         if suspect or (
             _is_covered(target) and not context.conversation and url.path.endswith(".html")
         ):
             yield codes.THROWAWAY_HOST.found(url.host)
-    elif suspect and (host.random or Service.CHEAP_ENDING in host.services):
+    elif suspect and (host.random or ServiceKind.CHEAP_ENDING in host.services):
         yield codes.THROWAWAY_DOMAIN.found(url.host)
     if _SYSTEM_FOLDER.search(url.path, 0, 300):
         yield codes.HIJACKED_SITE.found(url.host + url.path[:80])
@@ -127,7 +127,9 @@ def _onward_host(target: Target, context: Context) -> str | None:
         hidden = url.host not in target.link.label and not context.sender.established
         unread = url.host == target.redirector
         return (
-            f"{target.redirector} -> {url.host}" if hidden and (unread or target.strange) else None
+            f"{target.redirector} -> {url.host}"
+            if hidden and (unread or target.third_party)
+            else None
         )
     bulk = target.host.counts_clicks or "list-unsubscribe" in context.message.headers.by_name
     if bulk or "=" not in url.query or _SHARING.search(url.path):

@@ -74,7 +74,7 @@ def is_unnamed_server(host: str) -> bool:
     return (many_pieces or "vps" in host) and bool(_SERVER_NAME.search(host[-MAX_HOST:]))
 
 
-def are_kin(domain: str, other: str) -> bool:
+def seem_related(domain: str, other: str) -> bool:
     """Whether two registrable domains seem to have one owner, as `shop.de` and `shopmail.com` do.
 
     This is a guess that anyone can satisfy. It may spare a mail a weak finding, and no more.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from proxy.mail.domains import MAX_HOST, normalise_host, registrable_domain, unicode_host
 from proxy.stages.reputation.brands import Brands, words_of
 from proxy.stages.reputation.hosts import is_government
-from proxy.stages.reputation.services import Service, services_of
+from proxy.stages.reputation.services import ServiceKind, services_of
 from proxy.stages.reputation.spelling import is_typo, skeleton
 
 _BAIT = (
@@ -50,7 +50,7 @@ class Original(NamedTuple):
     """Its name is no ordinary word, so a name near it is hardly chance."""
 
 
-class Name:
+class HostName:
     """A host name, taken apart once for all the `Lookalikes` that it is held against."""
 
     __slots__ = ("cores", "domain", "edges", "host", "label", "label_shape", "pieces", "shapes")
@@ -84,7 +84,7 @@ class Lookalikes:
                 for length, edge in product(range(len(label) - 1, len(label) + 2), _edges(label)):
                     self._by_edge.setdefault((length, edge), []).append((label, original.domain))
 
-    def imitated_by(self, name: Name) -> Imitation | None:
+    def imitated_by(self, name: HostName) -> Imitation | None:
         if not self._domains or name.domain in self._domains:
             return None
         misspelt = self._misspelt(name)
@@ -94,7 +94,7 @@ class Lookalikes:
             return None
         if misspelt:
             return Imitation(misspelt, Trick.SPELLING)
-        if Service.MAILING in services_of(name.host) or _PROXIES.search(name.host):
+        if ServiceKind.MAILING in services_of(name.host) or _PROXIES.search(name.host):
             return None
         if original := self._prefixed(name):
             return Imitation(original, Trick.PREFIX)
@@ -102,7 +102,7 @@ class Lookalikes:
             return Imitation(original, Trick.BORROWED)
         return None
 
-    def _misspelt(self, name: Name) -> str | None:
+    def _misspelt(self, name: HostName) -> str | None:
         domain, label = name.domain, name.label
         original = self._by_shape.get(name.label_shape)
         if original and (real := _label(original.domain)) != label:
@@ -119,7 +119,7 @@ class Lookalikes:
                     return real_domain
         return None
 
-    def _prefixed(self, name: Name) -> str | None:
+    def _prefixed(self, name: HostName) -> str | None:
         pieces = name.pieces
         for at, shape in enumerate(name.shapes[:-1]):
             if original := self._by_shape.get(shape):
@@ -128,10 +128,10 @@ class Lookalikes:
                     return original.domain
         return None
 
-    def _borrowed(self, name: Name) -> str | None:
+    def _borrowed(self, name: HostName) -> str | None:
         host, shapes = name.host, name.shapes
         # A brand may well own its name under another ending, but hardly under one of these.
-        its_ending = services_of(host).isdisjoint((Service.CHEAP_ENDING, Service.THROWAWAY))
+        its_ending = services_of(host).isdisjoint((ServiceKind.CHEAP_ENDING, ServiceKind.THROWAWAY))
         subdomains = host.removesuffix(name.domain).split(".")
         for piece, shape, core in zip(name.pieces, shapes, name.cores, strict=True):
             if original := self._by_shape.get(shape):

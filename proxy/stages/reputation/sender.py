@@ -14,7 +14,7 @@ from proxy.settings import Settings
 from proxy.stages.base import Case
 from proxy.stages.reputation.brands import Brand, Brands, Mention, load_brands, words_of
 from proxy.stages.reputation.hosts import is_government
-from proxy.stages.reputation.services import Service, is_free_mail, services_of
+from proxy.stages.reputation.services import ServiceKind, is_free_mail, services_of
 
 # What an organisation puts beside its name, in the languages in which brands are most imitated.
 _DEPARTMENT = re.compile(
@@ -40,7 +40,7 @@ _QUOTED_FIELD = re.compile(r"^[> *]*(?:From|Von|De|Van|Da|发件人|寄件[者�
 _ROBOT = re.compile(r"no.?reply|not.?reply|notif|jira|confluence|^git|comment|calendar|ticket")
 _AT_HOST = re.compile(r"@([\w.-]+)")
 _NAME_WORDS = 8
-_NOBODYS = (Service.CHEAP_ENDING, Service.THROWAWAY)
+_NOBODYS = (ServiceKind.CHEAP_ENDING, ServiceKind.THROWAWAY)
 _LIST_FIELDS = ("list-id", "list-post", "list-help", "mailing-list", "x-mailing-list")
 _ANSWER = re.compile(
     r"(?:\[[^\]]{1,40}\] ?){0,3}(?:re|fwd?|aw|wg|sv|tr|res|enc|回复|答复|转发|转寄|回覆) ?[:：]",
@@ -64,7 +64,7 @@ class Sender:
     """The display name, normalised."""
     host: str
     domain: str
-    services: frozenset[Service]
+    services: frozenset[ServiceKind]
     free_mail: bool
     owners: tuple[Brand, ...]
     """The brands whose domain it writes from."""
@@ -188,7 +188,7 @@ def _describe(written: str, address: str, rewritten: bool, brands: Brands) -> Se
     services, owners, government = services_of(host), brands.owners(host), is_government(host)
     at_provider = bool(services) and is_free_mail(host)
     free_mail = at_provider and not _PROVIDER_ROLE.fullmatch(author.local_part)
-    masked = Service.ADDRESS_MASK in services
+    masked = ServiceKind.ADDRESS_MASK in services
     claim, mentions = None, []
     if name and (mentions := brands.mentions(words_of(_without_free_mail(name)))):
         claims = (_claim(mention, name, author, free_mail) for mention in mentions)

@@ -13,7 +13,7 @@ from proxy.stages.reputation.hosts import HOSTS_KEPT, USUAL_HOST, DomainTable
 DATA = Path(__file__).with_name("data")
 
 
-class Service(StrEnum):
+class ServiceKind(StrEnum):
     """Each value is a key in `services.toml`, which describes it."""
 
     FREE_MAIL = "free_mail"
@@ -28,10 +28,10 @@ class Service(StrEnum):
 
 
 OPEN_TO_ALL = frozenset(
-    {Service.SHORTENER, Service.THROWAWAY, Service.USER_PAGES, Service.FILE_STORE}
+    {ServiceKind.SHORTENER, ServiceKind.THROWAWAY, ServiceKind.USER_PAGES, ServiceKind.FILE_STORE}
 )
 """Whoever owns such a host, a link to it may be anybody's."""
-_NONE: frozenset[Service] = frozenset()
+_NONE: frozenset[ServiceKind] = frozenset()
 
 
 @cache
@@ -40,18 +40,18 @@ def service_data() -> dict[str, Any]:
 
 
 @cache
-def _table() -> DomainTable[Service]:
+def _table() -> DomainTable[ServiceKind]:
     data = service_data()
-    return DomainTable((domain, kind) for kind in Service for domain in data[kind].split())
+    return DomainTable((domain, kind) for kind in ServiceKind for domain in data[kind].split())
 
 
 @remembered(HOSTS_KEPT, USUAL_HOST)
-def services_of(host: str) -> frozenset[Service]:
+def services_of(host: str) -> frozenset[ServiceKind]:
     return frozenset(found) if (found := _table().find(host)) else _NONE
 
 
 def is_free_mail(domain: str) -> bool:
     """Providers write from subdomains that their customers cannot get, such as `service.qq.com`."""
-    if Service.FREE_MAIL not in services_of(domain):
+    if ServiceKind.FREE_MAIL not in services_of(domain):
         return False
     return domain == registrable_domain(domain) or domain.endswith(".onmicrosoft.com")

@@ -12,7 +12,7 @@ from proxy.findings import Effect
 from proxy.i18n import N_
 from proxy.pipeline.replay import MAX_MAILS, replay
 from proxy.responder import votes
-from proxy.responder.votes import ReportedMail
+from proxy.responder.votes import ReportVotes
 from proxy.store.history import Entry
 from proxy.store.reports import State
 from proxy.times import DAY
@@ -58,7 +58,7 @@ class ReportSearch(ForUser):
 @dataclass(frozen=True)
 class UserReports:
     state: State
-    reports: list[ReportedMail]
+    reports: list[ReportVotes]
 
 
 @routes.page("/quality/reports", ADMINS, "reports.html")

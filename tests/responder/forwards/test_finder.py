@@ -3,8 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from proxy.mail import parse
-from proxy.responder.forwards.finder import MAX_MAILS, read_question, read_upload
-from proxy.responder.forwards.specimen import Form
+from proxy.responder.forwards.finder import MAX_MAILS, ForwardForm, read_request, read_upload
 from proxy.settings.content import Limits
 from tests.support.attachments import make_zip
 from tests.support.forwards import (
@@ -27,7 +26,7 @@ MARCH_2_AT_NINE = 1772442000
 
 
 def mails_in(raw, **options):
-    return read_question(parse(raw), Limits(), **options).mails
+    return read_request(parse(raw), Limits(), **options).mails
 
 
 def hosts(mail):
@@ -37,7 +36,7 @@ def hosts(mail):
 @pytest.mark.parametrize("program", TEXT_LAYOUTS)
 def test_inline_text_gives_the_mail_without_the_users_words(program):
     (mail,) = mails_in(question(f"{NOTE}\n\n{TEXT_LAYOUTS[program]}\n\n{SIGNATURE}\n"))
-    assert mail.form is Form.INLINE
+    assert mail.form is ForwardForm.INLINE
     assert (mail.message.author, mail.message.subject) == ((NAME, ADDRESS), SUBJECT)
     assert mail.message.text.strip() == TEXT
     assert mail.time == MARCH_2_AT_NINE
@@ -105,7 +104,7 @@ def test_an_attribution_line_is_a_forward_only_if_the_subject_says_so():
     text = f'On 02/03/2026 09:00, "{NAME}" <{ADDRESS}> wrote:\n\n    {TEXT}'
     (forward,) = mails_in(question(text, Subject=f"FW: {SUBJECT}"))
     assert (forward.message.author, forward.message.subject) == ((NAME, ADDRESS), SUBJECT)
-    assert mails_in(question(text, Subject=f"Re: {SUBJECT}"))[0].form is Form.PASTED
+    assert mails_in(question(text, Subject=f"Re: {SUBJECT}"))[0].form is ForwardForm.PASTED
 
 
 def test_an_address_in_the_name_is_not_taken_for_the_sender():
@@ -115,7 +114,7 @@ def test_an_address_in_the_name_is_not_taken_for_the_sender():
 
 def test_a_ticket_is_no_forward():
     (mail,) = mails_in(question("From: Taipei\nTo: Shanghai\nDate: 2026-03-02\n\nPay now."))
-    assert mail.form is Form.PASTED
+    assert mail.form is ForwardForm.PASTED
 
 
 @pytest.mark.parametrize(
@@ -130,7 +129,7 @@ def test_a_ticket_is_no_forward():
 )
 def test_an_attached_mail_is_recognised_however_it_is_labelled(attachment):
     (mail,) = mails_in(question(attach=[attachment]))
-    assert mail.form is Form.ATTACHED
+    assert mail.form is ForwardForm.ATTACHED
     assert mail.message.raw.strip() == PHISHING.strip()
 
 
@@ -142,7 +141,7 @@ def test_the_inner_mails_text_attachment_is_not_missed():
 
 def test_mails_past_the_limit_are_counted():
     many = [make_mail(Subject=f"Number {number}") for number in range(MAX_MAILS + 3)]
-    found = read_question(parse(question(attach=many)), Limits())
+    found = read_request(parse(question(attach=many)), Limits())
     assert (len(found.mails), found.left_out) == (MAX_MAILS, 3)
 
 
@@ -166,7 +165,7 @@ def test_a_redirected_mail_loses_only_what_the_redirection_added():
     original = b"Received: from a.example ([198.51.100.7]) by mx.example.com\r\n" + PHISHING
     added = b"Received: from laptop ([192.0.2.1])\r\n\tby mx\r\nResent-From: user@example.com\r\n"
     (mail,) = mails_in(added + original, redirected=True)
-    assert (mail.form, mail.message.raw) == (Form.REDIRECTED, original)
+    assert (mail.form, mail.message.raw) == (ForwardForm.REDIRECTED, original)
 
 
 def test_resent_fields_at_the_end_of_the_header():
@@ -179,7 +178,11 @@ def test_resent_fields_at_the_end_of_the_header():
 
 def test_pasted_text_has_neither_the_user_as_its_sender_nor_their_signature():
     (mail,) = mails_in(question(f"{TEXT}\n\n{SIGNATURE}", Subject="Please check"))
-    assert (mail.form, str(mail.message.author), hosts(mail)) == (Form.PASTED, "", {"203.0.113.9"})
+    assert (mail.form, str(mail.message.author), hosts(mail)) == (
+        ForwardForm.PASTED,
+        "",
+        {"203.0.113.9"},
+    )
     signature = '<div class="gmail_signature"><div><a href="//s.example">Us</a></div></div>'
     assert hosts(mails_in(question(html=signature + HTML))[0]) == {"203.0.113.9"}
 
@@ -191,7 +194,7 @@ def test_a_link_pasted_into_the_subject():
 def test_pasted_source_is_the_whole_mail():
     source = "Received: from a.example ([198.51.100.7])\n" + PHISHING.decode()
     (mail,) = mails_in(question(f"Here is the source:\n\n{source}"))
-    assert (mail.form, str(mail.message.hops[0].ip)) == (Form.ATTACHED, "198.51.100.7")
+    assert (mail.form, str(mail.message.hops[0].ip)) == (ForwardForm.ATTACHED, "198.51.100.7")
 
 
 def test_a_screenshot_is_no_mail():
@@ -199,9 +202,9 @@ def test_a_screenshot_is_no_mail():
 
 
 def test_an_upload_is_a_mail_or_pasted_text():
-    assert read_upload(PHISHING, Limits()).mails[0].form is Form.ATTACHED
+    assert read_upload(PHISHING, Limits()).mails[0].form is ForwardForm.ATTACHED
     (text,) = read_upload("注意: http://bait.example/".encode(), Limits()).mails
-    assert (text.form, hosts(text)) == (Form.PASTED, {"bait.example"})
+    assert (text.form, hosts(text)) == (ForwardForm.PASTED, {"bait.example"})
 
 
 PIECES = [

@@ -2,12 +2,12 @@ import pytest
 
 from proxy.mail.domains import normalise_host
 from proxy.stages.reputation.brands import load_brands
-from proxy.stages.reputation.lookalikes import Name, Trick, brand_lookalikes, own_lookalikes
+from proxy.stages.reputation.lookalikes import HostName, Trick, brand_lookalikes, own_lookalikes
 from proxy.stages.reputation.spelling import looks_random
 
 
 def imitation(host):
-    return brand_lookalikes(load_brands()).imitated_by(Name(normalise_host(host)))
+    return brand_lookalikes(load_brands()).imitated_by(HostName(normalise_host(host)))
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_honest_neighbour_is_no_imitation(host):
     ],
 )
 def test_one_slip_from_our_own_domain(host, imitates):
-    assert bool(own_lookalikes(["example.com"]).imitated_by(Name(host))) is imitates
+    assert bool(own_lookalikes(["example.com"]).imitated_by(HostName(host))) is imitates
 
 
 @pytest.mark.parametrize("name", ["xkqzvbnwtr", "k7f2m9x4qa", "wjgvzhfdplcq"])

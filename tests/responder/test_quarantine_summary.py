@@ -3,7 +3,7 @@ import time
 import pytest
 
 from proxy.envelope import Recipient
-from proxy.responder.summary import MAX_LISTED, send_summaries
+from proxy.responder.quarantine_summary import MAX_LISTED, send_summaries
 from proxy.store.quarantine import HeldCopy, HeldMail, hold
 from proxy.store.users import Profile, save_profile
 from tests.support.config import make_settings

@@ -11,9 +11,9 @@ from proxy.i18n import Language
 from proxy.mail import Address
 from proxy.policy import policy_of
 from proxy.responder import wording
-from proxy.responder.addresses import Addresses
-from proxy.responder.letters import Letterhead
-from proxy.responder.quoting import quoted, shown_sender
+from proxy.responder.addresses import OwnAddresses
+from proxy.responder.composer import Composer
+from proxy.responder.highlights import quoted, shown_sender
 from proxy.settings import Settings
 from proxy.store import owners, quarantine, summaries
 from proxy.store.database import Store
@@ -22,7 +22,7 @@ from proxy.store.users import Profile, all_profiles
 from proxy.times import readable
 
 MAX_LISTED = 50
-_CONCLUSIONS = {
+_WORDING_BY_OUTCOME = {
     "virus": wording.VIRUS,
     "banned": wording.BANNED,
     "limit": wording.UNCHECKED,
@@ -33,7 +33,7 @@ _CONCLUSIONS = {
 
 
 @dataclass(frozen=True, slots=True)
-class Summary:
+class SummaryResult:
     user: str
     count: int
     """Their mails that were held since the summary before."""
@@ -43,10 +43,10 @@ class Summary:
 
 async def send_summaries(
     settings: Settings, store: Store, *, dry_run: bool = False
-) -> AsyncIterator[Summary]:
+) -> AsyncIterator[SummaryResult]:
     """One user's trouble does not keep the others from theirs."""
     local_users = await owners.local_users_of(settings, store)
-    addresses = Addresses(settings, local_users)
+    addresses = OwnAddresses(settings, local_users)
     async with NextHop(settings) as next_hop:
         for profile in await all_profiles(store):
             user = profile.owner
@@ -60,16 +60,16 @@ async def send_summaries(
             count, trouble = await quarantine.count(store, user, since=since), None
             if not dry_run:
                 contact = addresses.spell(settings.mailboxes.contact, user)
-                letter = _write(settings, profile, contact, held, count)
-                trouble = await _hand_on(next_hop, user, letter)
+                summary = _write(settings, profile, contact, held, count)
+                trouble = await _hand_on(next_hop, user, summary)
                 if not trouble:
                     await summaries.move(store, user, math.nextafter(held[0].time, math.inf))
-            yield Summary(user, count, trouble)
+            yield SummaryResult(user, count, trouble)
 
 
-async def _hand_on(next_hop: NextHop, user: str, letter: bytes) -> str | None:
+async def _hand_on(next_hop: NextHop, user: str, summary: bytes) -> str | None:
     try:
-        said = await next_hop.submit(user, letter)
+        said = await next_hop.submit(user, summary)
     except TemporaryError as error:
         return str(error)
     return None if said.accepted else f"the next hop said {said}"
@@ -78,21 +78,21 @@ async def _hand_on(next_hop: NextHop, user: str, letter: bytes) -> str | None:
 def _write(
     settings: Settings, profile: Profile, contact: str, held: list[HeldMail], count: int
 ) -> bytes:
-    head = Letterhead(contact, profile.owner, Language(policy_of(settings, profile).language))
+    composer = Composer(contact, profile.owner, Language(policy_of(settings, profile).language))
     mails = [
         {
             "id": mail.id,
             "time": readable(mail.time, seconds=False),
             "sender": shown_sender(Address("", mail.author or mail.sender))
-            or head.say(wording.UNKNOWN_SENDER),
-            "subject": quoted(mail.subject, 100) or head.say(wording.NO_SUBJECT),
-            "label": head.say(_CONCLUSIONS[mail.worst.outcome].label),
+            or composer.say(wording.UNKNOWN_SENDER),
+            "subject": quoted(mail.subject, 100) or composer.say(wording.NO_SUBJECT),
+            "label": composer.say(_WORDING_BY_OUTCOME[mail.worst.outcome].label),
         }
         for mail in held
     ]
-    return head.write(
+    return composer.write(
         "summary",
-        head.say(wording.SUMMARY_TITLE, count=count),
+        composer.say(wording.SUMMARY_TITLE, count=count),
         mails=mails,
         more=count - len(held),
         console=settings.web.url and f"{settings.web.url.rstrip('/')}/quarantine",

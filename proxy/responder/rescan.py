@@ -9,7 +9,7 @@ from proxy.findings import Assessment, Code, Effect, Finding, Reason, Verdict
 from proxy.mail import Address
 from proxy.pipeline import codes as pipeline_codes
 from proxy.pipeline.runner import Pipeline
-from proxy.responder.forwards.specimen import Form, Specimen
+from proxy.responder.forwards.finder import ForwardForm, ReportedMessage
 from proxy.stages.base import Case
 from proxy.stages.links import codes as link_codes
 from proxy.stages.lists.codes import LIST_ALLOWED, LIST_BLOCKED
@@ -21,8 +21,8 @@ _SEVERITY = list(Verdict).index
 
 
 @dataclass(frozen=True, slots=True)
-class Analysis:
-    specimen: Specimen
+class Rescan:
+    reported: ReportedMessage
     case: Case
     assessment: Assessment
     virus_scanned: bool
@@ -34,22 +34,24 @@ class Analysis:
     """Who forwarded it to the person who asks."""
 
 
-async def analyse(
-    pipeline: Pipeline, mails: Sequence[Specimen], user: str | None
-) -> list[Analysis]:
-    """One analysis for each mail. `user` is who asks; an outsider is None, and has no history."""
-    work = [asyncio.create_task(_analyse_layers(pipeline, mail, user)) for mail in mails]
+async def rescan_all(
+    pipeline: Pipeline, mails: Sequence[ReportedMessage], user: str | None
+) -> list[Rescan]:
+    """One rescan for each mail. `user` is who asks; an outsider is None, and has no history."""
+    work = [asyncio.create_task(_rescan_layers(pipeline, mail, user)) for mail in mails]
     try:
-        return [analysis for found in await asyncio.gather(*work) for analysis in found]
+        return [rescan for found in await asyncio.gather(*work) for rescan in found]
     finally:
         for task in work:
             task.cancel()
 
 
-async def find_original(pipeline: Pipeline, mail: Specimen, user: str | None) -> Entry | None:
+async def find_original(
+    pipeline: Pipeline, mail: ReportedMessage, user: str | None
+) -> Entry | None:
     """The history's record of this very mail, if it came to this user."""
     author = mail.message.author
-    if user is None or mail.form is Form.PASTED:
+    if user is None or mail.form is ForwardForm.PASTED:
         return None
     subject = _untagged(mail.message.subject, pipeline.site.settings.actions.subject_tag)
     store = pipeline.site.store
@@ -65,19 +67,21 @@ async def find_original(pipeline: Pipeline, mail: Specimen, user: str | None) ->
     )
 
 
-async def _analyse_layers(pipeline: Pipeline, mail: Specimen, user: str | None) -> list[Analysis]:
+async def _rescan_layers(
+    pipeline: Pipeline, mail: ReportedMessage, user: str | None
+) -> list[Rescan]:
     """Of a forward of a forward, the innermost mail is the one that is meant.
 
     Unless the outer one is worse: a swindler can wrap a harmless mail in their own.
     """
-    outer = await _analyse_one(pipeline, mail, user)
-    inner = await analyse(pipeline, mail.inner, user)
+    outer = await _rescan_one(pipeline, mail, user)
+    inner = await rescan_all(pipeline, mail.inner, user)
     if all(_SEVERITY(outer.assessment.verdict) > _SEVERITY(a.assessment.verdict) for a in inner):
         return [outer]
-    return [replace(analysis, passed_on_by=mail.message.author) for analysis in inner]
+    return [replace(rescan, passed_on_by=mail.message.author) for rescan in inner]
 
 
-async def _analyse_one(pipeline: Pipeline, mail: Specimen, user: str | None) -> Analysis:
+async def _rescan_one(pipeline: Pipeline, mail: ReportedMessage, user: str | None) -> Rescan:
     original = await find_original(pipeline, mail, user)
     seen_then = list(_as_findings(pipeline, original.reasons)) if original else []
     # After a list decision the stages did not run, so the record says nothing of the headers.
@@ -105,7 +109,7 @@ async def _analyse_one(pipeline: Pipeline, mail: Specimen, user: str | None) -> 
     if mail.exceeded:
         limit = (pipeline_codes.STAGE, pipeline_codes.LIMIT_EXCEEDED.found(mail.exceeded))
         assessment = _with_more(pipeline, assessment, [limit])
-    return Analysis(
+    return Rescan(
         mail,
         scan_result.case,
         assessment,
@@ -116,7 +120,7 @@ async def _analyse_one(pipeline: Pipeline, mail: Specimen, user: str | None) -> 
     )
 
 
-def _cannot_be_judged_now(stage: str, code: Code, mail: Specimen, recalled: bool) -> bool:
+def _cannot_be_judged_now(stage: str, code: Code, mail: ReportedMessage, recalled: bool) -> bool:
     of_the_sender = stage == "auth" or code.name.startswith("FORGERY_")
     if mail.form.has_headers:
         # The record knows better: a mail program may break a signature, and a colleague's mail
@@ -128,7 +132,7 @@ def _cannot_be_judged_now(stage: str, code: Code, mail: Specimen, recalled: bool
         written_out = (k.label in k.href and not k.picture_only for k in mail.message.links)
         return "list-unsubscribe" in mail.message.headers or all(written_out)
     # The forgery stage itself passes over lost fields, and judges the name and address.
-    return of_the_sender if mail.form is Form.PASTED else stage == "auth"
+    return of_the_sender if mail.form is ForwardForm.PASTED else stage == "auth"
 
 
 def _with_more(

@@ -24,7 +24,7 @@ _MAX_REFERENCES = 10
 
 
 @dataclass(frozen=True, slots=True)
-class Letterhead:
+class Composer:
     contact: str
     """RFC 3834, section 3.1.1: a service's From reaches the person who looks after it."""
     to: str
@@ -32,8 +32,8 @@ class Letterhead:
     answering: Message | None = None
 
     @property
-    def say(self) -> wording.Speaker:
-        return wording.Speaker(self.language)
+    def say(self) -> wording.Translator:
+        return wording.Translator(self.language)
 
     def write(self, template: str, subject: str, **values: Any) -> bytes:
         tag = self.language.replace("_", "-")

@@ -5,24 +5,24 @@ from contextlib import suppress
 
 from proxy.delivery.next_hop import NextHop
 from proxy.errors import TemporaryError
-from proxy.responder.admission import Asker
+from proxy.responder.admission import Requester
 from proxy.stages.base import Site
 from proxy.store import answers, rates
 from proxy.times import HOUR
 
 
-class Reply:
+class ReplyQuota:
     """The right to answer one question."""
 
-    def __init__(self, site: Site, asker: Asker, job: str, raw: bytes) -> None:
+    def __init__(self, site: Site, requester: Requester, purpose: str, raw: bytes) -> None:
         self._store = site.store
-        self._asker = asker
-        self._key = hashlib.sha256(f"{asker.address}\0{job}\0".encode() + raw).hexdigest()
+        self._asker = requester
+        self._key = hashlib.sha256(f"{requester.address}\0{purpose}\0".encode() + raw).hexdigest()
         limits = site.settings.mailboxes
         # With its tags and aliases a sender counts as one, or a robot could vary them.
-        sender = site.local_users.user_of(asker.address)
+        sender = site.local_users.user_of(requester.address)
         self._limits = {f"replies to {sender}": (limits.replies_per_sender, "the sender's")}
-        if asker.user is None:
+        if requester.user is None:
             self._limits["replies to outsiders"] = (limits.replies_per_hour // 2, "the outsiders'")
         self._limits["replies"] = (limits.replies_per_hour, "the site's")
         self._taken: list[str] = []
@@ -44,9 +44,9 @@ class Reply:
         while self._taken:
             await rates.give_back(self._store, self._taken.pop())
 
-    async def send(self, next_hop: NextHop, letter: bytes) -> str | None:
-        """Gives the reason why not, if the next hop refuses the letter for good."""
-        said = await next_hop.submit(self._asker.address, letter)
+    async def send(self, next_hop: NextHop, reply: bytes) -> str | None:
+        """Gives the reason why not, if the next hop refuses the reply for good."""
+        said = await next_hop.submit(self._asker.address, reply)
         self._taken.clear()
         if not said.accepted:
             return f"the next hop said {said}"
