@@ -18,7 +18,7 @@ from proxy.cli.common import (
 from proxy.pipeline.runner import Pipeline, open_pipeline
 from proxy.responder import votes
 from proxy.store.database import Store
-from proxy.store.reports import State
+from proxy.store.reports import ReportState
 from proxy.times import readable, with_iso_times
 
 T = TypeVar("T")
@@ -39,7 +39,7 @@ def list_reports(
 ) -> None:
     """Show the reported mails that wait for a decision, newest first."""
     settings = settings_of(ctx)
-    state, owner = None if everything else State.WAITING, user and user_named(settings, user)
+    state, owner = None if everything else ReportState.WAITING, user and user_named(settings, user)
     mails = with_store(
         settings,
         lambda store: votes.list_reports(store, state=state, user=owner, limit=limit),

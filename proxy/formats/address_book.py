@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from proxy.errors import InputError
 from proxy.formats import foreign_lists, vcard
-from proxy.formats.foreign_lists import Item
-from proxy.formats.tables import Table, column_name, read_table
+from proxy.formats.foreign_lists import ListItem
+from proxy.formats.tables import CsvTable, column_name, read_table
 from proxy.formats.text import UnknownEncoding, decode_text
 from proxy.i18n.phrases import Phrase
 from proxy.list_entry import parse_entry, reject_too_wide
@@ -86,7 +86,7 @@ def _text(data: bytes, file_name: str, encoding: str | None) -> str:
         ) from None
 
 
-def _entry(item: Item, list_name: str) -> str:
+def _entry(item: ListItem, list_name: str) -> str:
     if item.problem:
         raise InputError(Phrase("{text!r} {problem}", text=item.text[:80], problem=item.problem))
     entry = parse_entry(item.text)
@@ -95,7 +95,7 @@ def _entry(item: Item, list_name: str) -> str:
     return entry
 
 
-def _items(text: str, file_name: str, list_name: str) -> Iterator[Item]:
+def _items(text: str, file_name: str, list_name: str) -> Iterator[ListItem]:
     if vcard.is_vcard(text):
         return (item for each in vcard.email_values(text, MAX_LINE) for item in _contact(*each))
     if foreign_lists.is_spamassassin(text):
@@ -112,7 +112,7 @@ def _has_known_column(text: str) -> bool:
     return any(column_name(name) in start for name in _KNOWN_COLUMNS)
 
 
-def _columns(table: Table) -> Iterator[Item]:
+def _columns(table: CsvTable) -> Iterator[ListItem]:
     columns = [
         index
         for index, name in enumerate(table.header)
@@ -124,31 +124,31 @@ def _columns(table: Table) -> Iterator[Item]:
                 yield from _contact(row.line, cell)
 
 
-def _contact(line: int, value: str) -> Iterator[Item]:
+def _contact(line: int, value: str) -> Iterator[ListItem]:
     """Only addresses: a slip in an address book must not let a whole domain in."""
     addresses = [word for word in _words(value) if "@" in word]
-    yield from (Item(line, address) for address in addresses)
+    yield from (ListItem(line, address) for address in addresses)
     if not addresses:
-        yield Item(line, value, Phrase("is not a mail address"))
+        yield ListItem(line, value, Phrase("is not a mail address"))
 
 
-def _lines(text: str, list_name: str) -> Iterator[Item]:
+def _lines(text: str, list_name: str) -> Iterator[ListItem]:
     """Entries, as typed, pasted from a mail client, or kept in amavis's and Postfix's tables."""
     for number, line in enumerate(text.split("\n"), 1):
         if len(line) > MAX_LINE:
-            yield Item(number, line, Phrase("is too long a line; put one entry on each"))
+            yield ListItem(number, line, Phrase("is too long a line; put one entry on each"))
             continue
         words = _words(re.split(r'(?:^|[\s"])#', line, maxsplit=1)[0])
         if not words or words[0].lower().startswith("sep="):
             continue
         if len(words) > 1 and _meant_for(words[1], list_name) != list_name:
-            yield Item(number, line.strip(), Phrase("is meant for another list"))
+            yield ListItem(number, line.strip(), Phrase("is meant for another list"))
         elif all(map(_is_entry, words)):
-            yield from (Item(number, word) for word in words)
+            yield from (ListItem(number, word) for word in words)
         else:
             addresses = [word for word in words if "@" in word]
             first = words[0] if _is_entry(words[0]) else line.strip()
-            yield from (Item(number, each) for each in addresses or [first])
+            yield from (ListItem(number, each) for each in addresses or [first])
 
 
 def _meant_for(word: str, otherwise: str) -> str:

@@ -31,7 +31,7 @@ _PERL_TOKEN = re.compile(
 )
 
 
-class Item(NamedTuple):
+class ListItem(NamedTuple):
     line: int
     text: str
     problem: str = ""
@@ -52,39 +52,41 @@ def is_amavis(text: str) -> bool:
     return bool(_AMAVIS_LIST.search(text) or _PERL_SETTING.search(text))
 
 
-def spamassassin_items(text: str, list_name: str) -> Iterator[Item]:
-    items: dict[str, Item] = {}
+def spamassassin_items(text: str, list_name: str) -> Iterator[ListItem]:
+    items: dict[str, ListItem] = {}
     for number, line in enumerate(text.split("\n"), 1):
         match = _DIRECTIVE.match(line)
         if not match or _LISTS[match[2].lower()] != list_name:
             continue
         kind, words = match[3].lower(), match[4].replace(",", " ").lower().split()
         if kind not in ("from", "auth", "from_spf", "from_dkim", "from_rcvd"):
-            items[line] = Item(number, line.strip(), "is not a list of senders")
+            items[line] = ListItem(number, line.strip(), "is not a list of senders")
             continue
         # These two name the signer or the relay second. We ask for SPF or DKIM in its place.
         for word in words[:1] if kind in ("from_dkim", "from_rcvd") else words:
             if (match[1] or "").lower() == "un":
                 items.pop(word, None)
             else:
-                items[word] = Item(number, word)
+                items[word] = ListItem(number, word)
     return iter(items.values())
 
 
-def amavis_items(text: str, list_name: str) -> Iterator[Item]:
+def amavis_items(text: str, list_name: str) -> Iterator[ListItem]:
     for statement in _statements(text):
         names = (_AMAVIS_LIST.fullmatch(token.text) for token in statement if token.kind == "name")
         if not (match := next(filter(None, names), None)):
             continue
         if match[3]:
-            yield Item(statement[0].line, match[0], "is by recipient; add its entries with --user")
+            yield ListItem(
+                statement[0].line, match[0], "is by recipient; add its entries with --user"
+            )
         elif match[2]:
             yield from _scored(statement, list_name)
         elif _LISTS[match[1].lower()] == list_name:
             yield from (item for item, value in _keys(statement) if value != "0")
 
 
-def _scored(statement: list[_Token], list_name: str) -> Iterator[Item]:
+def _scored(statement: list[_Token], list_name: str) -> Iterator[ListItem]:
     for_site = False
     for item, value in _keys(statement):
         if value == "[":  # A recipient's tables follow; "." stands for everyone.
@@ -101,7 +103,7 @@ def _scored(statement: list[_Token], list_name: str) -> Iterator[Item]:
                 yield item
 
 
-def _keys(statement: list[_Token]) -> Iterator[tuple[Item, str]]:
+def _keys(statement: list[_Token]) -> Iterator[tuple[ListItem, str]]:
     """Each key of the lookup tables in a statement, and the value after its `=>`, if any."""
     reads_file = False
     for index, (kind, text, line) in enumerate(statement):
@@ -110,19 +112,19 @@ def _keys(statement: list[_Token]) -> Iterator[tuple[Item, str]]:
         if kind == "name":
             reads_file |= text.startswith("read_")
         elif kind == "pattern":
-            yield Item(line, text, "is a regular expression"), value
+            yield ListItem(line, text, "is a regular expression"), value
         elif kind == "words":
             yield from ((_key(line, word), "") for word in text.split())
         elif kind in ("single", "double") and statement[index - 1].text != "=>":
             if reads_file:
-                yield Item(line, text, "is another file; import that too"), ""
+                yield ListItem(line, text, "is another file; import that too"), ""
             else:
                 yield _key(line, text.replace("\\", "")), value
             reads_file = False
 
 
-def _key(line: int, text: str) -> Item:
-    return Item(line, text, "is an exception to the list" if text.startswith("!") else "")
+def _key(line: int, text: str) -> ListItem:
+    return ListItem(line, text, "is an exception to the list" if text.startswith("!") else "")
 
 
 def _statements(text: str) -> Iterator[list[_Token]]:

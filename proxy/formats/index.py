@@ -19,18 +19,18 @@ _PADDING = " \t\u00a0\u3000,;|"
 _MAX_TITLE_LINES = 5
 
 
-class Entry(NamedTuple):
+class IndexEntry(NamedTuple):
     label: Label | None
     name: str
     """The path as the index writes it."""
     path: Path
 
 
-def read_entries(index: Path, *, labelled: bool = True) -> list[Entry]:
+def read_entries(index: Path, *, labelled: bool = True) -> list[IndexEntry]:
     """Every line, with its path checked. Unless `labelled`, any word will do as a label."""
     if os.path.isdir(index):
         raise InputError(f"{index} is a folder; an index has lines of `spam PATH` and `ham PATH`")
-    entries: list[Entry] = []
+    entries: list[IndexEntry] = []
     titles: list[InputError] = []
     for number, written in enumerate(read_text(index).split("\n"), 1):
         line = written.strip(_PADDING)
@@ -52,17 +52,17 @@ class _NoEntry(InputError):
     """A line with neither a label nor a file."""
 
 
-def _entry(line: str, index: Path, number: int, labelled: bool) -> Entry:
+def _entry(line: str, index: Path, number: int, labelled: bool) -> IndexEntry:
     place = f"{index}, line {number}"
     if (swapped := _LABEL_LAST.fullmatch(line[:4200])) and (
         found := _find(index.parent, swapped[1].strip(_PADDING), "")
     ):
-        return Entry(_LABELS[swapped[2].lower()], *found)
+        return IndexEntry(_LABELS[swapped[2].lower()], *found)
     word, name = (match[1], match[3]) if (match := _LINE.fullmatch(line)) else ("", "")
     label = _LABELS.get(unicodedata.normalize("NFKC", word).lower())
     found = _find(index.parent, name, match[2].strip(" ")[:1] if match else "")
     if found and (label or not labelled):
-        return Entry(label, *found)
+        return IndexEntry(label, *found)
     if found:
         raise InputError(f"{place}: the label is {word[:40]!r}, not spam or ham")
     if label and (" " not in name or re.search(r"[./\\]", name)):

@@ -20,7 +20,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _FORMULA_AFTER_SEPARATOR = re.compile(r"(?<=[;\t\n])(?=[ \"]{0,20}[=+@-])")
 
 
-class Row(NamedTuple):
+class CsvRow(NamedTuple):
     line: int
     cells: list[str]
     """Trimmed, and without the empty cells at the end."""
@@ -30,10 +30,10 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class CsvTable:
     header: list[str]
     """As `column_name` spells them. Empty if no row names a known column."""
-    rows: list[Row]
+    rows: list[CsvRow]
     """The rows below the header that are not empty."""
 
     def column(self, *names: str) -> int | None:
@@ -47,13 +47,13 @@ def column_name(cell: str) -> str:
     return re.sub(r"[\s_-]+", "", cell.casefold())
 
 
-def read_table(text: str, name: str, known_columns: Collection[str] = ()) -> Table:
+def read_table(text: str, name: str, known_columns: Collection[str] = ()) -> CsvTable:
     """Read decoded CSV. The header is the row that names known columns; titles above it go."""
     if stated := _STATED_SEPARATOR.match(text):
         text, separator = text[stated.end() :], stated[1]
     else:
         separator = max(_SEPARATORS, key=lambda candidate: _evenness(text, candidate))
-    rows: list[Row] = []
+    rows: list[CsvRow] = []
     try:
         rows.extend(_rows(text, separator))
     except (csv.Error, ValueError):
@@ -68,12 +68,12 @@ def read_table(text: str, name: str, known_columns: Collection[str] = ()) -> Tab
     known = set(map(column_name, known_columns))
     matches = [len(known.intersection(map(column_name, row.cells))) for row in rows[:_SAMPLE_ROWS]]
     if not any(matches):
-        return Table([], rows)
+        return CsvTable([], rows)
     at = matches.index(max(matches))
-    return Table([column_name(cell) for cell in rows[at].cells], rows[at + 1 :])
+    return CsvTable([column_name(cell) for cell in rows[at].cells], rows[at + 1 :])
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
+def _rows(text: str, separator: str) -> Iterator[CsvRow]:
     # The extra line shows a quote left open, which would swallow the rest of the file.
     reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=separator, skipinitialspace=True)
     line = 1
@@ -86,7 +86,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Row(line, cells)
+            yield CsvRow(line, cells)
         line = reader.line_num + 1
 
 

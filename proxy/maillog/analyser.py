@@ -6,14 +6,14 @@ from itertools import groupby
 from operator import attrgetter
 
 from proxy.i18n import N_
-from proxy.maillog.detection.detector import MAX_ANOMALIES, Catch, Detector
+from proxy.maillog.detection.detector import MAX_ANOMALIES, Detection, Detector
 from proxy.maillog.detection.exemptions import ALLOWED, OURS, Exemptions
-from proxy.maillog.detection.rules import Blocking, Field, Rule
-from proxy.maillog.joining.events import Event, Kind, Outcome
+from proxy.maillog.detection.rules import Blocking, EventField, LogRule
+from proxy.maillog.joining.events import Event, EventKind, MailOutcome
 from proxy.maillog.joining.joiner import Joiner
-from proxy.maillog.reading.syslog import NOT_POSTFIX, Entry
+from proxy.maillog.reading.syslog import NOT_POSTFIX, LogEntry
 from proxy.maillog.recent import Recent, Tally
-from proxy.maillog.report import Report
+from proxy.maillog.report import LogReport
 from proxy.maillog.report.counts import Counts
 from proxy.store.log_anomalies import Anomaly
 
@@ -23,10 +23,10 @@ MOSTLY_GOOD = N_("Most of what this client sent was accepted.")
 
 
 @dataclass(frozen=True, slots=True)
-class Knowledge:
+class SiteData:
     """What an analysis knows beside the log."""
 
-    rules: Sequence[Rule]
+    rules: Sequence[LogRule]
     exemptions: Exemptions
     invalid: Container[str]
     """Addresses that are known not to exist."""
@@ -35,20 +35,20 @@ class Knowledge:
 
 
 class Analyser:
-    def __init__(self, knowledge: Knowledge) -> None:
-        self.detector = Detector(knowledge.invalid, knowledge.usual)
+    def __init__(self, site_data: SiteData) -> None:
+        self.detector = Detector(site_data.invalid, site_data.usual)
         self.joiner = Joiner(self._take)
         self._counts = Counts()
         self._accepted = Tally()
         self._signs_in: Recent[str, bool] = Recent(20_000)
-        self.know(knowledge)
+        self.know(site_data)
 
-    def know(self, knowledge: Knowledge) -> None:
-        self.detector.use(knowledge.rules)
-        self.detector.invalid = knowledge.invalid
-        self._exemptions = knowledge.exemptions
+    def know(self, site_data: SiteData) -> None:
+        self.detector.use(site_data.rules)
+        self.detector.invalid = site_data.invalid
+        self._exemptions = site_data.exemptions
 
-    def feed(self, entries: Iterable[Entry]) -> None:
+    def feed(self, entries: Iterable[LogEntry]) -> None:
         counts, read = self._counts, self.joiner.read
         for (moment, host), group in groupby(entries, attrgetter("time", "host")):
             lines = of_postfix = 0
@@ -60,9 +60,9 @@ class Analyser:
                         counts.add_unparsed(entry.line)
             counts.add_lines(moment, host, lines, of_postfix)
 
-    def report(self) -> Report:
+    def report(self) -> LogReport:
         """Of the events so far. At the end of a log, release the joiner's first."""
-        anomalies = [self._judged(catch) for catch in self.detector.catches]
+        anomalies = [self._judged(detection) for detection in self.detector.detections]
         anomalies.sort(key=lambda a: (-a.count, a.code, a.source, a.server, a.first))
         report = self._counts.report(anomalies)
         if self.detector.omitted:
@@ -74,7 +74,7 @@ class Analyser:
 
     def take_changes(self) -> list[Anomaly]:
         """The anomalies that are new, or have grown, since the last call."""
-        changes = [self._judged(catch) for catch in self.detector.changed.values()]
+        changes = [self._judged(detection) for detection in self.detector.changed.values()]
         self.detector.changed.clear()
         return changes
 
@@ -88,31 +88,31 @@ class Analyser:
         if event.client:
             if event.account:
                 self._signs_in.put(event.client, True)
-            elif Kind.RECIPIENT in event.kinds and event.outcome is not Outcome.BOUNCED:
+            elif EventKind.RECIPIENT in event.kinds and event.outcome is not MailOutcome.BOUNCED:
                 self._accepted.add(event.client)
         self.detector.scan(event)
 
-    def _judged(self, catch: Catch) -> Anomaly:
-        anomaly = replace(catch.anomaly, evidence=list(catch.anomaly.evidence))
-        if catch.rule.block is not Blocking.NEVER:
-            anomaly.spared = self._reason_to_spare(catch)
+    def _judged(self, detection: Detection) -> Anomaly:
+        anomaly = replace(detection.anomaly, evidence=list(detection.anomaly.evidence))
+        if detection.rule.block is not Blocking.NEVER:
+            anomaly.spared = self._reason_to_spare(detection)
             anomaly.blocked = anomaly.spared is None
         return anomaly
 
-    def _reason_to_spare(self, catch: Catch) -> str | None:
-        rule, anomaly, client = catch.rule, catch.anomaly, catch.anomaly.client or ""
+    def _reason_to_spare(self, detection: Detection) -> str | None:
+        rule, anomaly, client = detection.rule, detection.anomaly, detection.anomaly.client or ""
         if reason := self._exemptions.of_client(client):
             return reason
-        if client in self.joiner.links.relays:
+        if client in self.joiner.queue_ids.relays:
             return OURS
-        if rule.source is Field.SENDER and self._exemptions.allows_sender(anomaly.source):
+        if rule.source is EventField.SENDER and self._exemptions.allows_sender(anomaly.source):
             return ALLOWED
         if self._signs_in.get(client):
             return SIGNS_IN
-        if catch.named and rule.block is Blocking.UNNAMED:
+        if detection.named and rule.block is Blocking.UNNAMED:
             return NAMED
         # A provider's server that writes to a few dead addresses among many is not probing.
-        stale_addresses = catch.named and rule.event is Kind.UNKNOWN_RECIPIENT
+        stale_addresses = detection.named and rule.event is EventKind.UNKNOWN_RECIPIENT
         return (
             MOSTLY_GOOD
             if stale_addresses and self._accepted.count(client) > anomaly.count

@@ -12,23 +12,23 @@ from proxy.i18n.phrases import Phrase
 from proxy.maillog import records
 from proxy.maillog.analyser import Analyser
 from proxy.maillog.detection import tracking
-from proxy.maillog.detection.rules import Rule
-from proxy.maillog.reading.files import Allowance, LogFile
+from proxy.maillog.detection.rules import LogRule
+from proxy.maillog.reading.files import LogFile, UnpackLimit
 from proxy.maillog.reading.timeline import Timeline
-from proxy.maillog.report import Report
+from proxy.maillog.report import LogReport
 from proxy.maillog.tracing.kept_lines import LineKeeper
 from proxy.settings import Settings
 from proxy.store import log_anomalies, log_lines
 from proxy.store.database import Store
 from proxy.store.lists import SITE
-from proxy.store.log_reports import Filed
+from proxy.store.log_reports import ReportSummary
 
 
 @dataclass(frozen=True, slots=True)
-class Analysed:
-    report: Report
+class BatchResult:
+    report: LogReport
     usage: dict[tuple[str, int], float]
-    lines: Sequence[log_lines.Line]
+    lines: Sequence[log_lines.StoredLine]
 
 
 async def analyse(
@@ -39,13 +39,15 @@ async def analyse(
     owner: str = SITE,
     year: int | None = None,
     keep_lines: bool = False,
-    allowance: Allowance | None = None,
-    rules: Sequence[Rule] | None = None,
-) -> Analysed:
+    unpack_limit: UnpackLimit | None = None,
+    rules: Sequence[LogRule] | None = None,
+) -> BatchResult:
     """Analyse without storing anything: by `rules`, else the store's, else the shipped ones."""
-    timeline = await asyncio.to_thread(Timeline, files, time.time(), year=year, allowance=allowance)
-    knowledge = await records.knowledge_for(store, settings, owner, timeline.start)
-    analyser = Analyser(knowledge if rules is None else replace(knowledge, rules=rules))
+    timeline = await asyncio.to_thread(
+        Timeline, files, time.time(), year=year, unpack_limit=unpack_limit
+    )
+    site_data = await records.site_data_for(store, settings, owner, timeline.start)
+    analyser = Analyser(site_data if rules is None else replace(site_data, rules=rules))
     keeper = LineKeeper()
     try:
         await asyncio.to_thread(analyser.feed, keeper.tap(timeline) if keep_lines else timeline)
@@ -58,10 +60,12 @@ async def analyse(
         await tracking.track(store, owner, report.anomalies)
     else:
         tracking.mark(report.anomalies, {})
-    return Analysed(report, analyser.detector.take_usage(), list(keeper.lines))
+    return BatchResult(report, analyser.detector.take_usage(), list(keeper.lines))
 
 
-async def keep(store: Store, settings: Settings, result: Analysed, owner: str, name: str) -> Filed:
+async def keep(
+    store: Store, settings: Settings, result: BatchResult, owner: str, name: str
+) -> ReportSummary:
     """Store an analysis. The same logs from the same owner come to the same report."""
     report, now = result.report, time.time()
     found = [(each.code, each.source, each.server, each.count) for each in report.anomalies]
@@ -77,11 +81,11 @@ async def keep(store: Store, settings: Settings, result: Analysed, owner: str, n
 
 async def analyse_upload(
     store: Store, settings: Settings, files: Sequence[LogFile], owner: str
-) -> tuple[Filed, Report]:
+) -> tuple[ReportSummary, LogReport]:
     """Analyse and keep. Unless the owner is the site, it counts only once it is accepted."""
-    allowance = Allowance(settings.logs.upload_megabytes)
+    unpack_limit = UnpackLimit(settings.logs.upload_megabytes)
     result = await analyse(
-        store, settings, files, owner=owner, keep_lines=True, allowance=allowance
+        store, settings, files, owner=owner, keep_lines=True, unpack_limit=unpack_limit
     )
     if not result.report.lines:
         raise InputError(next(iter(result.report.remarks), Phrase("no file was sent")))

@@ -13,7 +13,7 @@ from proxy.settings import Settings
 from proxy.store import log_blocks
 from proxy.store.database import Store
 from proxy.store.log_anomalies import Anomaly
-from proxy.store.log_blocks import Block
+from proxy.store.log_blocks import BlockedClient
 from proxy.times import DAY, iso
 
 
@@ -31,11 +31,11 @@ async def block(store: Store, settings: Settings, anomalies: Iterable[Anomaly], 
         expires = seen + settings.logs.block_days * DAY
         if anomaly.blocked and expires > now:
             address = str(parse_address(anomaly.client or ""))
-            blocks.append(Block(address, anomaly.code, anomaly.server, seen, expires))
+            blocks.append(BlockedClient(address, anomaly.code, anomaly.server, seen, expires))
     await log_blocks.add_blocks(store, blocks)
 
 
-async def blocked(store: Store, settings: Settings) -> list[Block]:
+async def blocked(store: Store, settings: Settings) -> list[BlockedClient]:
     """The block list, without those who have been allowed since."""
     exemptions = await Exemptions.load(store, settings)
     blocks = await log_blocks.active_blocks(store, time.time())
@@ -50,7 +50,7 @@ async def unblock(store: Store, client: str) -> None:
         raise InputError(Phrase("{address} is not on the block list", address=address))
 
 
-def export(blocks: Iterable[Block], form: Export) -> str:
+def export(blocks: Iterable[BlockedClient], form: Export) -> str:
     """Nothing from a log stands in these but the address, which has been parsed."""
     entries = [
         (ip_address(entry.address), f"Listed for {entry.code} until {iso(entry.expires)}")

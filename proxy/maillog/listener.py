@@ -9,12 +9,12 @@ from contextlib import suppress
 import structlog
 
 from proxy.maillog import records
-from proxy.maillog.analyser import Analyser, Knowledge
+from proxy.maillog.analyser import Analyser, SiteData
 from proxy.maillog.detection import tracking
-from proxy.maillog.joining.mails import LINK_SECONDS
+from proxy.maillog.joining.mails import HANDOVER_SECONDS
 from proxy.maillog.reading.receiver import Receiver
 from proxy.maillog.reading.stamps import Clock
-from proxy.maillog.reading.syslog import Entry, read_entry, unreadable
+from proxy.maillog.reading.syslog import LogEntry, read_entry, unreadable
 from proxy.maillog.tracing.kept_lines import LineKeeper
 from proxy.settings import Settings
 from proxy.store import health, lists, log_anomalies, log_lines, log_rules, revisions, verifications
@@ -37,8 +37,8 @@ log = structlog.get_logger()
 async def listen(store: Store, settings: Settings, stop: asyncio.Event) -> None:
     """Run until `stop` is set. While the store is down, results wait in memory."""
     receiver = Receiver(settings.logs)
-    knowledge = await records.knowledge_for(store, settings, SITE, time.time())
-    live = _Live(store, settings, receiver, knowledge)
+    site_data = await records.site_data_for(store, settings, SITE, time.time())
+    live = _Live(store, settings, receiver, site_data)
     async with receiver.listening():
         log.info("listening for syslog", address=str(settings.logs.address))
         while not stop.is_set():
@@ -53,10 +53,10 @@ async def listen(store: Store, settings: Settings, stop: asyncio.Event) -> None:
 
 class _Live:
     def __init__(
-        self, store: Store, settings: Settings, receiver: Receiver, knowledge: Knowledge
+        self, store: Store, settings: Settings, receiver: Receiver, site_data: SiteData
     ) -> None:
         self._store, self._settings, self._receiver = store, settings, receiver
-        self._analyser = Analyser(knowledge)
+        self._analyser = Analyser(site_data)
         self._keeper = LineKeeper()
         self._unsaved: dict[tuple[str, str, str, float], Anomaly] = {}
         self._announced: set[tuple[str, str, str, float]] = set()
@@ -73,7 +73,7 @@ class _Live:
         for start in range(0, len(lines), _LINES_AT_ONCE):
             entries = [_entry(line, clock, now) for line in lines[start : start + _LINES_AT_ONCE]]
             self._analyser.feed(self._keeper.tap(entries))
-            self._analyser.joiner.release(entries[-1].time - LINK_SECONDS)
+            self._analyser.joiner.release(entries[-1].time - HANDOVER_SECONDS)
             self._last_line = now
             await asyncio.sleep(0)
         if now - self._last_line > _QUIET_SECONDS:
@@ -105,7 +105,7 @@ class _Live:
         # Results of verification also expire, which nobody announces.
         ours = [*map(current.get, _TOPICS), int(time.time() // HOUR)]
         if ours != self._revisions:
-            known = await records.knowledge_for(self._store, self._settings, SITE, time.time())
+            known = await records.site_data_for(self._store, self._settings, SITE, time.time())
             self._analyser.know(known)
             self._revisions = ours
 
@@ -139,6 +139,6 @@ class _Live:
             self._began = now
 
 
-def _entry(line: str, clock: Clock, now: float) -> Entry:
+def _entry(line: str, clock: Clock, now: float) -> LogEntry:
     entry = read_entry(line, clock) or unreadable(line, int(now))
     return entry._replace(time=int(now)) if entry.time > now + DAY else entry

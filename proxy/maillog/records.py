@@ -7,27 +7,27 @@ from dataclasses import replace
 
 from proxy.errors import InputError
 from proxy.maillog import blocklist
-from proxy.maillog.analyser import Knowledge
+from proxy.maillog.analyser import SiteData
 from proxy.maillog.detection.exemptions import Exemptions
 from proxy.maillog.detection.rulebook import all_rules
 from proxy.maillog.detection.shipped import SHIPPED
-from proxy.maillog.report import Report
+from proxy.maillog.report import LogReport
 from proxy.settings import Settings
 from proxy.store import log_anomalies, log_reports, verifications
 from proxy.store.database import Store
 from proxy.store.lists import SITE
 from proxy.store.log_anomalies import Anomaly
-from proxy.store.log_reports import Filed
+from proxy.store.log_reports import ReportSummary
 
 
-async def knowledge_for(
+async def site_data_for(
     store: Store | None, settings: Settings, owner: str, start: float
-) -> Knowledge:
+) -> SiteData:
     """A guest gets the site's rules, and nothing that would tell them about the site's mail."""
     if store is None or owner != SITE:
         rules = await all_rules(store) if store else SHIPPED
-        return Knowledge(rules, Exemptions(settings if owner == SITE else Settings(), {}), (), {})
-    return Knowledge(
+        return SiteData(rules, Exemptions(settings if owner == SITE else Settings(), {}), (), {})
+    return SiteData(
         await all_rules(store),
         await Exemptions.load(store, settings),
         await verifications.invalid_addresses(store, time.time()),
@@ -44,27 +44,31 @@ async def remember(
         await blocklist.block(store, settings, anomalies, now)
 
 
-async def file_report(store: Store, report_id: str, owner: str, name: str, report: Report) -> None:
+async def file_report(
+    store: Store, report_id: str, owner: str, name: str, report: LogReport
+) -> None:
     numbers = (report.lines, len(report.anomalies))
-    cover = Filed(report_id, owner, name[:200], time.time(), owner == SITE, *numbers)
-    await log_reports.save(store, cover, await asyncio.to_thread(report.to_stored))
+    summary = ReportSummary(report_id, owner, name[:200], time.time(), owner == SITE, *numbers)
+    await log_reports.save(store, summary, await asyncio.to_thread(report.to_stored))
 
 
-async def stored_report(store: Store, report_id: str, owner: str | None) -> tuple[Filed, Report]:
+async def stored_report(
+    store: Store, report_id: str, owner: str | None
+) -> tuple[ReportSummary, LogReport]:
     """One of that owner's reports; None stands for an administrator, who sees all."""
     found = await log_reports.find(store, report_id, owner)
     if found is None:
         raise InputError(f"there is no report {report_id!r}")
-    return found[0], await asyncio.to_thread(Report.from_stored, found[1])
+    return found[0], await asyncio.to_thread(LogReport.from_stored, found[1])
 
 
-async def accept_report(store: Store, settings: Settings, report_id: str) -> Filed:
+async def accept_report(store: Store, settings: Settings, report_id: str) -> ReportSummary:
     """Let a guest's report count for the site. The site's exemptions still hold."""
-    cover, report = await stored_report(store, report_id, None)
+    summary, report = await stored_report(store, report_id, None)
     exemptions = await Exemptions.load(store, settings)
     for anomaly in report.anomalies:
         if exemptions.of_client(anomaly.client) or exemptions.allows_sender(anomaly.source):
             anomaly.blocked = False
     await remember(store, settings, SITE, report.anomalies)
     await log_reports.mark_accepted(store, report_id)
-    return replace(cover, accepted=True)
+    return replace(summary, accepted=True)

@@ -1,6 +1,6 @@
 """Tells whether Postfix rewrites header addresses that a milter, such as OpenDKIM, may sign."""
 
-from proxy.operations.postfix import Postfix, Service, split_list
+from proxy.operations.postfix import MasterService, Postfix, split_list
 
 NO_MAPPINGS = "no_address_mappings"
 EXPANSIONS = ("virtual_alias_maps", "always_bcc", "sender_bcc_maps", "recipient_bcc_maps")
@@ -13,7 +13,7 @@ _CLASSES = {
 }
 
 
-def header_mappings(postfix: Postfix, cleanup: Service) -> list[str]:
+def header_mappings(postfix: Postfix, cleanup: MasterService) -> list[str]:
     """The parameters by which this cleanup service rewrites addresses in the header."""
     return [
         name
@@ -22,7 +22,7 @@ def header_mappings(postfix: Postfix, cleanup: Service) -> list[str]:
     ]
 
 
-def may_sign(postfix: Postfix, service: Service) -> bool:
+def may_sign(postfix: Postfix, service: MasterService) -> bool:
     """Whether a milter sees this service's mail, and Postfix may rewrite that mail's header."""
     if "no_milters" in postfix.receive_options(service):
         return False
@@ -33,7 +33,7 @@ def may_sign(postfix: Postfix, service: Service) -> bool:
     return all(any(postfix.value(service, n) for n in names) for names in (milters, rewriting))
 
 
-def header_only_options(postfix: Postfix, cleanup: Service) -> dict[str, str]:
+def header_only_options(postfix: Postfix, cleanup: MasterService) -> dict[str, str]:
     """Options that make this cleanup service map the header, and leave the envelope alone."""
     options = dict.fromkeys(EXPANSIONS, "")
     for classes in _CLASSES.values():

@@ -21,7 +21,7 @@ class NoPostfix(InputError):
 
 
 @dataclass(frozen=True)
-class Service:
+class MasterService:
     """An entry of master.cf."""
 
     name: str
@@ -47,7 +47,7 @@ class Service:
 class Postfix:
     def __init__(self, folder: Path | None = None) -> None:
         self._folder = folder
-        self._seen_by: dict[Service, dict[str, str]] = {}
+        self._seen_by: dict[MasterService, dict[str, str]] = {}
         self.main = self._parameters("-x")
         """Every parameter, with its references expanded."""
         self.written = self._parameters("-n")
@@ -56,7 +56,7 @@ class Postfix:
         # Of two entries for one service, Postfix uses the last.
         self.services = list({(each.name, each.kind): each for each in entries}.values())
 
-    def value(self, service: Service, name: str) -> str:
+    def value(self, service: MasterService, name: str) -> str:
         """A parameter as this service sees it. Its options also change what refers to them."""
         if service not in self._seen_by:
             # postconf would put its own name for $process_name, and lets no option change that.
@@ -69,7 +69,7 @@ class Postfix:
             self._seen_by[service] = self._parameters("-x", *words) if options else self.main
         return self._seen_by[service].get(name, "")
 
-    def spelling(self, service: Service, name: str) -> str:
+    def spelling(self, service: MasterService, name: str) -> str:
         """A parameter of this service as the files spell it. Empty if they leave the default."""
         return service.overrides.get(name, self.written.get(name, ""))
 
@@ -77,7 +77,7 @@ class Postfix:
         return split_list(self.main.get(name, ""))
 
     @property
-    def receivers(self) -> list[Service]:
+    def receivers(self) -> list[MasterService]:
         """The services through which mail comes in."""
         return [each for each in self.services if each.command in ("smtpd", "pickup", "qmqpd")]
 
@@ -85,20 +85,20 @@ class Postfix:
     def lacks_ipv4(self) -> bool:
         return self.items("inet_protocols") == ["ipv6"]
 
-    def size_limit(self, service: Service) -> float:
+    def size_limit(self, service: MasterService) -> float:
         """The bytes of the largest mail that it takes. Infinite if there is no limit."""
         steps = filter(None, (service, self.cleanup_of(service)))
         limits = (self.value(step, "message_size_limit") for step in steps)
         return min((int(n) for n in limits if n.isdecimal() and int(n)), default=math.inf)
 
-    def unix_service(self, name: str) -> Service | None:
+    def unix_service(self, name: str) -> MasterService | None:
         return next((s for s in self.services if (s.name, s.kind) == (name, "unix")), None)
 
-    def cleanup_of(self, service: Service) -> Service | None:
+    def cleanup_of(self, service: MasterService) -> MasterService | None:
         """The service that rewrites and queues what this one receives."""
         return self.unix_service(self.value(service, "cleanup_service_name"))
 
-    def receive_options(self, service: Service) -> list[str]:
+    def receive_options(self, service: MasterService) -> list[str]:
         return split_list(self.value(service, "receive_override_options").lower())
 
     def send(self, recipient: str, mail: bytes) -> None:
@@ -130,11 +130,11 @@ def split_list(value: str) -> list[str]:
     return [item for item in (*items, value[start:]) if item]
 
 
-def parse_service(entry: str) -> Service:
+def parse_service(entry: str) -> MasterService:
     words = entry.split()
     options = _OVERRIDE.findall(" ".join(words))
     overrides = {braced or plain: a or b for braced, a, plain, b in options}
-    return Service(words[0], words[1], words[7], overrides, " ".join(words[:8]))
+    return MasterService(words[0], words[1], words[7], overrides, " ".join(words[:8]))
 
 
 def _run(*command: str, stdin: bytes) -> str:

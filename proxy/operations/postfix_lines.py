@@ -9,7 +9,7 @@ from proxy.errors import InputError
 from proxy.formats.text import read_text
 from proxy.operations import header_rewriting, sender_logins
 from proxy.operations.header_rewriting import NO_MAPPINGS
-from proxy.operations.postfix import Postfix, Service, parse_service, split_list
+from proxy.operations.postfix import MasterService, Postfix, parse_service, split_list
 from proxy.operations.postfix_domains import DOMAIN, find_domains
 from proxy.operations.sender_logins import LOGIN_MAPS
 from proxy.operations.setup import shipped_folder
@@ -45,7 +45,7 @@ checkspam_your_logins = unionmap:{ TABLE }
 
 
 @dataclass
-class Lines:
+class PostfixLines:
     main: str
     master: str
     notes: list[str] = field(default_factory=list)
@@ -58,17 +58,17 @@ class Lines:
         old = _first(rf"^{name} ={_CONTINUED}", self.main)
         self.main = self.main.replace(f"\n{old}", f"\n{name} = {value}\n")
 
-    def service(self, name: str) -> Service:
+    def service(self, name: str) -> MasterService:
         return parse_service(_first(rf"^{name} {_CONTINUED}", self.master))
 
-    def set_service(self, name: str, *services: Service) -> None:
+    def set_service(self, name: str, *services: MasterService) -> None:
         entry = _first(rf"^{name} {_CONTINUED}", self.master)
         self.master = self.master.replace(entry, "".join(map(str, services)))
 
 
-def postfix_lines(postfix: Postfix | None, settings: Settings) -> Lines:
+def postfix_lines(postfix: Postfix | None, settings: Settings) -> PostfixLines:
     conf = shipped_folder() / "conf"
-    lines = Lines(read_text(conf / "main.cf"), read_text(conf / "master.cf"))
+    lines = PostfixLines(read_text(conf / "main.cf"), read_text(conf / "master.cf"))
     if addresses := own_addresses(settings):
         table = ",\n".join(f"    {address}=postmaster" for address in addresses)
         lines.set_parameter("checkspam_addresses", f"inline:{{\n{table} }}")
@@ -81,7 +81,7 @@ def postfix_lines(postfix: Postfix | None, settings: Settings) -> Lines:
     return lines
 
 
-def _fit_mappings(postfix: Postfix, lines: Lines) -> None:
+def _fit_mappings(postfix: Postfix, lines: PostfixLines) -> None:
     tables = ["$checkspam_addresses", *_alias_tables(postfix)]
     lines.set_parameter("virtual_alias_maps", ", ".join(tables))
     # postconf is no smtpd, so it sees the usual service even where our lines are in use.
@@ -119,7 +119,7 @@ def _alias_tables(postfix: Postfix) -> list[str]:
     return [table for table in split_list(value) if table != "$checkspam_addresses"]
 
 
-def _fit_owners(postfix: Postfix, settings: Settings, lines: Lines) -> None:
+def _fit_owners(postfix: Postfix, settings: Settings, lines: PostfixLines) -> None:
     domains = _login_domains(postfix, settings)
     # The postmaster may have added domains to the lines that are in use.
     written = postfix.written.get("checkspam_login_domains", "").replace("\\", "").split("|")
@@ -157,11 +157,11 @@ def _login_domains(postfix: Postfix, settings: Settings) -> list[str]:
     return list(dict.fromkeys([main, *system, host]))
 
 
-def _submission_services(postfix: Postfix) -> list[Service]:
+def _submission_services(postfix: Postfix) -> list[MasterService]:
     return [s for s in postfix.receivers if s.command == "smtpd" and s.port in _SUBMISSION_PORTS]
 
 
-def _fit_submission(postfix: Postfix, lines: Lines) -> None:
+def _fit_submission(postfix: Postfix, lines: PostfixLines) -> None:
     listeners = [each for each in postfix.receivers if each.command == "smtpd"]
     theirs = _submission_services(postfix)
     shipped = lines.service("submission")
@@ -199,7 +199,9 @@ def _fit_submission(postfix: Postfix, lines: Lines) -> None:
     lines.set_service("submission", *entries)
 
 
-def _through_filter(postfix: Postfix, theirs: Service, shipped: Service, lines: Lines) -> Service:
+def _through_filter(
+    postfix: Postfix, theirs: MasterService, shipped: MasterService, lines: PostfixLines
+) -> MasterService:
     """The site's own submission entry, with no more changes than the filter needs."""
     options = theirs.overrides | {"content_filter": shipped.overrides["content_filter"]}
     if _OVERRIDES in options:

@@ -2,7 +2,7 @@
 
 from itertools import takewhile
 
-from proxy.operations.postfix import Postfix, Service, split_list
+from proxy.operations.postfix import MasterService, Postfix, split_list
 
 LOGIN_MAPS = "smtpd_sender_login_maps"
 ONLY_OWN_ADDRESS = "regexp:{ {/(.+)/ $$1} }"
@@ -16,7 +16,7 @@ STRICT_RULES = frozenset(
 RULES = STRICT_RULES | {"reject_known_sender_login_mismatch"}
 
 
-def rules_for_logins(postfix: Postfix, service: Service) -> set[str]:
+def rules_for_logins(postfix: Postfix, service: MasterService) -> set[str]:
     """The restrictions that a signed-in client meets. A list ends where it permits that client."""
     classes = split_list(postfix.value(service, "smtpd_restriction_classes"))
     rules: set[str] = set()

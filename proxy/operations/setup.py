@@ -18,7 +18,7 @@ from proxy.settings import Settings
 
 
 @dataclass
-class Draft:
+class SettingsDraft:
     text: str
     notes: list[str] = field(default_factory=list)
     """What a person must look at."""
@@ -42,8 +42,8 @@ def shipped_folder() -> Path:
     return package / "share" if (package / "share").is_dir() else package.parent
 
 
-def draft_settings(postfix: Postfix | None, domains: list[str]) -> Draft:
-    draft = Draft(read_text(shipped_folder() / "conf/checkspam.toml"))
+def draft_settings(postfix: Postfix | None, domains: list[str]) -> SettingsDraft:
+    draft = SettingsDraft(read_text(shipped_folder() / "conf/checkspam.toml"))
     for domain in domains:
         if not DOMAIN.fullmatch(domain):
             raise InputError(f"{domain!r} is not a domain such as example.com")
@@ -70,7 +70,7 @@ def draft_settings(postfix: Postfix | None, domains: list[str]) -> Draft:
     return draft
 
 
-def _copy_from_postfix(postfix: Postfix, draft: Draft) -> None:
+def _copy_from_postfix(postfix: Postfix, draft: SettingsDraft) -> None:
     networks = []
     for item in postfix.items("mynetworks"):
         try:

@@ -29,7 +29,7 @@ changes = Table(
 
 
 @dataclass(frozen=True, slots=True)
-class Change:
+class AuditEntry:
     number: int
     time: float
     actor: str
@@ -47,7 +47,7 @@ async def record(store: Store, actor: str, action: str, detail: str = "", client
 
 async def search(
     store: Store, text: str = "", before: int | None = None, limit: int = 50
-) -> list[Change]:
+) -> list[AuditEntry]:
     """Newest first. `text` is part of the actor or the detail."""
     query = select(changes).order_by(changes.c.number.desc()).limit(limit)
     if text:
@@ -56,7 +56,7 @@ async def search(
     if before is not None:
         query = query.where(changes.c.number < before)
     async with store.reading() as connection:
-        return [Change(*row) for row in await connection.execute(query)]
+        return [AuditEntry(*row) for row in await connection.execute(query)]
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:

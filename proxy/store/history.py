@@ -109,7 +109,7 @@ class Delivery:
 
 
 @dataclass(slots=True)
-class Entry:
+class HistoryEntry:
     id: str
     time: float
     verdict: str
@@ -146,7 +146,7 @@ def subject_key(subject: str) -> str:
 
 async def record(
     store: Store,
-    entries: Sequence[Entry],
+    entries: Sequence[HistoryEntry],
     features: dict[str, bytes] | None = None,
     forwards: Collection[str] = (),
 ) -> None:
@@ -182,7 +182,7 @@ async def features_of(store: Store, mail_id: str) -> bytes | None:
     return features
 
 
-async def entries_of(connection: Connection, rows: Sequence[Row[Any]]) -> list[Entry]:
+async def entries_of(connection: Connection, rows: Sequence[Row[Any]]) -> list[HistoryEntry]:
     """Complete rows of `messages`."""
     ids = [row.id for row in rows]
     found = await connection.execute(select(details).where(details.c.id.in_(ids)))
@@ -251,7 +251,7 @@ def _pack_reasons(reasons: Sequence[Reason]) -> list[list[Any]]:
     return [[r.code, r.stage, r.hits, r.weight, r.evidence, r.explanation] for r in reasons]
 
 
-def _message_row(entry: Entry) -> tuple[Any, ...]:
+def _message_row(entry: HistoryEntry) -> tuple[Any, ...]:
     author, sender = entry.author.lower(), entry.sender.lower()
     senders = [author] if author == sender else [author, sender]
     return (
@@ -262,7 +262,7 @@ def _message_row(entry: Entry) -> tuple[Any, ...]:
     )
 
 
-def _searched_codes(entry: Entry) -> str:
+def _searched_codes(entry: HistoryEntry) -> str:
     """The site's codes and, after a bar, any that only some user's verdict has."""
     codes = entry.codes
     others = [r.code for c in entry.deliveries for r in c.reasons or () if r.code not in codes]
@@ -270,7 +270,7 @@ def _searched_codes(entry: Entry) -> str:
     return f"{text}| {' '.join(list(dict.fromkeys(others))[:_MAX_CODES])} " if others else text
 
 
-def _facts(entry: Entry) -> dict[str, Any]:
+def _facts(entry: HistoryEntry) -> dict[str, Any]:
     return {
         "reasons": _pack_reasons(entry.reasons),
         "author_name": entry.author_name,
@@ -280,7 +280,7 @@ def _facts(entry: Entry) -> dict[str, Any]:
     }
 
 
-def _delivery_row(entry: Entry, copy: Delivery) -> tuple[Any, ...]:
+def _delivery_row(entry: HistoryEntry, copy: Delivery) -> tuple[Any, ...]:
     return (
         *(entry.id, entry.id, copy.recipient.lower(), copy.owner),
         *(copy.verdict, copy.score, copy.action, copy.reply),
@@ -288,10 +288,10 @@ def _delivery_row(entry: Entry, copy: Delivery) -> tuple[Any, ...]:
     )
 
 
-def _entry(row: Row[Any], facts: dict[str, Any], copies: list[Delivery]) -> Entry:
+def _entry(row: Row[Any], facts: dict[str, Any], copies: list[Delivery]) -> HistoryEntry:
     columns = row._asdict()
     del columns["codes"], columns["subject_key"], columns["sender_key"]
-    return Entry(
+    return HistoryEntry(
         **columns,
         deliveries=tuple(copies),
         reasons=unpack_reasons(facts["reasons"]),

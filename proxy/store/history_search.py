@@ -20,7 +20,7 @@ from sqlalchemy import (
 from proxy.findings import Reason
 from proxy.store.database import Store
 from proxy.store.history import (
-    Entry,
+    HistoryEntry,
     deliveries,
     details,
     entries_of,
@@ -36,7 +36,7 @@ _READ_AT_ONCE = 500
 
 
 @dataclass(frozen=True, slots=True)
-class Query:
+class HistoryQuery:
     owner: str | None = None
     """Only this user's mail, as they saw it."""
     sender: str = ""
@@ -54,13 +54,13 @@ class Query:
     limit: int = 50
 
 
-async def search(store: Store, query: Query) -> list[Entry]:
+async def search(store: Store, query: HistoryQuery) -> list[HistoryEntry]:
     """Newest first."""
     return await _find(store, query)
 
 
-async def get(store: Store, mail_id: str, owner: str | None = None) -> Entry | None:
-    found = await _find(store, Query(owner), messages.c.id == mail_id)
+async def get(store: Store, mail_id: str, owner: str | None = None) -> HistoryEntry | None:
+    found = await _find(store, HistoryQuery(owner), messages.c.id == mail_id)
     return found[0] if found else None
 
 
@@ -72,19 +72,19 @@ async def find_original(
     author: str = "",
     subject: str = "",
     near: float | None = None,
-) -> Entry | None:
+) -> HistoryEntry | None:
     """The mail that this user is forwarding: by Message-ID, else by sender, subject and time."""
     # The last of References is the mail that was forwarded; the others are its thread.
     for message_id in reversed(message_ids[-5:]):
         same_id = messages.c.message_id == _bare(message_id)
-        if found := await _find(store, Query(owner, limit=1), same_id):
+        if found := await _find(store, HistoryQuery(owner, limit=1), same_id):
             return found[0]
     if not author:
         return None
     alike = [messages.c.author == author.lower(), messages.c.subject_key == subject_key(subject)]
     if near is not None:  # A forward's date has often lost its time zone.
         alike.append(messages.c.time.between(near - DAY, near + DAY))
-    found = await _find(store, Query(owner, limit=20), *alike)
+    found = await _find(store, HistoryQuery(owner, limit=20), *alike)
     if near is not None:
         found.sort(key=lambda entry: abs(entry.time - near))
     return found[0] if found else None
@@ -108,7 +108,7 @@ async def reasons_since(
 
 
 def _numbers(
-    query: Query, conditions: Sequence[Condition], *, is_sqlite: bool
+    query: HistoryQuery, conditions: Sequence[Condition], *, is_sqlite: bool
 ) -> Select[Any] | CompoundSelect[Any]:
     """Only the mails' numbers, which an index can give without the table."""
     texts, of_mail, of_copy = _texts(query), [*conditions, *_of_mail(query)], _of_copy(query)
@@ -123,7 +123,7 @@ def _numbers(
     return numbers.order_by(numbers.selected_columns.number.desc()).limit(query.limit)
 
 
-def _where(query: Query, of_mail: list[Condition], of_copy: list[Condition]) -> Select[Any]:
+def _where(query: HistoryQuery, of_mail: list[Condition], of_copy: list[Condition]) -> Select[Any]:
     number = deliveries.c.number if of_copy else messages.c.number
     numbers = select(number).where(*of_mail, *of_copy)
     if of_copy and of_mail:
@@ -131,7 +131,7 @@ def _where(query: Query, of_mail: list[Condition], of_copy: list[Condition]) -> 
     return numbers if query.before is None else numbers.where(number < query.before)
 
 
-def _texts(query: Query) -> list[Condition]:
+def _texts(query: HistoryQuery) -> list[Condition]:
     """The conditions that must read a text of every mail."""
     texts = []
     if query.sender:
@@ -152,7 +152,7 @@ def _in_own_verdict(code: str) -> Condition:
     return case((deliveries.c.reasons.is_(None), ~for_others), else_=in_theirs)
 
 
-def _of_mail(query: Query) -> list[Condition]:
+def _of_mail(query: HistoryQuery) -> list[Condition]:
     conditions = []
     if query.verdict and query.owner is None:
         conditions.append(messages.c.verdict == query.verdict)
@@ -167,7 +167,7 @@ def _of_mail(query: Query) -> list[Condition]:
     return conditions
 
 
-def _of_copy(query: Query) -> list[Condition]:
+def _of_copy(query: HistoryQuery) -> list[Condition]:
     conditions = []
     if query.owner is not None:
         # An outside recipient's copy has an empty owner, and is nobody's to see.
@@ -183,7 +183,7 @@ def _has(column: ColumnElement[str], part: str) -> Condition:
     return column.contains(part, autoescape=True)
 
 
-async def _find(store: Store, query: Query, *conditions: Condition) -> list[Entry]:
+async def _find(store: Store, query: HistoryQuery, *conditions: Condition) -> list[HistoryEntry]:
     matching = _numbers(query, conditions, is_sqlite=store.is_sqlite)
     async with store.reading() as connection:
         numbers = (await connection.scalars(matching)).all()
@@ -194,7 +194,7 @@ async def _find(store: Store, query: Query, *conditions: Condition) -> list[Entr
     return entries if owner is None else [_as_seen_by(owner, entry) for entry in entries]
 
 
-def _as_seen_by(owner: str, entry: Entry) -> Entry:
+def _as_seen_by(owner: str, entry: HistoryEntry) -> HistoryEntry:
     own = tuple(copy for copy in entry.deliveries if copy.owner == owner)
     reasons = entry.reasons if own[0].reasons is None else own[0].reasons
     return replace(

@@ -44,14 +44,14 @@ class ListName(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Listed:
+class ListedEntry:
     entry: str
     list: ListName
     added: float
 
 
 @dataclass(frozen=True, slots=True)
-class Added:
+class AddResult:
     new: tuple[str, ...]
     moved: tuple[str, ...]
     """They stood on the owner's other list."""
@@ -61,7 +61,7 @@ class Added:
 
 async def add(
     store: Store, name: ListName, texts: Iterable[str], owner: str = SITE, *, move: bool = True
-) -> Added:
+) -> AddResult:
     """Add all of the entries or, if one is bad, none. An entry is on one of an owner's lists."""
     entries = list(dict.fromkeys(map(parse_entry, texts)))
     if name == ListName.ALLOW:
@@ -84,7 +84,7 @@ async def add(
                 [{"owner": owner, "entry": entry} | values for entry in changed],
             )
             await _announce(connection, owner)
-    return Added(new, moved, tuple(sorted(set(entries).difference(changed))))
+    return AddResult(new, moved, tuple(sorted(set(entries).difference(changed))))
 
 
 async def remove(store: Store, name: ListName, text: str, owner: str = SITE) -> bool:
@@ -97,11 +97,11 @@ async def remove(store: Store, name: ListName, text: str, owner: str = SITE) -> 
     return bool(result.rowcount)
 
 
-async def show(store: Store, name: ListName | None = None, owner: str = SITE) -> list[Listed]:
+async def show(store: Store, name: ListName | None = None, owner: str = SITE) -> list[ListedEntry]:
     query = select(list_entries).filter_by(owner=owner).order_by(list_entries.c.entry)
     async with store.reading() as connection:
         rows = await connection.execute(query.filter_by(list=str(name)) if name else query)
-        return [Listed(row.entry, ListName(row.list), row.added) for row in rows]
+        return [ListedEntry(row.entry, ListName(row.list), row.added) for row in rows]
 
 
 async def table_of(store: Store, owner: str) -> dict[str, ListName]:

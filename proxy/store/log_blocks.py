@@ -26,7 +26,7 @@ log_blocks = Table(
 
 
 @dataclass(frozen=True, slots=True)
-class Block:
+class BlockedClient:
     address: str
     """An IP address as `str(ip_address(...))` spells it. Never a sender: those can be forged."""
     code: str
@@ -37,15 +37,15 @@ class Block:
     expires: float
 
 
-async def active_blocks(store: Store, now: float) -> list[Block]:
+async def active_blocks(store: Store, now: float) -> list[BlockedClient]:
     """The entries that count for the site. Whoever keeps them must still watch `expires`."""
-    columns = [log_blocks.c[name] for name in Block.__slots__]
+    columns = [log_blocks.c[name] for name in BlockedClient.__slots__]
     query = select(*columns).where(log_blocks.c.expires > now, log_blocks.c.lifted.is_(None))
     async with store.reading() as connection:
-        return [Block(*row) for row in await connection.execute(query.order_by("address"))]
+        return [BlockedClient(*row) for row in await connection.execute(query.order_by("address"))]
 
 
-async def add_blocks(store: Store, blocks: Iterable[Block]) -> None:
+async def add_blocks(store: Store, blocks: Iterable[BlockedClient]) -> None:
     """List these clients. Only abuse later than the listed one renews or restores an entry."""
     latest = {block.address: asdict(block) for block in sorted(blocks, key=lambda b: b.seen)}
     if not latest:
@@ -56,7 +56,7 @@ async def add_blocks(store: Store, blocks: Iterable[Block]) -> None:
         await connection.execute(
             statement.on_conflict_do_update(
                 index_elements=["address"],
-                set_={name: new[name] for name in Block.__slots__} | {"lifted": None},
+                set_={name: new[name] for name in BlockedClient.__slots__} | {"lifted": None},
                 where=(new.seen > old.seen) & (old.lifted.is_(None) | (new.seen > old.lifted)),
             ),
             list(latest.values()),

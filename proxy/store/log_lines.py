@@ -30,7 +30,7 @@ log_lines = Table(
 )
 
 
-class Line(NamedTuple):
+class StoredLine(NamedTuple):
     fingerprint: int
     """The same whenever the same line is given again."""
     time: float
@@ -42,7 +42,7 @@ class Line(NamedTuple):
     line: str
 
 
-async def record(store: Store, owner: str, lines: Sequence[Line], now: float) -> None:
+async def record(store: Store, owner: str, lines: Sequence[StoredLine], now: float) -> None:
     common = {"owner": owner, "recorded": now}
     for start in range(0, len(lines), _AT_ONCE):
         rows = [line._asdict() | common for line in lines[start : start + _AT_ONCE]]

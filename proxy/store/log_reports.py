@@ -29,8 +29,8 @@ log_reports = Table(
 
 
 @dataclass(frozen=True, slots=True)
-class Filed:
-    """A report's cover."""
+class ReportSummary:
+    """A report's summary."""
 
     id: str
     owner: str
@@ -42,38 +42,38 @@ class Filed:
     anomalies: int
 
 
-_COVER = [log_reports.c[name] for name in Filed.__slots__]
+_SUMMARY = [log_reports.c[name] for name in ReportSummary.__slots__]
 
 
-async def save(store: Store, cover: Filed, body: dict[str, Any]) -> None:
+async def save(store: Store, summary: ReportSummary, body: dict[str, Any]) -> None:
     """File a report, or bring it up to date. Whether it was accepted stays as it is."""
-    values = asdict(cover) | {"body": body}
+    values = asdict(summary) | {"body": body}
     changing = {name: values[name] for name in ("created", "lines", "anomalies", "body")}
     async with store.writing() as connection:
         statement = upsert(connection, log_reports).values(values)
         await connection.execute(
             statement.on_conflict_do_update(index_elements=["id"], set_=changing)
         )
-        if cover.owner:
-            theirs = select(log_reports.c.id).filter_by(owner=cover.owner)
+        if summary.owner:
+            theirs = select(log_reports.c.id).filter_by(owner=summary.owner)
             oldest = theirs.order_by(log_reports.c.created.desc()).offset(MAX_GUEST_REPORTS)
             await connection.execute(delete(log_reports).where(log_reports.c.id.in_(oldest)))
 
 
-async def covers(store: Store, owner: str | None, limit: int = 200) -> list[Filed]:
+async def summaries(store: Store, owner: str | None, limit: int = 200) -> list[ReportSummary]:
     """An owner's reports, or with None everyone's; the newest first."""
-    query = select(*_COVER).order_by(log_reports.c.created.desc()).limit(limit)
+    query = select(*_SUMMARY).order_by(log_reports.c.created.desc()).limit(limit)
     async with store.reading() as connection:
         rows = await connection.execute(query if owner is None else query.filter_by(owner=owner))
-        return [Filed(*row) for row in rows]
+        return [ReportSummary(*row) for row in rows]
 
 
-async def find(store: Store, report_id: str, owner: str | None) -> tuple[Filed, Any] | None:
-    """A report's cover and body, if it is that owner's. None stands for an administrator."""
-    query = select(log_reports.c.body, *_COVER).filter_by(**_which(report_id, owner))
+async def find(store: Store, report_id: str, owner: str | None) -> tuple[ReportSummary, Any] | None:
+    """A report's summary and body, if it is that owner's. None stands for an administrator."""
+    query = select(log_reports.c.body, *_SUMMARY).filter_by(**_which(report_id, owner))
     async with store.reading() as connection:
         row = (await connection.execute(query)).first()
-    return (Filed(*row[1:]), row.body) if row else None
+    return (ReportSummary(*row[1:]), row.body) if row else None
 
 
 async def mark_accepted(store: Store, report_id: str) -> None:

@@ -27,7 +27,7 @@ reports = Table(
 )
 
 
-class State(StrEnum):
+class ReportState(StrEnum):
     WAITING = "waiting"
     AGREED = "agreed"
     """Enough users said the same, and the site's model has learnt it."""
@@ -37,7 +37,7 @@ class State(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Report:
+class UserReport:
     """One user's word on one mail."""
 
     id: str
@@ -46,28 +46,28 @@ class Report:
     identity: str
     """The name of this user's copy in their model."""
     is_spam: bool
-    state: State
+    state: ReportState
     time: float
     sender: str
     subject: str
 
 
-async def save(store: Store, report: Report) -> None:
+async def save(store: Store, report: UserReport) -> None:
     async with store.writing() as connection:
         await put(connection, reports, asdict(report))
 
 
-async def of_mail(store: Store, report_id: str) -> list[Report]:
+async def of_mail(store: Store, report_id: str) -> list[UserReport]:
     return await _read(store, reports.c.id == report_id)
 
 
-async def of_user(store: Store, owner: str) -> list[Report]:
+async def of_user(store: Store, owner: str) -> list[UserReport]:
     return await _read(store, reports.c.owner == owner)
 
 
 async def of_latest_mails(
-    store: Store, *, state: State | None, owner: str | None, limit: int
-) -> list[Report]:
+    store: Store, *, state: ReportState | None, owner: str | None, limit: int
+) -> list[UserReport]:
     """All reports on the latest mails that have one in this state, or by this user."""
     latest = select(reports.c.id).group_by(reports.c.id).order_by(func.max(reports.c.time).desc())
     if state:
@@ -80,12 +80,14 @@ async def of_latest_mails(
 async def count_agreed(store: Store, owners: Sequence[str]) -> dict[str, int]:
     """How many mails each of these users has helped into the site's model."""
     query = select(reports.c.owner, func.count()).group_by(reports.c.owner)
-    query = query.where(reports.c.owner.in_(owners), reports.c.state == State.AGREED)
+    query = query.where(reports.c.owner.in_(owners), reports.c.state == ReportState.AGREED)
     async with store.reading() as connection:
         return {row[0]: row[1] for row in await connection.execute(query)}
 
 
-async def set_state(store: Store, report_id: str, owners: Sequence[str], state: State) -> None:
+async def set_state(
+    store: Store, report_id: str, owners: Sequence[str], state: ReportState
+) -> None:
     theirs = reports.update().where(reports.c.id == report_id, reports.c.owner.in_(owners))
     async with store.writing() as connection:
         await connection.execute(theirs.values(state=state))
@@ -94,7 +96,7 @@ async def set_state(store: Store, report_id: str, owners: Sequence[str], state: 
 async def expire(store: Store, settings: Settings, now: float) -> int:
     """Reports that reached the site's model stay, so that they can still be withdrawn."""
     old = reports.c.time < now - settings.retention.history_days * DAY
-    unlearnt = reports.c.state.not_in([State.AGREED, State.APPROVED])
+    unlearnt = reports.c.state.not_in([ReportState.AGREED, ReportState.APPROVED])
     return await deleted(store, delete(reports).where(old, unlearnt))
 
 
@@ -102,12 +104,12 @@ async def erase_user(store: Store, owner: str) -> int:
     return await deleted(store, delete(reports).filter_by(owner=owner))
 
 
-async def _read(store: Store, condition: Any) -> list[Report]:
+async def _read(store: Store, condition: Any) -> list[UserReport]:
     async with store.reading() as connection:
         rows = await connection.execute(select(reports).where(condition).order_by(reports.c.time))
         return [_report(row) for row in rows]
 
 
-def _report(row: Row[Any]) -> Report:
-    fields: dict[str, Any] = row._asdict() | {"state": State(row.state)}
-    return Report(**fields)
+def _report(row: Row[Any]) -> UserReport:
+    fields: dict[str, Any] = row._asdict() | {"state": ReportState(row.state)}
+    return UserReport(**fields)

@@ -26,13 +26,13 @@ verifications = Table(
 )
 
 
-class Status(StrEnum):
+class Validity(StrEnum):
     VALID = "valid"
     INVALID = "invalid"
     UNKNOWN = "unknown"
 
 
-class Step(StrEnum):
+class VerificationStep(StrEnum):
     SYNTAX = "syntax"
     MAIL_HOST = "mail host"
     CONNECTION = "connection"
@@ -44,8 +44,8 @@ class Step(StrEnum):
 class Verification:
     address: str
     """In lower case."""
-    status: Status
-    step: Step
+    status: Validity
+    step: VerificationStep
     """The step that decided."""
     detail: str
     expires: float
@@ -57,7 +57,7 @@ async def save(store: Store, verification: Verification) -> None:
             select(verifications.c.status).filter_by(address=verification.address)
         )
         await put(connection, verifications, asdict(verification))
-        if Status.INVALID in (before, verification.status):
+        if Validity.INVALID in (before, verification.status):
             await revisions.bump(connection, TOPIC)
 
 
@@ -67,14 +67,16 @@ async def find(store: Store, address: str, now: float) -> Verification | None:
         row = (await connection.execute(query.where(verifications.c.expires > now))).first()
     if row is None:
         return None
-    return Verification(row.address, Status(row.status), Step(row.step), row.detail, row.expires)
+    return Verification(
+        row.address, Validity(row.status), VerificationStep(row.step), row.detail, row.expires
+    )
 
 
 async def invalid_addresses(store: Store, now: float) -> dict[str, float]:
     """The latest addresses found invalid, in lower case, and when each result expires."""
     query = (
         select(verifications.c.address, verifications.c.expires)
-        .where(verifications.c.status == Status.INVALID, verifications.c.expires > now)
+        .where(verifications.c.status == Validity.INVALID, verifications.c.expires > now)
         .order_by(verifications.c.expires.desc())
         .limit(MAX_INVALID)
     )

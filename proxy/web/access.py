@@ -1,4 +1,4 @@
-"""The one place that decides who may see what. A view reaches owned data only through `Visit`.
+"""Decides who may see what. A view reaches owned data only through `RequestContext`.
 
 What is someone else's is "not found", exactly like what does not exist.
 """
@@ -14,16 +14,16 @@ from proxy.errors import InputError
 from proxy.i18n import N_, Language
 from proxy.i18n.phrases import say
 from proxy.maillog import records
-from proxy.maillog.report import Report
-from proxy.maillog.tracing.steps import CONNECTED, Step
+from proxy.maillog.report import LogReport
+from proxy.maillog.tracing.steps import CONNECTED, TraceStep
 from proxy.pipeline.runner import Pipeline
 from proxy.settings import Settings
 from proxy.store import history_search, quarantine
 from proxy.store.accounts import Account, Role
 from proxy.store.database import Store
-from proxy.store.history import Entry
+from proxy.store.history import HistoryEntry
 from proxy.store.lists import SITE
-from proxy.store.log_reports import Filed
+from proxy.store.log_reports import ReportSummary
 from proxy.store.quarantine import HeldMail
 from proxy.web.caller import caller_of
 from proxy.web.refusals import Refusal
@@ -37,7 +37,7 @@ EVERYONE = tuple(Role)
 
 
 @dataclass(frozen=True, slots=True)
-class Visit:
+class RequestContext:
     """A request by someone who is signed in."""
 
     pipeline: Pipeline
@@ -86,7 +86,7 @@ class Visit:
             raise InputError(N_("That is not a mail address."))
         return named
 
-    async def find_message(self, mail_id: str) -> Entry | None:
+    async def find_message(self, mail_id: str) -> HistoryEntry | None:
         if not mail_id.isprintable():
             return None
         return await history_search.get(self.store, mail_id, self.mail_owner)
@@ -110,7 +110,7 @@ class Visit:
         mail = found(await self.find_held(mail_id))
         return mail, found(await quarantine.content(self.store, mail.id))
 
-    def own_steps(self, way: list[Step]) -> list[Step]:
+    def own_steps(self, way: list[TraceStep]) -> list[TraceStep]:
         """A user sees when their own copy moved. The lines tell of other recipients, so none."""
         if (owner := self.mail_owner) is None:
             return way
@@ -118,7 +118,7 @@ class Visit:
         # Each copy that differs comes back to Postfix anew, so later connections count others.
         first = next((step for step in way if step.what == CONNECTED), None)
         return [
-            Step(step.time, step.server, "", step.what, step.recipient or "", "")
+            TraceStep(step.time, step.server, "", step.what, step.recipient or "", "")
             for step in way
             if step is first or (step.recipient and user_of(step.recipient) == owner)
         ]
@@ -135,20 +135,22 @@ class Visit:
         """The guest to whose log reports a query must keep. None for an administrator."""
         return None if self.is_admin else self.log_owner
 
-    async def log_report(self, report_id: str) -> tuple[Filed, Report]:
+    async def log_report(self, report_id: str) -> tuple[ReportSummary, LogReport]:
         try:
             return await records.stored_report(self.store, report_id, self.report_owner)
         except InputError:
             raise Refusal(HTTPStatus.NOT_FOUND) from None
 
 
-def admit(request: Request, roles: Collection[Role]) -> Visit:
+def admit(request: Request, roles: Collection[Role]) -> RequestContext:
     caller = caller_of(request)
     if not caller.account:
         raise Refusal(HTTPStatus.UNAUTHORIZED)
     if caller.account.role not in roles:
         raise Refusal(HTTPStatus.FORBIDDEN)
-    return Visit(request.app.state.pipeline, caller.account, caller.language, caller.client)
+    return RequestContext(
+        request.app.state.pipeline, caller.account, caller.language, caller.client
+    )
 
 
 def found(thing: T | None) -> T:

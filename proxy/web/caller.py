@@ -9,7 +9,7 @@ from starlette.requests import Request
 from proxy.i18n import Language
 from proxy.settings import Settings
 from proxy.store.accounts import Account
-from proxy.web.identity import Session
+from proxy.web.identity import BrowserSession
 
 API = "/api"
 SESSION_COOKIE = "checkspam_session"
@@ -29,7 +29,7 @@ class Caller:
     language_is_set: bool = False
     """Their own settings name the language, whatever the browser says."""
     account: Account | None = None
-    session: Session | None = None
+    session: BrowserSession | None = None
     """None on the API."""
 
     @classmethod

@@ -14,22 +14,22 @@ Text = Annotated[str, Field(max_length=1000, pattern=r"^[^\x00]*$")]
 Position = Annotated[int, Field(ge=0, lt=2**62)]
 
 
-class Given(BaseModel):
+class Params(BaseModel):
     """A query string, a form, or a JSON body."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
 
-class Upload(Given):
+class Upload(Params):
     """Holds a file, so the API takes it as multipart/form-data."""
 
 
-class ForUser(Given):
+class ForUser(Params):
     user: Text = ""
     """An administrator may name a user here."""
 
 
-class Search(Given):
+class Search(Params):
     text: Text = ""
     offset: Position = 0
     """The `next` of the page before."""

@@ -14,7 +14,7 @@ from proxy.store import owners
 from proxy.store.accounts import Account, Role
 from proxy.web import refusals, rendering
 from proxy.web.caller import SESSION_COOKIE, Caller, is_api, language_of, set_cookie
-from proxy.web.identity import Identities, Session
+from proxy.web.identity import BrowserSession, Identities
 from proxy.web.refusals import Refusal
 
 _STRANGER_BYTES = 8 * 1024
@@ -75,10 +75,10 @@ class Guard:
             if scheme.lower() == "bearer":
                 caller.account = await identities.by_token(token.strip())
         elif secret := request.cookies.get(SESSION_COOKIE):
-            caller.session = Session(secret)
+            caller.session = BrowserSession(secret)
             caller.account = await identities.by_session(caller.session)
         else:
-            caller.session = Session.new()
+            caller.session = BrowserSession.new()
         if caller.account and caller.account.role is not Role.GUEST:
             # Whose mail is whose must be right at once, and not only after the next refresh.
             site = self.pipeline.site

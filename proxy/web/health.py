@@ -10,7 +10,7 @@ from proxy.maillog import listener
 from proxy.store import health
 from proxy.store.health import Heartbeat
 from proxy.training.status import status_of
-from proxy.web.access import Visit
+from proxy.web.access import RequestContext
 
 _LOW_DISK = 1 << 30
 
@@ -25,7 +25,7 @@ _NAMES = {
 }
 
 
-class State(StrEnum):
+class HealthState(StrEnum):
     GOOD = "good"
     LEARNING = "learning"
     FAILING = "failing"
@@ -35,17 +35,17 @@ class State(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Part:
+class PartHealth:
     part: str
     name: str
-    state: State
+    state: HealthState
     detail: str = ""
 
 
-async def parts_of(visit: Visit) -> list[Part]:
-    settings = visit.settings
+async def parts_of(ctx: RequestContext) -> list[PartHealth]:
+    settings = ctx.settings
     beats: dict[str, list[Heartbeat]] = {part: [] for part in _NAMES}
-    for beat in await health.latest(visit.store):
+    for beat in await health.latest(ctx.store):
         part = next((part for part in _NAMES if beat.part.startswith(part)), beat.part)
         beats.setdefault(part, []).append(beat)
     in_use = {
@@ -53,20 +53,20 @@ async def parts_of(visit: Visit) -> list[Part]:
         "dnsbl": bool(settings.dns.enabled and settings.dnsbl.zones),
         listener.PART: bool(beats[listener.PART]),
     }
-    seen_here = {"model": await _model(visit), "disk": await _disk(visit)}
+    seen_here = {"model": await _model(ctx), "disk": await _disk(ctx)}
     parts = []
     for part, of_part in beats.items():
         if not in_use.get(part, True):
-            state, detail = State.UNUSED, ""
+            state, detail = HealthState.UNUSED, ""
         elif part in seen_here and not of_part:
             state, detail = seen_here[part]
         else:
             state, detail = _summed_up(of_part)
-        parts.append(Part(part, visit.say(_NAMES.get(part, part)), state, detail))
+        parts.append(PartHealth(part, ctx.say(_NAMES.get(part, part)), state, detail))
     return parts
 
 
-def _summed_up(beats: list[Heartbeat]) -> tuple[State, str]:
+def _summed_up(beats: list[Heartbeat]) -> tuple[HealthState, str]:
     """A machine that has gone quiet shows, even while another does the work."""
     fresh = [beat for beat in beats if not beat.stale]
     several = len({beat.host for beat in beats}) > 1
@@ -76,20 +76,20 @@ def _summed_up(beats: list[Heartbeat]) -> tuple[State, str]:
         return " ".join(filter(None, (beat.host if several else "", which, beat.detail)))
 
     if failing := [beat for beat in fresh if not beat.ok]:
-        return State.FAILING, "; ".join(map(told, failing))
+        return HealthState.FAILING, "; ".join(map(told, failing))
     quiet = {beat.host for beat in beats} - {beat.host for beat in fresh}
     if quiet or not fresh:
-        return State.SILENT, ", ".join(sorted(quiet))
-    return State.GOOD, "; ".join(filter(None, map(told, fresh)))
+        return HealthState.SILENT, ", ".join(sorted(quiet))
+    return HealthState.GOOD, "; ".join(filter(None, map(told, fresh)))
 
 
-async def _model(visit: Visit) -> tuple[State, str]:
-    status = await status_of(visit.store, visit.settings)
-    detail = visit.say(N_("Learnt: {spam} spam, {ham} good"), spam=status.spam, ham=status.ham)
-    return State.GOOD if status.active else State.LEARNING, detail
+async def _model(ctx: RequestContext) -> tuple[HealthState, str]:
+    status = await status_of(ctx.store, ctx.settings)
+    detail = ctx.say(N_("Learnt: {spam} spam, {ham} good"), spam=status.spam, ham=status.ham)
+    return HealthState.GOOD if status.active else HealthState.LEARNING, detail
 
 
-async def _disk(visit: Visit) -> tuple[State, str]:
-    free = (await asyncio.to_thread(shutil.disk_usage, visit.store.folder)).free
-    detail = visit.say(N_("{gigabytes:.1f} GB free"), gigabytes=free / 2**30)
-    return State.GOOD if free >= _LOW_DISK else State.FAILING, detail
+async def _disk(ctx: RequestContext) -> tuple[HealthState, str]:
+    free = (await asyncio.to_thread(shutil.disk_usage, ctx.store.folder)).free
+    detail = ctx.say(N_("{gigabytes:.1f} GB free"), gigabytes=free / 2**30)
+    return HealthState.GOOD if free >= _LOW_DISK else HealthState.FAILING, detail

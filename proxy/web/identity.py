@@ -28,13 +28,13 @@ log = structlog.get_logger()
 
 
 @dataclass(frozen=True, slots=True)
-class Session:
+class BrowserSession:
     """A browser's cookie. A stranger has one too, which protects the sign-in form."""
 
     secret: str
 
     @classmethod
-    def new(cls) -> "Session":
+    def new(cls) -> "BrowserSession":
         return cls(secrets.token_urlsafe(32))
 
     @property
@@ -59,7 +59,7 @@ class Identities:
     async def by_token(self, token: str) -> Account | None:
         return await self._current(await stored.of_token(self.store, accounts.digest_of(token)))
 
-    async def by_session(self, session: Session) -> Account | None:
+    async def by_session(self, session: BrowserSession) -> Account | None:
         return await self._current(await stored.of_session(self.store, session.digest))
 
     async def by_password(self, name: str, password: str, client: str) -> Account | None:
@@ -86,8 +86,8 @@ class Identities:
             await rates.give_back(self.store, key)
         return account
 
-    async def sign_in(self, account: Account) -> Session:
-        session = Session.new()
+    async def sign_in(self, account: Account) -> BrowserSession:
+        session = BrowserSession.new()
         seconds = self.settings.web.session_hours * HOUR
         await stored.open_session(self.store, account.name, session.digest, seconds)
         return session

@@ -13,7 +13,7 @@ from proxy.store.accounts import Role
 from proxy.times import DAY
 from proxy.web import refusals
 from proxy.web.caller import LANGUAGE_COOKIE, caller_of, language_of, local_url, set_cookie
-from proxy.web.identity import Identities, Session
+from proxy.web.identity import BrowserSession, Identities
 from proxy.web.refusals import Refusal
 from proxy.web.rendering import as_page, go_to
 
@@ -70,7 +70,7 @@ async def _sign_out(request: Request) -> Response:
     await _checked_form(request)
     assert caller.session
     await accounts.close_session(request.app.state.pipeline.site.store, caller.session.digest)
-    caller.session = Session.new()
+    caller.session = BrowserSession.new()
     return go_to("/sign-in")
 
 

@@ -102,8 +102,8 @@ def _plain(value: Any) -> Any:
 
 
 def _url(path: str, /, **query: object) -> str:
-    given = {name: value for name, value in query.items() if value not in (None, "")}
-    return f"{path}?{urlencode(given, errors='replace')}" if given else path
+    params = {name: value for name, value in query.items() if value not in (None, "")}
+    return f"{path}?{urlencode(params, errors='replace')}" if params else path
 
 
 def _moment(seconds: float, form: str = "") -> str:

@@ -1,6 +1,6 @@
 """Gives one function both its page, at PATH, and its API route, at /api/PATH.
 
-The function takes the `Visit`, the parameters in its path, and perhaps one `Given` named `given`.
+The function takes the `RequestContext`, the parameters in its path, and perhaps `params: Params`.
 It returns a dataclass, which a template shows as `page` and the API sends as JSON.
 """
 
@@ -20,10 +20,10 @@ from proxy.errors import InputError, TemporaryError
 from proxy.store import accounts, audit
 from proxy.store.accounts import Role
 from proxy.web import refusals, rendering
-from proxy.web.access import Visit, admit
+from proxy.web.access import RequestContext, admit
 from proxy.web.caller import API, caller_of, local_url
-from proxy.web.forms import Done, Given, Upload
-from proxy.web.identity import Session
+from proxy.web.forms import Done, Params, Upload
+from proxy.web.identity import BrowserSession
 
 Work = Callable[..., Awaitable[Any]]
 Fields = ImmutableMultiDict[str, Any]
@@ -49,8 +49,8 @@ class Route:
     audited_as: str | None
 
     @property
-    def model(self) -> type[Given] | None:
-        return self.work.__annotations__.get("given")
+    def model(self) -> type[Params] | None:
+        return self.work.__annotations__.get("params")
 
     def add_to(self, app: FastAPI, tag: str) -> None:
         result, roles = self.work.__annotations__["return"], ", ".join(self.roles)
@@ -69,30 +69,28 @@ class Route:
             dependencies=[Depends(_bearer)],
         )
 
-    async def _carry_out(self, visit: Visit, arguments: dict[str, Any]) -> Any:
-        result = await self.work(visit, **arguments)
+    async def _carry_out(self, ctx: RequestContext, arguments: dict[str, Any]) -> Any:
+        result = await self.work(ctx, **arguments)
         if self.audited_as:
             detail = _described(arguments, result)
-            await audit.record(
-                visit.store, visit.account.name, self.audited_as, detail, visit.client
-            )
+            await audit.record(ctx.store, ctx.account.name, self.audited_as, detail, ctx.client)
         return result
 
     def _api_endpoint(self) -> Work:
-        async def admitted(request: Request) -> Visit:
-            visit = admit(request, self.roles)
+        async def admitted(request: Request) -> RequestContext:
+            ctx = admit(request, self.roles)
             self._check_body_type(request)
-            return visit
+            return ctx
 
-        async def endpoint(visit: Visit, **arguments: Any) -> Response:
-            result = await self._carry_out(visit, arguments)
+        async def endpoint(ctx: RequestContext, **arguments: Any) -> Response:
+            result = await self._carry_out(ctx, arguments)
             return result if isinstance(result, Response) else rendering.as_json(result)
 
-        sources: dict[str, Any] = {"visit": Annotated[Visit, Depends(admitted)]}
+        sources: dict[str, Any] = {"ctx": Annotated[RequestContext, Depends(admitted)]}
         if self.model and self.method == "GET":
-            sources["given"] = Annotated[self.model, Query()]
+            sources["params"] = Annotated[self.model, Query()]
         elif self.model and issubclass(self.model, Upload):
-            sources["given"] = Annotated[self.model, Form(media_type="multipart/form-data")]
+            sources["params"] = Annotated[self.model, Form(media_type="multipart/form-data")]
         parameters = [
             parameter.replace(annotation=sources.get(name, parameter.annotation))
             for name, parameter in inspect.signature(self.work).parameters.items()
@@ -112,49 +110,51 @@ class Route:
             raise InputError("send the fields as JSON, with Content-Type: application/json")
 
     async def _serve_page(self, request: Request) -> Response:
-        visit, session = admit(request, self.roles), caller_of(request).session
+        ctx, session = admit(request, self.roles), caller_of(request).session
         assert session
         if self.method == "GET":
-            return await self._answer_get(request, visit, session)
-        return await self._answer_post(request, visit, session)
+            return await self._answer_get(request, ctx, session)
+        return await self._answer_post(request, ctx, session)
 
-    async def _answer_get(self, request: Request, visit: Visit, session: Session) -> Response:
+    async def _answer_get(
+        self, request: Request, ctx: RequestContext, session: BrowserSession
+    ) -> Response:
         query = request.query_params
         try:
-            result = await self._carry_out(visit, self._arguments(request, query))
+            result = await self._carry_out(ctx, self._arguments(request, query))
         except (InputError, ValidationError) as error:
             if not query or not self.template:
                 raise
             # The page without its query, so that the person can mend what they typed.
-            await accounts.leave_notice(
-                visit.store, session.digest, self._failure(visit, error, query)
-            )
+            await accounts.leave_notice(ctx.store, session.digest, self._failure(ctx, error, query))
             return rendering.go_to(local_url(request.scope["path"]))
         if isinstance(result, Response):
             return result
-        notice = await accounts.take_notice(visit.store, session.digest)
-        return self._show(request, visit, result, notice, notice["posted"] if notice else {})
+        notice = await accounts.take_notice(ctx.store, session.digest)
+        return self._show(request, ctx, result, notice, notice["posted"] if notice else {})
 
-    async def _answer_post(self, request: Request, visit: Visit, session: Session) -> Response:
+    async def _answer_post(
+        self, request: Request, ctx: RequestContext, session: BrowserSession
+    ) -> Response:
         async with request.form(max_files=20, max_part_size=_MAX_FIELD) as form:
             session.check_form(form.get("csrf"))
             back = local_url(form.get("back"))
             try:
-                result = await self._carry_out(visit, self._arguments(request, form))
+                result = await self._carry_out(ctx, self._arguments(request, form))
             except (InputError, TemporaryError, ValidationError) as error:
-                notice = self._failure(visit, error, form)
+                notice = self._failure(ctx, error, form)
             else:
                 if self.template:
-                    return self._show(request, visit, result, None, dict(form))
+                    return self._show(request, ctx, result, None, dict(form))
                 back = result.location or back
                 notice = {"message": result.message, "problems": result.problems, "posted": {}}
-        await accounts.leave_notice(visit.store, session.digest, notice)
+        await accounts.leave_notice(ctx.store, session.digest, notice)
         return rendering.go_to(back)
 
     def _show(
-        self, request: Request, visit: Visit, page: Any, notice: Any, posted: Any
+        self, request: Request, ctx: RequestContext, page: Any, notice: Any, posted: Any
     ) -> Response:
-        values = {"visit": visit, "page": page, "notice": notice, "posted": posted}
+        values = {"ctx": ctx, "page": page, "notice": notice, "posted": posted}
         return rendering.as_page(request, str(self.template), **values)
 
     def _arguments(self, request: Request, fields: Fields) -> dict[str, Any]:
@@ -170,9 +170,9 @@ class Route:
                 values[name] = filled[-1]
             elif name in fields and not declared.is_required():
                 values[name] = declared.default
-        return {**request.path_params, "given": self.model.model_validate(values)}
+        return {**request.path_params, "params": self.model.model_validate(values)}
 
-    def _failure(self, visit: Visit, error: Exception, form: Fields) -> dict[str, Any]:
+    def _failure(self, ctx: RequestContext, error: Exception, form: Fields) -> dict[str, Any]:
         """With what the person typed, to fill the form again. Never with a password."""
         declared = self.model.model_fields if self.model else {}
         kinds = {
@@ -183,7 +183,11 @@ class Route:
             for name, value in form.items()
             if isinstance(value, str) and name in kinds and SecretStr not in kinds[name]
         }
-        return {"message": "", "problems": [visit.say(refusals.explain(error)[1])], "posted": typed}
+        return {
+            "message": "",
+            "problems": [ctx.say(refusals.explain(error)[1])],
+            "posted": typed,
+        }
 
 
 class Routes(list[Route]):
@@ -217,8 +221,8 @@ class Routes(list[Route]):
 
 
 def _described(arguments: dict[str, Any], result: object) -> str:
-    values = {**arguments, **dict(arguments.get("given", {}))}
-    values.pop("given", None)
+    values = {**arguments, **dict(arguments.get("params", {}))}
+    values.pop("params", None)
     if isinstance(result, Done):
         values["failed"] = result.problems
     parts = []

@@ -8,19 +8,19 @@ from proxy.i18n import N_
 from proxy.list_entry import parse_entry
 from proxy.store import lists
 from proxy.store.lists import ListName
-from proxy.web.access import Visit
+from proxy.web.access import RequestContext
 
 # Anything looser could be read as a whole domain or network.
 _ONE_MAILBOX = re.compile(r"[\w!#$%&'+/=^`{|}~.-]+@[\w-]+(\.[\w-]+)+")
 
 
-async def list_sender(visit: Visit, address: str, name: ListName) -> None:
+async def list_sender(ctx: RequestContext, address: str, name: ListName) -> None:
     """On the user's own list, or for an administrator on the site's."""
     if not _ONE_MAILBOX.fullmatch(address):
         raise InputError(N_("This mail has no usable sender address."))
-    if visit.pipeline.site.local_users.is_own_domain(domain_of(address)):
+    if ctx.pipeline.site.local_users.is_own_domain(domain_of(address)):
         raise InputError(N_("The sender's address is one of our own, which spam often forges."))
-    owner = visit.owner_named("")
-    await lists.add(visit.store, name, [address], owner, move=False)
-    if (await lists.table_of(visit.store, owner)).get(parse_entry(address)) is not name:
+    owner = ctx.owner_named("")
+    await lists.add(ctx.store, name, [address], owner, move=False)
+    if (await lists.table_of(ctx.store, owner)).get(parse_entry(address)) is not name:
         raise InputError(N_("The sender is on the other list. Remove them there first."))

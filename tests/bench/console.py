@@ -23,7 +23,7 @@ import structlog
 from proxy.findings import Reason
 from proxy.store import history, history_search
 from proxy.store.database import open_store
-from proxy.store.history import Delivery, Entry
+from proxy.store.history import Delivery, HistoryEntry
 from proxy.times import DAY
 from tests.support.config import make_settings
 from tests.support.console import ADMIN, USER, console_for
@@ -49,7 +49,7 @@ def made_up(number, total, now, chance):
     author = f"sender{number if one_off else int(chance.paretovariate(0.4)) % 20_000}@example.net"
     users = {f"user{chance.randrange(2000)}@example.com" for _ in range(1 + (number % 5 == 0))}
     codes = ["SVM_SPAM" if one_off else "SVM_HAM", *chance.sample(CODES, 2 if one_off else 1)]
-    return Entry(
+    return HistoryEntry(
         id=f"{int(moment * 1000):011x}{number:09x}",
         time=moment,
         verdict=verdict,
@@ -71,7 +71,7 @@ def made_up(number, total, now, chance):
 
 async def fill(settings, total):
     async with open_store(settings) as store:
-        newest = await history_search.search(store, history_search.Query(limit=1))
+        newest = await history_search.search(store, history_search.HistoryQuery(limit=1))
         chance, now = random.Random(1), time.time()
         for start in range(newest[0].number if newest else 0, total, 5000):
             numbers = range(start, min(start + 5000, total))

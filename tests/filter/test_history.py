@@ -66,7 +66,7 @@ async def test_an_entry_that_the_store_refuses_costs_no_other(any_store, scan_re
     async with HistoryWriter(any_store) as writer:
         for mail_id in ("a", "b", "\ud800", "c", "a", "d"):
             writer.add(mail_id, scan_result, {})
-    found = await history_search.search(any_store, history_search.Query())
+    found = await history_search.search(any_store, history_search.HistoryQuery())
     assert [entry.id for entry in found] == ["d", "c", "b", "a"]
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
-from proxy.maillog.analyser import Analyser, Knowledge
+from proxy.maillog.analyser import Analyser, SiteData
 from proxy.maillog.detection.exemptions import Exemptions
 from proxy.maillog.detection.shipped import SHIPPED
 from proxy.maillog.reading.timeline import Timeline
@@ -83,7 +83,7 @@ def test_a_damaged_log_still_gives_a_report_that_adds_up(damage):
     for place, length, piece in damage:
         data = data[: place + 40] + piece + data[place + 40 + length :]
     entries = list(Timeline(files_of(data), time.time()))
-    analyser = Analyser(Knowledge(SHIPPED, Exemptions(Settings(), {}), (), {}))
+    analyser = Analyser(SiteData(SHIPPED, Exemptions(Settings(), {}), (), {}))
     analyser.feed(entries)
     analyser.joiner.release()
     report = analyser.report()

@@ -15,7 +15,7 @@ from proxy.store import (
     verifications,
     whole,
 )
-from proxy.store.verifications import Status, Step, Verification
+from proxy.store.verifications import Validity, Verification, VerificationStep
 from tests.support.maillog import Log, found, report_of, upload
 
 IP, GUEST, DAY = "203.0.113.9", "guest@example.net", 86_400
@@ -32,7 +32,7 @@ async def test_the_same_log_again_changes_nothing(any_store, settings):
     again, same = await upload(any_store, *logs)
     assert (again.id, same) == (cover.id, report)
     assert await records.stored_report(any_store, cover.id, None) == (again, report)
-    assert len(await log_reports.covers(any_store, "")) == 1
+    assert len(await log_reports.summaries(any_store, "")) == 1
     assert [anomaly.count for anomaly in await recent_anomalies(any_store)] == [12, 12]
     assert await blocklist.blocked(any_store, settings) == blocks != []
 
@@ -72,7 +72,7 @@ async def test_a_guests_logs_count_only_once_accepted(any_store, settings):
     assert not await log_reports.remove(any_store, cover.id, "other@example.net")
     await records.accept_report(any_store, settings, cover.id)
     assert await blocked(any_store, settings) == [IP]
-    assert (await log_reports.covers(any_store, GUEST))[0].accepted
+    assert (await log_reports.summaries(any_store, GUEST))[0].accepted
 
 
 async def test_a_guest_learns_nothing_of_the_site_and_cannot_block_its_friends(store, settings):
@@ -86,7 +86,9 @@ async def test_a_guest_learns_nothing_of_the_site_and_cannot_block_its_friends(s
 
 
 async def test_a_sender_known_to_be_invalid(store):
-    gone = Verification("gone@example.org", Status.INVALID, Step.RCPT, "", time.time() + DAY)
+    gone = Verification(
+        "gone@example.org", Validity.INVALID, VerificationStep.RCPT, "", time.time() + DAY
+    )
     await verifications.save(store, gone)
     log = Log()
     log.mail("Gone@example.org")
@@ -145,4 +147,4 @@ async def test_a_guest_keeps_only_so_many_reports(any_store, monkeypatch):
     for number in (1, 2):
         newer = replace(cover, id=f"r{number}", created=cover.created + number)
         await log_reports.save(any_store, newer, {})
-    assert [each.id for each in await log_reports.covers(any_store, GUEST)] == ["r2", "r1"]
+    assert [each.id for each in await log_reports.summaries(any_store, GUEST)] == ["r2", "r1"]

@@ -144,7 +144,7 @@ async def test_with_a_real_rsyslog(tmp_path, store, settings, action):
                         local.sendto(f"<22>{line.replace(' mx1', '')}".encode(), f"{folder}/log")
                 [block] = await until(lambda: blocklist.blocked(store, settings))
     assert (block.address, block.server, process.returncode) == ("203.0.113.9", "mx7", 0)
-    [cover] = await log_reports.covers(store, "")
+    [cover] = await log_reports.summaries(store, "")
     _, report = await records.stored_report(store, cover.id, "")
     assert (report.totals["received"], report.totals["delivered"], report.unparsed) == (1, 1, 0)
     assert len((await trace_stored(store, first))[0].steps) == 12

@@ -13,7 +13,8 @@ async def test_what_a_threshold_or_a_weight_would_have_changed(make_pipeline, st
     advert = (Reason("RULE_AD_LABEL", "rules", 1, 0.9, "", ""),)
     mails = [("ad", time.time(), advert), ("old", 0, advert), ("plain", time.time(), ())]
     entries = [
-        history.Entry(name, at, "", 0, "", "", "", (), reasons) for name, at, reasons in mails
+        history.HistoryEntry(name, at, "", 0, "", "", "", (), reasons)
+        for name, at, reasons in mails
     ]
     await history.record(store, entries)
     since = time.time() - 60

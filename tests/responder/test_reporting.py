@@ -3,7 +3,7 @@ import pytest
 from proxy.errors import InputError
 from proxy.operations import users
 from proxy.responder import votes
-from proxy.store.reports import State
+from proxy.store.reports import ReportState
 from proxy.training.trainer import Trainer
 from tests.support.forwards import PHISHING, SENDER, SUBJECT, TEXT_LAYOUTS, question
 from tests.support.mails import make_mail
@@ -69,9 +69,9 @@ async def test_past_the_limit_a_report_is_still_learnt(make_desk):
 async def test_the_site_learns_when_three_users_agree_on_copies_of_their_own(site):
     for name in ("a", "a+again", "b"):
         await report(site, name)
-    assert (await label(site), await states(site)) == (None, [State.WAITING])
+    assert (await label(site), await states(site)) == (None, [ReportState.WAITING])
     await report(site, "c", PHISHING.replace(b"<card@", b"<other@"))
-    assert (await label(site), await states(site)) == ("spam", [State.AGREED])
+    assert (await label(site), await states(site)) == ("spam", [ReportState.AGREED])
 
 
 async def test_another_text_under_the_same_subject_gets_none_of_the_votes(desk):
@@ -80,20 +80,20 @@ async def test_another_text_under_the_same_subject_gets_none_of_the_votes(desk):
     )
     for name in "ab":
         await report(desk, name)
-    assert (await label(desk, planted), await states(desk)) == (None, [State.WAITING] * 2)
+    assert (await label(desk, planted), await states(desk)) == (None, [ReportState.WAITING] * 2)
 
 
 async def test_a_dispute_goes_to_the_administrator(site):
     for name in "abc":
         await report(site, name)
     await report(site, "a", label="ham")
-    (mail,) = await votes.list_reports(site.store, state=State.WAITING)
+    (mail,) = await votes.list_reports(site.store, state=ReportState.WAITING)
     assert (await label(site), mail.ham) == (None, ("a@example.com",))
     with pytest.raises(InputError, match="disagree"):
         await votes.approve(site.pipeline, mail.id)
     await votes.approve(site.pipeline, mail.id, is_spam=False)
     await report(site, "d")
-    assert (await label(site), await states(site)) == ("ham", [State.APPROVED])
+    assert (await label(site), await states(site)) == ("ham", [ReportState.APPROVED])
 
 
 async def test_no_number_of_users_overrules_a_rejection(desk):
@@ -101,7 +101,7 @@ async def test_no_number_of_users_overrules_a_rejection(desk):
     await votes.reject(desk.pipeline, (await votes.list_reports(desk.store))[0].id)
     for name in "bcd":
         await report(desk, name)
-    assert (await label(desk), await states(desk)) == (None, [State.REJECTED])
+    assert (await label(desk), await states(desk)) == (None, [ReportState.REJECTED])
 
 
 async def test_one_user_marking_good_mail_as_spam_is_capped_and_can_be_withdrawn(site):
@@ -119,7 +119,10 @@ async def test_one_user_marking_good_mail_as_spam_is_capped_and_can_be_withdrawn
 async def test_the_votes_are_counted_again_when_a_user_is_erased(site):
     for name in "abcd":
         await report(site, name)
-    for name, after in (("a", ("spam", [State.AGREED])), ("d", (None, [State.WAITING]))):
+    for name, after in (
+        ("a", ("spam", [ReportState.AGREED])),
+        ("d", (None, [ReportState.WAITING])),
+    ):
         await users.erase(site.pipeline.site.settings, site.store, f"{name}@example.com")
         assert (await label(site), await states(site)) == after
 

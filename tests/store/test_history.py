@@ -6,8 +6,8 @@ from sqlalchemy import event
 
 from proxy.findings import Reason
 from proxy.store import history, history_counts, history_search
-from proxy.store.history import Delivery, Entry
-from proxy.store.history_search import Query
+from proxy.store.history import Delivery, HistoryEntry
+from proxy.store.history_search import HistoryQuery
 from proxy.times import DAY
 
 NOW = time.time()
@@ -15,11 +15,11 @@ A, B = "a@example.com", "b@example.com"
 LINK = Reason("LINK_LOOKALIKE", "links", 2, 0.9, "x", "A look-alike.")
 ALLOWED = Reason("LIST_ALLOWED", "lists", -100, 1, "", "Allowed.")
 ENTRIES = [
-    Entry(
+    HistoryEntry(
         *("old", NOW - 100 * DAY, "ham", 0, "n@example.org", "n@example.org", "100% \0 \udcff"),
         (Delivery(A, A, "ham", 0, "deliver"),),
     ),
-    Entry(
+    HistoryEntry(
         *("both", NOW, "spam", 1.8, "bounce@example.net", "Shop@example.net", "代開發票 NOW"),
         (
             Delivery(A, A, "spam", 1.8, "tag"),
@@ -39,7 +39,7 @@ async def filled(any_store):
 
 
 async def ids(store, **query):
-    return [entry.id for entry in await history_search.search(store, Query(**query))]
+    return [entry.id for entry in await history_search.search(store, HistoryQuery(**query))]
 
 
 async def test_search(filled):
@@ -93,7 +93,7 @@ async def test_features_expire_before_the_entry(filled, settings):
 
 async def test_erasing_a_user_keeps_the_others_copy(filled):
     await history.erase_user(filled, A)
-    [left] = await history_search.search(filled, Query())
+    [left] = await history_search.search(filled, HistoryQuery())
     assert [copy.recipient for copy in left.deliveries] == [B]
 
 

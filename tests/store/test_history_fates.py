@@ -2,7 +2,7 @@ import time
 
 from proxy.disposition import Status
 from proxy.store import history, history_fates, history_search, quarantine
-from proxy.store.history import Delivery, Entry
+from proxy.store.history import Delivery, HistoryEntry
 from proxy.times import DAY
 from tests.support.held import held_mail
 
@@ -14,7 +14,7 @@ async def test_held_mail_that_has_expired_no_longer_reads_as_held(any_store, set
     copies = tuple(Delivery(to, to, "spam", 2, action) for to, action in fates.items())
     for mail_id, days in (("old", 31), ("new", 1)):
         await history.record(
-            any_store, [Entry(mail_id, time.time(), "spam", 2, "", "", "", copies)]
+            any_store, [HistoryEntry(mail_id, time.time(), "spam", 2, "", "", "", copies)]
         )
         await quarantine.hold(any_store, held_mail(mail_id, A, B, age=days * DAY), b"mail")
     await history_fates.note(any_store, "old", [B.upper()], Status.RELEASED)

@@ -4,8 +4,8 @@ import pytest
 
 from proxy.findings import Reason
 from proxy.store import history
-from proxy.store.history import Delivery, Entry
-from proxy.store.history_search import Query, search
+from proxy.store.history import Delivery, HistoryEntry
+from proxy.store.history_search import HistoryQuery, search
 
 A, B = "a@example.com", "b@example.com"
 LINK = Reason("LINK_LOOKALIKE", "links", 2, 0.9, "LIST_BLOCKED", "A look-alike.")
@@ -14,11 +14,13 @@ BLOCKED = Reason("LIST_BLOCKED", "lists", 100, 1, "", "Blocked.")
 
 def entry(number, sender, subject, *copies, verdict="ham"):
     copies = copies or (Delivery(A, A, verdict, 0, "deliver"),)
-    return Entry(str(number), time.time(), verdict, 0, sender, sender, subject, copies, (LINK,))
+    return HistoryEntry(
+        str(number), time.time(), verdict, 0, sender, sender, subject, copies, (LINK,)
+    )
 
 
 async def ids(store, **query):
-    return [int(found.id) for found in await search(store, Query(**query))]
+    return [int(found.id) for found in await search(store, HistoryQuery(**query))]
 
 
 async def test_a_code_is_found_in_a_users_own_verdict_and_in_nobody_elses(any_store):

@@ -2,7 +2,7 @@ import pytest
 
 from proxy.errors import InputError
 from proxy.store import lists
-from proxy.store.lists import Added, ListName
+from proxy.store.lists import AddResult, ListName
 
 ALLOW, BLOCK = ListName
 USER = "user@example.com"
@@ -13,7 +13,7 @@ async def test_an_entry_stands_on_one_list_of_its_owner(any_store):
     await lists.add(any_store, BLOCK, ["a.example"])
     before = await lists.versions(any_store)
     added = await lists.add(any_store, BLOCK, ["b.example", "c.example"], USER)
-    assert added == Added(new=("c.example",), moved=("b.example",), kept=())
+    assert added == AddResult(new=("c.example",), moved=("b.example",), kept=())
     assert [each.entry for each in await lists.show(any_store, ALLOW, USER)] == ["a.example"]
     after = await lists.versions(any_store)
     assert [owner for owner in after if after[owner] != before[owner]] == [USER]

@@ -88,8 +88,8 @@ async def state_of_others(store):
         await users.profile_of(store, OTHER),
         await accounts.tokens_of(store, OTHER),
         await accounts.password_hash_of(store, OTHER),
-        await log_reports.covers(store, OTHER_GUEST),
-        await log_reports.covers(store, ""),
+        await log_reports.summaries(store, OTHER_GUEST),
+        await log_reports.summaries(store, ""),
     )
 
 

@@ -76,7 +76,7 @@ async def test_the_description_has_every_route_with_its_types(console):
         if route.template or route.method == "POST":
             assert "$ref" in operation["responses"]["200"]["content"]["application/json"]["schema"]
     assert {"verdict", "score", "subject"} < set(
-        description["components"]["schemas"]["Entry"]["properties"]
+        description["components"]["schemas"]["HistoryEntry"]["properties"]
     )
 
 

@@ -8,8 +8,8 @@ import proxy.web
 from proxy.disposition import Status
 from proxy.findings import Verdict
 from proxy.i18n import Language, catalogue
-from proxy.maillog.detection.rules import SOURCES, Blocking, Field
-from proxy.maillog.joining.events import Kind
+from proxy.maillog.detection.rules import SOURCES, Blocking, EventField
+from proxy.maillog.joining.events import EventKind
 from proxy.operations.users import NAMED_WEIGHTS
 from proxy.settings import Settings
 from proxy.web import health, wording
@@ -40,9 +40,9 @@ def test_every_text_of_the_pages_is_translated_with_its_placeholders(language):
         (wording.ACTIONS, set(Status) - {Status.PROBE, Status.FORWARD_TAKEN, Status.OWN_ADDRESS}),
         (wording.KINDS, Settings().learn.kinds),
         (wording.WEIGHTS, NAMED_WEIGHTS),
-        (wording.HEALTH, health.State),
-        (wording.LOG_EVENTS, Kind),
-        (wording.LOG_FIELDS, Field),
+        (wording.HEALTH, health.HealthState),
+        (wording.LOG_EVENTS, EventKind),
+        (wording.LOG_FIELDS, EventField),
         (wording.LOG_SOURCES, SOURCES),
         (wording.BLOCKING, Blocking),
     ],

@@ -17,7 +17,7 @@ CHECK_ADDRESS = f"checkspam@{DOMAIN}"
 
 
 @dataclass(frozen=True, slots=True)
-class Sample:
+class DemoMail:
     title: str
     raw: bytes
     envelope: Envelope
@@ -32,11 +32,11 @@ def training_mails() -> list[tuple[bytes, bool]]:
     ]
 
 
-def mails_and_questions() -> tuple[list[Sample], list[Sample]]:
+def mails_and_questions() -> tuple[list[DemoMail], list[DemoMail]]:
     table = _read("samples.toml")
     mails = {row["name"]: (row, _from_outside(row)) for row in table["mails"]}
     samples = [
-        Sample(row["title"], mail.as_bytes(), _envelope_of(row)) for row, mail in mails.values()
+        DemoMail(row["title"], mail.as_bytes(), _envelope_of(row)) for row, mail in mails.values()
     ]
     return samples, [_question(row, *mails[row["about"]]) for row in table["questions"]]
 
@@ -70,7 +70,7 @@ def _envelope_of(row: dict[str, str]) -> Envelope:
     return Envelope(parseaddr(row["sender"])[1], (Recipient(USER),), xforward=told)
 
 
-def _question(row: dict[str, str], about: dict[str, str], original: EmailMessage) -> Sample:
+def _question(row: dict[str, str], about: dict[str, str], original: EmailMessage) -> DemoMail:
     text = row["note"]
     if "inline" in row:
         text += f"\n\n{row['inline'].format_map(about)}\n{about['text']}"
@@ -78,4 +78,4 @@ def _question(row: dict[str, str], about: dict[str, str], original: EmailMessage
     if "inline" not in row:
         mail.add_attachment(original)
     envelope = Envelope(USER, (Recipient(CHECK_ADDRESS),), xforward=(("ADDR", "127.0.0.1"),))
-    return Sample(row["title"], mail.as_bytes(), envelope)
+    return DemoMail(row["title"], mail.as_bytes(), envelope)

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from proxy.findings import weightiest
 from proxy.printable import for_styles, printable, printable_lines
-from proxy.store.history import Entry
+from proxy.store.history import HistoryEntry
 
 _WIDEST = 100
 _MAX_REASONS = 3
@@ -44,7 +44,7 @@ class Screen:
             line = Text.assemble(f"  {label:{width}}  ", (value, "bold"))
             self._console.print(line, soft_wrap=True)
 
-    def verdict(self, title: str, entry: Entry) -> None:
+    def verdict(self, title: str, entry: HistoryEntry) -> None:
         action = entry.deliveries[0].action
         colour = _COLOURS.get(entry.verdict, "red")
         self._console.print()

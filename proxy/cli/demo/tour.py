@@ -14,7 +14,7 @@ from pathlib import Path
 
 from proxy.cli.common import printable
 from proxy.cli.demo import samples, servers
-from proxy.cli.demo.samples import ADMINISTRATOR, CHECK_ADDRESS, USER, Sample
+from proxy.cli.demo.samples import ADMINISTRATOR, CHECK_ADDRESS, USER, DemoMail
 from proxy.cli.demo.screen import Screen
 from proxy.config import load_settings
 from proxy.delivery.next_hop import NextHop
@@ -26,7 +26,7 @@ from proxy.pipeline.runner import open_pipeline
 from proxy.reply import Reply
 from proxy.store import history_search
 from proxy.store.database import Store, open_store
-from proxy.store.history import Entry
+from proxy.store.history import HistoryEntry
 from proxy.training.retrain import retrain
 from proxy.training.trainer import Trainer
 
@@ -73,7 +73,7 @@ class Tour:
         mails = samples.training_mails()
         async with open_pipeline(self._settings, store) as pipeline:
             trainer = Trainer(pipeline)
-            await trainer.learn([trainer.lesson(raw, is_spam) for raw, is_spam in mails])
+            await trainer.learn([trainer.sample(raw, is_spam) for raw, is_spam in mails])
         await retrain(store, self._settings)
         self._screen.say(f"It has learnt {len(mails)} short samples, in English and Chinese.")
 
@@ -90,7 +90,9 @@ class Tour:
             sections = _OPENING_SECTIONS if number else None
             self._screen.reply(question.title, self._inbox.latest, sections=sections)
 
-    async def _show_verdicts(self, store: Store, client: NextHop, mails: Iterable[Sample]) -> None:
+    async def _show_verdicts(
+        self, store: Store, client: NextHop, mails: Iterable[DemoMail]
+    ) -> None:
         remaining = iter(mails)
         while batch := list(islice(remaining, _SENT_BEFORE_SHOWING)):
             for mail, said in [(mail, await _send(client, mail)) for mail in batch]:
@@ -149,20 +151,20 @@ def _command() -> str:
     return shlex.quote(str(beside_python))
 
 
-def _as_sample(mail: SavedMail) -> Sample:
+def _as_sample(mail: SavedMail) -> DemoMail:
     """Without XFORWARD the filter reads the client from the mail's own Received fields."""
     message = parse(mail.raw)
     sender = message.headers.raw("return-path", message.author.address).strip("<>")
     envelope = Envelope(sender if _PLAIN_ADDRESS.fullmatch(sender) else "", (Recipient(USER),))
-    return Sample(mail.name, mail.raw, envelope)
+    return DemoMail(mail.name, mail.raw, envelope)
 
 
-async def _send(client: NextHop, mail: Sample) -> Reply:
+async def _send(client: NextHop, mail: DemoMail) -> Reply:
     (said,) = (await client.send(mail.envelope, mail.raw)).replies.values()
     return said
 
 
-async def _recorded(store: Store, mail_id: str) -> Entry:
+async def _recorded(store: Store, mail_id: str) -> HistoryEntry:
     for _ in range(servers.PATIENCE * 10):
         if entry := await history_search.get(store, mail_id):
             return entry

@@ -28,7 +28,7 @@ from proxy.errors import InputError
 from proxy.maillog import batch
 from proxy.maillog.reading.files import LogFile
 from proxy.maillog.reading.timeline import Timeline
-from proxy.maillog.report import Report
+from proxy.maillog.report import LogReport
 from proxy.maillog.tracing import trace as tracing
 from proxy.settings import Settings
 from proxy.store.database import Store, open_store
@@ -82,7 +82,7 @@ def analyze(
     # Without a settings file there is no site here, and we must not start one unasked.
     create = not dry_run and find_config(ctx.obj) is not None
 
-    async def work(store: Store | None) -> Report:
+    async def work(store: Store | None) -> LogReport:
         with _opened(files or []) as logs:
             result = await batch.analyse(
                 store, settings, logs, owner=owner, year=year, keep_lines=keep_lines
@@ -115,7 +115,7 @@ def trace(
     """Follow mail from connection to delivery, with our verdict."""
     term = printable(term)
 
-    async def work(store: Store | None) -> list[tracing.Journey]:
+    async def work(store: Store | None) -> list[tracing.MailTrace]:
         if not files:
             return await tracing.trace_stored(store, term) if store else []
         wanted = await tracing.queue_id_for(store, term) if store else term
@@ -161,7 +161,7 @@ def listen(ctx: typer.Context) -> None:
     with_store(settings, work)
 
 
-def _warn_of_old_abuse(report: Report, days: float) -> None:
+def _warn_of_old_abuse(report: LogReport, days: float) -> None:
     if any(each.blocked and each.last < time.time() - days * DAY for each in report.anomalies):
         warn(f"abuse older than {days:g} days (logs.block_days) does not go on the block list")
 

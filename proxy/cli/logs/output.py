@@ -8,9 +8,9 @@ import typer
 
 from proxy.cli.common import print_json, printable
 from proxy.errors import InputError
-from proxy.maillog.report import Report
+from proxy.maillog.report import LogReport
 from proxy.maillog.report.labels import RANKINGS, TOTALS
-from proxy.maillog.tracing.trace import Journey
+from proxy.maillog.tracing.trace import MailTrace
 from proxy.settings import Settings
 from proxy.store.log_anomalies import Anomaly
 from proxy.times import readable, with_iso_times
@@ -25,12 +25,12 @@ _RANKS_SHOWN = 10
 
 def report_printer(
     settings: Settings, as_json: bool, as_csv: bool, as_html: bool
-) -> Callable[[Report], None]:
+) -> Callable[[LogReport], None]:
     """Chosen before the work, so that a wrong option costs no wait."""
     if as_json + as_csv + as_html > 1:
         raise InputError("choose one of --json, --csv and --html")
 
-    def show(report: Report) -> None:
+    def show(report: LogReport) -> None:
         if as_json:
             print_json(with_iso_times(report))
         elif as_csv:
@@ -47,7 +47,7 @@ def report_printer(
     return show
 
 
-def _print_report(report: Report) -> None:
+def _print_report(report: LogReport) -> None:
     if report.first and report.last:
         servers = ", ".join(name for name, _ in report.servers)
         _say(f"{readable(report.first)} to {readable(report.last)} on {servers}")
@@ -83,7 +83,7 @@ def print_anomalies(anomalies: Sequence[Anomaly]) -> None:
             _say(f"  | {line}")
 
 
-def print_journey(journey: Journey) -> None:
+def print_journey(journey: MailTrace) -> None:
     _say(f"From <{journey.sender or ''}>, Message-ID <{journey.message_id or ''}>")
     width = max((len(step.queue_id) for step in journey.steps), default=0)
     for step in journey.steps:

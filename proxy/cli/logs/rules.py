@@ -16,8 +16,8 @@ from proxy.cli.common import (
 )
 from proxy.errors import InputError
 from proxy.maillog.detection import rulebook
-from proxy.maillog.detection.rules import SOURCES, Blocking, Field
-from proxy.maillog.joining.events import Kind
+from proxy.maillog.detection.rules import SOURCES, Blocking, EventField
+from proxy.maillog.joining.events import EventKind
 
 app = new_app()
 
@@ -45,9 +45,9 @@ def save(
     ctx: typer.Context,
     code: Code,
     sentence: Annotated[Text, typer.Option(help="What the report says.")] = None,
-    event: Annotated[Text, typer.Option(help=f"{', '.join(Kind)}. Unset: attempt.")] = None,
+    event: Annotated[Text, typer.Option(help=f"{', '.join(EventKind)}. Unset: attempt.")] = None,
     source: Annotated[Text, typer.Option(help=f"At fault: {', '.join(SOURCES)}.")] = None,
-    field: Annotated[Text, typer.Option(help=f"{', '.join(Field)}.")] = None,
+    field: Annotated[Text, typer.Option(help=f"{', '.join(EventField)}.")] = None,
     pattern: Annotated[Text, typer.Option(help="RE2, sought in the field in any case.")] = None,
     limit: Annotated[Text, typer.Option(help="The highest value, length or count allowed.")] = None,
     window: Annotated[Text, typer.Option(help="Seconds over which to count.")] = None,

@@ -44,19 +44,24 @@ def anomalies(
 @reports_app.command("list")
 def list_reports(ctx: typer.Context, as_json: JsonOption = False) -> None:
     """List the site's reports, and those of guests."""
-    covers = with_store(settings_of(ctx), lambda s: log_reports.covers(s, None), create=False)
+    summaries = with_store(settings_of(ctx), lambda s: log_reports.summaries(s, None), create=False)
     if as_json:
-        for cover in covers:
-            print_json(with_iso_times(cover))
+        for summary in summaries:
+            print_json(with_iso_times(summary))
         return
     print_table(
         ("Id", "Made", "Owner", "Counts", "Lines", "Anomalies", "Name"),
         (
             (
-                *(cover.id, readable(cover.created), cover.owner or "site"),
-                *("yes" if cover.accepted else "not yet", cover.lines, cover.anomalies, cover.name),
+                *(summary.id, readable(summary.created), summary.owner or "site"),
+                *(
+                    "yes" if summary.accepted else "not yet",
+                    summary.lines,
+                    summary.anomalies,
+                    summary.name,
+                ),
             )
-            for cover in covers
+            for summary in summaries
         ),
     )
 
@@ -79,8 +84,8 @@ def show_report(
 def accept(ctx: typer.Context, report_id: ReportId) -> None:
     """Let a guest's report count for the site, and its block list."""
     settings = settings_of(ctx)
-    cover = with_store(settings, lambda store: records.accept_report(store, settings, report_id))
-    print(f"Report {cover.id} now counts for the site.")
+    summary = with_store(settings, lambda store: records.accept_report(store, settings, report_id))
+    print(f"Report {summary.id} now counts for the site.")
 
 
 @reports_app.command()

@@ -7,9 +7,9 @@ from operator import attrgetter
 from typing import Any
 
 from proxy.maillog.addresses import is_this_machine
-from proxy.maillog.detection.rules import NUMBERS, Field, Rule, matcher
+from proxy.maillog.detection.rules import NUMBERS, EventField, LogRule, matcher
 from proxy.maillog.detection.windows import Surges, Windows
-from proxy.maillog.joining.events import Event, Kind
+from proxy.maillog.joining.events import Event, EventKind
 from proxy.store.log_anomalies import Anomaly
 from proxy.times import DAY
 
@@ -26,11 +26,11 @@ _LIST_SENDER = re.compile(
 
 
 @dataclass(slots=True)
-class Catch:
+class Detection:
     """An anomaly, with what deciding on a block needs."""
 
     anomaly: Anomaly
-    rule: Rule
+    rule: LogRule
     named: bool
     """Its client has a verified name."""
 
@@ -39,25 +39,25 @@ class Detector:
     def __init__(self, invalid: Container[str], usual: Mapping[str, float]) -> None:
         self.invalid = invalid
         """Addresses that are known not to exist."""
-        self.catches: list[Catch] = []
-        self.changed: dict[int, Catch] = {}
+        self.detections: list[Detection] = []
+        self.changed: dict[int, Detection] = {}
         """Those that are new or have grown. The reader clears it."""
         self.omitted = 0
         """Events whose anomaly there was no room for."""
         self._usual = usual
-        self._open: dict[tuple[str, str, str], Catch] = {}
-        self._checks: dict[Rule, Callable[[Event], None]] = {}
-        self._by_kind: dict[Kind, list[Callable[[Event], None]]] = {}
-        self._surges: dict[Rule, Surges] = {}
+        self._open: dict[tuple[str, str, str], Detection] = {}
+        self._checks: dict[LogRule, Callable[[Event], None]] = {}
+        self._by_kind: dict[EventKind, list[Callable[[Event], None]]] = {}
+        self._surges: dict[LogRule, Surges] = {}
         self._watched_since: dict[str, int] = {}
 
-    def use(self, rules: Iterable[Rule]) -> None:
+    def use(self, rules: Iterable[LogRule]) -> None:
         """Set the rules. One that has not changed keeps its counts."""
         self._checks = {r: self._checks.get(r) or self._check_for(r) for r in rules if r.enabled}
         self._surges = {r: surges for r, surges in self._surges.items() if r in self._checks}
         self._by_kind = {
             kind: [check for rule, check in self._checks.items() if rule.event is kind]
-            for kind in Kind
+            for kind in EventKind
         }
 
     def scan(self, event: Event) -> None:
@@ -80,9 +80,9 @@ class Detector:
 
     def forget(self) -> None:
         """Start a new list of anomalies. The windows go on."""
-        self.catches, self._open, self.omitted = [], {}, 0
+        self.detections, self._open, self.omitted = [], {}, 0
 
-    def _check_for(self, rule: Rule) -> Callable[[Event], None]:
+    def _check_for(self, rule: LogRule) -> Callable[[Event], None]:
         applies = self._test_for(rule) if rule.field else None
         source_of = attrgetter(rule.source)
         count = self._counter_for(rule) if rule.window else None
@@ -101,12 +101,12 @@ class Detector:
 
         return check
 
-    def _getter_for(self, field: Field) -> Callable[[Event], Any]:
-        if field is Field.VERIFICATION:
+    def _getter_for(self, field: EventField) -> Callable[[Event], Any]:
+        if field is EventField.VERIFICATION:
             return lambda event: "invalid" if event.sender in self.invalid else None
         return attrgetter(field)
 
-    def _test_for(self, rule: Rule) -> Callable[[Event], bool]:
+    def _test_for(self, rule: LogRule) -> Callable[[Event], bool]:
         assert rule.field
         value_of, limit = self._getter_for(rule.field), rule.limit or 0
         if rule.pattern:
@@ -116,7 +116,7 @@ class Detector:
             return lambda event: (value_of(event) or 0) > limit
         return lambda event: len(value_of(event) or "") > limit
 
-    def _counter_for(self, rule: Rule) -> Callable[[str, Event], None]:
+    def _counter_for(self, rule: LogRule) -> Callable[[str, Event], None]:
         assert rule.window and rule.limit is not None
         if rule.factor:
             usual = self._usual if _measures_usage(rule) else {}
@@ -139,24 +139,27 @@ class Detector:
 
         return count
 
-    def _note(self, rule: Rule, source: str, proof: Sequence[Event], number: int) -> None:
+    def _note(self, rule: LogRule, source: str, proof: Sequence[Event], number: int) -> None:
         first = proof[0]
         key = (rule.code, source, first.server)
-        catch = self._open.get(key)
-        if catch is None or not catch.anomaly.first - DAY < first.time < catch.anomaly.last + DAY:
-            if len(self.catches) >= MAX_ANOMALIES:
+        detection = self._open.get(key)
+        if (
+            detection is None
+            or not detection.anomaly.first - DAY < first.time < detection.anomaly.last + DAY
+        ):
+            if len(self.detections) >= MAX_ANOMALIES:
                 self.omitted += number
                 return
             found = Anomaly(*key, first.time, first.time, 0, rule.sentence, [], first.client)
-            catch = self._open[key] = Catch(found, rule, named=False)
-            self.catches.append(catch)
-        anomaly = catch.anomaly
+            detection = self._open[key] = Detection(found, rule, named=False)
+            self.detections.append(detection)
+        anomaly = detection.anomaly
         anomaly.count += number
-        room = MAX_EVIDENCE if len(self.catches) <= _FULLY_PROVED else 2
+        room = MAX_EVIDENCE if len(self.detections) <= _FULLY_PROVED else 2
         for event in proof:
             anomaly.first = min(anomaly.first, event.time)
             anomaly.last = max(anomaly.last, event.time)
-            catch.named |= event.client_name is not None
+            detection.named |= event.client_name is not None
             if event.client != anomaly.client:
                 anomaly.client = None
             if len(anomaly.evidence) < room:
@@ -164,11 +167,15 @@ class Detector:
                 *mail, line = event.lines
                 anomaly.evidence += [each for each in mail if each and each not in anomaly.evidence]
                 anomaly.evidence.append(line)
-        self.changed[id(catch)] = catch
+        self.changed[id(detection)] = detection
 
 
-def _measures_usage(rule: Rule) -> bool:
-    return (rule.event, rule.source, rule.pattern) == (Kind.RECIPIENT, Field.ACCOUNT, None)
+def _measures_usage(rule: LogRule) -> bool:
+    return (rule.event, rule.source, rule.pattern) == (
+        EventKind.RECIPIENT,
+        EventField.ACCOUNT,
+        None,
+    )
 
 
 def _behind_null_sender(event: Event) -> str | None:

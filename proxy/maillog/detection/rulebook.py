@@ -8,20 +8,20 @@ from pydantic import TypeAdapter, ValidationError
 from proxy.errors import InputError
 from proxy.i18n.phrases import Phrase
 from proxy.i18n.suggestions import suggestion
-from proxy.maillog.detection.rules import Rule
+from proxy.maillog.detection.rules import LogRule
 from proxy.maillog.detection.shipped import SHIPPED
 from proxy.store import log_rules
 from proxy.store.database import Store
 
 _SHIPPED = {rule.code: asdict(rule) for rule in SHIPPED}
-_OPTIONS = [field.name for field in fields(Rule) if field.name != "code"]
+_OPTIONS = [field.name for field in fields(LogRule) if field.name != "code"]
 
 
 def is_shipped(code: str) -> bool:
     return code in _SHIPPED
 
 
-async def all_rules(store: Store) -> list[Rule]:
+async def all_rules(store: Store) -> list[LogRule]:
     """Those that are switched off too."""
     choices = await log_rules.all_choices(store)
     if not choices:
@@ -29,15 +29,15 @@ async def all_rules(store: Store) -> list[Rule]:
     return [_rule(code, choices.get(code, {})) for code in _SHIPPED | choices]
 
 
-async def add_rule(store: Store, code: str, /, **options: Any) -> Rule:
-    """Options are the fields of `Rule`, as values or as text from a form."""
+async def add_rule(store: Store, code: str, /, **options: Any) -> LogRule:
+    """Options are the fields of `LogRule`, as values or as text from a form."""
     code = code.strip().upper()
     if is_shipped(code) or code in await log_rules.all_choices(store):
         raise InputError(Phrase("there is a rule {code} already; change it instead", code=code))
     return await _save(store, code, {"sentence": ""} | options)
 
 
-async def change_rule(store: Store, code: str, /, **options: Any) -> Rule:
+async def change_rule(store: Store, code: str, /, **options: Any) -> LogRule:
     """An option that is None or empty text is unset. `enabled=False` switches the rule off."""
     code, choices = await _existing(store, code)
     return await _save(store, code, choices | options)
@@ -63,7 +63,7 @@ async def _existing(store: Store, code: str) -> tuple[str, dict[str, Any]]:
     return code, choices.get(code, {})
 
 
-def draft_rule(code: str, /, **options: Any) -> Rule:
+def draft_rule(code: str, /, **options: Any) -> LogRule:
     """A checked rule that is not stored, to try it out."""
     for name in options:
         if name not in _OPTIONS:
@@ -77,15 +77,17 @@ def draft_rule(code: str, /, **options: Any) -> Rule:
     return rule
 
 
-async def _save(store: Store, code: str, options: dict[str, Any]) -> Rule:
+async def _save(store: Store, code: str, options: dict[str, Any]) -> LogRule:
     rule = draft_rule(code, **options)
     await log_rules.save_choices(store, code, {name: getattr(rule, name) for name in options})
     return rule
 
 
-def _rule(code: str, choices: dict[str, Any]) -> Rule:
+def _rule(code: str, choices: dict[str, Any]) -> LogRule:
     try:
-        return TypeAdapter(Rule).validate_python(_SHIPPED.get(code, {}) | choices | {"code": code})
+        return TypeAdapter(LogRule).validate_python(
+            _SHIPPED.get(code, {}) | choices | {"code": code}
+        )
     except ValidationError as error:
         problem = error.errors()[0]
         cause = problem["msg"].removeprefix("Input ")

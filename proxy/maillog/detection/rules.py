@@ -9,18 +9,18 @@ import re2
 
 from proxy.errors import InputError
 from proxy.i18n.phrases import Phrase
-from proxy.maillog.joining.events import Kind
+from proxy.maillog.joining.events import EventKind
 from proxy.times import DAY
 
 MAX_WINDOW_LIMIT = 10_000
 
 
-class Analysis(StrEnum):
+class RuleType(StrEnum):
     SIGNATURE = "signature"
     BEHAVIOUR = "behaviour"
 
 
-class Field(StrEnum):
+class EventField(StrEnum):
     CLIENT = "client"
     CLIENT_NAME = "client_name"
     ACCOUNT = "account"
@@ -40,29 +40,29 @@ class Blocking(StrEnum):
     ALWAYS = "always"
 
 
-NUMBERS = (Field.SIZE, Field.RECIPIENTS)
-SOURCES = (Field.CLIENT, Field.CLIENT_NAME, Field.ACCOUNT, Field.SENDER)
+NUMBERS = (EventField.SIZE, EventField.RECIPIENTS)
+SOURCES = (EventField.CLIENT, EventField.CLIENT_NAME, EventField.ACCOUNT, EventField.SENDER)
 
 
 @dataclass(frozen=True, slots=True)
-class Rule:
+class LogRule:
     """A rule with a `window` is about behaviour; one without is a signature."""
 
     code: str
     sentence: str
-    event: Kind = Kind.ATTEMPT
-    source: Field = Field.SENDER
+    event: EventKind = EventKind.ATTEMPT
+    source: EventField = EventField.SENDER
     """Who is at fault, and whose events a window counts."""
-    field: Field | None = None
+    field: EventField | None = None
     """The field that a signature tests, or to which a window's `pattern` applies."""
     pattern: str | None = None
     limit: int | None = None
     """The most that is allowed: a number's value, a text's length, or events in the window."""
     window: int | None = None
     """Seconds."""
-    same: Field | None = None
+    same: EventField | None = None
     """Count apart for each value of this field."""
-    distinct: Field | None = None
+    distinct: EventField | None = None
     """Count the different values of this field, not events."""
     factor: float | None = None
     """The count must also be this many times the most that the source had before."""
@@ -72,8 +72,8 @@ class Rule:
     enabled: bool = True
 
     @property
-    def analysis(self) -> Analysis:
-        return Analysis.BEHAVIOUR if self.window else Analysis.SIGNATURE
+    def analysis(self) -> RuleType:
+        return RuleType.BEHAVIOUR if self.window else RuleType.SIGNATURE
 
     @property
     def condition(self) -> str:

@@ -67,7 +67,7 @@ class Windows:
 
 
 @dataclass(slots=True)
-class _Habit:
+class _Baseline:
     slices: list[list[int]] = field(default_factory=list)
     """For each sixtieth of the window: when it began, its events, and the window's count then."""
     count: int = 0
@@ -84,42 +84,42 @@ class Surges:
         """By source and day, its highest count, as a rate an hour."""
         self._limit, self._seconds, self._factor = limit, seconds, factor
         self._known = usual
-        self._habits: Recent[tuple[str, str], _Habit] = Recent(_SOURCES_HELD)
+        self._baselines: Recent[tuple[str, str], _Baseline] = Recent(_SOURCES_HELD)
 
     def add(self, source: str, event: Event, watched_since: int) -> tuple[Sequence[Event], int]:
         """Also gives the number of events for which those stand."""
         now = event.arrival or event.time
         known = self._known.get(source)
-        habit = self._habits.get((event.server, source)) or _Habit(
+        baseline = self._baselines.get((event.server, source)) or _Baseline(
             usual=(known or 0) * self._seconds / HOUR
         )
-        self._habits.put((event.server, source), habit)
-        self._slide(habit, now, watched_since)
+        self._baselines.put((event.server, source), baseline)
+        self._slide(baseline, now, watched_since)
         # Most accounts never come near the limit, and their lines would fill the memory.
-        if habit.count > self._limit - _LINES_SHOWN:
-            habit.unreported = [*habit.unreported[1 - _LINES_SHOWN :], event]
+        if baseline.count > self._limit - _LINES_SHOWN:
+            baseline.unreported = [*baseline.unreported[1 - _LINES_SHOWN :], event]
         day = (source, now // DAY)
         if day in self.peaks or len(self.peaks) < _PEAKS_HELD:
-            self.peaks[day] = max(self.peaks.get(day, 0), habit.count * HOUR / self._seconds)
+            self.peaks[day] = max(self.peaks.get(day, 0), baseline.count * HOUR / self._seconds)
         # Without a past, a busy account is only busy.
         has_past = known is not None or now - watched_since > self._seconds * 1.1
-        if not has_past or habit.count <= max(self._limit, self._factor * habit.usual):
+        if not has_past or baseline.count <= max(self._limit, self._factor * baseline.usual):
             return (), 0
-        number = 1 if abs(now - habit.reported_until) < self._seconds else habit.count
-        proof = [each for each in habit.unreported if abs(now - each.time) < self._seconds]
-        habit.unreported = ()
-        habit.reported_until = now
+        number = 1 if abs(now - baseline.reported_until) < self._seconds else baseline.count
+        proof = [each for each in baseline.unreported if abs(now - each.time) < self._seconds]
+        baseline.unreported = ()
+        baseline.reported_until = now
         return proof or [event], number
 
-    def _slide(self, habit: _Habit, now: int, watched_since: int) -> None:
-        slices, step = habit.slices, self._seconds / 60
+    def _slide(self, baseline: _Baseline, now: int, watched_since: int) -> None:
+        slices, step = baseline.slices, self._seconds / 60
         while slices and abs(now - slices[0][0]) >= self._seconds:
             began, events, count = slices.pop(0)
-            habit.count -= events
+            baseline.count -= events
             # At the start of a log only part of a window had been seen.
             share = min(1, max(began + step - watched_since, self._seconds / 10) / self._seconds)
-            habit.usual = max(habit.usual, count / share)
+            baseline.usual = max(baseline.usual, count / share)
         if not slices or now - slices[-1][0] >= step:
             slices.append([now, 0, 0])
-        habit.count += 1
-        slices[-1][1:] = slices[-1][1] + 1, habit.count
+        baseline.count += 1
+        slices[-1][1:] = slices[-1][1] + 1, baseline.count

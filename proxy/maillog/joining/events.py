@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 
-class Kind(StrEnum):
+class EventKind(StrEnum):
     """The events that a rule can watch."""
 
     MAIL = "mail"  # A mail was accepted.
@@ -17,7 +17,7 @@ class Kind(StrEnum):
     ATTEMPT = "attempt"  # A mail or a refusal.
 
 
-class Outcome(StrEnum):
+class MailOutcome(StrEnum):
     """The totals of a report."""
 
     RECEIVED = "received"
@@ -34,8 +34,8 @@ class Event:
     time: int
     server: str
     lines: tuple[str, ...]
-    kinds: tuple[Kind, ...] = ()
-    outcome: Outcome | None = None
+    kinds: tuple[EventKind, ...] = ()
+    outcome: MailOutcome | None = None
     client: str | None = None
     client_name: str | None = None
     """Its verified reverse DNS name."""

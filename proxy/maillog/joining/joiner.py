@@ -4,10 +4,10 @@ from collections import deque
 from collections.abc import Callable
 
 from proxy.maillog.joining import postfix
-from proxy.maillog.joining.events import Event, Kind, Outcome
-from proxy.maillog.joining.mails import LINK_SECONDS, Links, Mail
+from proxy.maillog.joining.events import Event, EventKind, MailOutcome
+from proxy.maillog.joining.mails import HANDOVER_SECONDS, QueuedMail, QueueIdMap
 from proxy.maillog.joining.postfix import MAX_EVIDENCE_LINE, MAX_FIELD
-from proxy.maillog.reading.syslog import Entry
+from proxy.maillog.reading.syslog import LogEntry
 from proxy.maillog.recent import Recent
 from proxy.times import HOUR
 
@@ -17,7 +17,11 @@ _RECIPIENTS_REMEMBERED = 1_000
 _REPEATS_AT_FIRST = 10_000
 _REPEATS_EARNED = 5
 _LONGEST_TRANSFER = HOUR
-_OUTCOMES = {"sent": Outcome.DELIVERED, "deferred": Outcome.DEFERRED, "bounced": Outcome.BOUNCED}
+_OUTCOMES = {
+    "sent": MailOutcome.DELIVERED,
+    "deferred": MailOutcome.DEFERRED,
+    "bounced": MailOutcome.BOUNCED,
+}
 _NO_SUCH_ADDRESS = ("5.1.1", "4.1.1")
 _OUR_FAULT = ("Connection lost to authentication server", "Temporary authentication failure")
 
@@ -26,13 +30,13 @@ class Joiner:
     """Events come out a little late, since only later lines show that a mail is a copy."""
 
     def __init__(self, emit: Callable[[Event], None]) -> None:
-        self.links = Links()
+        self.queue_ids = QueueIdMap()
         self._emit = emit
         self._repeats_left = _REPEATS_AT_FIRST
-        self._open: Recent[tuple[str, str], Mail] = Recent(_OPEN_MAILS)
-        self._waiting: deque[tuple[Event, Mail | None, str]] = deque()
+        self._open: Recent[tuple[str, str], QueuedMail] = Recent(_OPEN_MAILS)
+        self._waiting: deque[tuple[Event, QueuedMail | None, str]] = deque()
 
-    def read(self, entry: Entry) -> bool:
+    def read(self, entry: LogEntry) -> bool:
         """Take a Postfix line. False if we cannot make sense of it."""
         text = entry.text
         if text.startswith(("connect from ", "disconnect from ")):
@@ -50,7 +54,7 @@ class Joiner:
         while self._waiting and self._waiting[0][0].time <= before:
             self._settle(*self._waiting.popleft())
 
-    def _read_queued(self, entry: Entry, queue_id: str, text: str) -> bool:
+    def _read_queued(self, entry: LogEntry, queue_id: str, text: str) -> bool:
         key = (entry.host, queue_id)
         if text.startswith("to="):
             return self._delivery(entry, self._mail(entry, key), text)
@@ -62,9 +66,9 @@ class Joiner:
             mail = self._mail(entry, key)
             # The id is in use again: its last mail was refused, or we missed its end.
             if mail.accepted or entry.time - mail.time > _LONGEST_TRANSFER:
-                self._open.put(key, mail := Mail(entry.host, entry.time, entry.time))
+                self._open.put(key, mail := QueuedMail(entry.host, entry.time, entry.time))
             mail.message_id = match[1]
-            self.links.identified(mail, queue_id)
+            self.queue_ids.identified(mail, queue_id)
         elif text.startswith(("client=", "uid=")):
             return self._submission(entry, queue_id, text)
         elif postfix.KEPT.match(text) and (held := self._open.get(key)):
@@ -73,16 +77,16 @@ class Joiner:
             return bool(postfix.OTHER_QUEUED.match(text)) and "reject: " not in text[:16]
         return True
 
-    def _mail(self, entry: Entry, key: tuple[str, str]) -> Mail:
+    def _mail(self, entry: LogEntry, key: tuple[str, str]) -> QueuedMail:
         mail = self._open.get(key)
         if mail is None or mail.seen != entry.time:
-            mail = mail or Mail(entry.host, entry.time, entry.time)
+            mail = mail or QueuedMail(entry.host, entry.time, entry.time)
             mail.seen = entry.time
             self._open.put(key, mail)
         return mail
 
-    def _submission(self, entry: Entry, queue_id: str, text: str) -> bool:
-        mail = Mail(entry.host, entry.time, entry.time, submitted=True)
+    def _submission(self, entry: LogEntry, queue_id: str, text: str) -> bool:
+        mail = QueuedMail(entry.host, entry.time, entry.time, submitted=True)
         original = None
         if match := postfix.CLIENT.match(text):
             mail.client_name, mail.client = _client(match[1], match[2])
@@ -96,11 +100,16 @@ class Joiner:
             return False
         if queue_id != "NOQUEUE":
             self._open.put((entry.host, queue_id), mail)
-            self.links.submitted(mail, queue_id, original)
+            self.queue_ids.submitted(mail, queue_id, original)
         return True
 
     def _accept(
-        self, entry: Entry, mail: Mail, sender: str | None, size: int | None, count: int | None
+        self,
+        entry: LogEntry,
+        mail: QueuedMail,
+        sender: str | None,
+        size: int | None,
+        count: int | None,
     ) -> None:
         if mail.sender is None and sender is not None:
             mail.sender, mail.line = _address(sender), entry.line[:MAX_EVIDENCE_LINE]
@@ -108,14 +117,14 @@ class Joiner:
             return
         mail.accepted = True
         if mail.submitted:
-            kinds: tuple[Kind, ...] = (Kind.MAIL, Kind.ATTEMPT)
+            kinds: tuple[EventKind, ...] = (EventKind.MAIL, EventKind.ATTEMPT)
             if sender == "":
-                kinds += (Kind.BLANK_SENDER,)
-            event = Event(entry.time, entry.host, (mail.line,), kinds, Outcome.RECEIVED)
+                kinds += (EventKind.BLANK_SENDER,)
+            event = Event(entry.time, entry.host, (mail.line,), kinds, MailOutcome.RECEIVED)
             event.size, event.recipients = size, count
             self._hold(event, mail)
 
-    def _delivery(self, entry: Entry, mail: Mail, text: str) -> bool:
+    def _delivery(self, entry: LogEntry, mail: QueuedMail, text: str) -> bool:
         match = postfix.delivery_of(text)
         if not match:
             return False
@@ -129,28 +138,28 @@ class Joiner:
         # The sender wrote to the alias, however many people stand behind it.
         event.recipient, event.arrival = _address(original or recipient), mail.time
         if mail.submitted and event.recipient not in mail.addressed:
-            event.kinds = (Kind.RECIPIENT,)
+            event.kinds = (EventKind.RECIPIENT,)
             if len(mail.addressed) < _RECIPIENTS_REMEMBERED:
                 mail.addressed.add(event.recipient)
-        if outcome is not Outcome.DELIVERED:
+        if outcome is not MailOutcome.DELIVERED:
             event.outcome, event.reason = outcome, reply[:600]
-            if outcome is Outcome.BOUNCED and code in _NO_SUCH_ADDRESS and not original:
-                event.kinds += (Kind.UNKNOWN_RECIPIENT,)
+            if outcome is MailOutcome.BOUNCED and code in _NO_SUCH_ADDRESS and not original:
+                event.kinds += (EventKind.UNKNOWN_RECIPIENT,)
         elif not reply.startswith("(forwarded as "):
             event.outcome = outcome
             next_id = postfix.NEXT_ID.search(reply) if "queued as" in reply else None
-            self.links.sent(mail, entry.program, relay, reply, next_id[1] if next_id else None)
+            self.queue_ids.sent(mail, entry.program, relay, reply, next_id[1] if next_id else None)
         self._hold(event, mail, relay)
         return True
 
-    def _refusal(self, entry: Entry, mail: Mail | None, text: str) -> bool:
+    def _refusal(self, entry: LogEntry, mail: QueuedMail | None, text: str) -> bool:
         match = postfix.REFUSAL.match(text)
         if not match:
             return False
         reply, sender, recipient = postfix.envelope_of(text[match.end() :])
         line = entry.line[:MAX_EVIDENCE_LINE]
-        event = Event(entry.time, entry.host, (line,), (Kind.REFUSAL, Kind.ATTEMPT))
-        event.outcome, event.reason = Outcome.REJECTED, reply[:600]
+        event = Event(entry.time, entry.host, (line,), (EventKind.REFUSAL, EventKind.ATTEMPT))
+        event.outcome, event.reason = MailOutcome.REJECTED, reply[:600]
         event.sender = None if sender is None else _address(sender)
         event.recipient = _address(recipient) if recipient else None
         if match[3]:
@@ -163,22 +172,22 @@ class Joiner:
                 event.client_name, event.client = mail.client_name, mail.client
         status = postfix.STATUS.match(reply)
         if (status and status[1] in _NO_SUCH_ADDRESS) or ": User unknown" in reply:
-            event.kinds += (Kind.UNKNOWN_RECIPIENT,)
+            event.kinds += (EventKind.UNKNOWN_RECIPIENT,)
             event.recipient = event.recipient or reply[:MAX_FIELD]
         elif reply.endswith("Relay access denied"):
-            event.kinds += (Kind.RELAY_ATTEMPT,)
+            event.kinds += (EventKind.RELAY_ATTEMPT,)
         self._hold(event, None)
         return True
 
-    def _warning(self, entry: Entry) -> None:
+    def _warning(self, entry: LogEntry) -> None:
         match = postfix.LOGIN_FAILURE.match(entry.text)
         if match and not match[3].startswith(_OUR_FAULT):
             line = entry.line[:MAX_EVIDENCE_LINE]
-            event = Event(entry.time, entry.host, (line,), (Kind.LOGIN_FAILURE,))
+            event = Event(entry.time, entry.host, (line,), (EventKind.LOGIN_FAILURE,))
             event.client_name, event.client = _client(match[1], match[2])
             self._hold(event, None)
 
-    def _repeated(self, entry: Entry) -> bool:
+    def _repeated(self, entry: LogEntry) -> bool:
         """rsyslog can fold equal lines into one."""
         match = postfix.REPEATED.match(entry.text)
         if not match or postfix.REPEATED.match(match[2]):
@@ -189,20 +198,23 @@ class Joiner:
         repeat = entry._replace(text=match[2])
         return all(self.read(repeat) for _ in range(times))
 
-    def _hold(self, event: Event, mail: Mail | None, relay: str = "") -> None:
+    def _hold(self, event: Event, mail: QueuedMail | None, relay: str = "") -> None:
         waiting = self._waiting
         waiting.append((event, mail, relay))
-        while abs(event.time - waiting[0][0].time) > LINK_SECONDS or len(waiting) > _WAITING_EVENTS:
+        while (
+            abs(event.time - waiting[0][0].time) > HANDOVER_SECONDS
+            or len(waiting) > _WAITING_EVENTS
+        ):
             self._settle(*waiting.popleft())
 
-    def _settle(self, event: Event, mail: Mail | None, relay: str) -> None:
+    def _settle(self, event: Event, mail: QueuedMail | None, relay: str) -> None:
         if mail:
-            if event.outcome is Outcome.DELIVERED and self.links.is_filter(mail, relay):
+            if event.outcome is MailOutcome.DELIVERED and self.queue_ids.is_filter(mail, relay):
                 event.outcome = None
             if mail.is_copy:
-                if event.outcome is Outcome.RECEIVED:
+                if event.outcome is MailOutcome.RECEIVED:
                     return
-                event.kinds = tuple(kind for kind in event.kinds if kind is not Kind.RECIPIENT)
+                event.kinds = tuple(kind for kind in event.kinds if kind is not EventKind.RECIPIENT)
                 mail = mail.original
             if mail.relayed:  # Rules have seen it on the first server, with its real client.
                 event.kinds = ()

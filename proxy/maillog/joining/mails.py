@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from proxy.maillog.addresses import is_this_machine
 from proxy.maillog.recent import Recent
 
-LINK_SECONDS = 30
+HANDOVER_SECONDS = 30
 """How far apart the two sides of a hand-over may be logged."""
 
 _LOOPBACK_RELAY = re.compile(r"[^\[]*+\[(?:127\.[\d.]++|::1)\]:(\d++)")
@@ -16,7 +16,7 @@ _MAILBOX_SERVICE = re.compile("dovecot|maildrop|cyrus|procmail|lda|mailman|sympa
 
 
 @dataclass(slots=True, eq=False)
-class Mail:
+class QueuedMail:
     server: str
     time: int
     seen: int
@@ -36,7 +36,7 @@ class Mail:
     """The log says outright that a filter gave it back."""
     relayed: bool = False
     """Another of the servers in these logs passed it on."""
-    parent: "Mail | None" = None
+    parent: "QueuedMail | None" = None
     """The mail of which it is, or may be, a copy."""
     has_child: bool = False
     local_relay: str = ""
@@ -54,28 +54,28 @@ class Mail:
         return self.parent.local_relay not in ("", self.local_relay)
 
     @property
-    def original(self) -> "Mail":
+    def original(self) -> "QueuedMail":
         return self.parent if self.parent and self.is_copy else self
 
 
-class Links:
+class QueueIdMap:
     """Joins each mail to the one that it came from, by queue id or else by Message-ID."""
 
     def __init__(self) -> None:
         self.relays: set[str] = set()
         """Clients that turned out to be servers of the same site."""
-        self._by_queue_id: Recent[str, Mail] = Recent(5_000)
-        self._by_message_id: Recent[tuple[str, str], Mail] = Recent(5_000)
-        self._announced: Recent[str, tuple[Mail, str]] = Recent(5_000)
+        self._by_queue_id: Recent[str, QueuedMail] = Recent(5_000)
+        self._by_message_id: Recent[tuple[str, str], QueuedMail] = Recent(5_000)
+        self._announced: Recent[str, tuple[QueuedMail, str]] = Recent(5_000)
         self._filters: Recent[tuple[str, str], bool] = Recent(1_000)
 
-    def submitted(self, mail: Mail, queue_id: str, original: Mail | None) -> None:
+    def submitted(self, mail: QueuedMail, queue_id: str, original: QueuedMail | None) -> None:
         """`original` is the mail that XFORWARD named, if this server has it."""
         self._by_queue_id.put(queue_id, mail)
         if original and original is not mail:
             mail.reinjected, mail.parent, original.has_child = True, original.original, True
 
-    def identified(self, mail: Mail, queue_id: str) -> None:
+    def identified(self, mail: QueuedMail, queue_id: str) -> None:
         """Its Message-ID is now known."""
         if announced := self._announced.get(queue_id):
             self._join(*announced, mail)
@@ -86,10 +86,12 @@ class Links:
         self._by_message_id.put(key, mail)
         if earlier and earlier is not mail and mail.submitted and mail.is_local:
             parent = earlier.parent or earlier
-            if not mail.parent and abs(mail.time - parent.seen) <= 10 * LINK_SECONDS:
+            if not mail.parent and abs(mail.time - parent.seen) <= 10 * HANDOVER_SECONDS:
                 mail.parent, parent.has_child = parent, True
 
-    def sent(self, mail: Mail, program: str, relay: str, reply: str, next_id: str | None) -> None:
+    def sent(
+        self, mail: QueuedMail, program: str, relay: str, reply: str, next_id: str | None
+    ) -> None:
         loopback = _LOOPBACK_RELAY.match(relay)
         if loopback and (loopback[1] in _FILTER_PORTS or _FILTER_REPLY.search(reply)):
             self._filters.put((mail.server, relay), True)
@@ -103,16 +105,16 @@ class Links:
             if not (child and self._join(mail, relay, child)):
                 self._announced.put(next_id, (mail, relay))
 
-    def is_filter(self, mail: Mail, relay: str) -> bool:
+    def is_filter(self, mail: QueuedMail, relay: str) -> bool:
         """Whether handing the mail to this relay was no delivery yet."""
         if mail.has_child and relay == mail.local_relay:
             return True
         return bool(self._filters.get((mail.server, relay)))
 
-    def _join(self, parent: Mail, relay: str, child: Mail) -> bool:
+    def _join(self, parent: QueuedMail, relay: str, child: QueuedMail) -> bool:
         # Queue ids repeat, and a stranger's reply may name any id.
         differs = parent.message_id and child.message_id not in ("", parent.message_id)
-        if child is parent or abs(child.seen - parent.seen) > 10 * LINK_SECONDS:
+        if child is parent or abs(child.seen - parent.seen) > 10 * HANDOVER_SECONDS:
             return False
         if child.server == parent.server and (not differs or _LOOPBACK_RELAY.match(relay)):
             child.reinjected, child.parent = True, parent.original

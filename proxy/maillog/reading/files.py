@@ -44,7 +44,7 @@ class LogFile:
     stream: IO[bytes]
 
 
-class Allowance:
+class UnpackLimit:
     """How much the files of one upload may hold between them, once unpacked."""
 
     def __init__(self, megabytes: int) -> None:
@@ -66,10 +66,10 @@ class Allowance:
             )
 
 
-def read_lines(file: LogFile, allowance: Allowance | None = None) -> Iterator[list[str]]:
+def read_lines(file: LogFile, unpack_limit: UnpackLimit | None = None) -> Iterator[list[str]]:
     """The lines without their ends, some hundreds at a time."""
     rest = line_end = ""
-    for text in _decode(_unpack(file, allowance)):
+    for text in _decode(_unpack(file, unpack_limit)):
         # A crash leaves NULs in a log, and joining files leaves byte-order marks.
         text = text.replace("\0", "").replace("\ufeff", "")
         # Copying from a web page leaves no-break spaces, and from a terminal colours.
@@ -86,7 +86,7 @@ def read_lines(file: LogFile, allowance: Allowance | None = None) -> Iterator[li
         yield [rest.rstrip() if len(rest) <= MAX_LINE else rest]
 
 
-def _unpack(file: LogFile, allowance: Allowance | None) -> Iterator[bytes]:
+def _unpack(file: LogFile, unpack_limit: UnpackLimit | None) -> Iterator[bytes]:
     try:
         head = file.stream.read(8)
         stream = io.BufferedReader(_Rejoined(head, file.stream))
@@ -99,8 +99,8 @@ def _unpack(file: LogFile, allowance: Allowance | None) -> Iterator[bytes]:
                 Phrase("{name} is an archive, not a mail log; unpack it first", name=file.name)
             )
         while chunk:
-            if allowance:
-                allowance.spend(chunk, file.name)
+            if unpack_limit:
+                unpack_limit.spend(chunk, file.name)
             yield chunk
             chunk = stream.read(_CHUNK)
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:

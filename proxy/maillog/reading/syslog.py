@@ -48,7 +48,7 @@ _LEADING_NOISE = re.compile(r"[\w./-]++:|[^\w<{]++", re.ASCII)
 _POSTFIX_TAG = re.compile(r"postfix[\w./-]{0,80}+\[\d++\]:")
 
 
-class Entry(NamedTuple):
+class LogEntry(NamedTuple):
     time: int
     host: str
     program: str
@@ -59,7 +59,7 @@ class Entry(NamedTuple):
     line: str
 
 
-def read_entry(line: str, clock: Clock) -> Entry | None:
+def read_entry(line: str, clock: Clock) -> LogEntry | None:
     """None if the line is in no form that we know."""
     match = _USUAL.match(line) or _TRADITIONAL.match(line) or _RFC_5424.match(line)
     if match is None:
@@ -76,13 +76,13 @@ def read_entry(line: str, clock: Clock) -> Entry | None:
         return None
     text = line[match.end() :] if len(line) <= MAX_LINE else ""
     # A named tuple's own constructor would cost a tenth of all the parsing.
-    return tuple.__new__(Entry, (moment, host, _program_of(tag), pid, text, line))
+    return tuple.__new__(LogEntry, (moment, host, _program_of(tag), pid, text, line))
 
 
-def unreadable(line: str, moment: int) -> Entry:
+def unreadable(line: str, moment: int) -> LogEntry:
     """Stands for a line in no known form, so that one of Postfix's is not lost unnoticed."""
     program = UNREADABLE if _POSTFIX_TAG.search(line, 0, 400) else FOREIGN
-    return Entry(moment, "", program, None, "", line[:400])
+    return LogEntry(moment, "", program, None, "", line[:400])
 
 
 @lru_cache(maxsize=1024)
@@ -97,7 +97,7 @@ def _program_of(tag: str) -> str:
     return NEIGHBOUR if _NEIGHBOURS.search(tag) else FOREIGN
 
 
-def _from_json(line: str) -> Entry | None:
+def _from_json(line: str) -> LogEntry | None:
     try:
         record = json.loads(line)
         entry = _from_journal(record) if "MESSAGE" in record else _from_our_log(record, line)
@@ -106,14 +106,14 @@ def _from_json(line: str) -> Entry | None:
     return entry if is_plausible(entry.time) else None
 
 
-def _from_journal(record: dict[str, Any]) -> Entry:
+def _from_journal(record: dict[str, Any]) -> LogEntry:
     moment = int(record["__REALTIME_TIMESTAMP"]) // 1_000_000
     host = _journal_text(record.get("_HOSTNAME", "localhost"))[:255]
     tag = _journal_text(record.get("SYSLOG_IDENTIFIER", "unknown"))[:100]
     pid = _journal_text(record.get("SYSLOG_PID") or record.get("_PID", "0"))
     text = _journal_text(record["MESSAGE"]).strip()
     line = f"{iso(moment)} {host} {tag}[{pid}]: {text}"
-    return Entry(moment, host, _program_of(tag), pid, text, line)
+    return LogEntry(moment, host, _program_of(tag), pid, text, line)
 
 
 def _journal_text(value: object) -> str:
@@ -122,9 +122,9 @@ def _journal_text(value: object) -> str:
     return data.decode(errors="replace").replace("\n", " ")
 
 
-def _from_our_log(record: dict[str, Any], line: str) -> Entry:
+def _from_our_log(record: dict[str, Any], line: str) -> LogEntry:
     """A line of `serve` that went to a file, and not through syslog."""
     if "event" not in record:
         raise KeyError("event")
     moment = int(datetime.fromisoformat(record["time"]).timestamp())
-    return Entry(moment, "", OURS, None, line, line)
+    return LogEntry(moment, "", OURS, None, line, line)

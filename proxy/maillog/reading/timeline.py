@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from proxy.errors import InputError
 from proxy.i18n.phrases import Phrase
-from proxy.maillog.reading.files import Allowance, LogFile, read_lines
+from proxy.maillog.reading.files import LogFile, UnpackLimit, read_lines
 from proxy.maillog.reading.stamps import Clock, starting_points
-from proxy.maillog.reading.syslog import FOREIGN, UNREADABLE, Entry, read_entry, unreadable
+from proxy.maillog.reading.syslog import FOREIGN, UNREADABLE, LogEntry, read_entry, unreadable
 from proxy.maillog.recent import Recent
 
 _LONGEST_RUN = 5_000
@@ -26,7 +26,7 @@ class _Run(NamedTuple):
     time: int
     file: int
     part: int
-    entries: list[Entry]
+    entries: list[LogEntry]
 
 
 class _Parts:
@@ -56,13 +56,13 @@ class Timeline:
         now: float,
         *,
         year: int | None = None,
-        allowance: Allowance | None = None,
+        unpack_limit: UnpackLimit | None = None,
     ) -> None:
         self._names = [file.name for file in files]
         self._stopped = False
         self._has_text: set[int] = set()
         self._has_mail: set[int] = set()
-        readers = [read_lines(file, allowance) for file in files]
+        readers = [read_lines(file, unpack_limit) for file in files]
         heads = [next(reader, []) for reader in readers]
         started = []
         for number, near in enumerate(starting_points(heads, now, year)):
@@ -75,7 +75,7 @@ class Timeline:
         self._streams = [runs for _, _, runs in started]
         self.start = min((times[0] for times, _, _ in started if times[0]), default=int(now))
 
-    def __iter__(self) -> Iterator[Entry]:
+    def __iter__(self) -> Iterator[LogEntry]:
         merged = heapq.merge(*self._streams, key=attrgetter("time"))
         return chain.from_iterable(_without_overlap(_without_repeats(merged)))
 
@@ -101,7 +101,7 @@ class Timeline:
 
     def _runs(self, file: int, batches: Iterable[list[str]], clock: Clock) -> Iterator[_Run]:
         second, parts = 0, _Parts()
-        entries: list[Entry] = []
+        entries: list[LogEntry] = []
         is_mail_log = False
         for line in chain.from_iterable(takewhile(lambda _: not self._stopped, batches)):
             entry = read_entry(line, clock) or unreadable(line, second)
@@ -129,7 +129,7 @@ def _without_repeats(runs: Iterable[_Run]) -> Iterator[_Run]:
             yield run
 
 
-def _without_overlap(runs: Iterable[_Run]) -> Iterator[list[Entry]]:
+def _without_overlap(runs: Iterable[_Run]) -> Iterator[list[LogEntry]]:
     """Drop lines that another file has too, as mail.warn repeats some of mail.log."""
     previous = _Run(-1, -1, 0, [])
     given: Counter[str] = Counter()
@@ -143,7 +143,7 @@ def _without_overlap(runs: Iterable[_Run]) -> Iterator[list[Entry]]:
         yield list(_beyond(given, run.entries)) if given else run.entries
 
 
-def _beyond(given: Counter[str], entries: list[Entry]) -> Iterator[Entry]:
+def _beyond(given: Counter[str], entries: list[LogEntry]) -> Iterator[LogEntry]:
     met: Counter[str] = Counter()
     for entry in entries:
         met[entry.line] += 1

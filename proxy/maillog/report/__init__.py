@@ -17,7 +17,7 @@ class Period:
 
 
 @dataclass(slots=True)
-class Report:
+class LogReport:
     lines: int
     unparsed: int
     """Postfix's lines that we could not read."""
@@ -41,5 +41,5 @@ class Report:
         return asdict(self)
 
     @staticmethod
-    def from_stored(body: dict[str, Any]) -> "Report":
-        return TypeAdapter(Report).validate_python(body)
+    def from_stored(body: dict[str, Any]) -> "LogReport":
+        return TypeAdapter(LogReport).validate_python(body)

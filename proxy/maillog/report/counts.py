@@ -3,10 +3,10 @@
 from functools import lru_cache
 from time import localtime
 
-from proxy.maillog.joining.events import Event, Kind, Outcome
+from proxy.maillog.joining.events import Event, EventKind, MailOutcome
 from proxy.maillog.joining.postfix import gist
 from proxy.maillog.recent import Tally
-from proxy.maillog.report import Period, Report
+from proxy.maillog.report import LogReport, Period
 from proxy.store.log_anomalies import Anomaly
 from proxy.times import DAY, HOUR
 
@@ -25,10 +25,12 @@ class Counts:
         self.first, self.last = float("inf"), 0.0
         self.unparsed_samples: list[str] = []
         self.servers = Tally()
-        self._totals = dict.fromkeys(Outcome, 0)
-        self._traffic: dict[tuple[int, Outcome], int] = {}
+        self._totals = dict.fromkeys(MailOutcome, 0)
+        self._traffic: dict[tuple[int, MailOutcome], int] = {}
         self._senders, self._recipients, self._clients = Tally(), Tally(), Tally()
-        self._reasons = {o: Tally() for o in (Outcome.REJECTED, Outcome.DEFERRED, Outcome.BOUNCED)}
+        self._reasons = {
+            o: Tally() for o in (MailOutcome.REJECTED, MailOutcome.DEFERRED, MailOutcome.BOUNCED)
+        }
 
     def add_lines(self, moment: int, server: str, lines: int, of_postfix: int) -> None:
         self.lines += lines
@@ -45,32 +47,32 @@ class Counts:
     def add(self, event: Event) -> None:
         outcome = event.outcome
         if outcome is None:
-            self.login_failures += Kind.LOGIN_FAILURE in event.kinds
+            self.login_failures += EventKind.LOGIN_FAILURE in event.kinds
             return
         self._totals[outcome] += 1
         step = (event.time // _STEP, outcome)
         if step in self._traffic or len(self._traffic) < _MOST_STEPS:
             self._traffic[step] = self._traffic.get(step, 0) + 1
-        if outcome is Outcome.RECEIVED:
+        if outcome is MailOutcome.RECEIVED:
             self._senders.add(event.sender or "<>")
             self._clients.add(event.client or "sendmail")
-        elif outcome is Outcome.DELIVERED:
+        elif outcome is MailOutcome.DELIVERED:
             self._recipients.add(event.recipient or "")
         else:
             self._reasons[outcome].add(_gist(event.reason or ""))
 
-    def report(self, anomalies: list[Anomaly]) -> Report:
+    def report(self, anomalies: list[Anomaly]) -> LogReport:
         span = max(self.last - self.first, 0)
         seconds = next(step for step in _STEPS if span / step < _MOST_PERIODS)
         tallies = {
             "senders": self._senders,
             "recipients": self._recipients,
             "clients": self._clients,
-            "rejections": self._reasons[Outcome.REJECTED],
-            "deferrals": self._reasons[Outcome.DEFERRED],
-            "bounces": self._reasons[Outcome.BOUNCED],
+            "rejections": self._reasons[MailOutcome.REJECTED],
+            "deferrals": self._reasons[MailOutcome.DEFERRED],
+            "bounces": self._reasons[MailOutcome.BOUNCED],
         }
-        return Report(
+        return LogReport(
             lines=self.lines,
             unparsed=self.unparsed,
             skipped=self.skipped,
@@ -90,7 +92,7 @@ class Counts:
         offset = localtime(self.last).tm_gmtoff  # A day begins at midnight here.
         first, last = (int(moment + offset) // seconds for moment in (self.first, self.last))
         periods = [
-            Period(number * seconds - offset, {outcome.value: 0 for outcome in Outcome})
+            Period(number * seconds - offset, {outcome.value: 0 for outcome in MailOutcome})
             for number in range(first, last + 1)
         ]
         for (step, outcome), count in self._traffic.items():

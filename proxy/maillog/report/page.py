@@ -7,7 +7,7 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined, Template
 
 from proxy.i18n import N_, translate
-from proxy.maillog.report import Report
+from proxy.maillog.report import LogReport
 from proxy.maillog.report.labels import RANKINGS, TOTALS
 from proxy.printable import printable_lines
 from proxy.times import DAY, readable
@@ -38,7 +38,7 @@ class _Column:
     totals: dict[str, int]
 
 
-def render_page(report: Report, language: str = "en") -> str:
+def render_page(report: LogReport, language: str = "en") -> str:
     def translated(texts: dict[str, str]) -> dict[str, str]:
         return {key: translate(text, language) for key, text in texts.items()}
 
@@ -60,7 +60,7 @@ def render_page(report: Report, language: str = "en") -> str:
     return printable_lines(page)
 
 
-def _columns(report: Report) -> list[_Column]:
+def _columns(report: LogReport) -> list[_Column]:
     every = -(-len(report.traffic) // _LABELS)
     part = slice(0, 10) if report.period_seconds >= DAY else slice(5, 16)
     return [

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from proxy.formats.tables import write_csv
-from proxy.maillog.report import Report
+from proxy.maillog.report import LogReport
 from proxy.times import readable
 
 _HEADER = (
@@ -12,13 +12,13 @@ _HEADER = (
 )
 
 
-def render_csv(report: Report) -> bytes:
+def render_csv(report: LogReport) -> bytes:
     """With a byte-order mark, without which Excel garbles Chinese."""
     rows = ([*row, *[""] * (len(_HEADER) - len(row))] for row in _rows(report))
     return write_csv(rows).encode("utf-8-sig")
 
 
-def _rows(report: Report) -> Iterator[Sequence[object]]:
+def _rows(report: LogReport) -> Iterator[Sequence[object]]:
     yield _HEADER
     others = {name: getattr(report, name) for name in ("login_failures", "lines", "unparsed")}
     for name, count in (report.totals | others).items():

@@ -4,20 +4,20 @@ import hashlib
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from proxy.maillog.reading.syslog import OURS, Entry
+from proxy.maillog.reading.syslog import OURS, LogEntry
 from proxy.maillog.tracing.steps import JUDGED, NO_QUEUE, StepReader
-from proxy.store.log_lines import Line
+from proxy.store.log_lines import StoredLine
 
 _MAX_LINES = 100_000
 
 
 class LineKeeper:
     def __init__(self) -> None:
-        self.lines: deque[Line] = deque(maxlen=_MAX_LINES)
+        self.lines: deque[StoredLine] = deque(maxlen=_MAX_LINES)
         """The latest."""
         self._reader = StepReader()
 
-    def tap(self, entries: Iterable[Entry]) -> Iterator[Entry]:
+    def tap(self, entries: Iterable[LogEntry]) -> Iterator[LogEntry]:
         """Pass the entries on, and keep some."""
         for entry in entries:
             for step in self._reader.read(entry):
@@ -28,7 +28,9 @@ class LineKeeper:
                     queue_id = f"{NO_QUEUE} {_fingerprint(entry.line):x}"
                 fingerprint = _fingerprint(f"{step.time} {queue_id} {step.line}")
                 self.lines.append(
-                    Line(fingerprint, step.time, queue_id, step.name, step.recipient, step.line)
+                    StoredLine(
+                        fingerprint, step.time, queue_id, step.name, step.recipient, step.line
+                    )
                 )
             yield entry
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from proxy.i18n import N_
 from proxy.maillog.joining import postfix
 from proxy.maillog.joining.postfix import MAX_EVIDENCE_LINE, MAX_FIELD
-from proxy.maillog.reading.syslog import NOT_POSTFIX, OURS, Entry
+from proxy.maillog.reading.syslog import NOT_POSTFIX, OURS, LogEntry
 from proxy.maillog.recent import Recent
 
 CONNECTED = N_("connected")
@@ -32,7 +32,7 @@ _OUR_REPLY = re.compile(
 
 
 @dataclass(frozen=True, slots=True)
-class Step:
+class TraceStep:
     time: float
     server: str
     queue_id: str
@@ -54,9 +54,9 @@ def verdict_text(verdict: object, score: object) -> str:
 
 class StepReader:
     def __init__(self) -> None:
-        self._connections: Recent[tuple[str, str | None], Entry] = Recent(5_000)
+        self._connections: Recent[tuple[str, str | None], LogEntry] = Recent(5_000)
 
-    def read(self, entry: Entry) -> Iterator[Step]:
+    def read(self, entry: LogEntry) -> Iterator[TraceStep]:
         if entry.program in NOT_POSTFIX:
             if entry.program == OURS:
                 yield from _our_verdict(entry)
@@ -66,21 +66,23 @@ class StepReader:
             self._connections.drop((entry.host, entry.pid))
         elif queued := postfix.QUEUED.match(entry.text):
             text, line = entry.text[queued.end() :], entry.line[:MAX_EVIDENCE_LINE]
-            step = _read(Step(entry.time, entry.host, queued[1], NOTED, text[:600], line), text)
+            step = _read(
+                TraceStep(entry.time, entry.host, queued[1], NOTED, text[:600], line), text
+            )
             if step.queue_id == NO_QUEUE and step.what != REFUSED:
                 return
             connection = self._connections.get((entry.host, entry.pid))
             if connection and (step.what == SUBMITTED or step.queue_id == NO_QUEUE):
                 client = connection.text.removeprefix("connect from ")[:MAX_FIELD]
                 line = connection.line[:MAX_EVIDENCE_LINE]
-                yield Step(connection.time, entry.host, step.queue_id, CONNECTED, client, line)
+                yield TraceStep(connection.time, entry.host, step.queue_id, CONNECTED, client, line)
             if step.what == SENT and (ours := _OUR_REPLY.search(text)):
                 verdict = verdict_text(ours[2], ours[3])
                 yield replace(step, what=JUDGED, detail=verdict, name=_name(ours[1]))
             yield step
 
 
-def _read(step: Step, text: str) -> Step:
+def _read(step: TraceStep, text: str) -> TraceStep:
     if match := postfix.delivery_of(text):
         recipient, alias, relay, _, status, reply = match.groups()
         following = postfix.NEXT_ID.search(reply)
@@ -116,7 +118,7 @@ def _read(step: Step, text: str) -> Step:
     )
 
 
-def _our_verdict(entry: Entry) -> Iterator[Step]:
+def _our_verdict(entry: LogEntry) -> Iterator[TraceStep]:
     try:
         record = json.loads(entry.text)
         queue_id, verdict = record["queue_id"], record["verdict"]
@@ -126,7 +128,7 @@ def _our_verdict(entry: Entry) -> Iterator[Step]:
         detail = verdict_text(verdict, record.get("score"))[:100]
         ours = _name(str(record.get("id", "")))
         # The line names every recipient.
-        yield Step(entry.time, entry.host, queue_id, JUDGED, detail, entry.line, "?", ours)
+        yield TraceStep(entry.time, entry.host, queue_id, JUDGED, detail, entry.line, "?", ours)
 
 
 def _name(text: str | None) -> str | None:

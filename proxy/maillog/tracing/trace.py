@@ -8,10 +8,10 @@ from proxy.errors import InputError
 from proxy.i18n.phrases import Phrase
 from proxy.maillog.addresses import is_this_machine
 from proxy.maillog.reading.stamps import Clock
-from proxy.maillog.reading.syslog import Entry, read_entry
+from proxy.maillog.reading.syslog import LogEntry, read_entry
 from proxy.maillog.recent import Recent
 from proxy.maillog.tracing import steps
-from proxy.maillog.tracing.steps import Step, StepReader
+from proxy.maillog.tracing.steps import StepReader, TraceStep
 from proxy.store import history_search, log_lines
 from proxy.store.database import Store
 from proxy.store.lists import SITE
@@ -26,10 +26,10 @@ _MOST_HOPS = 6
 
 
 @dataclass(frozen=True, slots=True)
-class Journey:
+class MailTrace:
     """The way of one mail."""
 
-    steps: list[Step]
+    steps: list[TraceStep]
     message_id: str | None
     sender: str | None
     verdict: str | None
@@ -37,21 +37,21 @@ class Journey:
 
 
 @dataclass(slots=True, eq=False)
-class _Way:
+class _StepGroup:
     """Steps that belong together. When two ways meet, one takes the other in."""
 
-    steps: list[tuple[int, Step]] = field(default_factory=list)
-    merged_into: "_Way | None" = None
+    steps: list[tuple[int, TraceStep]] = field(default_factory=list)
+    merged_into: "_StepGroup | None" = None
     wanted: bool = False
 
     @property
-    def whole(self) -> "_Way":
+    def whole(self) -> "_StepGroup":
         way = self
         while way.merged_into:
             way = way.merged_into
         return way
 
-    def join(self, other: "_Way") -> None:
+    def join(self, other: "_StepGroup") -> None:
         small, large = sorted((self.whole, other.whole), key=lambda way: len(way.steps))
         if small is not large and len(large.steps) < _MOST_STEPS:
             large.steps += small.steps
@@ -62,8 +62,8 @@ class _Way:
 class _Hop:
     """A mail's stay in one queue."""
 
-    way: _Way
-    last: Step
+    way: _StepGroup
+    last: TraceStep
     local: bool = True
 
 
@@ -73,7 +73,7 @@ class _Follower:
         self._by_name: Recent[tuple[str, str], _Hop] = Recent(_MAILS_HELD)
         self._announced: Recent[str, _Hop] = Recent(_MAILS_HELD)
 
-    def place(self, number: int, step: Step) -> _Way:
+    def place(self, number: int, step: TraceStep) -> _StepGroup:
         hop = self._hop_judged(step) if step.what == steps.JUDGED else self._hop_for(step)
         if len(hop.way.whole.steps) < _MOST_STEPS:
             hop.way.whole.steps.append((number, step))
@@ -87,18 +87,18 @@ class _Follower:
             self._by_name.put(("message", step.name), hop)
         return hop.way
 
-    def _hop_judged(self, step: Step) -> _Hop:
+    def _hop_judged(self, step: TraceStep) -> _Hop:
         """The filter may run on another machine, whose clock puts its line first."""
-        hop = _Hop(_Way(), step)
+        hop = _Hop(_StepGroup(), step)
         if not self._join(hop, self._by_name.get(("queue", step.queue_id))):
             self._announced.put(step.queue_id, hop)
         return hop
 
-    def _hop_for(self, step: Step) -> _Hop:
+    def _hop_for(self, step: TraceStep) -> _Hop:
         key = (step.server, step.queue_id)
         hop = self._open.get(key)
         if hop is None or _begins_anew(hop.last, step):
-            hop = _Hop(_Way(), step)
+            hop = _Hop(_StepGroup(), step)
             if step.queue_id != steps.NO_QUEUE:
                 self._join(hop, self._announced.get(step.queue_id))
                 self._announced.drop(step.queue_id)
@@ -114,7 +114,7 @@ class _Follower:
         return True
 
 
-def _begins_anew(last: Step, step: Step) -> bool:
+def _begins_anew(last: TraceStep, step: TraceStep) -> bool:
     """Whether the queue id has passed to another mail."""
     if last.what == steps.CONNECTED:
         return False
@@ -122,21 +122,21 @@ def _begins_anew(last: Step, step: Step) -> bool:
     return opening or last.what == steps.REMOVED or step.queue_id == steps.NO_QUEUE
 
 
-def follow(entries: Iterable[Entry], term: str) -> list[Journey]:
+def follow(entries: Iterable[LogEntry], term: str) -> list[MailTrace]:
     """The latest mails with this address, Message-ID, queue id or client, the oldest first."""
     name = _bare(term).lower()
     reader, follower = StepReader(), _Follower()
-    found: deque[_Way] = deque(maxlen=MAX_JOURNEYS * _MOST_HOPS)
+    found: deque[_StepGroup] = deque(maxlen=MAX_JOURNEYS * _MOST_HOPS)
     for number, step in enumerate(step for entry in entries for step in reader.read(entry)):
         way = follower.place(number, step)
         if not way.wanted and name in (step.queue_id.lower(), step.name, step.recipient):
             way.wanted = True
             found.append(way)
     ways = list(dict.fromkeys(way.whole for way in found))[-MAX_JOURNEYS:]
-    return [_journey([step for _, step in sorted(way.steps, key=_order)]) for way in ways]
+    return [_mail_trace([step for _, step in sorted(way.steps, key=_order)]) for way in ways]
 
 
-async def trace_stored(store: Store, term: str, owner: str = SITE) -> list[Journey]:
+async def trace_stored(store: Store, term: str, owner: str = SITE) -> list[MailTrace]:
     """Follow mail through the lines that `logs listen` or this owner's uploads have left."""
     term = await queue_id_for(store, term) if owner == SITE else _bare(term)
     terms = {term, term.upper()}
@@ -157,31 +157,31 @@ async def queue_id_for(store: Store, term: str) -> str:
     return judged.queue_id if judged and judged.queue_id else _bare(term)
 
 
-async def with_history(store: Store, journeys: Iterable[Journey]) -> list[Journey]:
+async def with_history(store: Store, journeys: Iterable[MailTrace]) -> list[MailTrace]:
     """Add our verdict where the history has it and the log does not."""
     return [each if each.verdict else await _with_verdict(store, each) for each in journeys]
 
 
-async def _with_verdict(store: Store, journey: Journey) -> Journey:
+async def _with_verdict(store: Store, journey: MailTrace) -> MailTrace:
     for place, step in enumerate(journey.steps[: _MOST_HOPS * 10]):
         if step.what != steps.QUEUED:
             continue
-        query = history_search.Query(
+        query = history_search.HistoryQuery(
             id=step.queue_id, since=step.time - DAY, until=step.time + DAY, limit=5
         )
         for judged in await history_search.search(store, query):
             if (judged.message_id or "").lower() in ("", journey.message_id):
                 verdict = steps.verdict_text(judged.verdict, round(judged.score, 2))
-                ours = Step(judged.time, step.server, step.queue_id, steps.JUDGED, verdict, "")
-                return _journey([*journey.steps[: place + 1], ours, *journey.steps[place + 1 :]])
+                ours = TraceStep(judged.time, step.server, step.queue_id, steps.JUDGED, verdict, "")
+                return _mail_trace([*journey.steps[: place + 1], ours, *journey.steps[place + 1 :]])
     return journey
 
 
-def _order(numbered: tuple[int, Step]) -> tuple[float, int]:
+def _order(numbered: tuple[int, TraceStep]) -> tuple[float, int]:
     return numbered[1].time, numbered[0]
 
 
-def _journey(taken: list[Step]) -> Journey:
+def _mail_trace(taken: list[TraceStep]) -> MailTrace:
     """Put each verdict, once, before the filter's copy: Postfix logs our reply only after it."""
     verdicts = {step.queue_id: step for step in reversed(taken) if step.what == steps.JUDGED}
     ordered = [step for step in taken if step.what != steps.JUDGED]
@@ -193,12 +193,12 @@ def _journey(taken: list[Step]) -> Journey:
         ]
         ordered.insert(queued[-1] + 1 if queued else 0, verdict)
 
-    def first(what: str) -> Step | None:
+    def first(what: str) -> TraceStep | None:
         return next((step for step in ordered if step.what == what), None)
 
     identified, judged = first(steps.IDENTIFIED), first(steps.JUDGED)
     sent_by = first(steps.QUEUED) or first(steps.REFUSED)
-    return Journey(
+    return MailTrace(
         ordered,
         identified.name if identified else None,
         sent_by.name if sent_by else None,
@@ -206,7 +206,7 @@ def _journey(taken: list[Step]) -> Journey:
     )
 
 
-def _entries(rows: list[tuple[float, str]]) -> Iterator[Entry]:
+def _entries(rows: list[tuple[float, str]]) -> Iterator[LogEntry]:
     clock = Clock(0)
     for moment, line in rows:
         clock.near = moment

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from proxy.operations import header_rewriting
 from proxy.operations.doctor.check import Check, failed
 from proxy.operations.header_rewriting import EXPANSIONS, NO_MAPPINGS
-from proxy.operations.postfix import Postfix, Service
+from proxy.operations.postfix import MasterService, Postfix
 
 _PART = "postfix"
 _OPTIONS = "receive_override_options"
 
 
-def of_mappings(postfix: Postfix, back: Service, fronts: list[Service]) -> Iterator[Check]:
+def of_mappings(
+    postfix: Postfix, back: MasterService, fronts: list[MasterService]
+) -> Iterator[Check]:
     for front in fronts:
         if _expands(postfix, front) and _expands(postfix, back):
             detail = f"aliases are expanded twice for mail from {front.name}, which doubles it"
@@ -23,13 +25,15 @@ def of_mappings(postfix: Postfix, back: Service, fronts: list[Service]) -> Itera
     yield from _signatures(postfix, back, fronts)
 
 
-def _expands(postfix: Postfix, service: Service) -> bool:
+def _expands(postfix: Postfix, service: MasterService) -> bool:
     cleanup = postfix.cleanup_of(service)
     emptied = cleanup and all(cleanup.overrides.get(name) == "" for name in EXPANSIONS)
     return NO_MAPPINGS not in postfix.receive_options(service) and not emptied
 
 
-def _without_filter(postfix: Postfix, back: Service, fronts: list[Service]) -> Iterator[Check]:
+def _without_filter(
+    postfix: Postfix, back: MasterService, fronts: list[MasterService]
+) -> Iterator[Check]:
     # A service may take mail back from another filter, in front of which aliases were expanded.
     expanded_before = any(_expands(postfix, front) for front in fronts)
     for service in postfix.receivers:
@@ -51,7 +55,9 @@ def _without_filter(postfix: Postfix, back: Service, fronts: list[Service]) -> I
         yield failed(_PART, detail, remedy)
 
 
-def _signatures(postfix: Postfix, back: Service, fronts: list[Service]) -> Iterator[Check]:
+def _signatures(
+    postfix: Postfix, back: MasterService, fronts: list[MasterService]
+) -> Iterator[Check]:
     cleanup = postfix.cleanup_of(back)
     if not cleanup or not _expands(postfix, back) or _signs_again(postfix, back):
         return
@@ -83,6 +89,6 @@ def _signatures(postfix: Postfix, back: Service, fronts: list[Service]) -> Itera
         yield failed(_PART, detail, remedy)
 
 
-def _signs_again(postfix: Postfix, back: Service) -> bool:
+def _signs_again(postfix: Postfix, back: MasterService) -> bool:
     has_milter = bool(postfix.value(back, "smtpd_milters"))
     return has_milter and "no_milters" not in postfix.receive_options(back)

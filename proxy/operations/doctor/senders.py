@@ -10,7 +10,7 @@ from itertools import chain, islice
 
 from proxy.operations import sender_logins
 from proxy.operations.doctor.check import Check, failed, warning
-from proxy.operations.postfix import NoPostfix, Postfix, Service, split_list
+from proxy.operations.postfix import MasterService, NoPostfix, Postfix, split_list
 from proxy.operations.postfix_domains import find_domains
 from proxy.operations.postfix_tables import entries, look_up
 from proxy.operations.sender_logins import LOGIN_MAPS
@@ -25,7 +25,7 @@ _USE_INIT = (
 _ADDRESS = re.compile(r"[\w.+=-]+@[\w.-]+")
 
 
-def of_service(postfix: Postfix, service: Service) -> Iterator[Check]:
+def of_service(postfix: Postfix, service: MasterService) -> Iterator[Check]:
     """For a service whose mail the filter takes for our own users'."""
     if service.command != "smtpd":
         return
@@ -64,7 +64,7 @@ def _only_own_address(postfix: Postfix) -> Check:
     return (failed if in_use else warning)(_PART, detail, _USE_INIT)
 
 
-def _system_users(postfix: Postfix, service: Service) -> Iterator[Check]:
+def _system_users(postfix: Postfix, service: MasterService) -> Iterator[Check]:
     """In mydestination an address is a system user's, and such a login has no domain."""
     if sender_logins.is_sites_own(postfix.spelling(service, LOGIN_MAPS)):
         return
@@ -77,7 +77,7 @@ def _system_users(postfix: Postfix, service: Service) -> Iterator[Check]:
         yield failed(_PART, detail, remedy)
 
 
-def _refused_senders(postfix: Postfix, service: Service) -> Iterator[Check]:
+def _refused_senders(postfix: Postfix, service: MasterService) -> Iterator[Check]:
     mailboxes = list(_addresses_in(postfix, "virtual_mailbox_maps"))
     aliases = _addresses_in(postfix, "virtual_alias_maps")
     delimiters = postfix.main["recipient_delimiter"]
@@ -130,7 +130,7 @@ def _found(postfix: Postfix, tables: list[str], keys: list[str]) -> dict[str, st
     return {key: value for answer in answers for key, value in answer.items()}
 
 
-def _owners(postfix: Postfix, service: Service, senders: list[str]) -> dict[str, list[str]]:
+def _owners(postfix: Postfix, service: MasterService, senders: list[str]) -> dict[str, list[str]]:
     """The logins that may use each sender, in the search order of postconf(5)."""
     tables = postfix.value(service, LOGIN_MAPS)
     if ours := postfix.main.get("checkspam_addresses"):

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
 from proxy.operations.doctor.check import Check, failed
-from proxy.operations.postfix import Postfix, Service, split_list
+from proxy.operations.postfix import MasterService, Postfix, split_list
 from proxy.settings import Settings
 
 _Address = IPv4Address | IPv6Address
 
 
 def of_transport(
-    postfix: Postfix, settings: Settings, transport: Service, next_hops: str
+    postfix: Postfix, settings: Settings, transport: MasterService, next_hops: str
 ) -> Iterator[Check]:
     hosts = (hop.removeprefix("inet:").rpartition(":")[0] for hop in split_list(next_hops))
     for target in (address for host in hosts for address in _addresses(host)):
@@ -34,7 +34,9 @@ def of_transport(
             yield failed("postfix", detail, remedy)
 
 
-def _source(postfix: Postfix, transport: Service, option: str, version: int) -> _Address | None:
+def _source(
+    postfix: Postfix, transport: MasterService, option: str, version: int
+) -> _Address | None:
     """None if the system chooses. Postfix uses the only address of inet_interfaces: postconf(5)."""
     if bound := postfix.value(transport, option):
         return next(iter(_addresses(bound)), None)

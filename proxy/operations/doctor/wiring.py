@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from proxy.delivery import probe
 from proxy.operations.doctor import mappings, senders, source_address
 from proxy.operations.doctor.check import Check, failed, ok, warning
-from proxy.operations.postfix import NoPostfix, Postfix, Service
+from proxy.operations.postfix import MasterService, NoPostfix, Postfix
 from proxy.responder.addresses import own_addresses
 from proxy.settings import Settings
 from proxy.store.database import Store
@@ -68,7 +68,9 @@ def _transport(postfix: Postfix, settings: Settings, content_filter: str) -> Ite
     yield from source_address.of_transport(postfix, settings, service, next_hops)
 
 
-def _way_back(postfix: Postfix, back: Service, fronts: list[Service]) -> Iterator[Check]:
+def _way_back(
+    postfix: Postfix, back: MasterService, fronts: list[MasterService]
+) -> Iterator[Check]:
     if postfix.value(back, "content_filter"):
         detail = "a filter loop: mail that comes back is sent to the filter again"
         yield failed(_PART, detail, f"Give {back.name} in master.cf: -o content_filter=")
@@ -88,7 +90,9 @@ def _way_back(postfix: Postfix, back: Service, fronts: list[Service]) -> Iterato
         yield warning(_PART, detail, remedy)
 
 
-def _submission(postfix: Postfix, settings: Settings, fronts: list[Service]) -> Iterator[Check]:
+def _submission(
+    postfix: Postfix, settings: Settings, fronts: list[MasterService]
+) -> Iterator[Check]:
     if not (address := settings.listen.submission_address):
         return
     trusted = [s for s in fronts if postfix.value(s, "content_filter").endswith(f":{address.port}")]

@@ -11,9 +11,9 @@ from proxy.operations import accounts
 from proxy.store import accounts as stored
 from proxy.store import audit, owners
 from proxy.store.accounts import Account, Role, Token
-from proxy.store.audit import Change
-from proxy.web.access import ADMINS, EVERYONE, Visit
-from proxy.web.forms import PAGE_SIZE, Done, Given, Position, Text
+from proxy.store.audit import AuditEntry
+from proxy.web.access import ADMINS, EVERYONE, RequestContext
+from proxy.web.forms import PAGE_SIZE, Done, Params, Position, Text
 from proxy.web.identity import Identities
 from proxy.web.routing import Routes
 
@@ -27,28 +27,28 @@ class OwnAccount:
 
 
 @routes.page("/account", EVERYONE, "account.html")
-async def show_own_account(visit: Visit) -> OwnAccount:
-    return OwnAccount(visit.account, await stored.tokens_of(visit.store, visit.account.name))
+async def show_own_account(ctx: RequestContext) -> OwnAccount:
+    return OwnAccount(ctx.account, await stored.tokens_of(ctx.store, ctx.account.name))
 
 
-class PasswordChange(Given):
+class PasswordChange(Params):
     current: SecretStr
     password: SecretStr
 
 
 @routes.change("/account/password", EVERYONE, N_("Changed a password"))
-async def change_own_password(visit: Visit, given: PasswordChange) -> Done:
+async def change_own_password(ctx: RequestContext, params: PasswordChange) -> Done:
     """Ends all of the account's sign-ins. Its tokens stay."""
-    name, identities = visit.account.name, Identities(visit.store, visit.settings)
-    if not await identities.by_password(name, given.current.get_secret_value(), visit.client):
+    name, identities = ctx.account.name, Identities(ctx.store, ctx.settings)
+    if not await identities.by_password(name, params.current.get_secret_value(), ctx.client):
         raise InputError(N_("The current password is wrong."))
     await accounts.set_password(
-        visit.store, name, given.password.get_secret_value(), keep_tokens=True
+        ctx.store, name, params.password.get_secret_value(), keep_tokens=True
     )
-    return Done(visit.say(N_("The password is changed.")))
+    return Done(ctx.say(N_("The password is changed.")))
 
 
-class TokenLabel(Given):
+class TokenLabel(Params):
     label: Annotated[Text, Field(max_length=100)] = ""
 
 
@@ -58,20 +58,20 @@ class NewToken:
 
 
 @routes.change("/account/tokens", EVERYONE, N_("Made an API token"), "token.html")
-async def make_token(visit: Visit, given: TokenLabel) -> NewToken:
+async def make_token(ctx: RequestContext, params: TokenLabel) -> NewToken:
     """It has the account's rights, and cannot be shown again."""
-    return NewToken(await accounts.new_token(visit.store, visit.account.name, given.label))
+    return NewToken(await accounts.new_token(ctx.store, ctx.account.name, params.label))
 
 
-class WhichToken(Given):
+class WhichToken(Params):
     id: Text
 
 
 @routes.change("/account/tokens/revoke", EVERYONE, N_("Revoked an API token"))
-async def revoke_token(visit: Visit, given: WhichToken) -> Done:
-    if not await stored.revoke_token(visit.store, visit.account.name, given.id):
+async def revoke_token(ctx: RequestContext, params: WhichToken) -> Done:
+    if not await stored.revoke_token(ctx.store, ctx.account.name, params.id):
         raise InputError(N_("You have no such token."))
-    return Done(visit.say(N_("The token is revoked.")))
+    return Done(ctx.say(N_("The token is revoked.")))
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,11 @@ class Accounts:
 
 
 @routes.page("/accounts", ADMINS, "accounts.html")
-async def list_accounts(visit: Visit) -> Accounts:
-    return Accounts(await stored.all_accounts(visit.store))
+async def list_accounts(ctx: RequestContext) -> Accounts:
+    return Accounts(await stored.all_accounts(ctx.store))
 
 
-class WhichAccount(Given):
+class WhichAccount(Params):
     name: Text
 
 
@@ -94,10 +94,10 @@ class NewAccount(WhichAccount):
 
 
 @routes.change("/accounts", ADMINS, N_("Added an account"))
-async def add_account(visit: Visit, given: NewAccount) -> Done:
-    await accounts.add(visit.store, given.name, given.password.get_secret_value(), given.role)
-    await owners.current_user(visit.store, visit.pipeline.site.local_users, given.name)
-    return Done(visit.say(N_("The account is added.")))
+async def add_account(ctx: RequestContext, params: NewAccount) -> Done:
+    await accounts.add(ctx.store, params.name, params.password.get_secret_value(), params.role)
+    await owners.current_user(ctx.store, ctx.pipeline.site.local_users, params.name)
+    return Done(ctx.say(N_("The account is added.")))
 
 
 class AccountChange(WhichAccount):
@@ -106,28 +106,28 @@ class AccountChange(WhichAccount):
 
 
 @routes.change("/accounts/change", ADMINS, N_("Changed an account"))
-async def change_account(visit: Visit, given: AccountChange) -> Done:
+async def change_account(ctx: RequestContext, params: AccountChange) -> Done:
     """A new password, another role, or both. A new password ends its sign-ins and tokens."""
-    account = await accounts.existing(visit.store, given.name)
-    if given.password:  # Before the role changes: a request that fails is not audited.
-        accounts.check_password(given.password.get_secret_value())
-    if given.role and given.role is not account.role:
-        _not_oneself(visit, account)
-        await accounts.set_role(visit.store, account.name, given.role)
-    if given.password:
-        await accounts.set_password(visit.store, account.name, given.password.get_secret_value())
-    return Done(visit.say(N_("Saved.")))
+    account = await accounts.existing(ctx.store, params.name)
+    if params.password:  # Before the role changes: a request that fails is not audited.
+        accounts.check_password(params.password.get_secret_value())
+    if params.role and params.role is not account.role:
+        _not_oneself(ctx, account)
+        await accounts.set_role(ctx.store, account.name, params.role)
+    if params.password:
+        await accounts.set_password(ctx.store, account.name, params.password.get_secret_value())
+    return Done(ctx.say(N_("Saved.")))
 
 
 @routes.change("/accounts/remove", ADMINS, N_("Removed an account"))
-async def remove_account(visit: Visit, given: WhichAccount) -> Done:
+async def remove_account(ctx: RequestContext, params: WhichAccount) -> Done:
     """Its sign-ins and tokens go with it. The user's mail and lists stay."""
-    _not_oneself(visit, await accounts.existing(visit.store, given.name))
-    await accounts.remove(visit.store, given.name)
-    return Done(visit.say(N_("The account is removed.")))
+    _not_oneself(ctx, await accounts.existing(ctx.store, params.name))
+    await accounts.remove(ctx.store, params.name)
+    return Done(ctx.say(N_("The account is removed.")))
 
 
-class AuditSearch(Given):
+class AuditSearch(Params):
     text: Text = ""
     """Part of the account's name or of the details."""
     before: Position | None = None
@@ -136,18 +136,18 @@ class AuditSearch(Given):
 
 @dataclass(frozen=True)
 class AuditLog:
-    changes: list[Change]
+    changes: list[AuditEntry]
     next: int | None
 
 
 @routes.page("/audit", ADMINS, "audit.html")
-async def search_audit_log(visit: Visit, given: AuditSearch) -> AuditLog:
-    changes = await audit.search(visit.store, given.text, given.before, PAGE_SIZE + 1)
+async def search_audit_log(ctx: RequestContext, params: AuditSearch) -> AuditLog:
+    changes = await audit.search(ctx.store, params.text, params.before, PAGE_SIZE + 1)
     shown = changes[:PAGE_SIZE]
     return AuditLog(shown, shown[-1].number if len(changes) > PAGE_SIZE else None)
 
 
-def _not_oneself(visit: Visit, account: Account) -> None:
+def _not_oneself(ctx: RequestContext, account: Account) -> None:
     """So that the last administrator cannot lock everyone out."""
-    if account.name == visit.account.name:
+    if account.name == ctx.account.name:
         raise InputError(N_("You cannot remove your own account, or change its role."))

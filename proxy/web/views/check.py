@@ -1,7 +1,7 @@
 """Check a mail: the analysis that checkspam@ would mail back."""
 
 from proxy.responder.explanation import Explanations, check_mail
-from proxy.web.access import WITH_MAIL, Visit
+from proxy.web.access import WITH_MAIL, RequestContext
 from proxy.web.pasted import PastedMail
 from proxy.web.routing import Routes
 
@@ -9,14 +9,12 @@ routes = Routes()
 
 
 @routes.page("/check", WITH_MAIL, "check.html")
-async def show_check_form(visit: Visit) -> Explanations:
+async def show_check_form(ctx: RequestContext) -> Explanations:
     """Always empty: POST a mail to the same path."""
     return Explanations((), 0)
 
 
 @routes.trial("/check", WITH_MAIL, "check.html")
-async def check_a_mail(visit: Visit, given: PastedMail) -> Explanations:
+async def check_a_mail(ctx: RequestContext, params: PastedMail) -> Explanations:
     """The mail is neither learnt nor kept."""
-    return await check_mail(
-        visit.pipeline, await given.as_given(), visit.mail_owner, visit.language
-    )
+    return await check_mail(ctx.pipeline, await params.as_given(), ctx.mail_owner, ctx.language)

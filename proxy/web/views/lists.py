@@ -13,8 +13,8 @@ from proxy.i18n import N_
 from proxy.i18n.phrases import Phrase
 from proxy.list_entry import parse_entry
 from proxy.store import lists
-from proxy.store.lists import Added, Listed, ListName
-from proxy.web.access import WITH_MAIL, Visit
+from proxy.store.lists import AddResult, ListedEntry, ListName
+from proxy.web.access import WITH_MAIL, RequestContext
 from proxy.web.forms import Done, ForUser, Search, Text, Upload
 from proxy.web.routing import Routes
 
@@ -33,23 +33,23 @@ class ListSearch(WhichList, Search):
 
 
 @dataclass(frozen=True)
-class Entries:
+class ListEntries:
     owner: str
     """Empty for the site."""
     name: ListName
     sizes: dict[ListName, int]
-    entries: list[Listed]
+    entries: list[ListedEntry]
     next: int | None
 
 
 @routes.page("/lists", WITH_MAIL, "lists.html")
-async def show_list(visit: Visit, given: ListSearch) -> Entries:
-    owner, part = visit.owner_named(given.user), given.text.strip().lower()
-    both = await lists.show(visit.store, None, owner)
+async def show_list(ctx: RequestContext, params: ListSearch) -> ListEntries:
+    owner, part = ctx.owner_named(params.user), params.text.strip().lower()
+    both = await lists.show(ctx.store, None, owner)
     sizes = dict.fromkeys(ListName, 0) | Counter(each.list for each in both)
-    matching = [each for each in both if each.list is given.list and part in each.entry]
+    matching = [each for each in both if each.list is params.list and part in each.entry]
     matching.sort(key=lambda each: -each.added)
-    return Entries(owner, given.list, sizes, *given.page_of(matching))
+    return ListEntries(owner, params.list, sizes, *params.page_of(matching))
 
 
 class ListChange(ForUser):
@@ -66,20 +66,20 @@ class ListChange(ForUser):
 
 
 @routes.change("/lists", WITH_MAIL, N_("Added to a list"))
-async def add_to_list(visit: Visit, given: ListChange) -> Done:
+async def add_to_list(ctx: RequestContext, params: ListChange) -> Done:
     """An entry that stands on the other list is moved."""
-    owner = visit.owner_named(given.user)
-    return Done(_told(visit, await lists.add(visit.store, given.list, given.each_entry(), owner)))
+    owner = ctx.owner_named(params.user)
+    return Done(_told(ctx, await lists.add(ctx.store, params.list, params.each_entry(), owner)))
 
 
 @routes.change("/lists/remove", WITH_MAIL, N_("Removed from a list"))
-async def remove_from_list(visit: Visit, given: ListChange) -> Done:
-    owner = visit.owner_named(given.user)
+async def remove_from_list(ctx: RequestContext, params: ListChange) -> Done:
+    owner = ctx.owner_named(params.user)
     # All are read first, so that a bad one removes none.
-    entries = set(map(parse_entry, given.each_entry()))
-    listed = entries.intersection(await lists.table_of(visit.store, owner))
-    gone = [await lists.remove(visit.store, given.list, each, owner) for each in listed]
-    return Done(visit.say(N_("Removed: {count}."), count=sum(gone)))
+    entries = set(map(parse_entry, params.each_entry()))
+    listed = entries.intersection(await lists.table_of(ctx.store, owner))
+    gone = [await lists.remove(ctx.store, params.list, each, owner) for each in listed]
+    return Done(ctx.say(N_("Removed: {count}."), count=sum(gone)))
 
 
 class AddressBook(WhichList, Upload):
@@ -89,17 +89,17 @@ class AddressBook(WhichList, Upload):
 
 
 @routes.change("/lists/import", WITH_MAIL, N_("Imported into a list"))
-async def import_into_list(visit: Visit, given: AddressBook) -> Done:
+async def import_into_list(ctx: RequestContext, params: AddressBook) -> Done:
     """From an exported address book. An entry that stands on the other list stays there."""
-    owner, data = visit.owner_named(given.user), await given.file.read()
-    name, encoding = given.file.filename or "", given.encoding.strip()
-    book = await asyncio.to_thread(read_entries, data, name, given.list.value, encoding)
+    owner, data = ctx.owner_named(params.user), await params.file.read()
+    name, encoding = params.file.filename or "", params.encoding.strip()
+    book = await asyncio.to_thread(read_entries, data, name, params.list.value, encoding)
     entries = _not_too_many(book.entries)
-    added = await lists.add(visit.store, given.list, entries, owner, move=False)
-    problems = list(map(visit.say, book.skipped[:_SKIPPED_SHOWN]))
+    added = await lists.add(ctx.store, params.list, entries, owner, move=False)
+    problems = list(map(ctx.say, book.skipped[:_SKIPPED_SHOWN]))
     if problems:
-        problems.insert(0, visit.say(N_("Skipped: {count}."), count=len(book.skipped)))
-    return Done(_told(visit, added), problems)
+        problems.insert(0, ctx.say(N_("Skipped: {count}."), count=len(book.skipped)))
+    return Done(_told(ctx, added), problems)
 
 
 def _not_too_many(entries: tuple[str, ...]) -> tuple[str, ...]:
@@ -111,10 +111,10 @@ def _not_too_many(entries: tuple[str, ...]) -> tuple[str, ...]:
     return entries
 
 
-def _told(visit: Visit, added: Added) -> str:
+def _told(ctx: RequestContext, added: AddResult) -> str:
     counts = {
         N_("Added: {count}."): added.new,
         N_("Moved from the other list: {count}."): added.moved,
         N_("Already on a list: {count}."): added.kept,
     }
-    return " ".join(visit.say(text, count=len(some)) for text, some in counts.items() if some)
+    return " ".join(ctx.say(text, count=len(some)) for text, some in counts.items() if some)

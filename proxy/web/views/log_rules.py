@@ -10,56 +10,56 @@ from proxy.i18n import N_
 from proxy.i18n.phrases import Phrase
 from proxy.maillog import batch
 from proxy.maillog.detection import rulebook
-from proxy.maillog.detection.rules import Rule
+from proxy.maillog.detection.rules import LogRule
 from proxy.maillog.reading.files import LogFile
 from proxy.store.log_anomalies import Anomaly
-from proxy.web.access import ADMINS, Visit, found
-from proxy.web.forms import Done, Given, Text
+from proxy.web.access import ADMINS, RequestContext, found
+from proxy.web.forms import Done, Params, Text
 from proxy.web.routing import Routes
 
 routes = Routes()
 
-_BLANK = Rule(code="", sentence="")
+_BLANK = LogRule(code="", sentence="")
 
 
 @dataclass(frozen=True)
 class LogRules:
-    rules: list[Rule]
+    rules: list[LogRule]
     shipped: list[str]
     """The codes of those that came with the filter."""
 
 
 @routes.page("/log-rules", ADMINS, "log_rules.html")
-async def list_log_rules(visit: Visit) -> LogRules:
-    rules = await rulebook.all_rules(visit.store)
+async def list_log_rules(ctx: RequestContext) -> LogRules:
+    rules = await rulebook.all_rules(ctx.store)
     return LogRules(rules, [rule.code for rule in rules if rulebook.is_shipped(rule.code)])
 
 
-class WhichLogRule(Given):
+class WhichLogRule(Params):
     code: Text = ""
 
 
 @dataclass(frozen=True)
 class LogRuleDraft:
-    rule: Rule
+    rule: LogRule
     anomalies: list[Anomaly] | None = None
     """What it found, if it was tried."""
 
 
 @routes.page("/log-rules/edit", ADMINS, "log_rule.html")
-async def show_log_rule(visit: Visit, given: WhichLogRule) -> LogRuleDraft:
+async def show_log_rule(ctx: RequestContext, params: WhichLogRule) -> LogRuleDraft:
     """Without a code, an empty rule to start from."""
-    return LogRuleDraft(found(await _rule(visit, given.code)) if given.code else _BLANK)
+    return LogRuleDraft(found(await _rule(ctx, params.code)) if params.code else _BLANK)
 
 
-def _form_for_a_rule() -> type[Given]:
-    """A field for each of `Rule`'s, so that a new option of rules needs no line here."""
+def _form_for_a_rule() -> type[Params]:
+    """A field for each of `LogRule`'s, so that a new option of rules needs no line here."""
     bounded: dict[object, object] = {str: Text, str | None: Text | None}
     options: dict[str, Any] = {
         each.name: (bounded.get(each.type, each.type), getattr(_BLANK, each.name))
-        for each in fields(Rule)
+        for each in fields(LogRule)
     }
-    return create_model("LogRuleOptions", __base__=Given, **options)
+    return create_model("LogRuleOptions", __base__=Params, **options)
 
 
 class LogRuleChange(_form_for_a_rule()):  # type: ignore[misc]
@@ -67,16 +67,16 @@ class LogRuleChange(_form_for_a_rule()):  # type: ignore[misc]
 
 
 @routes.change("/log-rules", ADMINS, N_("Saved a log rule"))
-async def save_log_rule(visit: Visit, given: LogRuleChange) -> Done:
+async def save_log_rule(ctx: RequestContext, params: LogRuleChange) -> Done:
     """Add a rule, or change the options that are given."""
-    options = given.model_dump(exclude={"code"}, exclude_unset=True)
-    if before := await _rule(visit, given.code):
+    options = params.model_dump(exclude={"code"}, exclude_unset=True)
+    if before := await _rule(ctx, params.code):
         # Whatever the site leaves alone goes on following the shipped rule.
         changed = {name: value for name, value in options.items() if value != asdict(before)[name]}
-        rule = await rulebook.change_rule(visit.store, given.code, **changed)
+        rule = await rulebook.change_rule(ctx.store, params.code, **changed)
     else:
-        rule = await rulebook.add_rule(visit.store, given.code, **options)
-    told = visit.say(N_("{code} is saved, and will be live within 5 seconds."), code=rule.code)
+        rule = await rulebook.add_rule(ctx.store, params.code, **options)
+    told = ctx.say(N_("{code} is saved, and will be live within 5 seconds."), code=rule.code)
     return Done(told, location="/log-rules")
 
 
@@ -86,25 +86,23 @@ class LogRuleTrial(LogRuleChange):
 
 
 @routes.trial("/log-rules/try", ADMINS, "log_rule.html")
-async def try_log_rule(visit: Visit, given: LogRuleTrial) -> LogRuleDraft:
+async def try_log_rule(ctx: RequestContext, params: LogRuleTrial) -> LogRuleDraft:
     """Run a rule alone on some lines. Nothing is saved, and nobody is blocked."""
-    rule = rulebook.draft_rule(given.code, **given.model_dump(exclude={"code", "log"}))
-    pasted = LogFile(Phrase("the pasted log"), io.BytesIO(given.log.encode(errors="replace")))
-    result = await batch.analyse(
-        None, visit.settings, [pasted], rules=[replace(rule, enabled=True)]
-    )
+    rule = rulebook.draft_rule(params.code, **params.model_dump(exclude={"code", "log"}))
+    pasted = LogFile(Phrase("the pasted log"), io.BytesIO(params.log.encode(errors="replace")))
+    result = await batch.analyse(None, ctx.settings, [pasted], rules=[replace(rule, enabled=True)])
     return LogRuleDraft(rule, result.report.anomalies)
 
 
 @routes.change("/log-rules/remove", ADMINS, N_("Removed or reset a log rule"))
-async def remove_log_rule(visit: Visit, given: WhichLogRule) -> Done:
+async def remove_log_rule(ctx: RequestContext, params: WhichLogRule) -> Done:
     """A shipped rule is put back as it came."""
-    await rulebook.remove_rule(visit.store, given.code)
-    shipped = rulebook.is_shipped(given.code.strip().upper())
+    await rulebook.remove_rule(ctx.store, params.code)
+    shipped = rulebook.is_shipped(params.code.strip().upper())
     sentence = N_("{code} is as it was shipped.") if shipped else N_("{code} is removed.")
-    return Done(visit.say(sentence, code=given.code), location="/log-rules")
+    return Done(ctx.say(sentence, code=params.code), location="/log-rules")
 
 
-async def _rule(visit: Visit, code: str) -> Rule | None:
-    rules = {rule.code: rule for rule in await rulebook.all_rules(visit.store)}
+async def _rule(ctx: RequestContext, code: str) -> LogRule | None:
+    rules = {rule.code: rule for rule in await rulebook.all_rules(ctx.store)}
     return rules.get(code.strip().upper())

@@ -8,16 +8,16 @@ from pydantic import Field
 
 from proxy.findings import Verdict
 from proxy.i18n import N_
-from proxy.maillog.tracing.steps import Step
+from proxy.maillog.tracing.steps import TraceStep
 from proxy.maillog.tracing.trace import trace_stored
 from proxy.policy import policy_of
 from proxy.store import history_search
-from proxy.store.history import Entry
+from proxy.store.history import HistoryEntry
 from proxy.store.lists import ListName
 from proxy.times import DAY
 from proxy.web import teaching
-from proxy.web.access import ADMINS, WITH_MAIL, Visit, found
-from proxy.web.forms import PAGE_SIZE, Done, Given, Position, Text
+from proxy.web.access import ADMINS, WITH_MAIL, RequestContext, found
+from proxy.web.forms import PAGE_SIZE, Done, Params, Position, Text
 from proxy.web.routing import Routes
 from proxy.web.senders import list_sender
 
@@ -26,7 +26,7 @@ routes = Routes()
 Day = Annotated[date, Field(ge=date(1971, 1, 1), le=date(2999, 1, 1))]
 
 
-class MessageSearch(Given):
+class MessageSearch(Params):
     sender: Text = ""
     """Part of the envelope sender or of From."""
     recipient: Text = ""
@@ -47,29 +47,29 @@ class MessageSearch(Given):
 
 @dataclass(frozen=True)
 class Messages:
-    messages: list[Entry]
+    messages: list[HistoryEntry]
     next: int | None
 
 
 @routes.page("/messages", WITH_MAIL, "messages.html")
-async def search_messages(visit: Visit, given: MessageSearch) -> Messages:
+async def search_messages(ctx: RequestContext, params: MessageSearch) -> Messages:
     """Newest first. A user gets their own copy of each mail, with their own verdict."""
-    query = history_search.Query(
-        owner=visit.mail_owner,
-        verdict=given.verdict.value if given.verdict else "",
-        since=_moment(given.since, datetime.min),
-        until=_moment(given.until, datetime.max),
-        limit=given.limit + 1,
-        **given.model_dump(exclude={"verdict", "since", "until", "limit"}),
+    query = history_search.HistoryQuery(
+        owner=ctx.mail_owner,
+        verdict=params.verdict.value if params.verdict else "",
+        since=_moment(params.since, datetime.min),
+        until=_moment(params.until, datetime.max),
+        limit=params.limit + 1,
+        **params.model_dump(exclude={"verdict", "since", "until", "limit"}),
     )
-    entries = await history_search.search(visit.store, query)
-    shown = entries[: given.limit]
-    return Messages(shown, shown[-1].number if len(entries) > given.limit else None)
+    entries = await history_search.search(ctx.store, query)
+    shown = entries[: params.limit]
+    return Messages(shown, shown[-1].number if len(entries) > params.limit else None)
 
 
 @dataclass(frozen=True)
-class Story:
-    message: Entry
+class MessageDetail:
+    message: HistoryEntry
     threshold: float
     """The score from which mail is spam today, for the user or for the site."""
     held: bool
@@ -77,55 +77,57 @@ class Story:
     """Its features are still kept."""
     learnt_as: str | None
     """`spam` or `ham`, in the user's own model or, for an administrator, in the site's."""
-    way: list[Step]
+    way: list[TraceStep]
     """Its way through Postfix's log, if the logs reach us."""
 
 
 @routes.page("/messages/{id}", WITH_MAIL, "message.html")
-async def show_message(visit: Visit, id: str) -> Story:
-    entry = found(await visit.find_message(id))
-    held, lesson = await visit.find_held(id), await teaching.lesson_of(visit, entry)
-    learnt_as = await teaching.learnt_as(visit, lesson) if lesson else None
-    profile = await visit.pipeline.profile(visit.mail_owner) if visit.mail_owner else None
-    threshold = policy_of(visit.pipeline.site.settings, profile).spam_threshold
-    return Story(entry, threshold, bool(held), bool(lesson), learnt_as, await _way_of(visit, entry))
+async def show_message(ctx: RequestContext, id: str) -> MessageDetail:
+    entry = found(await ctx.find_message(id))
+    held, lesson = await ctx.find_held(id), await teaching.lesson_of(ctx, entry)
+    learnt_as = await teaching.learnt_as(ctx, lesson) if lesson else None
+    profile = await ctx.pipeline.profile(ctx.mail_owner) if ctx.mail_owner else None
+    threshold = policy_of(ctx.pipeline.site.settings, profile).spam_threshold
+    return MessageDetail(
+        entry, threshold, bool(held), bool(lesson), learnt_as, await _trace_of(ctx, entry)
+    )
 
 
-class Label(Given):
+class MessageLabel(Params):
     spam: bool
 
 
 @routes.change("/messages/{id}/label", WITH_MAIL, N_("Taught the filter"))
-async def label_message(visit: Visit, id: str, given: Label) -> Done:
+async def label_message(ctx: RequestContext, id: str, params: MessageLabel) -> Done:
     """An administrator teaches the site's model. A user teaches their own, and reports the mail."""
-    await teaching.teach_from_history(visit, found(await visit.find_message(id)), given.spam)
-    sentence = N_("Learnt as spam.") if given.spam else N_("Learnt as good mail.")
-    return Done(visit.say(sentence))
+    await teaching.teach_from_history(ctx, found(await ctx.find_message(id)), params.spam)
+    sentence = N_("Learnt as spam.") if params.spam else N_("Learnt as good mail.")
+    return Done(ctx.say(sentence))
 
 
 @routes.change("/messages/{id}/forget", ADMINS, N_("Made the filter forget a mail"))
-async def forget_message(visit: Visit, id: str) -> Done:
-    await teaching.forget(visit, found(await visit.find_message(id)))
-    return Done(visit.say(N_("The site's filter has forgotten the mail.")))
+async def forget_message(ctx: RequestContext, id: str) -> Done:
+    await teaching.forget(ctx, found(await ctx.find_message(id)))
+    return Done(ctx.say(N_("The site's filter has forgotten the mail.")))
 
 
-class Listing(Given):
+class SenderListing(Params):
     list: ListName
 
 
 @routes.change("/messages/{id}/sender", WITH_MAIL, N_("Put a mail's sender on a list"))
-async def list_message_sender(visit: Visit, id: str, given: Listing) -> Done:
-    entry = found(await visit.find_message(id))
-    await list_sender(visit, sender := entry.author or entry.sender, given.list)
-    allowed = given.list is ListName.ALLOW
+async def list_message_sender(ctx: RequestContext, id: str, params: SenderListing) -> Done:
+    entry = found(await ctx.find_message(id))
+    await list_sender(ctx, sender := entry.author or entry.sender, params.list)
+    allowed = params.list is ListName.ALLOW
     sentence = N_("{sender} is allowed.") if allowed else N_("{sender} is blocked.")
-    return Done(visit.say(sentence, sender=sender))
+    return Done(ctx.say(sentence, sender=sender))
 
 
-async def _way_of(visit: Visit, entry: Entry) -> list[Step]:
+async def _trace_of(ctx: RequestContext, entry: HistoryEntry) -> list[TraceStep]:
     if not entry.queue_id:
         return []
-    journeys = await trace_stored(visit.store, entry.queue_id)
+    journeys = await trace_stored(ctx.store, entry.queue_id)
     # Postfix uses a queue id again, so the journey must also be near in time.
     near = [
         (abs(step.time - entry.time), number)
@@ -133,7 +135,7 @@ async def _way_of(visit: Visit, entry: Entry) -> list[Step]:
         for step in journey.steps
         if step.queue_id == entry.queue_id
     ]
-    return visit.own_steps(journeys[min(near)[1]].steps) if near and min(near)[0] < DAY else []
+    return ctx.own_steps(journeys[min(near)[1]].steps) if near and min(near)[0] < DAY else []
 
 
 def _moment(day: date | None, clock: datetime) -> float | None:

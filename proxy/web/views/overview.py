@@ -11,9 +11,9 @@ from proxy.findings import Verdict
 from proxy.maillog.report import Period
 from proxy.store import history_counts, quarantine
 from proxy.times import DAY, HOUR
-from proxy.web.access import ADMINS, Visit
-from proxy.web.forms import Given
-from proxy.web.health import Part, parts_of
+from proxy.web.access import ADMINS, RequestContext
+from proxy.web.forms import Params
+from proxy.web.health import PartHealth, parts_of
 from proxy.web.routing import Routes
 
 routes = Routes()
@@ -21,7 +21,7 @@ routes = Routes()
 _TOP = 8
 
 
-class Span(Given):
+class Span(Params):
     days: Annotated[int, Field(ge=1, le=90)] = 1
 
 
@@ -37,12 +37,12 @@ class Overview:
     top_senders: list[tuple[str, int]]
     top_spam_senders: list[tuple[str, int]]
     held: int
-    health: list[Part]
+    health: list[PartHealth]
 
 
 @routes.page("/overview", ADMINS, "overview.html")
-async def show_overview(visit: Visit, given: Span) -> Overview:
-    store, days = visit.store, given.days
+async def show_overview(ctx: RequestContext, params: Span) -> Overview:
+    store, days = ctx.store, params.days
     seconds = HOUR if days <= 2 else 6 * HOUR if days <= 10 else DAY
     periods = _empty_periods(days * DAY // seconds, seconds)
     since = periods[0].start
@@ -52,7 +52,7 @@ async def show_overview(visit: Visit, given: Span) -> Overview:
         history_counts.top(store, "sender", since, _TOP),
         history_counts.top(store, "spam_sender", since, _TOP),
         quarantine.count(store),
-        parts_of(visit),
+        parts_of(ctx),
     )
     for hour, verdict, mails in hours:
         place = min(max(int(hour - since) // seconds, 0), len(periods) - 1)

@@ -10,8 +10,8 @@ from proxy.i18n import N_, Language, translate
 from proxy.operations.users import change_profile
 from proxy.store import users
 from proxy.store.users import Profile
-from proxy.training.status import Status, status_of
-from proxy.web.access import WITH_MAIL, Visit
+from proxy.training.status import ModelStatus, status_of
+from proxy.web.access import WITH_MAIL, RequestContext
 from proxy.web.forms import Done, ForUser, Text
 from proxy.web.routing import Routes
 
@@ -22,7 +22,7 @@ routes = Routes()
 class Preferences:
     profile: Profile | None
     """None until an administrator names a user."""
-    model: Status | None
+    model: ModelStatus | None
     site_threshold: float
     kinds: list[str]
     users: list[str]
@@ -30,15 +30,15 @@ class Preferences:
 
 
 @routes.page("/preferences", WITH_MAIL, "preferences.html")
-async def show_preferences(visit: Visit, given: ForUser) -> Preferences:
+async def show_preferences(ctx: RequestContext, params: ForUser) -> Preferences:
     profile, model, chosen = None, None, []
-    if owner := visit.owner_named(given.user):
-        profile = await users.profile_of(visit.store, owner)
-        model = await status_of(visit.store, visit.settings, owner)
-    elif visit.is_admin:
-        chosen = [each.owner for each in await users.all_profiles(visit.store)]
-    threshold = visit.pipeline.scorer.site_policy.spam_threshold
-    return Preferences(profile, model, threshold, list(visit.settings.learn.kinds), chosen)
+    if owner := ctx.owner_named(params.user):
+        profile = await users.profile_of(ctx.store, owner)
+        model = await status_of(ctx.store, ctx.settings, owner)
+    elif ctx.is_admin:
+        chosen = [each.owner for each in await users.all_profiles(ctx.store)]
+    threshold = ctx.pipeline.scorer.site_policy.spam_threshold
+    return Preferences(profile, model, threshold, list(ctx.settings.learn.kinds), chosen)
 
 
 class Choices(ForUser):
@@ -55,14 +55,14 @@ class Choices(ForUser):
 
 
 @routes.change("/preferences", WITH_MAIL, N_("Changed preferences"))
-async def change_preferences(visit: Visit, given: Choices) -> Done:
+async def change_preferences(ctx: RequestContext, params: Choices) -> Done:
     """What is left out stays as it is."""
-    if not (owner := visit.owner_named(given.user)):
+    if not (owner := ctx.owner_named(params.user)):
         raise InputError(N_("Name the user whose preferences these are."))
-    changes = given.model_dump(exclude={"user", "weight_number"}, exclude_unset=True)
-    if given.personal_weight == "number":
-        changes["personal_weight"] = given.weight_number
-    profile = await change_profile(visit.settings, visit.store, owner, **changes)
-    await visit.pipeline.refresh()  # The very next page must be in the new language.
-    language = profile.language if profile.language and not visit.is_admin else visit.language
+    changes = params.model_dump(exclude={"user", "weight_number"}, exclude_unset=True)
+    if params.personal_weight == "number":
+        changes["personal_weight"] = params.weight_number
+    profile = await change_profile(ctx.settings, ctx.store, owner, **changes)
+    await ctx.pipeline.refresh()  # The very next page must be in the new language.
+    language = profile.language if profile.language and not ctx.is_admin else ctx.language
     return Done(translate(N_("Saved."), language))

@@ -13,12 +13,12 @@ from proxy.i18n import N_
 from proxy.pipeline.replay import MAX_MAILS, replay
 from proxy.responder import votes
 from proxy.responder.votes import ReportVotes
-from proxy.store.history import Entry
-from proxy.store.reports import State
+from proxy.store.history import HistoryEntry
+from proxy.store.reports import ReportState
 from proxy.times import DAY
-from proxy.training.status import Status, status_of
-from proxy.web.access import ADMINS, Visit
-from proxy.web.forms import Done, ForUser, Given, Search, Text
+from proxy.training.status import ModelStatus, status_of
+from proxy.web.access import ADMINS, RequestContext
+from proxy.web.forms import Done, ForUser, Params, Search, Text
 from proxy.web.routing import Routes
 
 routes = Routes()
@@ -32,44 +32,44 @@ class CodeQuality:
 
 @dataclass(frozen=True)
 class Quality:
-    model: Status
+    model: ModelStatus
     codes: list[CodeQuality]
     next: int | None
 
 
 @routes.page("/quality", ADMINS, "quality.html")
-async def show_quality(visit: Visit, given: Search) -> Quality:
+async def show_quality(ctx: RequestContext, params: Search) -> Quality:
     """The codes that were most often wrong on this site come first."""
-    part, precisions = given.text.strip().casefold(), visit.pipeline.scorer.precisions
+    part, precisions = params.text.strip().casefold(), ctx.pipeline.scorer.precisions
     codes = [
         CodeQuality(code.sentence, precisions.of(code))
-        for code in visit.pipeline.codes.values()
+        for code in ctx.pipeline.codes.values()
         if code.effect is Effect.SCORE
-        and part in f"{code.name} {code.sentence} {visit.say(code.sentence)}".casefold()
+        and part in f"{code.name} {code.sentence} {ctx.say(code.sentence)}".casefold()
     ]
     codes.sort(key=lambda c: (-c.precision.site_wrong, -c.precision.site_right, c.precision.code))
-    return Quality(await status_of(visit.store, visit.settings), *given.page_of(codes))
+    return Quality(await status_of(ctx.store, ctx.settings), *params.page_of(codes))
 
 
 class ReportSearch(ForUser):
-    state: State = State.WAITING
+    state: ReportState = ReportState.WAITING
 
 
 @dataclass(frozen=True)
 class UserReports:
-    state: State
+    state: ReportState
     reports: list[ReportVotes]
 
 
 @routes.page("/quality/reports", ADMINS, "reports.html")
-async def list_user_reports(visit: Visit, given: ReportSearch) -> UserReports:
-    user = visit.owner_named(given.user) or None
+async def list_user_reports(ctx: RequestContext, params: ReportSearch) -> UserReports:
+    user = ctx.owner_named(params.user) or None
     return UserReports(
-        given.state, await votes.list_reports(visit.store, state=given.state, user=user)
+        params.state, await votes.list_reports(ctx.store, state=params.state, user=user)
     )
 
 
-class WhichReport(Given):
+class WhichReport(Params):
     id: Text
 
 
@@ -79,18 +79,18 @@ class Approval(WhichReport):
 
 
 @routes.change("/quality/reports/approve", ADMINS, N_("Approved a report"))
-async def approve_report(visit: Visit, given: Approval) -> Done:
-    await votes.approve(visit.pipeline, given.id, given.spam)
-    return Done(visit.say(N_("The site's filter has learnt the mail.")))
+async def approve_report(ctx: RequestContext, params: Approval) -> Done:
+    await votes.approve(ctx.pipeline, params.id, params.spam)
+    return Done(ctx.say(N_("The site's filter has learnt the mail.")))
 
 
 @routes.change("/quality/reports/reject", ADMINS, N_("Rejected a report"))
-async def reject_report(visit: Visit, given: WhichReport) -> Done:
-    await votes.reject(visit.pipeline, given.id)
-    return Done(visit.say(N_("The report now counts only for those who made it.")))
+async def reject_report(ctx: RequestContext, params: WhichReport) -> Done:
+    await votes.reject(ctx.pipeline, params.id)
+    return Done(ctx.say(N_("The report now counts only for those who made it.")))
 
 
-class Proposal(Given):
+class Proposal(Params):
     gray: float | None = None
     spam: float | None = None
     code: Text = ""
@@ -100,15 +100,15 @@ class Proposal(Given):
 
 
 @dataclass(frozen=True)
-class Shift:
+class VerdictChange:
     verdict: str
     would_be: str
     mails: int
 
 
 @dataclass(frozen=True)
-class Example:
-    message: Entry
+class ChangedMessage:
+    message: HistoryEntry
     verdict: str
     would_be: str
 
@@ -118,29 +118,29 @@ class WhatIf:
     mails: int | None
     """How many were replayed. Null if nothing was proposed."""
     newest_only: bool
-    shifts: list[Shift]
-    examples: list[Example]
+    shifts: list[VerdictChange]
+    examples: list[ChangedMessage]
     setting: str
     """The proposal, as lines for the settings file."""
 
 
 @routes.page("/quality/what-if", ADMINS, "what_if.html")
-async def replay_history(visit: Visit, given: Proposal) -> WhatIf:
+async def replay_history(ctx: RequestContext, params: Proposal) -> WhatIf:
     """The verdicts that other thresholds, or another weight, would have changed. Nothing is set."""
-    code = given.code.strip().upper()
-    if bool(code) != (given.weight is not None):
+    code = params.code.strip().upper()
+    if bool(code) != (params.weight is not None):
         raise InputError(N_("Give both a code and its weight."))
-    if not code and given.gray is None and given.spam is None:
+    if not code and params.gray is None and params.spam is None:
         return WhatIf(None, False, [], [], "")
-    weights = {} if given.weight is None else {code: given.weight}
-    since = time.time() - given.days * DAY
-    result = await replay(visit.pipeline, since, gray=given.gray, spam=given.spam, weights=weights)
-    shifts = [Shift(*verdicts, mails) for verdicts, mails in result.changes.most_common()]
+    weights = {} if params.weight is None else {code: params.weight}
+    since = time.time() - params.days * DAY
+    result = await replay(ctx.pipeline, since, gray=params.gray, spam=params.spam, weights=weights)
+    shifts = [VerdictChange(*verdicts, mails) for verdicts, mails in result.changes.most_common()]
     examples = [
-        Example(entry, verdict, would_be)
+        ChangedMessage(entry, verdict, would_be)
         for mail_id, verdict, would_be in result.examples
-        if (entry := await visit.find_message(mail_id))
+        if (entry := await ctx.find_message(mail_id))
     ]
-    keys = {"gray": given.gray, "spam": given.spam, f"weights.{code}": given.weight}
+    keys = {"gray": params.gray, "spam": params.spam, f"weights.{code}": params.weight}
     lines = ["[score]", *(f"{key} = {value}" for key, value in keys.items() if value is not None)]
     return WhatIf(result.mails, result.mails >= MAX_MAILS, shifts, examples, "\n".join(lines))

@@ -15,8 +15,8 @@ from proxy.store import quarantine
 from proxy.store.lists import ListName
 from proxy.store.quarantine import HeldMail
 from proxy.web import preview, refusals, teaching
-from proxy.web.access import ADMINS, WITH_MAIL, Visit
-from proxy.web.forms import PAGE_SIZE, Done, Given, Search, Text
+from proxy.web.access import ADMINS, WITH_MAIL, RequestContext
+from proxy.web.forms import PAGE_SIZE, Done, Params, Search, Text
 from proxy.web.routing import Routes
 from proxy.web.senders import list_sender
 
@@ -34,13 +34,13 @@ class Quarantine:
 
 
 @routes.page("/quarantine", WITH_MAIL, "quarantine.html")
-async def search_quarantine(visit: Visit, given: Search) -> Quarantine:
+async def search_quarantine(ctx: RequestContext, params: Search) -> Quarantine:
     """Newest first. `text` is part of the sender, recipient, subject or id."""
-    text = given.text.strip()
-    count = await quarantine.count(visit.store, visit.mail_owner, text=text)
+    text = params.text.strip()
+    count = await quarantine.count(ctx.store, ctx.mail_owner, text=text)
     # The last page may just have been emptied.
-    offset = given.offset if given.offset < count else max(count - PAGE_SIZE, 0)
-    mails = await visit.search_held(text, PAGE_SIZE, offset)
+    offset = params.offset if params.offset < count else max(count - PAGE_SIZE, 0)
+    mails = await ctx.search_held(text, PAGE_SIZE, offset)
     return Quarantine(mails, count, offset + PAGE_SIZE if offset + PAGE_SIZE < count else None)
 
 
@@ -65,12 +65,12 @@ class Preview:
 
 
 @routes.page("/quarantine/{id}", WITH_MAIL, "held.html")
-async def show_held_mail(visit: Visit, id: str) -> Preview:
-    mail, raw = await visit.held_content(id)
+async def show_held_mail(ctx: RequestContext, id: str) -> Preview:
+    mail, raw = await ctx.held_content(id)
 
     def read() -> Preview:
-        message = parse(raw, visit.settings.limits)
-        headers = list(message.headers)[:_MAX_ITEMS] if visit.is_admin else []
+        message = parse(raw, ctx.settings.limits)
+        headers = list(message.headers)[:_MAX_ITEMS] if ctx.is_admin else []
         parts = message.attachments[:_MAX_ITEMS]
         return Preview(
             mail,
@@ -86,24 +86,24 @@ async def show_held_mail(visit: Visit, id: str) -> Preview:
 
 
 @routes.page("/quarantine/{id}/html", WITH_MAIL, None)
-async def show_held_html(visit: Visit, id: str) -> Response:
+async def show_held_html(ctx: RequestContext, id: str) -> Response:
     """The mail's HTML without script, pictures, forms or link targets."""
-    _, raw = await visit.held_content(id)
-    limits = visit.settings.limits
+    _, raw = await ctx.held_content(id)
+    limits = ctx.settings.limits
     return preview.sandboxed(
         await asyncio.to_thread(lambda: preview.cleaned(parse(raw, limits).html))
     )
 
 
 @routes.page("/quarantine/{id}/raw", ADMINS, None)
-async def download_held_mail(visit: Visit, id: str) -> Response:
+async def download_held_mail(ctx: RequestContext, id: str) -> Response:
     """The bytes as they came."""
-    mail, raw = await visit.held_content(id)
+    mail, raw = await ctx.held_content(id)
     disposition = {"Content-Disposition": f'attachment; filename="{mail.id}.eml"'}
     return Response(raw, media_type="application/octet-stream", headers=disposition)
 
 
-class Selection(Given):
+class Selection(Params):
     ids: list[Text] = Field(default=[], max_length=500)
 
 
@@ -118,75 +118,76 @@ class Release(Copies):
 
 
 @routes.change("/quarantine/release", WITH_MAIL, N_("Released held mail"))
-async def release_held_mail(visit: Visit, given: Release) -> Done:
+async def release_held_mail(ctx: RequestContext, params: Release) -> Done:
     """Only an administrator releases infected, banned or unchecked mail."""
     unlearnt = []
 
     async def let_go(mail: HeldMail) -> None:
-        if mail.worst.needs_administrator and not visit.is_admin:
+        if mail.worst.needs_administrator and not ctx.is_admin:
             raise InputError(N_("Only an administrator can release this mail."))
-        raw = await quarantine.content(visit.store, mail.id) if given.learn else None
+        raw = await quarantine.content(ctx.store, mail.id) if params.learn else None
         await release.release(
-            visit.store,
-            visit.settings,
+            ctx.store,
+            ctx.settings,
             mail.id,
-            owner=visit.mail_owner,
-            recipients=given.recipients,
-            administrator=visit.is_admin,
+            owner=ctx.mail_owner,
+            recipients=params.recipients,
+            administrator=ctx.is_admin,
         )
         try:
             if raw:
-                await teaching.teach_as_good(visit, mail, raw)
+                await teaching.teach_as_good(ctx, mail, raw)
         except (InputError, TemporaryError) as error:
-            unlearnt.append(_about(visit, mail, N_("Released, but not learnt: {cause}"), error))
+            unlearnt.append(_about(ctx, mail, N_("Released, but not learnt: {cause}"), error))
 
-    done = await _for_each(visit, given, let_go, N_("Released: {count}."))
+    done = await _for_each(ctx, params, let_go, N_("Released: {count}."))
     return Done(done.message, done.problems + unlearnt)
 
 
 @routes.change("/quarantine/block", WITH_MAIL, N_("Blocked the senders of held mail"))
-async def block_held_senders(visit: Visit, given: Selection) -> Done:
+async def block_held_senders(ctx: RequestContext, params: Selection) -> Done:
     """On the user's block list, or for an administrator on the site's. The mail stays held."""
 
     async def block(mail: HeldMail) -> None:
-        await list_sender(visit, mail.author or mail.sender, ListName.BLOCK)
+        await list_sender(ctx, mail.author or mail.sender, ListName.BLOCK)
 
-    return await _for_each(visit, given, block, N_("Senders blocked: {count}."))
+    return await _for_each(ctx, params, block, N_("Senders blocked: {count}."))
 
 
 @routes.change("/quarantine/delete", WITH_MAIL, N_("Deleted held mail"))
-async def delete_held_mail(visit: Visit, given: Copies) -> Done:
+async def delete_held_mail(ctx: RequestContext, params: Copies) -> Done:
     async def delete(mail: HeldMail) -> None:
-        await release.delete(
-            visit.store, mail.id, owner=visit.mail_owner, recipients=given.recipients
-        )
+        await release.delete(ctx.store, mail.id, owner=ctx.mail_owner, recipients=params.recipients)
 
-    return await _for_each(visit, given, delete, N_("Deleted: {count}."))
+    return await _for_each(ctx, params, delete, N_("Deleted: {count}."))
 
 
 async def _for_each(
-    visit: Visit, given: Selection, work: Callable[[HeldMail], Awaitable[None]], told: str
+    ctx: RequestContext,
+    params: Selection,
+    work: Callable[[HeldMail], Awaitable[None]],
+    told: str,
 ) -> Done:
     """One mail's trouble does not stop the others. If none succeeds, that is an error."""
-    if not given.ids:
+    if not params.ids:
         raise InputError(N_("Choose at least one mail."))
     count, problems, unavailable = 0, [], False
-    for mail_id in dict.fromkeys(given.ids):
-        if not (mail := await visit.find_held(mail_id)):
-            problems.append(visit.say(N_("{id} is not in quarantine."), id=mail_id))
+    for mail_id in dict.fromkeys(params.ids):
+        if not (mail := await ctx.find_held(mail_id)):
+            problems.append(ctx.say(N_("{id} is not in quarantine."), id=mail_id))
             continue
         try:
             await work(mail)
             count += 1
         except (InputError, TemporaryError) as error:
-            problems.append(_about(visit, mail, "{cause}", error))
+            problems.append(_about(ctx, mail, "{cause}", error))
             if unavailable := isinstance(error, TemporaryError):
                 break  # Each of the rest would wait for the same server.
     if not count:
         raise (TemporaryError if unavailable else InputError)(" ".join(problems))
-    return Done(visit.say(told, count=count), problems)
+    return Done(ctx.say(told, count=count), problems)
 
 
-def _about(visit: Visit, mail: HeldMail, sentence: str, error: Exception) -> str:
-    cause = visit.say(refusals.explain(error)[1])
-    return f"“{mail.subject[:60] or mail.id}”: {visit.say(sentence, cause=cause)}"
+def _about(ctx: RequestContext, mail: HeldMail, sentence: str, error: Exception) -> str:
+    cause = ctx.say(refusals.explain(error)[1])
+    return f"“{mail.subject[:60] or mail.id}”: {ctx.say(sentence, cause=cause)}"

@@ -8,8 +8,8 @@ from proxy.i18n import N_
 from proxy.mail import parse
 from proxy.stages.rules import site
 from proxy.stages.rules.site import SiteRule
-from proxy.web.access import ADMINS, Visit, found
-from proxy.web.forms import Done, Given, Search, Text
+from proxy.web.access import ADMINS, RequestContext, found
+from proxy.web.forms import Done, Params, Search, Text
 from proxy.web.pasted import PastedMail
 from proxy.web.routing import Routes
 
@@ -42,25 +42,25 @@ class MailRules:
 
 
 @routes.page("/rules", ADMINS, "rules.html")
-async def list_rules(visit: Visit, given: Search) -> MailRules:
+async def list_rules(ctx: RequestContext, params: Search) -> MailRules:
     """The site's own come first."""
-    rules = [_described(visit, each) for each in await site.site_rules(visit.settings, visit.store)]
-    part = given.text.strip().casefold()
+    rules = [_described(ctx, each) for each in await site.site_rules(ctx.settings, ctx.store)]
+    part = params.text.strip().casefold()
 
     def matches(rule: MailRule) -> bool:
-        texts = (rule.code, rule.sentence, visit.say(rule.sentence), *rule.patterns)
+        texts = (rule.code, rule.sentence, ctx.say(rule.sentence), *rule.patterns)
         return any(part in text.casefold() for text in texts)
 
     rules = sorted(filter(matches, rules), key=lambda rule: (rule.kept_in == "shipped", rule.code))
-    return MailRules(*given.page_of(rules))
+    return MailRules(*params.page_of(rules))
 
 
-class WhichRule(Given):
+class WhichRule(Params):
     code: Text = ""
 
 
 @dataclass(frozen=True)
-class Draft:
+class RuleDraft:
     rule: str
     """TOML."""
     findings: list[Reason] | None = None
@@ -68,25 +68,25 @@ class Draft:
 
 
 @routes.page("/rules/edit", ADMINS, "rule.html")
-async def show_rule(visit: Visit, given: WhichRule) -> Draft:
+async def show_rule(ctx: RequestContext, params: WhichRule) -> RuleDraft:
     """Without a code, an example to start from."""
-    if not given.code:
-        return Draft(_EXAMPLE)
-    rules = {r.rule.code.name: r for r in await site.site_rules(visit.settings, visit.store)}
-    chosen = found(rules.get(given.code.upper()))
-    return Draft(chosen.text or site.as_toml(chosen.rule))
+    if not params.code:
+        return RuleDraft(_EXAMPLE)
+    rules = {r.rule.code.name: r for r in await site.site_rules(ctx.settings, ctx.store)}
+    chosen = found(rules.get(params.code.upper()))
+    return RuleDraft(chosen.text or site.as_toml(chosen.rule))
 
 
-class RuleText(Given):
+class RuleText(Params):
     rule: str
     """One or more `[[rule]]` tables, in TOML."""
 
 
 @routes.change("/rules", ADMINS, N_("Saved a mail rule"))
-async def save_rule(visit: Visit, given: RuleText) -> Done:
+async def save_rule(ctx: RequestContext, params: RuleText) -> Done:
     """It replaces any rule with the same code."""
-    codes = ", ".join(await site.save_rules(visit.store, given.rule))
-    told = visit.say(N_("{code} is saved, and will be live within 5 seconds."), code=codes)
+    codes = ", ".join(await site.save_rules(ctx.store, params.rule))
+    told = ctx.say(N_("{code} is saved, and will be live within 5 seconds."), code=codes)
     return Done(told, location="/rules")
 
 
@@ -95,37 +95,37 @@ class RuleTrial(RuleText, PastedMail):
 
 
 @routes.trial("/rules/try", ADMINS, "rule.html")
-async def try_rule(visit: Visit, given: RuleTrial) -> Draft:
+async def try_rule(ctx: RequestContext, params: RuleTrial) -> RuleDraft:
     """Run a rule on one mail, without saving it."""
-    raw = await given.as_mail()
+    raw = await params.as_mail()
     hits = await asyncio.to_thread(
-        lambda: site.try_rules(given.rule, parse(raw, visit.settings.limits))
+        lambda: site.try_rules(params.rule, parse(raw, ctx.settings.limits))
     )
-    return Draft(given.rule, list(visit.pipeline.scorer.assess({"rules": hits}).reasons))
+    return RuleDraft(params.rule, list(ctx.pipeline.scorer.assess({"rules": hits}).reasons))
 
 
-class RuleSwitch(Given):
+class RuleSwitch(Params):
     code: Text
     enabled: bool
 
 
 @routes.change("/rules/switch", ADMINS, N_("Switched a mail rule"))
-async def switch_rule(visit: Visit, given: RuleSwitch) -> Done:
-    await site.switch_rule(visit.settings, visit.store, given.code, given.enabled)
-    sentence = N_("{code} is on.") if given.enabled else N_("{code} is off.")
-    return Done(visit.say(sentence, code=given.code))
+async def switch_rule(ctx: RequestContext, params: RuleSwitch) -> Done:
+    await site.switch_rule(ctx.settings, ctx.store, params.code, params.enabled)
+    sentence = N_("{code} is on.") if params.enabled else N_("{code} is off.")
+    return Done(ctx.say(sentence, code=params.code))
 
 
 @routes.change("/rules/remove", ADMINS, N_("Removed a mail rule"))
-async def remove_rule(visit: Visit, given: WhichRule) -> Done:
+async def remove_rule(ctx: RequestContext, params: WhichRule) -> Done:
     """If it had replaced a shipped rule, that one comes back."""
-    await site.remove_rule(visit.settings, visit.store, given.code)
-    return Done(visit.say(N_("{code} is removed."), code=given.code))
+    await site.remove_rule(ctx.settings, ctx.store, params.code)
+    return Done(ctx.say(N_("{code} is removed."), code=params.code))
 
 
-def _described(visit: Visit, each: SiteRule) -> MailRule:
+def _described(ctx: RequestContext, each: SiteRule) -> MailRule:
     rule, code = each.rule, each.rule.code
-    weight = visit.pipeline.scorer.precisions.of(code).weight
+    weight = ctx.pipeline.scorer.precisions.of(code).weight
     return MailRule(
         code.name, code.sentence, rule.where, rule.patterns, weight, each.kept_in, each.enabled
     )

@@ -8,7 +8,7 @@ import tracemalloc
 import pytest
 
 from proxy.errors import InputError
-from proxy.maillog.reading.files import MAX_LINE, Allowance, LogFile, read_lines, zstd
+from proxy.maillog.reading.files import MAX_LINE, LogFile, UnpackLimit, read_lines, zstd
 from tests.support.maillog import Log, report_of, totals
 
 PACKERS = [gzip.compress, bz2.compress, lzma.compress, zstd.compress]
@@ -77,7 +77,7 @@ def test_an_endless_line_takes_little_memory():
 @pytest.mark.parametrize("content", [b"x" * (2 << 20), b"\n" * 100_000], ids=["bytes", "lines"])
 async def test_an_upload_may_unpack_to_only_so_much(content):
     with pytest.raises(InputError, match="more than 1 MB once unpacked"):
-        await report_of(gzip.compress(content), allowance=Allowance(1))
+        await report_of(gzip.compress(content), unpack_limit=UnpackLimit(1))
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,9 @@ def test_our_verdict_from_our_reply():
 async def test_our_verdict_from_the_history_which_also_knows_our_id(store):
     log = Log()
     first, _ = log.filtered()
-    judged = history.Entry("ours1", log.now, "gray", 0.9, SENDER, SENDER, "", (), queue_id=first)
+    judged = history.HistoryEntry(
+        "ours1", log.now, "gray", 0.9, SENDER, SENDER, "", (), queue_id=first
+    )
     await history.record(store, [judged])
     await upload(store, log)
     [journey] = await trace_stored(store, "ours1")

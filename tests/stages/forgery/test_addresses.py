@@ -1,7 +1,7 @@
 import pytest
 
 from proxy.store import verifications
-from proxy.store.verifications import Status, Step, Verification
+from proxy.store.verifications import Validity, Verification, VerificationStep
 from tests.support.detection import anchor, arriving, assess
 from tests.support.dns import name_server
 from tests.support.mails import make_mail
@@ -109,7 +109,9 @@ async def test_addresses_that_cost_nothing(found, fields, code):
 
 @pytest.mark.parametrize(("expires", "fires"), [(1e11, True), (1, False)])
 async def test_address_that_was_verified_invalid(pipeline, found, expires, fires):
-    result = Verification("sender@example.net", Status.INVALID, Step.RCPT, "550", expires)
+    result = Verification(
+        "sender@example.net", Validity.INVALID, VerificationStep.RCPT, "550", expires
+    )
     await verifications.save(pipeline.site.store, result)
     await pipeline.refresh()
     assert await found() == ({"FORGERY_SENDER_INVALID"} if fires else set())

@@ -1,4 +1,4 @@
-from proxy.store.history_search import Query, search
+from proxy.store.history_search import HistoryQuery, search
 from tests.support.console import GTUBE, USER
 from tests.support.mails import make_mail
 
@@ -12,7 +12,7 @@ async def test_a_pasted_or_dropped_mail_is_explained_and_not_kept(console):
     ):
         (mail,) = (await api.post("/api/check", **body)).json()["mails"]
         assert (mail["assessment"]["verdict"], mail["reasons"][0]["code"]) == ("spam", "GTUBE")
-    assert await search(console.store, Query()) == []
+    assert await search(console.store, HistoryQuery()) == []
 
 
 async def test_what_is_no_mail_gets_the_reason(console):
