@@ -1,7 +1,7 @@
 """What a stage reports, and what the pipeline makes of it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from enum import Enum, StrEnum, auto
 from typing import Any
 
@@ -9,8 +9,10 @@ MAX_EVIDENCE = 300
 
 
 class Verdict(StrEnum):
+    """What a mail is judged to be, from the mildest to the gravest."""
+
     HAM = "ham"
-    GRAY = "gray"
+    GRAY = "gray"  # Unsure. It has nothing to do with greylisting or graymail.
     SPAM = "spam"
     VIRUS = "virus"
     BANNED = "banned"
@@ -25,7 +27,7 @@ class Effect(Enum):
     LIST_DECISION = auto()  # Counts, and the scoring stages are skipped.
     VIRUS = auto()
     BANNED = auto()
-    PAST_LIMIT = auto()  # The mail could not be examined whole.
+    PAST_LIMIT = auto()  # The mail could not be scanned in full.
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,22 +45,36 @@ class Code:
     group: str | None = None
     """Codes that rest on one fact share a group, in which only the weightiest finding counts."""
     excused_by: frozenset[str] = frozenset()
-    """Names of codes that explain this one away. It is then shown, and weighs nothing."""
+    """If one of the codes named here fires too, this one is shown but weighs nothing."""
     classic_term: str | None = None
     """Its term in the classic formula, if that is not its stage's."""
 
-    def found(self, evidence: str = "", hits: float = 1, kind: str | None = None) -> "Finding":
+    def found(
+        self,
+        evidence: str = "",
+        hits: float = 1,
+        kind: str | None = None,
+        *,
+        hosts: tuple[str, ...] = (),
+        gist: str = "",
+    ) -> "Finding":
         """Report this code. Negative hits speak for the mail."""
-        return Finding(self, evidence[:MAX_EVIDENCE], hits, kind)
+        return Finding(self, evidence[:MAX_EVIDENCE], hits, kind, hosts=hosts, gist=gist)
 
 
 @dataclass(frozen=True, slots=True)
 class Finding:
+    """What a stage reports. Its evidence is for people to read; code uses the other fields."""
+
     code: Code
     evidence: str
     hits: float
     kind: str | None = None
     """The kind of spam that this points to, such as advertising or fraud."""
+    hosts: tuple[str, ...] = field(default=(), kw_only=True)
+    """The linked hosts or domains that it accuses as a whole. A reply marks the links to them."""
+    gist: str = field(default="", kw_only=True)
+    """Where the evidence is technical, the part of it that a reply shows to a user."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,7 +93,7 @@ class Reason:
         return self.hits * self.weight
 
     def as_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__slots__}
+        return asdict(self)
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,9 +107,6 @@ class Assessment:
     """The score from which this mail would be spam."""
     kind: str | None = None
     past_limit: bool = False
-
-    def __hash__(self) -> int:
-        return hash(self.score)  # Spares a hash of every reason.
 
     @property
     def codes(self) -> list[str]:

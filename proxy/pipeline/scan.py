@@ -10,7 +10,7 @@ from typing import TypeVar
 import structlog
 
 from proxy.errors import TemporaryError
-from proxy.findings import Code, Effect, Finding
+from proxy.findings import Effect, Finding
 from proxy.pipeline import codes
 from proxy.pipeline.scoring import Findings
 from proxy.stages.base import Case, Stage, abandon
@@ -23,8 +23,8 @@ MANY_LINKS = 200
 """A smaller mail with this many is inspected in a thread too."""
 
 T = TypeVar("T")
-Ignore = Callable[[str, Code], bool]
-"""Given a stage's name and a code, says whether such findings are left out."""
+Ignore = Callable[[str, Finding], bool]
+"""Given a stage's name and one of its findings, says whether that is left out."""
 
 log = structlog.get_logger()
 
@@ -57,7 +57,7 @@ class Scan:
         self._case = case
         self._settings = case.site.settings.stages
         self._last_try = last_try
-        self._ignore = ignore or (lambda stage, code: False)
+        self._ignore = ignore or (lambda stage, finding: False)
         self._consulting: dict[str, asyncio.Task[list[Finding]]] = {}
         self.milliseconds = {stage.name: 0.0 for stage in stages}
         self.failed: set[str] = set()
@@ -145,7 +145,7 @@ class Scan:
         deadline, start = self._settings.deadlines.get(stage.name, stage.deadline), perf_counter()
         try:
             async with asyncio.timeout(deadline):
-                return [each for each in await hook() if not self._ignore(stage.name, each.code)]
+                return [each for each in await hook() if not self._ignore(stage.name, each)]
         except deferring:
             raise
         except Exception as error:

@@ -1,5 +1,6 @@
-"""Our own addresses: checkspam@, the training addresses and spam traps.
+"""The responder: checkspam@, the addresses for reports, spam traps and quarantine summaries.
 
-`router` takes a forward one way: `admission` says who asks, `forwards` finds the mail, `rescan`
-judges it, `explanation` puts that into words, `letters` writes the reply and `replies` sends it.
+`router` leads a request through the other modules: `admission` identifies the requester, `forwards`
+finds the reported messages, `rescan` scans them, `explanation` puts the result into words,
+`composer` writes the reply, and `quota` sends it.
 """

@@ -8,6 +8,8 @@ from proxy.settings import Settings
 
 
 class Purpose(StrEnum):
+    """What one of our addresses is for."""
+
     CHECK = "check"
     REPORT_SPAM = "report_spam"
     REPORT_HAM = "report_ham"
@@ -15,19 +17,19 @@ class Purpose(StrEnum):
 
 
 class OwnAddresses:
+    """Recognises the addresses of `[mailboxes]`, and writes them out in full."""
+
     def __init__(self, settings: Settings, local_users: LocalUsers) -> None:
         self._settings = settings
         self._local_users = local_users
         self._purposes = _purposes(settings)
-        self._beginnings = tuple(name.partition("@")[0] for name in self._purposes)
 
     def purpose_of(self, address: str) -> Purpose | None:
         """What this recipient is for, in any letter case and with any `+tag`."""
         address = address.lower().rstrip(".")
-        may_be_ours = address.lstrip('"').startswith(self._beginnings)
-        if not may_be_ours or not self._local_users.is_own_domain(domain_of(address)):
+        if not self._local_users.is_own_domain(domain_of(address)):
             return None
-        # Not `LocalUsers.user_of`: Postfix's table sends our addresses on to the postmaster.
+        # `LocalUsers.user_of` will not do, since Postfix aliases our addresses to the postmaster.
         name, _, domain = address.rpartition("@")
         untagged = name = name.strip('"')
         if not self._local_users.has_tagged_account(f"{name}@{domain}"):
@@ -49,10 +51,10 @@ class OwnAddresses:
 def own_addresses(settings: Settings) -> list[str]:
     """Every address that Postfix must accept on our behalf."""
     domains = _domains(settings)
-    spelt = [
+    addresses = [
         name if "@" in name else f"{name}@{d}" for d in domains for name in _purposes(settings)
     ]
-    return list(dict.fromkeys(spelt))
+    return list(dict.fromkeys(addresses))
 
 
 def _domains(settings: Settings) -> list[str]:

@@ -23,6 +23,8 @@ class Refused(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Requester:
+    """The person who sent a mail to checkspam@ or to an address for reports."""
+
     address: str
     """The envelope sender: the only address that we ever answer."""
     user: str | None
@@ -32,7 +34,7 @@ class Requester:
 
 
 async def admit(case: Case, recipient: str, *, outsiders: bool) -> Requester:
-    """Say who is asking, or raise Refused."""
+    """Identify the requester, or raise Refused."""
     sender, local_users = case.envelope.sender or "", case.site.local_users
     if not sender:
         raise Refused("the sender is null")
@@ -71,7 +73,8 @@ async def _prove_outsider(case: Case, sender: str, recipient: str) -> None:
 def _sign_of_a_robot(message: Message, sender: str) -> str | None:
     if is_report(message):
         return "it is a delivery or read report"
-    # Not every program puts its Resent block on top. A list's own never names its envelope sender.
+    # Some programs put the Resent block below the list fields, so Resent-From is compared too.
+    # A list that adds a Resent block never names its envelope sender there.
     by_sender = sender.lower() in (each.address for each in message.addresses("resent-from"))
     redirected = False
     for field in message.headers:

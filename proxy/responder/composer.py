@@ -25,6 +25,8 @@ _MAX_REFERENCES = 10
 
 @dataclass(frozen=True, slots=True)
 class Composer:
+    """Writes a reply or a quarantine summary to one user, in their language."""
+
     contact: str
     """RFC 3834, section 3.1.1: a service's From reaches the person who looks after it."""
     to: str
@@ -72,15 +74,15 @@ def _encoded(subject: str) -> str:
     return Header(subject, charset, 76, "Subject").encode(linesep="\r\n")
 
 
-def _thread(question: Message) -> dict[str, str]:
-    def is_sound(text: str) -> bool:
+def _thread(request: Message) -> dict[str, str]:
+    def is_valid_id(text: str) -> bool:
         return 0 < len(text) < 250 and all("!" <= c <= "~" and c not in "<>" for c in text)
 
-    if not is_sound(question.message_id):
+    if not is_valid_id(request.message_id):
         return {}
-    nearest_first = [question.message_id, *filter(is_sound, question.references[:_MAX_REFERENCES])]
+    nearest_first = [request.message_id, *filter(is_valid_id, request.references[:_MAX_REFERENCES])]
     references = "\r\n ".join(f"<{each}>" for each in reversed(nearest_first))
-    return {"In-Reply-To": f"<{question.message_id}>", "References": references}
+    return {"In-Reply-To": f"<{request.message_id}>", "References": references}
 
 
 def _underlined(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Puts an rescan into words, as data that the reply and the console both lay out.
+"""Puts a rescan into words, as data that the reply and the console both lay out.
 
 Text from the mail is bounded and defanged here. Whoever shows it must still escape it.
 """
@@ -12,6 +12,7 @@ from proxy.envelope import domain_of
 from proxy.findings import Assessment, Code, Effect, Reason, Verdict, weightiest
 from proxy.i18n import Language
 from proxy.mail.domains import registrable_domain
+from proxy.pipeline.codes import STAGE_FAILED
 from proxy.pipeline.runner import Pipeline
 from proxy.responder import wording
 from proxy.responder.addresses import OwnAddresses
@@ -28,15 +29,21 @@ from proxy.responder.highlights import (
 )
 from proxy.responder.rescan import Rescan, rescan_all
 from proxy.responder.wording import Tone, Translator, VerdictWording
+from proxy.stages.attachments import AttachmentsStage
+from proxy.stages.auth import AuthStage
+from proxy.stages.auth.codes import AUTH_ALIGNED, AUTH_DMARC_FAIL
+from proxy.stages.links import LinksStage
+from proxy.stages.virus import VirusStage
 
 _MAX_ROWS = 15
 _DECEITFUL_KINDS = ("phishing", "fraud", "malware")
-_DECEITFUL_STAGES = ("links", "auth")
+_DECEITFUL_STAGES = (LinksStage.name, AuthStage.name)
+_FILE_STAGES = (VirusStage.name, AttachmentsStage.name)
 
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
-    """In the order in which it is told."""
+    """What a requester is told about one mail, in the order in which it is shown."""
 
     subject: str
     about: str
@@ -60,6 +67,8 @@ class Explanation:
 
 @dataclass(frozen=True, slots=True)
 class Explanations:
+    """The explanation of each mail in one request."""
+
     mails: tuple[Explanation, ...]
     """Empty if there was nothing to judge."""
     left_out: int
@@ -70,22 +79,20 @@ async def check_mail(
     pipeline: Pipeline, raw: bytes, user: str | None, language: Language
 ) -> Explanations:
     """Explain a saved mail, a forward of one, or pasted text. It is not learnt or recorded."""
-    question = await asyncio.to_thread(read_upload, raw, pipeline.site.settings.limits)
-    return await answer(
-        pipeline, question, user and pipeline.site.local_users.user_of(user), language
-    )
+    request = await asyncio.to_thread(read_upload, raw, pipeline.site.settings.limits)
+    user = user and pipeline.site.local_users.user_of(user)
+    return await explain(pipeline, request, user, language)
 
 
-async def answer(
-    pipeline: Pipeline, question: Request, user: str | None, language: Language
+async def explain(
+    pipeline: Pipeline, request: Request, user: str | None, language: Language
 ) -> Explanations:
     settings, codes, say = pipeline.site.settings, pipeline.codes, Translator(language)
-    address = OwnAddresses(settings, pipeline.site.local_users).spell(
-        settings.mailboxes.check, user or ""
-    )
-    analyses = await rescan_all(pipeline, question.mails, user)
-    explanations = [await asyncio.to_thread(_explain, a, codes, say, address) for a in analyses]
-    return Explanations(tuple(explanations), question.left_out)
+    addresses = OwnAddresses(settings, pipeline.site.local_users)
+    address = addresses.spell(settings.mailboxes.check, user or "")
+    rescans = await rescan_all(pipeline, request.mails, user)
+    explanations = [await asyncio.to_thread(_explain, r, codes, say, address) for r in rescans]
+    return Explanations(tuple(explanations), request.left_out)
 
 
 def _explain(
@@ -93,11 +100,11 @@ def _explain(
 ) -> Explanation:
     assessment, message = rescan.assessment, rescan.case.message
     effects = {r.code: codes[r.code].effect for r in assessment.reasons if r.code in codes}
-    conclusion = _verdict_wording(rescan, effects)
+    words = _verdict_wording(rescan, effects)
     pasted = rescan.reported.form is ForwardForm.PASTED
     subject = quoted(message.text if pasted else message.subject, 100) or say(wording.NO_SUBJECT)
     about = wording.ABOUT if str(message.author) else wording.ABOUT_NAMELESS
-    links, more_links = link_lines(rescan.case, assessment, say)
+    links, more_links = link_lines(rescan, say)
     rows = one_for_each_code(r for r in weightiest(assessment.reasons) if r.hits)[:_MAX_ROWS]
     return Explanation(
         subject=subject,
@@ -106,11 +113,11 @@ def _explain(
             subject=subject,
             sender=shown_sender(message.author),
         ),
-        tone=conclusion.tone,
-        label=say(conclusion.label),
-        verdict=say(conclusion.verdict),
-        advice=say(conclusion.advice),
-        reasons=highlights(assessment, message, effects, say),
+        tone=words.tone,
+        label=say(words.label),
+        verdict=say(words.verdict),
+        advice=say(words.advice),
+        reasons=highlights(rescan, effects, say),
         sender=() if pasted else tuple((say(k), v) for k, v in _sender_facts(rescan) if v),
         proof="" if pasted else _proof(rescan, say),
         links=links,
@@ -142,7 +149,7 @@ def _verdict_wording(rescan: Rescan, effects: Mapping[str, Effect]) -> VerdictWo
         return wording.UNCHECKED
     if assessment.verdict is Verdict.GRAY:
         return wording.DOUBTFUL
-    if any(_is_blind_spot(reason, effects) for reason in assessment.reasons):
+    if any(_tells_of_unread_file(reason, effects) for reason in assessment.reasons):
         return wording.UNCHECKED
     # Someone who forgot the attachment would take "no warning signs" for a verdict on it.
     if rescan.reported.form is ForwardForm.PASTED and not (message.links or message.attachments):
@@ -150,8 +157,8 @@ def _verdict_wording(rescan: Rescan, effects: Mapping[str, Effect]) -> VerdictWo
     return wording.NOTHING_FOUND
 
 
-def _is_blind_spot(reason: Reason, effects: Mapping[str, Effect]) -> bool:
-    return effects.get(reason.code) is Effect.NOTE and reason.stage in ("virus", "attachments")
+def _tells_of_unread_file(reason: Reason, effects: Mapping[str, Effect]) -> bool:
+    return effects.get(reason.code) is Effect.NOTE and reason.stage in _FILE_STAGES
 
 
 def _sender_facts(rescan: Rescan) -> Iterator[tuple[str, str]]:
@@ -174,11 +181,11 @@ def _sender_facts(rescan: Rescan) -> Iterator[tuple[str, str]]:
 
 def _proof(rescan: Rescan, say: Translator) -> str:
     codes, domain = rescan.assessment.codes, quoted(rescan.case.message.author.domain, 80)
-    failed = any(r.code == "AUTH_DMARC_FAIL" and r.weight for r in rescan.assessment.reasons)
+    failed = any(r.code == AUTH_DMARC_FAIL.name and r.weight for r in rescan.assessment.reasons)
     if domain and failed:
         return say(wording.SENDER_DISOWNED, domain=domain)
     # An inline forward is matched by sender and subject, which a forger can copy from a real mail.
-    if domain and "AUTH_ALIGNED" in codes and rescan.reported.form.has_headers:
+    if domain and AUTH_ALIGNED.name in codes and rescan.reported.form.has_headers:
         return say(wording.SENDER_PROVEN, domain=domain)
     return say(wording.SENDER_UNPROVEN)
 
@@ -190,7 +197,7 @@ def _caveats(
     if rescan.allow_listed and assessment.verdict is not Verdict.HAM:
         yield say(wording.DESPITE_ALLOW_LIST)
     for reason in assessment.reasons:
-        if _is_blind_spot(reason, effects) or reason.code == "STAGE_FAILED":
+        if _tells_of_unread_file(reason, effects) or reason.code == STAGE_FAILED.name:
             yield say(reason.explanation)
     files = (p for p in rescan.case.message.attachments if not p.content_type.startswith("image/"))
     if any(files) and not rescan.virus_scanned:

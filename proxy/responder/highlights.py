@@ -1,27 +1,30 @@
-"""Chooses the few reasons that a person should read."""
+"""Chooses the reasons and links that a reply shows, and makes a stranger's text safe to show."""
 
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from proxy.findings import Assessment, Effect, Reason, Verdict, weightiest
+from proxy.findings import Effect, Reason, Verdict, weightiest
 from proxy.mail import Address, Link, Message
 from proxy.mail.domains import registrable_domain
 from proxy.mail.han import fold_han
 from proxy.mail.urls import defang
 from proxy.responder import wording
+from proxy.responder.rescan import Rescan
 from proxy.responder.wording import Translator
 from proxy.stages.auth.codes import AUTH_DKIM_FAIL
-from proxy.stages.base import Case
+from proxy.stages.bayes import BayesStage
+from proxy.stages.bulk import BulkStage
 from proxy.stages.links import deceptive_links
 from proxy.stages.links.unwrap import unwrap
+from proxy.stages.svm import SvmStage
 
-MAX_POINTS = 5
-_ENOUGH_POINTS = 3
+MAX_HIGHLIGHTS = 5
+_ENOUGH_HIGHLIGHTS = 3
 MAX_LINKS = 8
 _HOST_LENGTH = 70
 _GRAVE = (Effect.VIRUS, Effect.BANNED, Effect.PAST_LIMIT)
-_CLASSIFIERS = ("svm", "bayes")
+_CLASSIFIERS = (SvmStage.name, BayesStage.name)
 _HAN_RUN = re.compile("[\u4e00-\u9fff]{2,}")
 _TEXT_SEARCHED = 20_000
 _DECIMAL = re.compile(r"(?<![\w\]/])(\d+)\[\.\](\d+)(?![\w\[])")  # A price is no host name.
@@ -30,6 +33,8 @@ _PLAIN_ADDRESS = re.compile(r"(?!www\.)[\w.+=-]{1,64}@(?!www\.)[\w.-]{1,100}")
 
 @dataclass(frozen=True, slots=True)
 class Highlight:
+    """One of the few reasons that a reply spells out."""
+
     code: str
     sentence: str
     evidence: str
@@ -38,6 +43,8 @@ class Highlight:
 
 @dataclass(frozen=True, slots=True)
 class LinkLine:
+    """A link in a reply: where it says that it goes, and where it does go."""
+
     says: str
     goes: str
     """The host, with link scanners' wrappers taken off, and punycode left as it is."""
@@ -45,9 +52,10 @@ class LinkLine:
 
 
 def highlights(
-    assessment: Assessment, message: Message, effects: Mapping[str, Effect], say: Translator
+    rescan: Rescan, effects: Mapping[str, Effect], say: Translator
 ) -> tuple[Highlight, ...]:
-    """The weightiest reasons, told in the order in which they convince."""
+    """The weightiest reasons, with those that a reader can check for themselves first."""
+    assessment = rescan.assessment
 
     def is_grave(reason: Reason) -> bool:
         return effects.get(reason.code) in _GRAVE
@@ -59,15 +67,14 @@ def highlights(
         if effects.get(reason.code) is not Effect.NOTE and not (condemns and reason.hits < 0)
     ]
     reasons.sort(key=lambda reason: not is_grave(reason))
-    # The classifiers say much the same, and what weighs nothing only fills up a short list.
-    echoes = [reason for reason in reasons if reason.stage in _CLASSIFIERS][1:]
-    reasons = [reason for reason in reasons if reason not in echoes]
+    # One classifier is enough. Reasons without weight are shown only to fill up a short list.
+    repeats = [reason for reason in reasons if reason.stage in _CLASSIFIERS][1:]
+    reasons = [reason for reason in reasons if reason not in repeats]
     weighty = sum(1 for reason in reasons if reason.points or is_grave(reason))
-    chosen = reasons[: min(max(weighty, _ENOUGH_POINTS), MAX_POINTS)]
-    # A person can check a false link for themselves, and must take statistics on trust.
+    chosen = reasons[: min(max(weighty, _ENOUGH_HIGHLIGHTS), MAX_HIGHLIGHTS)]
     chosen.sort(key=lambda reason: (reason.hits < 0, reason.stage in _CLASSIFIERS))
     return tuple(
-        Highlight(r.code, plain(say(r.explanation), 300), _evidence(r, message), r.hits < 0)
+        Highlight(r.code, plain(say(r.explanation), 300), _evidence(r, rescan), r.hits < 0)
         for r in chosen
     )
 
@@ -79,21 +86,17 @@ def one_for_each_code(reasons: Iterable[Reason]) -> list[Reason]:
     return list(firsts.values())
 
 
-def _evidence(reason: Reason, message: Message) -> str:
-    text = reason.evidence.replace(" -> ", " → ")
-    if reason.stage in ("svm", "bulk"):
-        return ""  # A margin means nothing to the reader, and a count is of other users' mail.
-    if reason.stage == "bayes":
-        text = ", ".join(word for word in text.split(", ") if ":" not in word)
-    if reason.code == AUTH_DKIM_FAIL.name:
-        text = text.partition(": ")[0]  # The cause after the domain is for experts, and in English.
-    return quoted(_as_written(text, message), 160)
+def _evidence(reason: Reason, rescan: Rescan) -> str:
+    text = reason.evidence
+    # A margin, a header token or a verifier's English means nothing to the reader, and the bulk
+    # stage's figures are about other users' mail.
+    if reason.stage in (*_CLASSIFIERS, BulkStage.name) or reason.code == AUTH_DKIM_FAIL.name:
+        text = finding.gist if (finding := rescan.finding_for(reason)) else ""
+    return quoted(_as_written(text.replace(" -> ", " → "), rescan.case.message), 160)
 
 
 def _as_written(evidence: str, message: Message) -> str:
-    """The stages read all Chinese as Simplified, but a quotation must be the mail's own."""
-    if not _HAN_RUN.search(evidence):
-        return evidence
+    """Restore the mail's own Chinese characters, which the stages have all read as Simplified."""
     written = f"{message.subject}\n{message.text}"[:_TEXT_SEARCHED]
     folded = fold_han(written)
 
@@ -104,26 +107,19 @@ def _as_written(evidence: str, message: Message) -> str:
     return _HAN_RUN.sub(original, evidence)
 
 
-def link_lines(
-    case: Case, assessment: Assessment, say: Translator
-) -> tuple[tuple[LinkLine, ...], int]:
+def link_lines(rescan: Rescan, say: Translator) -> tuple[tuple[LinkLine, ...], int]:
     """The lines to show, and how many more there are. Suspicious links come first."""
-    deceptive = case.derived(deceptive_links)
-    message = case.message
-    blamed = {
-        word
-        for reason in assessment.reasons
-        if reason.points > 0 and reason.stage in ("links", "lists")
-        for word in reason.evidence.rpartition("->")[2].split()
-    }
+    message, deceptive = rescan.case.message, rescan.case.derived(deceptive_links)
+    counted = (rescan.finding_for(r) for r in rescan.assessment.reasons if r.points > 0)
+    accused = {host for finding in counted if finding for host in finding.hosts}
     lines: dict[LinkLine, None] = {}
     for link in (*message.links, *message.embedded_links):
         if target := _target(link):
             suspicious = link.href in deceptive or bool(
-                {target, registrable_domain(target)} & blamed
+                {target, registrable_domain(target)} & accused
             )
             lines[LinkLine(_label(link, say), _shown_target(target), suspicious)] = None
-    # A site that is not yet named tells more than another link to one that is.
+    # The first link to each site comes before further links to the same site.
     firsts = {line.goes: line for line in reversed(lines)}
     ordered = sorted(lines, key=lambda line: (not line.suspicious, firsts[line.goes] != line))
     return tuple(ordered[:MAX_LINKS]), max(0, len(ordered) - MAX_LINKS)
@@ -152,7 +148,9 @@ def _shown_target(target: str) -> str:
 
 def plain(text: str, length: int) -> str:
     """A stranger's text on one line, bounded, and without characters that turn text around."""
-    words = " ".join("".join(filter(_is_visible, text[: 8 * length])).split())
+    words = " ".join(
+        "".join(c for c in text[: 8 * length] if c.isprintable() or c.isspace()).split()
+    )
     return words if len(words) <= length else f"{words[: length - 1]}…"
 
 
@@ -167,9 +165,5 @@ def shown_sender(sender: Address) -> str:
 
 
 def shown_address(address: str) -> str:
-    """An ordinary address is left readable: it is what the user must compare, and opens no site."""
+    """Defang an address, unless it is an ordinary one, which opens no site and must be legible."""
     return address if _PLAIN_ADDRESS.fullmatch(address) else quoted(address, 100)
-
-
-def _is_visible(character: str) -> bool:
-    return character.isprintable() or character.isspace()

@@ -7,7 +7,7 @@ from proxy.i18n import Language
 
 _NOTE_LINES = 3  # A signature further down says little: it is often in two languages.
 _NOT_WORDS = re.compile(r"\S*(?:://|@|www\.)[!-~]*")
-# A phone's stock signature is the program's word, and outweighs a short note.
+# A phone's stock signature is not written by the user, and would outweigh a short note.
 _STOCK_SIGNATURE = re.compile(
     r"\s*(?:Sent (?:from|with|via) |Get Outlook"
     r"|[发來来]自我的|[从從]我的|(?:获取|取得) ?\S{0,20} ?Outlook)"
@@ -43,13 +43,13 @@ def clue_in_text(text: str) -> Clue:
 
 
 def clue_in_tag(tag: str) -> Clue:
-    """From Content-Language, Accept-Language or a charset."""
+    """The clue in Content-Language, Accept-Language or a charset."""
     tag = tag.strip().lower()
     return next(((language,) for start, language in _TAGS.items() if start.match(tag)), ())
 
 
 def choose_language(clues: Iterable[Clue], default: Language) -> Language:
-    """The first clue decides. Later ones settle the script, where it reads the same in both."""
+    """Choose by the first clue. If that fits both Chinese scripts, later clues choose one."""
     possible: Clue = tuple(Language)
     for clue in (*clues, (default,)):
         possible = tuple(language for language in possible if language in clue) or possible

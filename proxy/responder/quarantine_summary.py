@@ -1,4 +1,4 @@
-"""Mails a summary of their held mail to each user who wants one."""
+"""Sends a quarantine summary, the list of their held mail, to each user who wants one."""
 
 import math
 from collections.abc import AsyncIterator
@@ -34,6 +34,8 @@ _WORDING_BY_OUTCOME = {
 
 @dataclass(frozen=True, slots=True)
 class SummaryResult:
+    """What became of one user's quarantine summary."""
+
     user: str
     count: int
     """Their mails that were held since the summary before."""
@@ -44,7 +46,7 @@ class SummaryResult:
 async def send_summaries(
     settings: Settings, store: Store, *, dry_run: bool = False
 ) -> AsyncIterator[SummaryResult]:
-    """One user's trouble does not keep the others from theirs."""
+    """Send each summary that is due. If one cannot be sent, the others still are."""
     local_users = await owners.local_users_of(settings, store)
     addresses = OwnAddresses(settings, local_users)
     async with NextHop(settings) as next_hop:

@@ -1,4 +1,4 @@
-"""Sends a reply to a question: once, and only within the limits."""
+"""Sends the reply to a request: once, and only within the limits."""
 
 import hashlib
 from contextlib import suppress
@@ -12,14 +12,14 @@ from proxy.times import HOUR
 
 
 class ReplyQuota:
-    """The right to answer one question."""
+    """One reply's share of the hourly limits. Reserve it, and then send the reply or cancel."""
 
     def __init__(self, site: Site, requester: Requester, purpose: str, raw: bytes) -> None:
         self._store = site.store
         self._asker = requester
         self._key = hashlib.sha256(f"{requester.address}\0{purpose}\0".encode() + raw).hexdigest()
         limits = site.settings.mailboxes
-        # With its tags and aliases a sender counts as one, or a robot could vary them.
+        # All tags and aliases of a sender share one limit, or a robot could vary them.
         sender = site.local_users.user_of(requester.address)
         self._limits = {f"replies to {sender}": (limits.replies_per_sender, "the sender's")}
         if requester.user is None:
@@ -31,7 +31,7 @@ class ReplyQuota:
         return await answers.was_given(self._store, self._key)
 
     async def reserve(self) -> str | None:
-        """Take a turn under each limit. Gives the reason why not, if one is reached."""
+        """Count the reply against each limit. If one is reached, return a text that says which."""
         for key, (limit, whose) in self._limits.items():
             if not await rates.take(self._store, key, limit, HOUR):
                 await self.cancel()
@@ -40,12 +40,12 @@ class ReplyQuota:
         return None
 
     async def cancel(self) -> None:
-        """Return the turns, so that retries during an outage do not use up the limits."""
+        """Undo `reserve`, so that retries during an outage do not use up the limits."""
         while self._taken:
             await rates.give_back(self._store, self._taken.pop())
 
     async def send(self, next_hop: NextHop, reply: bytes) -> str | None:
-        """Gives the reason why not, if the next hop refuses the reply for good."""
+        """Hand the reply on. If the next hop refuses it for good, return what it said."""
         said = await next_hop.submit(self._asker.address, reply)
         self._taken.clear()
         if not said.accepted:

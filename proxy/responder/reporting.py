@@ -1,4 +1,4 @@
-"""A user says that a mail is spam, or good: their own model learns it, and it counts as a vote."""
+"""Learns the mail in spam traps, and the mail that users report, which counts as their vote."""
 
 import asyncio
 import hashlib
@@ -17,8 +17,8 @@ from proxy.responder.rescan import find_original, rescan_all
 from proxy.responder.votes import cast
 from proxy.stages.base import Case
 from proxy.store import correspondents, history
-from proxy.store.history import Entry
-from proxy.store.reports import Report, State
+from proxy.store.history import HistoryEntry
+from proxy.store.reports import ReportState, UserReport
 from proxy.training.trainer import Labeller, Sample, Trainer
 
 
@@ -32,10 +32,10 @@ async def report_forwards(
         mails = [rescan.reported for rescan in await rescan_all(pipeline, mails, user)]
     for mail in mails:
         # What we kept of the original still has the headers that an inline forward has lost.
-        original = None if mail.form.has_headers else await find_original(pipeline, mail, user)
+        original = None if mail.form.has_headers else await find_original(pipeline.site, mail, user)
         lesson = await kept_lesson(pipeline, original, is_spam) if original else None
         lesson = lesson or await asyncio.to_thread(
-            Trainer(pipeline).lesson, mail.message.raw, is_spam
+            Trainer(pipeline).sample, mail.message.raw, is_spam
         )
         await report_lesson(
             pipeline, user, lesson, mail.message.author.address, mail.message.subject
@@ -55,12 +55,12 @@ async def report_lesson(
     pipeline: Pipeline, user: str, lesson: Sample, author: str, subject: str
 ) -> None:
     await Trainer(pipeline).learn([lesson], user=user)
-    report = Report(
-        id=_same_for_every_copy(author, lesson.features),
+    report = UserReport(
+        id=_report_id(author, lesson.features),
         owner=user,
         identity=lesson.features.identity,
         is_spam=lesson.is_spam,
-        state=State.WAITING,
+        state=ReportState.WAITING,
         time=time.time(),
         sender=plain(author, 300),
         subject=plain(subject, 300),
@@ -68,8 +68,8 @@ async def report_lesson(
     await cast(pipeline, report)
 
 
-def _same_for_every_copy(author: str, features: Features) -> str:
-    """By the words, since each user's copy has headers of its own.
+def _report_id(author: str, features: Features) -> str:
+    """An id made of the author and the words, so that all users' copies of a mail share it.
 
     Sender and subject would not do: one user could slip another text in under the others' votes.
     """
@@ -77,7 +77,7 @@ def _same_for_every_copy(author: str, features: Features) -> str:
     return hashlib.sha256(author.encode(errors="replace") + b"\0" + words).hexdigest()[:12]
 
 
-async def kept_lesson(pipeline: Pipeline, entry: Entry, is_spam: bool) -> Sample | None:
+async def kept_lesson(pipeline: Pipeline, entry: HistoryEntry, is_spam: bool) -> Sample | None:
     kept = await history.features_of(pipeline.site.store, entry.id)
     try:
         features = Features.from_bytes(kept or b"")
@@ -89,11 +89,11 @@ async def kept_lesson(pipeline: Pipeline, entry: Entry, is_spam: bool) -> Sample
 
 
 async def learn_trapped(pipeline: Pipeline, case: Case) -> str:
-    """Learn the mail as spam, which also fingerprints it. Says what was done, for the log."""
+    """Learn a trap's mail as spam, which also fingerprints it. Return a text for the log."""
     if why_not := await _why_not_spam(case):
         return f"trapped, not learnt: {why_not}"
     trainer = Trainer(pipeline)
-    lesson = await asyncio.to_thread(trainer.lesson, case.message.raw, True)
+    lesson = await asyncio.to_thread(trainer.sample, case.message.raw, True)
     await trainer.learn([lesson], by=Labeller.TRAP)
     return "trapped"
 

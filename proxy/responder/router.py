@@ -10,7 +10,7 @@ from proxy.responder import wording
 from proxy.responder.addresses import OwnAddresses, Purpose
 from proxy.responder.admission import Refused, Requester, admit
 from proxy.responder.composer import Composer
-from proxy.responder.explanation import answer
+from proxy.responder.explanation import explain
 from proxy.responder.forwards.finder import Request, read_request
 from proxy.responder.language import choose_language
 from proxy.responder.quota import ReplyQuota
@@ -31,7 +31,7 @@ class Responder:
         return self._addresses.purpose_of(address) is not None
 
     async def handle(self, case: Case, recipient: str) -> Disposition:
-        """Settle the copy for one of our addresses, whatever its verdict.
+        """Act on the copy for one of our addresses, whatever its verdict.
 
         Raises TemporaryError if it must be deferred.
         """
@@ -58,7 +58,7 @@ class Responder:
         if why_not := await quota.reserve():
             return Disposition(Status.OWN_ADDRESS, detail=f"ignored: {why_not}")
         request, composer = await self._read(case, requester)
-        found = await answer(self._pipeline, request, requester.user, composer.language)
+        found = await explain(self._pipeline, request, requester.user, composer.language)
         if not found.mails:
             reply = self._no_mail(composer, self._settings.mailboxes.check)
         else:

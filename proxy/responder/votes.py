@@ -8,37 +8,39 @@ from proxy.i18n.phrases import Phrase
 from proxy.pipeline.runner import Pipeline
 from proxy.store import reports
 from proxy.store.database import Store
-from proxy.store.reports import Report, State
-from proxy.training.trainer import Labeller, Outcome, Trainer
+from proxy.store.reports import ReportState, UserReport
+from proxy.training.trainer import Labeller, LearnResult, Trainer
 
-_OPEN = (State.WAITING, State.AGREED)
-_DECIDED = (State.APPROVED, State.REJECTED)
+_OPEN = (ReportState.WAITING, ReportState.AGREED)
+_DECIDED = (ReportState.APPROVED, ReportState.REJECTED)
 
 
 @dataclass(frozen=True, slots=True)
 class ReportVotes:
+    """All users' reports of one mail, as an administrator sees them."""
+
     id: str
     time: float
     """When it was last reported."""
     sender: str
     subject: str
-    state: State
+    state: ReportState
     spam: tuple[str, ...]
     """The users who called it spam."""
     ham: tuple[str, ...]
 
 
 async def list_reports(
-    store: Store, *, state: State | None = None, user: str | None = None, limit: int = 200
+    store: Store, *, state: ReportState | None = None, user: str | None = None, limit: int = 200
 ) -> list[ReportVotes]:
-    """For an administrator: it names every user who reported a mail. Newest first."""
-    by_mail: dict[str, list[Report]] = {}
+    """List the reported mails, newest first. It names the users, so it is for administrators."""
+    by_mail: dict[str, list[UserReport]] = {}
     for report in await reports.of_latest_mails(store, state=state, owner=user, limit=limit):
         by_mail.setdefault(report.id, []).append(report)
     return sorted(map(_summed_up, by_mail.values()), key=lambda mail: -mail.time)
 
 
-async def cast(pipeline: Pipeline, report: Report) -> None:
+async def cast(pipeline: Pipeline, report: UserReport) -> None:
     """Count a user's report, in place of any that they made of this mail before."""
     store, trainer = pipeline.site.store, Trainer(pipeline)
     before = await reports.of_mail(store, report.id)
@@ -75,19 +77,20 @@ async def approve(pipeline: Pipeline, report_id: str, is_spam: bool | None = Non
         raise InputError(
             Phrase("the mail of report {id} is no longer kept; learn the mail itself", id=report_id)
         )
-    await reports.set_state(store, report_id, [vote.owner for vote in right], State.APPROVED)
+    await reports.set_state(store, report_id, [vote.owner for vote in right], ReportState.APPROVED)
 
 
 async def reject(pipeline: Pipeline, report_id: str) -> None:
     """Keep a mail out of the site's model, or take it out again. The users' own models keep it."""
-    votes = await _votes_on(pipeline.site.store, report_id)
-    trainer = Trainer(pipeline)
-    for state, by in ((State.AGREED, Labeller.REPORT), (State.APPROVED, Labeller.ADMINISTRATOR)):
+    store, trainer = pipeline.site.store, Trainer(pipeline)
+    votes = await _votes_on(store, report_id)
+    for state, by in (
+        (ReportState.AGREED, Labeller.REPORT),
+        (ReportState.APPROVED, Labeller.ADMINISTRATOR),
+    ):
         if identities := [vote.identity for vote in votes if vote.state is state]:
             await trainer.forget(identities, by=by)
-    await reports.set_state(
-        pipeline.site.store, report_id, [v.owner for v in votes], State.REJECTED
-    )
+    await reports.set_state(store, report_id, [v.owner for v in votes], ReportState.REJECTED)
 
 
 async def withdraw(pipeline: Pipeline, user: str) -> int:
@@ -97,17 +100,17 @@ async def withdraw(pipeline: Pipeline, user: str) -> int:
     await Trainer(pipeline).withdraw(user)
     for report in theirs:
         before = await reports.of_mail(store, report.id)
-        await reports.set_state(store, report.id, [user], State.WITHDRAWN)
-        others = [r for r in before if r.state is State.APPROVED and r.owner != user]
-        if report.state is State.APPROVED and others:
+        await reports.set_state(store, report.id, [user], ReportState.WITHDRAWN)
+        others = [r for r in before if r.state is ReportState.APPROVED and r.owner != user]
+        if report.state is ReportState.APPROVED and others:
             await _promote(pipeline, others, Labeller.ADMINISTRATOR)
-        elif report.state is State.APPROVED:
+        elif report.state is ReportState.APPROVED:
             await Trainer(pipeline).forget([report.identity], by=Labeller.ADMINISTRATOR)
         await _recount(pipeline, report.id, before)
-    return sum(report.state is not State.WITHDRAWN for report in theirs)
+    return sum(report.state is not ReportState.WITHDRAWN for report in theirs)
 
 
-async def _recount(pipeline: Pipeline, report_id: str, before: Sequence[Report]) -> None:
+async def _recount(pipeline: Pipeline, report_id: str, before: Sequence[UserReport]) -> None:
     store, settings = pipeline.site.store, pipeline.site.settings
     votes = await reports.of_mail(store, report_id)
     if any(vote.state in _DECIDED for vote in votes):
@@ -115,42 +118,52 @@ async def _recount(pipeline: Pipeline, report_id: str, before: Sequence[Report])
     votes = [vote for vote in votes if vote.state in _OPEN]
     used = await reports.count_agreed(store, [vote.owner for vote in votes])
     cap = settings.learn.reports_per_user
-    counted = [v for v in votes if v.state is State.AGREED or used.get(v.owner, 0) < cap]
+    counted = [v for v in votes if v.state is ReportState.AGREED or used.get(v.owner, 0) < cap]
     unanimous = len({vote.is_spam for vote in counted}) == 1
-    if learnt := [vote.identity for vote in before if vote.state is State.AGREED]:
+    if learnt := [vote.identity for vote in before if vote.state is ReportState.AGREED]:
         await Trainer(pipeline).forget(learnt, by=Labeller.REPORT)
-        await reports.set_state(store, report_id, [vote.owner for vote in votes], State.WAITING)
+        await reports.set_state(
+            store, report_id, [vote.owner for vote in votes], ReportState.WAITING
+        )
     enough = unanimous and len(counted) >= settings.mailboxes.agreeing_users
     if enough and await _promote(pipeline, counted, Labeller.REPORT):
-        await reports.set_state(store, report_id, [vote.owner for vote in counted], State.AGREED)
+        await reports.set_state(
+            store, report_id, [vote.owner for vote in counted], ReportState.AGREED
+        )
 
 
-async def _promote(pipeline: Pipeline, votes: Sequence[Report], by: Labeller) -> bool:
-    """One copy is enough. It is the first that a user's model still holds."""
+async def _promote(pipeline: Pipeline, votes: Sequence[UserReport], by: Labeller) -> bool:
+    """Teach the site's model the first of these copies that a user's model still holds."""
     for vote in votes:
         outcome = await Trainer(pipeline).promote(vote.identity, vote.owner, by=by)
-        if outcome not in (None, Outcome.CAPPED, Outcome.OVERRULED):
+        if outcome not in (None, LearnResult.CAPPED, LearnResult.OVERRULED):
             return True
     return False
 
 
-async def _votes_on(store: Store, report_id: str) -> list[Report]:
+async def _votes_on(store: Store, report_id: str) -> list[UserReport]:
     votes = await reports.of_mail(store, report_id) if report_id.isalnum() else []
-    if not (votes := [vote for vote in votes if vote.state is not State.WITHDRAWN]):
+    if not (votes := [vote for vote in votes if vote.state is not ReportState.WITHDRAWN]):
         raise InputError(Phrase("there is no report {id!r}", id=report_id))
     return votes
 
 
-def _summed_up(votes: list[Report]) -> ReportVotes:
-    standing = [vote for vote in votes if vote.state is not State.WITHDRAWN]
+def _summed_up(votes: list[UserReport]) -> ReportVotes:
+    standing = [vote for vote in votes if vote.state is not ReportState.WITHDRAWN]
     states = {vote.state for vote in votes}
-    telling = (State.APPROVED, State.AGREED, State.WAITING, State.REJECTED, State.WITHDRAWN)
+    precedence = (
+        ReportState.APPROVED,
+        ReportState.AGREED,
+        ReportState.WAITING,
+        ReportState.REJECTED,
+        ReportState.WITHDRAWN,
+    )
     return ReportVotes(
         id=votes[0].id,
         time=votes[-1].time,
         sender=votes[0].sender,
         subject=votes[0].subject,
-        state=next(state for state in telling if state in states),
+        state=next(state for state in precedence if state in states),
         spam=tuple(vote.owner for vote in standing if vote.is_spam),
         ham=tuple(vote.owner for vote in standing if not vote.is_spam),
     )

@@ -12,6 +12,8 @@ Tone = Literal["danger", "warning", "neutral"]
 
 @dataclass(frozen=True, slots=True)
 class VerdictWording:
+    """How a verdict is put to a user."""
+
     tone: Tone
     label: str
     verdict: str
@@ -20,7 +22,7 @@ class VerdictWording:
 
 @dataclass(frozen=True, slots=True)
 class Translator:
-    """Says a sentence in one language."""
+    """Translates a sentence into one language, and fills in its values."""
 
     language: Language
 
@@ -174,7 +176,7 @@ LEARNT_SPAM = N_("Your filter has learnt that “{subject}” from {sender} is s
 LEARNT_HAM = N_("Your filter has learnt that “{subject}” from {sender} is good mail.")
 UNKNOWN_SENDER = N_("an unnamed sender")
 
-# The summary of held mail
+# The quarantine summary
 SUMMARY_TITLE = N_("Mail held back for you: {count}")
 SUMMARY_INTRO = N_(
     "The filter has held back this mail since your last summary. If you want none of it, "

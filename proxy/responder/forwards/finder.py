@@ -24,6 +24,8 @@ _SOURCE_START = re.compile(r"^(?:Received|Return-Path|Delivered-To): ", re.MULTI
 
 
 class ForwardForm(StrEnum):
+    """How a user sent us the reported message."""
+
     ATTACHED = "attached"
     REDIRECTED = "redirected"
     INLINE = "inline"
@@ -36,6 +38,8 @@ class ForwardForm(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class ReportedMessage:
+    """A mail that a user asks about or reports, taken out of their own message."""
+
     message: Message
     """The mail itself or, where it has lost its headers, one made of what is left."""
     form: ForwardForm
@@ -50,6 +54,8 @@ class ReportedMessage:
 
 @dataclass(frozen=True, slots=True)
 class Request:
+    """What a user sent to one of our addresses."""
+
     mails: tuple[ReportedMessage, ...]
     language_clues: tuple[Clue, ...] = ()
     left_out: int = 0
@@ -73,7 +79,7 @@ def read_request(message: Message, limits: Limits, *, redirected: bool = False) 
     note, program = message.text, ""
     if source := _pasted_source(message):
         mails, note = [finder.whole(source[1], ForwardForm.ATTACHED, depth=1)], source[0]
-    # With a mail attached, a quotation that the subject does not call a forward is a mere thread.
+    # If a mail is attached, quoted text counts as a forward only when the subject says so.
     elif (_is_announced(message) or not attached_mails(message)) and (
         inline := finder.inline(message, depth=1)
     ):
@@ -84,7 +90,7 @@ def read_request(message: Message, limits: Limits, *, redirected: bool = False) 
 
 
 def read_upload(raw: bytes, limits: Limits) -> Request:
-    """For a mail that is given to us by itself, and not inside a user's message."""
+    """Read a mail that is given to us by itself, and not inside a user's message."""
     finder = _Finder(limits)
     message = parse(raw, limits)
     if "from" in message.headers or "received" in message.headers:

@@ -79,7 +79,7 @@ def unquote(lines: Sequence[str], block: HeaderBlock) -> tuple[list[str], list[s
         return body, []
     below = body[quoted[-1] + 1 :]
     if not lines[block.end - 1].startswith(">"):
-        # Here the marks may be the mail's own, and what follows them its most telling part.
+        # The fields are not quoted, so the quotation and the text below may both be the mail's own.
         below = []
     body = body[: len(body) - len(below)]
     return [line[1:].removeprefix(" ") if line.startswith(">") else line for line in body], below
@@ -168,7 +168,7 @@ def _run_together(line: str) -> list[tuple[str, str]]:
 
 
 def _attribution(line: str, number: int) -> HeaderBlock | None:
-    """Outlook for Mac forwards under "On DATE, NAME <ADDRESS> wrote:", in any language."""
+    """Read "On DATE, NAME <ADDRESS> wrote:" in any language, as Outlook for Mac forwards."""
     if not line.endswith((":", "：")) or len(line) > 300:
         return None
     addresses = list(_BRACKETED.finditer(line))

@@ -38,6 +38,8 @@ class _Tag:
 
 
 class Markup:
+    """The first lines of an HTML text, each with its place in the source."""
+
     def __init__(self, source: str) -> None:
         self._source = source
         self.lines: list[str] = []
@@ -46,7 +48,7 @@ class Markup:
         self._read_lines()
 
     def linked_sender(self, block: HeaderBlock) -> str:
-        """Foxmail shows only the sender's name, as a link to their address."""
+        """The address behind the sender's name. Foxmail shows the name alone, as a link."""
         linked = (self._linked_addresses.get(number) for number in range(block.start, block.end))
         lines = zip(self.lines[block.start : block.end], linked, strict=True)
         sender = block.fields.get("from", "")

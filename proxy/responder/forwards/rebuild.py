@@ -1,4 +1,4 @@
-"""Makes a mail of what is left of one, with nothing in it that the person who asks has added."""
+"""Rebuilds the reported message from a forward, without anything that the requester added."""
 
 import base64
 import hashlib
@@ -22,13 +22,13 @@ _LABELLED_LINK = re.compile(r"(?<!\S)((?:https?://|www\.)[^\s<>]+)\s?<(https?://
 def rebuild(
     fields: dict[str, str | Address], body: str, *, is_html: bool, attachments: Sequence[Part]
 ) -> bytes:
-    """The same remains always give the same mail, so that a second report corrects the first."""
+    """Build a mail. Equal input gives equal bytes, so that a second report corrects the first."""
     if not is_html and _LABELLED_LINK.search(body):
         body, is_html = _with_anchors(body), True
     content = body.encode(errors="replace")
     digest = hashlib.sha256(content).hexdigest()[:32]
     usual = {"Message-ID": f"<{digest}@forward.invalid>"}
-    # Newsletters and replies are excused some things for these fields, which this one likely had.
+    # The original likely had these fields, which spare newsletters and replies some findings.
     if _UNSUBSCRIBE.search(body):
         usual["List-Unsubscribe"] = "<mailto:list@forward.invalid>"
     if _REPLY.match(str(fields.get("Subject", ""))):
@@ -68,7 +68,7 @@ def before_redirection(message: Message) -> bytes:
 
 
 def without_signature(lines: Sequence[str], writer: Address) -> list[str]:
-    """Leave out the last signature, if it is short and names the person who asks."""
+    """Leave out the last signature, if it is short and names the requester."""
     marks = [number for number, line in enumerate(lines) if line.rstrip() == "--"]
     if not marks:
         return list(lines)

@@ -3,8 +3,9 @@
 import asyncio
 import time
 from collections.abc import Iterator
+from types import ModuleType
 
-from proxy.findings import Finding
+from proxy.findings import Code, Finding
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.forgery import (
@@ -24,13 +25,19 @@ from proxy.store import correspondents, verifications
 _CORRESPONDENT_DOMAINS = 5000
 
 
+def _codes_in(*modules: ModuleType) -> tuple[Code, ...]:
+    return tuple(each for m in modules for each in vars(m).values() if isinstance(each, Code))
+
+
+SENDER_CODES = _codes_in(brands, identity, addresses, client, fields, ratware, bulk_traits)
+"""The codes about the sender and the header, as opposed to those about disguised text."""
+
+
 class ForgeryStage(Stage):
+    """Checks the sender's name and addresses, the client, the header and the text's spelling."""
+
     name = "forgery"
-    codes = tuple(
-        code
-        for part in (brands, identity, addresses, client, fields, ratware, bulk_traits, disguises)
-        for code in part.CODES
-    )
+    codes = SENDER_CODES + _codes_in(disguises)
     quick = True
     topics = (correspondents.TOPIC, verifications.TOPIC)
 
@@ -58,8 +65,7 @@ class ForgeryStage(Stage):
         yield from brands.findings(case, sender, self._brands)
         yield from identity.findings(case, sender, self._protected)
         yield from addresses.findings(case, sender)
-        if self._invalid:
-            yield from self._verified_invalid(case)
+        yield from self._verified_invalid(case)
         yield from client.findings(case)
         yield from fields.findings(case)
         yield from ratware.findings(case)

@@ -9,12 +9,9 @@ from proxy.findings import Code, Finding
 from proxy.i18n import N_
 from proxy.mail import Address, Message
 from proxy.mail.domains import registrable_domain
-from proxy.mail.memo import remembered
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
 from proxy.stages.reputation.hosts import (
-    HOSTS_KEPT,
-    USUAL_HOST,
     can_exist,
     has_random_name,
     is_unnamed_server,
@@ -88,10 +85,6 @@ REPLY_FREE_MAIL = Code(
     group=groups.DIVERSION,
     excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
 )
-CODES = (
-    *(SENDER_MALFORMED, SENDER_INVALID, FROM_AMBIGUOUS, ENVELOPE_DIFFERS, ENVELOPE_UNEXPLAINED),
-    *(FALSE_BOUNCE, SENDER_RANDOM, SENDER_THROWAWAY, REPLY_FREE_MAIL),
-)
 
 # RFC 6531 allows any letters before the @, and Japanese carriers gave out addresses with two dots.
 _LOCAL_PART = re.compile(r'[^\s"(),:;<>@\[\]\\]{1,200}|"[^"]{1,200}"')
@@ -141,7 +134,6 @@ def _form(case: Case) -> Iterator[Finding]:
         yield FROM_AMBIGUOUS.found(message.headers.get("from"))
 
 
-@remembered(HOSTS_KEPT, USUAL_HOST)
 def _is_host(domain: str) -> bool:
     literal = domain.startswith("[") and domain.endswith("]")
     return literal or (bool(_DOMAIN.fullmatch(domain)) and can_exist(domain))
@@ -183,7 +175,9 @@ def _throwaway(message: Message, sender: Sender) -> Finding | None:
     host = sender.host
     if sender.free_mail and host == sender.domain:
         return None
-    if _is_random_host(host) or _is_drawn(message.author.local_part):
+    names = host.partition(".")[0], message.author.local_part
+    # Honest programs make up names too, but with digits, as in hexadecimal numbers.
+    if has_random_name(host) or any(name.isalpha() and looks_random(name) for name in names):
         finding = SENDER_RANDOM.found(message.author.address)
     elif (
         sender.free_mail
@@ -199,25 +193,14 @@ def _throwaway(message: Message, sender: Sender) -> Finding | None:
     return None if chinese else finding
 
 
-@remembered(HOSTS_KEPT, USUAL_HOST)
-def _is_random_host(host: str) -> bool:
-    return _is_drawn(host.partition(".")[0]) or has_random_name(host)
-
-
-def _is_drawn(name: str) -> bool:
-    """Honest programs draw names too, but as hexadecimal numbers and the like."""
-    return name.isalpha() and looks_random(name)
-
-
 def _diversion(case: Case, sender: Sender) -> Finding | None:
     message, fields = case.message, case.message.headers.by_name
     if sender.speaks_for_another or ("list-post" in fields and case.derived(seems_from_list)):
         return None
     signed = "dkim-signature" in fields and not sender.free_mail
     if signed and ("list-unsubscribe" in fields or is_robot(message.author)):
-        return (
-            None  # A booking, an invitation or a club's newsletter passes replies on to a person.
-        )
+        # A booking, an invitation or a club's newsletter passes replies on to a person.
+        return None
     for reply in message.reply_to[:5]:
         # The same name at another provider is somebody's second mailbox.
         diverted = is_free_mail(reply.domain) and reply.local_part != message.author.local_part

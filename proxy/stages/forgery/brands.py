@@ -48,7 +48,6 @@ OFFICE_FREE_MAIL = Code(
     group=groups.IDENTITY,
     excused_by=groups.KNOWN_PERSON,
 )
-CODES = (BRAND_NAME, BRAND_MENTION, BRAND_SUBJECT, BRAND_UNSIGNED, OFFICE_FREE_MAIL)
 
 _OFFICE = re.compile(
     r"\b(?:support|suporte|soporte|atendimento|help ?desk|security|billing|administrator|payroll"
@@ -96,7 +95,7 @@ def _office(message: Message, sender: Sender) -> str | None:
 
 
 def _is_from_owner(case: Case, sender: Sender, brands: Brands) -> bool:
-    """Every such brand signs its mail today, and a forwarder leaves the signature in place."""
+    """Whether the brand may have sent it. Brands sign their mail, and forwarders keep that."""
     envelope, headers = envelope_domain(case), case.message.headers
     if not envelope or case.origin.own_user or not sender.claim or "dkim-signature" in headers:
         return True

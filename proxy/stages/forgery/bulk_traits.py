@@ -1,4 +1,4 @@
-"""Habits of those who write to strangers in bulk.
+"""Traits of mail that is sent to strangers in bulk.
 
 Good mail has them too at some sites, so they weigh only where the site's labels bear them out.
 """
@@ -26,7 +26,6 @@ FREE_MAIL_UNSIGNED = Code(
     group=groups.AUTHENTICATION,
     excused_by=groups.KNOWN_PERSON | groups.PROVEN,
 )
-CODES = (MARKED_URGENT, FREE_MAIL_UNSIGNED)
 
 
 def findings(case: Case, sender: Sender) -> list[Finding]:

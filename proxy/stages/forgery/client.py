@@ -40,7 +40,6 @@ HOST_DYNAMIC = Code(
     group=groups.CARELESS,
     excused_by=groups.PROVEN,
 )
-CODES = (HELO_INVALID, HELO_FALSE, HOST_UNNAMED, HOST_DYNAMIC)
 
 _HOME_LINE = re.compile(
     r"(?<![a-z])(?:dyn|dynamic|dhcp|dialup|dial|ppp|pppoe|[av]?dsl|cable|pool|broadband|cpe)(?![a-z])"
@@ -84,14 +83,8 @@ def _greeting(case: Case, client: Client, address: IPAddress) -> Finding | None:
 
 
 def _was_looked_up(case: Case, address: IPAddress) -> bool:
+    """Whether a server looked for the client's name in the DNS, and found none."""
     if case.origin.from_headers:
-        # Reading a hop is slow, so those that cannot name the address are passed over.
-        written = str(address) if address.version == 4 else ":"
-        sources = case.message.headers.sources("received")
-        for source, hop in zip(sources, case.message.hops, strict=False):
-            may_name = written in source or "ffff:" in source.lower()  # RFC 4291, section 2.5.5.2
-            if may_name and hop.ip == address and hop.reverse_missing:
-                return True
-        return False
+        return any(hop.ip == address and hop.reverse_missing for hop in case.message.hops)
     # Postfix says [TEMPUNAVAIL] when the DNS failed, which is no fault of the client's.
     return dict(case.envelope.xforward).get("NAME", "").upper() in ("[UNAVAILABLE]", "UNKNOWN")

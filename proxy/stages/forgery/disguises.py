@@ -54,17 +54,8 @@ HIDDEN_FILLER = Code(
     estimate=0.9,
     excused_by=groups.CONSISTENT,
 )
-CODES = (
-    MIXED_SCRIPT,
-    STYLED_LETTERS,
-    INVISIBLE,
-    DIRECTION,
-    SPACED_CHINESE,
-    SPELLING,
-    HIDDEN_FILLER,
-)
 
-# Each with how often the body must show it. A pasted word or a spaced heading is no disguise.
+# The code for each disguise, and how often the body must show it. Honest text has a few.
 _KINDS = {
     Disguise.MIXED_SCRIPT: (MIXED_SCRIPT, 3),
     Disguise.STYLED_LETTERS: (STYLED_LETTERS, 8),
@@ -102,8 +93,6 @@ def findings(message: Message) -> Iterator[Finding]:
 
 
 def _is_misspelt(name: str, address: str) -> bool:
-    if "0" not in name and "_" not in name and name.count(" ") + name.count(".") < 4:
-        return False  # The pattern needs one of these, and is slow to say so.
     # Programs name themselves after their address, as do_not_reply does.
     by_program = name.lower() in address or "not_reply" in name.lower()
     return not by_program and "@" not in name and bool(_MISSPELT.search(name))

@@ -75,10 +75,6 @@ ADDRESS_AS_NAME = Code(
     group=groups.BAIT,
     excused_by=groups.CONSISTENT,
 )
-CODES = (
-    *(DATE_BROKEN, DATE_FUTURE, MESSAGE_ID_BROKEN, RECEIVED_BROKEN, FIELD_REPEATED),
-    *(FIELD_MISSING, ENCODING_UNKNOWN, RECIPIENTS_HIDDEN, FALSE_REPLY, ADDRESS_AS_NAME),
-)
 
 _AHEAD = timedelta(hours=15)  # More than a wrong time zone explains.
 _FIRST_ZONE, _LAST_ZONE = timedelta(hours=-12), timedelta(hours=14)
@@ -103,7 +99,7 @@ def findings(case: Case) -> Iterator[Finding]:
 
 
 def _times(message: Message) -> Iterator[Finding]:
-    """An old date says nothing: mail is held for moderators, released and sent on."""
+    """Check the Date and Received fields. An old date is no fault, since mail may be held."""
     hops, date = message.hops, message.date
     arrived = hops[0].time if hops else None
     impossible = date and not _FIRST_ZONE <= (date.utcoffset() or _FIRST_ZONE) <= _LAST_ZONE

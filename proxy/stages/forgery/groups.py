@@ -15,5 +15,5 @@ PASSED_ON = frozenset({"AUTH_LIST", "AUTH_FORWARDED", "AUTH_ARC_TRUSTED"})
 """The auth stage's proof that a list or a forwarder handled the mail."""
 PROVEN = PASSED_ON | {"AUTH_ALIGNED"}
 CONSISTENT = frozenset({"LINK_ALL_OWN", "LINK_OWN_NAME"})
-"""A sender who hides neither name nor site. Shops style their text, and notices quote users."""
+"""The sender writes under its own name and links to its own site, as an honest shop does."""
 KNOWN_PERSON = frozenset({"AUTH_REPLY", "AUTH_CORRESPONDENT"})

@@ -89,10 +89,6 @@ LOOKALIKE_CORRESPONDENT = Code(
     measurable=False,
     group=groups.LOOKALIKE,
 )
-CODES = (
-    *(LOCAL_DOMAIN, NAME_ADDRESS, NAME_OUR_DOMAIN, COLLEAGUE_NAME, BRAND_DOMAIN),
-    *(NAME_OF_RECIPIENT, LOOKALIKE_BRAND, LOOKALIKE_OURS, LOOKALIKE_CORRESPONDENT),
-)
 
 _SHORT_NAME = 5
 _HOST_IN_NAME = re.compile(r"([\w.+-]@)?\b((?:[a-z0-9-]{1,63}\.){1,8}[a-z]{2,24})\b")
@@ -111,7 +107,7 @@ class ProtectedNames:
         self._lookalikes = (
             (LOOKALIKE_OURS, own_lookalikes(settings.local_domains)),
             (LOOKALIKE_BRAND, brand_lookalikes(brands_of(settings))),
-            (LOOKALIKE_CORRESPONDENT, Lookalikes(map(Original, self._domains), any_slip=True)),
+            (LOOKALIKE_CORRESPONDENT, Lookalikes(map(Original, self._domains), any_typo=True)),
         )
         self.imitations_by = remembered(HOSTS_KEPT, USUAL_HOST)(self._imitations_by)
         everyone = (*(names or {}).values(), *settings.forgery.protected_names)
@@ -125,7 +121,7 @@ class ProtectedNames:
                 evidence = f"{imitation.original} -> {unicode_host(host)}"
                 if imitation.trick is not Trick.BORROWED:
                     return *found, code.found(evidence)
-                # A user who answers a fraud makes its domain a known one, so that clears only this.
+                # Users answer frauds too, so writing to a domain excuses only this weakest code.
                 if code is LOOKALIKE_BRAND and name.domain not in self._domains:
                     found.append(BRAND_DOMAIN.found(evidence))
         return tuple(found)

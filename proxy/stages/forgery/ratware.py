@@ -1,6 +1,6 @@
-"""Traces of a program that sends in bulk and cares little for the standards.
+"""Traces of ratware: software that sends spam and cares little for the standards.
 
-They are the same in any language, so they also speak where the classifiers abstain.
+They are the same in any language, so they also help where the classifiers abstain.
 """
 
 import re
@@ -40,13 +40,12 @@ RECEIVED_INVENTED = Code(
     estimate=0.88,
     excused_by=groups.KNOWN_PERSON | groups.PROVEN,
 )
-CODES = (MAILER_RANDOM, DATE_ZONELESS, MESSAGE_ID_ADDED, RECEIVED_INVENTED)
 
 _ONE_WORD = re.compile(r"[A-Za-z0-9]{12,100}")
 # A name such as PHPMailer6 or MailChimpMailer has few such breaks, or whole words between them.
 _BREAK = re.compile(r"(?=[a-z][A-Z0-9]|[0-9][A-Za-z])")
 _LEAST_BREAKS = 4
-_SPELT_WORD = re.compile(r"[A-Z][a-z]{3,}")
+_CAPITALISED_WORD = re.compile(r"[A-Z][a-z]{3,}")
 _ENDS_IN_TIME = re.compile(r" \d\d?:\d\d:\d\d\s*\Z")  # RFC 5322, section 3.3
 # Postfix and Sendmail join the time and their queue id, and Exim puts an E before its own.
 _SERVERS_ID = re.compile(r"(?:\d{12,14}\.|E(?=\w{6}-))([\w-]{6,30})@([\w.-]{1,255})")
@@ -73,12 +72,12 @@ def findings(case: Case) -> list[Finding]:
 def _is_random(name: str) -> bool:
     if not _ONE_WORD.fullmatch(name):
         return False
-    unspelt = _SPELT_WORD.sub("", name)
-    return len(_BREAK.findall(name)) >= _LEAST_BREAKS and 2 * len(unspelt) > len(name)
+    rest = _CAPITALISED_WORD.sub("", name)
+    return len(_BREAK.findall(name)) >= _LEAST_BREAKS and 2 * len(rest) > len(name)
 
 
 def _has_strangers_id(message: Message) -> bool:
-    """The sender's own server may well add one, for a script or for a user who has signed in."""
+    """Whether a server added the Message-ID for an outside client that had not signed in."""
     if not (made := _SERVERS_ID.fullmatch(message.message_id)):
         return False
     if registrable_domain(made[2].lower()) == registrable_domain(message.author.domain):
@@ -91,7 +90,7 @@ def _has_strangers_id(message: Message) -> bool:
 
 
 def _invented_server(message: Message) -> str | None:
-    """One in the oldest hop that notes no address, and is not the one that passed the mail on."""
+    """The oldest hop's server, if it notes no client address and is unrelated to the next hop."""
     hops = message.hops
     oldest = len(hops) > 1 and message.headers.by_name["received"][len(hops) - 1]
     if not oldest or not (hop := _WITHOUT_ADDRESS.match(oldest)):

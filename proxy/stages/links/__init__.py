@@ -18,6 +18,8 @@ _NEVER_HONEST = (codes.LOOKALIKE, codes.BRAND_MISMATCH, codes.HOST_DISGUISED)
 
 
 class LinksStage(Stage):
+    """Checks the links in the body, in attachments and in QR codes."""
+
     name = "links"
     codes = codes.ALL
     quick = True
@@ -49,7 +51,7 @@ class LinksStage(Stage):
 
 
 def _slow_findings(case: Case, hosts: Hosts) -> Iterator[Finding]:
-    """What takes too long for the event loop."""
+    """The findings that take too long to work out on the event loop."""
     if len(case.message.links) > _QUICK_LINKS:
         yield from _in_body(case, hosts)
     if case.message.may_embed_links:
@@ -80,7 +82,7 @@ def _embedded(case: Case, hosts: Hosts) -> Iterator[Finding]:
             if per_file[link.filename] <= _LINKS_IN_A_LURE or finding.code in _NEVER_HONEST:
                 yield replace(finding, evidence=f"{finding.evidence} {link.filename[:60]}".strip())
         if link.source == LinkSource.QR and target.third_party and not context.links_own_domain:
-            yield codes.QR_CODE.found(target.url.host)
+            yield target.finding(codes.QR_CODE)
 
 
 def deceptive_links(case: Case) -> dict[str, str]:

@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
+from proxy.findings import Code, Finding
 from proxy.mail import Link
 from proxy.mail.domains import MAX_HOST, registrable_domain
 from proxy.mail.memo import remembered
 from proxy.mail.urls import WEB_SCHEMES, Url
 from proxy.settings import Settings
 from proxy.stages.base import Case
-from proxy.stages.links.unwrap import may_wrap, unwrap
+from proxy.stages.links.unwrap import unwrap
 from proxy.stages.reputation.brands import Brand, Brands
 from proxy.stages.reputation.hosts import (
     HOSTS_KEPT,
@@ -37,13 +38,14 @@ _MANY_SITES = 3
 _SHORT_CODE = re.compile(r"/(?=.*[a-z0-9][A-Z])[A-Za-z0-9]{4,12}/?")
 
 
-# Neither this nor Target is frozen, which would make them five times as slow to build.
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Host:
+    """What is known of a host, whichever mail links to it."""
+
     domain: str
     services: frozenset[ServiceKind]
     owners: tuple[Brand, ...]
-    """The brands that answer for what is on it."""
+    """The brands that own it, unless anyone can publish there."""
     ours: bool
     """The site's own, or one that it trusts."""
     counts_clicks: bool
@@ -51,11 +53,10 @@ class Host:
     """Ours, a brand's, a government's or a mailing service's."""
     random: bool
     imitation: Imitation | None
-    may_wrap: bool
 
 
 class Hosts:
-    """What can be said of a host whatever the mail. Newsletters ask about the same ones again."""
+    """Describes hosts, and caches the descriptions."""
 
     def __init__(self, brands: Brands, local: tuple[str, ...], trusted: tuple[str, ...]) -> None:
         self.brands = brands
@@ -83,17 +84,7 @@ class Hosts:
         # Chinese firms name their domains by the initials of their pinyin.
         random = not reputable and not host.endswith(".cn") and has_random_name(host)
         domain = registrable_domain(host)
-        return Host(
-            domain,
-            services,
-            owners,
-            ours,
-            counts_clicks,
-            reputable,
-            random,
-            imitation,
-            may_wrap(host),
-        )
+        return Host(domain, services, owners, ours, counts_clicks, reputable, random, imitation)
 
 
 _shared_hosts = lru_cache(maxsize=4)(Hosts)
@@ -106,6 +97,8 @@ def hosts_of(settings: Settings) -> Hosts:
 
 @dataclass(slots=True)
 class Target:
+    """A link, and where it really leads."""
+
     link: Link
     url: Url
     """With wrappers and known redirects taken off."""
@@ -118,21 +111,27 @@ class Target:
 
     @property
     def shortened(self) -> bool:
-        """There are more shorteners than any list has, and they look alike."""
+        """Whether it is a listed shortener's link, or looks like one. No list has them all."""
         if ServiceKind.SHORTENER in self.host.services:
             return True
         url = self.url
         return len(url.host) < 9 and self.third_party and bool(_SHORT_CODE.fullmatch(url.path))
 
+    def finding(self, code: Code, shown: str = "") -> Finding:
+        """Accuse its host. `shown` is what the mail leads the reader to expect instead."""
+        host = self.url.host
+        return code.found(f"{shown} -> {host}" if shown else host, hosts=(host,))
+
 
 class Context:
+    """All the links of one mail, and what they say when taken together."""
+
     def __init__(self, case: Case, links: Iterable[Link], hosts: Hosts) -> None:
         self.case = case
         self.message = case.message
         self.hosts = hosts
         self.sender = case.derived(sender_of)
         self.conversation = case.derived(is_conversation)
-        self._kin: dict[str, bool] = {}
         self.targets = list(map(self._target, links))
         self.third_party = [target for target in self.targets if target.third_party]
         self.links_own_domain = any(target.senders_own for target in self.targets)
@@ -141,22 +140,16 @@ class Context:
             len(self.third_party) >= _MANY_SITES
             and len({t.host.domain for t in self.third_party if not t.host.services}) >= _MANY_SITES
         )
-        """It links to many ordinary sites, as a digest does. A lure wants the click for itself."""
+        """It links to many ordinary sites, as a digest does. A lure links to one or two."""
 
     def is_senders(self, domain: str) -> bool:
-        if domain not in self._kin:
-            sender = self.sender
-            self._kin[domain] = not sender.free_mail and seem_related(domain, sender.domain)
-        return self._kin[domain]
+        return not self.sender.free_mail and seem_related(domain, self.sender.domain)
 
     def _target(self, link: Link) -> Target:
-        url, redirector = link.url, ""
-        host = self.hosts.describe(url.host)
-        if host.may_wrap:
-            url, redirector = unwrap(url)
-            host = self.hosts.describe(url.host)
+        url, redirector = unwrap(link.url)
         if url.host and url.scheme not in _BROWSED:  # Such as a link into an app.
-            url, host = Url(url.scheme), self.hosts.describe("")
+            url = Url(url.scheme)
+        host = self.hosts.describe(url.host)
         senders_own = self.is_senders(host.domain)
         if host.owners and self.sender.owners and not senders_own:
             senders_own = any(brand in self.sender.owners for brand in host.owners)

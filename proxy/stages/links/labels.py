@@ -33,12 +33,15 @@ def mismatch(target: Target, context: Context) -> Finding | None:
         return None
     evidence = f"{unicode_host(shown.host)} -> {unicode_host(target.url.host)}"
     if _is_counted(seen, target, context):
-        return codes.TRACKED.found(evidence)
-    if seen.owners or seen.ours:
-        return codes.BRAND_MISMATCH.found(evidence)
-    if seem_related(seen.domain, real.domain) and seen.domain.isascii() and target.senders_own:
-        return codes.TRACKED.found(evidence)
-    return codes.MISMATCH.found(evidence)
+        code = codes.TRACKED
+    elif seen.owners or seen.ours:
+        code = codes.BRAND_MISMATCH
+    else:
+        own = (
+            seem_related(seen.domain, real.domain) and seen.domain.isascii() and target.senders_own
+        )
+        code = codes.TRACKED if own else codes.MISMATCH
+    return code.found(evidence, hosts=(target.url.host,))
 
 
 def _shown_address(target: Target, context: Context) -> Url | None:
@@ -71,7 +74,7 @@ def _is_counted(seen: Host, target: Target, context: Context) -> bool:
         len(url.path) + len(url.query) >= _TOKEN_LENGTH,
         "list-unsubscribe" in context.message.headers,
     )
-    if posing:  # A brand's domain that we do not list has the same counter as its others.
+    if posing:  # It may be the brand itself, writing from a domain that we do not list.
         return target.senders_own and sum(signs) >= 4
     if seen.owners or seen.ours:
         return sum(signs) >= 3

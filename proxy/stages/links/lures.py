@@ -24,9 +24,9 @@ _SENDERS_FIELDS = ("reply-to", "list-unsubscribe", "dkim-signature")
 _COPYRIGHT = re.compile(
     r"(?:©|\(c\)|copyright|版权所有)[\W\d]{0,16}([^\n.,|]{2,40})", re.IGNORECASE
 )
-_COPYRIGHT_SIGNS = ("©", "(c)", "copyr", "版权所有")
 _ADDRESS_SHOWN = re.compile(r"\w\.\w\w")
-_NO_WAY_OUT = OPEN_TO_ALL - {ServiceKind.USER_PAGES}  # A club collects such wishes with a form.
+# A club may well use a form on a user's page for unsubscribing.
+_NEVER_UNSUBSCRIBES = OPEN_TO_ALL - {ServiceKind.USER_PAGES}
 _SERIAL_DIGITS = 6
 _LITTLE_TEXT = 200
 
@@ -45,7 +45,7 @@ def findings(context: Context) -> Iterator[Finding]:
         and not context.sender.speaks_for_another
         and (brand := _brand_named(context))
     ):
-        yield codes.OFF_BRAND.found(f"{brand} -> {context.third_party[0].url.host}")
+        yield context.third_party[0].finding(codes.OFF_BRAND, brand)
     if anchors:
         yield from _free_mail_buttons(anchors, context)
 
@@ -65,7 +65,7 @@ def _consistency(context: Context) -> Iterator[Finding]:
 
 
 def _service_fields(case: Case) -> str:
-    """A service that writes in its customer's name leaves its own in these fields."""
+    """The fields in which a service that sends for a customer leaves its own domain."""
     fields = (case.message.headers.raw(name)[:500] for name in _SENDERS_FIELDS)
     return " ".join((envelope_domain(case), *fields)).lower()
 
@@ -73,18 +73,15 @@ def _service_fields(case: Case) -> str:
 def _third_party_sites(third_party: list[Target], context: Context) -> Iterator[Finding]:
     if not context.sender.established:
         for target in third_party:
-            if _SIGN_IN.search(
-                target.link.label[:80]
-            ) and target.host.domain not in context.case.derived(_service_fields):
-                yield codes.SIGN_IN_ELSEWHERE.found(
-                    f"{target.link.label[:80]} -> {target.url.host}"
-                )
+            label, domain = target.link.label[:80], target.host.domain
+            if _SIGN_IN.search(label) and domain not in context.case.derived(_service_fields):
+                yield target.finding(codes.SIGN_IN_ELSEWHERE, label)
                 break
     if context.many_domains or any(_is_home_page(target) for target in third_party):
         return
     message = context.message
     if len(message.text) < _LITTLE_TEXT and (banner := next(filter(_is_banner, third_party), None)):
-        yield codes.ONLY_PICTURE.found(banner.url.host)
+        yield banner.finding(codes.ONLY_PICTURE)
     # A person's mail program writes a plain text beside the HTML.
     web = [target for target in context.targets if target.url.host]
     bulk = not message.plain_text and any(map(_is_bait, third_party))
@@ -93,7 +90,8 @@ def _third_party_sites(third_party: list[Target], context: Context) -> Iterator[
         return
     service_fields = context.case.derived(_service_fields)
     if all(target.third_party and target.host.domain not in service_fields for target in web):
-        yield codes.UNRELATED.found(f"{context.sender.host} -> {third_party[0].url.host}")
+        host = third_party[0].url.host
+        yield codes.UNRELATED.found(f"{context.sender.host} -> {host}", hosts=(host,))
 
 
 def _is_signed_brand(context: Context) -> bool:
@@ -102,19 +100,19 @@ def _is_signed_brand(context: Context) -> bool:
 
 
 def _is_home_page(target: Target) -> bool:
-    """Who writes for an organisation from another address links its logo or name to its site."""
+    """Whether it is an ordinary site's home page, as behind the logo in a person's signature."""
     url, host = target.url, target.host
     front = url.path in ("", "/") and not url.query and not url.fragment
     return front and not (url.ip or host.services or host.random or host.imitation)
 
 
 def _is_banner(target: Target) -> bool:
-    """A linked picture that is no logo: that would lead to a home page."""
+    """Whether it is a linked picture other than a logo, which would lead to a home page."""
     return target.link.picture_only and len(target.url.path + target.url.fragment) > 1
 
 
 def _is_bait(target: Target) -> bool:
-    """A banner, or a button with a serial number behind it. An address that is shown is not."""
+    """Whether it is a banner, or a button that shows no address and hides a serial number."""
     link, url = target.link, target.url
     if _is_banner(target):
         return True
@@ -129,8 +127,7 @@ def _brand_named(context: Context) -> str | None:
         return claim.title
     text = context.message.normal_text
     lines, end = [text[:60].partition("\n")[0]], text[-1500:]
-    # Searching in any letter case is slow, and most mails have no such notice.
-    if any(map(end.lower().__contains__, _COPYRIGHT_SIGNS)) and (notice := _COPYRIGHT.search(end)):
+    if notice := _COPYRIGHT.search(end):
         lines.append(notice[1])
     for line in lines:
         for mention in context.hosts.brands.mentions(words_of(line)):
@@ -140,13 +137,13 @@ def _brand_named(context: Context) -> str | None:
 
 
 def _false_unsubscribe(third_party: list[Target]) -> Iterator[Finding]:
-    """An honest way out is a page of the sender's or of its mailing service, and only that."""
+    """Report an unsubscribe link that leads to an anonymous host, or where a picture leads."""
     pictures = {target.link.href for target in third_party if target.link.picture_only}
     for target in third_party:
         if _UNSUBSCRIBE.search(target.link.label[:80]):
-            anybodys = target.url.ip or not target.host.services.isdisjoint(_NO_WAY_OUT)
+            anybodys = target.url.ip or not target.host.services.isdisjoint(_NEVER_UNSUBSCRIBES)
             if anybodys or target.link.href in pictures:
-                yield codes.FALSE_UNSUBSCRIBE.found(target.url.host)
+                yield target.finding(codes.FALSE_UNSUBSCRIBE)
                 return
 
 

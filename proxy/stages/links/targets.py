@@ -42,22 +42,23 @@ def findings(target: Target, context: Context) -> Iterator[Finding]:
             yield codes.SCRIPT.found(target.link.href[:80])
         return
     if _injects_script(url):
-        yield codes.SCRIPT_INJECTION.found(url.host)
+        yield target.finding(codes.SCRIPT_INJECTION)
     if url.userinfo and _misleads(target):
-        yield codes.USER_AT_HOST.found(f"{url.userinfo[:60]}@ -> {url.host}")
+        yield target.finding(codes.USER_AT_HOST, f"{url.userinfo[:60]}@")
     if host.ours:
         return
     if url.ip:
         if url.ip.version == 4 and url.written_host != url.host:
-            yield codes.HOST_DISGUISED.found(f"{url.written_host} -> {url.host}")
+            yield target.finding(codes.HOST_DISGUISED, url.written_host)
         if is_public(url.ip):
-            yield codes.IP_HOST.found(url.host)
+            yield target.finding(codes.IP_HOST)
     elif "%" in url.written_host and "xn--" not in url.host and can_exist(url.host):
-        yield codes.HOST_DISGUISED.found(f"{url.written_host[:80]} -> {url.host}")
-    # A borrowed name is often a partner's site, and the forgery stage reports the sender's own.
+        yield target.finding(codes.HOST_DISGUISED, url.written_host[:80])
+    # Beside links to the sender's own site, a host that borrows a brand's name is often a partner.
     imitation = host.imitation
     if imitation and not (imitation.trick is Trick.BORROWED and context.links_own_domain):
-        yield codes.LOOKALIKE.found(f"{imitation.original} -> {unicode_host(url.host)}")
+        evidence = f"{imitation.original} -> {unicode_host(url.host)}"
+        yield codes.LOOKALIKE.found(evidence, hosts=(url.host,))
     if not target.senders_own:
         yield from _hosting(target, context)
 
@@ -76,7 +77,7 @@ def _injects_script(url: Url) -> bool:
 
 
 def _misleads(target: Target) -> bool:
-    """People do write out a login for FTP or Git, and mistype a mail address as a web one."""
+    """Whether `user@` in a link is a trick, and not a login or a mistyped mail address."""
     url = target.url
     if url.scheme == "ftp" or (target.senders_own and target.link.label.endswith("@" + url.host)):
         return False
@@ -89,48 +90,45 @@ def _hosting(target: Target, context: Context) -> Iterator[Finding]:
     url, host = target.url, target.host
     suspect = not (context.links_own_domain or context.conversation or context.many_domains)
     if target.shortened:
-        hidden = suspect and _is_covered(target)
-        yield (codes.SHORTENER_HIDDEN if hidden else codes.SHORTENER).found(url.host)
-    elif suspect and (url.query or target.redirector) and (onward := _onward_host(target, context)):
-        yield codes.OPEN_REDIRECT.found(onward)
+        hidden = suspect and _is_hidden(target)
+        yield target.finding(codes.SHORTENER_HIDDEN if hidden else codes.SHORTENER)
+    elif suspect and (url.query or target.redirector) and (found := _redirect(target, context)):
+        yield found
     if host.reputable:
         return
     stored_page = ServiceKind.FILE_STORE in host.services and _PAGE.search(url.path[-200:])
     if ServiceKind.THROWAWAY in host.services or stored_page:
         if suspect or (
-            _is_covered(target) and not context.conversation and url.path.endswith(".html")
+            _is_hidden(target) and not context.conversation and url.path.endswith(".html")
         ):
-            yield codes.THROWAWAY_HOST.found(url.host)
+            yield target.finding(codes.THROWAWAY_HOST)
     elif suspect and (host.random or ServiceKind.CHEAP_ENDING in host.services):
-        yield codes.THROWAWAY_DOMAIN.found(url.host)
+        yield target.finding(codes.THROWAWAY_DOMAIN)
     if _SYSTEM_FOLDER.search(url.path, 0, 300):
         yield codes.HIJACKED_SITE.found(url.host + url.path[:80])
     if url.path[-4:].lower() in _PROGRAM_ENDINGS:
         yield codes.PROGRAM.found(url.host + url.path[-80:])
     if url.fragment and not context.conversation:
-        # A shortener or a stored page cannot tell readers apart. The script behind it reads this.
+        # A shortener or a stored page is the same for all, so the fragment identifies the reader.
         relay = suspect and (target.shortened or stored_page) and _TOKEN.search(url.fragment[:500])
         if relay or _holds_recipient(url.fragment[:500], context):
             yield codes.SMUGGLED_DATA.found(f"{url.host}#{url.fragment[:40]}")
 
 
-def _is_covered(target: Target) -> bool:
-    """People paste such links to each other. A lure puts them behind a button."""
+def _is_hidden(target: Target) -> bool:
+    """Whether a label or button hides the host. A link that a person pastes shows it."""
     link = target.link
     return link.source != LinkSource.TEXT and target.url.host not in link.label.lower()
 
 
-def _onward_host(target: Target, context: Context) -> str | None:
+def _redirect(target: Target, context: Context) -> Finding | None:
     url = target.url
     if target.redirector:
         # A link that was copied out of a web mailer shows where it leads.
         hidden = url.host not in target.link.label and not context.sender.established
         unread = url.host == target.redirector
-        return (
-            f"{target.redirector} -> {url.host}"
-            if hidden and (unread or target.third_party)
-            else None
-        )
+        suspect = hidden and (unread or target.third_party)
+        return target.finding(codes.OPEN_REDIRECT, target.redirector) if suspect else None
     bulk = target.host.counts_clicks or "list-unsubscribe" in context.message.headers.by_name
     if bulk or "=" not in url.query or _SHARING.search(url.path):
         return None
@@ -138,12 +136,12 @@ def _onward_host(target: Target, context: Context) -> str | None:
         onward = context.hosts.describe(host := split_url(address).host[-MAX_HOST:])
         elsewhere = onward.domain != target.host.domain and not context.is_senders(onward.domain)
         if host and elsewhere and not onward.reputable and _REDIRECT_PARAMETER.search(name):
-            return f"{url.host} -> {host}"
+            return codes.OPEN_REDIRECT.found(f"{url.host} -> {host}", hosts=(host,))
     return None
 
 
 def _holds_recipient(fragment: str, context: Context) -> bool:
-    """A server never sees the fragment, so only a script in the page can want the address there."""
+    """Whether the fragment holds a recipient's address, which only a page's script can read."""
     for recipient in context.message.to[:3]:
         address = recipient.address[:320]
         encoded = base64.b64encode(address.encode(errors="replace")).decode().rstrip("=")

@@ -6,8 +6,9 @@ from functools import cache
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from proxy.mail.memo import remembered
 from proxy.mail.urls import Url, split_url
-from proxy.stages.reputation.hosts import DomainTable
+from proxy.stages.reputation.hosts import HOSTS_KEPT, USUAL_HOST, DomainTable
 from proxy.stages.reputation.services import service_data
 
 _MAX_LAYERS = 5
@@ -23,6 +24,8 @@ _BASE64_ADDRESS = re.compile(r"(?:a1)?(aHR0c[\w+/-]+)=*")  # "http", behind Bing
 
 
 class Destination(NamedTuple):
+    """Where a link leads once its wrappers and known redirects are taken off."""
+
     url: Url
     redirector: str = ""
     """The well-known site whose redirect page the link passes."""
@@ -42,12 +45,6 @@ def unwrap(url: Url) -> Destination:
             break
         url = target
     return Destination(url, redirector)
-
-
-def may_wrap(host: str) -> bool:
-    """Whether `unwrap` could find another address in a link to this host."""
-    wrappers, redirectors = _tables()
-    return bool(wrappers.find(host) or redirectors.find(host))
 
 
 def addresses_in(query: str) -> dict[str, str]:
@@ -82,7 +79,9 @@ def _redirected(url: Url, page: str, parameters: str) -> str | None:
     return next((found[name] for name in parameters.split() if name in found), None)
 
 
+@remembered(HOSTS_KEPT, USUAL_HOST)
 def _role(host: str) -> tuple[str | None, dict[str, str]]:
+    """The parameter in which this host wraps addresses, and its pages that redirect."""
     wrappers, redirectors = _tables()
     return next(iter(wrappers.find(host)), None), next(iter(redirectors.find(host)), {})
 

@@ -26,6 +26,8 @@ _SHORTEST_DISGUISED = 6
 
 @dataclass(eq=False)
 class Brand:
+    """An organisation that is often imitated, with its names and its real domains."""
+
     title: str
     names: list[str] = field(default_factory=list)
     words: list[str] = field(default_factory=list)
@@ -38,6 +40,8 @@ class Brand:
 
 
 class Mention(NamedTuple):
+    """A brand's name in a text, with the words before and after it."""
+
     brand: Brand
     title: str
     """The name as the brand writes it."""
@@ -50,6 +54,8 @@ class Mention(NamedTuple):
 
 
 class Brands:
+    """Finds brands by a host, or by their names in a text."""
+
     def __init__(self, brands: Iterable[Brand]) -> None:
         self.all = tuple(brands)
         self._domains = DomainTable((domain, b) for b in self.all for domain in b.domains)
@@ -84,7 +90,7 @@ class Brands:
 
 
 def words_of(text: str) -> list[str]:
-    """In lower case and without accents. `GmailSupport_Team` is three words."""
+    """Split a text into words, in lower case and without accents. `GmailSupport_Team` is three."""
     plain = unaccented(text[:_MAX_TEXT]).replace("'", "").replace("’", "")
     return list(map(str.lower, _WORD.findall(plain)))
 

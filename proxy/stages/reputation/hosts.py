@@ -26,16 +26,11 @@ _INNER_NETWORKS = tuple(
         *("172.16.0.0/12", "192.168.0.0/16", "::/127", "fc00::/7", "fe80::/10"),
     )
 )
-_INNER_FIRST_BYTES = frozenset(
-    first
-    for network in _INNER_NETWORKS
-    for first in range(network[0].packed[0], network[-1].packed[0] + 1)
-)
 _SERVER_NAME = re.compile(r"(?<!\d)(?:\d{1,3}[.-]){4}.*[a-z]\.[a-z]|(?:^|\.)vps-?[0-9a-f]{5,}\.")
-_SHORTEST_KIN = 5
+_SHORTEST_RELATED = 5
 
 HOSTS_KEPT, USUAL_HOST = 1024, 80
-"""For `remembered`: the same hosts turn up in mail after mail."""
+"""How many hosts a cache keeps, and the length of the longest that it keeps."""
 
 
 class DomainTable(Generic[T]):
@@ -45,13 +40,10 @@ class DomainTable(Generic[T]):
         self._values: dict[str, list[T]] = {}
         for domain, value in entries:
             self._values.setdefault(normalise_host(domain), []).append(value)
-        self._first_labels = {domain.partition(".")[0] for domain in self._values}
 
     def find(self, host: str) -> list[T]:
         found: list[T] = []
         rest = host[-MAX_HOST:]
-        if self._first_labels.isdisjoint(rest.split(".")) and rest.isascii():
-            return found  # As for most hosts, and much sooner.
         while rest:
             found += self._values.get(rest, ())
             rest = rest.partition(".")[2]
@@ -62,7 +54,7 @@ class DomainTable(Generic[T]):
 
 
 def has_random_name(host: str) -> bool:
-    """Whether somebody registered a random string. Providers hand such names to anyone."""
+    """Whether the domain is a random string, other than one that a hosting provider gave out."""
     label, _, suffix = registrable_domain(host).partition(".")
     from_provider = "." in suffix and len(suffix.partition(".")[0]) > 3
     return not from_provider and looks_random(label)
@@ -70,8 +62,7 @@ def has_random_name(host: str) -> bool:
 
 def is_unnamed_server(host: str) -> bool:
     """Whether it has the name that a rented server comes with, such as `ec2-192-0-2-1...`."""
-    many_pieces = host.count(".") + host.count("-") > 4  # Counting is quicker than searching.
-    return (many_pieces or "vps" in host) and bool(_SERVER_NAME.search(host[-MAX_HOST:]))
+    return bool(_SERVER_NAME.search(host[-MAX_HOST:]))
 
 
 def seem_related(domain: str, other: str) -> bool:
@@ -84,7 +75,7 @@ def seem_related(domain: str, other: str) -> bool:
     short, long = domain.partition(".")[0], other.partition(".")[0]
     if len(short) > len(long):
         short, long = long, short
-    return len(short) >= _SHORTEST_KIN and short.replace("-", "") in long.replace("-", "")
+    return len(short) >= _SHORTEST_RELATED and short.replace("-", "") in long.replace("-", "")
 
 
 def is_government(host: str) -> bool:
@@ -97,6 +88,4 @@ def can_exist(host: str) -> bool:
 
 
 def is_public(address: IPAddress) -> bool:
-    if address.packed[0] not in _INNER_FIRST_BYTES:  # Asking each network is slow.
-        return True
     return not any(address in network for network in _INNER_NETWORKS)

@@ -22,8 +22,6 @@ _BAIT = (
 _BAIT_WORDS = f"(?:(?:{skeleton(_BAIT)})s?)"
 _ONLY_BAIT = re.compile(f"{_BAIT_WORDS}+")
 _BAIT_AROUND = re.compile(f"{_BAIT_WORDS}{{0,2}}(.+?){_BAIT_WORDS}{{0,2}}[0-9]*")
-_BAIT_FIRST = tuple(skeleton(_BAIT).split("|"))
-_BAIT_LAST = (*_BAIT_FIRST, *(word + "s" for word in _BAIT_FIRST), *"0123456789")
 _SHORTEST_CONFUSED = 4
 _SHORTEST_MISTYPED = 6
 _LONG_NAME = 8
@@ -34,26 +32,30 @@ _PROXIES = re.compile(
 
 
 class Trick(Enum):
+    """How a host imitates a domain."""
+
     SPELLING = auto()  # paypa1.com, paypall.com
     PREFIX = auto()  # paypal.com.example.net
     BORROWED = auto()  # paypal-login.com, paypal.example.net: its owner might do the same
 
 
 class Imitation(NamedTuple):
+    """The domain that a host imitates, and how."""
+
     original: str
     trick: Trick
 
 
 class Original(NamedTuple):
+    """A domain that is protected against imitation."""
+
     domain: str
     distinctive: bool = True
     """Its name is no ordinary word, so a name near it is hardly chance."""
 
 
 class HostName:
-    """A host name, taken apart once for all the `Lookalikes` that it is held against."""
-
-    __slots__ = ("cores", "domain", "edges", "host", "label", "label_shape", "pieces", "shapes")
+    """A host name, taken apart once for all the `Lookalikes` that it is compared with."""
 
     def __init__(self, host: str) -> None:
         self.host = host
@@ -64,15 +66,15 @@ class HostName:
         dotted = unicode_host(host[-MAX_HOST:]).replace("-", ".")
         self.pieces = dotted.split(".")[: -domain.count(".") or None]
         """What stands between dots and hyphens, without the ending."""
-        self.shapes = [self.label_shape if p == self.label else skeleton(p) for p in self.pieces]
+        self.shapes = list(map(skeleton, self.pieces))
         self.cores = list(map(_core, self.shapes))
 
 
 class Lookalikes:
     """Finds which of some domains a host imitates."""
 
-    def __init__(self, originals: Iterable[Original], *, any_slip: bool = False) -> None:
-        self._any_slip = any_slip
+    def __init__(self, originals: Iterable[Original], *, any_typo: bool = False) -> None:
+        self._any_typo = any_typo
         self._domains: set[str] = set()
         self._by_shape: dict[str, Original] = {}
         self._by_edge: dict[tuple[int, str], list[tuple[str, str]]] = {}
@@ -85,14 +87,9 @@ class Lookalikes:
                     self._by_edge.setdefault((length, edge), []).append((label, original.domain))
 
     def imitated_by(self, name: HostName) -> Imitation | None:
-        if not self._domains or name.domain in self._domains:
+        if not self._domains or name.domain in self._domains or is_government(name.host):
             return None
-        misspelt = self._misspelt(name)
-        if not misspelt and self._by_shape.keys().isdisjoint(name.shapes + name.cores):
-            return None  # As for nearly all hosts.
-        if is_government(name.host):
-            return None
-        if misspelt:
+        if misspelt := self._misspelt(name):
             return Imitation(misspelt, Trick.SPELLING)
         if ServiceKind.MAILING in services_of(name.host) or _PROXIES.search(name.host):
             return None
@@ -111,10 +108,10 @@ class Lookalikes:
                 return original.domain
         if original:
             cut_short = original.domain.endswith(".com") and domain.endswith((".co", ".cm", ".om"))
-            return original.domain if self._any_slip and cut_short else None
+            return original.domain if self._any_typo and cut_short else None
         for edge in name.edges:
             for real, real_domain in self._by_edge.get((len(label), edge), ()):
-                free = self._any_slip or (len(real) >= _LONG_NAME and label[0] == real[0])
+                free = self._any_typo or (len(real) >= _LONG_NAME and label[0] == real[0])
                 if is_typo(label, real, any_letter=free):
                     return real_domain
         return None
@@ -151,13 +148,8 @@ class Lookalikes:
 
 def _core(shape: str) -> str | None:
     """The name between words of bait, as in `securepaypallogin`."""
-    # The pattern is slow, and what has no bait at either end is its own core.
-    if len(shape) > _SHORTEST_MISTYPED and (
-        shape.startswith(_BAIT_FIRST) or shape.endswith(_BAIT_LAST)
-    ):
-        core = _BAIT_AROUND.fullmatch(shape)
-        return core[1] if core and len(core[1]) >= _SHORTEST_MISTYPED else None
-    return None
+    core = _BAIT_AROUND.fullmatch(shape)
+    return core[1] if core and len(core[1]) >= _SHORTEST_MISTYPED else None
 
 
 def _without(shapes: list[str], name: str, subdomains: list[str]) -> Iterator[str]:
@@ -171,13 +163,13 @@ def _label(domain: str) -> str:
 
 
 def _edges(label: str) -> tuple[str, str]:
-    """One slip leaves the beginning or the end of a name as it was, and its length within one."""
+    """Index keys for a label's beginning and end. One typing error leaves one of them intact."""
     return label[:2] + "<", ">" + label[-2:]
 
 
 @cache
 def brand_lookalikes(brands: Brands) -> Lookalikes:
-    """Of each brand, its first domain and those that spell one of its names."""
+    """Protect each brand's first domain, and those that spell one of its names."""
     originals = []
     for brand in brands.all:
         ordinary = {"".join(words_of(word)) for word in brand.words}
@@ -193,6 +185,6 @@ def brand_lookalikes(brands: Brands) -> Lookalikes:
 
 
 def own_lookalikes(local_domains: Iterable[str]) -> Lookalikes:
-    """Our name may be an ordinary word, but a domain one slip from ours is worth a warning."""
+    """Protect our own domains against any one typing error, even if they are ordinary words."""
     domains = (registrable_domain(normalise_host(d.lstrip("."))) for d in local_domains)
-    return Lookalikes(map(Original, domains), any_slip=True)
+    return Lookalikes(map(Original, domains), any_typo=True)

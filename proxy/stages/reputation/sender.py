@@ -40,7 +40,7 @@ _QUOTED_FIELD = re.compile(r"^[> *]*(?:From|Von|De|Van|Da|发件人|寄件[者�
 _ROBOT = re.compile(r"no.?reply|not.?reply|notif|jira|confluence|^git|comment|calendar|ticket")
 _AT_HOST = re.compile(r"@([\w.-]+)")
 _NAME_WORDS = 8
-_NOBODYS = (ServiceKind.CHEAP_ENDING, ServiceKind.THROWAWAY)
+_ANONYMOUS = (ServiceKind.CHEAP_ENDING, ServiceKind.THROWAWAY)
 _LIST_FIELDS = ("list-id", "list-post", "list-help", "mailing-list", "x-mailing-list")
 _ANSWER = re.compile(
     r"(?:\[[^\]]{1,40}\] ?){0,3}(?:re|fwd?|aw|wg|sv|tr|res|enc|回复|答复|转发|转寄|回覆) ?[:：]",
@@ -58,8 +58,10 @@ class Claim:
     """The name is the brand's, with at most a department beside it."""
 
 
-@dataclass(slots=True)  # Not frozen, which would make it five times as slow to build.
+@dataclass(frozen=True, slots=True)
 class Sender:
+    """What the From field says, and what is known of its domain."""
+
     name: str
     """The display name, normalised."""
     host: str
@@ -79,11 +81,8 @@ class Sender:
 
     @property
     def named_as_domain(self) -> bool:
-        """As `Harbour Books` is at harbourbooks.example. Those who borrow a name seldom are.
-
-        The name is the greater part of the domain, or the domain a run of its words.
-        """
-        if self.name_is_borrowed or not self.services.isdisjoint(_NOBODYS):
+        """Whether the name makes up most of the domain: Harbour Books, harbourbooks.example."""
+        if self.name_is_borrowed or not self.services.isdisjoint(_ANONYMOUS):
             return False
         label = self.domain.partition(".")[0].replace("-", "")
         words = words_of(self.name)[:_NAME_WORDS]
@@ -100,7 +99,7 @@ class Sender:
         claim = self.claim
         if not claim or self.speaks_for_another:
             return None
-        # One authority may write for another, but a town hall's mailbox does not write for a bank.
+        # One authority may write for another. One that writes as a bank has a stolen account.
         stolen = self.government and not self.owners and claim.whole
         return claim if not self.established or (stolen and not claim.brand.official) else None
 
@@ -110,7 +109,7 @@ def brands_of(settings: Settings) -> Brands:
 
 
 def sender_of(case: Case) -> Sender:
-    """For `case.derived`."""
+    """Describe the mail's sender. For `case.derived`."""
     name, address = case.message.author
     fields = case.message.headers.by_name
     # A list that rewrites From keeps the author's address in one of these.
@@ -153,7 +152,7 @@ def is_conversation(case: Case) -> bool:
 
 
 def has_travelled(case: Case) -> bool:
-    """Without a trace it was never sent as it stands: a draft, or a forward rebuilt from text."""
+    """Whether it was sent as it stands, unlike a draft or a forward that was rebuilt from text."""
     return "received" in case.message.headers.by_name or case.envelope.sender is not None
 
 
@@ -167,7 +166,7 @@ def is_bounce(message: Message) -> bool:
 
 
 def is_robot(address: Address) -> bool:
-    """Ticket systems and the like write under the name of the person who caused the notice."""
+    """Whether it is a ticket system or the like, which writes under the names of its users."""
     return bool(_ROBOT.search(address.local_part[:100]))
 
 
@@ -209,7 +208,7 @@ def _describe(written: str, address: str, rewritten: bool, brands: Brands) -> Se
 
 
 def _without_free_mail(name: str) -> str:
-    """`given@gmail.com` as a name does not claim to be Google."""
+    """Drop free mail domains from a name: `given@gmail.com` does not claim to be Google."""
     if "@" not in name:
         return name
     return _AT_HOST.sub(lambda at: "" if is_free_mail(at[1].lower()) else at[0], name)

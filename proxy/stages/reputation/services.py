@@ -14,7 +14,7 @@ DATA = Path(__file__).with_name("data")
 
 
 class ServiceKind(StrEnum):
-    """Each value is a key in `services.toml`, which describes it."""
+    """A kind of service on the internet. Each value is a key in `services.toml`."""
 
     FREE_MAIL = "free_mail"
     ADDRESS_MASK = "address_masks"
@@ -31,7 +31,6 @@ OPEN_TO_ALL = frozenset(
     {ServiceKind.SHORTENER, ServiceKind.THROWAWAY, ServiceKind.USER_PAGES, ServiceKind.FILE_STORE}
 )
 """Whoever owns such a host, a link to it may be anybody's."""
-_NONE: frozenset[ServiceKind] = frozenset()
 
 
 @cache
@@ -47,11 +46,11 @@ def _table() -> DomainTable[ServiceKind]:
 
 @remembered(HOSTS_KEPT, USUAL_HOST)
 def services_of(host: str) -> frozenset[ServiceKind]:
-    return frozenset(found) if (found := _table().find(host)) else _NONE
+    return frozenset(_table().find(host))
 
 
 def is_free_mail(domain: str) -> bool:
-    """Providers write from subdomains that their customers cannot get, such as `service.qq.com`."""
+    """Whether anyone can get an address there. Subdomains like `service.qq.com` are reserved."""
     if ServiceKind.FREE_MAIL not in services_of(domain):
         return False
     return domain == registrable_domain(domain) or domain.endswith(".onmicrosoft.com")

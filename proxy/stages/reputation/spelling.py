@@ -7,7 +7,6 @@ from operator import add
 from proxy.mail.normalise import TO_LATIN
 
 _ALIKE = str.maketrans("01i35ıłøđ", "ollesllod", "-")
-_ALIKE_IN_ASCII = bytes.maketrans(b"01i35", b"olles")
 _MARKS = re.compile("[\u0300-\u036f]")
 
 # The consonants that follow each consonant within the words of European languages and pinyin.
@@ -33,15 +32,12 @@ def unaccented(text: str) -> str:
 
 def skeleton(name: str) -> str:
     """One spelling for all names that look alike, after the idea of UTS 39. Takes lower case."""
-    if name.isascii():  # Bytes are translated several times as fast.
-        plain = name.encode().translate(_ALIKE_IN_ASCII, b"-").decode()
-    else:
-        plain = unaccented(name).translate(TO_LATIN).translate(_ALIKE)
+    plain = unaccented(name).translate(TO_LATIN).translate(_ALIKE)
     return plain.replace("rn", "m").replace("vv", "w")
 
 
 def is_typo(name: str, of: str, *, any_letter: bool) -> bool:
-    """Whether one slip lies between two names.
+    """Whether one typing error lies between two names.
 
     A letter doubled or two swapped always counts. Another letter added, dropped or changed counts
     only with `any_letter`, since among short names that mostly gives another honest name.
@@ -58,7 +54,7 @@ def is_typo(name: str, of: str, *, any_letter: bool) -> bool:
 
 
 def looks_random(name: str) -> bool:
-    """Whether a label in lower case seems drawn by a machine. Short ones may be initials."""
+    """Whether a label in lower case seems made up by a machine. Short ones may be initials."""
     if not _SHORTEST_RANDOM <= len(name) < 64 or name.startswith("xn--"):
         return False
     odd = sum(map(_ODD_PAIRS.__contains__, map(add, name, name[1:])))
