@@ -14,7 +14,7 @@ from proxy.local_users import LocalUsers
 from proxy.mail.wire import split_header
 from proxy.reply import Reply
 from proxy.settings import Settings
-from proxy.store import history_fates, quarantine
+from proxy.store import history, quarantine
 from proxy.store.database import Store
 from proxy.store.quarantine import HeldCopy, HeldMail
 
@@ -101,7 +101,7 @@ async def delete(
 
 async def _remove(store: Store, mail_id: str, copies: list[HeldCopy], status: Status) -> None:
     await quarantine.remove(store, mail_id, [copy.number for copy in copies])
-    await history_fates.note(store, mail_id, [copy.recipient.address for copy in copies], status)
+    await history.set_status(store, mail_id, [copy.recipient.address for copy in copies], status)
 
 
 def _chosen(mail: HeldMail, recipients: Collection[str] | None) -> list[HeldCopy]:

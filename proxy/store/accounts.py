@@ -11,7 +11,6 @@ from proxy.settings import Settings
 from proxy.store import revisions
 from proxy.store.database import Store, upsert
 from proxy.store.schema import AnyText, metadata
-from proxy.store.statements import deleted
 
 TOPIC = "accounts"
 
@@ -95,16 +94,14 @@ async def get(store: Store, name: str) -> Account | None:
 
 
 async def all_accounts(store: Store) -> list[Account]:
-    async with store.reading() as connection:
-        rows = await connection.execute(select(accounts).order_by(accounts.c.name))
-        return [_account(row) for row in rows]
+    rows = await store.rows(select(accounts).order_by(accounts.c.name))
+    return [_account(row) for row in rows]
 
 
 async def names(store: Store) -> list[str]:
     """Oldest first."""
     query = select(accounts.c.name).order_by(accounts.c.created, accounts.c.name)
-    async with store.reading() as connection:
-        return list(await connection.scalars(query))
+    return await store.scalars(query)
 
 
 async def any_exist(store: Store) -> bool:
@@ -112,9 +109,8 @@ async def any_exist(store: Store) -> bool:
 
 
 async def password_hash_of(store: Store, name: str) -> str | None:
-    async with store.reading() as connection:
-        query = select(accounts.c.password_hash).filter_by(name=name)
-        found: str | None = await connection.scalar(query)
+    query = select(accounts.c.password_hash).filter_by(name=name)
+    found: str | None = await store.scalar(query)
     return found
 
 
@@ -131,8 +127,7 @@ async def set_password_hash(
 
 
 async def set_role(store: Store, name: str, role: Role) -> None:
-    async with store.writing() as connection:
-        await connection.execute(accounts.update().filter_by(name=name).values(role=role.value))
+    await store.write(accounts.update().filter_by(name=name).values(role=role.value))
 
 
 async def remove(store: Store, name: str) -> bool:
@@ -152,8 +147,7 @@ async def open_session(store: Store, name: str, digest: str, seconds: float) -> 
 
 
 async def close_session(store: Store, digest: str) -> None:
-    async with store.writing() as connection:
-        await connection.execute(delete(sessions).filter_by(digest=digest))
+    await store.write(delete(sessions).filter_by(digest=digest))
 
 
 async def of_session(store: Store, digest: str) -> Account | None:
@@ -163,13 +157,11 @@ async def of_session(store: Store, digest: str) -> Account | None:
 
 async def leave_notice(store: Store, digest: str, notice: dict[str, Any] | None) -> None:
     """Keep the outcome of a form for the page that follows it."""
-    async with store.writing() as connection:
-        await connection.execute(sessions.update().filter_by(digest=digest).values(notice=notice))
+    await store.write(sessions.update().filter_by(digest=digest).values(notice=notice))
 
 
 async def take_notice(store: Store, digest: str) -> dict[str, Any] | None:
-    async with store.reading() as connection:
-        notice = await connection.scalar(select(sessions.c.notice).filter_by(digest=digest))
+    notice = await store.scalar(select(sessions.c.notice).filter_by(digest=digest))
     if notice is None:
         return None
     await leave_notice(store, digest, None)
@@ -178,18 +170,16 @@ async def take_notice(store: Store, digest: str) -> dict[str, Any] | None:
 
 async def add_token(store: Store, name: str, token: Token, digest: str) -> None:
     values = {"id": token.id, "label": token.label, "created": token.created}
-    async with store.writing() as connection:
-        await connection.execute(tokens.insert().values(account=name, digest=digest, **values))
+    await store.write(tokens.insert().values(account=name, digest=digest, **values))
 
 
 async def tokens_of(store: Store, name: str) -> list[Token]:
     query = select(tokens.c.id, tokens.c.label, tokens.c.created).filter_by(account=name)
-    async with store.reading() as connection:
-        return [Token(*row) for row in await connection.execute(query.order_by("created"))]
+    return [Token(*row) for row in await store.rows(query.order_by("created"))]
 
 
 async def revoke_token(store: Store, name: str, token_id: str) -> bool:
-    return bool(await deleted(store, delete(tokens).filter_by(account=name, id=token_id)))
+    return bool(await store.write(delete(tokens).filter_by(account=name, id=token_id)))
 
 
 async def of_token(store: Store, digest: str) -> Account | None:
@@ -197,7 +187,7 @@ async def of_token(store: Store, digest: str) -> Account | None:
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    return await deleted(store, delete(sessions).where(sessions.c.expires <= now))
+    return await store.write(delete(sessions).where(sessions.c.expires <= now))
 
 
 async def erase_user(store: Store, owner: str) -> int:
@@ -205,9 +195,7 @@ async def erase_user(store: Store, owner: str) -> int:
 
 
 async def _one(store: Store, query: Select[Any]) -> Account | None:
-    async with store.reading() as connection:
-        row = (await connection.execute(query)).first()
-    return _account(row) if row else None
+    return next(map(_account, await store.rows(query)), None)
 
 
 def _account(row: Row[Any]) -> Account:

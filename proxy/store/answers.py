@@ -8,7 +8,6 @@ from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.retries import KEPT_SECONDS
 from proxy.store.schema import metadata
-from proxy.store.statements import deleted
 
 answers = Table(
     "answers",
@@ -19,8 +18,7 @@ answers = Table(
 
 
 async def was_given(store: Store, key: str) -> bool:
-    async with store.reading() as connection:
-        return await connection.scalar(select(answers.c.key).filter_by(key=key)) is not None
+    return await store.scalar(select(answers.c.key).filter_by(key=key)) is not None
 
 
 async def note_given(store: Store, key: str) -> None:
@@ -30,5 +28,4 @@ async def note_given(store: Store, key: str) -> None:
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    old = delete(answers).where(answers.c.time < now - KEPT_SECONDS)
-    return await deleted(store, old)
+    return await store.write(delete(answers).where(answers.c.time < now - KEPT_SECONDS))

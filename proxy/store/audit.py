@@ -9,7 +9,6 @@ from proxy.settings import Settings
 from proxy.store.database import Store
 from proxy.store.redaction import redact
 from proxy.store.schema import AnyText, Serial, metadata
-from proxy.store.statements import deleted
 from proxy.times import DAY
 
 COMMAND_LINE = "command line"
@@ -41,8 +40,7 @@ class AuditEntry:
 
 async def record(store: Store, actor: str, action: str, detail: str = "", client: str = "") -> None:
     values = {"actor": actor, "client": client, "action": action, "detail": detail[:_MAX_DETAIL]}
-    async with store.writing() as connection:
-        await connection.execute(changes.insert().values(time=time.time(), **values))
+    await store.write(changes.insert().values(time=time.time(), **values))
 
 
 async def search(
@@ -55,13 +53,12 @@ async def search(
         query = query.where(or_(*(c.contains(text.lower(), autoescape=True) for c in columns)))
     if before is not None:
         query = query.where(changes.c.number < before)
-    async with store.reading() as connection:
-        return [AuditEntry(*row) for row in await connection.execute(query)]
+    return [AuditEntry(*row) for row in await store.rows(query)]
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
     old = changes.c.time < now - KEPT_DAYS * DAY
-    return await deleted(store, delete(changes).where(old))
+    return await store.write(delete(changes).where(old))
 
 
 async def erase_user(store: Store, owner: str) -> int:

@@ -9,7 +9,6 @@ from proxy.store import revisions
 from proxy.store.batches import BatchInsert
 from proxy.store.database import Store
 from proxy.store.schema import metadata
-from proxy.store.statements import deleted
 
 TOPIC = "bulk"
 _MAX_CAMPAIGNS = 20_000
@@ -41,10 +40,9 @@ async def at_least(store: Store, recipients: int, now: float) -> dict[int, tuple
     """For each key with so many recipients, their number and when it lapses."""
     table = bulk_counts.c
     query = select(bulk_counts).where(table.recipients >= recipients, table.until > now)
-    async with store.reading() as connection:
-        rows = await connection.execute(query.order_by(table.until.desc()).limit(_MAX_CAMPAIGNS))
-        return {key: (count, until) for key, count, until in rows}
+    rows = await store.rows(query.order_by(table.until.desc()).limit(_MAX_CAMPAIGNS))
+    return {key: (count, until) for key, count, until in rows}
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    return await deleted(store, delete(bulk_counts).where(bulk_counts.c.until <= now))
+    return await store.write(delete(bulk_counts).where(bulk_counts.c.until <= now))

@@ -80,36 +80,31 @@ async def record(store: Store, mails: Sequence[SentMail]) -> None:
 
 
 async def is_empty(store: Store) -> bool:
-    async with store.reading() as connection:
-        return await connection.scalar(select(correspondent_domains.c.domain).limit(1)) is None
+    return await store.scalar(select(correspondent_domains.c.domain).limit(1)) is None
 
 
 async def who_wrote_to(store: Store, address: str) -> set[str]:
     query = select(correspondents.c.owner).filter_by(address=address.lower())
-    async with store.reading() as connection:
-        return set(await connection.scalars(query))
+    return set(await store.scalars(query))
 
 
 async def who_sent(store: Store, message_ids: Iterable[str], now: float) -> set[str]:
     query = select(sent_ids.c.owner).where(
         sent_ids.c.digest.in_(map(_digest, message_ids)), sent_ids.c.sent > now - REPLY_DAYS * DAY
     )
-    async with store.reading() as connection:
-        return set(await connection.scalars(query))
+    return set(await store.scalars(query))
 
 
 async def recent_domains(store: Store, limit: int) -> list[str]:
     """The outside domains that our users wrote to, the latest first."""
     columns = correspondent_domains.c
-    async with store.reading() as connection:
-        query = select(columns.domain).order_by(columns.sent.desc()).limit(limit)
-        return list(await connection.scalars(query))
+    query = select(columns.domain).order_by(columns.sent.desc()).limit(limit)
+    return await store.scalars(query)
 
 
 async def colleague_names(store: Store) -> dict[str, str]:
     """For each user, the display name under which they last wrote."""
-    async with store.reading() as connection:
-        return {row.owner: row.name for row in await connection.execute(select(sender_names))}
+    return {row.owner: row.name for row in await store.rows(select(sender_names))}
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:

@@ -3,12 +3,12 @@
 import asyncio
 import os
 import tempfile
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Table, event, make_url
+from sqlalchemy import URL, Executable, Row, Table, event, make_url
 from sqlalchemy.dialects import sqlite
 from sqlalchemy.exc import ArgumentError
 from sqlalchemy.ext.asyncio.engine import AsyncConnection, AsyncEngine, create_async_engine
@@ -52,6 +52,21 @@ class Store:
                 # Taking the lock first lets a writer wait its turn; taking it later would fail.
                 await connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+
+    async def rows(self, query: Executable) -> Sequence[Row[Any]]:
+        async with self.reading() as connection:
+            return (await connection.execute(query)).all()
+
+    async def scalars(self, query: Executable) -> list[Any]:
+        return [row[0] for row in await self.rows(query)]
+
+    async def scalar(self, query: Executable) -> Any:
+        return next(iter(await self.scalars(query)), None)
+
+    async def write(self, statement: Executable) -> int:
+        """Run one statement in its own transaction, and return the number of rows changed."""
+        async with self.writing() as connection:
+            return (await connection.execute(statement)).rowcount
 
     @asynccontextmanager
     async def snapshot(self) -> AsyncIterator[Connection]:
@@ -99,6 +114,14 @@ def upsert(connection: Connection, table: Table) -> Any:
     from sqlalchemy.dialects import postgresql  # Slow to import.
 
     return postgresql.insert(table)
+
+
+async def put(connection: Connection, table: Table, values: Mapping[str, Any]) -> None:
+    """Insert a row, or give these values to the one that has the same primary key."""
+    statement = upsert(connection, table).values(values)
+    await connection.execute(
+        statement.on_conflict_do_update(index_elements=table.primary_key, set_=values)
+    )
 
 
 @asynccontextmanager

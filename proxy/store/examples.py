@@ -158,8 +158,7 @@ async def features_of(connection: Connection, label: Label) -> bytes | None:
 async def pages(store: Store, owner: str, up_to: int) -> AsyncIterator[list[tuple[Label, bytes]]]:
     """All of an owner's examples up to an id, oldest first."""
     ids = select(examples.c.id).where(examples.c.owner == owner, _LIVE, examples.c.id <= up_to)
-    async with store.reading() as connection:
-        wanted = sorted(await connection.scalars(ids))
+    wanted = sorted(await store.scalars(ids))
     for start in range(0, len(wanted), _PAGE):
         async with store.reading() as connection:
             page = await _with_features(
@@ -192,23 +191,20 @@ async def extent(connection: Connection, owner: str) -> tuple[int, int]:
 async def groups(store: Store, owner: str) -> list[Group]:
     by = [examples.c[name] for name in ("script", "is_spam", "kind", "labeller")]
     query = select(*by, func.count().label("mails")).where(examples.c.owner == owner, _LIVE)
-    async with store.reading() as connection:
-        rows = await connection.execute(query.group_by(*by))
-        return [Group(r.script, r.is_spam, r.kind, Labeller(r.labeller), r.mails) for r in rows]
+    rows = await store.rows(query.group_by(*by))
+    return [Group(r.script, r.is_spam, r.kind, Labeller(r.labeller), r.mails) for r in rows]
 
 
 async def users_labels(store: Store) -> tuple[int, int]:
     """How many mails all users together have marked as good, and as spam."""
     query = select(examples.c.is_spam, func.count()).where(examples.c.owner > SITE, _LIVE)
-    async with store.reading() as connection:
-        counts = {row[0]: row[1] for row in await connection.execute(query.group_by("is_spam"))}
+    counts = {row[0]: row[1] for row in await store.rows(query.group_by("is_spam"))}
     return counts.get(False, 0), counts.get(True, 0)
 
 
 async def count_users(store: Store) -> int:
     query = select(func.count(distinct(examples.c.owner))).where(examples.c.owner > SITE)
-    async with store.reading() as connection:
-        return await connection.scalar(query) or 0
+    return await store.scalar(query) or 0
 
 
 async def erase_user(store: Store, owner: str) -> int:

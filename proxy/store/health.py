@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from sqlalchemy import Boolean, Column, Float, Table, Text, delete, select
 
 from proxy.settings import Settings
-from proxy.store.database import Store
+from proxy.store.database import Store, put
 from proxy.store.schema import AnyText, metadata
-from proxy.store.statements import deleted, put
 from proxy.times import DAY
 
 STALE_SECONDS = 90
@@ -48,10 +47,8 @@ async def beat(store: Store, part: str, ok: bool, detail: str = "") -> None:
 
 async def latest(store: Store) -> list[Heartbeat]:
     query = select(heartbeats).order_by(heartbeats.c.host, heartbeats.c.part)
-    async with store.reading() as connection:
-        return [Heartbeat(*row) for row in await connection.execute(query)]
+    return [Heartbeat(*row) for row in await store.rows(query)]
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    gone = delete(heartbeats).where(heartbeats.c.time < now - _FORGOTTEN_SECONDS)
-    return await deleted(store, gone)
+    return await store.write(delete(heartbeats).where(heartbeats.c.time < now - _FORGOTTEN_SECONDS))

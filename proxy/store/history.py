@@ -1,6 +1,8 @@
 """The history: what we saw of each mail, and what became of it. It holds no body text."""
 
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,13 +21,14 @@ from sqlalchemy import (
     select,
 )
 
-from proxy.findings import Reason
+from proxy.disposition import Status
+from proxy.errors import TemporaryError
+from proxy.findings import Reason, Verdict
 from proxy.settings import Settings
-from proxy.store import history_counts
 from proxy.store.batches import BatchInsert
 from proxy.store.database import Connection, Store
 from proxy.store.schema import AnyText, KeyText, Serial, metadata
-from proxy.times import DAY
+from proxy.times import DAY, HOUR
 
 _DELETED_AT_ONCE = 2000  # Keeps SQLite's one write lock free for mail.
 _MAX_CODES = 50
@@ -84,6 +87,16 @@ kept_features = Table(
     Column("time", Float, nullable=False, index=True),
     Column("features", LargeBinary, nullable=False),
 )
+# Running totals, so that the overview never reads the mails themselves.
+counts = Table(
+    "message_counts",
+    metadata,
+    Column("counted", Text, primary_key=True),
+    Column("start", BigInteger, primary_key=True),
+    Column("name", AnyText, primary_key=True),
+    Column("mails", BigInteger, nullable=False),
+    sqlite_with_rowid=False,
+)
 
 _NEW_MESSAGES = BatchInsert(messages)
 _NEW_DETAILS = BatchInsert(details)
@@ -91,6 +104,11 @@ _NEW_DELIVERIES = BatchInsert(
     deliveries, computed={"number": "(SELECT number FROM messages WHERE id = {})"}
 )
 _NEW_FEATURES = BatchInsert(kept_features)
+_ADD_COUNTS = BatchInsert(
+    counts,
+    on_conflict="ON CONFLICT (counted, start, name) "
+    "DO UPDATE SET mails = message_counts.mails + excluded.mails",
+)
 
 
 @dataclass(slots=True)
@@ -162,23 +180,32 @@ async def record(
     facts = [(entry.id, _facts(entry)) for entry in entries]
     copies = [_delivery_row(entry, each) for entry in entries for each in entry.deliveries]
     kept = [(entry.id, entry.time, features[entry.id]) for entry in entries if entry.id in features]
-    counted = [
-        (each.time, each.verdict, each.codes[:_MAX_CODES], (each.author or each.sender).lower())
-        for each in entries
-        if each.id not in forwards
-    ]
+    counted = _count_rows(entry for entry in entries if entry.id not in forwards)
     async with store.writing() as connection:
         await _NEW_MESSAGES.run(connection, mails)
         await _NEW_DETAILS.run(connection, facts)
         await _NEW_DELIVERIES.run(connection, copies)
         await _NEW_FEATURES.run(connection, kept)
-        await history_counts.add(connection, counted)
+        await _ADD_COUNTS.run(connection, counted)
+
+
+async def set_status(store: Store, mail_id: str, recipients: Iterable[str], status: Status) -> None:
+    """Record a release or a deletion. It is done already, so an outage raises nothing."""
+    theirs = deliveries.c.recipient.in_([address.lower() for address in recipients])
+    statement = deliveries.update().filter_by(id=mail_id).where(theirs).values(action=status.value)
+    with suppress(TemporaryError):
+        await store.write(statement)
+
+
+async def mark_expired(connection: Connection, mail_ids: Collection[str]) -> None:
+    """Record the expiry of the copies that were still in quarantine."""
+    held = deliveries.c.id.in_(mail_ids) & (deliveries.c.action == Status.QUARANTINED.value)
+    await connection.execute(deliveries.update().where(held).values(action=Status.EXPIRED.value))
 
 
 async def features_of(store: Store, mail_id: str) -> bytes | None:
     query = select(kept_features.c.features).where(kept_features.c.id == mail_id)
-    async with store.reading() as connection:
-        features: bytes | None = await connection.scalar(query)
+    features: bytes | None = await store.scalar(query)
     return features
 
 
@@ -213,7 +240,7 @@ async def expire(store: Store, settings: Settings, now: float) -> int:
         store, kept_features.c.time < now - keep.features_days * DAY, kept_features
     )
     cutoff = now - keep.history_days * DAY
-    await history_counts.forget_before(store, cutoff)
+    await store.write(delete(counts).where(counts.c.start < int(cutoff) - DAY))
     return await _delete_mails(store, messages.c.time < cutoff)
 
 
@@ -225,7 +252,8 @@ async def erase_user(store: Store, owner: str) -> int:
     count = await _delete_mails(store, sent | messages.c.id.in_(theirs.except_(shared)))
     async with store.writing() as connection:
         copies = await connection.execute(delete(deliveries).where(deliveries.c.owner == owner))
-        await history_counts.forget_sender(connection, owner)
+        senders = counts.c.counted.in_(["sender", "spam_sender"])
+        await connection.execute(delete(counts).where(senders, counts.c.name == owner))
     return count + copies.rowcount
 
 
@@ -237,14 +265,28 @@ async def _delete_in_steps(store: Store, condition: ColumnElement[bool], *tables
     query = select(tables[0].c.id).where(condition).limit(_DELETED_AT_ONCE)
     count = 0
     while True:
-        async with store.reading() as connection:
-            ids = (await connection.scalars(query)).all()
+        ids = await store.scalars(query)
         if not ids:
             return count
         async with store.writing() as connection:
             for table in tables:
                 await connection.execute(delete(table).where(table.c.id.in_(ids)))
         count += len(ids)
+
+
+def _count_rows(entries: Iterable[HistoryEntry]) -> list[tuple[str, int, str, int]]:
+    """Count verdicts by the hour, and codes and senders by the day."""
+    keys = []
+    for entry in entries:
+        hour, day = int(entry.time // HOUR * HOUR), int(entry.time // DAY * DAY)
+        keys.append(("verdict", hour, entry.verdict))
+        keys += [("code", day, code) for code in entry.codes[:_MAX_CODES]]
+        if sender := (entry.author or entry.sender).lower():
+            keys.append(("sender", day, sender))
+            if entry.verdict not in (Verdict.HAM.value, Verdict.GRAY.value):
+                keys.append(("spam_sender", day, sender))
+    # The rows are sorted so that two writers lock them in the same order.
+    return sorted((*key, count) for key, count in Counter(keys).items())
 
 
 def _pack_reasons(reasons: Sequence[Reason]) -> list[list[Any]]:

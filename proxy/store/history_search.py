@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 from sqlalchemy import (
     ColumnElement,
@@ -12,6 +12,7 @@ from sqlalchemy import (
     case,
     cast,
     desc,
+    func,
     intersect,
     or_,
     select,
@@ -21,6 +22,7 @@ from proxy.findings import Reason
 from proxy.store.database import Store
 from proxy.store.history import (
     HistoryEntry,
+    counts,
     deliveries,
     details,
     entries_of,
@@ -28,7 +30,7 @@ from proxy.store.history import (
     subject_key,
     unpack_reasons,
 )
-from proxy.times import DAY
+from proxy.times import DAY, HOUR
 
 Condition = ColumnElement[bool]
 
@@ -98,13 +100,35 @@ async def reasons_since(
     query = query.join(details, details.c.id == messages.c.id).where(messages.c.time >= since)
     query = page = query.order_by(messages.c.number.desc())
     while limit > 0:
-        async with store.reading() as connection:
-            rows = (await connection.execute(page.limit(min(limit, _READ_AT_ONCE)))).all()
+        rows = await store.rows(page.limit(min(limit, _READ_AT_ONCE)))
         if not rows:
             return
         yield [(row.id, unpack_reasons(row.facts["reasons"])) for row in rows]
         limit -= len(rows)
         page = query.where(messages.c.number < rows[-1].number)
+
+
+async def verdicts_by_hour(store: Store, since: float) -> list[tuple[int, str, int]]:
+    """The start of the hour, a verdict, and its number of mails; oldest first."""
+    query = select(counts.c.start, counts.c.name, counts.c.mails).order_by(counts.c.start)
+    query = query.where(counts.c.counted == "verdict", counts.c.start > int(since) - HOUR)
+    return [(row.start, row.name, row.mails) for row in await store.rows(query)]
+
+
+async def top(
+    store: Store, ranking: Literal["code", "sender", "spam_sender"], since: float, limit: int = 10
+) -> list[tuple[str, int]]:
+    """The most frequent codes or senders, from the start of the UTC day that holds `since`."""
+    total = func.sum(counts.c.mails).label("total")
+    query = select(counts.c.name, total).group_by(counts.c.name)
+    query = query.where(counts.c.counted == ranking, counts.c.start > int(since) - DAY)
+    rows = await store.rows(query.order_by(total.desc(), counts.c.name).limit(limit))
+    return [(row.name, int(row.total)) for row in rows]
+
+
+async def recent_recipients(store: Store, limit: int = 20_000) -> list[str]:
+    query = select(deliveries.c.recipient).order_by(deliveries.c.number.desc())
+    return await store.scalars(query.limit(limit))
 
 
 def _numbers(

@@ -12,9 +12,8 @@ from proxy.errors import InputError
 from proxy.i18n.phrases import Phrase
 from proxy.list_entry import parse_entry, reject_too_wide
 from proxy.store import revisions
-from proxy.store.database import Connection, Store, upsert
+from proxy.store.database import Connection, Store, put, upsert
 from proxy.store.schema import AnyText, metadata
-from proxy.store.statements import put
 
 TOPIC = "lists"
 SITE = ""
@@ -99,9 +98,8 @@ async def remove(store: Store, name: ListName, text: str, owner: str = SITE) -> 
 
 async def show(store: Store, name: ListName | None = None, owner: str = SITE) -> list[ListedEntry]:
     query = select(list_entries).filter_by(owner=owner).order_by(list_entries.c.entry)
-    async with store.reading() as connection:
-        rows = await connection.execute(query.filter_by(list=str(name)) if name else query)
-        return [ListedEntry(row.entry, ListName(row.list), row.added) for row in rows]
+    rows = await store.rows(query.filter_by(list=str(name)) if name else query)
+    return [ListedEntry(row.entry, ListName(row.list), row.added) for row in rows]
 
 
 async def table_of(store: Store, owner: str) -> dict[str, ListName]:
@@ -112,8 +110,7 @@ async def table_of(store: Store, owner: str) -> dict[str, ListName]:
 
 async def versions(store: Store) -> dict[str, str]:
     """For each owner who has lists, a value that changes whenever they do."""
-    async with store.reading() as connection:
-        return {row.owner: row.version for row in await connection.execute(select(list_versions))}
+    return {row.owner: row.version for row in await store.rows(select(list_versions))}
 
 
 async def erase_user(store: Store, owner: str) -> int:

@@ -102,8 +102,7 @@ async def latest(
     if source:
         query = query.where((table.source == source.lower()) | (table.client == source.lower()))
     query = query.where(table["last"] >= since).order_by(table["last"].desc(), table.source)
-    async with store.reading() as connection:
-        return [Anomaly(**row._asdict()) for row in await connection.execute(query.limit(limit))]
+    return [Anomaly(**row._asdict()) for row in await store.rows(query.limit(limit))]
 
 
 async def sightings_of(
@@ -139,9 +138,8 @@ async def record_usage(store: Store, peaks: Mapping[tuple[str, int], float]) -> 
 async def usage_before(store: Store, moment: float) -> dict[str, float]:
     """The recipients in each account's busiest hour, on the days before that one."""
     query = select(log_usage.c.account, func.max(log_usage.c.peak)).group_by(log_usage.c.account)
-    async with store.reading() as connection:
-        rows = await connection.execute(query.where(log_usage.c.day < int(moment // DAY)))
-        return {row[0]: row[1] for row in rows}
+    rows = await store.rows(query.where(log_usage.c.day < int(moment // DAY)))
+    return {row[0]: row[1] for row in rows}
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:

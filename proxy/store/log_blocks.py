@@ -9,7 +9,6 @@ from proxy.settings import Settings
 from proxy.store import revisions
 from proxy.store.database import Store, upsert
 from proxy.store.schema import AnyText, metadata
-from proxy.store.statements import deleted
 
 TOPIC = "log_blocks"
 
@@ -41,8 +40,7 @@ async def active_blocks(store: Store, now: float) -> list[BlockedClient]:
     """The entries that count for the site. Whoever keeps them must still watch `expires`."""
     columns = [log_blocks.c[name] for name in BlockedClient.__slots__]
     query = select(*columns).where(log_blocks.c.expires > now, log_blocks.c.lifted.is_(None))
-    async with store.reading() as connection:
-        return [BlockedClient(*row) for row in await connection.execute(query.order_by("address"))]
+    return [BlockedClient(*row) for row in await store.rows(query.order_by("address"))]
 
 
 async def add_blocks(store: Store, blocks: Iterable[BlockedClient]) -> None:
@@ -76,4 +74,4 @@ async def lift_block(store: Store, address: str, now: float) -> bool:
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    return await deleted(store, delete(log_blocks).where(log_blocks.c.expires <= now))
+    return await store.write(delete(log_blocks).where(log_blocks.c.expires <= now))

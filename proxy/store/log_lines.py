@@ -9,7 +9,6 @@ from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.redaction import redact
 from proxy.store.schema import AnyText, KeyText, Serial, metadata
-from proxy.store.statements import deleted
 from proxy.times import DAY
 
 _AT_ONCE = 2_000
@@ -70,7 +69,7 @@ async def expire(store: Store, settings: Settings, now: float) -> int:
     )
     some = delete(log_lines).where(log_lines.c.number.in_(old.limit(_AT_ONCE)))
     count = 0
-    while gone := await deleted(store, some):
+    while gone := await store.write(some):
         count += gone
     return count
 

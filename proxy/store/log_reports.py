@@ -9,7 +9,6 @@ from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.redaction import redact
 from proxy.store.schema import AnyText, metadata
-from proxy.store.statements import deleted
 from proxy.times import DAY
 
 MAX_GUEST_REPORTS = 50
@@ -63,31 +62,27 @@ async def save(store: Store, summary: ReportSummary, body: dict[str, Any]) -> No
 async def summaries(store: Store, owner: str | None, limit: int = 200) -> list[ReportSummary]:
     """An owner's reports, or with None everyone's; the newest first."""
     query = select(*_SUMMARY).order_by(log_reports.c.created.desc()).limit(limit)
-    async with store.reading() as connection:
-        rows = await connection.execute(query if owner is None else query.filter_by(owner=owner))
-        return [ReportSummary(*row) for row in rows]
+    rows = await store.rows(query if owner is None else query.filter_by(owner=owner))
+    return [ReportSummary(*row) for row in rows]
 
 
 async def find(store: Store, report_id: str, owner: str | None) -> tuple[ReportSummary, Any] | None:
     """A report's summary and body, if it is that owner's. None stands for an administrator."""
     query = select(log_reports.c.body, *_SUMMARY).filter_by(**_which(report_id, owner))
-    async with store.reading() as connection:
-        row = (await connection.execute(query)).first()
-    return (ReportSummary(*row[1:]), row.body) if row else None
+    return next(((ReportSummary(*row[1:]), row.body) for row in await store.rows(query)), None)
 
 
 async def mark_accepted(store: Store, report_id: str) -> None:
-    async with store.writing() as connection:
-        await connection.execute(log_reports.update().filter_by(id=report_id).values(accepted=True))
+    await store.write(log_reports.update().filter_by(id=report_id).values(accepted=True))
 
 
 async def remove(store: Store, report_id: str, owner: str | None) -> bool:
-    return bool(await deleted(store, delete(log_reports).filter_by(**_which(report_id, owner))))
+    return bool(await store.write(delete(log_reports).filter_by(**_which(report_id, owner))))
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
     old = log_reports.c.created < now - settings.retention.log_report_days * DAY
-    return await deleted(store, delete(log_reports).where(old))
+    return await store.write(delete(log_reports).where(old))
 
 
 async def erase_user(store: Store, owner: str) -> int:

@@ -5,9 +5,8 @@ from typing import Any
 from sqlalchemy import JSON, Column, Table, Text, delete, select
 
 from proxy.store import revisions
-from proxy.store.database import Store
+from proxy.store.database import Store, put
 from proxy.store.schema import metadata
-from proxy.store.statements import put
 
 TOPIC = "log_rules"
 
@@ -21,9 +20,8 @@ log_rules = Table(
 
 async def all_choices(store: Store) -> dict[str, dict[str, Any]]:
     """By a rule's code, what the site has set. The rest of a shipped rule follows our releases."""
-    async with store.reading() as connection:
-        rows = await connection.execute(select(log_rules).order_by(log_rules.c.code))
-        return {row.code: row.choices for row in rows}
+    rows = await store.rows(select(log_rules).order_by(log_rules.c.code))
+    return {row.code: row.choices for row in rows}
 
 
 async def save_choices(store: Store, code: str, choices: dict[str, Any]) -> None:

@@ -69,7 +69,7 @@ class Backlog:
     removed: int
 
 
-async def edition(connection: Connection) -> ModelVersion | None:
+async def current_version(connection: Connection) -> ModelVersion | None:
     columns = (models.c[field.name] for field in fields(ModelVersion))
     row = (await connection.execute(select(*columns))).first()
     return ModelVersion(*row) if row else None
@@ -111,7 +111,7 @@ async def publish(
     table = examples.examples
     async with store.writing() as connection:
         await examples.take_turn(connection)
-        old = await edition(connection)
+        old = await current_version(connection)
         if old and old.turn > new.turn:
             return
         await connection.execute(delete(models))
@@ -141,8 +141,7 @@ async def take_lease(store: Store, now: float, seconds: float) -> bool:
 
 
 async def end_lease(store: Store) -> None:
-    async with store.writing() as connection:
-        await connection.execute(delete(training_lease))
+    await store.write(delete(training_lease))
 
 
 async def _tally(connection: Connection, firings: Firings, step: int) -> None:

@@ -27,7 +27,7 @@ from proxy.envelope import Recipient
 from proxy.findings import Reason
 from proxy.mail.wire import RawMail
 from proxy.settings import Settings
-from proxy.store import history_fates
+from proxy.store import history
 from proxy.store.database import Connection, Store, upsert
 from proxy.store.history import unpack_reasons
 from proxy.store.schema import AnyText, KeyText, metadata
@@ -146,8 +146,7 @@ async def search(
 
 async def count(store: Store, owner: str | None = None, *, since: float = 0, text: str = "") -> int:
     query = select(func.count()).select_from(mails).where(_matching(owner, since, text))
-    async with store.reading() as connection:
-        return await connection.scalar(query) or 0
+    return await store.scalar(query) or 0
 
 
 async def get(store: Store, mail_id: str, owner: str | None = None) -> HeldMail | None:
@@ -161,8 +160,7 @@ async def get(store: Store, mail_id: str, owner: str | None = None) -> HeldMail 
 async def content(store: Store, mail_id: str) -> bytes | None:
     """The bytes as they came to us. Ask `get` first whether the reader may see them."""
     query = select(pieces.c.data).where(pieces.c.id == mail_id).order_by(pieces.c.number)
-    async with store.reading() as connection:
-        found = (await connection.scalars(query)).all()
+    found = await store.scalars(query)
     return b"".join(found) if found else None
 
 
@@ -177,8 +175,7 @@ async def claim(store: Store, mail_id: str, numbers: Sequence[int]) -> set[int]:
 
 async def unclaim(store: Store, mail_id: str, numbers: Sequence[int]) -> None:
     statement = copies.update().where(_these(mail_id, numbers)).values(claimed_until=0)
-    async with store.writing() as connection:
-        await connection.execute(statement)
+    await store.write(statement)
 
 
 async def remove(store: Store, mail_id: str, numbers: Sequence[int]) -> None:
@@ -213,7 +210,7 @@ async def _delete_mails(store: Store, condition: ColumnElement[bool]) -> int:
                 return deleted
             for table in (pieces, copies, mails):
                 await connection.execute(delete(table).where(table.c.id.in_(ids)))
-            await history_fates.note_expiry(connection, ids)
+            await history.mark_expired(connection, ids)
         deleted += len(ids)
 
 

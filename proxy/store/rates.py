@@ -7,7 +7,6 @@ from sqlalchemy import Column, Float, Integer, Table, case, delete
 from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.schema import AnyText, metadata
-from proxy.store.statements import deleted
 
 rates = Table(
     "rates",
@@ -43,9 +42,8 @@ async def take(store: Store, key: str, limit: int, seconds: float) -> bool:
 async def give_back(store: Store, key: str) -> None:
     """Return a turn that was taken for something that then did not happen."""
     taken = (rates.c.key == key[:_MAX_KEY]) & (rates.c.used > 0)
-    async with store.writing() as connection:
-        await connection.execute(rates.update().where(taken).values(used=rates.c.used - 1))
+    await store.write(rates.update().where(taken).values(used=rates.c.used - 1))
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    return await deleted(store, delete(rates).where(rates.c.until <= now))
+    return await store.write(delete(rates).where(rates.c.until <= now))

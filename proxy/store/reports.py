@@ -8,9 +8,8 @@ from typing import Any
 from sqlalchemy import Boolean, Column, Float, Row, Table, Text, delete, func, select
 
 from proxy.settings import Settings
-from proxy.store.database import Store
+from proxy.store.database import Store, put
 from proxy.store.schema import AnyText, KeyText, metadata
-from proxy.store.statements import deleted, put
 from proxy.times import DAY
 
 reports = Table(
@@ -81,33 +80,30 @@ async def count_agreed(store: Store, owners: Sequence[str]) -> dict[str, int]:
     """How many mails each of these users has helped into the site's model."""
     query = select(reports.c.owner, func.count()).group_by(reports.c.owner)
     query = query.where(reports.c.owner.in_(owners), reports.c.state == ReportState.AGREED)
-    async with store.reading() as connection:
-        return {row[0]: row[1] for row in await connection.execute(query)}
+    return {row[0]: row[1] for row in await store.rows(query)}
 
 
 async def set_state(
     store: Store, report_id: str, owners: Sequence[str], state: ReportState
 ) -> None:
     theirs = reports.update().where(reports.c.id == report_id, reports.c.owner.in_(owners))
-    async with store.writing() as connection:
-        await connection.execute(theirs.values(state=state))
+    await store.write(theirs.values(state=state))
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
     """Reports that reached the site's model stay, so that they can still be withdrawn."""
     old = reports.c.time < now - settings.retention.history_days * DAY
     unlearnt = reports.c.state.not_in([ReportState.AGREED, ReportState.APPROVED])
-    return await deleted(store, delete(reports).where(old, unlearnt))
+    return await store.write(delete(reports).where(old, unlearnt))
 
 
 async def erase_user(store: Store, owner: str) -> int:
-    return await deleted(store, delete(reports).filter_by(owner=owner))
+    return await store.write(delete(reports).filter_by(owner=owner))
 
 
 async def _read(store: Store, condition: Any) -> list[UserReport]:
-    async with store.reading() as connection:
-        rows = await connection.execute(select(reports).where(condition).order_by(reports.c.time))
-        return [_report(row) for row in rows]
+    rows = await store.rows(select(reports).where(condition).order_by(reports.c.time))
+    return [_report(row) for row in rows]
 
 
 def _report(row: Row[Any]) -> UserReport:

@@ -8,7 +8,6 @@ from sqlalchemy import Column, Float, Integer, Table, Text, delete, select
 from proxy.settings import Settings
 from proxy.store.database import Store, upsert
 from proxy.store.schema import metadata
-from proxy.store.statements import deleted
 from proxy.times import DAY
 
 KEPT_SECONDS = 7 * DAY
@@ -42,19 +41,16 @@ async def remember(store: Store, keys: Collection[str], seconds: float = KEPT_SE
 
 async def known(store: Store, keys: Collection[str]) -> set[str]:
     query = select(served.c.key).where(served.c.key.in_(keys), served.c.until > time.time())
-    async with store.reading() as connection:
-        return set(await connection.scalars(query))
+    return set(await store.scalars(query))
 
 
 async def any_known(store: Store) -> bool:
     query = select(served.c.key).where(served.c.until > time.time()).limit(1)
-    async with store.reading() as connection:
-        return await connection.scalar(query) is not None
+    return await store.scalar(query) is not None
 
 
 async def forget(store: Store, keys: Collection[str]) -> None:
-    async with store.writing() as connection:
-        await connection.execute(delete(served).where(served.c.key.in_(keys)))
+    await store.write(delete(served).where(served.c.key.in_(keys)))
 
 
 async def strike(store: Store, key: str) -> int:
@@ -72,4 +68,4 @@ async def strike(store: Store, key: str) -> int:
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
     old = (delete(table).where(table.c.until <= now) for table in (served, strikes))
-    return sum([await deleted(store, statement) for statement in old])
+    return sum([await store.write(statement) for statement in old])

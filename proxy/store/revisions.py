@@ -32,5 +32,4 @@ async def move_past(connection: Connection, seen: dict[str, int]) -> None:
 
 
 async def current(store: Store) -> dict[str, int]:
-    async with store.reading() as connection:
-        return {row.topic: row.revision for row in await connection.execute(select(revisions))}
+    return {row.topic: row.revision for row in await store.rows(select(revisions))}

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from sqlalchemy import Boolean, Column, Table, Text, delete, select
 
 from proxy.store import revisions
-from proxy.store.database import Store
+from proxy.store.database import Store, put
 from proxy.store.schema import AnyText, metadata
-from proxy.store.statements import put
 
 TOPIC = "rules"
 
@@ -30,9 +29,8 @@ class StoredRule:
 
 
 async def all_rules(store: Store) -> list[StoredRule]:
-    async with store.reading() as connection:
-        rows = await connection.execute(select(mail_rules).order_by(mail_rules.c.code))
-        return [StoredRule(*row) for row in rows]
+    rows = await store.rows(select(mail_rules).order_by(mail_rules.c.code))
+    return [StoredRule(*row) for row in rows]
 
 
 async def save(store: Store, texts: Mapping[str, str]) -> None:

@@ -2,9 +2,8 @@
 
 from sqlalchemy import Column, Float, Table, delete, select
 
-from proxy.store.database import Store
+from proxy.store.database import Store, put
 from proxy.store.schema import AnyText, metadata
-from proxy.store.statements import deleted, put
 
 summaries = Table(
     "summaries",
@@ -15,8 +14,7 @@ summaries = Table(
 
 
 async def reached(store: Store, owner: str) -> float:
-    async with store.reading() as connection:
-        return await connection.scalar(select(summaries.c.until).filter_by(owner=owner)) or 0.0
+    return await store.scalar(select(summaries.c.until).filter_by(owner=owner)) or 0.0
 
 
 async def move(store: Store, owner: str, until: float) -> None:
@@ -25,4 +23,4 @@ async def move(store: Store, owner: str, until: float) -> None:
 
 
 async def erase_user(store: Store, owner: str) -> int:
-    return await deleted(store, delete(summaries).filter_by(owner=owner))
+    return await store.write(delete(summaries).filter_by(owner=owner))

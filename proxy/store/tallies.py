@@ -56,10 +56,9 @@ async def add(
 
 async def load(store: Store) -> Tallies:
     tallies = Tallies(Counter(), Counter())
-    async with store.reading() as connection:
-        for row in await connection.execute(select(code_tallies).where(code_tallies.c.mails > 0)):
-            if row.code == _EVERY_MAIL:
-                tallies.mails[row.is_spam] = row.mails
-            else:
-                tallies.firings[row.code, row.is_spam, row.was_right] = row.mails
+    for row in await store.rows(select(code_tallies).where(code_tallies.c.mails > 0)):
+        if row.code == _EVERY_MAIL:
+            tallies.mails[row.is_spam] = row.mails
+        else:
+            tallies.firings[row.code, row.is_spam, row.was_right] = row.mails
     return tallies

@@ -6,9 +6,8 @@ from typing import Any
 from sqlalchemy import JSON, Boolean, Column, Float, Row, Table, Text, select
 
 from proxy.store import revisions
-from proxy.store.database import Store
+from proxy.store.database import Store, put
 from proxy.store.schema import AnyText, metadata
-from proxy.store.statements import put
 
 TOPIC = "users"
 
@@ -42,16 +41,14 @@ class Profile:
 
 
 async def profile_of(store: Store, owner: str) -> Profile:
-    async with store.reading() as connection:
-        rows = await connection.execute(select(profiles).where(profiles.c.owner == owner))
-        return _profile(row) if (row := rows.first()) else Profile(owner)
+    rows = await store.rows(select(profiles).where(profiles.c.owner == owner))
+    return _profile(rows[0]) if rows else Profile(owner)
 
 
 async def all_profiles(store: Store) -> list[Profile]:
     """The users who have chosen anything."""
-    async with store.reading() as connection:
-        rows = await connection.execute(select(profiles).order_by(profiles.c.owner))
-        return [_profile(row) for row in rows]
+    rows = await store.rows(select(profiles).order_by(profiles.c.owner))
+    return [_profile(row) for row in rows]
 
 
 async def save_profile(store: Store, profile: Profile) -> None:

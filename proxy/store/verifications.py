@@ -7,9 +7,8 @@ from sqlalchemy import Column, Float, Table, Text, delete, select
 
 from proxy.settings import Settings
 from proxy.store import revisions
-from proxy.store.database import Store
+from proxy.store.database import Store, put
 from proxy.store.schema import AnyText, KeyText, metadata
-from proxy.store.statements import deleted, put
 
 TOPIC = "verifications"
 """Announced when an address becomes invalid, or stops being so."""
@@ -63,10 +62,9 @@ async def save(store: Store, verification: Verification) -> None:
 
 async def find(store: Store, address: str, now: float) -> Verification | None:
     query = select(verifications).filter_by(address=address.lower())
-    async with store.reading() as connection:
-        row = (await connection.execute(query.where(verifications.c.expires > now))).first()
-    if row is None:
+    if not (rows := await store.rows(query.where(verifications.c.expires > now))):
         return None
+    row = rows[0]
     return Verification(
         row.address, Validity(row.status), VerificationStep(row.step), row.detail, row.expires
     )
@@ -80,14 +78,12 @@ async def invalid_addresses(store: Store, now: float) -> dict[str, float]:
         .order_by(verifications.c.expires.desc())
         .limit(MAX_INVALID)
     )
-    async with store.reading() as connection:
-        return {row.address: row.expires for row in await connection.execute(query)}
+    return {row.address: row.expires for row in await store.rows(query)}
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:
-    expired = delete(verifications).where(verifications.c.expires <= now)
-    return await deleted(store, expired)
+    return await store.write(delete(verifications).where(verifications.c.expires <= now))
 
 
 async def erase_user(store: Store, owner: str) -> int:
-    return await deleted(store, delete(verifications).filter_by(address=owner))
+    return await store.write(delete(verifications).filter_by(address=owner))

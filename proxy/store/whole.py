@@ -13,7 +13,7 @@ _BOOKKEEPING = frozenset({"revisions", "heartbeats", "rates"})
 
 
 async def expire(store: Store, settings: Settings, now: float) -> dict[str, int]:
-    """Call each subject's `expire`, and give how much went, by subject."""
+    """Call each subject's `expire`, and return the counts. Several machines may do so at once."""
     return {
         name: await module.expire(store, settings, now)
         for name, module in subjects().items()
@@ -31,11 +31,10 @@ async def erase_user(store: Store, owner: str) -> dict[str, int]:
 
 
 async def holds_data(store: Store) -> bool:
-    async with store.reading() as connection:
-        for table in all_tables().sorted_tables:
-            some = select(*table.primary_key or table.columns).limit(1)
-            if table.name not in _BOOKKEEPING and (await connection.execute(some)).first():
-                return True
+    for table in all_tables().sorted_tables:
+        some = select(*table.primary_key or table.columns).limit(1)
+        if table.name not in _BOOKKEEPING and await store.rows(some):
+            return True
     return False
 
 

@@ -8,7 +8,7 @@ from proxy.errors import TemporaryError
 from proxy.filter.history import HistoryWriter
 from proxy.filter.job import new_mail_id
 from proxy.reply import Reply
-from proxy.store import history, history_counts, history_search
+from proxy.store import history, history_search
 from tests.support.filter import GTUBE
 from tests.support.mails import make_mail
 
@@ -84,5 +84,5 @@ async def test_asking_about_spam_is_not_sending_it(store, make_pipeline, statuse
     async with HistoryWriter(store) as writer:
         writer.add("forward", result, copies)
     assert await history_search.get(store, "forward")
-    assert len(await history_counts.top(store, "spam_sender", 0)) == count
-    assert len(await history_counts.verdicts_by_hour(store, 0)) == count
+    assert len(await history_search.top(store, "spam_sender", 0)) == count
+    assert len(await history_search.verdicts_by_hour(store, 0)) == count

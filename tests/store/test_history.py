@@ -5,7 +5,7 @@ import pytest
 from sqlalchemy import event
 
 from proxy.findings import Reason
-from proxy.store import history, history_counts, history_search
+from proxy.store import history, history_search
 from proxy.store.history import Delivery, HistoryEntry
 from proxy.store.history_search import HistoryQuery
 from proxy.times import DAY
@@ -77,10 +77,10 @@ async def test_the_original_is_found_for_its_recipient_only(filled):
 
 
 async def test_totals(filled):
-    assert [row[1:] for row in await history_counts.verdicts_by_hour(filled, NOW - DAY)] == [
+    assert [row[1:] for row in await history_search.verdicts_by_hour(filled, NOW - DAY)] == [
         ("spam", 1)
     ]
-    assert await history_counts.top(filled, "spam_sender", 0) == [("shop@example.net", 1)]
+    assert await history_search.top(filled, "spam_sender", 0) == [("shop@example.net", 1)]
 
 
 async def test_features_expire_before_the_entry(filled, settings):
@@ -115,4 +115,4 @@ async def test_a_batch_of_any_size_needs_no_new_statement(any_store):
 
 async def test_totals_add_up_over_batches_and_count_only_the_sites_codes(filled):
     await history.record(filled, [replace(ENTRIES[1], id=name) for name in "xy"])
-    assert await history_counts.top(filled, "code", 0) == [("LINK_LOOKALIKE", 3)]
+    assert await history_search.top(filled, "code", 0) == [("LINK_LOOKALIKE", 3)]

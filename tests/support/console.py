@@ -84,9 +84,9 @@ class Console:
         envelope = Envelope(sender, recipients, client=Client(), queue_id=queue_id)
         scan_result, mail_id = await self.pipeline.scan(raw, envelope), new_mail_id()
         delivered = Disposition(Status.DELIVERED, Reply(250, "2.0.0 Ok: queued as 4Xk2"))
-        fate = Disposition(Status.QUARANTINED) if held else delivered
+        disposition = Disposition(Status.QUARANTINED) if held else delivered
         async with HistoryWriter(self.store) as history:
-            history.add(mail_id, scan_result, {each.address: fate for each in recipients})
+            history.add(mail_id, scan_result, {each.address: disposition for each in recipients})
         if held:
             copies = tuple(self._copy(scan_result, *each, held) for each in enumerate(recipients))
             message = scan_result.case.message

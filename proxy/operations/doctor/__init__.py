@@ -10,7 +10,7 @@ from proxy.operations.doctor.check import Check, failed, warning
 from proxy.operations.postfix import NoPostfix, Postfix
 from proxy.settings import Settings
 from proxy.store.database import open_store
-from proxy.store.recent_recipients import recent_recipients
+from proxy.store.history_search import recent_recipients
 
 
 async def examine_installation(

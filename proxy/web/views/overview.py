@@ -9,7 +9,7 @@ from pydantic import Field
 
 from proxy.findings import Verdict
 from proxy.maillog.report import Period
-from proxy.store import history_counts, quarantine
+from proxy.store import history_search, quarantine
 from proxy.times import DAY, HOUR
 from proxy.web.access import ADMINS, RequestContext
 from proxy.web.forms import Params
@@ -47,10 +47,10 @@ async def show_overview(ctx: RequestContext, params: Span) -> Overview:
     periods = _empty_periods(days * DAY // seconds, seconds)
     since = periods[0].start
     hours, codes, senders, spam_senders, held, health = await asyncio.gather(
-        history_counts.verdicts_by_hour(store, since),
-        history_counts.top(store, "code", since, _TOP),
-        history_counts.top(store, "sender", since, _TOP),
-        history_counts.top(store, "spam_sender", since, _TOP),
+        history_search.verdicts_by_hour(store, since),
+        history_search.top(store, "code", since, _TOP),
+        history_search.top(store, "sender", since, _TOP),
+        history_search.top(store, "spam_sender", since, _TOP),
         quarantine.count(store),
         parts_of(ctx),
     )

@@ -88,6 +88,6 @@ async def test_the_history_tells_what_became_of_each_held_copy(make_console, sto
     await admin.post("/api/quarantine/delete", json={"ids": [mail_id], "recipients": [OTHER]})
 
     copies = (await admin.get(f"/api/messages/{mail_id}")).json()["message"]["deliveries"]
-    fates = {copy["recipient"]: copy["action"] for copy in copies}
-    assert fates == {USER: "release", OTHER: "delete", third: "quarantine"}
+    statuses = {copy["recipient"]: copy["action"] for copy in copies}
+    assert statuses == {USER: "release", OTHER: "delete", third: "quarantine"}
     assert "Released from quarantine" in (await user.get("/messages")).text
