@@ -19,7 +19,7 @@ def code_points(text: str) -> Hashes:
 
 
 def first_of_each(ordered: Array) -> Array:
-    """Marks where each value of a sorted array first occurs. Far quicker than `np.unique`."""
+    """Mark where each value of a sorted array first occurs."""
     marks = np.empty(len(ordered), bool)
     marks[:1] = True
     np.not_equal(ordered[1:], ordered[:-1], out=marks[1:])
@@ -35,7 +35,7 @@ def locate(ordered: Array, wanted: Array) -> tuple[Array, Array]:
 
 
 def pack(facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> Iterator[bytes | memoryview]:
-    """One line of JSON, and then the arrays. In pieces, so that none is copied."""
+    """Yield one line of JSON, and then the arrays, without copying them."""
     layout = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
     line = memoryview(json.dumps([facts, layout]).encode() + b"\n")
     for piece in (line, *(array.ravel().view(np.uint8).data for array in arrays.values())):
@@ -44,7 +44,7 @@ def pack(facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> Iterator[byte
 
 
 def unpack(data: bytes | mmap) -> tuple[dict[str, Any], dict[str, Array]]:
-    """Raises ValueError if the data is cut short."""
+    """The inverse of `pack`. Raises ValueError if the data is cut short."""
     end = data.find(b"\n") + 1
     facts, layout = json.loads(data[:end])
     arrays = {}

@@ -9,7 +9,6 @@ from proxy.classifiers.arrays import Array
 
 _HITS_PER_LOG_ODDS = 0.75
 _BAYES_SHARE = 0.1
-_BAYES_REACH = 1.0  # The most hits that Bayes adds or takes where the SVM has spoken.
 _SLIGHT_LOG_ODDS = 1.2
 _SLIGHT_SLOPE, _SURE_SLOPE = 0.2, 1.3
 _SPAM_KNEE, _HAM_KNEE = 10.0, 2.0
@@ -18,18 +17,20 @@ _LEAST_TRUST = 0.6
 
 
 class Calibration(NamedTuple):
+    """Platt scaling: a straight line from a raw score to log odds."""
+
     slope: float
     offset: float
 
     def log_odds(self, score: float) -> float:
-        """That the mail is spam, were both classes equally common."""
+        """The log odds of spam, if both classes were equally common."""
         return self.slope * score + self.offset
 
 
 USUAL_SVM = Calibration(8.5, 0.0)
 USUAL_BAYES = Calibration(0.5, 1.0)
 USUAL_ALONE = Calibration(0.4, 0.0)
-"""For a Bayes that was never calibrated, and so is cautious."""
+"""A cautious calibration, for a user's own Bayes where the site has no model."""
 
 
 def fit(scores: Array, is_spam: Array, usual: Calibration) -> Calibration:
@@ -54,10 +55,10 @@ def fit(scores: Array, is_spam: Array, usual: Calibration) -> Calibration:
 
 
 def hits(log_odds: float) -> float:
-    """Ever more with more confidence.
+    """The hits for these log odds.
 
-    Slight doubt of a mail counts little, since the other stages' findings are added to it and rest
-    on much the same facts. Confidence in good mail is soon damped, since phishing apes it.
+    A slight suspicion counts little, since the other stages' findings are added to it and rest
+    on much the same facts. Confidence in good mail is soon damped, since phishing imitates it.
     """
     if log_odds < 0:
         return -_damped(-log_odds * _HITS_PER_LOG_ODDS, _HAM_KNEE)
@@ -70,10 +71,8 @@ def first_tier_hits(svm_log_odds: float) -> float:
 
 
 def second_tier_hits(bayes_log_odds: float) -> float:
-    """Bounded, so that Bayes decides only the mail that the SVM leaves near the threshold."""
-    return _BAYES_REACH * math.tanh(
-        _BAYES_SHARE * _HITS_PER_LOG_ODDS * bayes_log_odds / _BAYES_REACH
-    )
+    """At most one hit either way, so that Bayes decides only the mail near the threshold."""
+    return math.tanh(_BAYES_SHARE * _HITS_PER_LOG_ODDS * bayes_log_odds)
 
 
 def _damped(size: float, knee: float) -> float:

@@ -13,7 +13,7 @@ from proxy.formats.text import read_text
 from proxy.mail.han import fold_han
 
 HAN_RUN = re.compile(r"[\u3400-\u9fff][\u3400-\u9fff]{0,99}")
-"""Capped, since jieba takes quadratic time on a long run of rare characters."""
+"""A run of Han characters. It is capped, since jieba takes quadratic time on a long one."""
 
 _ENTRY = re.compile(r"(\S+?)(?:[\s,;]+(\d+))?(?:[\s,;]+[A-Za-z]+)?[\s,;]*")
 
@@ -27,7 +27,7 @@ def words_in(text: str, dictionary: Path | None) -> list[str]:
 
 @cache
 def cutter(dictionary: Path | None) -> Cutter:
-    """Slow the first time. rjieba cuts as jieba does, 20 times as fast, but takes no words."""
+    """Load the word segmenter. rjieba is 20 times as fast as jieba, but takes no dictionary."""
     if dictionary:
         return jieba_with(read_dictionary(dictionary))
     import rjieba

@@ -8,7 +8,7 @@ import numpy as np
 from proxy.classifiers import grams, reading
 from proxy.classifiers.arrays import Array, Hashes
 from proxy.classifiers.scripts import SCRIPTS, UNWRITTEN, scripts_of
-from proxy.classifiers.tokens import Sheet, sheet_of
+from proxy.classifiers.tokens import Tokenizer, tokenize
 from proxy.errors import InputError
 from proxy.mail import Message
 from proxy.settings import Settings
@@ -21,6 +21,8 @@ _HEADER = struct.Struct("<B16sBII")
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Features:
+    """One mail as hashes: character n-grams for the SVM, and tokens for Bayes."""
+
     identity: str
     script: str
     grams: Hashes
@@ -28,13 +30,13 @@ class Features:
     """Sorted, without repeats."""
     counts: Array
     """How often each token occurs, up to 255."""
-    sheet: Sheet | None = None
-    """Spells the tokens. It is never kept."""
+    tokenizer: Tokenizer | None = None
+    """Gives the text of the tokens. It is never stored."""
     second_script: str | None = None
-    """Of a mail in two languages."""
+    """The other script of a mail in two languages."""
 
     def to_bytes(self) -> bytes:
-        """Hashes only: the text cannot be read from them, though a guessed word can be tested."""
+        """The stored form. The text cannot be read from it, though a guessed word can be tested."""
         sizes = len(self.tokens), len(self.grams)
         first, second = SCRIPTS.index(self.script), SCRIPTS.index(self.second_script or UNWRITTEN)
         header = _HEADER.pack(VERSION, bytes.fromhex(self.identity), second << 4 | first, *sizes)
@@ -65,7 +67,7 @@ class Features:
 
 def extract(message: Message, settings: Settings) -> Features:
     read = reading.read(message, settings.hostname, settings.actions.subject_tag)
-    sheet = sheet_of(message, read, settings.learn.dictionary)
+    tokenizer = tokenize(message, read, settings.learn.dictionary)
     found = grams.grams_of(read.head, read.text)
     script, second_script = scripts_of(read.text)
-    return Features(read.identity, script, found, *sheet.count(), sheet, second_script)
+    return Features(read.identity, script, found, *tokenizer.count(), tokenizer, second_script)

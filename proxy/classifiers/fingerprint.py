@@ -5,6 +5,7 @@ in about the same share of places as they share grams.
 """
 
 import struct
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +27,7 @@ _BAND_SALTS = np.arange(PLACES // _BAND, dtype=np.uint64)
 
 
 def fingerprint_of(grams: Hashes) -> Array | None:
-    """None if the text is too short to have one."""
+    """The text's fingerprint, or None if the text is too short."""
     starts = grams.searchsorted(_EDGES)
     if len(grams) - starts.item(0) < _LEAST_GRAMS:
         return None
@@ -34,19 +35,21 @@ def fingerprint_of(grams: Hashes) -> Array | None:
 
 
 def bands_of(fingerprint: Array) -> Array:
-    """Keys of which two alike fingerprints almost surely share one, and others hardly any."""
+    """The look-up keys. Similar fingerprints almost surely share one, and others hardly ever."""
     bands: Array = fingerprint.view(np.uint64) + _BAND_SALTS
     return bands
 
 
 def campaign_keys(fingerprint: Array) -> list[int]:
-    """Fewer and stricter keys, to count by: copies with another name or number mostly share one."""
+    """Stricter keys, for counting copies. Those that differ in a name mostly share one."""
     bands = _CAMPAIGN_BANDS.unpack_from(fingerprint.data)
     return [(bands[i] * _MIX + bands[i + 1]) % (1 << 64) - (1 << 63) for i in (0, 2, 4, 6)]
 
 
 @dataclass(frozen=True)
 class FingerprintIndex:
+    """Finds learnt mail by its fingerprint, with locality-sensitive hashing."""
+
     fingerprints: Array
     ids: Array
     is_spam: Array
@@ -56,17 +59,16 @@ class FingerprintIndex:
     """The row of each band's fingerprint."""
 
     def like(self, fingerprint: Array) -> list[tuple[float, bool, int]]:
-        """The likeness, class and id of the examples that have much the same text."""
+        """The similarity, class and id of the samples that have much the same text."""
         bands = bands_of(fingerprint)
         starts, ends = self.bands.searchsorted(bands), self.bands.searchsorted(bands, "right")
         rows: set[int] = set()
         for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
-            if start < end:
-                rows.update(self.rows[max(start, end - _MAX_CANDIDATES) : end].tolist())
+            rows.update(self.rows[max(start, end - _MAX_CANDIDATES) : end].tolist())
         if not rows:
             return []
         places = list(rows)
-        agreeing = np.add.reduce(self.fingerprints.take(places, axis=0) == fingerprint, axis=1)
+        agreeing = (self.fingerprints[places] == fingerprint).sum(axis=1)
         return [
             (count / PLACES, self.is_spam.item(row), self.ids.item(row))
             for row, count in zip(places, agreeing.tolist(), strict=True)
@@ -74,9 +76,10 @@ class FingerprintIndex:
         ]
 
 
-def index(examples: list[tuple[Array | None, int, bool]]) -> FingerprintIndex:
-    """Of examples, each as its fingerprint, id and class."""
-    printed = [example for example in examples if example[0] is not None]
+def index(samples: Iterable[tuple[Hashes, int, bool]]) -> FingerprintIndex:
+    """Index samples, each given as its grams, id and class."""
+    every = ((fingerprint_of(grams), number, is_spam) for grams, number, is_spam in samples)
+    printed = [each for each in every if each[0] is not None]
     fingerprints = np.array([each[0] for each in printed], np.uint16).reshape(-1, PLACES)
     bands = bands_of(fingerprints).ravel()
     order = bands.argsort(kind="stable")

@@ -16,7 +16,7 @@ _HIGH_PARTS = SIZE >> 8
 
 
 def grams_of(head: str, text: str) -> Hashes:
-    """Sorted, without repeats. Letter case tells programs apart in a header, but splits words."""
+    """The sorted, distinct grams. The header keeps its case, which tells mail programs apart."""
     hashes = _hashed(head + _END + text.lower())
     hashes[:, len(head) + len(_END) :] += np.uint32(TEXT_START)
     grams = hashes.ravel()
@@ -39,7 +39,7 @@ def decode(data: bytes, count: int) -> Hashes:
 
 
 def _hashed(text: str) -> Hashes:
-    """A row of the pairs of characters, and a row of the runs of four, or of ideographs alone."""
+    """Two rows of hashes: the 2-grams, and the 4-grams or, for an ideograph, its 1-gram."""
     points = code_points(text + _END)
     ones = points * _FIRST
     pairs = ones[:-1] + points[1:] * _SECOND

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from proxy import state_files
 from proxy.classifiers import model as site_model
-from proxy.classifiers.examples import Example
 from proxy.classifiers.features import Features
 from proxy.classifiers.model import ClassCounts, Model
 from proxy.classifiers.personal import PersonalModel
+from proxy.classifiers.samples import Sample
 from proxy.errors import InputError
 from proxy.store import examples, models, revisions
 from proxy.store.database import Connection, Store
@@ -25,19 +25,18 @@ MAX_CORRECTIONS = 300
 _CACHE_FOLDER = "models"
 _USERS_KEPT = 4096
 _PERSONAL_BYTES = 32 << 20
-_UNKNOWN_USER = 0, (0, 0), None
 
 
-def examples_in(rows: Iterable[tuple[Label, bytes]]) -> list[Example]:
-    """Without those whose features are of another release, which can no longer be compared."""
+def samples_in(rows: Iterable[tuple[Label, bytes]]) -> list[Sample]:
+    """The stored samples, except those whose features have an older, incompatible format."""
     found = []
     for label, data in rows:
         with suppress(InputError):
-            found.append(Example(label.id, Features.from_bytes(data), label.is_spam, label.kind))
+            found.append(Sample(Features.from_bytes(data), label.is_spam, label.kind, id=label.id))
     return found
 
 
-def census_of(groups: Iterable[Group], minimum: int) -> ClassCounts:
+def class_counts_of(groups: Iterable[Group], minimum: int) -> ClassCounts:
     mails: Counter[tuple[str, bool]] = Counter()
     for group in groups:
         mails[group.script, group.is_spam] += group.mails
@@ -45,40 +44,42 @@ def census_of(groups: Iterable[Group], minimum: int) -> ClassCounts:
 
 
 class SiteModel:
+    """Holds the site's current model: the last full training, with the corrections since."""
+
     def __init__(self, store: Store, minimum: int) -> None:
         self.current: Model | None = None
-        self.census = ClassCounts(Counter(), minimum)
+        self.class_counts = ClassCounts(Counter(), minimum)
         self._store = store
         self._trained: tuple[str, Model] | None = None
         self._revision: int | None = None
 
     @property
     def digest(self) -> str | None:
-        """Of the last full training."""
+        """The digest of the last full training."""
         return self._trained[0] if self._trained else None
 
     async def refresh(self) -> None:
         revision = (await revisions.current(self._store)).get(examples.SITE_TOPIC)
         if revision == self._revision:
-            return None
+            return
         async with self._store.reading() as connection:
-            edition = await models.edition(connection)
-            if edition and edition.version in site_model.READABLE_VERSIONS:
-                trained = await self._load(connection, edition.digest)
-                changes = await models.changes(connection, edition.last_id, MAX_CORRECTIONS)
-                overtaken = await models.edition(connection) != edition
+            stored = await models.current_version(connection)
+            if stored and stored.version in site_model.READABLE_VERSIONS:
+                trained = await self._load(connection, stored.digest)
+                changes = await models.changes(connection, stored.last_id, MAX_CORRECTIONS)
+                overtaken = await models.current_version(connection) != stored
             else:
                 trained, changes, overtaken = None, [], False
         if overtaken:
-            return await self.refresh()
-        self.census = census_of(
-            await examples.groups(self._store, examples.SITE), self.census.minimum
+            await self.refresh()  # A newer model was published while we read this one.
+            return
+        self.class_counts = class_counts_of(
+            await examples.groups(self._store, examples.SITE), self.class_counts.minimum
         )
         self.current = trained and await asyncio.to_thread(
-            trained.corrected, *map(examples_in, changes)
+            trained.corrected, *map(samples_in, changes)
         )
         self._revision = revision
-        return None
 
     async def _load(self, connection: Connection, digest: str) -> Model | None:
         if not self._trained or self._trained[0] != digest:
@@ -93,7 +94,7 @@ class SiteModel:
 
 
 class PersonalModels:
-    """Each is built when its user's mail arrives, and the least recently used make room."""
+    """A cache of users' own models. Each is built when its user's mail arrives."""
 
     def __init__(self, store: Store, site: SiteModel) -> None:
         self._store = store
@@ -110,25 +111,20 @@ class PersonalModels:
             self._site_digest = self._site.digest
             self._kept.clear()
 
-    def may_have(self, user: str) -> bool:
-        """False if the user is known to have no model."""
-        checked_at, _, model = self._kept.get(user, _UNKNOWN_USER)
-        return self._revision is not None and (checked_at != self._revision or model is not None)
-
     async def of(self, user: str) -> PersonalModel | None:
         if (revision := self._revision) is None:
             return None  # Nobody has trained anything yet.
-        checked_at, built_from, model = self._kept.get(user, _UNKNOWN_USER)
+        checked_at, built_from, model = self._kept.get(user, (0, (0, 0), None))
         if checked_at == revision:
             self._kept.move_to_end(user)
             return model
         async with self._store.reading() as connection:
             extent = await examples.extent(connection, user)
         if extent != built_from:
-            learnt: list[Example] = []
+            learnt: list[Sample] = []
             async for page in examples.pages(self._store, user, extent[1]):
-                learnt += await asyncio.to_thread(examples_in, page)
-            beside = self._site.current, self._site.census.minimum
+                learnt += await asyncio.to_thread(samples_in, page)
+            beside = self._site.current, self._site.class_counts.minimum
             model = await asyncio.to_thread(PersonalModel, learnt, *beside) if learnt else None
         self._kept[user] = revision, extent, model
         self._kept.move_to_end(user)
@@ -151,7 +147,7 @@ def _mapped(path: Path) -> Model | None:
 
 
 def _cache(path: Path, packed: bytes) -> Model:
-    """Where the folder is full or not ours, the model is held in memory instead."""
+    """Write the model to a file and map it. If that fails, hold it in memory."""
     data = zlib.decompress(packed)
     with suppress(OSError):
         with state_files.replacing(path) as file:

@@ -5,17 +5,18 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from mmap import mmap
+from typing import NamedTuple
 
 import numpy as np
 
 from proxy.classifiers import arrays, bayes, fingerprint
 from proxy.classifiers.arrays import Array, Hashes
-from proxy.classifiers.bayes import HAM, SPAM, Seen, TokenOdds, TokenTable
+from proxy.classifiers.bayes import TokenCounts, TokenTable, columns_of
 from proxy.classifiers.calibration import Calibration
 from proxy.classifiers.classic import ClassicModel
-from proxy.classifiers.examples import Example
 from proxy.classifiers.features import Features
 from proxy.classifiers.fingerprint import FingerprintIndex
+from proxy.classifiers.samples import Sample
 from proxy.classifiers.scripts import UNWRITTEN
 from proxy.classifiers.svm import Svm
 
@@ -24,24 +25,26 @@ VERSION = 3
 READABLE_VERSIONS = (2, VERSION)
 """An older model goes on judging until the next full training."""
 
-_CORRECTION_COST = 1000.0  # A correction is to hold, whatever it costs.
+_CORRECTION_COST = 1000.0  # So high a C makes the SVM accept a correction.
 _CORRECTION_ROUNDS = 3
 
 
 @dataclass(frozen=True)
 class ClassCounts:
+    """How much mail was learnt in each script, and whether that is enough."""
+
     mails: Counter[tuple[str, bool]]
-    """Examples by script, and by whether they are spam."""
+    """Samples by script, and by whether they are spam."""
     minimum: int
 
     @property
     def active(self) -> frozenset[str]:
-        """The scripts that are judged. A mail without letters is, as soon as any other is."""
+        """The scripts with enough mail. Mail without letters is judged once any script is."""
         enough = {script for script, _ in self.mails if min(self.of(script)) >= self.minimum}
         return frozenset(enough and enough | {UNWRITTEN})
 
     def of(self, script: str) -> tuple[int, int]:
-        """The good mails, and the spams."""
+        """The number of good mails, and of spams."""
         return self.mails[script, False], self.mails[script, True]
 
     def lack(self, script: str) -> str:
@@ -49,31 +52,24 @@ class ClassCounts:
         return f"{script}: spam {spam}/{self.minimum}, ham {ham}/{self.minimum}"
 
 
-@dataclass(frozen=True)
-class Calibrations:
+class Calibrations(NamedTuple):
+    """The calibration of both classifiers for one script."""
+
     svm: Calibration
     bayes: Calibration
 
 
 @dataclass(frozen=True)
-class Pulls:
-    """The examples that the classifiers were trained on, by id, and their pull on the SVM."""
-
-    ids: Array
-    pulls: Array
-
-
-@dataclass(frozen=True)
-class Labels:
-    """The examples by the beginning of their identity."""
+class LabelIndex:
+    """Finds a sample's id and class by the beginning of its identity."""
 
     keys: Array
     ids: Array
     is_spam: Array
 
     @classmethod
-    def of(cls, examples: Iterable[tuple[str, int, bool]]) -> "Labels":
-        rows = sorted((_key(identity), number, is_spam) for identity, number, is_spam in examples)
+    def of(cls, samples: Iterable[tuple[str, int, bool]]) -> "LabelIndex":
+        rows = sorted((_key(identity), number, is_spam) for identity, number, is_spam in samples)
         return cls(*np.array(rows, np.int64).reshape(-1, 3).T.copy())
 
     def find(self, identity: str) -> tuple[int, bool] | None:
@@ -85,38 +81,43 @@ class Labels:
 
 @dataclass(frozen=True)
 class Model:
+    """The site's classifiers. The fields after `classic` hold corrections, and are not stored."""
+
     calibrations: Mapping[str, Calibrations]
     """For each script that is judged."""
     kinds: tuple[str, ...]
     svm: Svm
     table: TokenTable
-    odds: TokenOdds
+    token_odds: Array
+    """The log odds of each token in the table."""
     index: FingerprintIndex
-    trained_on: Pulls
-    labels: Labels
+    sample_ids: Array
+    """The samples that the classifiers were trained on, sorted."""
+    alphas: Array
+    labels: LabelIndex
     classic: ClassicModel = field(default_factory=ClassicModel)
     table_changes: TokenTable | None = None
     index_additions: FingerprintIndex | None = None
-    label_additions: Labels | None = None
+    label_additions: LabelIndex | None = None
     removed: frozenset[int] = frozenset()
 
     def judges(self, script: str) -> bool:
         return script in self.calibrations
 
     def may_convict(self, mail: Features) -> bool:
-        """Not if a passage is in a script that is not judged, and so may be what looks bad."""
+        """False if the mail has a passage in an untrained script, which may mislead the model."""
         return not mail.second_script or self.judges(mail.second_script)
 
-    def look_up(self, tokens: Hashes) -> Seen:
+    def look_up(self, tokens: Hashes) -> TokenCounts:
         seen = self.table.look_up(tokens)
         return seen + self.table_changes.look_up(tokens) if self.table_changes else seen
 
     def log_odds(self, tokens: Hashes) -> Array:
-        """Of each token, by the site's counts alone."""
+        """Each token's log odds, by the site's counts alone."""
         if self.table_changes:
             return bayes.log_odds(bayes.probabilities(self.look_up(tokens)))
         places, known = arrays.locate(self.table.tokens, tokens)
-        odds: Array = self.odds.log_odds.take(places) * known
+        odds: Array = self.token_odds[places] * known
         return odds
 
     def label_of(self, identity: str) -> bool | None:
@@ -127,94 +128,86 @@ class Model:
         return None
 
     def learnt_like(self, fingerprint: Array) -> list[tuple[float, bool]]:
-        """The likeness and class of the examples that have much the same text."""
+        """The similarity and class of the samples that have much the same text."""
         found = self.index.like(fingerprint)
         if self.index_additions:
             found += self.index_additions.like(fingerprint)
-        return [(likeness, is_spam) for likeness, is_spam, id in found if id not in self.removed]
+        return [
+            (similarity, is_spam) for similarity, is_spam, id in found if id not in self.removed
+        ]
 
-    def corrected(self, added: Sequence[Example], removed: Sequence[Example]) -> "Model":
+    def corrected(self, added: Sequence[Sample], removed: Sequence[Sample]) -> "Model":
         """This model with a few changes, at a cost that does not depend on its size."""
         if not added and not removed:
             return self
-        printed = [(fingerprint.fingerprint_of(e.features.grams), e.id, e.is_spam) for e in added]
         joining = [each for each in added if self.judges(each.features.script)]
-        places, known = arrays.locate(self.trained_on.ids, np.array([e.id for e in removed], int))
+        places, known = arrays.locate(self.sample_ids, np.array([e.id for e in removed], int))
         leaving = [each for each, was_in in zip(removed, known, strict=True) if was_in]
         changes = [
             (each.features.tokens, step * columns_of(each.is_spam, each.kind, self.kinds))
-            for examples, step in ((joining, 1), (leaving, -1))
-            for each in examples
+            for samples, step in ((joining, 1), (leaving, -1))
+            for each in samples
         ]
         return replace(
             self,
-            svm=self._corrected_svm(joining, leaving, self.trained_on.pulls[places[known]]),
+            svm=self._corrected_svm(joining, leaving, self.alphas[places[known]]),
             table_changes=bayes.count(changes, len(self.table.mails)),
-            index_additions=fingerprint.index(printed),
-            label_additions=Labels.of((e.features.identity, e.id, e.is_spam) for e in added),
+            index_additions=fingerprint.index((e.features.grams, e.id, e.is_spam) for e in added),
+            label_additions=LabelIndex.of((e.features.identity, e.id, e.is_spam) for e in added),
             removed=frozenset(each.id for each in removed),
         )
 
     def compressed(self) -> bytes:
-        calibrations = {script: (c.svm, c.bayes) for script, c in self.calibrations.items()}
-        named = {
-            f"{part}.{name}": array
-            for part in _PARTS
-            for name, array in vars(getattr(self, part)).items()
-        }
-        pieces = arrays.pack({"calibrations": calibrations, "kinds": self.kinds}, named)
+        """The model as the store keeps it."""
+        named = {f"svm.{name}": array for name, array in self.svm.stored().items()}
+        named |= {name: getattr(self, attribute) for attribute, name in _STORED_NAMES.items()}
+        for part in _PARTS:
+            named |= {f"{part}.{name}": array for name, array in vars(getattr(self, part)).items()}
+        pieces = arrays.pack({"calibrations": self.calibrations, "kinds": self.kinds}, named)
         compressor = zlib.compressobj(1)
         return b"".join([*map(compressor.compress, pieces), compressor.flush()])
 
     @classmethod
     def from_bytes(cls, data: bytes | mmap) -> "Model":
-        """Once decompressed. Its arrays stay in place, so workers that map one file share them."""
+        """Read a decompressed model without copying, so that workers share one mapped file."""
         facts, named = arrays.unpack(data)
         calibrations = {
             script: Calibrations(*(Calibration(*values) for values in both))
             for script, both in facts["calibrations"].items()
         }
-        if "svm.shares" not in named:
-            older = Svm.without_words(named["svm.cells"])
-            named |= {"svm.cells": older.cells, "svm.shares": older.shares}
+        svm = Svm.from_stored(named["svm.cells"], named.get("svm.shares"))
         parts = {
             part: kind(**{name: named[f"{part}.{name}"] for name in kind.__annotations__})
             for part, kind in _PARTS.items()
         }
-        return cls(calibrations, tuple(facts["kinds"]), **parts)
+        parts |= {attribute: named[name] for attribute, name in _STORED_NAMES.items()}
+        return cls(calibrations, tuple(facts["kinds"]), svm, **parts)
 
-    def _corrected_svm(self, joining: list[Example], leaving: list[Example], pulls: Array) -> Svm:
+    def _corrected_svm(self, joining: list[Sample], leaving: list[Sample], alphas: Array) -> Svm:
         if not joining and not leaving:
             return self.svm
-        svm = replace(self.svm, cells=self.svm.cells.copy())
-        for example, pull in zip(leaving, pulls.tolist(), strict=True):
-            svm.push(example.features, -pull if example.is_spam else pull)
-        new_pulls = [0.0] * len(joining)
+        svm = replace(self.svm, weights=self.svm.weights.copy())
+        for sample, alpha in zip(leaving, alphas.tolist(), strict=True):
+            svm.add(sample.features, -alpha if sample.is_spam else alpha)
+        new = [0.0] * len(joining)
         for _ in range(_CORRECTION_ROUNDS):
-            for i, (_, features, is_spam, _) in enumerate(joining):
-                new_pulls[i] = svm.step(features, is_spam, new_pulls[i], _CORRECTION_COST)
+            for i, sample in enumerate(joining):
+                new[i] = svm.descend(sample.features, sample.is_spam, new[i], _CORRECTION_COST)
         return svm
 
 
 _PARTS: dict[str, type] = {
-    "svm": Svm,
     "table": TokenTable,
-    "odds": TokenOdds,
     "index": FingerprintIndex,
-    "trained_on": Pulls,
-    "labels": Labels,
+    "labels": LabelIndex,
     "classic": ClassicModel,
+}
+_STORED_NAMES = {
+    "token_odds": "odds.log_odds",
+    "sample_ids": "trained_on.ids",
+    "alphas": "trained_on.pulls",
 }
 
 
 def _key(identity: str) -> int:
     return int(identity[:15], 16)
-
-
-def columns_of(is_spam: bool, kind: str | None, kinds: Sequence[str]) -> Array:
-    """The columns of the token table in which such a mail counts."""
-    columns = np.zeros(2 + len(kinds), np.int32)
-    columns[SPAM if is_spam else HAM] = 1
-    if kind in kinds:
-        columns[2 + kinds.index(kind)] = 1
-    return columns

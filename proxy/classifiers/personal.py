@@ -1,6 +1,6 @@
-"""One user's model, and how far it has the say over the site's.
+"""One user's model, and its weight beside the site's.
 
-It has two parts. Bayes on the user's own counts needs mail of both classes. Likeness needs only a
+It has two parts. Bayes on the user's own counts needs mail of both classes. Similarity needs only a
 few corrections: it takes those that are nearest to a mail, finds the tokens that all of them
 share and the site seldom sees, and asks whether the mail has those too.
 """
@@ -14,10 +14,10 @@ import numpy as np
 
 from proxy.classifiers import bayes, tokens
 from proxy.classifiers.arrays import Array, Hashes, locate
-from proxy.classifiers.bayes import HAM, SPAM
-from proxy.classifiers.examples import Example
+from proxy.classifiers.bayes import HAM, SPAM, columns_of
 from proxy.classifiers.features import Features
-from proxy.classifiers.model import Model, columns_of
+from proxy.classifiers.model import Model
+from proxy.classifiers.samples import Sample
 
 _TABLE_MAILS = (99, 200, 300, 500, 700, 800)
 _TABLE_WEIGHTS = (0, 0.1, 0.3, 0.6, 0.8, 0.9, 1)
@@ -28,7 +28,7 @@ _BYTES_PER_LABEL = 200
 
 _AGREEING_MARGIN = 0.5
 _GROUP_SIZES = (1, 3, 5, 10, 20)
-_UNANIMITY = 8  # The higher, the less a token counts that some of the group lack.
+_UNANIMITY = 8  # This power lowers the weight of a token that some of the group lack.
 _RARITY_POWER = 3  # Two lists on one server differ only in their rarest tokens.
 _RAREST = 0.01
 _RARE = 1.0
@@ -40,7 +40,9 @@ _HALF_COVER, _SOME_COVER, _FULL_COVER = 0.5, 0.62, 0.72
 
 
 @dataclass(frozen=True, slots=True)
-class Likeness:
+class Similarity:
+    """How closely a mail resembles some that the user has labelled, and their label."""
+
     strength: float
     """From 0 to 1."""
     is_spam: bool
@@ -62,11 +64,11 @@ class _Overlap:
     """Whether each token is rare, in nearly all of the group, and in the mail."""
 
     def cover(self, group_size: int) -> float:
-        """About 1 for a mail like the group's own, and 0 for one of another sort."""
+        """The share of the group's tokens in the mail: about 1 if it belongs with them."""
         naming, words = tokens.is_naming(self.hashes), self.hashes < tokens.MARKED
         whole = self._cover_of(np.ones_like(words))
         names, wordy = self.core[naming].sum(), self.core[words].sum() >= _LEAST_WORDS
-        # Mails that share only a route, such as two lists on one server, are no sort of mail.
+        # A shared route is not enough, since two unrelated lists may use one server.
         if group_size < _SURE_GROUP:
             return whole - _SMALL_GROUP_HANDICAP if wordy or names >= _LEAST_NAMES else 0
         covers = [whole if wordy and self._cover_of(words) > _SOME_COVER else 0]
@@ -86,22 +88,24 @@ class _Overlap:
 
 
 class PersonalModel:
-    def __init__(self, examples: Sequence[Example], site: Model | None, minimum: int) -> None:
-        rows = ((each.features.tokens, columns_of(each.is_spam, None, ())) for each in examples)
+    """One user's token table, and their corrections."""
+
+    def __init__(self, samples: Sequence[Sample], site: Model | None, minimum: int) -> None:
+        rows = ((each.features.tokens, columns_of(each.is_spam, None, ())) for each in samples)
         self.table = bayes.count(rows)
         self._minimum = minimum
-        self._scripts = Counter((each.features.script, each.is_spam) for each in examples)
-        self._labels = {each.features.identity: (each.is_spam, each.kind) for each in examples}
+        self._scripts = Counter((each.features.script, each.is_spam) for each in samples)
+        self._labels = {each.features.identity: (each.is_spam, each.kind) for each in samples}
 
-        # Likeness to mail that is judged well anyway would only let in the spam that apes it.
-        corrections = [each for each in examples if self._is_correction(each, site)]
+        # Similarity to mail that is judged well anyway would only let in the spam that apes it.
+        corrections = [each for each in samples if self._is_correction(each, site)]
         self._is_spam = np.array([each.is_spam for each in corrections], bool)
         self._kinds = [each.kind for each in corrections]
         self._starts = np.cumsum([0, *(len(each.features.tokens) for each in corrections)])
         every = np.concatenate([self.table.tokens[:0], *(e.features.tokens for e in corrections)])
         self._places = self.table.tokens.searchsorted(every).astype(np.int32)
         arrays = self.table.tokens, self.table.counts, self._places
-        self.size = sum(each.nbytes for each in arrays) + _BYTES_PER_LABEL * len(examples)
+        self.size = sum(each.nbytes for each in arrays) + _BYTES_PER_LABEL * len(samples)
 
     def weight(self, choice: str, script: str, *, site_judges: bool) -> float:
         """The share of this user's Bayes, given their `personal_weight`."""
@@ -114,15 +118,15 @@ class PersonalModel:
             return float(choice)
         return _MOST_AUTOMATIC_WEIGHT * mails / (mails + _HALF_WAY_MAILS) if site_judges else 1
 
-    def likeness(
+    def similarity(
         self, features: Features, site: Model | None, recipients: Iterable[str]
-    ) -> Likeness | None:
+    ) -> Similarity | None:
         """How surely the mail is of a sort that the user has labelled. None if it is not.
 
         `recipients` are the addresses by which it reached the user, which say nothing of its sort.
         """
         if label := self._labels.get(features.identity):
-            return Likeness(1, *label, np.zeros(len(features.tokens)))
+            return Similarity(1, *label, np.zeros(len(features.tokens)))
         if not self._kinds:
             return None
         places, known = locate(self.table.tokens, features.tokens)
@@ -146,18 +150,18 @@ class PersonalModel:
     def _of_each_class(self, script: str) -> int:
         return min(self._scripts[script, False], self._scripts[script, True])
 
-    def _is_correction(self, example: Example, site: Model | None) -> bool:
-        script = example.features.script
+    def _is_correction(self, sample: Sample, site: Model | None) -> bool:
+        script = sample.features.script
         if not site or not site.judges(script):
             return self._of_each_class(script) < self._minimum
-        if example.is_spam and not site.may_convict(example.features):
+        if sample.is_spam and not site.may_convict(sample.features):
             return True
-        margin = site.svm.margin(example.features)
-        return (margin if example.is_spam else -margin) < _AGREEING_MARGIN
+        margin = site.svm.margin(sample.features)
+        return (margin if sample.is_spam else -margin) < _AGREEING_MARGIN
 
     def _like(
         self, features: Features, group: Array, site: Model | None, own_names: Hashes
-    ) -> tuple[float, Likeness]:
+    ) -> tuple[float, Similarity]:
         is_spam = bool(self._is_spam[group[0]])
         members = [self._places[self._starts[i] : self._starts[i + 1]] for i in group]
         places, counts = np.unique(np.concatenate(members), return_counts=True)
@@ -174,7 +178,7 @@ class PersonalModel:
         strength = min(1.0, max(0.0, (cover - _SOME_COVER) / (_FULL_COVER - _SOME_COVER)))
         reasons = np.zeros(len(features.tokens))
         reasons[where[present]] = weights[present]
-        return cover, Likeness(strength, is_spam, self._kinds[group[0]], reasons)
+        return cover, Similarity(strength, is_spam, self._kinds[group[0]], reasons)
 
     def _rarity(self, places: Array, is_spam: bool, site: Model | None, own_names: Hashes) -> Array:
         """How seldom each token is in the site's mail, and in the user's of the other class."""
@@ -182,7 +186,7 @@ class PersonalModel:
         if site:
             seen = site.look_up(hashes)
             rates = seen.counts[:, :2].sum(axis=1) / max(1, seen.mails[:2].sum())
-        else:  # Then any word may be a common one.
+        else:  # Without the site's counts, any word may be a common one.
             rates = np.where(tokens.is_naming(hashes), 0.0, 1.0)
         rates = np.maximum(rates, self.table.counts[places, other] / (self.table.mails[other] + 1))
         rarity: Array = np.maximum(0, -np.log(rates + _RAREST))

@@ -52,7 +52,9 @@ _ADDED_LATER = re.compile(
 )
 
 
-class Reading(NamedTuple):
+class ClassifierInput(NamedTuple):
+    """The parts of a mail from which its features are taken."""
+
     subject: str
     text: str
     """The subject, and an excerpt of what the reader sees."""
@@ -63,21 +65,21 @@ class Reading(NamedTuple):
 
     @property
     def head(self) -> str:
-        """The subject is here too: in the text alone, its few words would drown."""
+        """The fields, links and subject. In the text, the subject's few words count too little."""
         fields = "\n".join(map(":".join, self.fields))
         return f"{fields[:_HEAD_LENGTH]}\nlink:{self.links}\nsubject:{self.subject[:_VALUE_LENGTH]}"
 
 
-def read(message: Message, hostname: str, subject_tag: str) -> Reading:
+def read(message: Message, hostname: str, subject_tag: str) -> ClassifierInput:
     subject = normalise(_untagged(narrowed(message.subject), subject_tag)).text
     text = f"{subject}\n{_excerpt(message.normal_text)}"
     links = " ".join({link.href[_LINK]: None for link in message.links[:_MAX_LINKS]})
     identity = identity_of(message, subject_tag)
-    return Reading(subject, text, _fields(message, hostname), links, identity)
+    return ClassifierInput(subject, text, _fields(message, hostname), links, identity)
 
 
 def identity_of(message: Message, subject_tag: str) -> str:
-    """The same for every copy of one mail, however it was delivered and saved."""
+    """A digest that is the same for every copy of one mail, however it was delivered and saved."""
     subject = _untagged(message.subject, subject_tag)
     headers, root = message.headers, message.root
     named = headers.raw("message-id"), headers.raw("date"), message.author.address, subject
@@ -165,6 +167,6 @@ def _is_delivery(hop: str) -> bool:
 
 
 def _shape_of_date(date: str) -> str:
-    """How it is written, and its zone. The day would teach that a month is good or bad."""
+    """The date's format and zone. The date itself would teach that a month is good or bad."""
     moment, sign, zone = date[:60].strip().replace(" -", " +-").partition(" +")
     return _DAY_OR_MONTH.sub("Aaa", moment).translate(_DIGITS_TO_ZERO) + sign + zone

@@ -8,13 +8,13 @@ from proxy.classifiers.arrays import code_points
 
 LATIN, HAN = "latin", "han"
 UNWRITTEN = "none"
-"""Of a mail with hardly a letter."""
+"""The script of a mail with hardly a letter."""
 SCRIPTS = (
     *(UNWRITTEN, LATIN, HAN, "japanese", "korean", "cyrillic", "greek", "hebrew", "arabic"),
     *("indic", "thai"),
 )
 IDEOGRAPHIC = frozenset((HAN, "japanese", "korean"))
-"""Those whose characters each stand for a word or a syllable."""
+"""The scripts whose characters each stand for a word or a syllable."""
 
 _RANGES = (
     (0x41, 0x5A, LATIN),

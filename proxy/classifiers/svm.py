@@ -1,10 +1,10 @@
 """A linear SVM on character n-grams and words.
 
-Each feature is scaled by how unevenly it falls on the two classes (Wang and Manning, ACL 2012) and
-by how rare it is, so that what all spam shares with newsletters counts little. The header's grams,
-the text's grams and the words are each brought to one length. It is solved by dual coordinate
-descent (Hsieh and others, ICML 2008), which reads one example at a time. So training needs no
-matrix in memory, and a correction is one more step of the same kind.
+Each feature is scaled by its log-count ratio (Wang and Manning, ACL 2012) and by its inverse
+document frequency (IDF), so that what all spam shares with newsletters counts little. The header's
+grams, the text's grams and the words are normalised apart, as three blocks. The L2-loss problem is
+solved by dual coordinate descent (Hsieh and others, ICML 2008), which reads one sample at a time.
+So training needs no matrix in memory, and a correction is one more step of the same kind.
 """
 
 import math
@@ -15,141 +15,138 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxy.classifiers import grams
-from proxy.classifiers.arrays import Array, Hashes
-from proxy.classifiers.examples import Corpus, Entry
+from proxy.classifiers.arrays import Array
 from proxy.classifiers.features import Features
+from proxy.classifiers.samples import Corpus, CorpusEntry
 from proxy.classifiers.scripts import IDEOGRAPHIC
 from proxy.classifiers.tokens import MARKED
 
-COST = 10.0
-_WORD_PLACES = 1 << 18
-_SIZE = grams.SIZE + _WORD_PLACES
-_STARTS = np.array([grams.TEXT_START, grams.SIZE], np.uint32)  # Of the second and the third part.
-_HASHES_A_PLACE = MARKED // np.uint32(_WORD_PLACES)
-_SHARES = (0.35, 0.35, 0.3)
-_SHARES_WITHOUT_WORDS = (0.4, 0.6, 0.0)
-_LEAST_UNEVENNESS, _LEAST_RARITY = 0.25, 0.8
-_UNSEEN_UNEVENNESS = 0.75  # So that a correction takes hold of a new campaign's own words.
+_COST = 10.0  # C in the papers.
+_MAX_CLASS_WEIGHT = 10
+_WORD_FEATURES = 1 << 18
+_FEATURES = grams.SIZE + _WORD_FEATURES
+_BLOCK_SHARES, _BLOCK_SHARES_WITHOUT_WORDS = (0.35, 0.35, 0.3), (0.4, 0.6, 0.0)
+_NORM_PADDING = 10.0  # Added to a block's squared norm, so that a few features cannot fill it.
+_MIN_RATIO, _MIN_IDF = 0.25, 0.8
+_UNSEEN_RATIO = 0.75  # This lets a correction learn the words of a new campaign.
 # There are thousands of ideographs, so most pairs of them are rare, and that says little.
-_RARITY_POWER, _IDEOGRAPHIC_RARITY_POWER = 3, 1
-_PADDING = 10.0  # Added to a part's squared length, so a few features do not speak for a whole.
-_MAX_BOOST = 10  # An example of a small class counts for no more than so many.
-_ROUNDS = (True, False, True, False)  # Whether a round visits every example.
+_IDF_POWER, _IDEOGRAPHIC_IDF_POWER = 3, 1
+_EPOCHS = 4  # Every second one visits only the support vectors.
 
 
 @dataclass(frozen=True)
 class Svm:
-    cells: Array
-    """For each feature its weight, with its scale multiplied in, and its squared scale.
+    """The trained SVM."""
 
-    They are the two parts of a complex number, so that one trip to memory fetches both.
-    """
-    shares: Array
-    """Of a mail's squared length, for each of its three parts."""
+    weights: Array
+    """Each feature's weight, with the feature's scale multiplied in."""
+    squared_scales: Array
+    block_shares: Array
+    """Each block's share of a mail's squared norm."""
 
     @classmethod
-    def without_words(cls, cells: Array) -> "Svm":
-        """As a model of version 2 has it."""
-        return cls(np.pad(cells, (0, _WORD_PLACES)), np.array(_SHARES_WITHOUT_WORDS))
+    def from_stored(cls, cells: Array, shares: Array | None) -> "Svm":
+        """The inverse of `stored`. A model of format 2 has no shares, and no weights for words."""
+        if shares is None:
+            cells = np.pad(cells, (0, _WORD_FEATURES))
+            shares = np.array(_BLOCK_SHARES_WITHOUT_WORDS)
+        return cls(cells.real, cells.imag, shares)
+
+    def stored(self) -> dict[str, Array]:
+        """The arrays as the model's file holds them."""
+        return {"cells": _pairs(self.weights, self.squared_scales), "shares": self.block_shares}
 
     def margin(self, mail: Features) -> float:
-        """About 1 or more for spam like the learnt, and -1 or less for good mail."""
-        return self._weigh(_places_of(mail))[0]
+        """The decision value: about 1 or more for spam, and -1 or less for good mail."""
+        return self._evaluate(mail)[0]
 
-    def push(self, mail: Features, step: float) -> None:
-        """Raise this mail's margin by about `step`, and that of others as far as they are alike."""
-        places = _places_of(mail)
-        self._move(places, self._weigh(places)[1], step)
+    def add(self, mail: Features, coefficient: float) -> None:
+        """Add a multiple of the mail's vector to the weights. Its margin rises by about as much."""
+        self._add(self._evaluate(mail)[1], coefficient)
 
-    def step(self, mail: Features, is_spam: bool, pull: float, cost: float = COST) -> float:
-        """Fit one example, given the pull that it has had on the weights. Returns its new pull."""
-        places = _places_of(mail)
-        margin, parts = self._weigh(places)
-        sign, slack = (1 if is_spam else -1), 0.5 / cost
-        gradient = sign * margin - 1 + slack * pull
-        new_pull = max(0.0, pull - gradient / (1 + slack))
-        if new_pull != pull:
-            self._move(places, parts, sign * (new_pull - pull))
-        return new_pull
+    def descend(self, mail: Features, is_spam: bool, alpha: float, cost: float) -> float:
+        """Take one step of coordinate descent on a sample's alpha, and return the new alpha."""
+        margin, blocks = self._evaluate(mail)
+        y, diagonal = (1 if is_spam else -1), 0.5 / cost
+        gradient = y * margin - 1 + diagonal * alpha
+        new_alpha = max(0.0, alpha - gradient / (1 + diagonal))
+        if new_alpha != alpha:
+            self._add(blocks, y * (new_alpha - alpha))
+        return new_alpha
 
-    def _weigh(self, places: Hashes) -> tuple[float, list[tuple[Array, float]]]:
-        """A mail's margin; and each part's cells, with the factor that brings it to its length."""
-        cells = self.cells.take(places, mode="wrap")
-        text, words = places.searchsorted(_STARTS).tolist()
-        pieces = cells[:text], cells[text:words], cells[words:]
-        margin, parts = 0.0, []
-        for part, share in zip(pieces, self.shares.tolist(), strict=True):
-            total = complex(np.add.reduce(part))
-            factor = math.sqrt(share / (total.imag + _PADDING))
-            margin += total.real * factor
-            parts.append((part, factor))
-        return margin, parts
+    def _evaluate(self, mail: Features) -> tuple[float, list[tuple[Array, float]]]:
+        """The mail's margin, and each block's indices with the factor that normalises it."""
+        indices = _indices_of(mail)
+        text, words = indices.searchsorted((grams.TEXT_START, grams.SIZE))
+        blocks = indices[:text], indices[text:words], indices[words:]
+        margin, factors = 0.0, []
+        for block, share in zip(blocks, self.block_shares.tolist(), strict=True):
+            # Two separate sums would round differently, and change the last digit of some scores.
+            sums = complex(_pairs(self.weights[block], self.squared_scales[block]).sum())
+            weight, squared_norm = sums.real, sums.imag
+            factors.append(math.sqrt(share / (squared_norm + _NORM_PADDING)))
+            margin += weight * factors[-1]
+        return margin, list(zip(blocks, factors, strict=True))
 
-    def _move(self, places: Hashes, parts: list[tuple[Array, float]], step: float) -> None:
-        for cells, factor in parts:
-            cells.real += cells.imag * (step * factor)
-        self.cells[places] = np.concatenate([cells for cells, _ in parts])
+    def _add(self, blocks: list[tuple[Array, float]], coefficient: float) -> None:
+        for block, factor in blocks:
+            self.weights[block] += self.squared_scales[block] * (coefficient * factor)
 
 
-def train(corpus: Corpus, entries: Sequence[Entry]) -> tuple[Svm, list[float]]:
-    """The SVM, and each example's pull on it."""
-    svm = Svm(_squared_scales(corpus, entries) * np.complex64(1j), np.array(_SHARES))
-    costs = _balanced_costs(entries)
-    pulls = [0.0] * len(entries)
-    shuffler = np.random.default_rng(0)  # The same examples must give the same model.
-    for visits_all in _ROUNDS:
-        visited = np.arange(len(entries)) if visits_all else np.flatnonzero(pulls)
+def train(corpus: Corpus, entries: Sequence[CorpusEntry]) -> tuple[Svm, list[float]]:
+    """The SVM, and each sample's alpha."""
+    svm = Svm(
+        np.zeros(_FEATURES, np.float32), _scales(corpus, entries) ** 2, np.array(_BLOCK_SHARES)
+    )
+    costs, alphas = _balanced_costs(entries), [0.0] * len(entries)
+    shuffler = np.random.default_rng(0)  # The same samples must give the same model.
+    for epoch in range(_EPOCHS):
+        visited = np.flatnonzero(alphas) if epoch % 2 else np.arange(len(entries))
         for i in shuffler.permutation(visited).tolist():
-            pulls[i] = svm.step(corpus.features(entries[i]), entries[i].is_spam, pulls[i], costs[i])
-    return svm, pulls
+            mail = corpus.features(entries[i])
+            alphas[i] = svm.descend(mail, entries[i].is_spam, alphas[i], costs[i])
+    return svm, alphas
 
 
-def _places_of(mail: Features) -> Hashes:
-    """Of its features among the cells. Sorted."""
-    words = mail.tokens[: mail.tokens.searchsorted(MARKED)] // _HASHES_A_PLACE
-    words += np.uint32(grams.SIZE)
-    return np.concatenate((mail.grams, words))
+def _pairs(weights: Array, squared_scales: Array) -> Array:
+    """Both arrays interleaved, in the type that the model's file gives to pairs of numbers."""
+    pairs = np.empty(len(weights), np.complex64)
+    pairs.real, pairs.imag = weights, squared_scales
+    return pairs
 
 
-def _squared_scales(corpus: Corpus, entries: Sequence[Entry]) -> Array:
-    seen, ideographic = np.zeros((2, _SIZE), np.float32), np.zeros(_SIZE, np.float32)
+def _indices_of(mail: Features) -> Array:
+    """The sorted indices of a mail's features: the header's grams, the text's, and the words."""
+    words = mail.tokens[: mail.tokens.searchsorted(MARKED)] // (MARKED // _WORD_FEATURES)
+    return np.concatenate((mail.grams, words + grams.SIZE), dtype=np.intp)
+
+
+def _scales(corpus: Corpus, entries: Sequence[CorpusEntry]) -> Array:
+    """Each feature's IDF, times the square of its log-count ratio."""
+    in_ham, in_spam, in_ideographic = np.zeros((3, _FEATURES), np.float32)
     for entry in entries:
-        places = _places_of(corpus.features(entry))
-        np.add.at(seen[int(entry.is_spam)], places, np.float32(1))
+        indices = _indices_of(corpus.features(entry))
+        np.add.at(in_spam if entry.is_spam else in_ham, indices, np.float32(1))
         if entry.script in IDEOGRAPHIC:
-            np.add.at(ideographic, places, np.float32(1))
-    # In place, since each array takes megabytes.
-    unseen = ~seen.any(axis=0)
-    scales = _rarities(seen.sum(axis=0), ideographic, len(entries))
-    mails = Counter(entry.is_spam for entry in entries)
-    seen /= np.array([[max(1, mails[False])], [max(1, mails[True])]], np.float32)
-    seen += 1 / max(1, len(entries))
-    ham, unevenness = np.log(seen, out=seen)
-    unevenness -= ham
-    np.abs(unevenness, out=unevenness)
-    unevenness += _LEAST_UNEVENNESS
-    unevenness[unseen] = _UNSEEN_UNEVENNESS
-    scales *= np.square(unevenness, out=unevenness)
-    squares: Array = np.square(scales, out=scales)
-    return squares
+            np.add.at(in_ideographic, indices, np.float32(1))
+    mails, smoothing = Counter(entry.is_spam for entry in entries), 1 / max(1, len(entries))
+    ratios = np.log(in_spam / max(1, mails[True]) + smoothing)
+    ratios -= np.log(in_ham / max(1, mails[False]) + smoothing)
+    ratios = np.where(in_ham + in_spam, np.abs(ratios) + _MIN_RATIO, _UNSEEN_RATIO)
+    scales: Array = _idf(in_ham + in_spam, in_ideographic, len(entries)) * ratios**2
+    return scales
 
 
-def _rarities(seen: Array, ideographic: Array, mails: int) -> Array:
-    """From in how many mails each feature was seen, and in how many ideographic. Spoils both."""
-    powers = np.divide(ideographic, seen, out=ideographic, where=seen > 0)
-    powers *= _IDEOGRAPHIC_RARITY_POWER - _RARITY_POWER
-    powers += _RARITY_POWER
-    seen += 1
-    rarities: Array = np.log(np.divide(mails + 1, seen, out=seen), out=seen)
-    rarities += _LEAST_RARITY
-    rarities /= math.log(mails + 1) + _LEAST_RARITY  # So that the rarest is 1 on any site.
-    rarities **= powers
-    return rarities
+def _idf(in_any: Array, in_ideographic: Array, mails: int) -> Array:
+    """Each feature's IDF, scaled so that the highest is 1 on any site, and raised to a power."""
+    idf: Array = (np.log((mails + 1) / (in_any + 1)) + _MIN_IDF) / (math.log(mails + 1) + _MIN_IDF)
+    idf **= in_ideographic / in_any.clip(1) * (_IDEOGRAPHIC_IDF_POWER - _IDF_POWER) + _IDF_POWER
+    return idf
 
 
-def _balanced_costs(entries: Sequence[Entry]) -> list[float]:
-    """Within each script, the two classes weigh the same."""
+def _balanced_costs(entries: Sequence[CorpusEntry]) -> list[float]:
+    """Each sample's C, such that the two classes weigh the same within each script."""
     classes = Counter((entry.script, entry.is_spam) for entry in entries)
     scripts = Counter(entry.script for entry in entries)
-    boosts = (scripts[each.script] / 2 / classes[each.script, each.is_spam] for each in entries)
-    return [COST * min(boost, _MAX_BOOST) for boost in boosts]
+    weights = (scripts[each.script] / 2 / classes[each.script, each.is_spam] for each in entries)
+    return [_COST * min(weight, _MAX_CLASS_WEIGHT) for weight in weights]

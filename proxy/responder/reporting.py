@@ -33,12 +33,12 @@ async def report_forwards(
     for mail in mails:
         # What we kept of the original still has the headers that an inline forward has lost.
         original = None if mail.form.has_headers else await find_original(pipeline.site, mail, user)
-        lesson = await kept_lesson(pipeline, original, is_spam) if original else None
-        lesson = lesson or await asyncio.to_thread(
+        sample = await kept_sample(pipeline, original, is_spam) if original else None
+        sample = sample or await asyncio.to_thread(
             Trainer(pipeline).sample, mail.message.raw, is_spam
         )
-        await report_lesson(
-            pipeline, user, lesson, mail.message.author.address, mail.message.subject
+        await report_sample(
+            pipeline, user, sample, mail.message.author.address, mail.message.subject
         )
     return list(mails)
 
@@ -51,15 +51,15 @@ def confirmation(mail: ReportedMessage, is_spam: bool, say: wording.Translator) 
     )
 
 
-async def report_lesson(
-    pipeline: Pipeline, user: str, lesson: Sample, author: str, subject: str
+async def report_sample(
+    pipeline: Pipeline, user: str, sample: Sample, author: str, subject: str
 ) -> None:
-    await Trainer(pipeline).learn([lesson], user=user)
+    await Trainer(pipeline).learn([sample], user=user)
     report = UserReport(
-        id=_report_id(author, lesson.features),
+        id=_report_id(author, sample.features),
         owner=user,
-        identity=lesson.features.identity,
-        is_spam=lesson.is_spam,
+        identity=sample.features.identity,
+        is_spam=sample.is_spam,
         state=ReportState.WAITING,
         time=time.time(),
         sender=plain(author, 300),
@@ -77,7 +77,7 @@ def _report_id(author: str, features: Features) -> str:
     return hashlib.sha256(author.encode(errors="replace") + b"\0" + words).hexdigest()[:12]
 
 
-async def kept_lesson(pipeline: Pipeline, entry: HistoryEntry, is_spam: bool) -> Sample | None:
+async def kept_sample(pipeline: Pipeline, entry: HistoryEntry, is_spam: bool) -> Sample | None:
     kept = await history.features_of(pipeline.site.store, entry.id)
     try:
         features = Features.from_bytes(kept or b"")
@@ -93,8 +93,8 @@ async def learn_trapped(pipeline: Pipeline, case: Case) -> str:
     if why_not := await _why_not_spam(case):
         return f"trapped, not learnt: {why_not}"
     trainer = Trainer(pipeline)
-    lesson = await asyncio.to_thread(trainer.sample, case.message.raw, True)
-    await trainer.learn([lesson], by=Labeller.TRAP)
+    sample = await asyncio.to_thread(trainer.sample, case.message.raw, True)
+    await trainer.learn([sample], by=Labeller.TRAP)
     return "trapped"
 
 

@@ -1,4 +1,4 @@
-"""Settings that put the published methods in place of the default classifiers."""
+"""Settings that put the classic methods in place of the default classifiers."""
 
 from typing import Annotated, Literal
 
@@ -12,7 +12,7 @@ Prior = Literal["tokens", "corrections"] | Annotated[float, Field(gt=0, lt=1)]
 
 
 class Classic(Section):
-    """The published methods. After a change, `serve` trains again; or run `learn --retrain`."""
+    """The classic methods. After a change, `serve` trains again; or run `learn --retrain`."""
 
     method: Annotated[Literal["off", "bayes", "graham", "two_tiers"], AnyCase] = setting(
         "off",

@@ -3,8 +3,10 @@
 import asyncio
 from collections.abc import Callable, Coroutine, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, TypeVar, cast
 
+from proxy.classifiers.loading import PersonalModels, SiteModel
 from proxy.clients.dns import Resolver
 from proxy.envelope import Envelope, Origin
 from proxy.findings import Code, Finding
@@ -26,6 +28,14 @@ class Site:
     local_users: LocalUsers
     resolver: Resolver | None
     """None when DNS is switched off."""
+
+    @cached_property
+    def model(self) -> SiteModel:
+        return SiteModel(self.store, self.settings.learn.minimum)
+
+    @cached_property
+    def personal_models(self) -> PersonalModels:
+        return PersonalModels(self.store, self.model)
 
     @property
     def directory(self) -> LocalUsers:

@@ -14,8 +14,7 @@ from proxy.errors import TemporaryError
 from proxy.findings import Code, Finding
 from proxy.i18n import N_
 from proxy.stages.base import Case, Site
-from proxy.stages.features import features_of
-from proxy.stages.learnt import LearningStage
+from proxy.stages.learning import LearningStage, features_of
 from proxy.store import bulk
 from proxy.times import HOUR
 
@@ -44,6 +43,8 @@ log = structlog.get_logger()
 
 
 class BulkStage(LearningStage):
+    """Compares a mail's fingerprint with learnt spam, and with the mail of the last hours."""
+
     name = "bulk"
     codes = (BULK_LIKE_SPAM, BULK_MANY_RECIPIENTS)
     topics = (*LearningStage.topics, bulk.TOPIC)
@@ -74,13 +75,13 @@ class BulkStage(LearningStage):
         if found is None:
             return
         recipients = 0 if case.origin.own_user else self._count(case, found)
-        model = self.models.site.current
+        model = self.site.model.current
         if alike := model and model.learnt_like(found):
-            # A text that was also learnt as good, such as a notice that phishing apes, is neither.
+            # A text that was also learnt as good, like a notice that phishing copies, is ignored.
             if not all(is_spam for _, is_spam in alike):
                 return
-            likeness, _ = max(alike)
-            yield BULK_LIKE_SPAM.found(f"{likeness:.0%}", _LIKE_SPAM_HITS * likeness)
+            similarity, _ = max(alike)
+            yield BULK_LIKE_SPAM.found(f"{similarity:.0%}", _LIKE_SPAM_HITS * similarity)
         if recipients >= self._settings.recipients:
             # Users see the evidence, and the number may be that of this mail's blind copies.
             yield BULK_MANY_RECIPIENTS.found(hits=_MANY_RECIPIENTS_HITS)

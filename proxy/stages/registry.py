@@ -5,6 +5,7 @@ from importlib.metadata import EntryPoint, entry_points
 from proxy.errors import InputError
 from proxy.i18n.suggestions import suggestion
 from proxy.settings import Settings
+from proxy.stages import classic
 from proxy.stages.base import Stage
 
 ENTRY_POINT_GROUP = "checkspam.stages"
@@ -25,7 +26,7 @@ BUILT_IN = {
 
 
 def installed_stages() -> list[type[Stage]]:
-    """Ours, then those that other packages offer."""
+    """Our own stages, and then those that other packages offer."""
     ours = [EntryPoint(name, target, ENTRY_POINT_GROUP) for name, target in BUILT_IN.items()]
     stages = [point.load() for point in ours]
     for point in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda point: point.name):
@@ -43,7 +44,9 @@ def chosen_stages(settings: Settings) -> list[type[Stage]]:
                 raise InputError(
                     f"stages.{key}: no stage is called {name!r}{suggestion(name, names)}"
                 )
-    return [s for s in stages if s.name not in settings.stages.off and s.wanted(settings)]
+    replaced = classic.replacements(settings)
+    chosen = (replaced.get(s.name, s) for s in stages if s.name not in settings.stages.off)
+    return [stage for stage in chosen if stage and stage.wanted(settings)]
 
 
 def _load_plug_in(point: EntryPoint, taken: list[str]) -> type[Stage]:

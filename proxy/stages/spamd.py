@@ -17,6 +17,8 @@ SPAMD_TOO_LARGE = Code(
 
 
 class SpamdStage(Stage):
+    """Reports the verdict of SpamAssassin's daemon."""
+
     name = "spamd"
     codes = (SPAMD_SPAM, SPAMD_TOO_LARGE)
     deadline = TIMEOUT + 1
@@ -35,10 +37,7 @@ class SpamdStage(Stage):
 
 
 def _return_path(case: Case) -> bytes:
-    """The protocol has no envelope. SpamAssassin reads the sender from this field."""
-    sender = case.envelope.sender
-    return (
-        b""
-        if sender is None or not sender.isprintable()
-        else f"Return-Path: <{sender}>\r\n".encode()
-    )
+    """A Return-Path field, from which SpamAssassin reads the sender, since it gets no envelope."""
+    if (sender := case.envelope.sender) is None or not sender.isprintable():
+        return b""
+    return f"Return-Path: <{sender}>\r\n".encode()

@@ -9,19 +9,21 @@ from proxy.errors import TemporaryError
 from proxy.findings import Effect, Verdict
 from proxy.pipeline.result import ScanResult
 from proxy.pipeline.runner import Pipeline
-from proxy.stages.features import features_of
+from proxy.stages.learning import features_of
 from proxy.training.trainer import Labeller, Sample, Trainer
 
 _SPAM_POINTS = 3.0
 _SPAM_STAGES = 2
 _HAM_POINTS = -0.5
-_MAX_WAITING = 100  # Of each class. A flood beyond that teaches nothing new.
+_MAX_WAITING = 100  # This limit is for each class. A flood teaches nothing new.
 _BATCH_SECONDS = 30
 
 log = structlog.get_logger()
 
 
 class AutomaticLearner:
+    """Collects such mail, and learns it in batches."""
+
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self._trainer = Trainer(pipeline)
@@ -40,9 +42,8 @@ class AutomaticLearner:
             try:
                 await self.flush()
             except Exception as error:
-                log.error(
-                    "cannot learn", error=str(error), exc_info=not isinstance(error, TemporaryError)
-                )
+                expected = isinstance(error, TemporaryError)
+                log.error("cannot learn", error=str(error), exc_info=not expected)
 
     async def flush(self) -> None:
         waiting, self._waiting = self._waiting, {False: [], True: []}

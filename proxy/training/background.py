@@ -16,8 +16,8 @@ from proxy.store.database import Store, open_store
 from proxy.training.retrain import is_due, retrain
 
 _POLL_SECONDS = 2
-_SETTLE_SECONDS = 15  # After a change, since more often follow, or `learn` itself trains.
-_IDLE_SECONDS = 60  # How often to look even though no example has changed.
+_SETTLE_SECONDS = 15  # More changes often follow the first, and `learn` may train by itself.
+_IDLE_SECONDS = 60  # How often to look even though no sample has changed.
 _DEADLINE = 1800
 _PAUSE_AFTER_FAILURE = 120
 
@@ -37,28 +37,27 @@ async def keep_trained(settings: Settings, store: Store) -> NoReturn:
                 await retrain_if_due(settings, store)
                 next_look = time.monotonic() + _IDLE_SECONDS
         except Exception as error:
-            log.error(
-                "cannot retrain", error=str(error), exc_info=not isinstance(error, TemporaryError)
-            )
+            expected = isinstance(error, TemporaryError)
+            log.error("cannot retrain", error=str(error), exc_info=not expected)
             await asyncio.sleep(_PAUSE_AFTER_FAILURE)
 
 
 async def retrain_if_due(settings: Settings, store: Store) -> bool:
-    """False if no training is due, or if another machine is at it."""
+    """Retrain, unless no training is due or another machine is at it. Returns whether it did."""
     if not await is_due(store, settings, patience=60 * settings.learn.retrain_minutes):
         return False
     started = time.time()
     if not await models.take_lease(store, started, _DEADLINE):
         return False
     try:
-        await _retrain_apart(settings)
+        await _retrain_in_subprocess(settings)
     finally:
         await asyncio.shield(models.end_lease(store))
     log.info("retrained", seconds=round(time.time() - started, 1))
     return True
 
 
-async def _retrain_apart(settings: Settings) -> None:
+async def _retrain_in_subprocess(settings: Settings) -> None:
     # The settings go through a pipe, since the store's URL may hold a password.
     request = settings.model_dump_json(include={"state_dir", "store", "learn", "classic"}).encode()
     pipe = asyncio.subprocess.PIPE

@@ -1,4 +1,4 @@
-"""A full training of the site's model from the kept examples, and when one is due."""
+"""A full training of the site's model from the stored samples, and when one is due."""
 
 import asyncio
 import hashlib
@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Iterable
 
 from proxy.classifiers import calibration, fitting, model
-from proxy.classifiers.classic.fitting import with_classic
-from proxy.classifiers.examples import empty_corpus
+from proxy.classifiers.classic.fitting import digest_suffix, with_classic
 from proxy.classifiers.fitting import HeldOut
-from proxy.classifiers.loading import census_of, examples_in
+from proxy.classifiers.loading import class_counts_of, samples_in
+from proxy.classifiers.samples import empty_corpus
 from proxy.settings import Settings
 from proxy.stages.bayes import BAYES_HAM, BAYES_SPAM
 from proxy.stages.svm import SVM_HAM, SVM_SPAM
@@ -27,13 +27,13 @@ async def retrain(store: Store, settings: Settings) -> None:
     turn, last_id = await models.begin_training(store)
     with empty_corpus(store.folder) as corpus:
         async for page in examples.pages(store, examples.SITE, last_id):
-            for example in examples_in(page):
-                corpus.add(example)
+            for sample in samples_in(page):
+                corpus.add(sample)
         trained, held_out = await asyncio.to_thread(fitting.fit, corpus, settings.learn.minimum)
         trained = await asyncio.to_thread(with_classic, trained, corpus, settings.classic)
     data = await asyncio.to_thread(trained.compressed)
-    edition = ModelVersion(
-        digest=hashlib.sha256(data).hexdigest()[:32] + _classic_mark(settings),
+    stored = ModelVersion(
+        digest=hashlib.sha256(data).hexdigest()[:32] + digest_suffix(settings.classic),
         version=model.VERSION,
         turn=turn,
         last_id=last_id,
@@ -42,7 +42,7 @@ async def retrain(store: Store, settings: Settings) -> None:
         kinds=trained.kinds,
         firings=_firings(held_out),
     )
-    await models.publish(store, edition, data, {entry.id for entry in corpus.entries})
+    await models.publish(store, stored, data, {entry.id for entry in corpus.entries})
 
 
 async def is_due(store: Store, settings: Settings, *, patience: float | None = None) -> bool:
@@ -51,41 +51,34 @@ async def is_due(store: Store, settings: Settings, *, patience: float | None = N
     With `patience`, also whether there is any, and the model is that many seconds old.
     """
     async with store.reading() as connection:
-        edition = await models.edition(connection)
-        backlog = await models.backlog(connection, edition.last_id if edition else 0)
+        stored = await models.current_version(connection)
+        backlog = await models.backlog(connection, stored.last_id if stored else 0)
     changes = max(backlog.added, backlog.removed)
-    if not edition:
+    if not stored:
         return bool(changes)
-    if is_outdated(edition, settings):
+    if is_outdated(stored, settings):
         return True
     groups = await examples.groups(store, examples.SITE)
-    if census_of(groups, settings.learn.minimum).active != set(edition.scripts):
+    if class_counts_of(groups, settings.learn.minimum).active != set(stored.scripts):
         return True
-    if changes and patience is not None and time.time() - edition.time >= patience:
+    if changes and patience is not None and time.time() - stored.time >= patience:
         return True
-    new_kinds = {group.kind for group in groups if group.kind} - set(edition.kinds)
+    new_kinds = {group.kind for group in groups if group.kind} - set(stored.kinds)
     many = min(_MANY_CHANGES, _LARGE_SHARE * sum(group.mails for group in groups))
     return changes > many or bool(changes and new_kinds)
 
 
-def is_outdated(edition: ModelVersion, settings: Settings) -> bool:
+def is_outdated(stored: ModelVersion, settings: Settings) -> bool:
     """Whether an earlier release trained it, or it lacks the chosen classic method."""
-    return edition.version != model.VERSION or not edition.digest.endswith(_classic_mark(settings))
+    suffix = digest_suffix(settings.classic)
+    return stored.version != model.VERSION or not stored.digest.endswith(suffix)
 
 
 async def holds_removed(store: Store) -> bool:
     """Whether the model was trained on a mail that has since been forgotten or corrected."""
     async with store.reading() as connection:
-        edition = await models.edition(connection)
-        return bool(edition and (await models.backlog(connection, edition.last_id)).removed)
-
-
-def _classic_mark(settings: Settings) -> str:
-    """Ends a model's digest, and names the classic settings on which its training depended."""
-    classic = settings.classic
-    if classic.method == "off":
-        return ""  # Every model has the default classifiers.
-    return f"-{classic.method}-{classic.keywords}-{classic.words or 0}"
+        stored = await models.current_version(connection)
+        return bool(stored and (await models.backlog(connection, stored.last_id)).removed)
 
 
 def _firings(held_out: Iterable[HeldOut]) -> Firings:

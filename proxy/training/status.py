@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from proxy.classifiers.loading import census_of
+from proxy.classifiers.loading import class_counts_of
 from proxy.classifiers.model import READABLE_VERSIONS
 from proxy.classifiers.scripts import HAN, LATIN, SCRIPTS, UNWRITTEN
 from proxy.settings import Settings
@@ -14,6 +14,8 @@ from proxy.training.retrain import is_outdated
 
 @dataclass(frozen=True)
 class ScriptStatus:
+    """How much mail was learnt in one script, and how much more it needs."""
+
     script: str
     spam: int
     ham: int
@@ -23,7 +25,9 @@ class ScriptStatus:
 
 
 @dataclass(frozen=True)
-class Status:
+class ModelStatus:
+    """The state of the site's model, or of one user's."""
+
     user: str | None
     active: bool
     spam: int
@@ -41,23 +45,23 @@ class Status:
     """An upgrade or a change of `[classic]` calls for a full training."""
 
 
-async def status_of(store: Store, settings: Settings, user: str | None = None) -> Status:
+async def status_of(store: Store, settings: Settings, user: str | None = None) -> ModelStatus:
     owner = (await owners.local_users_of(settings, store)).user_of(user) if user else examples.SITE
     groups = await examples.groups(store, owner)
     async with store.reading() as connection:
-        edition = await models.edition(connection)
-        backlog = await models.backlog(connection, edition.last_id if edition else 0)
-    census = census_of(groups, settings.learn.minimum)
+        stored = await models.current_version(connection)
+        backlog = await models.backlog(connection, stored.last_id if stored else 0)
+    class_counts = class_counts_of(groups, settings.learn.minimum)
     if owner:  # A user's corrections count from the first.
         judged = {group.script for group in groups}
     else:
-        judged = set(edition.scripts if edition and edition.version in READABLE_VERSIONS else ())
+        judged = set(stored.scripts if stored and stored.version in READABLE_VERSIONS else ())
 
     scripts = []
     for script in SCRIPTS:
-        ham, spam = census.of(script)
+        ham, spam = class_counts.of(script)
         if script in (LATIN, HAN) or (script != UNWRITTEN and ham + spam):
-            needed = (0 if owner else max(0, census.minimum - count) for count in (spam, ham))
+            needed = (0 if owner else max(0, class_counts.minimum - count) for count in (spam, ham))
             scripts.append(ScriptStatus(script, spam, ham, script in judged, *needed))
     kinds: Counter[str] = Counter()
     labellers: Counter[str] = Counter()
@@ -65,7 +69,7 @@ async def status_of(store: Store, settings: Settings, user: str | None = None) -
         labellers[group.labeller.name.lower()] += group.mails
         if group.kind:
             kinds[group.kind] += group.mails
-    return Status(
+    return ModelStatus(
         user=owner or None,
         active=bool(judged),
         spam=sum(group.mails for group in groups if group.is_spam),
@@ -73,8 +77,8 @@ async def status_of(store: Store, settings: Settings, user: str | None = None) -
         scripts=scripts,
         kinds=dict(kinds.most_common()),
         labellers=dict(labellers.most_common()),
-        trained_at=edition.time if edition else None,
+        trained_at=stored.time if stored else None,
         pending=max(backlog.added, backlog.removed),
         personal_models=await examples.count_users(store),
-        outdated=bool(edition and is_outdated(edition, settings)),
+        outdated=bool(stored and is_outdated(stored, settings)),
     )

@@ -2,25 +2,26 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from enum import StrEnum
 from itertools import islice
 from typing import TypeVar
 
 from proxy.classifiers.features import Features
 from proxy.classifiers.reading import identity_of
+from proxy.classifiers.samples import Sample
 from proxy.errors import InputError
 from proxy.i18n.suggestions import suggestion
 from proxy.mail import parse
 from proxy.pipeline.runner import Pipeline
-from proxy.stages.features import features_of
+from proxy.stages.learning import features_of
 from proxy.store import examples, lists, users
 from proxy.store.database import Connection
 from proxy.store.examples import SITE, Label, Labeller
 
-__all__ = ["Labeller", "Outcome", "Sample", "Trainer"]
+__all__ = ["Labeller", "LearnResult", "Sample", "Trainer"]
 
 T = TypeVar("T")
 
@@ -29,7 +30,9 @@ _PEOPLE = (Labeller.REPORT, Labeller.ADMINISTRATOR)
 _MACHINES = (Labeller.AUTOMATIC, Labeller.TRAP)
 
 
-class Outcome(StrEnum):
+class LearnResult(StrEnum):
+    """What became of one sample that was offered for learning."""
+
     LEARNT = "learnt"
     CORRECTED = "corrected"
     KNOWN = "known"
@@ -39,27 +42,18 @@ class Outcome(StrEnum):
     """The reporter already has as many labels in the site's model as one user may."""
 
 
-@dataclass(frozen=True, slots=True)
-class Sample:
-    features: Features
-    is_spam: bool
-    kind: str | None = None
-    codes: Mapping[str, float] = field(default_factory=dict)
-    """Hits by code, of the checks that fired on the mail."""
-    sender: str = ""
-    """The address in From."""
-
-
 class Trainer:
+    """Adds samples to the store and removes them, by the rules on whose label counts."""
+
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self._store = pipeline.site.store
         self._settings = pipeline.site.settings.learn
 
-    def lesson(self, raw: bytes, is_spam: bool, kind: str | None = None) -> Sample:
+    def sample(self, raw: bytes, is_spam: bool, kind: str | None = None) -> Sample:
         case = self._pipeline.case_for(raw)
         codes = self._pipeline.offline_findings(case)
-        features = replace(features_of(case), sheet=None)  # Lessons wait in batches.
+        features = replace(features_of(case), tokenizer=None)  # Many samples wait in memory.
         return Sample(features, is_spam, kind, codes, case.message.author.address)
 
     def identity(self, raw: bytes) -> str:
@@ -75,20 +69,20 @@ class Trainer:
 
     async def learn(
         self,
-        lessons: Iterable[Sample],
+        samples: Iterable[Sample],
         user: str | None = None,
         by: Labeller = Labeller.ADMINISTRATOR,
         reporter: str | None = None,
-    ) -> Counter[Outcome]:
-        """Learn for the site, or for `user` alone. It takes effect when a judge next refreshes.
+    ) -> Counter[LearnResult]:
+        """Learn for the site, or for `user` alone. It takes effect at the next refresh.
 
         `reporter` is the user from whom a label for the site comes.
         """
         owner = self._owner(user)
         reporter = self._owner(reporter) if reporter and not owner else None
         blocks = bool(owner) and (await users.profile_of(self._store, owner)).block_reported
-        outcomes: Counter[Outcome] = Counter()
-        for batch in _batches(lessons):
+        outcomes: Counter[LearnResult] = Counter()
+        for batch in _batches(samples):
             async with self._store.writing() as connection:
                 await examples.take_turn(connection)
                 regretted = await _once_spam(connection, batch, owner) if blocks else []
@@ -103,7 +97,7 @@ class Trainer:
         user: str | None = None,
         by: Labeller = Labeller.ADMINISTRATOR,
     ) -> int:
-        """The number of mails that had been learnt. A higher labeller's label stays."""
+        """Forget mails, and return how many had been learnt. A higher labeller's label stays."""
         owner, forgotten = self._owner(user), 0
         for batch in _batches(identities):
             async with self._store.writing() as connection:
@@ -115,17 +109,16 @@ class Trainer:
 
     async def promote(
         self, identity: str, user: str, by: Labeller = Labeller.REPORT
-    ) -> Outcome | None:
+    ) -> LearnResult | None:
         """Learn for the site what a user has learnt. None if their model no longer has it."""
         async with self._store.reading() as connection:
             labels = await examples.labels_of(connection, self._owner(user), [identity])
             kept = await examples.features_of(connection, labels[0]) if labels else None
         if not kept:
             return None
-        lesson = Sample(
-            Features.from_bytes(kept), labels[0].is_spam, labels[0].kind, labels[0].codes
-        )
-        (outcome,) = await self.learn([lesson], by=by, reporter=user)
+        label = labels[0]
+        sample = Sample(Features.from_bytes(kept), label.is_spam, label.kind, label.codes)
+        (outcome,) = await self.learn([sample], by=by, reporter=user)
         return outcome
 
     async def withdraw(self, user: str) -> int:
@@ -143,34 +136,34 @@ class Trainer:
     async def _learn(
         self,
         connection: Connection,
-        lessons: Sequence[Sample],
+        samples: Sequence[Sample],
         owner: str,
         by: Labeller,
         reporter: str | None,
-    ) -> Counter[Outcome]:
-        identities = {lesson.features.identity for lesson in lessons}
+    ) -> Counter[LearnResult]:
+        identities = {sample.features.identity for sample in samples}
         # A machine also gives way to what any user has said for their own model.
         found = await examples.labels_of(connection, None if by in _MACHINES else owner, identities)
         by_users = {(each.identity, each.is_spam) for each in found if each.owner != owner}
         stored = {label.identity: label for label in found if label.owner == owner}
         room = await self._room(connection, by, reporter)
         new: dict[str, tuple[Label, bytes]] = {}
-        outcomes: Counter[Outcome] = Counter()
-        for lesson in lessons:
-            identity = lesson.features.identity
+        outcomes: Counter[LearnResult] = Counter()
+        for sample in samples:
+            identity = sample.features.identity
             old = new[identity][0] if identity in new else stored.get(identity)
-            label = self._label(lesson, old, owner, by, reporter)
+            label = self._label(sample, old, owner, by, reporter)
             outcome = _compare(label, old)
-            changes = outcome in (Outcome.LEARNT, Outcome.CORRECTED)
-            if changes and (identity, not lesson.is_spam) in by_users:
-                outcome = Outcome.OVERRULED
-            elif changes or (old and outcome is Outcome.KNOWN and by > old.labeller):
+            changes = outcome in (LearnResult.LEARNT, LearnResult.CORRECTED)
+            if changes and (identity, not sample.is_spam) in by_users:
+                outcome = LearnResult.OVERRULED
+            elif changes or (old and outcome is LearnResult.KNOWN and by > old.labeller):
                 takes_room = not (old and old.reporter == reporter)
                 if room >= takes_room:
                     room -= takes_room
-                    new[identity] = label, lesson.features.to_bytes()
+                    new[identity] = label, sample.features.to_bytes()
                 elif changes:
-                    outcome = Outcome.CAPPED
+                    outcome = LearnResult.CAPPED
             outcomes[outcome] += 1
         if new:
             await examples.remove(connection, [stored[each] for each in new if each in stored])
@@ -180,19 +173,21 @@ class Trainer:
         return outcomes
 
     def _label(
-        self, lesson: Sample, old: Label | None, owner: str, by: Labeller, reporter: str | None
+        self, sample: Sample, old: Label | None, owner: str, by: Labeller, reporter: str | None
     ) -> Label:
-        kind = self.check_kind(lesson.kind) if lesson.kind else old.kind if old else None
+        kind = self.check_kind(sample.kind) if sample.kind else old.kind if old else None
         return Label(
             owner=owner,
-            identity=lesson.features.identity,
-            is_spam=lesson.is_spam,
-            kind=kind if lesson.is_spam else None,
-            script=lesson.features.script,
-            labeller=Labeller.REPORT if owner else by,  # In their own model a user has the say.
+            identity=sample.features.identity,
+            is_spam=sample.is_spam,
+            kind=kind if sample.is_spam else None,
+            script=sample.features.script,
+            labeller=Labeller.REPORT
+            if owner
+            else by,  # All labels in a user's model rank the same.
             reporter=reporter,
             time=time.time(),
-            codes=dict(lesson.codes),
+            codes=dict(sample.codes),
         )
 
     async def _room(self, connection: Connection, by: Labeller, reporter: str | None) -> int:
@@ -202,7 +197,7 @@ class Trainer:
         return max(0, self._settings.reports_per_user - sum(each.labeller is by for each in theirs))
 
     async def _drop_oldest(self, connection: Connection, owner: str, by: Labeller) -> None:
-        """Machines have a share of their own, so that a flood cannot push out people's labels."""
+        """Drop samples beyond the limit. Automatic ones have their own, to protect people's."""
         keep = self._settings.keep_per_user if owner else self._settings.keep
         labellers, keep = (_PEOPLE, keep) if owner or by in _PEOPLE else (_MACHINES, keep // 4)
         for is_spam in (False, True):
@@ -210,17 +205,17 @@ class Trainer:
             await examples.remove(connection, oldest)
 
     async def _follow_with_blocks(
-        self, lessons: Sequence[Sample], regretted: Sequence[Sample], owner: str
+        self, samples: Sequence[Sample], regretted: Sequence[Sample], owner: str
     ) -> None:
         for sender in self._blockable(regretted):
             with suppress(InputError):
                 await lists.remove(self._store, lists.ListName.BLOCK, sender, owner)
-        for sender in self._blockable(lesson for lesson in lessons if lesson.is_spam):
+        for sender in self._blockable(sample for sample in samples if sample.is_spam):
             with suppress(InputError):
                 await lists.add(self._store, lists.ListName.BLOCK, [sender], owner, move=False)
 
-    def _blockable(self, lessons: Iterable[Sample]) -> Iterator[str]:
-        for sender in {lesson.sender for lesson in lessons}:
+    def _blockable(self, samples: Iterable[Sample]) -> Iterator[str]:
+        for sender in {sample.sender for sample in samples}:
             local_part, _, domain = sender.rpartition("@")
             # Spam often forges a colleague, and a bare domain or "*" would block far more than one.
             if local_part.strip("*") and not self._pipeline.site.local_users.is_own_domain(domain):
@@ -234,17 +229,17 @@ class Trainer:
         return owner
 
 
-def _compare(new: Label, old: Label | None) -> Outcome:
+def _compare(new: Label, old: Label | None) -> LearnResult:
     if not old:
-        return Outcome.LEARNT
+        return LearnResult.LEARNT
     if (new.is_spam, new.kind) == (old.is_spam, old.kind):
-        return Outcome.KNOWN
-    return Outcome.CORRECTED if new.labeller >= old.labeller else Outcome.OVERRULED
+        return LearnResult.KNOWN
+    return LearnResult.CORRECTED if new.labeller >= old.labeller else LearnResult.OVERRULED
 
 
-async def _once_spam(connection: Connection, lessons: Sequence[Sample], owner: str) -> list[Sample]:
+async def _once_spam(connection: Connection, samples: Sequence[Sample], owner: str) -> list[Sample]:
     """The good mails among these that stand as spam so far."""
-    good = {lesson.features.identity: lesson for lesson in lessons if not lesson.is_spam}
+    good = {sample.features.identity: sample for sample in samples if not sample.is_spam}
     labels = await examples.labels_of(connection, owner, set(good))
     return [good[label.identity] for label in labels if label.is_spam]
 

@@ -38,8 +38,8 @@ def show(label, results):
 
 
 async def split(data, language):
-    lessons = await Trials(settings_for()).lessons(read_index(data / language / "train.tsv"))
-    ordered = sorted(lessons, key=lambda each: each.features.identity)
+    samples = await Trials(settings_for()).samples(read_index(data / language / "train.tsv"))
+    ordered = sorted(samples, key=lambda each: each.features.identity)
     ham, spam = ([each for each in ordered if each.is_spam == wanted] for wanted in (False, True))
     return ham, spam, list(read_index(data / language / "test.tsv"))
 
@@ -53,11 +53,11 @@ async def pu1(data):
             for path in paths
         ]
         parts = [path.parent.name for path in paths]
-        lessons = await Trials(settings_for()).lessons(mails)
+        samples = await Trials(settings_for()).samples(mails)
         for classic in ({"method": "bayes", "words": words, "threshold": 0.5}, {}):
             results = []
             for part in sorted(set(parts)):
-                learnt = [each for each, its in zip(lessons, parts, strict=True) if its != part]
+                learnt = [each for each, its in zip(samples, parts, strict=True) if its != part]
                 held = [mail for mail, its in zip(mails, parts, strict=True) if its == part]
                 results += await Trials(settings_for(**classic)).holdout(learnt, held)
             show(f"pu1 {variant} {classic.get('method', 'default')}", results)
@@ -83,9 +83,9 @@ async def judged(settings, test, user=None):
         return [await result_of(pipeline, mail, user) for mail in test]
 
 
-async def teach(settings, lessons, user=None):
+async def teach(settings, samples, user=None):
     async with open_store(settings) as store, open_pipeline(settings, store) as pipeline:
-        await Trainer(pipeline).learn(lessons, user)
+        await Trainer(pipeline).learn(samples, user)
         if user:
             await save_profile(store, Profile(user, personal_weight="table"))
         else:

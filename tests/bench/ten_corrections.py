@@ -48,7 +48,7 @@ async def main(train, test, folder):
     async with open_store(settings) as store, open_pipeline(settings, store) as pipeline:
         trainer = Trainer(pipeline)
         await trainer.learn(
-            trainer.lesson(m.raw, m.label == "spam") for m in read_index(Path(train))
+            trainer.sample(m.raw, m.label == "spam") for m in read_index(Path(train))
         )
         await retrain(store, settings)
         users = {}
@@ -56,7 +56,7 @@ async def main(train, test, folder):
             mails = [raw for of, _, raw in sorted(earlier) if of == name]
             for way, ten in (("random", random.Random(0).sample(mails, 10)), ("first", mails[:10])):
                 users[name, way] = user = f"{way}{number}@example.com"
-                await trainer.learn([trainer.lesson(raw, True) for raw in ten], user)
+                await trainer.learn([trainer.sample(raw, True) for raw in ten], user)
         await pipeline.refresh()
 
         caught, harmed, changed = Counter(), Counter(), 0

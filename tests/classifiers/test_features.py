@@ -76,7 +76,7 @@ def test_opaque_fields_do_not_crowd_out_the_sender():
 
 def test_blank_padding_does_not_hide_the_text():
     found = features(make_mail("Hello" + " \n" * 20_000 + "pharmacy"))
-    assert "pharmacy" in found.sheet.spellings(found.tokens)
+    assert "pharmacy" in found.tokenizer.spellings(found.tokens)
 
 
 def test_the_kept_form_has_no_text_and_reads_back():

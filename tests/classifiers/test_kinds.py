@@ -1,14 +1,13 @@
 import numpy as np
 
-from proxy.classifiers.bayes import Seen
-from proxy.classifiers.kinds import kind_of
+from proxy.classifiers.bayes import TokenCounts, kind_of
 
 MAILS = np.array([100, 100, 20])  # Good mail, spam, and the fraud among that.
 OF_FRAUD, OF_OTHER_SPAM = [0, 20, 18], [0, 40, 0]
 
 
 def kind(*rows):
-    return kind_of(Seen(np.array(rows), MAILS), ["fraud"])
+    return kind_of(TokenCounts(np.array(rows), MAILS), ["fraud"])
 
 
 def test_the_words_of_a_kind_name_it():

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from proxy.classifiers.examples import Example
 from proxy.classifiers.features import extract
 from proxy.classifiers.personal import PersonalModel
+from proxy.classifiers.samples import Sample
 from proxy.mail import parse
 from proxy.store.users import Profile, save_profile
 from tests.support.learning import (
@@ -155,6 +155,6 @@ def test_the_published_table(settings, mails, weight):
     features = extract(parse(mail_about("work", 0)), settings)
     features = replace(features, tokens=features.tokens[:1])
     model = PersonalModel(
-        [Example(0, features, is_spam) for is_spam in (False, True)] * mails, None, 25
+        [Sample(features, is_spam) for is_spam in (False, True)] * mails, None, 25
     )
     assert model.weight("table", "latin", site_judges=True) == weight

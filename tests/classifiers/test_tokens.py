@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from proxy.classifiers import tokens
-from proxy.classifiers.tokens import MARKED, Sheet
+from proxy.classifiers.tokens import MARKED, Tokenizer
 
 
 def spelt(sheet):
@@ -16,7 +16,9 @@ def spelt(sheet):
 
 def test_a_token_says_where_it_stands():
     fields = [("from", "Sales <Sales@example.net>"), ("x-campaign", "")]
-    assert spelt(Sheet(fields, "Half price", "Half-price, a 50% cut.\nPrice: $5! 买 price")) == {
+    assert spelt(
+        Tokenizer(fields, "Half price", "Half-price, a 50% cut.\nPrice: $5! 买 price")
+    ) == {
         "from:sales": 2,
         "from:example.net": 1,
         "x-campaign:": 1,
@@ -35,18 +37,20 @@ def test_a_token_says_where_it_stands():
 def test_the_words_are_those_that_a_plain_search_finds(text):
     words = re.findall(r"[a-cé9$]+", text.lower())
     wanted = Counter(word for word in words if len(word) > 1 or word == "é")
-    assert spelt(Sheet((), "", text)) == wanted
+    assert spelt(Tokenizer((), "", text)) == wanted
 
 
 def test_a_word_has_one_hash_wherever_it_stands():
-    hashes, _ = Sheet([("to", "someone")], "other", "words before the offer").count()
+    hashes, _ = Tokenizer([("to", "someone")], "other", "words before the offer").count()
     (offer,) = tokens.hashes_of_words(["offer"])
     assert offer in hashes
     assert offer < MARKED
 
 
 def test_parties_are_naming_and_routes_are_not():
-    sheet = Sheet([("cc", "user@example.com"), ("received", "for <user@example.com>")], "", "user")
+    sheet = Tokenizer(
+        [("cc", "user@example.com"), ("received", "for <user@example.com>")], "", "user"
+    )
     hashes, _ = sheet.count()
     assert sorted(sheet.spellings(hashes[tokens.is_naming(hashes)])) == [
         "cc:example.com",
@@ -56,5 +60,7 @@ def test_parties_are_naming_and_routes_are_not():
 
 
 def test_endless_fields_leave_room_for_the_text():
-    found = spelt(Sheet([("x-filler", "ab " * 100)] * 200, "hello", "offer " * 300 + "c" * 50_000))
+    found = spelt(
+        Tokenizer([("x-filler", "ab " * 100)] * 200, "hello", "offer " * 300 + "c" * 50_000)
+    )
     assert (found["subject:hello"], found["offer"]) == (1, 255)

@@ -39,7 +39,7 @@ def mails_about(topic, count, start=0, **fields):
 
 async def teach(pipeline, mails, is_spam, kind=None, **options):
     trainer = Trainer(pipeline)
-    outcomes = await trainer.learn([trainer.lesson(raw, is_spam, kind) for raw in mails], **options)
+    outcomes = await trainer.learn([trainer.sample(raw, is_spam, kind) for raw in mails], **options)
     await pipeline.refresh()
     return outcomes
 

@@ -5,7 +5,7 @@ from proxy.store import examples, lists, tallies
 from proxy.store.users import Profile, save_profile
 from proxy.training.retrain import is_due, retrain
 from proxy.training.status import status_of
-from proxy.training.trainer import Labeller, Outcome, Trainer
+from proxy.training.trainer import Labeller, LearnResult, Trainer
 from tests.support.learning import (
     FEW,
     assess,
@@ -29,12 +29,12 @@ async def test_corrections_hold_and_forgetting_leaves_nothing(make_pipeline, sto
     raw = mail_about("garden", 0)
     before, counted = await assess(pipeline, raw), await tallies.load(store)
 
-    assert await teach(pipeline, [raw, raw], True) == {Outcome.LEARNT: 1, Outcome.KNOWN: 1}
+    assert await teach(pipeline, [raw, raw], True) == {LearnResult.LEARNT: 1, LearnResult.KNOWN: 1}
     assert (await assess(pipeline, raw)).verdict == "spam"
     assert (await assess(pipeline, mail_about("garden", 1))).score > before.score + 1
     await train(pipeline)
-    assert await teach(pipeline, [raw], False) == {Outcome.CORRECTED: 1}
-    assert await teach(pipeline, [raw], True, by=Labeller.AUTOMATIC) == {Outcome.OVERRULED: 1}
+    assert await teach(pipeline, [raw], False) == {LearnResult.CORRECTED: 1}
+    assert await teach(pipeline, [raw], True, by=Labeller.AUTOMATIC) == {LearnResult.OVERRULED: 1}
     assert await trainer.forget([trainer.identity(raw)], by=Labeller.TRAP) == 0
     assert (await assess(pipeline, raw)).score < 0
     assert (await status(pipeline)).ham == 13
@@ -68,7 +68,7 @@ async def test_one_users_labels_are_capped_and_can_be_withdrawn(make_pipeline, s
     outcomes = await teach(
         pipeline, mails_about("work", 50, 100), True, by=Labeller.REPORT, reporter=USER
     )
-    assert outcomes == {Outcome.LEARNT: 20, Outcome.CAPPED: 30}
+    assert outcomes == {LearnResult.LEARNT: 20, LearnResult.CAPPED: 30}
     assert await Trainer(pipeline).withdraw("USER@example.com") == 20
     await pipeline.refresh()
     assert await assess(pipeline, mail_about("work", 200)) == before
@@ -77,14 +77,14 @@ async def test_one_users_labels_are_capped_and_can_be_withdrawn(make_pipeline, s
 async def test_a_machine_gives_way_to_a_users_own_label(make_pipeline):
     pipeline, raw = await make_pipeline(), mail_about("garden", 0)
     await teach(pipeline, [raw], False, user=USER)
-    assert await teach(pipeline, [raw], True, by=Labeller.TRAP) == {Outcome.OVERRULED: 1}
+    assert await teach(pipeline, [raw], True, by=Labeller.TRAP) == {LearnResult.OVERRULED: 1}
 
 
 async def test_a_person_who_agrees_makes_the_label_theirs(make_pipeline):
     pipeline, raw = await make_pipeline(), mail_about("garden", 0)
     await teach(pipeline, [raw], True, by=Labeller.AUTOMATIC)
-    assert await teach(pipeline, [raw], True) == {Outcome.KNOWN: 1}
-    assert await teach(pipeline, [raw], False, by=Labeller.AUTOMATIC) == {Outcome.OVERRULED: 1}
+    assert await teach(pipeline, [raw], True) == {LearnResult.KNOWN: 1}
+    assert await teach(pipeline, [raw], False, by=Labeller.AUTOMATIC) == {LearnResult.OVERRULED: 1}
 
 
 async def test_the_oldest_examples_leave_and_a_flood_spares_peoples(make_pipeline, store_url):
@@ -102,7 +102,7 @@ async def test_a_promoted_example_goes_when_its_user_is_erased(make_pipeline, st
     trainer = Trainer(pipeline)
     await teach(pipeline, [raw], True, "fraud", user=USER)
     assert (await status(pipeline)).spam == 0
-    assert await trainer.promote(trainer.identity(raw), USER) is Outcome.LEARNT
+    assert await trainer.promote(trainer.identity(raw), USER) is LearnResult.LEARNT
     assert (await status(pipeline)).kinds == {"fraud": 1}
     assert await examples.erase_user(pipeline.site.store, USER) == 2
     assert (await status(pipeline)).spam == (await status(pipeline, USER)).spam == 0

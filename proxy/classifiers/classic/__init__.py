@@ -1,4 +1,4 @@
-"""The published methods, on the same tokens and examples as the default classifiers."""
+"""The classic methods, on the same tokens and samples as the default classifiers."""
 
 import math
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ class ClassicModel:
     """What the chosen method needs beside the token table. The rest stays empty."""
 
     words: Hashes = field(default_factory=_none)
-    """The most informative, sorted."""
+    """The most informative words, sorted."""
     token_totals: Array = field(default_factory=_none)
     """How many tokens were seen in good mail, and in spam."""
     keywords: Hashes = field(default_factory=_none)
@@ -32,9 +32,9 @@ class ClassicModel:
     wrong_values: Array = field(default_factory=_none)
     """The lowest and highest wrong decision values on held-out mail, and then the two means."""
     tier_weights: Array = field(default_factory=_none)
-    """What the decision value and Graham's lead each count, and a constant."""
+    """What the decision value and Graham's margin each count, and a constant."""
 
 
-def hits(lead: float) -> float:
-    """A method says spam when its lead is positive. More lead gives a little more."""
-    return _CONVICTING_HITS + math.log1p(lead) / 10 if lead > 0 else -math.log1p(-lead) / 10
+def hits(margin: float) -> float:
+    """The hits for a method's margin. Any positive margin means spam."""
+    return _CONVICTING_HITS + math.log1p(margin) / 10 if margin > 0 else -math.log1p(-margin) / 10

@@ -44,15 +44,15 @@ def token_scores(model: ClassicModel, formula: Formula, features: Features) -> A
     return scores * features.counts if formula.endswith("_counts") else scores
 
 
-def lead(formula: Formula, scores: Array) -> float:
+def margin(formula: Formula, scores: Array) -> float:
     """The spam keywords' total, less the good keywords'."""
     join = np.prod if formula.startswith("product") else np.sum
     spam, ham = (float(join(t)) if len(t) else 0 for t in (scores[scores > 0], -scores[scores < 0]))
     return spam - ham
 
 
-def with_first_tier(model: ClassicModel, features: Features, graham_lead: float) -> float:
+def with_first_tier(model: ClassicModel, decision_value: float, graham_margin: float) -> float:
     """The log odds of spam, where Bayes takes the decision value as its prior."""
     if not len(model.tier_weights):
-        return graham_lead
-    return float(model.tier_weights @ (decision(model, features), graham_lead, 1))
+        return graham_margin
+    return float(model.tier_weights @ (decision_value, graham_margin, 1))

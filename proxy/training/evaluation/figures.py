@@ -15,7 +15,7 @@ _RESAMPLES = 400
 _ALARM_RATES = (0, 0.001, 0.005, 0.01)
 
 
-class Result(NamedTuple):
+class Prediction(NamedTuple):
     """How one mail was judged."""
 
     is_spam: bool
@@ -26,12 +26,14 @@ class Result(NamedTuple):
 
 
 class Rate(NamedTuple):
+    """A rate and its 95% interval."""
+
     value: float
     low: float
     high: float
 
 
-class Choice(NamedTuple):
+class OperatingPoint(NamedTuple):
     """What a threshold would have given."""
 
     threshold: float
@@ -41,6 +43,8 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class Figures:
+    """The counts and rates of one run."""
+
     spam: int
     ham: int
     caught: int
@@ -58,8 +62,8 @@ class Figures:
         }
 
 
-def figures_of(results: Sequence[Result]) -> Figures:
-    """The results must hold both classes."""
+def figures_of(results: Sequence[Prediction]) -> Figures:
+    """The figures for these results, which must hold both classes."""
     ham, spam = scores_by_class(results)
     caught = sum(each.flagged for each in results if each.is_spam)
     alarms = sum(each.flagged for each in results if not each.is_spam)
@@ -73,18 +77,18 @@ def figures_of(results: Sequence[Result]) -> Figures:
     return Figures(len(spam), len(ham), caught, alarms, rates)
 
 
-def choices(results: Sequence[Result]) -> list[Choice]:
+def choices(results: Sequence[Prediction]) -> list[OperatingPoint]:
     """For a few rates of false alarms, the lowest threshold that stays within it."""
     ham, spam = scores_by_class(results)
     highest_kept = {float(ham[-1 - int(rate * len(ham))]) for rate in _ALARM_RATES}
     thresholds = {max(1, math.floor(round(score * 100, 6)) + 1) / 100 for score in highest_kept}
     return [
-        Choice(each, float((ham >= each).mean()), float((spam >= each).mean()))
+        OperatingPoint(each, float((ham >= each).mean()), float((spam >= each).mean()))
         for each in sorted(thresholds, reverse=True)
     ]
 
 
-def without_stage(results: Sequence[Result], stage: str, threshold: float) -> list[Result]:
+def without_stage(results: Sequence[Prediction], stage: str, threshold: float) -> list[Prediction]:
     scores = (round(each.score - each.points.get(stage, 0), 6) for each in results)
     return [
         each._replace(score=score, flagged=score >= threshold)
@@ -92,8 +96,8 @@ def without_stage(results: Sequence[Result], stage: str, threshold: float) -> li
     ]
 
 
-def scores_by_class(results: Sequence[Result]) -> tuple[Array, Array]:
-    """Those of good mail and those of spam, each sorted."""
+def scores_by_class(results: Sequence[Prediction]) -> tuple[Array, Array]:
+    """The sorted scores of good mail, and those of spam."""
     ham, spam = ([r.score for r in results if r.is_spam == wanted] for wanted in (False, True))
     return np.sort(ham), np.sort(spam)
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from proxy.errors import InputError
 from proxy.training.evaluation.figures import (
-    Choice,
     Figures,
-    Result,
+    OperatingPoint,
+    Prediction,
     choices,
     figures_of,
     without_stage,
@@ -24,17 +24,21 @@ _RATE_NAMES = {
 _COMPARED = ("recall", "false_alarms", "one_minus_auc")
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
+    """A table of text, for the terminal or the page."""
+
     headings: list[str]
     rows: list[list[str]]
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    results: Sequence[Result]
+    """All that `eval` reports."""
+
+    results: Sequence[Prediction]
     threshold: float
     figures: Figures
-    choices: list[Choice]
+    choices: list[OperatingPoint]
     without: dict[str, Figures]
     """What the figures would be without each stage that gave points."""
     curve: dict[int, Figures]
@@ -55,15 +59,15 @@ class Evaluation:
             "curve": [{"trained": size} | got.as_dict() for size, got in self.curve.items()],
         }
 
-    def tables(self) -> Iterator[Table]:
-        yield Table(
+    def tables(self) -> Iterator[ReportTable]:
+        yield ReportTable(
             ["Measure", "Value", "95% interval"],
             [
                 [_RATE_NAMES[name], _percent(value), f"{_percent(low)} to {_percent(high)}"]
                 for name, (value, low, high) in self.figures.rates.items()
             ],
         )
-        yield Table(
+        yield ReportTable(
             ["With score.spam", "False alarms", "Spam caught"],
             [[f"{c.threshold:.2f}", *map(_percent, c[1:])] for c in self.choices],
         )
@@ -74,7 +78,7 @@ class Evaluation:
 
 
 def evaluation_of(
-    results: Sequence[Result], threshold: float, curve: Mapping[int, Sequence[Result]]
+    results: Sequence[Prediction], threshold: float, curve: Mapping[int, Sequence[Prediction]]
 ) -> Evaluation:
     if len({each.is_spam for each in results}) < 2:
         raise InputError("the mail to judge needs both spam and ham")
@@ -89,8 +93,8 @@ def evaluation_of(
     )
 
 
-def _comparison(heading: str, cases: Iterable[tuple[object, Figures]]) -> Table:
-    return Table(
+def _comparison(heading: str, cases: Iterable[tuple[object, Figures]]) -> ReportTable:
+    return ReportTable(
         [heading, *(_RATE_NAMES[name] for name in _COMPARED)],
         [[str(case), *(_percent(got.rates[n].value) for n in _COMPARED)] for case, got in cases],
     )

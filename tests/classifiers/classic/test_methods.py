@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from proxy.classifiers.bayes import Seen
+from proxy.classifiers.bayes import TokenCounts
 from proxy.classifiers.classic import ClassicModel, naive, selection, two_tiers
-from proxy.classifiers.examples import Example
 from proxy.classifiers.features import Features
+from proxy.classifiers.samples import Sample
 from proxy.classifiers.tokens import hashes_of_words
 from proxy.settings.classic import Classic
 from tests.support.lessons import labelled_mail, write_index
@@ -14,11 +14,11 @@ from tests.support.lessons import labelled_mail, write_index
 
 def example(text, is_spam=False):
     tokens = hashes_of_words(text.split())
-    return Example(0, Features("", "latin", tokens[:0], tokens, np.ones(len(tokens))), is_spam)
+    return Sample(Features("", "latin", tokens[:0], tokens, np.ones(len(tokens))), is_spam)
 
 
 def chances(counts, prior=0.5, **chosen):
-    seen = Seen(np.array(counts), np.array([100, 100]))
+    seen = TokenCounts(np.array(counts), np.array([100, 100]))
     tokens = np.arange(len(counts), dtype=np.uint32)
     odds = naive.token_odds(Classic(**chosen), ClassicModel(), tokens, seen, prior)
     return [round(1 / (1 + math.exp(-each)), 3) for each in odds]
@@ -43,7 +43,7 @@ def test_priors():
 
 def test_formulas_and_bands():
     scores = np.array([0.5, 0.4, 0, -0.3])
-    assert [two_tiers.lead(f, scores) for f in ("sum", "product")] == pytest.approx([0.6, -0.1])
+    assert [two_tiers.margin(f, scores) for f in ("sum", "product")] == pytest.approx([0.6, -0.1])
     model = ClassicModel(wrong_values=np.array([-1.5, 0.2, -0.3, 0.1]))
     bands = ("wide", "narrow", "maximum", "average")
     assert [two_tiers.is_doubtful(model, b, -0.7) for b in bands] == [True, False, True, False]
@@ -57,7 +57,9 @@ def test_the_second_tier_takes_the_decision_value_as_its_prior():
         kernel=np.array([1, 0.5]),
         tier_weights=np.array([2, 0.1, -1.5]),
     )
-    assert two_tiers.with_first_tier(model, mail, 3) == pytest.approx(2 * 0.5 + 0.1 * 3 - 1.5)
+    assert two_tiers.with_first_tier(model, two_tiers.decision(model, mail), 3) == pytest.approx(
+        2 * 0.5 + 0.1 * 3 - 1.5
+    )
 
 
 def test_a_large_campaign_does_not_take_all_keywords():

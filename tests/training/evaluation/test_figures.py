@@ -1,9 +1,9 @@
-from proxy.training.evaluation.figures import Choice, Result, choices, figures_of
+from proxy.training.evaluation.figures import OperatingPoint, Prediction, choices, figures_of
 
 
 def results(ham, spam):
     labelled = [(False, score) for score in ham] + [(True, score) for score in spam]
-    return [Result(is_spam, score, score >= 1.6, {}) for is_spam, score in labelled]
+    return [Prediction(is_spam, score, score >= 1.6, {}) for is_spam, score in labelled]
 
 
 def test_rates_and_a_tie_that_counts_half():
@@ -20,4 +20,4 @@ def test_rates_and_a_tie_that_counts_half():
 
 def test_a_suggested_threshold_lies_just_above_the_good_mail_that_it_spares():
     found = choices(results(ham=[0] * 98 + [1.1, 2.5], spam=[1.2, 3]))
-    assert found == [Choice(2.51, 0, 0.5), Choice(1.11, 0.01, 1)]
+    assert found == [OperatingPoint(2.51, 0, 0.5), OperatingPoint(1.11, 0.01, 1)]
