@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from proxy.mail.archives import Trait, walk_files
+from proxy.mail.archives import File, Trait, walk_files
 from proxy.mail.budget import Budget
 from proxy.mail.message import Message, parse
 from proxy.mail.parts import Part
@@ -27,6 +27,8 @@ class Contents:
         self._budget.keeps_content = True
         self.encrypted: str | None = None
         """The name of a file that was encrypted, which may be empty."""
+        self.unreadable: str | None = None
+        """The same for a file that we could not unpack. The scanner may have cut it off."""
 
     @property
     def exceeded(self) -> str | None:
@@ -43,8 +45,9 @@ class Contents:
             content, file.content = file.content, b""
             if Trait.ENCRYPTED in file.traits and self.encrypted is None:
                 self.encrypted = " > ".join(file.path)
-            is_attachment = file.container is None or file.container.mail is not None
-            if content and (is_attachment or self._every_file or len(content) > small):
+            if _is_unreadable(file) and self.unreadable is None:
+                self.unreadable = " > ".join(file.path)
+            if content and (self._every_file or len(content) > small or _may_be_missed(file)):
                 yield content
             if file.mail:
                 yield from _texts(parse(file.mail, message.limits))
@@ -53,6 +56,16 @@ class Contents:
 def has_contents(message: Message) -> bool:
     """Whether `Contents` may have a piece. Most mail has none."""
     return bool(message.attachments) or _may_hide_text(message)
+
+
+def _is_unreadable(file: File) -> bool:
+    return Trait.UNREADABLE in file.traits or file.stated_type == "message/partial"
+
+
+def _may_be_missed(file: File) -> bool:
+    """Whether it is an attachment, or a member of a file that the scanner may open otherwise."""
+    outer = file.container
+    return outer is None or outer.mail is not None or Trait.POLYGLOT in outer.traits
 
 
 def _may_hide_text(message: Message) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from proxy.mail.blanks import shows_fewer_than
 from proxy.mail.budget import Allowance, Budget, PartlyRead
+from proxy.mail.filenames import extensions
 from proxy.mail.filetypes import FileType, identify, may_be
 from proxy.mail.html import Page, Picture, read_html
 from proxy.mail.labels import link_cost
@@ -27,7 +28,7 @@ _LARGEST_PICTURES = 2
 _HEAD_BYTES = 1100
 _DOCUMENTS = (FileType.HTML, FileType.PDF)
 _PAGE_TYPES = ("text/html", "application/xhtml+xml", "image/svg+xml")
-_PAGE_NAME = re.compile(r"\.(?:[sx]?html?|xht|svg)[\s.]*+$", re.IGNORECASE)
+PAGE_EXTENSIONS = frozenset({"htm", "html", "shtm", "shtml", "xht", "xhtm", "xhtml", "svg"})
 _DATA_PICTURE = re.compile(r"\s*+data:[^,;]*+(?:;[^,;]*+)*?;\s*+base64\s*+,", re.IGNORECASE)
 
 
@@ -158,11 +159,10 @@ def _of_kind(attachments: Sequence[Part], kind: FileType) -> Iterator[Part]:
 def _is(kind: FileType, part: Part) -> bool:
     """A file may be of several kinds. A browser goes by its name, and a PDF reader looks on."""
     if kind is FileType.HTML and (
-        part.content_type in _PAGE_TYPES or any(map(_PAGE_NAME.search, part.names))
+        part.content_type in _PAGE_TYPES or extensions(*part.names) & PAGE_EXTENSIONS
     ):
         return True
     head = part.head(_HEAD_BYTES)
     if kind is FileType.PDF:
-        named = any(name.lower().rstrip(". ").endswith(".pdf") for name in part.names)
-        return named or may_be(kind, head)
+        return "pdf" in extensions(*part.names) or may_be(kind, head)
     return identify(head) is kind

@@ -18,6 +18,7 @@ _UP_TO_STRAY_LINE = re.compile(rb"(?:(?:From |[!-9;-~]*+:|[ \t]).*+\n?)*+(\r?\n|
 _UP_TO_BLANK_LINE = re.compile(rb"(?:(?!\r?\n).++\n?)*+(\r?\n|)")
 _BLANK_OR_BOUNDARY = re.compile(rb"\n(?:\r?\n|(?=--))")
 _NEARBY_BYTES = 300
+_LONG_MIME_FIELDS = 4096
 MIME_FIELD = re.compile(rb"\n(?i:content-(?:type|transfer-encoding|disposition))[ \t]*+:")
 _WHOLE_MIME_FIELD = re.compile(MIME_FIELD.pattern + rb".*+(?:\n[ \t].*+)*+")
 _MAIN_FIELD = re.compile(rb"\n(?:from|subject|date|message-id|received):", re.IGNORECASE)
@@ -140,6 +141,11 @@ def mime_fields(block: bytes) -> bytes:
     return b"".join(field[1:] + b"\n" for field in _WHOLE_MIME_FIELD.findall(b"\n" + block))
 
 
+def has_long_mime_fields(raw: bytes) -> bool:
+    """Whether a mail is slow to read for its size: odd fields take up to 8 ms a kilobyte."""
+    return len(raw) > _LONG_MIME_FIELDS and len(mime_fields(raw)) > _LONG_MIME_FIELDS
+
+
 def unfold(source: str, hint: str | None = None) -> str:
     line = source.strip(" \t\r\n")
     if "\n" in line or "\r" in line:
@@ -151,16 +157,13 @@ def unfold(source: str, hint: str | None = None) -> str:
 
 def decode_words(text: str, hint: str | None = None) -> str:
     """Decode the encoded words in a text. The result is one line without control characters."""
-    if "=?" in text:
-        if (word := _ENCODED_WORD.match(text)) and word.end() == len(text):
-            text = _decode_word(word[1], word[2], word[3], hint).strip()
-        else:
-            text = "".join(_decoded_pieces(text, hint)).strip()
+    text = decode_words_verbatim(text, hint)
     return text if text.isprintable() else _CONTROLS.sub(" ", text)
 
 
-def _decode_word(label: str, kind: str, payload: str, hint: str | None) -> str:
-    return charsets.decode(_word_bytes(kind, payload.encode()), label.partition("*")[0], hint)
+def decode_words_verbatim(text: str, hint: str | None = None) -> str:
+    """Like `decode_words`, but control characters stay."""
+    return "".join(_decoded_pieces(text, hint)).strip() if "=?" in text else text
 
 
 def _word_bytes(kind: str, payload: bytes) -> bytes:

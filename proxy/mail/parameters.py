@@ -6,7 +6,7 @@ from itertools import takewhile
 from urllib.parse import unquote_to_bytes
 
 from proxy.mail import charsets
-from proxy.mail.headers import decode_words, unfold
+from proxy.mail.headers import decode_words, decode_words_verbatim, unfold
 from proxy.mail.memo import remembered
 from proxy.mail.tokenizer import BLANKS, Parameter, Tokenizer, Value, unquote
 
@@ -67,7 +67,11 @@ class Parameters:
             else unfold(value, hint)
             for value, charset in self._readings(name)
         )
-        return [decode_words(text, hint) for text in texts if text]
+        decoded = [text for text in texts if text]
+        # A program that is written in C ends the value at a NUL.
+        verbatim = (decode_words_verbatim(text, hint) for text in decoded)
+        decoded += [text.partition("\0")[0] for text in verbatim if "\0" in text]
+        return [decode_words(text, hint) for text in decoded]
 
     def _readings(self, name: str) -> Iterable[_Reading]:
         if name not in self._odd:

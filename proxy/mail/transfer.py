@@ -12,7 +12,7 @@ _BASE64_TO_PADDING = "base64, up to its padding"
 _QUOTED_WITH_BLANKS = "quoted-printable, with the blanks at line ends"
 _QUOTED_WITHOUT_BLANKS = "quoted-printable, without the blanks at line ends"
 
-_UU_BEGIN = re.compile(rb"^begin [0-7]++(?: .*+)?\r?(?:\n|\Z)", re.MULTILINE)
+_UU_BEGIN = re.compile(rb"^begin[ \t]++[0-7]++(?:[ \t].*+)?\r?(?:\n|\Z)", re.MULTILINE)
 _BASE64_START = re.compile(rb"[A-Za-z0-9+/=\s]*+")
 _BLANKS_AT_LINE_END = re.compile(rb"(?<![ \t])[ \t]++(?=\r?\n|\Z)")
 _GLANCE_BYTES = 256

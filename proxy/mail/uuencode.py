@@ -10,7 +10,8 @@ from proxy.mail.parts import Part
 
 # The line after it tells a file from prose.
 _BEGIN = re.compile(
-    rb"begin(?<![^\n]begin) [0-7]{3,4} ([^\r\n]{1,255})\r?\n(?=[!-M][ -`]{2,90}\r?\n)"
+    rb"begin(?<![^\n]begin)[ \t]++[0-7]{3,7}[ \t]++([^\r\n]++)\r?\n"
+    rb"(?=[\r\n]*+[!-M][ -`]{2,90}+[ \t]*+\r?\n)"
 )
 
 

@@ -15,9 +15,10 @@ from proxy.envelope import Envelope
 from proxy.errors import TemporaryError
 from proxy.findings import Code, Effect
 from proxy.local_users import LocalUsers
+from proxy.mail.headers import has_long_mime_fields
 from proxy.pipeline import codes
 from proxy.pipeline.result import ScanResult, origin_of
-from proxy.pipeline.scan import Ignore, Scan, StageFailed, off_loop_if_large
+from proxy.pipeline.scan import LARGE_MAIL, Ignore, Scan, StageFailed
 from proxy.pipeline.scoring import scorer_for
 from proxy.policy import policy_of
 from proxy.settings import Settings
@@ -70,7 +71,8 @@ class Pipeline:
         counts as past a limit. Raises StoreUnavailable if a profile or list cannot be read.
         """
         read = partial(self.case_for, raw, envelope, users=users, live=live)
-        case = await off_loop_if_large(len(raw), read)
+        is_slow = len(raw) >= LARGE_MAIL or has_long_mime_fields(raw)
+        case = await asyncio.to_thread(read) if is_slow else read()
         profiles = [await self.profile(user) for user in case.users]
         scan = Scan([*self.stages.values()], case, last_try=last_try, ignore=ignore)
         for_site, *for_users = await scan.run(profiles)

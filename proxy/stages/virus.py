@@ -24,6 +24,11 @@ VIRUS_ENCRYPTED = Code(
     N_("An attachment is encrypted, so the virus scanner could not look inside it."),
     effect=Effect.NOTE,
 )
+VIRUS_UNREADABLE = Code(
+    "VIRUS_UNREADABLE",
+    N_("An attachment could not be unpacked, so the virus scanner may not have seen all of it."),
+    effect=Effect.NOTE,
+)
 VIRUS_PHISHING_GUESS = Code(
     "VIRUS_PHISHING_GUESS",
     N_("The virus scanner found no malware, but suspects that a link is deceptive."),
@@ -36,7 +41,7 @@ _BATCH_BYTES = 1 << 20
 
 class VirusStage(Stage):
     name = "virus"
-    codes = (VIRUS_FOUND, VIRUS_LIMIT, VIRUS_ENCRYPTED, VIRUS_PHISHING_GUESS)
+    codes = (VIRUS_FOUND, VIRUS_LIMIT, VIRUS_ENCRYPTED, VIRUS_UNREADABLE, VIRUS_PHISHING_GUESS)
     essential = True
     deadline = 310  # Past the longest `clamav.timeout`, which gives the better message.
 
@@ -81,6 +86,8 @@ class VirusStage(Stage):
             found.setdefault(VIRUS_LIMIT, f"limits.{contents.exceeded}")
         if contents.encrypted is not None:
             found.setdefault(VIRUS_ENCRYPTED, shown([contents.encrypted]))
+        if contents.unreadable is not None:
+            found.setdefault(VIRUS_UNREADABLE, shown([contents.unreadable]))
 
 
 def _next_batch(pieces: Iterator[bytes]) -> list[bytes]:

@@ -223,3 +223,24 @@ async def test_a_full_queue_and_an_answer_in_pieces_are_waited_for(make_pipeline
 )
 def test_encrypted_is_not_infected(name, code):
     assert code_for(name).name == code
+
+
+@pytest.mark.parametrize(
+    "join",
+    [
+        lambda infected: gzip.compress(b"notes") + infected,
+        lambda infected: make_zip({"a.txt": b"notes"}) + infected,
+        lambda infected: infected + make_zip({"a.txt": b"notes"}),
+    ],
+)
+async def test_a_virus_in_one_of_two_joined_archives(pipeline, join):
+    scan_result = await pipeline.scan(carrying(join(make_zip({"b.txt": EICAR}))))
+    assert scan_result.overall.verdict == "virus"
+
+
+async def test_a_member_that_we_cannot_unpack_earns_no_mark(pipeline):
+    data = bytearray(make_zip({"a.txt": b"notes " * 20}))
+    data[8] = data[data.index(b"PK\x01\x02") + 10] = 9  # Deflate64
+    scan_result = await pipeline.scan(carrying(bytes(data)))
+    assert "VIRUS_UNREADABLE" in scan_result.overall.codes
+    assert (scan_result.overall.outcome, scan_result.virus_scanned) == ("ham", False)

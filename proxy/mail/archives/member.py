@@ -12,6 +12,8 @@ class Trait(Enum):
     """Damaged, or packed in a way that we cannot undo."""
     PARTLY_READ = auto()
     """Too long to be read to its end."""
+    POLYGLOT = auto()
+    """It is several files in one, so programs differ in which members they find."""
     MACROS = auto()
     INSTALLER = auto()
 

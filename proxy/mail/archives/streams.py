@@ -119,8 +119,10 @@ class Unpacking:
             )
         if self._mark is None:
             return None
-        rest = self._decompressor.unused_data
-        rest += self._source.read(8) if len(rest) < 8 else b""
+        # Zero bytes may stand between the joined files (the .xz format, section 2.2).
+        rest = self._decompressor.unused_data.lstrip(b"\0")
+        while len(rest) < len(self._mark) and (more := self._source.read(CHUNK // 4)):
+            rest = (rest + more).lstrip(b"\0")
         if not rest.startswith(self._mark):
             return None
         self._decompressor = self._start()

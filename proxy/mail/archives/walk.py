@@ -14,7 +14,9 @@ from proxy.mail.archives.streams import CHUNK, PastLimit, Rejoined, Slice, Strea
 from proxy.mail.archives.tar import packed_members, tar_members
 from proxy.mail.archives.zip import fingerprint, zip_members
 from proxy.mail.budget import Budget
+from proxy.mail.filenames import extensions
 from proxy.mail.filetypes import HEAD_BYTES, FileType, identify, may_be
+from proxy.mail.headers import has_long_mime_fields
 from proxy.mail.message import Message
 from proxy.mail.ole import Damaged
 from proxy.mail.parts import Part
@@ -122,11 +124,13 @@ def _walk(file: File, member: Member, depth: int, budget: Budget) -> Iterator[Fi
 
 def _kept(file: File, source: Stream, budget: Budget) -> Stream:
     kept = io.BytesIO()
-    with suppress(Damaged):
+    try:
         while piece := source.read(CHUNK):
             kept.write(piece)
             if not budget.allows("archive_file_bytes", kept.tell()):
                 raise PastLimit
+    except Damaged:
+        file.traits.add(Trait.UNREADABLE)
     file.content = kept.getvalue()
     return Slice(file.content)
 
@@ -145,6 +149,8 @@ def _walk_content(
     if readings and _may_open(readings, depth, budget):
         source: Stream = Rejoined(file.head, search)
         whole = _whole(source, budget) if readings[1:] else None
+        if whole is not None:
+            file.traits.add(Trait.POLYGLOT)
         for kind in readings:
             source = source if whole is None else Slice(whole)
             yield from _walk_as(kind, file, source, depth, budget)
@@ -176,6 +182,7 @@ def _walk_appended(
             continue
         if _may_open([kind], depth, budget):
             file.kind = kind if file.kind in _PLAIN else file.kind
+            file.traits.add(Trait.POLYGLOT)
             yield from _walk_as(kind, file, Slice(data), depth, budget)
     if file.kind in _PLAIN and file.kind is not FileType.HTML and _endings(file) & _ARCHIVE_ENDINGS:
         file.traits.add(Trait.UNREADABLE)
@@ -218,6 +225,8 @@ def _members(
 
 def _inner_mail(raw: bytes, budget: Budget) -> Message:
     """Each has the limits of one mail to itself, or an archive of saved mail would pass them."""
+    if not budget.may_unpack and has_long_mime_fields(raw):
+        raise PastLimit
     own = Budget(budget.limits)
     message = Message(raw, own)
     budget.spend("archive_files", len(message.parts) + len(message.attachments))
@@ -236,7 +245,7 @@ def _kinds(file: File, is_mail: bool) -> tuple[FileType, list[FileType]]:
     kind = identify(file.head)
     readings = [kind] if kind in _CONTAINERS else []
     endings = _endings(file)
-    if is_mail or (kind is not FileType.OLE and endings & {"eml", "mht", "mhtml"}):
+    if is_mail or (kind is not FileType.OLE and endings & {"eml", "mht", "mhtml", "nws"}):
         readings.append(FileType.MAIL)
     if kind is not FileType.TAR and (
         may_be(FileType.TAR, file.head) or (kind in _PLAIN and "tar" in endings)
@@ -246,8 +255,7 @@ def _kinds(file: File, is_mail: bool) -> tuple[FileType, list[FileType]]:
 
 
 def _endings(file: File) -> set[str]:
-    names = (name.lower().rstrip(". ") for name in file.names if file.head)
-    return {name.rpartition(".")[2] for name in names if "." in name}
+    return extensions(*file.names) if file.head else set()
 
 
 def _whole(source: Stream, budget: Budget) -> bytes:

@@ -32,10 +32,13 @@ def zip_members(data: bytes, budget: Budget) -> Iterator[Member | Trait]:
     listed = _local_users(data, budget)
     if not listed and not data.startswith(b"PK\x05\x06"):
         yield Trait.UNREADABLE
-    covered = 0
+    covered, has_unlisted = 0, False
     for entry in [*sorted(listed, key=lambda entry: entry.header_offset), None]:
         gap_end = entry.header_offset if entry else len(data)
         while (at := data.find(_LOCAL_MARK, covered, max(0, gap_end))) >= 0:
+            if listed and not has_unlisted:
+                has_unlisted = True
+                yield Trait.POLYGLOT
             covered = yield from _read(data, at, None, budget)
         if entry:
             covered = max(covered, (yield from _read(data, entry.header_offset, entry, budget)))

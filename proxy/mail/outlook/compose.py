@@ -18,6 +18,9 @@ _PLAIN_ADDRESS = re.compile(r"[^\s<>\"]+@[^\s<>\"]+")
 _LEAF_TYPE = re.compile(r"(?!multipart/)[\w.+-]+/[\w.+-]+", re.ASCII | re.IGNORECASE)
 _RTF_EXPANSION = 8
 
+UNREAD_RTF_TYPE = "application/x-compressed-rtf"
+"""The type of the part that holds a body which was too long to be unpacked."""
+
 
 def compose(item: Item, budget: Budget) -> bytes:
     parts = [_body(item, budget), *(_attachment(each, budget) for each in item.attachments)]
@@ -78,11 +81,13 @@ def _date(ticks: int) -> str:
 
 def _body(item: Item, budget: Budget) -> bytes:
     html, rtf = item.text(Tag.HTML), item.data(Tag.RTF)
-    # Unpacking RTF is slow, and the plain text stands in for it well enough.
-    if not html and 0 < len(rtf) * _RTF_EXPANSION <= budget.left("html_bytes"):
+    plain = _leaf("text/plain; charset=utf-8", item.text(Tag.BODY).encode())
+    if rtf and not html:
+        # Unpacking RTF is slow. Honest bodies with pictures are long too, so this holds no mail.
+        if len(rtf) * _RTF_EXPANSION > budget.left("html_bytes"):
+            return _multipart("mixed", [plain, _leaf(UNREAD_RTF_TYPE, rtf)])
         budget.spend("html_bytes", len(rtf) * _RTF_EXPANSION)
         html = html_in_rtf(rtf)
-    plain = _leaf("text/plain; charset=utf-8", item.text(Tag.BODY).encode())
     if not html:
         return plain
     return _multipart("alternative", [plain, _leaf("text/html; charset=utf-8", html.encode())])

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator
 
 from proxy.findings import Code, Finding
 from proxy.mail.archives import File, Trait
+from proxy.mail.embedded import PAGE_EXTENSIONS
+from proxy.mail.filenames import extensions
 from proxy.mail.filetypes import FileType
+from proxy.mail.outlook.compose import UNREAD_RTF_TYPE
 from proxy.settings.content import SCRIPTS, Attachments
 from proxy.stages.attachments import codes, names
 
 _RUNNABLE = (FileType.PROGRAM, FileType.SHORTCUT, FileType.DISK_IMAGE)
-_PAGES = frozenset({"htm", "html", "shtml", "xhtml", "svg"})
 _ALSO_DOMAINS = frozenset({"com", "one"})
 _ENCRYPTED_TYPES = (
     "application/pgp-encrypted",
@@ -55,7 +57,7 @@ class FilePolicy:
         """A member of a tar archive that is banned only for the name of a script."""
         if not (self._source_scripts and file.container and file.container.kind is FileType.TAR):
             return False
-        banned = set().union(*map(names.extensions, file.names)) & self._banned
+        banned = extensions(*file.names) & self._banned
         plainly_named = not any(map(names.is_disguised, file.names))
         is_script = bool(banned) and banned <= self._source_scripts and plainly_named
         return is_script and not self._is_allowed(file)
@@ -68,7 +70,7 @@ class FilePolicy:
             yield ban
         elif settings.ban_programs and (file.kind in _RUNNABLE or Trait.INSTALLER in file.traits):
             yield codes.PROGRAM
-        elif any(names.extensions(n) & _PAGES and names.is_disguised(n) for n in file.names):
+        elif any(extensions(n) & PAGE_EXTENSIONS and names.is_disguised(n) for n in file.names):
             yield codes.PAGE_DISGUISED
         if settings.ban_macros and Trait.MACROS in file.traits:
             yield codes.MACROS
@@ -76,7 +78,7 @@ class FilePolicy:
             yield codes.ENCRYPTED_BANNED if settings.ban_encrypted else codes.ENCRYPTED
         elif Trait.UNREADABLE in file.traits:
             yield codes.UNREADABLE
-        elif Trait.PARTLY_READ in file.traits:
+        elif Trait.PARTLY_READ in file.traits or file.stated_type == UNREAD_RTF_TYPE:
             yield codes.PARTLY_READ
         if file.stated_type == "message/partial":
             yield codes.UNREADABLE
@@ -85,19 +87,19 @@ class FilePolicy:
 
     def _place_of(self, file: File) -> list[str]:
         """The names down to this file. Of its own names, the one that is banned."""
-        own = sorted(file.names, key=lambda name: not names.extensions(name) & self._banned)
+        own = sorted(file.names, key=lambda name: not extensions(name) & self._banned)
         outer = file.container.path if file.container else []
         return [*outer, *own[:1]] or [file.stated_type]
 
     def _is_allowed(self, file: File | None) -> bool:
         if file is None or not self._allowed:
             return False
-        written = set().union(*map(names.extensions, file.names))
+        written = extensions(*file.names)
         return (bool(written) and written <= self._allowed) or self._is_allowed(file.container)
 
     def _ban_by_name(self, file: File) -> Code | None:
         for name in file.names:
-            banned = names.extensions(name) & self._banned
+            banned = extensions(name) & self._banned
             if banned and not (banned <= _ALSO_DOMAINS and _is_named_after_a_domain(file)):
                 return codes.DOUBLE_EXTENSION if names.is_disguised(name) else codes.BANNED_NAME
         return None
