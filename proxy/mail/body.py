@@ -9,8 +9,6 @@ from proxy.mail.labels import link_cost
 from proxy.mail.links import Form, Link, find_urls
 from proxy.mail.parts import Part, read_part
 
-_REPEATS_PER_LINK = 20
-
 
 class Body(NamedTuple):
     text: str
@@ -42,12 +40,11 @@ class _Reader:
         self._pictures: list[Picture] = []
         self._links: dict[Link, None] = {}
         self._hrefs: set[str] = set()
-        self._repeats = 0
 
     def read(self, root: Part) -> Body:
         shown = self._read(root)
         for text in self._written:
-            self._add(map(Link, find_urls(text)))
+            self._add(Link(href) for href in find_urls(text) if href not in self._hrefs)
         return Body(
             shown,
             "\n".join(self._plain),
@@ -83,13 +80,8 @@ class _Reader:
 
     def _add(self, links: Iterable[Link]) -> None:
         for link in links:
-            if link in self._links or (link.source == "text" and link.href in self._hrefs):
-                # Repeats are cheap, but not free.
-                self._repeats += 1
-                if self._repeats % _REPEATS_PER_LINK == 0 and not self._budget.spend("links"):
+            if link not in self._links:
+                if not self._budget.spend("links", link_cost(link)):
                     return
-            elif self._budget.spend("links", link_cost(link)):
                 self._links[link] = None
                 self._hrefs.update((link.href, link.label))
-            else:
-                return

@@ -12,18 +12,17 @@ WHITE = 0xFFFFFF
 
 _NAMED = {"white": WHITE, "black": 0, "transparent": TRANSPARENT}
 _COMMENT = re.compile(r"/\*.*?(?:\*/|$)", re.DOTALL)
-_TELLING = "display|visibility|opacity|font-size|color|background(?:-color|-image)?|text-indent"
-_PLACING = "overflow|position|(?:max-)?(?:height|width)|left|top"
-_TELLING_DECLARATION = re.compile(rf";\s*+(?:{_TELLING})\s*:[^;]*")
-_DECLARATION = re.compile(rf";\s*+({_TELLING}|{_PLACING})\s*:\s*([^;]*)")
+_DECLARATION = re.compile(
+    r";\s*+(display|visibility|opacity|font-size|color|background(?:-color|-image)?|text-indent"
+    r"|overflow|position|(?:max-)?(?:height|width)|left|top)\s*:([^;]*)"
+)
 _OTHER_WAYS_TO_GO = frozenset({"opacity", "overflow", "text-indent", "position"})
 _LENGTH = re.compile(r"(-?(?:\d{1,9}(?:\.\d{0,9})?|\.\d{1,9}))\s*([a-z%]*)")
 _PIXELS = {"": 1, "px": 1, "pt": 4 / 3, "em": 16, "rem": 16, "%": 0.16}
 _HEX = re.compile(r"#?([0-9a-f]{6}|[0-9a-f]{3})\b")
 _RGB = re.compile(r"rgba?\(\s*(\d{1,3})[,\s]+(\d{1,3})[,\s]+(\d{1,3})(?:[,\s/]+([\d.]+))?")
 _SIMPLE_SELECTOR = re.compile(r",\s*+[a-zA-Z0-9]*+([.#][\w-]++)\s*+(?![^,])")
-_MAX_SELECTORS = 50
-_MAX_DECLARATIONS = 1000
+_LONGEST_VALUE = 200
 
 
 @dataclass(slots=True)
@@ -44,18 +43,17 @@ _INHERITED = Style()
 @remembered(512, longest=600)
 def parse_style(declarations: str) -> Style | None:
     """None if they have no bearing on what can be seen."""
-    text = ";" + declarations.lower().replace("!important", "")
-    if "*" in text:
-        text = _COMMENT.sub("", text)
-    # Styles differ mostly in fonts and margins. Without those, they are nearly always known.
-    if "overflow" not in text and "position" not in text:
-        text = "".join(_TELLING_DECLARATION.findall(text))
-    return _read_style(text)
+    return _style_of(_values_in(declarations))
 
 
-@remembered(512, longest=200)
-def _read_style(text: str) -> Style | None:
-    values = {name: value.rstrip() for name, value in _DECLARATION.findall(text)}
+def _values_in(declarations: str) -> dict[str, str]:
+    """The last value of each property that bears on what can be seen."""
+    text = _COMMENT.sub("", ";" + declarations.lower().replace("!important", ""))
+    found = _DECLARATION.findall(text)
+    return {name: " ".join(value.split())[:_LONGEST_VALUE] for name, value in found}
+
+
+def _style_of(values: dict[str, str]) -> Style | None:
     style, get = Style(), values.get
     if "display" in values:
         style.gone = values["display"] == "none"
@@ -127,7 +125,7 @@ def blends_in(colour: int, background: int) -> bool:
 
 def parse_sheet(sheet: str) -> dict[str, Style]:
     """The styles of the selectors `.class` and `#id`. Rules within `@media` are passed over."""
-    rules: dict[str, str] = {}
+    rules: dict[str, dict[str, str]] = {}
     depth, selectors = 0, ""
     for block in _COMMENT.sub("", sheet).split("}"):
         if not depth:
@@ -136,11 +134,7 @@ def parse_sheet(sheet: str) -> dict[str, Style]:
                 continue
         depth += block.count("{") - 1
         if not depth and ("." in selectors or "#" in selectors):
-            declarations = block.rpartition("{")[2]
-            if len(declarations) > _MAX_DECLARATIONS:  # Of each property the last one holds.
-                last = dict(_DECLARATION.findall(";" + " ".join(declarations.lower().split())))
-                declarations = ";".join(f"{name}:{value[:60]}" for name, value in last.items())
-            simple = _SIMPLE_SELECTOR.findall("," + selectors.replace("<!--", ""))
-            for selector in list(dict.fromkeys(simple))[:_MAX_SELECTORS]:
-                rules[selector] = f"{rules.get(selector, '')[-300:]};{declarations}"
-    return {selector: style for selector, text in rules.items() if (style := parse_style(text))}
+            values = _values_in(block.rpartition("{")[2])
+            for selector in _SIMPLE_SELECTOR.findall("," + selectors.replace("<!--", "")):
+                rules[selector] = rules[selector] | values if selector in rules else values
+    return {selector: style for selector, each in rules.items() if (style := _style_of(each))}

@@ -1,7 +1,6 @@
 """What a reader sees of an HTML text, what is hidden from them, and where its links lead."""
 
 import re
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from lxml import etree
 from proxy.mail import css
 from proxy.mail.blanks import narrowed
 from proxy.mail.budget import Budget
-from proxy.mail.implied_ends import BOUNDS_OF, OpenElement, first_ended_by
+from proxy.mail.implied_ends import BOUNDS_OF, OFTEN_UNCLOSED, OpenElement, first_ended_by
 from proxy.mail.links import Form, Link, LinkSource
 from proxy.mail.visibility import PLAIN, STYLING, Look
 
@@ -25,6 +24,8 @@ _NOT_TYPED = frozenset({"hidden", "submit", "button", "image", "reset", "checkbo
 _TINY_SIDES = frozenset({"0", "1", "2", "0px", "1px", "2px"})
 _INLINE_PICTURE = re.compile(r"(;base64,)[A-Za-z0-9+/=\r\n]{2000,}")
 _REFRESH = re.compile(r"url\s*=\s*['\"]?([^'\"]+)", re.IGNORECASE)
+_NEEDS_NO_BASE = re.compile(r"#|[a-zA-Z][a-zA-Z0-9+.-]*+:")
+_USUAL_BASE = 2000
 _USUAL_END_TAGS = 50_000
 _USUAL_BYTES = 2 * _USUAL_END_TAGS
 _UNCLOSED_PER_LEVEL = 10
@@ -54,18 +55,6 @@ class Page:
     """Whether it was read to its end, and within the limits."""
 
 
-class _Idle(threading.local):
-    """Setting a parser up costs as much as reading a short page. One that may be large is let go.
-
-    A parser never changes threads: lxml would let the two share its table of names, and crash.
-    """
-
-    reader: "_Reader | None" = None
-
-
-_idle = _Idle()
-
-
 def read_html(source: str, budget: Budget) -> Page:
     allowed = budget.left("html_bytes")
     if len(source) > allowed:
@@ -74,26 +63,22 @@ def read_html(source: str, budget: Budget) -> Page:
     data = source[:allowed].encode().replace(b"\0", b"")
     if not data:
         return Page(complete=len(source) <= allowed)
-    reader, _idle.reader = _idle.reader or _Reader(), None
-    whole = reader.feed(data, budget)
+    reader = _Reader(budget)
+    is_whole = reader.feed(data) and len(source) <= allowed
     page = reader.finish()
-    page.complete = whole and len(source) <= allowed
-    if whole and len(data) <= _USUAL_BYTES:
-        _idle.reader = reader
+    page.complete &= is_whole
     return page
 
 
 class _Reader:
     """The target of lxml's parser."""
 
-    def __init__(self) -> None:
-        self._begin()
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
         # Callbacks, since lxml's tree drops text that is deeply nested or follows </html>.
         self._parser = etree.HTMLParser(
             target=self, encoding="utf-8", huge_tree=True, no_network=True
         )
-
-    def _begin(self) -> None:
         self.page = Page()
         self._look = PLAIN
         self._level = 0
@@ -109,9 +94,9 @@ class _Reader:
         self._anchor: tuple[str, int, int] | None = None
         self._pictures_seen = 0
 
-    def feed(self, data: bytes, budget: Budget) -> bool:
+    def feed(self, data: bytes) -> bool:
         """Whether it was read to its end, and within the limits."""
-        walked = 0
+        budget, walked = self._budget, 0
         try:
             for start in range(0, len(data), _CHUNK):
                 chunk = data[start : start + _CHUNK]
@@ -138,16 +123,16 @@ class _Reader:
         if may_end and (first := first_ended_by(tag, opened)) is not None:
             self._look = opened[first][2]
             del opened[first:]
-        look = self._look
+        around = look = self._look
         self._level += 1
-        opened.append((tag, self._level, look))
-        if len(opened) > self._deepest:
-            self._deepest = len(opened)
         if attributes and (tag == "a" or not STYLING.isdisjoint(attributes)):
             self._look = inner = look.inside(tag, attributes, self._sheet)
             if inner.hidden and not look.hidden:
                 self._hidden.append(" ")
             look = inner
+        if look is not around or tag not in OFTEN_UNCLOSED:
+            opened.append((tag, self._level, around))
+            self._deepest = max(self._deepest, len(opened))
         if tag in _BREAKS:
             (self._hidden if look.gone else self._shown).append(_BREAKS[tag])
         if tag in _SPECIAL:
@@ -183,7 +168,6 @@ class _Reader:
         page = self.page
         page.text = _lay_out(self._shown)
         page.hidden_text = _lay_out(self._hidden) if self._hidden else ""
-        self._begin()
         return page
 
     def _start_special(self, tag: str, attributes: Mapping[str, str], look: Look) -> None:
@@ -194,7 +178,8 @@ class _Reader:
                 self._anchor = (href, len(self._shown), self._pictures_seen)
         elif tag == "img":
             self._pictures_seen += 1
-            if self._pictures_seen <= MAX_PICTURES or "data:" in get("src", "")[:99].lower():
+            is_inline = get("src", "").lstrip()[:5].lower() == "data:"
+            if self._pictures_seen <= MAX_PICTURES or is_inline:
                 small = get("width") in _TINY_SIDES or get("height") in _TINY_SIDES
                 tiny = small or look.gone or look.invisible
                 page.pictures.append(Picture(get("src", ""), tiny))
@@ -205,7 +190,7 @@ class _Reader:
             if href := self._resolve(get("href", "")):
                 page.links.append(Link(href, "", LinkSource.HTML, picture_only=True))
         elif tag == "base":
-            self._base = self._base or get("href", "").strip()[:2000]
+            self._base = self._base or get("href", "").strip()
         elif tag == "form":
             page.forms.append(Form(action := self._resolve(get("action", "")), False, 0))
             if action:
@@ -244,12 +229,16 @@ class _Reader:
 
     def _resolve(self, href: str) -> str:
         href = href.strip()
-        if self._base and href and ":" not in href[:12] and not href.startswith("#"):
-            try:
-                return urljoin(self._base, href)
-            except ValueError:
-                return href
-        return href
+        if not (self._base and href) or _NEEDS_NO_BASE.match(href):
+            return href
+        # Each link gets a copy of the base, so a very long one counts each time.
+        if not self._budget.spend("html_bytes", max(0, len(self._base) - _USUAL_BASE)):
+            self.page.complete = False
+            return href
+        try:
+            return urljoin(self._base, href)
+        except ValueError:
+            return href
 
 
 def _lay_out(pieces: list[str]) -> str:

@@ -13,12 +13,15 @@ OpenElement = tuple[str, int, Look]
 
 _CELLS = frozenset({"td", "th"})
 _TERMS = frozenset({"dd", "dt"})
-_TABLE = frozenset({"table", "tbody", "thead", "tfoot", "template", "body"})
+_ROW_GROUPS = frozenset({"tbody", "thead", "tfoot"})
+_TABLE = _ROW_GROUPS | {"table", "template", "body"}
 _BLOCKS = _TABLE | _CELLS | {"ul", "ol", "dl", "select", "blockquote", "button", "object"}
 # For each tag: the elements that it ends, and those beyond which it does not look.
 _RULES = {
     **dict.fromkeys(_CELLS, (_CELLS, _TABLE | {"tr"})),
     **dict.fromkeys(_TERMS, (_TERMS, _BLOCKS)),
+    **dict.fromkeys(_ROW_GROUPS, (_ROW_GROUPS, _TABLE - _ROW_GROUPS)),
+    "optgroup": (frozenset({"optgroup"}), _BLOCKS),
     "tr": (frozenset({"tr"}), _TABLE),
     "li": (frozenset({"li"}), _BLOCKS),
     "p": (frozenset({"p"}), _BLOCKS | _TERMS | {"li", "div"}),
@@ -26,6 +29,10 @@ _RULES = {
 }
 BOUNDS_OF = {tag: bounds for tag, (_, bounds) in _RULES.items()}
 """Directly within one of these a tag ends nothing, which is the usual case."""
+OFTEN_UNCLOSED = frozenset(
+    "b big em embed font h1 h2 h3 h4 h5 h6 i small source strong track tt u wbr".split()  # noqa: SIM905
+)
+"""Flat reports leave these open on every line. They add depth only if they change the look."""
 _FURTHEST = 24
 
 

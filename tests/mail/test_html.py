@@ -1,9 +1,7 @@
-from concurrent.futures import ThreadPoolExecutor
-
 import pytest
 
 from proxy.mail import Form, parse
-from proxy.mail.html import MAX_PICTURES, _Reader
+from proxy.mail.html import MAX_PICTURES
 from proxy.settings.content import Limits
 from tests.support.mails import make_mail
 
@@ -124,18 +122,3 @@ def test_one_page_leaves_nothing_behind_for_the_next(unfinished):
 def test_many_stray_end_tags_deep_inside_count_as_depth():
     html = "<div>" * 90 + "</b>" * 100_000
     assert parse(make_mail(html=html), Limits(html_depth=100)).exceeded == "html_depth"
-
-
-def test_a_parser_never_changes_threads(monkeypatch):
-    feed, readers = _Reader.feed, []
-
-    def noting(reader, *arguments):
-        readers.append(reader)
-        return feed(reader, *arguments)
-
-    monkeypatch.setattr(_Reader, "feed", noting)
-    assert read("<p>one").text == "one"
-    with ThreadPoolExecutor(1) as other:
-        assert other.submit(lambda: read("<p>two").text).result() == "two"
-    assert read("<p>three").text == "three"
-    assert readers[0] is readers[2] is not readers[1]

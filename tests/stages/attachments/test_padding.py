@@ -2,19 +2,24 @@
 
 import gzip
 import io
+import lzma
 import random
 import tarfile
+import threading
 
 import pytest
 from PIL import Image
 
 from proxy.classifiers.reading import read
 from proxy.mail import parse
+from proxy.mail.tokenizer import Tokenizer
+from proxy.settings.content import Limits
 from tests.mail.test_embedded import qr_picture
 from tests.support.attachments import (
     PROGRAM_STUB,
     file_part,
     make_7z,
+    make_msg,
     make_ole,
     make_rar4,
     make_rar5,
@@ -261,3 +266,85 @@ def test_a_title_counts_as_one_link(title):
     message = parse(make_mail(html=html))
     limits = message.limits.model_copy(update={"links": 10})
     assert parse(message.raw, limits).exceeded is None
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("run.bat" + end for end in (".\u200b" * 200, "\u2800", "\u3164", "/")),
+        "run.b\ufe0fat",
+        "=?utf-8?q?run.bat=00.txt?=",
+    ],
+    ids=lambda name: ascii(name[:12]),
+)
+async def test_blanks_hide_no_extension(scan, name):
+    assert await scan(with_file(name, b"echo")) == ("banned", {"BANNED_NAME"})
+
+
+async def test_blanks_hide_neither_a_mail_nor_a_page(scan):
+    assert (await scan(with_file("a.eml\u200b", with_file("run.bat", b"echo"))))[0] == "banned"
+    assert "PAGE_PASSWORD" in (await scan(with_file("a.htm\u200b", PASSWORD)))[1]
+
+
+@pytest.mark.parametrize(
+    "begin", ["100644 run.bat", f"644 {' ' * 300}run.bat{' ' * 300}", "644 run.bat\r\n"], ids=len
+)
+async def test_padding_hides_no_uuencoded_file(scan, begin):
+    raw = make_mail(f"begin {begin}\r\n$96-H;P  {' ' * 99}\r\n`\r\nend\r\n")
+    assert await scan(raw) == ("banned", {"BANNED_NAME"})
+
+
+async def test_zero_bytes_between_packed_streams_hide_nothing(scan):
+    tar = make_tar({"run.bat": b"echo"})
+    data = lzma.compress(tar[:100]) + bytes(40_000) + lzma.compress(tar[100:])
+    assert await scan(with_file("a.tar.xz", data)) == ("banned", {"BANNED_NAME"})
+
+
+async def test_an_rtf_body_that_is_too_long_gives_a_finding(scan):
+    raw = with_file("a.msg", make_msg(rtf=bytes(200)))
+    assert await scan(raw, limits={"html_bytes": 1024}) == ("ham", {"PARTLY_READ"})
+
+
+def html_mail(source, **limits):
+    return parse(make_mail(source, Content_Type="text/html"), Limits(**limits))
+
+
+def test_repeats_of_a_link_use_up_nothing():
+    message = html_mail("<a href=//example.com>http://example.org</a> " * 500, links=2)
+    assert (message.exceeded, len(message.links)) == (None, 1)
+
+
+def test_a_long_base_hides_no_host():
+    base = f"<base href=http://{'a' * 3000}@192.0.2.7/>"
+    assert html_mail(base + "<a href=p?a:b>x</a>").links[0].host == "192.0.2.7"
+    assert html_mail(base + "<a href=p>x</a>" * 20, html_bytes=9000).exceeded == "html_bytes"
+
+
+def test_long_style_rules_hide_nothing():
+    decoys, later = "".join(f".c{n}," for n in range(99)), f".x{{font-family:{'a' * 400}}}" * 3
+    message = html_mail(f"<style>{decoys}.x{{display:none}}{later}</style><p class=x>unseen")
+    assert message.hidden_text == "unseen"
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["<font color=red>x<br>", "x<wbr>", "<h2>x<h3>", "<tbody><tr><td><b>x", "<optgroup><option>x"],
+)
+def test_a_flat_report_with_unclosed_tags_is_not_deep(line):
+    message = html_mail("<table>" + line * 3000)
+    assert (message.exceeded, message.text.count("x")) == (None, 3000)
+
+
+async def test_long_mime_fields_are_read_in_a_thread(make_pipeline, monkeypatch):
+    threads, tokenize = set(), Tokenizer.parameters
+
+    def noted(tokenizer):
+        threads.add(threading.current_thread())
+        return tokenize(tokenizer)
+
+    monkeypatch.setattr(Tokenizer, "parameters", noted)
+    slow = make_mail("x", Content_Type="a/b" + ";a=b" * 2000)
+    for raw in slow, with_file("a.eml", slow):
+        await (await make_pipeline()).scan(raw)
+    assert threads
+    assert threading.current_thread() not in threads
