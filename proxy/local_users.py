@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable
 from contextlib import suppress
-from functools import lru_cache
 
 import idna
 
@@ -10,12 +9,11 @@ from proxy.envelope import domain_of
 from proxy.formats.aliases import read_aliases
 from proxy.settings import Settings
 
-_ADDRESSES_KEPT = 128
 _MAX_LOCAL_PART = 64  # RFC 5321, 4.5.3.1.1. No account has a longer one.
 
 
 class LocalUsers:
-    """An address that has an account is its own user. `store.owners` supplies the accounts."""
+    """Maps addresses to users. One that has an account is its own user; see `store.owners`."""
 
     def __init__(self, settings: Settings) -> None:
         domains = settings.local_domains
@@ -31,21 +29,18 @@ class LocalUsers:
         self._accounts: dict[str, str] = {}
         self._to_check: dict[str, set[str]] = {}
         self.accounts_revision: int | None = None
-        # Each step of a mail's way asks again about the same few recipients.
-        self.is_local = lru_cache(_ADDRESSES_KEPT)(self._is_local)
-        self.user_of = lru_cache(_ADDRESSES_KEPT)(self._user_of)
 
     def is_own_domain(self, domain: str) -> bool:
         """Whether `local_domains` names it. Never true while that is unset."""
         domain = _ascii(domain.lower().rstrip("."))
         return domain in self._domains or domain.endswith(self._parents)
 
-    def _is_local(self, address: str) -> bool:
+    def is_local(self, address: str) -> bool:
         """Whether a recipient is ours. Always true while `local_domains` is unset."""
         return not self._domains or self.is_own_domain(domain_of(address))
 
     def set_accounts(self, names: Iterable[str], revision: int) -> None:
-        """Oldest first: of two accounts that spell one address, the first has its mail."""
+        """Take the accounts, oldest first. Of two that spell one address, the first has it."""
         self._accounts = {}
         for name in names:
             if "@" in name and name in spellings_of(name):
@@ -56,7 +51,6 @@ class LocalUsers:
                 self._to_check.setdefault(user, set()).add(former)
                 self._to_check.setdefault(former, set()).add(former)
         self.accounts_revision = revision
-        self.user_of.cache_clear()
 
     def account_of(self, address: str) -> str | None:
         """The name of the account that has this very address, in whatever spelling."""
@@ -81,7 +75,7 @@ class LocalUsers:
         # A copy stays with an account that was removed, and never falls to a shorter name.
         return user if names.index(user) < names.index(owner) else None
 
-    def _user_of(self, address: str) -> str:
+    def user_of(self, address: str) -> str:
         """The one name under which a user's mail, lists, model and settings are kept."""
         names = self._names_of(_plain(address))
         return next((name for name in names if name in self._accounts), names[-1])
@@ -149,7 +143,6 @@ def _plain(address: str) -> str:
     return local_part + at + _ascii(domain.rstrip(".")).rstrip(".") if at else text
 
 
-@lru_cache(maxsize=1024)
 def _ascii(domain: str) -> str:
     try:
         return domain if domain.isascii() else idna.encode(domain, uts46=True).decode()

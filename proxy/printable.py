@@ -13,12 +13,12 @@ _UNPRINTABLE_IN_LINES = re.compile(f"[\r{_BEYOND_LAYOUT}](?!(?<=\r)\n)")
 
 
 def printable(text: object) -> str:
-    """As one line."""
+    """Make one line of text, with a blank for each control character."""
     return _UNPRINTABLE.sub(" ", str(text))
 
 
 def printable_lines(text: str, replacement: str = " ") -> str:
-    """Line ends and tabs stay."""
+    """Replace control characters, but keep line ends and tabs."""
     return _UNPRINTABLE_IN_LINES.sub(replacement, text)
 
 

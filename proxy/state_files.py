@@ -45,7 +45,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _give_to_folder_owner(path: Path) -> None:
-    """What root writes with `sudo checkspam learn` must stay readable for the service's user."""
+    """Give the file to the folder's owner, so that the service can read what root wrote."""
     if os.geteuid() == 0:
         folder = path.parent.stat()
         os.lchown(path, folder.st_uid, folder.st_gid)

@@ -86,8 +86,7 @@ def list_accounts(ctx: typer.Context, as_json: JsonOption = False) -> None:
     """List the accounts."""
     found = with_store(settings_of(ctx), stored.all_accounts, create=False)
     if as_json:
-        for account in found:
-            print_json(with_iso_times(account))
+        print_json(*map(with_iso_times, found))
     elif not found:
         print("There are no accounts. Make one: checkspam accounts add ADDR --role admin")
     else:

@@ -11,8 +11,7 @@ import typer
 from proxy.cli.help import PlainApp, PlainGroup
 from proxy.config import load_settings
 from proxy.errors import InputError
-from proxy.printable import for_styles, json_line
-from proxy.printable import printable as printable
+from proxy.printable import for_styles, json_line, printable
 from proxy.settings import Settings
 from proxy.store.database import Store, open_store
 
@@ -54,8 +53,9 @@ def user_named(settings: Settings, address: str) -> str:
     return with_store(settings, lambda store: find_user(settings, store, address), create=False)
 
 
-def print_json(value: Any) -> None:
-    print(json_line(value))
+def print_json(*values: Any) -> None:
+    for value in values:
+        print(json_line(value))
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -5,8 +5,9 @@ from dataclasses import asdict
 
 import typer
 
-from proxy.cli.common import JsonOption, PostfixOption, new_app, print_json, printable, settings_of
+from proxy.cli.common import JsonOption, PostfixOption, new_app, print_json, settings_of
 from proxy.operations.doctor import examine_installation
+from proxy.printable import printable
 
 app = new_app()
 

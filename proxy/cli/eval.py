@@ -66,11 +66,11 @@ def evaluate(
             return evaluation_of(
                 await trials.folds(training, folds), settings.score.spam_threshold, {}
             )
-        lessons = await trials.lessons(training)
-        if lessons and (known := await trials.count_learnt(lessons, testing)):
+        samples = await trials.samples(training)
+        if samples and (known := await trials.count_learnt(samples, testing)):
             warn(f"{known} of the test mails are also in --train, which flatters the figures")
-        results = await (trials.online if online else trials.holdout)(lessons, testing)
-        by_size = await trials.curve(lessons, testing) if curve else {}
+        results = await (trials.online if online else trials.holdout)(samples, testing)
+        by_size = await trials.curve(samples, testing) if curve else {}
         return evaluation_of(results, settings.score.spam_threshold, by_size)
 
     evaluation = asyncio.run(run())

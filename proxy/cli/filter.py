@@ -16,7 +16,7 @@ app = new_app()
 
 class _Deferring(PlainCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> Any:
-        """A mistyped option would give status 2, on which a mail server bounces the mail."""
+        """Parse the options, but never exit with 2, on which a mail server bounces the mail."""
         try:
             return super().parse_args(ctx, args)
         except typer.TyperException as error:

@@ -12,7 +12,6 @@ import typer
 from proxy.cli.common import (
     UserOption,
     new_app,
-    printable,
     read_password,
     settings_of,
     user_named,
@@ -25,11 +24,11 @@ from proxy.errors import InputError
 from proxy.formats.index import Label
 from proxy.formats.sources import SavedMail, read_index, read_sources
 from proxy.pipeline.runner import open_pipeline
-from proxy.printable import for_styles
+from proxy.printable import for_styles, printable
 from proxy.store.database import Store
 from proxy.training import retrain
 from proxy.training.status import status_of
-from proxy.training.trainer import Outcome, Sample, Trainer
+from proxy.training.trainer import LearnResult, Sample, Trainer
 
 app = new_app()
 
@@ -88,9 +87,9 @@ def learn(
 
     async def work(store: Store) -> None:
         if imap:
-            from proxy.clients.imap import Account, open_account
+            from proxy.clients.imap import ImapAccount, open_account
 
-            account = Account.parse(imap)
+            account = ImapAccount.parse(imap)
             keep = settings.learn.keep_per_user if user else settings.learn.keep
             with open_account(account, read_password(), junk, keep) as fetched:
                 async with open_pipeline(settings, store) as pipeline:
@@ -128,21 +127,21 @@ async def _learn(
     kind = kind and trainer.check_kind(kind)
     classes: Counter[bool] = Counter()
 
-    def lessons() -> Iterator[Sample]:
+    def samples() -> Iterator[Sample]:
         for mail in mails:
             if not mail.label:
                 raise InputError(f"{mail.name} is labelled neither spam nor ham in the index")
             if not mail.raw.strip():
                 warn(f"{mail.name} is empty, and was left out")
                 continue
-            lesson = trainer.lesson(mail.raw, mail.label == "spam", kind)
-            classes[lesson.is_spam] += 1
-            yield lesson
+            sample = trainer.sample(mail.raw, mail.label == "spam", kind)
+            classes[sample.is_spam] += 1
+            yield sample
 
-    outcomes = await trainer.learn(lessons(), user)
+    counts = await trainer.learn(samples(), user)
     print(
-        f"Read {classes[True]} spam and {classes[False]} ham: {outcomes[Outcome.LEARNT]} learnt,",
-        f"{outcomes[Outcome.CORRECTED]} corrected, {outcomes[Outcome.KNOWN]} already known.",
+        f"Read {classes[True]} spam and {classes[False]} ham: {counts[LearnResult.LEARNT]} learnt,",
+        f"{counts[LearnResult.CORRECTED]} corrected, {counts[LearnResult.KNOWN]} already known.",
     )
 
 

@@ -11,7 +11,6 @@ from proxy.cli.common import (
     UserOption,
     new_app,
     print_json,
-    printable,
     settings_of,
     user_named,
     warn,
@@ -21,6 +20,7 @@ from proxy.errors import InputError
 from proxy.formats.address_book import read_entries
 from proxy.formats.text import MAX_BYTES, read_bytes
 from proxy.list_entry import parse_entry
+from proxy.printable import printable
 from proxy.settings import Settings
 from proxy.store import lists
 from proxy.store.lists import ListName

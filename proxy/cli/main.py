@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from proxy.cli.imports import load_lean, loading
+from proxy.cli.imports import loading
 from proxy.errors import InputError, TemporaryError
 from proxy.printable import PrintableStream
 
@@ -60,7 +60,6 @@ class LazyCommands(TyperGroup):
 
             raise InputError(f"there is no command {name!r}{suggestion(name, COMMANDS)}")
         with loading():
-            load_lean()
             command = typer.main.get_command(importlib.import_module(f"proxy.cli.{name}").app)
         command.help = command.help or COMMANDS[name]
         return name, command, args[1:]

@@ -43,8 +43,7 @@ def precision(ctx: typer.Context, as_json: JsonOption = False) -> None:
 
     precisions = with_store(settings, read, create=False)
     if as_json:
-        for each in precisions:
-            print_json(asdict(each))
+        print_json(*map(asdict, precisions))
         return
     print_table(
         ["Code", "Shipped", "From", "Right here", "Wrong here", "Precision", "Weight"],

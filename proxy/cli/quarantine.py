@@ -10,7 +10,6 @@ from proxy.cli.common import (
     new_app,
     print_json,
     print_table,
-    printable,
     settings_of,
     user_named,
     with_store,
@@ -18,6 +17,7 @@ from proxy.cli.common import (
 from proxy.delivery import release as held
 from proxy.findings import weightiest
 from proxy.logging import configure_logging
+from proxy.printable import printable
 from proxy.store import quarantine
 from proxy.store.database import Store
 from proxy.store.quarantine import HeldMail
@@ -37,8 +37,7 @@ def list_held(ctx: typer.Context, user: User = None, as_json: JsonOption = False
     settings, owner = settings_of(ctx), _owner(ctx, user)
     mails = with_store(settings, lambda store: quarantine.search(store, owner), create=False)
     if as_json:
-        for mail in mails:
-            print_json(_summary(mail))
+        print_json(*map(_summary, mails))
     elif not mails:
         print("No mail is held.")
     else:

@@ -10,12 +10,12 @@ from proxy.cli.common import (
     new_app,
     print_json,
     print_table,
-    printable,
     settings_of,
     user_named,
     with_store,
 )
 from proxy.pipeline.runner import Pipeline, open_pipeline
+from proxy.printable import printable
 from proxy.responder import votes
 from proxy.store.database import Store
 from proxy.store.reports import ReportState
@@ -46,8 +46,7 @@ def list_reports(
         create=False,
     )
     if as_json:
-        for mail in mails:
-            print_json(with_iso_times(mail))
+        print_json(*map(with_iso_times, mails))
     elif mails:
         headings = ("ID", "Reported", "State", "Spam, say", "Ham, say", "Sender", "Subject")
         print_table(headings, map(_row, mails))

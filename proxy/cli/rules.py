@@ -5,18 +5,11 @@ from typing import Annotated
 
 import typer
 
-from proxy.cli.common import (
-    JsonOption,
-    new_app,
-    print_json,
-    print_table,
-    printable,
-    settings_of,
-    with_store,
-)
+from proxy.cli.common import JsonOption, new_app, print_json, print_table, settings_of, with_store
 from proxy.formats.sources import read_sources
 from proxy.formats.toml import read_toml_text
 from proxy.mail import parse
+from proxy.printable import printable
 from proxy.stages.rules import site
 from proxy.stages.rules.matcher import Matcher
 
@@ -42,8 +35,7 @@ def list_rules(ctx: typer.Context, as_json: JsonOption = False) -> None:
         for each in rules
     ]
     if as_json:
-        for record in records:
-            print_json(record)
+        print_json(*records)
     else:
         rows = ((record | {"enabled": "on" if record["enabled"] else "off"}) for record in records)
         print_table(

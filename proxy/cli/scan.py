@@ -46,7 +46,7 @@ def scan(
     users = [user_named(settings, user)] if user else []
     mails = read_index(index, labelled=False) if index else read_sources(sources or ())
 
-    async def judge_all(store: Store) -> None:
+    async def scan_all(store: Store) -> None:
         async with open_pipeline(settings, store) as pipeline:
             # On a terminal the reports themselves show the progress.
             for mail in mails if sys.stdout.isatty() else with_progress(mails, "Scanning"):
@@ -57,6 +57,6 @@ def scan(
                 else:
                     print_report(mail.name, scan_result.case.message, assessment)
 
-    with_store(settings, judge_all, create=False)
+    with_store(settings, scan_all, create=False)
     for sentence in mails.skipped:
         warn(sentence)

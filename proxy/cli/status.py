@@ -8,13 +8,13 @@ from proxy.cli.common import (
     new_app,
     print_json,
     print_table,
-    printable,
     settings_of,
     user_named,
     with_store,
 )
+from proxy.printable import printable
 from proxy.times import readable, with_iso_times
-from proxy.training.status import ScriptStatus, Status, status_of
+from proxy.training.status import ModelStatus, ScriptStatus, status_of
 
 app = new_app()
 
@@ -36,7 +36,7 @@ def needs(script: ScriptStatus) -> str:
     return "it needs " + (" and ".join(lacking) or "`checkspam learn --retrain`")
 
 
-def _print(found: Status) -> None:
+def _print(found: ModelStatus) -> None:
     whose = f"The model of {printable(found.user)}" if found.user else "The site's model"
     state = "active" if found.active else "not active"
     print(f"{whose} is {state}, with {found.spam} spam and {found.ham} ham.\n")
@@ -61,7 +61,7 @@ def _print(found: Status) -> None:
         print("Train it with `checkspam learn --spam JUNK` and `checkspam learn --ham INBOX`.")
 
 
-def _state(script: ScriptStatus, found: Status) -> str:
+def _state(script: ScriptStatus, found: ModelStatus) -> str:
     if script.active:
         return "active"
     return "nothing learnt" if found.user else f"abstains: {needs(script)}"

@@ -6,7 +6,7 @@ import typer
 
 from proxy.cli.common import counted, new_app, settings_of, with_store
 from proxy.operations import backup
-from proxy.operations.retention import expire_all
+from proxy.store.whole import expire_all
 
 app = new_app()
 

@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
-from proxy.cli.common import new_app, printable, settings_of, warn, with_store
+from proxy.cli.common import new_app, settings_of, warn, with_store
 from proxy.errors import InputError, TemporaryError
+from proxy.printable import printable
 from proxy.responder.quarantine_summary import SummaryResult, send_summaries
 from proxy.store.database import Store
 

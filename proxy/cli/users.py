@@ -103,8 +103,7 @@ def _threshold(text: str) -> float | None:
 
 def _print(profiles: list[Profile], as_json: bool) -> None:
     if as_json:
-        for profile in profiles:
-            print_json(asdict(profile))
+        print_json(*map(asdict, profiles))
     elif not profiles:
         print("No user has made a choice yet.")
     else:

@@ -2,18 +2,16 @@
 
 import sys
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from proxy.findings import Assessment, Reason, weightiest
+from proxy.mail import Message
 from proxy.printable import for_styles, printable
-
-if TYPE_CHECKING:
-    from proxy.mail import Message
 
 _COLOURS = {"ham": "32", "gray": "33"}
 
 
-def as_record(source: str, message: "Message", assessment: Assessment) -> dict[str, Any]:
+def as_record(source: str, message: Message, assessment: Assessment) -> dict[str, Any]:
     return {
         "source": source,
         "subject": message.subject,
@@ -26,7 +24,7 @@ def as_record(source: str, message: "Message", assessment: Assessment) -> dict[s
     }
 
 
-def print_report(source: str, message: "Message", assessment: Assessment) -> None:
+def print_report(source: str, message: Message, assessment: Assessment) -> None:
     verdict = assessment.verdict.value
     notes = [f"score {assessment.score:.2f}", f"spam from {assessment.threshold:g}"]
     notes += filter(None, [assessment.kind, "past a limit" if assessment.past_limit else None])

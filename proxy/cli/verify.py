@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from proxy.cli.common import JsonOption, new_app, print_json, printable, settings_of, with_store
+from proxy.cli.common import JsonOption, new_app, print_json, settings_of, with_store
 from proxy.clients.dns import Resolver
 from proxy.formats.text import MAX_BYTES, decode_text
+from proxy.printable import printable
 from proxy.store.database import Store
 from proxy.times import with_iso_times
 from proxy.verification import Verifier

@@ -1,1 +1,1 @@
-"""Files that people hand us, and files that we keep."""
+"""Readers for the files that people give us: mail, lists, tables and settings."""

@@ -125,7 +125,7 @@ def _columns(table: CsvTable) -> Iterator[ListItem]:
 
 
 def _contact(line: int, value: str) -> Iterator[ListItem]:
-    """Only addresses: a slip in an address book must not let a whole domain in."""
+    """Read a contact's addresses. A domain is refused, so that a typo cannot allow all of it."""
     addresses = [word for word in _words(value) if "@" in word]
     yield from (ListItem(line, address) for address in addresses)
     if not addresses:

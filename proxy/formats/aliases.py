@@ -66,7 +66,7 @@ def _by_headings(text: str, name: str) -> list[_Entry]:
 
 
 def _entries(text: str) -> Iterator[_Entry]:
-    """As virtual(5) has them: an indented line continues the one before."""
+    """Parse a virtual(5) table, in which an indented line continues the one before."""
     start, entry = 0, list[str]()
     for number, line in enumerate(textwrap.dedent(text).splitlines(), 1):
         words = _words(line)

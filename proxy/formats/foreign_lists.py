@@ -16,7 +16,7 @@ _AMAVIS_LIST = re.compile(
     r"|(per_recip)_(?:white|black)list_sender_lookup_tables)\b",
     re.I,
 )
-# By these we know settings that hold no list, whose lines would else be taken for bad entries.
+# These identify a settings file with no list, whose lines would else count as bad entries.
 _SPAMASSASSIN_SETTING = re.compile(
     r"^(?:ifplugin|loadplugin|required_score|rewrite_header|report_safe|use_bayes)[ \t]", re.M
 )

@@ -28,6 +28,8 @@ _JUNK_OR_TRASH = re.compile(
 
 
 class SavedMail(NamedTuple):
+    """One mail from a file, with its name and any label."""
+
     name: str
     """The path, with `#1`, `#2` and so on for the mails of an mbox."""
     raw: bytes
@@ -68,7 +70,7 @@ class Mails:
             raise InputError(f"found no mail: {self.skipped[0]}")
 
     def __len__(self) -> int:
-        """How many there are. The first call reads them all once, and so finds any bad file."""
+        """Count the mails. The first call reads them all, and so finds any bad file."""
         if self._count is None:
             self._count = sum(1 for _ in iter(self))
         return self._count
@@ -172,5 +174,5 @@ def _is_maildir(folder: Path) -> bool:
 
 
 def _printable(name: str) -> str:
-    """A file name that is not UTF-8 could be neither printed nor stored."""
+    """Repair a file name that is not UTF-8, which could be neither printed nor stored."""
     return name.encode(errors="surrogateescape").decode(errors="backslashreplace")

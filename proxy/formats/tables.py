@@ -31,6 +31,8 @@ class CsvRow(NamedTuple):
 
 @dataclass(frozen=True)
 class CsvTable:
+    """A CSV file's header and rows."""
+
     header: list[str]
     """As `column_name` spells them. Empty if no row names a known column."""
     rows: list[CsvRow]

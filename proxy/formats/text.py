@@ -35,7 +35,7 @@ def read_text(path: Path, *, guess: bool = True) -> str:
 
 
 def read_bytes(path: Path) -> bytes:
-    """No more than `decode_text` needs to see that a file is too large."""
+    """Read a file, but no more than `decode_text` needs to see that it is too large."""
     try:
         with path.open("rb") as file:
             return file.read(MAX_BYTES + 1)
@@ -100,7 +100,7 @@ def _as_utf8(data: bytes, name: str, encoding: str) -> bytes:
 
 
 def _decode_legacy(data: bytes, first_bad: int) -> str | None:
-    """GBK, Big5 or Windows-1252, as Excel and Notepad save them. None unless one clearly fits."""
+    """Decode GBK, Big5 or Windows-1252, as Excel saves them. None unless one clearly fits."""
     from proxy.mail.charsets import guess_chinese  # Every command reads text; few need this.
 
     if not data[:first_bad].isascii() and len(data[:first_bad].decode()) < first_bad - 8:

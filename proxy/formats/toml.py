@@ -9,7 +9,7 @@ from proxy.errors import InputError
 from proxy.formats.text import read_text
 from proxy.i18n.phrases import Phrase
 
-# What a word processor, a web page or a Chinese keyboard puts in, and the eye passes over.
+# Word processors, web pages and Chinese keyboards put in these look-alike characters.
 _PASTED = {
     "“”‘’": Phrase("; it has curly quotes, and TOML needs straight ones"),
     "\xa0\u3000": Phrase("; it has a no-break or full-width space, and TOML needs plain ones"),

@@ -8,5 +8,5 @@ def parse_address(text: str) -> IPAddress | None:
 
 
 def is_this_machine(client: str | None) -> bool:
-    """Mail without a client came through sendmail."""
+    """Whether the client is local. A mail without a client came through sendmail."""
     return client is None or client.startswith("127.") or client == "::1"

@@ -1,4 +1,4 @@
-"""The analysis itself: lines in, a report out. It knows neither files nor the store."""
+"""Turns log entries into a report. It uses neither files nor the store."""
 
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ MOSTLY_GOOD = N_("Most of what this client sent was accepted.")
 
 @dataclass(frozen=True, slots=True)
 class SiteData:
-    """What an analysis knows beside the log."""
+    """What an analysis needs from the site, besides the log."""
 
     rules: Sequence[LogRule]
     exemptions: Exemptions
@@ -35,15 +35,17 @@ class SiteData:
 
 
 class Analyser:
+    """Feeds log entries through the joiner to the counts and the detector."""
+
     def __init__(self, site_data: SiteData) -> None:
         self.detector = Detector(site_data.invalid, site_data.usual)
         self.joiner = Joiner(self._take)
         self._counts = Counts()
         self._accepted = Tally()
         self._signs_in: Recent[str, bool] = Recent(20_000)
-        self.know(site_data)
+        self.use(site_data)
 
-    def know(self, site_data: SiteData) -> None:
+    def use(self, site_data: SiteData) -> None:
         self.detector.use(site_data.rules)
         self.detector.invalid = site_data.invalid
         self._exemptions = site_data.exemptions
@@ -61,8 +63,8 @@ class Analyser:
             counts.add_lines(moment, host, lines, of_postfix)
 
     def report(self) -> LogReport:
-        """Of the events so far. At the end of a log, release the joiner's first."""
-        anomalies = [self._judged(detection) for detection in self.detector.detections]
+        """Report on the events so far. At the end of a log, call `joiner.release` first."""
+        anomalies = [self._anomaly_of(detection) for detection in self.detector.detections]
         anomalies.sort(key=lambda a: (-a.count, a.code, a.source, a.server, a.first))
         report = self._counts.report(anomalies)
         if self.detector.omitted:
@@ -74,12 +76,12 @@ class Analyser:
 
     def take_changes(self) -> list[Anomaly]:
         """The anomalies that are new, or have grown, since the last call."""
-        changes = [self._judged(detection) for detection in self.detector.changed.values()]
+        changes = [self._anomaly_of(detection) for detection in self.detector.changed.values()]
         self.detector.changed.clear()
         return changes
 
     def start_afresh(self) -> None:
-        """Begin a new report. Mails under way and the windows go on."""
+        """Begin a new report, but keep the open mails and the sliding windows."""
         self._counts, self._accepted = Counts(), Tally()
         self.detector.forget()
 
@@ -92,7 +94,7 @@ class Analyser:
                 self._accepted.add(event.client)
         self.detector.scan(event)
 
-    def _judged(self, detection: Detection) -> Anomaly:
+    def _anomaly_of(self, detection: Detection) -> Anomaly:
         anomaly = replace(detection.anomaly, evidence=list(detection.anomaly.evidence))
         if detection.rule.block is not Blocking.NEVER:
             anomaly.spared = self._reason_to_spare(detection)
@@ -112,9 +114,5 @@ class Analyser:
         if detection.named and rule.block is Blocking.UNNAMED:
             return NAMED
         # A provider's server that writes to a few dead addresses among many is not probing.
-        stale_addresses = detection.named and rule.event is EventKind.UNKNOWN_RECIPIENT
-        return (
-            MOSTLY_GOOD
-            if stale_addresses and self._accepted.count(client) > anomaly.count
-            else None
-        )
+        stale = detection.named and rule.event is EventKind.UNKNOWN_RECIPIENT
+        return MOSTLY_GOOD if stale and self._accepted.count(client) > anomaly.count else None

@@ -66,7 +66,7 @@ async def analyse(
 async def keep(
     store: Store, settings: Settings, result: BatchResult, owner: str, name: str
 ) -> ReportSummary:
-    """Store an analysis. The same logs from the same owner come to the same report."""
+    """Store an analysis. The same logs from the same owner give the same report id."""
     report, now = result.report, time.time()
     found = [(each.code, each.source, each.server, each.count) for each in report.anomalies]
     identity = [owner, report.first, report.last, report.servers, report.totals, report.top, found]
@@ -82,7 +82,7 @@ async def keep(
 async def analyse_upload(
     store: Store, settings: Settings, files: Sequence[LogFile], owner: str
 ) -> tuple[ReportSummary, LogReport]:
-    """Analyse and keep. Unless the owner is the site, it counts only once it is accepted."""
+    """Analyse and store an upload. A guest's counts for the site only once it is accepted."""
     unpack_limit = UnpackLimit(settings.logs.upload_megabytes)
     result = await analyse(
         store, settings, files, owner=owner, keep_lines=True, unpack_limit=unpack_limit

@@ -24,7 +24,7 @@ class Export(StrEnum):
 
 
 async def block(store: Store, settings: Settings, anomalies: Iterable[Anomaly], now: float) -> None:
-    """List the clients of those that call for it. Time runs from the abuse, not from now."""
+    """Block the clients of these anomalies. A block's time runs from the abuse, not from now."""
     blocks = []
     for anomaly in anomalies:
         seen = min(anomaly.last, now)
@@ -51,7 +51,7 @@ async def unblock(store: Store, client: str) -> None:
 
 
 def export(blocks: Iterable[BlockedClient], form: Export) -> str:
-    """Nothing from a log stands in these but the address, which has been parsed."""
+    """Format the block list. Only the parsed address comes from a log, so nothing is escaped."""
     entries = [
         (ip_address(entry.address), f"Listed for {entry.code} until {iso(entry.expires)}")
         for entry in blocks

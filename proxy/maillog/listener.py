@@ -89,7 +89,7 @@ class _Live:
             await self._save_findings()
             if last or time.time() - self._reported > _REPORT_SECONDS:
                 await self._save_report()
-        except DataRefused as error:  # Kept for another try, they would block all later ones.
+        except DataRefused as error:  # Retrying these would block all later results.
             log.error("log findings lost", cause=str(error))
             self._unsaved.clear()
             self._keeper.lines.clear()
@@ -106,7 +106,7 @@ class _Live:
         ours = [*map(current.get, _TOPICS), int(time.time() // HOUR)]
         if ours != self._revisions:
             known = await records.site_data_for(self._store, self._settings, SITE, time.time())
-            self._analyser.know(known)
+            self._analyser.use(known)
             self._revisions = ours
 
     async def _save_findings(self) -> None:
@@ -121,7 +121,7 @@ class _Live:
         self._keeper.lines.clear()
 
     async def _save_report(self) -> None:
-        """There is one for each day, and for each start."""
+        """Store the current report. A new one begins each day, and at each start."""
         report, now = self._analyser.report(), time.time()
         if report.lines:
             await tracking.track(self._store, SITE, report.anomalies)

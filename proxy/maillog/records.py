@@ -23,7 +23,7 @@ from proxy.store.log_reports import ReportSummary
 async def site_data_for(
     store: Store | None, settings: Settings, owner: str, start: float
 ) -> SiteData:
-    """A guest gets the site's rules, and nothing that would tell them about the site's mail."""
+    """Load what an analysis needs. A guest gets the rules, but nothing about the site's mail."""
     if store is None or owner != SITE:
         rules = await all_rules(store) if store else SHIPPED
         return SiteData(rules, Exemptions(settings if owner == SITE else Settings(), {}), (), {})
@@ -55,7 +55,7 @@ async def file_report(
 async def stored_report(
     store: Store, report_id: str, owner: str | None
 ) -> tuple[ReportSummary, LogReport]:
-    """One of that owner's reports; None stands for an administrator, who sees all."""
+    """Load one of this owner's reports. With None, for an administrator, load anyone's."""
     found = await log_reports.find(store, report_id, owner)
     if found is None:
         raise InputError(f"there is no report {report_id!r}")

@@ -43,7 +43,7 @@ def new_password() -> str:
 
 
 def digest_of(secret: str) -> str:
-    """For random secrets only. Nobody can guess those, so a fast hash will do."""
+    """Hash a random secret. Nobody can guess one, so a fast hash will do."""
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
@@ -98,7 +98,7 @@ async def password_matches(store: Store, name: str, password: str) -> bool:
 
 
 async def new_token(store: Store, name: str, label: str = "") -> str:
-    """Only its hash is kept, so it cannot be shown again."""
+    """Make an API token. Only its hash is kept, so it cannot be shown again."""
     account = await existing(store, name)
     if len(await stored.tokens_of(store, account.name)) >= _MAX_TOKENS:
         raise InputError(N_("This account has too many tokens. Revoke one first."))

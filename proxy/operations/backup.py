@@ -19,7 +19,7 @@ async def back_up(store: Store, path: Path) -> None:
 
 
 async def restore(settings: Settings, store: Store, path: Path, *, replace: bool) -> int:
-    """Give the number of rows restored. The backup file itself is never changed."""
+    """Restore a backup, and return the number of rows. The file itself is never changed."""
     with tempfile.TemporaryDirectory(dir=store.folder, prefix="restore-") as scratch:
         await asyncio.to_thread(_copy_backup, path, Path(scratch, SQLITE_FILE))
         if not replace and await whole.holds_data(store):

@@ -56,7 +56,7 @@ class ClamdConf:
         return port == self.options.get("TCPSocket") and host.strip("[]") in hosts
 
     def faults(self, mail_bytes: int | None) -> Iterator[Fault]:
-        """`mail_bytes` is the size of the largest mail, if that is known."""
+        """Find unsuitable values. `mail_bytes` is the size of the largest mail, if it is known."""
         if not self._is_on("AlertExceedsMax"):
             consequence = "clamd calls mail clean that is too large for it to scan"
             yield Fault(consequence, self._remedy("AlertExceedsMax", "yes"), is_failure=False)
@@ -103,6 +103,6 @@ def largest_mail(postfix: Postfix | None, settings: Settings) -> int | None:
 
 
 def _bytes(size: str) -> float:
-    """0 means no limit. A value that is no size keeps clamd from starting, which shows itself."""
+    """Parse a size, where 0 means no limit. clamd itself refuses to start on a malformed one."""
     match = re.match(r"(\d+)([kmg]?)", size.lower())
     return (match and int(match[1]) * _UNITS[match[2]]) or math.inf

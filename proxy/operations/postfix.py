@@ -45,6 +45,8 @@ class MasterService:
 
 
 class Postfix:
+    """The settings of one Postfix, and a way to run its tools."""
+
     def __init__(self, folder: Path | None = None) -> None:
         self._folder = folder
         self._seen_by: dict[MasterService, dict[str, str]] = {}

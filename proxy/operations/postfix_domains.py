@@ -40,7 +40,7 @@ def find_domains(postfix: Postfix, parameters: Iterable[str] = _LISTS) -> Domain
 
 
 def _with_files_read(items: list[str], opened: tuple[str, ...] = ()) -> Iterator[str]:
-    """In a list of domains, Postfix replaces the name of a file by the items in that file."""
+    """Replace each file's name by the items in that file, as Postfix does in a domain list."""
     for item in items:
         if not item.startswith("/") or item in opened:
             yield item

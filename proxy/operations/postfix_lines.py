@@ -46,6 +46,8 @@ checkspam_your_logins = unionmap:{ TABLE }
 
 @dataclass
 class PostfixLines:
+    """The text that `init` prints for main.cf and master.cf."""
+
     main: str
     master: str
     notes: list[str] = field(default_factory=list)

@@ -37,7 +37,7 @@ def look_up(postfix: Postfix, table: str, keys: Iterable[str]) -> dict[str, str]
 
 
 def _without_proxy(table: str) -> str:
-    """Only Postfix's own processes may ask its proxymap service."""
+    """Drop `proxy:`, since only Postfix's own processes may ask its proxymap service."""
     return re.sub(r"(?<![^\s,{])proxy:", "", table)
 
 

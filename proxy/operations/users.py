@@ -46,14 +46,14 @@ async def change_profile(settings: Settings, store: Store, owner: str, **changes
 
 
 async def erase(settings: Settings, store: Store, owner: str) -> dict[str, int]:
-    """How much went, by subject."""
-    # First, since what the site has learnt may be this user's copy, or rest on their vote.
+    """Erase all of a user's data, and count the rows by subject."""
+    # Their reports go first, since the site's model may have learnt from their copies.
     async with open_pipeline(settings, store) as pipeline:
+        local_users = pipeline.site.local_users
         await votes.withdraw(pipeline, owner)
     erased = await whole.erase_user(store, owner)
-    if account := pipeline.site.local_users.account_of(
-        owner
-    ):  # Its domain may be spelt in Unicode.
+    # The account's domain may be spelt in Unicode, unlike the owner's.
+    if account := local_users.account_of(owner):
         erased["accounts"] += await accounts.remove(store, account)
     return {subject: count for subject, count in erased.items() if count}
 

@@ -15,12 +15,12 @@ from typing import NoReturn
 import structlog
 
 from proxy.errors import InputError, TemporaryError
-from proxy.operations.retention import expire_all
 from proxy.server.health import Health
 from proxy.server.process import Main, Signals
 from proxy.server.scoreboard import Slot
 from proxy.settings import Settings
 from proxy.store.database import Store, open_store
+from proxy.store.whole import expire_all
 from proxy.times import HOUR
 from proxy.training.background import keep_trained
 

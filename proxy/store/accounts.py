@@ -57,6 +57,8 @@ class Role(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Account:
+    """Someone who may sign in to the console or use the API."""
+
     name: str
     role: Role
     login: str | None
@@ -80,7 +82,7 @@ async def add(
     password_hash: str | None = None,
     login: str | None = None,
 ) -> bool:
-    """False if the name is taken."""
+    """Create an account. Return False if the name is taken."""
     values = {"password_hash": password_hash, "login": login, "created": time.time()}
     async with store.writing() as connection:
         statement = upsert(connection, accounts).values(name=name, role=role.value, **values)
@@ -99,7 +101,7 @@ async def all_accounts(store: Store) -> list[Account]:
 
 
 async def names(store: Store) -> list[str]:
-    """Oldest first."""
+    """Return the names of all accounts, oldest first."""
     query = select(accounts.c.name).order_by(accounts.c.created, accounts.c.name)
     return await store.scalars(query)
 
@@ -117,7 +119,7 @@ async def password_hash_of(store: Store, name: str) -> str | None:
 async def set_password_hash(
     store: Store, name: str, password_hash: str, *, keep_tokens: bool = False
 ) -> None:
-    """Also ends the account's sign-ins and tokens: whoever knew the old password may hold one."""
+    """Set the hash, and end sign-ins and tokens: whoever knew the old password may hold one."""
     async with store.writing() as connection:
         change = accounts.update().filter_by(name=name).values(password_hash=password_hash)
         await connection.execute(change)

@@ -22,9 +22,8 @@ async def was_given(store: Store, key: str) -> bool:
 
 
 async def note_given(store: Store, key: str) -> None:
-    async with store.writing() as connection:
-        statement = upsert(connection, answers).values(key=key, time=time.time())
-        await connection.execute(statement.on_conflict_do_nothing())
+    statement = upsert(store, answers).values(key=key, time=time.time())
+    await store.write(statement.on_conflict_do_nothing())
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:

@@ -46,7 +46,7 @@ async def record(store: Store, actor: str, action: str, detail: str = "", client
 async def search(
     store: Store, text: str = "", before: int | None = None, limit: int = 50
 ) -> list[AuditEntry]:
-    """Newest first. `text` is part of the actor or the detail."""
+    """Return entries, newest first. `text` is part of the actor or the detail."""
     query = select(changes).order_by(changes.c.number.desc()).limit(limit)
     if text:
         columns = (func.lower(changes.c.actor), func.lower(changes.c.detail))

@@ -2,11 +2,10 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import Any
 
-import orjson
 from sqlalchemy import JSON, Column, Dialect, Table
 
 from proxy.store.database import Connection
@@ -19,6 +18,8 @@ _ROWS_AT_ONCE = 32
 
 
 class BatchInsert:
+    """An INSERT of many rows into one table, in the form that is quickest for each engine."""
+
     def __init__(
         self,
         table: Table,
@@ -58,7 +59,7 @@ class BatchInsert:
 
     @cached_property
     def _for_sqlite(self) -> str:
-        """OR FAIL spares a journal for the statement: an error undoes the whole transaction."""
+        """The INSERT for SQLite. OR FAIL spares a journal: any error undoes the transaction."""
         rows = ", ".join([f"({', '.join('?' * len(self._columns))})"] * _ROWS_AT_ONCE)
         chosen = f"SELECT {self._filled_in('column')} FROM (VALUES {rows}) WHERE true LIMIT ?"
         return f"INSERT OR FAIL {self._into} {chosen} {self._on_conflict}"
@@ -73,12 +74,6 @@ def _as_stored(column: Column[Any], values: Sequence[Any], dialect: Dialect) -> 
         if column.type.process_bind_param(together, dialect) != together:
             return [column.type.process_bind_param(value, dialect) for value in values]
     if isinstance(column.type, JSON):
-        return [None if value is None else _json(value) for value in values]
+        compact = partial(json.dumps, separators=(",", ":"))
+        return [None if value is None else compact(value) for value in values]
     return values
-
-
-def _json(value: Any) -> str:
-    try:
-        return orjson.dumps(value).decode()
-    except TypeError:
-        return json.dumps(value)  # Slower, but it takes the lone surrogates of undecodable mail.

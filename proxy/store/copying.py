@@ -40,7 +40,7 @@ async def copy_tables(source: AsyncConnection, target: AsyncConnection) -> int:
 
 
 def _tables(connection: Connection) -> dict[str, Table]:
-    """As the database has them, which may be an older release's way; parents first."""
+    """Reflect the database's own tables, which may be an older release's. Parents come first."""
     reflected = MetaData()
     reflected.reflect(connection)
     for table in reflected.tables.values():

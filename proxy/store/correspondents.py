@@ -10,7 +10,7 @@ from sqlalchemy import Column, Float, Table, Text, delete, func, select
 from proxy.envelope import domain_of
 from proxy.settings import Settings
 from proxy.store import revisions
-from proxy.store.database import Connection, Store, upsert
+from proxy.store.database import Connection, Store, overwrite
 from proxy.store.schema import AnyText, KeyText, metadata
 from proxy.times import DAY
 
@@ -67,7 +67,7 @@ async def record(store: Store, mails: Sequence[SentMail]) -> None:
     ids = {(_digest(m.message_id), m.owner): m.sent for m in mails if m.message_id}
     names = {m.owner: (m.owner, m.name, m.sent) for m in mails if m.name}
     async with store.writing() as connection:
-        before = await _landmarks(connection, names)
+        before = await _domains_and_names(connection, names)
         for table, times in (
             (correspondents, written),
             (correspondent_domains, domains),
@@ -75,7 +75,7 @@ async def record(store: Store, mails: Sequence[SentMail]) -> None:
         ):
             await _put(connection, table, [(*key, sent) for key, sent in times.items()])
         await _put(connection, sender_names, names.values())
-        if await _landmarks(connection, names) != before:
+        if await _domains_and_names(connection, names) != before:
             await revisions.bump(connection, TOPIC)
 
 
@@ -133,18 +133,15 @@ def _digest(message_id: str) -> str:
     return hashlib.blake2b(data, digest_size=16).hexdigest()
 
 
-async def _landmarks(connection: Connection, owners: Iterable[str]) -> object:
-    """What changes when a batch brings a new domain or a new name."""
+async def _domains_and_names(connection: Connection, owners: Iterable[str]) -> object:
+    """Return a value that changes when a batch brings a new domain or display name."""
     domains = await connection.scalar(select(func.count()).select_from(correspondent_domains))
     query = select(sender_names.c.owner, sender_names.c.name)
     return domains, set(await connection.execute(query.where(sender_names.c.owner.in_(owners))))
 
 
 async def _put(connection: Connection, table: Table, rows: Iterable[tuple[Any, ...]]) -> None:
-    # In order, so that two writers on PostgreSQL cannot lock each other out.
+    # The rows are sorted so that two writers on PostgreSQL cannot deadlock.
     if values := [dict(zip(table.c.keys(), row, strict=True)) for row in sorted(rows)]:
-        statement = upsert(connection, table)
-        fresh = {c.name: statement.excluded[c.name] for c in table.c if not c.primary_key}
-        await connection.execute(
-            statement.on_conflict_do_update(index_elements=table.primary_key, set_=fresh), values
-        )
+        columns = (column.name for column in table.c if not column.primary_key)
+        await connection.execute(overwrite(connection, table, *columns), values)

@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Executable, Row, Table, event, make_url
+from sqlalchemy import URL, Executable, Table, event, make_url
 from sqlalchemy.dialects import sqlite
 from sqlalchemy.exc import ArgumentError
 from sqlalchemy.ext.asyncio.engine import AsyncConnection, AsyncEngine, create_async_engine
@@ -29,12 +29,15 @@ Connection = AsyncConnection
 
 
 class Store:
+    """The database. Its failures are raised as `StoreUnavailable` or `DataRefused`."""
+
     def __init__(self, url: URL, folder: Path, timeout: float) -> None:
         self.folder = folder
         """Where this machine keeps files beside the database, such as mapped models."""
         self.url = url
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self._engine = (_sqlite_engine if self.is_sqlite else postgresql_engine)(url, timeout)
+        self.dialect = self._engine.dialect
 
     def __str__(self) -> str:
         return str(self.url.database) if self.is_sqlite else str(self.url.set(query={}))
@@ -53,7 +56,7 @@ class Store:
                 await connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
-    async def rows(self, query: Executable) -> Sequence[Row[Any]]:
+    async def rows(self, query: Executable) -> Sequence[Any]:
         async with self.reading() as connection:
             return (await connection.execute(query)).all()
 
@@ -63,14 +66,14 @@ class Store:
     async def scalar(self, query: Executable) -> Any:
         return next(iter(await self.scalars(query)), None)
 
-    async def write(self, statement: Executable) -> int:
+    async def write(self, statement: Executable, rows: Any = None) -> int:
         """Run one statement in its own transaction, and return the number of rows changed."""
         async with self.writing() as connection:
-            return (await connection.execute(statement)).rowcount
+            return (await connection.execute(statement, rows)).rowcount
 
     @asynccontextmanager
     async def snapshot(self) -> AsyncIterator[Connection]:
-        """Every read sees the same moment, while others go on writing."""
+        """A transaction whose reads all see the same moment, while others go on writing."""
         async with self.reading() as connection:
             if self.is_sqlite:
                 await connection.exec_driver_sql("BEGIN")
@@ -107,21 +110,25 @@ class Store:
             raise
 
 
-def upsert(connection: Connection, table: Table) -> Any:
+def upsert(database: Connection | Store, table: Table) -> Any:
     """An INSERT with `on_conflict_do_update` and `on_conflict_do_nothing`, for either engine."""
-    if connection.dialect.name == "sqlite":
+    if database.dialect.name == "sqlite":
         return sqlite.insert(table)
     from sqlalchemy.dialects import postgresql  # Slow to import.
 
     return postgresql.insert(table)
 
 
+def overwrite(database: Connection | Store, table: Table, *columns: str) -> Any:
+    """An INSERT that gives these columns their new values where the primary key exists."""
+    statement = upsert(database, table)
+    new = {name: statement.excluded[name] for name in columns}
+    return statement.on_conflict_do_update(index_elements=table.primary_key, set_=new)
+
+
 async def put(connection: Connection, table: Table, values: Mapping[str, Any]) -> None:
     """Insert a row, or give these values to the one that has the same primary key."""
-    statement = upsert(connection, table).values(values)
-    await connection.execute(
-        statement.on_conflict_do_update(index_elements=table.primary_key, set_=values)
-    )
+    await connection.execute(overwrite(connection, table, *values).values(values))
 
 
 @asynccontextmanager
@@ -179,7 +186,7 @@ def database_url(text: str | None, folder: Path) -> URL:
 
 
 def _is_missing(path: Path) -> bool:
-    """Unlike `not path.exists()`, false when we may not look."""
+    """Whether the file is surely absent. It is not if we lack the right to look."""
     try:
         path.stat()
     except OSError as error:

@@ -59,7 +59,7 @@ _LIVE = examples.c.retired.is_(False)
 
 
 class Labeller(IntEnum):
-    """Who gave a label. None overrules a higher one."""
+    """Who gave a label. A lower one never overrules a higher one."""
 
     AUTOMATIC = 0
     TRAP = 1
@@ -69,6 +69,8 @@ class Labeller(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Label:
+    """The class that an owner gave to one learnt mail, and who decided it."""
+
     owner: str
     identity: str
     is_spam: bool
@@ -95,7 +97,7 @@ _LABEL = [examples.c[field.name] for field in fields(Label)]
 
 
 async def take_turn(connection: Connection) -> int:
-    """Wait for other writers, so that ids appear in order. Returns the number of this turn."""
+    """Take the writers' lock, so that ids appear in order. Return this write's serial number."""
     await revisions.bump(connection, _WRITERS_TOPIC)
     table = revisions.revisions
     turn = await connection.scalar(select(table.c.revision).where(table.c.topic == _WRITERS_TOPIC))
@@ -121,7 +123,7 @@ async def reported_by(connection: Connection, user: str) -> list[Label]:
 async def beyond(
     connection: Connection, owner: str, is_spam: bool, labellers: Collection[int], keep: int
 ) -> list[Label]:
-    """Such labels, but for the newest `keep`."""
+    """Return the labels of this class and these labellers, except the newest `keep`."""
     such = (examples.c.owner == owner) & _LIVE & (examples.c.is_spam == is_spam)
     such &= examples.c.labeller.in_(labellers)
     older = select(examples.c.id).where(such).order_by(examples.c.id.desc()).offset(keep)
@@ -168,7 +170,7 @@ async def pages(store: Store, owner: str, up_to: int) -> AsyncIterator[list[tupl
 
 
 def changed_since(last_id: int) -> tuple[ColumnElement[bool], ColumnElement[bool]]:
-    """The site's examples that a model trained up to this id lacks, and those it should lack."""
+    """Conditions for the site's examples that were added, and removed, after this id."""
     site = examples.c.owner == SITE
     retired = examples.c.retired.is_(True)
     return site & _LIVE & (examples.c.id > last_id), site & retired & (examples.c.id <= last_id)
@@ -208,7 +210,7 @@ async def count_users(store: Store) -> int:
 
 
 async def erase_user(store: Store, owner: str) -> int:
-    """Their own model, and what they brought into the site's."""
+    """Remove the user's own model, and what they added to the site's."""
     async with store.writing() as connection:
         await take_turn(connection)
         labels = await _labels(connection, examples.c.owner == owner) if owner else []
@@ -220,7 +222,7 @@ async def erase_user(store: Store, owner: str) -> int:
 
 
 async def _tally(connection: Connection, labels: Sequence[Label], step: int) -> None:
-    # An automatic label was given because of its codes, so it would only flatter them.
+    # An automatic label follows from its codes, so it would inflate their precision.
     counted = (each for each in labels if each.owner == SITE and each.labeller > Labeller.AUTOMATIC)
     await tallies.add(connection, [(label.codes, label.is_spam) for label in counted], step)
 

@@ -128,6 +128,8 @@ class Delivery:
 
 @dataclass(slots=True)
 class HistoryEntry:
+    """The record of one mail: its sender, verdict, reasons and deliveries."""
+
     id: str
     time: float
     verdict: str
@@ -210,7 +212,7 @@ async def features_of(store: Store, mail_id: str) -> bytes | None:
 
 
 async def entries_of(connection: Connection, rows: Sequence[Row[Any]]) -> list[HistoryEntry]:
-    """Complete rows of `messages`."""
+    """Build entries from rows of `messages`, by reading their details and deliveries."""
     ids = [row.id for row in rows]
     found = await connection.execute(select(details).where(details.c.id.in_(ids)))
     facts = {row.id: row.facts for row in found}

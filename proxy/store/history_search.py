@@ -39,6 +39,8 @@ _READ_AT_ONCE = 500
 
 @dataclass(frozen=True, slots=True)
 class HistoryQuery:
+    """The conditions of a search. Those that are left empty do not apply."""
+
     owner: str | None = None
     """Only this user's mail, as they saw it."""
     sender: str = ""
@@ -57,7 +59,7 @@ class HistoryQuery:
 
 
 async def search(store: Store, query: HistoryQuery) -> list[HistoryEntry]:
-    """Newest first."""
+    """Return the matching entries, newest first."""
     return await _find(store, query)
 
 
@@ -170,7 +172,7 @@ def _texts(query: HistoryQuery) -> list[Condition]:
 
 
 def _in_own_verdict(code: str) -> Condition:
-    """`codes` has the site's, and after a bar those that only some user's verdict has."""
+    """Match a code in this user's own reasons. In `codes`, users' codes follow a bar."""
     for_others = messages.c.codes.like(f"%|% {code.replace('_', '/_')} %", escape="/")
     in_theirs = _has(cast(deliveries.c.reasons, Text), f'["{code}",')
     return case((deliveries.c.reasons.is_(None), ~for_others), else_=in_theirs)
@@ -183,7 +185,7 @@ def _of_mail(query: HistoryQuery) -> list[Condition]:
     if query.id:
         ids = (messages.c.id, messages.c.queue_id, messages.c.message_id)
         conditions.append(or_(*(column == _bare(query.id) for column in ids)))
-    time = messages.c.time + 0  # Or the planner reads the whole range by its index, and sorts it.
+    time = messages.c.time + 0  # Adding 0 keeps the planner from sorting by the time index.
     if query.since is not None:
         conditions.append(time >= query.since)
     if query.until is not None:

@@ -12,7 +12,7 @@ from proxy.errors import InputError
 from proxy.i18n.phrases import Phrase
 from proxy.list_entry import parse_entry, reject_too_wide
 from proxy.store import revisions
-from proxy.store.database import Connection, Store, put, upsert
+from proxy.store.database import Connection, Store, overwrite, put
 from proxy.store.schema import AnyText, metadata
 
 TOPIC = "lists"
@@ -76,18 +76,14 @@ async def add(
             )
         if changed := new + moved:
             values = {"list": str(name), "added": time.time()}
-            await connection.execute(
-                upsert(connection, list_entries).on_conflict_do_update(
-                    index_elements=["owner", "entry"], set_=values
-                ),
-                [{"owner": owner, "entry": entry} | values for entry in changed],
-            )
+            rows = [{"owner": owner, "entry": entry} | values for entry in changed]
+            await connection.execute(overwrite(connection, list_entries, *values), rows)
             await _announce(connection, owner)
     return AddResult(new, moved, tuple(sorted(set(entries).difference(changed))))
 
 
 async def remove(store: Store, name: ListName, text: str, owner: str = SITE) -> bool:
-    """False if the entry was not on that list."""
+    """Take an entry off a list. Return False if it was not there."""
     where = {"owner": owner, "entry": parse_entry(text), "list": str(name)}
     async with store.writing() as connection:
         result = await connection.execute(delete(list_entries).filter_by(**where))

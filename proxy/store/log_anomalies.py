@@ -51,6 +51,8 @@ class Sighting:
 
 @dataclass(slots=True)
 class Anomaly:
+    """What one rule found against one source on one server."""
+
     code: str
     source: str
     """The address, account or IP at fault."""
@@ -75,23 +77,20 @@ _STORED = [field.name for field in fields(Anomaly) if field.name in log_anomalie
 
 
 async def record(store: Store, owner: str, anomalies: Sequence[Anomaly], now: float) -> None:
-    """Keep them. One that we have is replaced only by a fuller account of itself."""
+    """Store anomalies. A stored one is updated only if the new count is at least as high."""
     rows = [
         {name: getattr(anomaly, name) for name in _STORED} | {"owner": owner, "recorded": now}
         for anomaly in anomalies
     ]
+    statement = upsert(store, log_anomalies)
+    changing = ("last", "count", "evidence", "client", "recorded")
+    statement = statement.on_conflict_do_update(
+        index_elements=list(log_anomalies.primary_key),
+        set_={name: statement.excluded[name] for name in changing},
+        where=statement.excluded["count"] >= log_anomalies.c["count"],
+    )
     for start in range(0, len(rows), _ASKED_AT_ONCE):
-        async with store.writing() as connection:
-            statement = upsert(connection, log_anomalies)
-            changing = ("last", "count", "evidence", "client", "recorded")
-            await connection.execute(
-                statement.on_conflict_do_update(
-                    index_elements=list(log_anomalies.primary_key),
-                    set_={name: statement.excluded[name] for name in changing},
-                    where=statement.excluded["count"] >= log_anomalies.c["count"],
-                ),
-                rows[start : start + _ASKED_AT_ONCE],
-            )
+        await store.write(statement, rows[start : start + _ASKED_AT_ONCE])
 
 
 async def latest(
@@ -121,18 +120,14 @@ async def sightings_of(
 
 
 async def record_usage(store: Store, peaks: Mapping[tuple[str, int], float]) -> None:
-    """By account and day since the epoch, the recipients in its busiest hour."""
+    """Store the recipients in each account's busiest hour, by day since the epoch."""
     if rows := [{"account": name, "day": day, "peak": peak} for (name, day), peak in peaks.items()]:
-        async with store.writing() as connection:
-            statement = upsert(connection, log_usage)
-            await connection.execute(
-                statement.on_conflict_do_update(
-                    index_elements=["account", "day"],
-                    set_={"peak": statement.excluded.peak},
-                    where=statement.excluded.peak > log_usage.c.peak,
-                ),
-                rows,
-            )
+        statement = upsert(store, log_usage)
+        peak = statement.excluded.peak
+        statement = statement.on_conflict_do_update(
+            index_elements=["account", "day"], set_={"peak": peak}, where=peak > log_usage.c.peak
+        )
+        await store.write(statement, rows)
 
 
 async def usage_before(store: Store, moment: float) -> dict[str, float]:
@@ -151,7 +146,7 @@ async def expire(store: Store, settings: Settings, now: float) -> int:
 
 
 async def erase_user(store: Store, owner: str) -> int:
-    """Remove those that they brought or caused. Others stay, without the user's address."""
+    """Remove the anomalies that the user uploaded or caused, and redact the others."""
     table, (name, _, domain) = log_anomalies.c, owner.rpartition("@")
     tagged = table.source.startswith(f"{name}+", autoescape=True)
     tagged &= table.source.endswith(f"@{domain}", autoescape=True)

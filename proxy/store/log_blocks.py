@@ -37,7 +37,7 @@ class BlockedClient:
 
 
 async def active_blocks(store: Store, now: float) -> list[BlockedClient]:
-    """The entries that count for the site. Whoever keeps them must still watch `expires`."""
+    """Return the blocks in force now. A caller that caches them must check `expires`."""
     columns = [log_blocks.c[name] for name in BlockedClient.__slots__]
     query = select(*columns).where(log_blocks.c.expires > now, log_blocks.c.lifted.is_(None))
     return [BlockedClient(*row) for row in await store.rows(query.order_by("address"))]

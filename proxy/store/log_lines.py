@@ -45,8 +45,7 @@ async def record(store: Store, owner: str, lines: Sequence[StoredLine], now: flo
     common = {"owner": owner, "recorded": now}
     for start in range(0, len(lines), _AT_ONCE):
         rows = [line._asdict() | common for line in lines[start : start + _AT_ONCE]]
-        async with store.writing() as connection:
-            await connection.execute(upsert(connection, log_lines).on_conflict_do_nothing(), rows)
+        await store.write(upsert(store, log_lines).on_conflict_do_nothing(), rows)
 
 
 async def around(
@@ -75,7 +74,7 @@ async def expire(store: Store, settings: Settings, now: float) -> int:
 
 
 async def erase_user(store: Store, owner: str) -> int:
-    """Remove the lines that they brought, and those about them. Others lose the address."""
+    """Remove the lines that the user uploaded or that are about them, and redact the others."""
     table = log_lines.c
     theirs = (table.owner == owner) | (table.name == owner) | (table.second_name == owner)
     async with store.writing() as connection:

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import JSON, Boolean, Column, Float, Integer, Table, Text, delete, select
 
 from proxy.settings import Settings
-from proxy.store.database import Store, upsert
+from proxy.store.database import Store, overwrite
 from proxy.store.redaction import redact
 from proxy.store.schema import AnyText, metadata
 from proxy.times import DAY
@@ -29,7 +29,7 @@ log_reports = Table(
 
 @dataclass(frozen=True, slots=True)
 class ReportSummary:
-    """A report's summary."""
+    """What a list of log reports shows of each."""
 
     id: str
     owner: str
@@ -46,13 +46,9 @@ _SUMMARY = [log_reports.c[name] for name in ReportSummary.__slots__]
 
 async def save(store: Store, summary: ReportSummary, body: dict[str, Any]) -> None:
     """File a report, or bring it up to date. Whether it was accepted stays as it is."""
-    values = asdict(summary) | {"body": body}
-    changing = {name: values[name] for name in ("created", "lines", "anomalies", "body")}
+    statement = overwrite(store, log_reports, "created", "lines", "anomalies", "body")
     async with store.writing() as connection:
-        statement = upsert(connection, log_reports).values(values)
-        await connection.execute(
-            statement.on_conflict_do_update(index_elements=["id"], set_=changing)
-        )
+        await connection.execute(statement.values(**asdict(summary), body=body))
         if summary.owner:
             theirs = select(log_reports.c.id).filter_by(owner=summary.owner)
             oldest = theirs.order_by(log_reports.c.created.desc()).offset(MAX_GUEST_REPORTS)

@@ -76,7 +76,7 @@ async def current_version(connection: Connection) -> ModelVersion | None:
 
 
 async def data_of(connection: Connection, digest: str) -> bytes | None:
-    """None if another model has just taken its place."""
+    """Return a model's bytes, or None if another model has just taken its place."""
     data: bytes | None = await connection.scalar(
         select(models.c.data).where(models.c.digest == digest)
     )
@@ -98,7 +98,7 @@ async def changes(
 
 
 async def begin_training(store: Store) -> tuple[int, int]:
-    """A turn, and the id up to which the examples are to be read."""
+    """Return a serial number for this training, and the last id that it is to read."""
     async with store.writing() as connection:
         turn = await examples.take_turn(connection)
         return turn, await connection.scalar(select(func.max(examples.examples.c.id))) or 0
@@ -107,7 +107,7 @@ async def begin_training(store: Store) -> tuple[int, int]:
 async def publish(
     store: Store, new: ModelVersion, data: bytes, example_ids: Collection[int]
 ) -> None:
-    """Swap the model in, unless one that read its examples later has come first."""
+    """Make this the current model, unless one from a later training is there already."""
     table = examples.examples
     async with store.writing() as connection:
         await examples.take_turn(connection)

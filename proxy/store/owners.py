@@ -28,7 +28,7 @@ async def follow_accounts(
 
 
 async def current_user(store: Store, local_users: LocalUsers, address: str) -> str:
-    """The user by the accounts of this moment, with their stored mail under that name."""
+    """Return an address's user by the present accounts, after reassigning their mail."""
     await follow_accounts(store, local_users)
     await reassign_mail(store, local_users, user := local_users.user_of(address))
     return user

@@ -75,6 +75,8 @@ pieces = Table(
 
 @dataclass(frozen=True, slots=True)
 class HeldCopy:
+    """One recipient's copy of a quarantined mail."""
+
     number: int
     """The recipient's place in the envelope."""
     recipient: Recipient
@@ -93,6 +95,8 @@ class HeldCopy:
 
 @dataclass(frozen=True, slots=True)
 class HeldMail:
+    """A quarantined mail, without its content."""
+
     id: str
     """The same as in the log and the history."""
     time: float
@@ -137,7 +141,7 @@ async def search(
     limit: int | None = None,
     offset: int = 0,
 ) -> list[HeldMail]:
-    """Newest first. With `owner`, only that user's mail, with only their copies."""
+    """Return held mail, newest first. With `owner`, only that user's mail and copies."""
     query = select(mails).where(_matching(owner, since, text)).limit(limit).offset(offset)
     query = query.order_by(mails.c.time.desc(), mails.c.id)
     async with store.reading() as connection:

@@ -20,7 +20,7 @@ _MAX_KEY = 400  # PostgreSQL cannot index a long one.
 
 
 async def take(store: Store, key: str, limit: int, seconds: float) -> bool:
-    """Use one of `limit` turns in a window that opens with the first. False if none is left."""
+    """Count one use, unless `limit` is reached. The window opens with its first use."""
     now = time.time()
     over = rates.c.until <= now
     async with store.writing() as connection:
@@ -40,7 +40,7 @@ async def take(store: Store, key: str, limit: int, seconds: float) -> bool:
 
 
 async def give_back(store: Store, key: str) -> None:
-    """Return a turn that was taken for something that then did not happen."""
+    """Undo a `take` for something that then did not happen."""
     taken = (rates.c.key == key[:_MAX_KEY]) & (rates.c.used > 0)
     await store.write(rates.update().where(taken).values(used=rates.c.used - 1))
 

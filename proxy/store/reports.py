@@ -1,11 +1,11 @@
 """What users have reported as spam or as good mail, and what the site made of each report."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 from typing import Any
 
-from sqlalchemy import Boolean, Column, Float, Row, Table, Text, delete, func, select
+from sqlalchemy import Boolean, Column, Float, Table, Text, delete, func, select
 
 from proxy.settings import Settings
 from proxy.store.database import Store, put
@@ -37,7 +37,7 @@ class ReportState(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class UserReport:
-    """One user's word on one mail."""
+    """One user's report that a mail is spam, or is good."""
 
     id: str
     """The same for every user's copy of the mail."""
@@ -103,9 +103,4 @@ async def erase_user(store: Store, owner: str) -> int:
 
 async def _read(store: Store, condition: Any) -> list[UserReport]:
     rows = await store.rows(select(reports).where(condition).order_by(reports.c.time))
-    return [_report(row) for row in rows]
-
-
-def _report(row: Row[Any]) -> UserReport:
-    fields: dict[str, Any] = row._asdict() | {"state": ReportState(row.state)}
-    return UserReport(**fields)
+    return [replace(UserReport(**row._asdict()), state=ReportState(row.state)) for row in rows]

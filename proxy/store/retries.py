@@ -6,7 +6,7 @@ from collections.abc import Collection
 from sqlalchemy import Column, Float, Integer, Table, Text, delete, select
 
 from proxy.settings import Settings
-from proxy.store.database import Store, upsert
+from proxy.store.database import Store, overwrite, upsert
 from proxy.store.schema import metadata
 from proxy.times import DAY
 
@@ -31,12 +31,7 @@ strikes = Table(
 async def remember(store: Store, keys: Collection[str], seconds: float = KEPT_SECONDS) -> None:
     """Keep these keys for so long from now on, also those that are known already."""
     rows = [{"key": key, "until": time.time() + seconds} for key in keys]
-    async with store.writing() as connection:
-        statement = upsert(connection, served)
-        renewal = {"until": statement.excluded.until}
-        await connection.execute(
-            statement.on_conflict_do_update(index_elements=["key"], set_=renewal), rows
-        )
+    await store.write(overwrite(store, served, "until"), rows)
 
 
 async def known(store: Store, keys: Collection[str]) -> set[str]:

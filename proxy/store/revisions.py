@@ -24,7 +24,7 @@ async def bump(connection: Connection, topic: str) -> None:
 
 
 async def move_past(connection: Connection, seen: dict[str, int]) -> None:
-    """After a restore, make every topic look new to the processes that saw these revisions."""
+    """Raise every revision above `seen`, so that running processes notice a restore."""
     for topic in seen:
         await bump(connection, topic)
     step = max(seen.values(), default=0)

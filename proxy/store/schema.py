@@ -40,7 +40,7 @@ class AnyText(TypeDecorator[str]):
 
 
 class KeyText(AnyText):
-    """Such text in an index. One that is too long ends in a digest, and so stays distinct."""
+    """Text in an index. A value that is too long is cut and ends in a digest, to stay distinct."""
 
     cache_ok = True
 

@@ -1,4 +1,4 @@
-"""How far each user's last summary of held mail reached."""
+"""The time up to which each user's last quarantine summary reached."""
 
 from sqlalchemy import Column, Float, Table, delete, select
 

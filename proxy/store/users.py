@@ -1,7 +1,6 @@
 """Each user's own choices."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
 
 from sqlalchemy import JSON, Boolean, Column, Float, Row, Table, Text, select
 
@@ -26,6 +25,8 @@ profiles = Table(
 
 @dataclass(frozen=True, slots=True)
 class Profile:
+    """A user's preferences. None means the site's value."""
+
     owner: str
     """The user, as `LocalUsers.user_of` spells them."""
     threshold: float | None = None
@@ -65,5 +66,4 @@ async def erase_user(store: Store, owner: str) -> int:
 
 
 def _profile(row: Row[tuple[object, ...]]) -> Profile:
-    values: dict[str, Any] = row._asdict() | {"wanted_kinds": tuple(row.wanted_kinds)}
-    return Profile(**values)
+    return replace(Profile(**row._asdict()), wanted_kinds=tuple(row.wanted_kinds))

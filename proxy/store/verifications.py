@@ -32,6 +32,8 @@ class Validity(StrEnum):
 
 
 class VerificationStep(StrEnum):
+    """The steps of address verification, in order."""
+
     SYNTAX = "syntax"
     MAIL_HOST = "mail host"
     CONNECTION = "connection"
@@ -41,6 +43,8 @@ class VerificationStep(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Verification:
+    """Whether an address exists, and how we found out."""
+
     address: str
     """In lower case."""
     status: Validity

@@ -1,5 +1,7 @@
 """Work that touches every subject of the store at once."""
 
+import time
+
 from sqlalchemy import select
 
 from proxy.settings import Settings
@@ -8,21 +10,21 @@ from proxy.store.copying import copy_tables
 from proxy.store.database import Store
 from proxy.store.schema import all_tables, subjects
 
-# A filter that has only been started has written these, and nobody would miss them.
+# Merely starting the filter writes to these tables, so they do not count as data.
 _BOOKKEEPING = frozenset({"revisions", "heartbeats", "rates"})
 
 
-async def expire(store: Store, settings: Settings, now: float) -> dict[str, int]:
-    """Call each subject's `expire`, and return the counts. Several machines may do so at once."""
-    return {
-        name: await module.expire(store, settings, now)
-        for name, module in subjects().items()
-        if hasattr(module, "expire")
-    }
+async def expire_all(store: Store, settings: Settings) -> dict[str, int]:
+    """Remove data whose time is up, and count it by subject. Several machines may do so at once."""
+    now, removed = time.time(), {}
+    for name, module in subjects().items():
+        if hasattr(module, "expire") and (count := await module.expire(store, settings, now)):
+            removed[name] = count
+    return removed
 
 
 async def erase_user(store: Store, owner: str) -> dict[str, int]:
-    """Call each subject's `erase_user`, and give how much went, by subject."""
+    """Erase a user in every module of the store, and count the rows by module."""
     return {
         name: await module.erase_user(store, owner)
         for name, module in subjects().items()

@@ -18,6 +18,7 @@ from proxy.maillog.report import LogReport
 from proxy.maillog.tracing.steps import CONNECTED, TraceStep
 from proxy.pipeline.runner import Pipeline
 from proxy.settings import Settings
+from proxy.stages.base import Site
 from proxy.store import history_search, quarantine
 from proxy.store.accounts import Account, Role
 from proxy.store.database import Store
@@ -38,8 +39,9 @@ EVERYONE = tuple(Role)
 
 @dataclass(frozen=True, slots=True)
 class RequestContext:
-    """A request by someone who is signed in."""
+    """The signed-in account behind a request, and its access to the site's data."""
 
+    site: Site
     pipeline: Pipeline
     account: Account
     language: Language
@@ -47,11 +49,11 @@ class RequestContext:
 
     @property
     def store(self) -> Store:
-        return self.pipeline.site.store
+        return self.site.store
 
     @property
     def settings(self) -> Settings:
-        return self.pipeline.site.settings
+        return self.site.settings
 
     @property
     def is_admin(self) -> bool:
@@ -62,12 +64,12 @@ class RequestContext:
 
     @property
     def mail_owner(self) -> str | None:
-        """The user to whose mail and copies a query must keep. None for an administrator."""
+        """The user to whose mail a query is limited. None for an administrator."""
         if self.account.role is Role.GUEST:
             raise Refusal(HTTPStatus.FORBIDDEN)
         if self.is_admin:
             return None
-        local_users, name = self.pipeline.site.local_users, self.account.name
+        local_users, name = self.site.local_users, self.account.name
         # An older release let an account take a second spelling of somebody's address.
         if local_users.account_of(name) != name:
             sentence = N_("This account is named by an alias. Ask for one with your main address.")
@@ -79,7 +81,7 @@ class RequestContext:
         own = self.mail_owner
         if not (address := address.strip()):
             return SITE if own is None else own
-        named = self.pipeline.site.local_users.user_of(address)
+        named = self.site.local_users.user_of(address)
         if own is not None and named != own:
             raise Refusal(HTTPStatus.FORBIDDEN)
         if not all(named.rpartition("@")) or len(named.split()) > 1:
@@ -101,7 +103,7 @@ class RequestContext:
         return list(map(self._as_shown, mails))
 
     def _as_shown(self, mail: HeldMail) -> HeldMail:
-        """A copy's place in the envelope would tell a user that others came before."""
+        """Hide the copies' numbers from a user, since they would reveal other recipients."""
         if self.is_admin:
             return mail
         return replace(mail, copies=tuple(replace(copy, number=0) for copy in mail.copies))
@@ -111,11 +113,11 @@ class RequestContext:
         return mail, found(await quarantine.content(self.store, mail.id))
 
     def own_steps(self, way: list[TraceStep]) -> list[TraceStep]:
-        """A user sees when their own copy moved. The lines tell of other recipients, so none."""
+        """Limit a trace to a user's own copy, without the log lines, which name others."""
         if (owner := self.mail_owner) is None:
             return way
-        user_of = self.pipeline.site.local_users.user_of
-        # Each copy that differs comes back to Postfix anew, so later connections count others.
+        user_of = self.site.local_users.user_of
+        # Only the first connection is shown: the later ones would reveal other users' copies.
         first = next((step for step in way if step.what == CONNECTED), None)
         return [
             TraceStep(step.time, step.server, "", step.what, step.recipient or "", "")
@@ -132,7 +134,7 @@ class RequestContext:
 
     @property
     def report_owner(self) -> str | None:
-        """The guest to whose log reports a query must keep. None for an administrator."""
+        """The guest to whose log reports a query is limited. None for an administrator."""
         return None if self.is_admin else self.log_owner
 
     async def log_report(self, report_id: str) -> tuple[ReportSummary, LogReport]:
@@ -148,9 +150,8 @@ def admit(request: Request, roles: Collection[Role]) -> RequestContext:
         raise Refusal(HTTPStatus.UNAUTHORIZED)
     if caller.account.role not in roles:
         raise Refusal(HTTPStatus.FORBIDDEN)
-    return RequestContext(
-        request.app.state.pipeline, caller.account, caller.language, caller.client
-    )
+    app = request.app.state
+    return RequestContext(app.site, app.pipeline, caller.account, caller.language, caller.client)
 
 
 def found(thing: T | None) -> T:

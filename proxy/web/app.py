@@ -56,8 +56,8 @@ def create_app(pipeline: Pipeline) -> FastAPI:
         redirect_slashes=False,
         exception_handlers=dict.fromkeys(refusals.EXPECTED, _refuse),
     )
-    app.state.pipeline = pipeline
-    app.add_middleware(Guard, pipeline=pipeline)
+    app.state.pipeline, app.state.site = pipeline, pipeline.site
+    app.add_middleware(Guard, site=pipeline.site, profile_of=pipeline.profile)
     app.mount("/static", StaticFiles(packages=[("proxy.web", "static")]))
     login.add_to(app)
     for tag, routes in VIEWS.items():

@@ -23,6 +23,8 @@ _LOCAL_URL = re.compile(r"/(?![/\\])[!-~]*")
 
 @dataclass(slots=True)
 class Caller:
+    """The client of a request: its address, language, and any account and session."""
+
     client: str
     over_tls: bool
     language: Language
@@ -66,7 +68,7 @@ def language_of(wishes: str, otherwise: Language = Language.ENGLISH) -> Language
 
 
 def local_url(text: object) -> str:
-    """Where to go after a form. Never another site."""
+    """Return the URL if it is a path on this site, and else `/`."""
     return text if isinstance(text, str) and _LOCAL_URL.fullmatch(text) else "/"
 
 

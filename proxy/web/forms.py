@@ -1,4 +1,4 @@
-"""What views take and give. The same classes read a form and describe the API."""
+"""Base classes for the views' parameters and results. They read forms and describe the API."""
 
 from dataclasses import dataclass, field
 from typing import Annotated, TypeVar
@@ -15,13 +15,13 @@ Position = Annotated[int, Field(ge=0, lt=2**62)]
 
 
 class Params(BaseModel):
-    """A query string, a form, or a JSON body."""
+    """The parameters of a route, from a query string, a form or a JSON body."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
 
 class Upload(Params):
-    """Holds a file, so the API takes it as multipart/form-data."""
+    """Parameters that hold a file, which the API takes as multipart/form-data."""
 
 
 class ForUser(Params):
@@ -42,6 +42,8 @@ class Search(Params):
 
 @dataclass(frozen=True, slots=True)
 class Done:
+    """The result of a request that changes something."""
+
     message: str
     problems: list[str] = field(default_factory=list)
     """The parts of the request that could not be carried out."""

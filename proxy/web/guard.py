@@ -1,6 +1,7 @@
 """What every request passes first: who is asking, how much they may send, and safe headers."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from http import HTTPStatus
 
@@ -9,9 +10,10 @@ from starlette.datastructures import MutableHeaders
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from proxy.pipeline.runner import Pipeline
+from proxy.stages.base import Site
 from proxy.store import owners
-from proxy.store.accounts import Account, Role
+from proxy.store.accounts import Role
+from proxy.store.users import Profile
 from proxy.web import refusals, rendering
 from proxy.web.caller import SESSION_COOKIE, Caller, is_api, language_of, set_cookie
 from proxy.web.identity import BrowserSession, Identities
@@ -38,14 +40,15 @@ log = structlog.get_logger()
 
 @dataclass(frozen=True)
 class Guard:
-    """It comes before routing, so that a stranger's upload is never read."""
+    """ASGI middleware. It runs before routing, so that a stranger's upload is never read."""
 
     app: ASGIApp
-    pipeline: Pipeline
+    site: Site
+    profile_of: Callable[[str], Awaitable[Profile]]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = Request(scope)
-        caller = request.state.caller = Caller.stranger(request, self.pipeline.site.settings)
+        caller = request.state.caller = Caller.stranger(request, self.site.settings)
         answered = False
 
         async def send_safely(message: Message) -> None:
@@ -68,8 +71,8 @@ class Guard:
                 await rendering.refusal(request, error)(scope, receive, send_safely)
 
     async def _identify(self, request: Request, caller: Caller) -> None:
-        """The API knows only tokens and the pages only cookies, so no page can forge a call."""
-        identities = Identities(self.pipeline.site.store, self.pipeline.site.settings)
+        """Find the account. The API ignores cookies, so that no web page can forge a call."""
+        identities = Identities(self.site.store, self.site.settings)
         if is_api(request):
             scheme, _, token = request.headers.get("Authorization", "").partition(" ")
             if scheme.lower() == "bearer":
@@ -80,27 +83,18 @@ class Guard:
         else:
             caller.session = BrowserSession.new()
         if caller.account and caller.account.role is not Role.GUEST:
-            # Whose mail is whose must be right at once, and not only after the next refresh.
-            site = self.pipeline.site
-            await owners.current_user(site.store, site.local_users, caller.account.name)
-        if caller.account and (chosen := await self._chosen_language(caller.account)):
-            caller.language, caller.language_is_set = language_of(chosen), True
-
-    async def _chosen_language(self, account: Account) -> str | None:
-        if account.role is Role.GUEST:
-            return None
-        return (
-            await self.pipeline.profile(self.pipeline.site.local_users.user_of(account.name))
-        ).language
+            # A new account must affect who owns which mail at once, before the next refresh.
+            site = self.site
+            user = await owners.current_user(site.store, site.local_users, caller.account.name)
+            if chosen := (await self.profile_of(user)).language:
+                caller.language, caller.language_is_set = language_of(chosen), True
 
     def _limit(self, request: Request) -> float:
         if not request.state.caller.account:
             return _STRANGER_BYTES
         # Only a file is spooled to disk; any other body is parsed in memory, on the loop.
         with_file = request.headers.get("Content-Type", "").lower().startswith("multipart/")
-        return (
-            self.pipeline.site.settings.web.upload_megabytes * 2**20 if with_file else _FORM_BYTES
-        )
+        return self.site.settings.web.upload_megabytes * 2**20 if with_file else _FORM_BYTES
 
 
 def _limited(request: Request, receive: Receive, limit: float) -> Receive:

@@ -67,7 +67,7 @@ async def parts_of(ctx: RequestContext) -> list[PartHealth]:
 
 
 def _summed_up(beats: list[Heartbeat]) -> tuple[HealthState, str]:
-    """A machine that has gone quiet shows, even while another does the work."""
+    """Combine one part's heartbeats. A silent machine is named even if another one works."""
     fresh = [beat for beat in beats if not beat.stale]
     several = len({beat.host for beat in beats}) > 1
 

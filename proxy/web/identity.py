@@ -53,6 +53,8 @@ class BrowserSession:
 
 @dataclass(frozen=True, slots=True)
 class Identities:
+    """Authenticates accounts by password, session or token."""
+
     store: Store
     settings: Settings
 
@@ -63,13 +65,13 @@ class Identities:
         return await self._current(await stored.of_session(self.store, session.digest))
 
     async def by_password(self, name: str, password: str, client: str) -> Account | None:
-        """Raises a Refusal after too many wrong ones."""
+        """Return the account if the password is right. Raise a Refusal after too many tries."""
         name = accounts.account_name(name)
         login = pam.login_in(name, self.settings)
         if login and not await stored.password_hash_of(self.store, name):
             name = f"{login}@{pam.domain_of_logins(self.settings)}"
         network = _network_of(client)
-        # Narrowest first: a client that is shut out uses up nobody else's turns.
+        # The narrowest limit comes first, so a locked-out client cannot use up others' tries.
         limits = {
             f"sign-in from {network}": _TRIES_OF_CLIENT,
             f"sign-in from {network} as {name}": _TRIES_OF_CLIENT_ON_ACCOUNT,
@@ -105,7 +107,7 @@ class Identities:
         return await stored.get(self.store, name)
 
     async def _current(self, account: Account | None) -> Account | None:
-        """A Linux account loses its sign-ins and tokens at once when the machine drops it."""
+        """Check a Linux account again, so that it loses access once the machine drops it."""
         if not account or not account.login:
             return account
         role = await pam.role_of(account.login, self.settings)
@@ -113,7 +115,7 @@ class Identities:
 
 
 def _network_of(client: str) -> str:
-    """One IPv6 customer has a whole /64."""
+    """The key for a client's rate limit: its address or, for IPv6, its whole /64."""
     try:
         address = ip_address(client)
     except ValueError:

@@ -41,13 +41,13 @@ async def _sign_in_form(request: Request) -> Response:
     back = local_url(request.query_params.get("back"))
     if caller_of(request).account:
         return go_to(back)
-    site = request.app.state.pipeline.site
+    site = request.app.state.site
     unused = not site.settings.web.pam_service and not await accounts.any_exist(site.store)
     return as_page(request, "sign_in.html", back=back, name="", reason=None, unused=unused)
 
 
 async def _sign_in(request: Request) -> Response:
-    caller, site = caller_of(request), request.app.state.pipeline.site
+    caller, site = caller_of(request), request.app.state.site
     identities = Identities(site.store, site.settings)
     form = await _checked_form(request)
     name, back = str(form.get("name", "")), local_url(form.get("back"))
@@ -69,7 +69,7 @@ async def _sign_out(request: Request) -> Response:
     caller = caller_of(request)
     await _checked_form(request)
     assert caller.session
-    await accounts.close_session(request.app.state.pipeline.site.store, caller.session.digest)
+    await accounts.close_session(request.app.state.site.store, caller.session.digest)
     caller.session = BrowserSession.new()
     return go_to("/sign-in")
 

@@ -46,7 +46,7 @@ async def password_matches(login: str, password: str, settings: Settings) -> boo
 
 
 async def role_of(login: str, settings: Settings) -> Role | None:
-    """None for an account that is gone, and for root, whose password no web page should test."""
+    """A Linux account's role. None if it is gone, or is root, whose password we never test."""
 
     def look_up() -> Role | None:
         try:

@@ -30,7 +30,7 @@ class PastedMail(Upload):
         raise InputError(N_("Paste a mail, or choose a file."))
 
     async def as_mail(self) -> bytes:
-        """Bare text becomes the body of a mail."""
+        """Return a whole mail. Bare text becomes its body."""
         data = await self.as_given()
         try:
             return data if self.file else mail_from_file(data, "the pasted text")

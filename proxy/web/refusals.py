@@ -39,14 +39,14 @@ _FAULTS = {
 
 
 class Refusal(HTTPException):
-    """Without a sentence of its own, it gets the usual one for its status."""
+    """An HTTP error. Without a sentence of its own, it gets the usual one for its status."""
 
     def __init__(self, status: HTTPStatus, sentence: str | None = None) -> None:
         super().__init__(status, sentence)
 
 
 def explain(error: Exception) -> tuple[int, str]:
-    """The status, and a sentence that the catalogues may know."""
+    """Return an error's HTTP status, and a sentence that can be translated."""
     if isinstance(error, HTTPException):
         status = error.status_code
         bare = error.detail == HTTPStatus(status).phrase
@@ -64,7 +64,7 @@ def explain(error: Exception) -> tuple[int, str]:
 
 
 def _fault(fault: Any) -> str:
-    """Names the field, and never repeats its value, which may be a password."""
+    """Describe a bad field by name. Its value is left out, since it may be a password."""
     names = [part for part in fault["loc"] if isinstance(part, str)]
     known = _FAULTS.get(fault["type"])
     cause = Phrase(known, **fault.get("ctx", {})) if known else str(fault["msg"])

@@ -107,7 +107,7 @@ def _url(path: str, /, **query: object) -> str:
 
 
 def _moment(seconds: float, form: str = "") -> str:
-    """In the server's time zone, like Postfix's log. Today's date goes without saying."""
+    """Format a time in the server's zone, like Postfix's log. Today's date is left out."""
     moment = datetime.fromtimestamp(seconds)
     usual = "%H:%M" if moment.date() == date.today() else "%Y-%m-%d %H:%M"
     return time.strftime(form or usual, time.localtime(seconds))

@@ -41,6 +41,8 @@ class Problem:
 
 @dataclass(frozen=True)
 class Route:
+    """A view function, with its path, the roles that may call it, and its template."""
+
     method: str
     path: str
     roles: Collection[Role]
@@ -99,7 +101,7 @@ class Route:
         return endpoint
 
     def _check_body_type(self, request: Request) -> None:
-        """`curl -d` calls its JSON a form, and the fields would merely seem to be missing."""
+        """Refuse a wrong Content-Type. With `curl -d`, the fields would seem to be missing."""
         if self.method == "GET" or not self.model:
             return
         declared = request.headers.get("Content-Type", "").lower()
@@ -173,7 +175,7 @@ class Route:
         return {**request.path_params, "params": self.model.model_validate(values)}
 
     def _failure(self, ctx: RequestContext, error: Exception, form: Fields) -> dict[str, Any]:
-        """With what the person typed, to fill the form again. Never with a password."""
+        """Build the notice for an error, with what was typed into the form, except passwords."""
         declared = self.model.model_fields if self.model else {}
         kinds = {
             name: (each.annotation, *get_args(each.annotation)) for name, each in declared.items()
@@ -191,6 +193,8 @@ class Route:
 
 
 class Routes(list[Route]):
+    """The routes of one module, which its decorators collect."""
+
     def page(self, path: str, roles: Collection[Role], template: str | None) -> Callable[[W], W]:
         """A GET, which changes nothing. Without a template the function makes the response."""
         return self._adding("GET", path, roles, template, None)

@@ -15,10 +15,10 @@ _ONE_MAILBOX = re.compile(r"[\w!#$%&'+/=^`{|}~.-]+@[\w-]+(\.[\w-]+)+")
 
 
 async def list_sender(ctx: RequestContext, address: str, name: ListName) -> None:
-    """On the user's own list, or for an administrator on the site's."""
+    """Put a sender on the user's own list or, for an administrator, on the site's."""
     if not _ONE_MAILBOX.fullmatch(address):
         raise InputError(N_("This mail has no usable sender address."))
-    if ctx.pipeline.site.local_users.is_own_domain(domain_of(address)):
+    if ctx.site.local_users.is_own_domain(domain_of(address)):
         raise InputError(N_("The sender's address is one of our own, which spam often forges."))
     owner = ctx.owner_named("")
     await lists.add(ctx.store, name, [address], owner, move=False)

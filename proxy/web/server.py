@@ -24,7 +24,7 @@ log = structlog.get_logger()
 
 @asynccontextmanager
 async def open_console(settings: Settings) -> AsyncIterator[FastAPI]:
-    """The application, with a judge of its own that follows the store."""
+    """Open the application, with a pipeline of its own that follows the store's changes."""
     if settings.web.address.port == _REFUSED_BY_BROWSERS and not settings.web.url:
         remedy = "use a reverse proxy, or give web.address another port, such as 10088"
         log.warning("browsers refuse this port", port=_REFUSED_BY_BROWSERS, remedy=remedy)

@@ -11,38 +11,36 @@ from proxy.training.trainer import Sample, Trainer
 from proxy.web.access import RequestContext
 
 
-async def lesson_of(ctx: RequestContext, entry: HistoryEntry) -> Sample | None:
-    """From the features that the history kept. None once they have expired."""
-    return await reporting.kept_lesson(ctx.pipeline, entry, False)
+async def sample_of(ctx: RequestContext, entry: HistoryEntry) -> Sample | None:
+    """Build a sample from the features in the history. None once they have expired."""
+    return await reporting.kept_sample(ctx.pipeline, entry, False)
 
 
-async def learnt_as(ctx: RequestContext, lesson: Sample) -> str | None:
-    label = await Trainer(ctx.pipeline).label_of(lesson.features.identity, ctx.mail_owner)
-    if not label:
-        return None
-    return "spam" if label.is_spam else "ham"
+async def learnt_as(ctx: RequestContext, sample: Sample) -> str | None:
+    label = await Trainer(ctx.pipeline).label_of(sample.features.identity, ctx.mail_owner)
+    return ("spam" if label.is_spam else "ham") if label else None
 
 
 async def teach_from_history(ctx: RequestContext, entry: HistoryEntry, is_spam: bool) -> None:
-    if not (lesson := await reporting.kept_lesson(ctx.pipeline, entry, is_spam)):
+    if not (sample := await reporting.kept_sample(ctx.pipeline, entry, is_spam)):
         raise InputError(N_("This mail is too old to be learnt from."))
-    await _teach(ctx, lesson, entry.author, entry.subject)
+    await _teach(ctx, sample, entry.author, entry.subject)
 
 
 async def teach_as_good(ctx: RequestContext, mail: HeldMail, raw: bytes) -> None:
-    lesson = await asyncio.to_thread(Trainer(ctx.pipeline).sample, raw, False)
-    await _teach(ctx, lesson, mail.author, mail.subject)
+    sample = await asyncio.to_thread(Trainer(ctx.pipeline).sample, raw, False)
+    await _teach(ctx, sample, mail.author, mail.subject)
 
 
 async def forget(ctx: RequestContext, entry: HistoryEntry) -> None:
-    """For the site's model."""
-    lesson = await lesson_of(ctx, entry)
-    if not lesson or not await Trainer(ctx.pipeline).forget([lesson.features.identity]):
+    """Take a mail out of the site's model."""
+    sample = await sample_of(ctx, entry)
+    if not sample or not await Trainer(ctx.pipeline).forget([sample.features.identity]):
         raise InputError(N_("The site's filter has not learnt this mail."))
 
 
-async def _teach(ctx: RequestContext, lesson: Sample, author: str, subject: str) -> None:
+async def _teach(ctx: RequestContext, sample: Sample, author: str, subject: str) -> None:
     if (owner := ctx.mail_owner) is None:
-        await Trainer(ctx.pipeline).learn([lesson])
+        await Trainer(ctx.pipeline).learn([sample])
     else:
-        await reporting.report_lesson(ctx.pipeline, owner, lesson, author, subject)
+        await reporting.report_sample(ctx.pipeline, owner, sample, author, subject)

@@ -7,8 +7,8 @@ from proxy.findings import Effect, Reason, weightiest
 from proxy.i18n import N_, Language
 from proxy.maillog.report.labels import RANKINGS as LOG_RANKINGS
 from proxy.maillog.report.labels import TOTALS as LOG_TOTALS
-from proxy.pipeline.runner import Pipeline
 from proxy.responder import wording as answer
+from proxy.web.access import RequestContext
 
 __all__ = ["LOG_RANKINGS", "LOG_TOTALS", "answer", "weightiest"]
 
@@ -103,13 +103,13 @@ LOG_FIELDS = LOG_SOURCES | {
 
 
 def deciding_first(
-    reasons: Iterable[Reason], pipeline: Pipeline
+    reasons: Iterable[Reason], ctx: RequestContext
 ) -> tuple[list[tuple[Reason, str]], list[Reason]]:
-    """Those that give an outcome whatever the score, such as a virus; and the rest, by weight."""
+    """Split reasons into those that decide alone, such as a virus, and the rest by weight."""
     deciding, scoring = [], []
     for reason in reasons:
-        code = pipeline.codes.get(reason.code)
-        counts = reason.stage not in pipeline.site.settings.stages.log_only
+        code = ctx.pipeline.codes.get(reason.code)
+        counts = reason.stage not in ctx.settings.stages.log_only
         if code and counts and code.effect in _OUTCOME_OF:
             deciding.append((reason, _OUTCOME_OF[code.effect]))
         else:

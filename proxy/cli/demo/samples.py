@@ -24,7 +24,7 @@ class DemoMail:
 
 
 def training_mails() -> list[tuple[bytes, bool]]:
-    """Each with whether it is spam."""
+    """Return the training mails, each with whether it is spam."""
     return [
         (_mail(sender, USER, subject, text).as_bytes(), label == "spam")
         for label, rows in _read("training.toml").items()

@@ -11,6 +11,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from proxy.disposition import Status
 from proxy.findings import weightiest
 from proxy.printable import for_styles, printable, printable_lines
 from proxy.store.history import HistoryEntry
@@ -18,7 +19,11 @@ from proxy.store.history import HistoryEntry
 _WIDEST = 100
 _MAX_REASONS = 3
 _COLOURS = {"ham": "green", "gray": "yellow"}
-_FATES = {"deliver": "delivered", "tag": "delivered, marked [SPAM]", "quarantine": "held back"}
+_STATUSES: dict[str, str] = {
+    Status.DELIVERED: "delivered",
+    Status.TAGGED: "delivered, marked [SPAM]",
+    Status.QUARANTINED: "held back",
+}
 _LIST_ITEM = re.compile(r"\d\. |\* | {2,3}")
 _UNDERLINE = re.compile(r"-{4,}")
 
@@ -38,7 +43,7 @@ class Screen:
         self._console.rule(Text(text, "bold"), align="left", style="dim")
 
     def pairs(self, *pairs: tuple[str, str]) -> None:
-        """Each value stays on its line, so that it can be copied."""
+        """Print labelled values. None is wrapped, so that each can be copied."""
         width = max(len(label) for label, _ in pairs)
         for label, value in pairs:
             line = Text.assemble(f"  {label:{width}}  ", (value, "bold"))
@@ -52,11 +57,11 @@ class Screen:
             Text.assemble(
                 (f" {entry.verdict.upper()} ", f"bold reverse {colour}"),
                 (f" {printable(title)}", "bold"),
-                (f"  score {entry.score:.2f}, {_FATES.get(action, action)}", "dim"),
+                (f"  score {entry.score:.2f}, {_STATUSES.get(action, action)}", "dim"),
             )
         )
         self._indented(Text(printable(f"“{entry.subject}” from {entry.author or 'nobody'}")))
-        # Of a held mail, the reason that matters most weighs nothing.
+        # A virus or a banned file has no weight, but is the main reason why a mail is held.
         grave = ("virus", "attachments")
         reasons = sorted(weightiest(entry.reasons), key=lambda reason: reason.stage not in grave)
         telling = [reason for reason in reasons if round(reason.points, 2) or reason.stage in grave]
@@ -96,7 +101,7 @@ class Screen:
 
 
 def _styled(line: str, *, is_heading: bool) -> Text | Table:
-    """A long item of a list wraps under its own first word."""
+    """Style a line of a reply. A long item of a list wraps under its own first word."""
     item = _LIST_ITEM.match(line)
     if not item:
         return Text(line, "bold" if is_heading else "")

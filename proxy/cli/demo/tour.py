@@ -12,7 +12,6 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from proxy.cli.common import printable
 from proxy.cli.demo import samples, servers
 from proxy.cli.demo.samples import ADMINISTRATOR, CHECK_ADDRESS, USER, DemoMail
 from proxy.cli.demo.screen import Screen
@@ -23,6 +22,7 @@ from proxy.errors import TemporaryError
 from proxy.formats.sources import SavedMail
 from proxy.mail import parse
 from proxy.pipeline.runner import open_pipeline
+from proxy.printable import printable
 from proxy.reply import Reply
 from proxy.store import history_search
 from proxy.store.database import Store, open_store
@@ -142,7 +142,7 @@ async def until_stopped(tour: Tour, own_mail: Iterable[SavedMail] | None, *, kee
 
 
 def _command() -> str:
-    """Under `make demo` the command is in a virtual environment, and not on the PATH."""
+    """The command to show. Under `make demo` it is in a virtual environment, off the PATH."""
     beside_python = Path(sys.executable).with_name("checkspam")
     if shutil.which("checkspam") or not beside_python.exists():
         return "checkspam"
@@ -152,7 +152,7 @@ def _command() -> str:
 
 
 def _as_sample(mail: SavedMail) -> DemoMail:
-    """Without XFORWARD the filter reads the client from the mail's own Received fields."""
+    """Wrap a user's mail. It gets no client, so the filter reads that from its Received fields."""
     message = parse(mail.raw)
     sender = message.headers.raw("return-path", message.author.address).strip("<>")
     envelope = Envelope(sender if _PLAIN_ADDRESS.fullmatch(sender) else "", (Recipient(USER),))

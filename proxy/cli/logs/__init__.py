@@ -12,15 +12,7 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from proxy.cli.common import (
-    JsonOption,
-    new_app,
-    print_json,
-    printable,
-    settings_of,
-    warn,
-    with_store,
-)
+from proxy.cli.common import JsonOption, new_app, print_json, settings_of, warn, with_store
 from proxy.cli.logs import output, rules, stored
 from proxy.cli.logs.output import CsvOption, HtmlOption
 from proxy.config import find_config
@@ -30,6 +22,7 @@ from proxy.maillog.reading.files import LogFile
 from proxy.maillog.reading.timeline import Timeline
 from proxy.maillog.report import LogReport
 from proxy.maillog.tracing import trace as tracing
+from proxy.printable import printable
 from proxy.settings import Settings
 from proxy.store.database import Store, open_store
 from proxy.store.lists import SITE
@@ -169,7 +162,7 @@ def _warn_of_old_abuse(report: LogReport, days: float) -> None:
 def _with_any_store(
     settings: Settings, work: Callable[[Store | None], Awaitable[T]], *, create: bool
 ) -> T:
-    """Anyone may read logs, even one who may not use the site's state."""
+    """Run `work` with the store, or with None for someone who may not use the site's state."""
 
     async def run() -> T:
         async with _store_if_usable(settings, create) as store:
@@ -194,7 +187,7 @@ async def _store_if_usable(settings: Settings, create: bool) -> AsyncIterator[St
 
 @contextmanager
 def _seldom_collecting() -> Iterator[None]:
-    """An analysis holds many objects and makes no cycles, so looking for them only costs time."""
+    """Collect garbage rarely. An analysis holds many objects, but makes no cycles."""
     usual = gc.get_threshold()
     gc.set_threshold(500_000)
     try:

@@ -6,11 +6,12 @@ from typing import Annotated
 
 import typer
 
-from proxy.cli.common import print_json, printable
+from proxy.cli.common import print_json
 from proxy.errors import InputError
 from proxy.maillog.report import LogReport
 from proxy.maillog.report.labels import RANKINGS, TOTALS
 from proxy.maillog.tracing.trace import MailTrace
+from proxy.printable import printable
 from proxy.settings import Settings
 from proxy.store.log_anomalies import Anomaly
 from proxy.times import readable, with_iso_times
@@ -26,7 +27,7 @@ _RANKS_SHOWN = 10
 def report_printer(
     settings: Settings, as_json: bool, as_csv: bool, as_html: bool
 ) -> Callable[[LogReport], None]:
-    """Chosen before the work, so that a wrong option costs no wait."""
+    """Choose how to print a report. Call it first, so that a wrong option costs no wait."""
     if as_json + as_csv + as_html > 1:
         raise InputError("choose one of --json, --csv and --html")
 

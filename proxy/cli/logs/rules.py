@@ -5,19 +5,12 @@ from typing import Annotated
 
 import typer
 
-from proxy.cli.common import (
-    JsonOption,
-    new_app,
-    print_json,
-    print_table,
-    printable,
-    settings_of,
-    with_store,
-)
+from proxy.cli.common import JsonOption, new_app, print_json, print_table, settings_of, with_store
 from proxy.errors import InputError
 from proxy.maillog.detection import rulebook
 from proxy.maillog.detection.rules import SOURCES, Blocking, EventField
 from proxy.maillog.joining.events import EventKind
+from proxy.printable import printable
 
 app = new_app()
 

@@ -34,8 +34,7 @@ def anomalies(
         create=False,
     )
     if as_json:
-        for anomaly in found:
-            print_json(with_iso_times(anomaly))
+        print_json(*map(with_iso_times, found))
     else:
         print(f"Anomalies in the last {days:g} days: {len(found) or 'none'}")
         output.print_anomalies(found)
@@ -46,24 +45,14 @@ def list_reports(ctx: typer.Context, as_json: JsonOption = False) -> None:
     """List the site's reports, and those of guests."""
     summaries = with_store(settings_of(ctx), lambda s: log_reports.summaries(s, None), create=False)
     if as_json:
-        for summary in summaries:
-            print_json(with_iso_times(summary))
+        print_json(*map(with_iso_times, summaries))
         return
-    print_table(
-        ("Id", "Made", "Owner", "Counts", "Lines", "Anomalies", "Name"),
-        (
-            (
-                *(summary.id, readable(summary.created), summary.owner or "site"),
-                *(
-                    "yes" if summary.accepted else "not yet",
-                    summary.lines,
-                    summary.anomalies,
-                    summary.name,
-                ),
-            )
-            for summary in summaries
-        ),
-    )
+    rows = []
+    for each in summaries:
+        made, counts = readable(each.created), "yes" if each.accepted else "not yet"
+        owner = each.owner or "site"
+        rows.append((each.id, made, owner, counts, each.lines, each.anomalies, each.name))
+    print_table(("Id", "Made", "Owner", "Counts", "Lines", "Anomalies", "Name"), rows)
 
 
 @reports_app.command("show")
@@ -102,8 +91,7 @@ def show_blocks(ctx: typer.Context, as_json: JsonOption = False) -> None:
     settings = settings_of(ctx)
     blocks = with_store(settings, lambda store: blocklist.blocked(store, settings), create=False)
     if as_json:
-        for block in blocks:
-            print_json(with_iso_times(block))
+        print_json(*map(with_iso_times, blocks))
         return
     print_table(
         ("Client", "Anomaly", "Server", "Last seen", "Expires"),

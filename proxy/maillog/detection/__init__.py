@@ -1,1 +1,1 @@
-"""From events to anomalies."""
+"""Finds anomalies among log events."""

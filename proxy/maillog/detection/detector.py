@@ -27,7 +27,7 @@ _LIST_SENDER = re.compile(
 
 @dataclass(slots=True)
 class Detection:
-    """An anomaly, with what deciding on a block needs."""
+    """An anomaly, with the facts that decide whether its client is blocked."""
 
     anomaly: Anomaly
     rule: LogRule
@@ -36,6 +36,8 @@ class Detection:
 
 
 class Detector:
+    """Runs each event through the enabled rules, and collects the anomalies."""
+
     def __init__(self, invalid: Container[str], usual: Mapping[str, float]) -> None:
         self.invalid = invalid
         """Addresses that are known not to exist."""
@@ -70,7 +72,7 @@ class Detector:
                 check(event)
 
     def take_usage(self) -> dict[tuple[str, int], float]:
-        """The accounts' peaks since the last call, to be remembered as what is usual."""
+        """Return each account's peak sending rates since the last call, for its baseline."""
         peaks: dict[tuple[str, int], float] = {}
         for rule, surges in self._surges.items():
             if _measures_usage(rule):
@@ -79,7 +81,7 @@ class Detector:
         return peaks
 
     def forget(self) -> None:
-        """Start a new list of anomalies. The windows go on."""
+        """Start a new list of anomalies, but keep the sliding windows."""
         self.detections, self._open, self.omitted = [], {}, 0
 
     def _check_for(self, rule: LogRule) -> Callable[[Event], None]:
@@ -187,6 +189,6 @@ def _behind_null_sender(event: Event) -> str | None:
 
 
 def _is_list_mail(event: Event) -> bool:
-    """Anyone can spell a sender like a list's, so the client must at least have a name."""
+    """Whether it is a mailing list's. Anyone can forge the sender, so the client needs a name."""
     accountable = event.client_name or is_this_machine(event.client)
     return bool(accountable and event.sender and _LIST_SENDER.match(event.sender))

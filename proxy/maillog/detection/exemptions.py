@@ -1,4 +1,4 @@
-"""Who must never be blocked."""
+"""Decides which clients must never be blocked."""
 
 from collections.abc import Mapping
 from ipaddress import ip_network

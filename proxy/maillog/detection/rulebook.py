@@ -22,7 +22,7 @@ def is_shipped(code: str) -> bool:
 
 
 async def all_rules(store: Store) -> list[LogRule]:
-    """Those that are switched off too."""
+    """Return the shipped and the site's rules, including those that are switched off."""
     choices = await log_rules.all_choices(store)
     if not choices:
         return list(SHIPPED)
@@ -30,7 +30,7 @@ async def all_rules(store: Store) -> list[LogRule]:
 
 
 async def add_rule(store: Store, code: str, /, **options: Any) -> LogRule:
-    """Options are the fields of `LogRule`, as values or as text from a form."""
+    """Store a new rule. The options are fields of `LogRule`, as values or as text."""
     code = code.strip().upper()
     if is_shipped(code) or code in await log_rules.all_choices(store):
         raise InputError(Phrase("there is a rule {code} already; change it instead", code=code))
@@ -38,7 +38,7 @@ async def add_rule(store: Store, code: str, /, **options: Any) -> LogRule:
 
 
 async def change_rule(store: Store, code: str, /, **options: Any) -> LogRule:
-    """An option that is None or empty text is unset. `enabled=False` switches the rule off."""
+    """Change a rule. None or empty text unsets an option, and `enabled=False` turns it off."""
     code, choices = await _existing(store, code)
     return await _save(store, code, choices | options)
 

@@ -1,4 +1,4 @@
-"""What a rule of log analysis is."""
+"""Defines and validates the rules of log analysis."""
 
 import re
 from collections.abc import Callable
@@ -46,7 +46,7 @@ SOURCES = (EventField.CLIENT, EventField.CLIENT_NAME, EventField.ACCOUNT, EventF
 
 @dataclass(frozen=True, slots=True)
 class LogRule:
-    """A rule with a `window` is about behaviour; one without is a signature."""
+    """A test of log events: a behaviour rule if it has a `window`, and else a signature."""
 
     code: str
     sentence: str
@@ -146,12 +146,12 @@ class LogRule:
 
 
 def matcher(pattern: str) -> Callable[[str], bool]:
-    """RE2 takes linear time, whatever the pattern and the log."""
+    """Compile a pattern with RE2, which takes linear time whatever the pattern and the log."""
     options = re2.Options()
     options.case_sensitive, options.log_errors = False, False
     try:
         re2.compile(pattern.encode(errors="replace"), options)
-        # A set of one, since that does not work out where the match is.
+        # A set is quicker than a single pattern, because it does not locate the match.
         patterns = re2.Set.SearchSet(options)
         patterns.Add(pattern.encode(errors="replace"))
         patterns.Compile()

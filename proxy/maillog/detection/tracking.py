@@ -12,7 +12,7 @@ _SIGHTINGS_COMPARED = 200
 
 
 def mark(anomalies: Sequence[Anomaly], remembered: Mapping[str, set[Sighting]]) -> None:
-    """Set `also`, from these anomalies themselves and from the remembered ones."""
+    """Fill each anomaly's `also` with other sightings of its source, new or remembered."""
     by_source = {source: set(sightings) for source, sightings in remembered.items()}
     for anomaly in anomalies:
         sighting = Sighting(anomaly.first, anomaly.last, anomaly.server, anomaly.code)
@@ -35,13 +35,13 @@ async def track(store: Store, owner: str, anomalies: Sequence[Anomaly]) -> None:
 async def recent_anomalies(
     store: Store, owner: str = "", *, since: float = 0, source: str | None = None, limit: int = 200
 ) -> list[Anomaly]:
-    """The latest on all of an owner's servers, each marked."""
+    """Return the latest anomalies on all of an owner's servers, with `also` filled."""
     anomalies = await log_anomalies.latest(store, owner, since=since, source=source, limit=limit)
     await track(store, owner, anomalies)
     return anomalies
 
 
 def _fullest(sightings: set[Sighting]) -> list[Sighting]:
-    """A log that has grown gives the same anomaly again, with a later end."""
+    """Keep the longest of like sightings. A log that has grown gives the same anomaly again."""
     latest = {(each.first, each.server, each.code): each for each in sorted(sightings)}
     return sorted(latest.values())[-_SIGHTINGS_COMPARED:]

@@ -1,4 +1,4 @@
-"""Counts in a sliding window. Each gives the events that prove an excess, every one only once."""
+"""Sliding-window counters. Each returns the events that prove an excess, and none twice."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,20 +20,17 @@ class Windows:
 
     def __init__(self, limit: int, seconds: int) -> None:
         self._limit, self._seconds = limit, seconds
-        # Keys that a whole generation leaves untouched are forgotten.
+        # The windows are kept in two generations. One that is unused in both is dropped.
         self._young: dict[Hashable, _Window] = {}
         self._old: dict[Hashable, _Window] = {}
         self._born = self._load = self._serial = 0
 
     def add(self, key: Hashable, value: Hashable | None, event: Event) -> Sequence[Event]:
-        # By arrival, or a queue that is flushed after an outage would look like a flood.
+        # Mail counts when it arrives, or a queue flushed after an outage would look like a flood.
         now = event.arrival or event.time
         window = self._window(key, event.time)
         if value is None:
             value = self._serial = self._serial + 1
-        if not window and self._limit:  # Most sources come only once.
-            window[value] = (now, event)
-            return ()
         before = window.pop(value, None)
         reported = before is not None and before[1] is None
         window[value] = (now, None if reported else event)
@@ -87,7 +84,7 @@ class Surges:
         self._baselines: Recent[tuple[str, str], _Baseline] = Recent(_SOURCES_HELD)
 
     def add(self, source: str, event: Event, watched_since: int) -> tuple[Sequence[Event], int]:
-        """Also gives the number of events for which those stand."""
+        """Count an event. Return the evidence of a surge, if any, and the number of its events."""
         now = event.arrival or event.time
         known = self._known.get(source)
         baseline = self._baselines.get((event.server, source)) or _Baseline(
@@ -101,7 +98,7 @@ class Surges:
         day = (source, now // DAY)
         if day in self.peaks or len(self.peaks) < _PEAKS_HELD:
             self.peaks[day] = max(self.peaks.get(day, 0), baseline.count * HOUR / self._seconds)
-        # Without a past, a busy account is only busy.
+        # Without a baseline, a high count cannot be called a surge.
         has_past = known is not None or now - watched_since > self._seconds * 1.1
         if not has_past or baseline.count <= max(self._limit, self._factor * baseline.usual):
             return (), 0

@@ -1,1 +1,1 @@
-"""From Postfix's entries to events, with each mail's lines joined."""
+"""Turns Postfix's log entries into events, joining the lines of each mail."""

@@ -18,7 +18,7 @@ class EventKind(StrEnum):
 
 
 class MailOutcome(StrEnum):
-    """The totals of a report."""
+    """What Postfix did with a mail or a recipient. A report has a total for each."""
 
     RECEIVED = "received"
     DELIVERED = "delivered"
@@ -29,7 +29,7 @@ class MailOutcome(StrEnum):
 
 @dataclass(slots=True)
 class Event:
-    """A field is None where the log does not say. Addresses are in lower case."""
+    """One thing that a server did. Addresses are in lower case, and unknown fields are None."""
 
     time: int
     server: str

@@ -27,7 +27,7 @@ _OUR_FAULT = ("Connection lost to authentication server", "Temporary authenticat
 
 
 class Joiner:
-    """Events come out a little late, since only later lines show that a mail is a copy."""
+    """Turns entries into events. It delays them, since only later lines reveal a filter's copy."""
 
     def __init__(self, emit: Callable[[Event], None]) -> None:
         self.queue_ids = QueueIdMap()
@@ -188,7 +188,7 @@ class Joiner:
             self._hold(event, None)
 
     def _repeated(self, entry: LogEntry) -> bool:
-        """rsyslog can fold equal lines into one."""
+        """Expand rsyslog's "message repeated" line."""
         match = postfix.REPEATED.match(entry.text)
         if not match or postfix.REPEATED.match(match[2]):
             return False

@@ -17,6 +17,8 @@ _MAILBOX_SERVICE = re.compile("dovecot|maildrop|cyrus|procmail|lda|mailman|sympa
 
 @dataclass(slots=True, eq=False)
 class QueuedMail:
+    """What the log has said so far about one queue id on one server."""
+
     server: str
     time: int
     seen: int
@@ -70,13 +72,13 @@ class QueueIdMap:
         self._filters: Recent[tuple[str, str], bool] = Recent(1_000)
 
     def submitted(self, mail: QueuedMail, queue_id: str, original: QueuedMail | None) -> None:
-        """`original` is the mail that XFORWARD named, if this server has it."""
+        """Register a new mail. `original` is the one that XFORWARD named, if it is known."""
         self._by_queue_id.put(queue_id, mail)
         if original and original is not mail:
             mail.reinjected, mail.parent, original.has_child = True, original.original, True
 
     def identified(self, mail: QueuedMail, queue_id: str) -> None:
-        """Its Message-ID is now known."""
+        """Link a mail to its parent, now that its Message-ID is known."""
         if announced := self._announced.get(queue_id):
             self._join(*announced, mail)
         if not mail.message_id:
@@ -106,7 +108,7 @@ class QueueIdMap:
                 self._announced.put(next_id, (mail, relay))
 
     def is_filter(self, mail: QueuedMail, relay: str) -> bool:
-        """Whether handing the mail to this relay was no delivery yet."""
+        """Whether this relay is a content filter, so that sending to it was no delivery."""
         if mail.has_child and relay == mail.local_relay:
             return True
         return bool(self._filters.get((mail.server, relay)))

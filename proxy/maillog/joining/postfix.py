@@ -45,7 +45,7 @@ KEPT = re.compile(r"(?:milter-)?(?:hold|discard): ")
 LOGIN_FAILURE = re.compile(rf"warning: {_CLIENT}: SASL \S++ authentication failed:? ?(.*)")
 REPEATED = re.compile(r"message repeated (\d{1,9}) times: \[ ?(.*)\]")
 
-# What we know, and have no use for.
+# These lines are understood, but give no event.
 OTHER_QUEUED = re.compile(
     r"(?:resent-message-id=|(?:sender|postmaster) [a-z -]{1,30} notification: |from=<"
     r"|(?:milter-[a-z-]++|reject_warning|warn|warning|info|filter|redirect|replace|prepend|bcc"

@@ -1,1 +1,1 @@
-"""From files and sockets to entries: a time, a host, a program and a text."""
+"""Reads files and sockets into log entries: a time, a host, a program and a text."""

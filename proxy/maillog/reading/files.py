@@ -52,7 +52,7 @@ class UnpackLimit:
         self._left = megabytes << 20
 
     def spend(self, chunk: bytes, name: str) -> None:
-        # Work is done by the line, so a file of nothing but line ends must not come cheap.
+        # The work grows with the number of lines, so each line end is charged as well.
         line_ends = max(chunk.count(b"\n"), chunk.count(b"\r"))
         self._left -= max(len(chunk), line_ends * _SHORTEST_LINE)
         if self._left < 0:

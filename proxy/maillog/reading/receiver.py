@@ -26,6 +26,8 @@ log = structlog.get_logger()
 
 
 class Receiver:
+    """A syslog server, which passes on each line from an allowed network."""
+
     def __init__(self, settings: Logs) -> None:
         self.waiting: asyncio.Queue[str] = asyncio.Queue(MAX_WAITING)
         """Once this is full, TCP senders must wait, and datagrams are dropped."""
@@ -94,7 +96,7 @@ class _Datagrams(asyncio.DatagramProtocol):
 
 
 async def _frames(reader: asyncio.StreamReader) -> AsyncIterator[bytes]:
-    """Each message either follows its length, or ends with a line feed."""
+    """Split a TCP stream into messages. Each follows its length, or ends with a line feed."""
     buffer = b""
     while data := await asyncio.wait_for(reader.read(1 << 16), IDLE_SECONDS):
         buffer, start = buffer + data, 0

@@ -30,7 +30,7 @@ class Clock:
         self._moment = self._minute_starts = 0
 
     def read(self, stamp: str, zone: str | None = None) -> int | None:
-        """None for a date that does not exist."""
+        """Convert a time stamp to epoch seconds. Return None for a date that does not exist."""
         if stamp == self._stamp and zone == self._zone:
             return self._moment
         minute = stamp[:-3] + zone if zone else stamp[:-3]

@@ -48,7 +48,7 @@ class _Parts:
 
 
 class Timeline:
-    """Iterate once, for every line as an Entry."""
+    """The entries of several log files in order of time. It can be iterated only once."""
 
     def __init__(
         self,
@@ -84,7 +84,7 @@ class Timeline:
         self._stopped = True
 
     def remarks(self) -> list[str]:
-        """Once all is read: the files that were of no use. If all were, that is an error."""
+        """Name the files that were of no use, once all are read. If none was of use, raise."""
         remarks: list[str] = [
             Phrase(
                 "{name} is not a mail log: it has no Postfix line in a form that we read "

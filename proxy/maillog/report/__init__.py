@@ -18,6 +18,8 @@ class Period:
 
 @dataclass(slots=True)
 class LogReport:
+    """The totals, traffic, rankings and anomalies of one analysis."""
+
     lines: int
     unparsed: int
     """Postfix's lines that we could not read."""

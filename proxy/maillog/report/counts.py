@@ -1,6 +1,5 @@
 """Counts lines and events into a report's totals, traffic and rankings."""
 
-from functools import lru_cache
 from time import localtime
 
 from proxy.maillog.joining.events import Event, EventKind, MailOutcome
@@ -59,7 +58,7 @@ class Counts:
         elif outcome is MailOutcome.DELIVERED:
             self._recipients.add(event.recipient or "")
         else:
-            self._reasons[outcome].add(_gist(event.reason or ""))
+            self._reasons[outcome].add(gist(event.reason or ""))
 
     def report(self, anomalies: list[Anomaly]) -> LogReport:
         span = max(self.last - self.first, 0)
@@ -99,6 +98,3 @@ class Counts:
             number = min(max((step * _STEP + offset) // seconds, first), last)
             periods[number - first].totals[outcome] += count
         return periods
-
-
-_gist = lru_cache(maxsize=1024)(gist)

@@ -13,7 +13,7 @@ _HEADER = (
 
 
 def render_csv(report: LogReport) -> bytes:
-    """With a byte-order mark, without which Excel garbles Chinese."""
+    """Render the report as CSV with a byte-order mark, without which Excel garbles Chinese."""
     rows = ([*row, *[""] * (len(_HEADER) - len(row))] for row in _rows(report))
     return write_csv(rows).encode("utf-8-sig")
 

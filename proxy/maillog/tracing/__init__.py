@@ -1,1 +1,1 @@
-"""From entries to the way of one mail."""
+"""Traces single mails through the log entries."""

@@ -1,4 +1,4 @@
-"""Reads single lines as steps on the way of a mail."""
+"""Reads single log lines as steps in a mail's trace."""
 
 import json
 import re
@@ -33,6 +33,8 @@ _OUR_REPLY = re.compile(
 
 @dataclass(frozen=True, slots=True)
 class TraceStep:
+    """One thing that happened to a mail, as one log line tells it."""
+
     time: float
     server: str
     queue_id: str
@@ -53,6 +55,8 @@ def verdict_text(verdict: object, score: object) -> str:
 
 
 class StepReader:
+    """Turns log entries into trace steps."""
+
     def __init__(self) -> None:
         self._connections: Recent[tuple[str, str | None], LogEntry] = Recent(5_000)
 

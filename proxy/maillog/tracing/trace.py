@@ -27,7 +27,7 @@ _MOST_HOPS = 6
 
 @dataclass(frozen=True, slots=True)
 class MailTrace:
-    """The way of one mail."""
+    """The steps of one mail, from the connection to each delivery."""
 
     steps: list[TraceStep]
     message_id: str | None
@@ -38,7 +38,7 @@ class MailTrace:
 
 @dataclass(slots=True, eq=False)
 class _StepGroup:
-    """Steps that belong together. When two ways meet, one takes the other in."""
+    """Steps known to belong to one mail. Groups merge when a line links them."""
 
     steps: list[tuple[int, TraceStep]] = field(default_factory=list)
     merged_into: "_StepGroup | None" = None
@@ -88,7 +88,7 @@ class _Follower:
         return hop.way
 
     def _hop_judged(self, step: TraceStep) -> _Hop:
-        """The filter may run on another machine, whose clock puts its line first."""
+        """Find the hop of a verdict. The filter's clock may put its line before Postfix's."""
         hop = _Hop(_StepGroup(), step)
         if not self._join(hop, self._by_name.get(("queue", step.queue_id))):
             self._announced.put(step.queue_id, hop)
@@ -182,7 +182,7 @@ def _order(numbered: tuple[int, TraceStep]) -> tuple[float, int]:
 
 
 def _mail_trace(taken: list[TraceStep]) -> MailTrace:
-    """Put each verdict, once, before the filter's copy: Postfix logs our reply only after it."""
+    """Build a trace with each verdict before the filter's copy, though Postfix logs it later."""
     verdicts = {step.queue_id: step for step in reversed(taken) if step.what == steps.JUDGED}
     ordered = [step for step in taken if step.what != steps.JUDGED]
     for queue_id, verdict in verdicts.items():

@@ -6,6 +6,8 @@ from typing import Literal
 
 @dataclass(frozen=True, slots=True)
 class Check:
+    """One line of the doctor's output: what it found, and how to mend it."""
+
     state: Literal["ok", "warning", "failed"]
     part: str
     detail: str

@@ -15,7 +15,7 @@ _NAMED = 10
 
 
 def of_domains(postfix: Postfix, settings: Settings, recipients: list[str]) -> Iterator[Check]:
-    """A table that cannot be listed is asked about the domains of `recipients`, among others."""
+    """Compare the domains. A table that cannot be listed is asked about those of `recipients`."""
     if not settings.local_domains:
         return  # Every recipient counts as local then, and the settings get a warning.
     local_users, found = LocalUsers(settings), find_domains(postfix)
@@ -57,7 +57,7 @@ def _known_domains(postfix: Postfix, recipients: list[str]) -> list[str]:
 
 
 def _has_users(postfix: Postfix, domain: str, name: str) -> bool:
-    """False where that is in doubt: for the machine's own name, and for a backup MX."""
+    """Whether users surely get mail there. The machine's name and a backup MX are in doubt."""
     if name == "relay_domains":
         return any(map(postfix.items, ("relay_recipient_maps", "transport_maps")))
     return name != "mydestination" or domain != postfix.main["myhostname"].lower()

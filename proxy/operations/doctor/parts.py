@@ -64,7 +64,7 @@ async def of_state(settings: Settings, store: Store) -> AsyncIterator[Check]:
 
 
 def _unknown_codes(key: str, named: Iterable[str], known: list[str]) -> Iterator[Check]:
-    """No reason to refuse a start: the rule may yet be added, or its stage switched on again."""
+    """Warn of unknown codes. They stop no start, as the rule or its stage may come later."""
     for name in named:
         if name not in known:
             detail = f"{key} names {name}, which no stage reports{suggestion(name, known)}"
@@ -132,7 +132,7 @@ async def _clamd(settings: Settings, address: str) -> Check:
 
 
 def of_clamd_conf(settings: Settings, postfix: Postfix | None) -> Iterator[Check]:
-    """Only this machine's clamd can be checked, since clamd does not tell its settings."""
+    """Check clamd.conf, if clamd is on this machine. It does not report its own settings."""
     address, conf = settings.clamav.address, find_clamd()
     if address and conf and conf.serves(address):
         for fault in conf.faults(largest_mail(postfix, settings)):
@@ -167,7 +167,7 @@ async def _dns(settings: Settings, resolver: Resolver) -> AsyncIterator[Check]:
         if problem := await dnsbl.zone_problem(resolver, zone):
             remedy = "Run a resolver of your own, not a public one, or take the zone out."
             yield warning("dns list", f"{zone.label} is not used: {problem}", remedy)
-        elif doubt := await dnsbl.zone_doubt(resolver, zone):
+        elif doubt := await dnsbl.zone_warning(resolver, zone):
             yield warning("dns list", f"{zone.label}: {doubt}", "Check how the zone is spelt.")
         else:
             yield ok("dns list", zone.label)

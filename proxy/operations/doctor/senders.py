@@ -26,7 +26,7 @@ _ADDRESS = re.compile(r"[\w.+=-]+@[\w.-]+")
 
 
 def of_service(postfix: Postfix, service: MasterService) -> Iterator[Check]:
-    """For a service whose mail the filter takes for our own users'."""
+    """Check a service whose mail the filter takes for our own users'."""
     if service.command != "smtpd":
         return
     unchecked = f"{service.name} sends mail as our users' without checking who owns the sender"
@@ -65,7 +65,7 @@ def _only_own_address(postfix: Postfix) -> Check:
 
 
 def _system_users(postfix: Postfix, service: MasterService) -> Iterator[Check]:
-    """In mydestination an address is a system user's, and such a login has no domain."""
+    """Check that a login without a domain owns its address in each domain of mydestination."""
     if sender_logins.is_sites_own(postfix.spelling(service, LOGIN_MAPS)):
         return
     domains = find_domains(postfix, ["mydestination"]).lists

@@ -37,7 +37,7 @@ def of_transport(
 def _source(
     postfix: Postfix, transport: MasterService, option: str, version: int
 ) -> _Address | None:
-    """None if the system chooses. Postfix uses the only address of inet_interfaces: postconf(5)."""
+    """The source address, or None if the system chooses. See inet_interfaces in postconf(5)."""
     if bound := postfix.value(transport, option):
         return next(iter(_addresses(bound)), None)
     names = split_list(postfix.value(transport, "inet_interfaces"))

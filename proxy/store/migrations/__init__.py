@@ -22,7 +22,7 @@ version_table = Table(
 
 
 def revision_of(connection: Connection) -> str | None:
-    """None for an empty database."""
+    """Return the database's schema revision, or None if it is empty."""
     if not inspect(connection).has_table(version_table.name):
         return None
     revision: str | None = connection.scalar(select(version_table.c.version_num))

@@ -38,7 +38,7 @@ class PasswordChange(Params):
 
 @routes.change("/account/password", EVERYONE, N_("Changed a password"))
 async def change_own_password(ctx: RequestContext, params: PasswordChange) -> Done:
-    """Ends all of the account's sign-ins. Its tokens stay."""
+    """Change the password, and end all of the account's sign-ins. Its tokens stay."""
     name, identities = ctx.account.name, Identities(ctx.store, ctx.settings)
     if not await identities.by_password(name, params.current.get_secret_value(), ctx.client):
         raise InputError(N_("The current password is wrong."))
@@ -59,7 +59,7 @@ class NewToken:
 
 @routes.change("/account/tokens", EVERYONE, N_("Made an API token"), "token.html")
 async def make_token(ctx: RequestContext, params: TokenLabel) -> NewToken:
-    """It has the account's rights, and cannot be shown again."""
+    """Make an API token with the account's rights. It cannot be shown again."""
     return NewToken(await accounts.new_token(ctx.store, ctx.account.name, params.label))
 
 
@@ -96,7 +96,7 @@ class NewAccount(WhichAccount):
 @routes.change("/accounts", ADMINS, N_("Added an account"))
 async def add_account(ctx: RequestContext, params: NewAccount) -> Done:
     await accounts.add(ctx.store, params.name, params.password.get_secret_value(), params.role)
-    await owners.current_user(ctx.store, ctx.pipeline.site.local_users, params.name)
+    await owners.current_user(ctx.store, ctx.site.local_users, params.name)
     return Done(ctx.say(N_("The account is added.")))
 
 
@@ -107,7 +107,7 @@ class AccountChange(WhichAccount):
 
 @routes.change("/accounts/change", ADMINS, N_("Changed an account"))
 async def change_account(ctx: RequestContext, params: AccountChange) -> Done:
-    """A new password, another role, or both. A new password ends its sign-ins and tokens."""
+    """Set a password, a role, or both. A new password ends the sign-ins and tokens."""
     account = await accounts.existing(ctx.store, params.name)
     if params.password:  # Before the role changes: a request that fails is not audited.
         accounts.check_password(params.password.get_secret_value())
@@ -121,7 +121,7 @@ async def change_account(ctx: RequestContext, params: AccountChange) -> Done:
 
 @routes.change("/accounts/remove", ADMINS, N_("Removed an account"))
 async def remove_account(ctx: RequestContext, params: WhichAccount) -> Done:
-    """Its sign-ins and tokens go with it. The user's mail and lists stay."""
+    """Remove an account, with its sign-ins and tokens. The user's mail and lists stay."""
     _not_oneself(ctx, await accounts.existing(ctx.store, params.name))
     await accounts.remove(ctx.store, params.name)
     return Done(ctx.say(N_("The account is removed.")))
@@ -148,6 +148,6 @@ async def search_audit_log(ctx: RequestContext, params: AuditSearch) -> AuditLog
 
 
 def _not_oneself(ctx: RequestContext, account: Account) -> None:
-    """So that the last administrator cannot lock everyone out."""
+    """Refuse a change to one's own account, so that an administrator always remains."""
     if account.name == ctx.account.name:
         raise InputError(N_("You cannot remove your own account, or change its role."))

@@ -10,11 +10,11 @@ routes = Routes()
 
 @routes.page("/check", WITH_MAIL, "check.html")
 async def show_check_form(ctx: RequestContext) -> Explanations:
-    """Always empty: POST a mail to the same path."""
+    """Return an empty answer. POST a mail to the same path to check it."""
     return Explanations((), 0)
 
 
 @routes.trial("/check", WITH_MAIL, "check.html")
 async def check_a_mail(ctx: RequestContext, params: PastedMail) -> Explanations:
-    """The mail is neither learnt nor kept."""
+    """Analyse a mail. It is neither learnt nor kept."""
     return await check_mail(ctx.pipeline, await params.as_given(), ctx.mail_owner, ctx.language)

@@ -58,7 +58,7 @@ class ListChange(ForUser):
     list: ListName
 
     def each_entry(self) -> tuple[str, ...]:
-        """A form's field may hold several."""
+        """Return the single entries, since one field of a form may hold several."""
         pieces = (piece for text in self.entries for piece in _SEPARATORS.split(text))
         if not (entries := tuple(filter(None, map(str.strip, pieces)))):
             raise InputError(N_("Name at least one entry."))
@@ -67,7 +67,7 @@ class ListChange(ForUser):
 
 @routes.change("/lists", WITH_MAIL, N_("Added to a list"))
 async def add_to_list(ctx: RequestContext, params: ListChange) -> Done:
-    """An entry that stands on the other list is moved."""
+    """Put entries on a list. One that is on the other list is moved."""
     owner = ctx.owner_named(params.user)
     return Done(_told(ctx, await lists.add(ctx.store, params.list, params.each_entry(), owner)))
 
@@ -90,7 +90,7 @@ class AddressBook(WhichList, Upload):
 
 @routes.change("/lists/import", WITH_MAIL, N_("Imported into a list"))
 async def import_into_list(ctx: RequestContext, params: AddressBook) -> Done:
-    """From an exported address book. An entry that stands on the other list stays there."""
+    """Import an address book. An entry that is on the other list stays there."""
     owner, data = ctx.owner_named(params.user), await params.file.read()
     name, encoding = params.file.filename or "", params.encoding.strip()
     book = await asyncio.to_thread(read_entries, data, name, params.list.value, encoding)
@@ -103,7 +103,7 @@ async def import_into_list(ctx: RequestContext, params: AddressBook) -> Done:
 
 
 def _not_too_many(entries: tuple[str, ...]) -> tuple[str, ...]:
-    """The store reads each entry on the event loop, while every other page waits."""
+    """Refuse too many entries, since parsing them blocks the event loop."""
     if len(entries) > lists.MAX_USER_ENTRIES:
         raise InputError(
             Phrase("at most {most:,} entries can be sent at once", most=lists.MAX_USER_ENTRIES)

@@ -48,7 +48,7 @@ class LogRuleDraft:
 
 @routes.page("/log-rules/edit", ADMINS, "log_rule.html")
 async def show_log_rule(ctx: RequestContext, params: WhichLogRule) -> LogRuleDraft:
-    """Without a code, an empty rule to start from."""
+    """Show a rule or, without a code, an empty one to start from."""
     return LogRuleDraft(found(await _rule(ctx, params.code)) if params.code else _BLANK)
 
 
@@ -96,7 +96,7 @@ async def try_log_rule(ctx: RequestContext, params: LogRuleTrial) -> LogRuleDraf
 
 @routes.change("/log-rules/remove", ADMINS, N_("Removed or reset a log rule"))
 async def remove_log_rule(ctx: RequestContext, params: WhichLogRule) -> Done:
-    """A shipped rule is put back as it came."""
+    """Delete a rule of the site's own, or undo the changes to a shipped one."""
     await rulebook.remove_rule(ctx.store, params.code)
     shipped = rulebook.is_shipped(params.code.strip().upper())
     sentence = N_("{code} is as it was shipped.") if shipped else N_("{code} is removed.")

@@ -47,7 +47,7 @@ class LogUpload(Upload):
 
 @routes.change("/logs", WITH_LOGS, N_("Uploaded logs"))
 async def upload_logs(ctx: RequestContext, params: LogUpload) -> Done:
-    """A guest's report counts for the site only once an administrator accepts it."""
+    """Analyse logs. A guest's report counts for the site once an administrator accepts it."""
     owner = ctx.log_owner
     if owner and not await rates.take(ctx.store, f"logs of {owner}", _GUEST_UPLOADS, 15 * 60):
         raise Refusal(HTTPStatus.TOO_MANY_REQUESTS)
@@ -72,7 +72,7 @@ async def show_log_report(ctx: RequestContext, id: str) -> StoredLogReport:
 
 @routes.change("/logs/reports/{id}/accept", ADMINS, N_("Accepted a guest's log report"))
 async def accept_log_report(ctx: RequestContext, id: str) -> Done:
-    """Its anomalies then count for the site, and feed the block list."""
+    """Let a guest's anomalies count for the site, and feed its block list."""
     cover, _ = await ctx.log_report(id)
     await records.accept_report(ctx.store, ctx.settings, cover.id)
     return Done(ctx.say(N_("The report now counts for this site.")))
@@ -97,7 +97,7 @@ class Anomalies:
 
 @routes.page("/logs/anomalies", WITH_LOGS, "anomalies.html")
 async def list_anomalies(ctx: RequestContext, params: AnomalySearch) -> Anomalies:
-    """The latest on all of the site's servers, or of the guest's."""
+    """List the latest anomalies on all of the site's servers, or of the guest's."""
     source = params.source.strip()
     return Anomalies(await tracking.recent_anomalies(ctx.store, ctx.log_owner, source=source))
 
@@ -114,7 +114,7 @@ class Journeys:
 
 @routes.page("/logs/trace", WITH_LOGS, "trace.html")
 async def trace_mail(ctx: RequestContext, params: TraceSearch) -> Journeys:
-    """Newest first. It also finds mail that Postfix refused, which the history never saw."""
+    """Trace mail through the logs, newest first. This includes mail that Postfix refused."""
     if not params.term.strip():
         return Journeys([])
     return Journeys((await trace_stored(ctx.store, params.term, ctx.log_owner))[::-1])
@@ -140,7 +140,7 @@ class ExportFormat(Params):
 
 @routes.page("/logs/blocks/export", ADMINS, None)
 async def export_blocked_clients(ctx: RequestContext, params: ExportFormat) -> Response:
-    """As a Postfix table or an rbldnsd zone."""
+    """Export the block list as a Postfix table or an rbldnsd zone."""
     blocks = await blocklist.blocked(ctx.store, ctx.settings)
     return PlainTextResponse(await asyncio.to_thread(blocklist.export, blocks, params.form))
 

@@ -53,7 +53,7 @@ class Messages:
 
 @routes.page("/messages", WITH_MAIL, "messages.html")
 async def search_messages(ctx: RequestContext, params: MessageSearch) -> Messages:
-    """Newest first. A user gets their own copy of each mail, with their own verdict."""
+    """Search the history, newest first. A user gets only their own copy and verdict."""
     query = history_search.HistoryQuery(
         owner=ctx.mail_owner,
         verdict=params.verdict.value if params.verdict else "",
@@ -84,12 +84,12 @@ class MessageDetail:
 @routes.page("/messages/{id}", WITH_MAIL, "message.html")
 async def show_message(ctx: RequestContext, id: str) -> MessageDetail:
     entry = found(await ctx.find_message(id))
-    held, lesson = await ctx.find_held(id), await teaching.lesson_of(ctx, entry)
-    learnt_as = await teaching.learnt_as(ctx, lesson) if lesson else None
+    held, sample = await ctx.find_held(id), await teaching.sample_of(ctx, entry)
+    learnt_as = await teaching.learnt_as(ctx, sample) if sample else None
     profile = await ctx.pipeline.profile(ctx.mail_owner) if ctx.mail_owner else None
-    threshold = policy_of(ctx.pipeline.site.settings, profile).spam_threshold
+    threshold = policy_of(ctx.settings, profile).spam_threshold
     return MessageDetail(
-        entry, threshold, bool(held), bool(lesson), learnt_as, await _trace_of(ctx, entry)
+        entry, threshold, bool(held), bool(sample), learnt_as, await _trace_of(ctx, entry)
     )
 
 
@@ -99,7 +99,7 @@ class MessageLabel(Params):
 
 @routes.change("/messages/{id}/label", WITH_MAIL, N_("Taught the filter"))
 async def label_message(ctx: RequestContext, id: str, params: MessageLabel) -> Done:
-    """An administrator teaches the site's model. A user teaches their own, and reports the mail."""
+    """Learn a mail: into the site's model, or into a user's own, which also reports it."""
     await teaching.teach_from_history(ctx, found(await ctx.find_message(id)), params.spam)
     sentence = N_("Learnt as spam.") if params.spam else N_("Learnt as good mail.")
     return Done(ctx.say(sentence))
@@ -128,7 +128,7 @@ async def _trace_of(ctx: RequestContext, entry: HistoryEntry) -> list[TraceStep]
     if not entry.queue_id:
         return []
     journeys = await trace_stored(ctx.store, entry.queue_id)
-    # Postfix uses a queue id again, so the journey must also be near in time.
+    # Postfix uses a queue id again, so the trace must also be near in time.
     near = [
         (abs(step.time - entry.time), number)
         for number, journey in enumerate(journeys)

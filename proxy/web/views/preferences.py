@@ -56,7 +56,7 @@ class Choices(ForUser):
 
 @routes.change("/preferences", WITH_MAIL, N_("Changed preferences"))
 async def change_preferences(ctx: RequestContext, params: Choices) -> Done:
-    """What is left out stays as it is."""
+    """Change a user's preferences. What is left out stays as it is."""
     if not (owner := ctx.owner_named(params.user)):
         raise InputError(N_("Name the user whose preferences these are."))
     changes = params.model_dump(exclude={"user", "weight_number"}, exclude_unset=True)

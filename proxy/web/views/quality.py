@@ -39,7 +39,7 @@ class Quality:
 
 @routes.page("/quality", ADMINS, "quality.html")
 async def show_quality(ctx: RequestContext, params: Search) -> Quality:
-    """The codes that were most often wrong on this site come first."""
+    """List each code's precision. Those most often wrong on this site come first."""
     part, precisions = params.text.strip().casefold(), ctx.pipeline.scorer.precisions
     codes = [
         CodeQuality(code.sentence, precisions.of(code))

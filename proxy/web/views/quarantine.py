@@ -35,7 +35,7 @@ class Quarantine:
 
 @routes.page("/quarantine", WITH_MAIL, "quarantine.html")
 async def search_quarantine(ctx: RequestContext, params: Search) -> Quarantine:
-    """Newest first. `text` is part of the sender, recipient, subject or id."""
+    """List held mail, newest first. `text` is part of the sender, recipient, subject or id."""
     text = params.text.strip()
     count = await quarantine.count(ctx.store, ctx.mail_owner, text=text)
     # The last page may just have been emptied.
@@ -97,7 +97,7 @@ async def show_held_html(ctx: RequestContext, id: str) -> Response:
 
 @routes.page("/quarantine/{id}/raw", ADMINS, None)
 async def download_held_mail(ctx: RequestContext, id: str) -> Response:
-    """The bytes as they came."""
+    """Download a held mail's bytes as they came."""
     mail, raw = await ctx.held_content(id)
     disposition = {"Content-Disposition": f'attachment; filename="{mail.id}.eml"'}
     return Response(raw, media_type="application/octet-stream", headers=disposition)
@@ -119,7 +119,7 @@ class Release(Copies):
 
 @routes.change("/quarantine/release", WITH_MAIL, N_("Released held mail"))
 async def release_held_mail(ctx: RequestContext, params: Release) -> Done:
-    """Only an administrator releases infected, banned or unchecked mail."""
+    """Release mail. Only an administrator may release infected, banned or unchecked mail."""
     unlearnt = []
 
     async def let_go(mail: HeldMail) -> None:
@@ -146,7 +146,7 @@ async def release_held_mail(ctx: RequestContext, params: Release) -> Done:
 
 @routes.change("/quarantine/block", WITH_MAIL, N_("Blocked the senders of held mail"))
 async def block_held_senders(ctx: RequestContext, params: Selection) -> Done:
-    """On the user's block list, or for an administrator on the site's. The mail stays held."""
+    """Put the senders on the user's block list, or an administrator's on the site's."""
 
     async def block(mail: HeldMail) -> None:
         await list_sender(ctx, mail.author or mail.sender, ListName.BLOCK)
@@ -168,7 +168,7 @@ async def _for_each(
     work: Callable[[HeldMail], Awaitable[None]],
     told: str,
 ) -> Done:
-    """One mail's trouble does not stop the others. If none succeeds, that is an error."""
+    """Do the work for each mail, even if some fail. Raise if none succeeds."""
     if not params.ids:
         raise InputError(N_("Choose at least one mail."))
     count, problems, unavailable = 0, [], False

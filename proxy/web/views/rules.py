@@ -43,7 +43,7 @@ class MailRules:
 
 @routes.page("/rules", ADMINS, "rules.html")
 async def list_rules(ctx: RequestContext, params: Search) -> MailRules:
-    """The site's own come first."""
+    """List the rules. The site's own come first."""
     rules = [_described(ctx, each) for each in await site.site_rules(ctx.settings, ctx.store)]
     part = params.text.strip().casefold()
 
@@ -69,7 +69,7 @@ class RuleDraft:
 
 @routes.page("/rules/edit", ADMINS, "rule.html")
 async def show_rule(ctx: RequestContext, params: WhichRule) -> RuleDraft:
-    """Without a code, an example to start from."""
+    """Show a rule or, without a code, an example to start from."""
     if not params.code:
         return RuleDraft(_EXAMPLE)
     rules = {r.rule.code.name: r for r in await site.site_rules(ctx.settings, ctx.store)}
@@ -84,7 +84,7 @@ class RuleText(Params):
 
 @routes.change("/rules", ADMINS, N_("Saved a mail rule"))
 async def save_rule(ctx: RequestContext, params: RuleText) -> Done:
-    """It replaces any rule with the same code."""
+    """Save a rule. It replaces any rule with the same code."""
     codes = ", ".join(await site.save_rules(ctx.store, params.rule))
     told = ctx.say(N_("{code} is saved, and will be live within 5 seconds."), code=codes)
     return Done(told, location="/rules")
@@ -118,7 +118,7 @@ async def switch_rule(ctx: RequestContext, params: RuleSwitch) -> Done:
 
 @routes.change("/rules/remove", ADMINS, N_("Removed a mail rule"))
 async def remove_rule(ctx: RequestContext, params: WhichRule) -> Done:
-    """If it had replaced a shipped rule, that one comes back."""
+    """Remove a stored rule. If it had replaced a shipped rule, that one comes back."""
     await site.remove_rule(ctx.settings, ctx.store, params.code)
     return Done(ctx.say(N_("{code} is removed."), code=params.code))
 
