@@ -8,7 +8,6 @@ from collections.abc import MutableMapping
 from datetime import UTC, datetime
 from typing import Any
 
-import orjson
 import structlog
 
 Event = MutableMapping[str, Any]
@@ -17,10 +16,7 @@ Event = MutableMapping[str, Any]
 def configure_logging() -> None:
     render = _readable if sys.stderr.isatty() else _json
     structlog.configure(
-        processors=[
-            _stamped,
-            render,
-        ],
+        processors=[_stamped, render],
         wrapper_class=structlog.make_filtering_bound_logger(logging.INFO),
         logger_factory=lambda *_: _StandardError(),
     )
@@ -68,12 +64,7 @@ def _trace_without_values(info: Any) -> Event:
 
 
 def _json(_logger: Any, _method: str, event: Event) -> str:
-    """In ASCII, so that no character from a mail can break the line or steer a terminal."""
-    try:
-        if (line := orjson.dumps(event)).isascii():  # Ten times as quick, where it will do.
-            return line.decode()
-    except TypeError:
-        pass
+    """A line of JSON in ASCII, so that no mail can break the line or steer a terminal."""
     return json.dumps(event, default=str, separators=(",", ":"))
 
 

@@ -1,11 +1,17 @@
 """Translation. A language's folder holds one gettext catalogue for each part of the product."""
 
+import re
+from ast import literal_eval
 from enum import StrEnum
 from functools import cache
 from pathlib import Path
 
+_ENTRY = re.compile(r'^msgid ((?:".*"\s*)+)^msgstr ((?:".*"\s*)+)', re.MULTILINE)
+
 
 class Language(StrEnum):
+    """A language that we write in."""
+
     ENGLISH = "en"
     SIMPLIFIED = "zh_CN"
     TRADITIONAL = "zh_TW"
@@ -23,10 +29,9 @@ def translate(text: str, language: Language | str) -> str:
 
 @cache
 def catalogue(language: Language) -> dict[str, str]:
-    from babel.messages.pofile import read_po  # Slow to import, and most processes never reply.
-
-    texts: dict[str, str] = {}
-    for path in sorted(Path(__file__).with_name(language.value).glob("*.po")):
-        with path.open("rb") as file:
-            texts |= {str(m.id): str(m.string) for m in read_po(file) if m.id and m.string}
-    return texts
+    """The language's translations, by their English text."""
+    paths = sorted(Path(__file__).with_name(language.value).glob("*.po"))
+    entries = (entry for path in paths for entry in _ENTRY.findall(path.read_text("utf-8")))
+    # A PO file quotes, escapes and continues a string as Python does.
+    pairs = (literal_eval(f"({english}, {translated})") for english, translated in entries)
+    return {english: translated for english, translated in pairs if english and translated}

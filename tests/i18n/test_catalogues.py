@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from babel.messages.extract import extract_from_dir
+from babel.messages.pofile import read_po
 
 import proxy
 from proxy.cli.reference import codes_by_stage
@@ -38,6 +39,15 @@ def test_the_catalogue_is_complete_and_has_nothing_left_over(language, texts):
 def test_translations_keep_their_placeholders(language):
     for text, translation in catalogue(language).items():
         assert set(PLACEHOLDER.findall(translation)) == set(PLACEHOLDER.findall(text)), text
+
+
+@pytest.mark.parametrize("language", CHINESE)
+def test_we_read_the_catalogues_as_babel_does(language):
+    expected = {}
+    for path in sorted(Path(proxy.__file__).parent.glob(f"i18n/{language}/*.po")):
+        with path.open("rb") as file:
+            expected |= {each.id: each.string for each in read_po(file) if each.id and each.string}
+    assert catalogue(language) == expected
 
 
 def test_simplified_has_no_traditional_characters():
