@@ -5,10 +5,9 @@ so that they can go on byte for byte.
 """
 
 import re
-import socket
 from collections.abc import Iterable
 from dataclasses import dataclass
-from ipaddress import IPv4Address, IPv6Address
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import NamedTuple
 
 IPAddress = IPv4Address | IPv6Address
@@ -25,13 +24,13 @@ class Client:
 
     @property
     def spelt(self) -> str | None:
-        """Its address as text. For IPv4, `str` takes five times as long."""
-        if isinstance(self.address, IPv4Address):
-            return socket.inet_ntoa(self.address.packed)
+        """Its address as text."""
         return str(self.address) if self.address else None
 
 
 class Recipient(NamedTuple):
+    """One RCPT command."""
+
     address: str
     parameters: tuple[str, ...] = ()
     """The words after the address in RCPT, such as `NOTIFY=NEVER`."""
@@ -39,6 +38,8 @@ class Recipient(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Envelope:
+    """What the SMTP session said about a mail."""
+
     sender: str | None = None
     """Empty for the null sender; None for saved mail, which has no envelope."""
     recipients: tuple[Recipient, ...] = ()
@@ -69,16 +70,13 @@ class Origin:
 
 
 def parse_ip(text: str) -> IPAddress | None:
-    """None if it is no address. An IPv4 client of an IPv6 socket is still an IPv4 client."""
-    text = text.partition("%")[0]  # A zone may be any text, which must not reach a table.
-    # The system reads an address ten times as fast as `ipaddress` does.
+    """The address in the text, or None. An IPv4-mapped address is given as IPv4."""
+    text = text.partition("%")[0]  # An IPv6 zone may be any text, so it must not be stored.
     try:
-        if ":" not in text:
-            return IPv4Address(socket.inet_pton(socket.AF_INET, text))
-        address = IPv6Address(socket.inet_pton(socket.AF_INET6, text))
-    except (OSError, ValueError):
+        address = ip_address(text)
+    except ValueError:
         return None
-    return address.ipv4_mapped or address
+    return getattr(address, "ipv4_mapped", None) or address
 
 
 def domain_of(address: str) -> str:

@@ -27,6 +27,8 @@ _NUMERIC = re.compile(r"[0-9.*/]+|[0-9a-f.]*:[0-9a-f:./]*")
 
 
 class Match(NamedTuple, Generic[T]):
+    """An entry that matched, and its value in the table."""
+
     entry: str
     value: T
     rank: tuple[int, int]
@@ -34,7 +36,7 @@ class Match(NamedTuple, Generic[T]):
 
 
 class EntryTable(Generic[T]):
-    """Entries by their spelling. A look-up costs the same however many there are."""
+    """A list's entries, indexed so that a look-up takes as long however many there are."""
 
     def __init__(self, entries: Mapping[str, T]) -> None:
         self._entries = entries

@@ -29,14 +29,14 @@ def iso(moment: float) -> str:
 
 
 def readable(moment: float, *, seconds: bool = True) -> str:
-    """In this machine's zone, like Postfix's log."""
+    """The moment in this machine's time zone, as in Postfix's log."""
     return time.strftime("%Y-%m-%d %H:%M" + (":%S" if seconds else ""), time.localtime(moment))
 
 
 def with_iso_times(record: Any) -> dict[str, Any]:
-    """A dataclass, as `--json` prints it."""
+    """A dataclass as a dict with its moments in ISO 8601, as `--json` prints it."""
 
-    def spelt(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def convert(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         return {k: iso(v) if k in _MOMENT_FIELDS and v is not None else v for k, v in pairs}
 
-    return asdict(record, dict_factory=spelt)
+    return asdict(record, dict_factory=convert)

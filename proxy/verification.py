@@ -1,26 +1,26 @@
-"""Finds out whether an address exists: by its syntax, its mail host, and that host's word."""
+"""Finds out whether an address exists: by its syntax, its mail host, and that host's reply."""
 
 import asyncio
 import re
 import time
 from contextlib import suppress
+from functools import partial
 from ipaddress import ip_address
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import structlog
 
 from proxy.clients.dns import DnsFailure, Resolver, dns_name
+from proxy.clients.probe import Transcript, is_public, probe
 from proxy.envelope import IPAddress
 from proxy.errors import TemporaryError
 from proxy.mail.domains import registrable_domain
+from proxy.reply import Reply
 from proxy.settings import Settings
 from proxy.store import rates, verifications
 from proxy.store.database import Store
-from proxy.store.verifications import Status, Step, Verification
+from proxy.store.verifications import Validity, Verification, VerificationStep
 from proxy.times import DAY, HOUR
-
-if TYPE_CHECKING:
-    from proxy.clients.probe import Reply, Talk
 
 MAX_HOSTS = 3
 MAX_WAITING = 200
@@ -36,15 +36,21 @@ _ABOUT_US = re.compile(r"block|blacklist|listed|spam|reputation|relay|policy|sen
 log = structlog.get_logger()
 
 
-class Outcome(NamedTuple):
-    status: Status
-    step: Step
+class _Attempt(NamedTuple):
+    status: Validity
+    step: VerificationStep
     detail: str
-    lasting: bool = True
-    """False if we did not try, so that the next caller may."""
+    cacheable: bool = True
+    """False if we could not ask, so that the next caller tries again."""
+
+
+_unknown = partial(_Attempt, Validity.UNKNOWN)
+_untried = partial(_Attempt, Validity.UNKNOWN, cacheable=False)
 
 
 class Verifier:
+    """Verifies addresses within the limits on probes, and stores the results."""
+
     def __init__(self, settings: Settings, store: Store, resolver: Resolver | None) -> None:
         self._settings = settings
         self._store = store
@@ -52,38 +58,37 @@ class Verifier:
 
     async def verify(self, address: str, *, fresh: bool = False) -> Verification:
         """The stored result or, if there is none or it must be `fresh`, a new one."""
-        now = time.time()
+        now, key = time.time(), address.lower()
         if fault := syntax_fault(address):
-            return Verification(address.lower(), Status.INVALID, Step.SYNTAX, fault, now)
+            return Verification(key, Validity.INVALID, VerificationStep.SYNTAX, fault, now)
         if not fresh and (stored := await verifications.find(self._store, address, now)):
             return stored
-        outcome = await self._examine(address)
-        days = self._settings.verify
-        lifetimes = {Status.VALID: days.valid_days * DAY, Status.INVALID: days.invalid_days * DAY}
-        expires = now + lifetimes.get(outcome.status, HOUR) if outcome.lasting else now
-        result = Verification(
-            address.lower(), outcome.status, outcome.step, outcome.detail, expires
-        )
-        if outcome.lasting:
-            await verifications.save(self._store, result)
+        status, step, detail, cacheable = await self._attempt(address)
+        if not cacheable:
+            return Verification(key, status, step, detail, now)
+        config = self._settings.verify
+        days = {Validity.VALID: config.valid_days, Validity.INVALID: config.invalid_days}
+        lifetime = days[status] * DAY if status in days else HOUR
+        result = Verification(key, status, step, detail, now + lifetime)
+        await verifications.save(self._store, result)
         return result
 
-    async def _examine(self, address: str) -> Outcome:
+    async def _attempt(self, address: str) -> _Attempt:
         local_part, _, written = address.rpartition("@")
         if not (domain := dns_name(written)) or domain.startswith("["):
-            return Outcome(Status.UNKNOWN, Step.MAIL_HOST, "address literals are not probed", False)
+            return _untried(VerificationStep.MAIL_HOST, "address literals are not probed")
         if not self._resolver:
-            return Outcome(Status.UNKNOWN, Step.MAIL_HOST, "dns.enabled is off", False)
+            return _untried(VerificationStep.MAIL_HOST, "dns.enabled is off")
         try:
             hosts = await _mail_hosts(self._resolver, domain)
         except DnsFailure as failure:
-            return Outcome(Status.UNKNOWN, Step.MAIL_HOST, str(failure), False)
+            return _untried(VerificationStep.MAIL_HOST, str(failure))
         if isinstance(hosts, str):
-            return Outcome(Status.INVALID, Step.MAIL_HOST, hosts)
+            return _Attempt(Validity.INVALID, VerificationStep.MAIL_HOST, hosts)
         if not self._settings.verify.probe:
             detail = "the domain has a mail host, which is not asked while verify.probe is off"
-            return Outcome(Status.UNKNOWN, Step.MAIL_HOST, detail, False)
-        return await self._ask(hosts, local_part, domain)
+            return _untried(VerificationStep.MAIL_HOST, detail)
+        return await self._probe(hosts, local_part, domain)
 
     async def _limit_reached(self, domain: str) -> str | None:
         limits, key = self._settings.verify, f"verify {registrable_domain(domain)}"
@@ -94,20 +99,18 @@ class Verifier:
             return "probes_per_hour"
         return None
 
-    async def _ask(self, hosts: list[IPAddress], local_part: str, domain: str) -> Outcome:
-        from proxy.clients.probe import is_public, probe  # Most processes never probe.
-
+    async def _probe(self, hosts: list[IPAddress], local_part: str, domain: str) -> _Attempt:
         permitted = [h for h in hosts if is_public(h) or self._settings.verify.allow_private]
         if not permitted:
             detail = f"{hosts[0]} is a private address, and verify.allow_private is off"
-            return Outcome(Status.UNKNOWN, Step.CONNECTION, detail, False)
+            return _untried(VerificationStep.CONNECTION, detail)
         if limit := await self._limit_reached(domain):
-            return Outcome(Status.UNKNOWN, Step.CONNECTION, f"verify.{limit} is used up", False)
+            return _untried(VerificationStep.CONNECTION, f"verify.{limit} is used up")
         for host in permitted:
-            talk = await probe(host, f"{local_part}@{domain}", self._settings)
-            if talk.helo:
+            transcript = await probe(host, f"{local_part}@{domain}", self._settings)
+            if transcript.helo:
                 break
-        return _outcome_of(talk)
+        return _interpret(transcript)
 
 
 class BackgroundVerifier:
@@ -179,24 +182,26 @@ async def _mail_hosts(resolver: Resolver, domain: str) -> list[IPAddress] | str:
     return hosts[:MAX_HOSTS] or lack
 
 
-def _outcome_of(talk: "Talk") -> Outcome:
-    if not talk.helo:
-        return Outcome(Status.UNKNOWN, Step.CONNECTION, talk.trouble)
-    if not talk.helo.accepts:
-        refused = talk.helo.code >= 500 and not _blames_us(talk.helo)
-        return Outcome(Status.INVALID if refused else Status.UNKNOWN, Step.HELO, str(talk.helo))
-    if not talk.rcpt:
-        detail = talk.trouble or f"our sender was refused: {talk.mail}"
-        return Outcome(Status.UNKNOWN, Step.RCPT, detail)
-    if not talk.rcpt.accepts:
-        absent = talk.rcpt.code in (550, 551, 553, 554) and not _blames_us(talk.rcpt)
-        return Outcome(Status.INVALID if absent else Status.UNKNOWN, Step.RCPT, str(talk.rcpt))
-    if talk.made_up and talk.made_up.accepts:
-        return Outcome(Status.UNKNOWN, Step.RCPT, "the host accepts every address")
-    return Outcome(Status.VALID, Step.RCPT, str(talk.rcpt))
+def _interpret(transcript: Transcript) -> _Attempt:
+    helo, rcpt = transcript.helo, transcript.rcpt
+    if not helo:
+        return _unknown(VerificationStep.CONNECTION, transcript.failure)
+    if not helo.accepted:
+        status = Validity.INVALID if helo.code >= 500 and not _blames_us(helo) else Validity.UNKNOWN
+        return _Attempt(status, VerificationStep.HELO, _quoted(helo))
+    if not rcpt:
+        detail = transcript.failure or f"our sender was refused: {_quoted(transcript.mail)}"
+        return _unknown(VerificationStep.RCPT, detail)
+    if not rcpt.accepted:
+        absent = rcpt.code in (550, 551, 553, 554) and not _blames_us(rcpt)
+        status = Validity.INVALID if absent else Validity.UNKNOWN
+        return _Attempt(status, VerificationStep.RCPT, _quoted(rcpt))
+    if transcript.catch_all and transcript.catch_all.accepted:
+        return _unknown(VerificationStep.RCPT, "the host accepts every address")
+    return _Attempt(Validity.VALID, VerificationStep.RCPT, _quoted(rcpt))
 
 
-def _blames_us(reply: "Reply") -> bool:
+def _blames_us(reply: Reply) -> bool:
     """Whether a refusal is about the prober or a full mailbox, and so not about the address."""
     enhanced = _ENHANCED_CODE.match(reply.text)
     if enhanced and enhanced[1] in _NO_SUCH_MAILBOX:
@@ -205,3 +210,7 @@ def _blames_us(reply: "Reply") -> bool:
         enhanced[1].startswith(("7.", "2.")) or enhanced[1] in ("1.7", "1.8")
     )
     return bool(other_cause or _ABOUT_US.search(reply.text))
+
+
+def _quoted(reply: Reply | None) -> str:
+    return " ".join(f"{reply.code} {reply.text}".split())[:200] if reply else ""

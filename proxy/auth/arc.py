@@ -3,20 +3,21 @@
 import asyncio
 import re
 
-from proxy.auth.canonical import Field, SignedMail
+from proxy.auth.canonical import RawField, SignedMail
 from proxy.auth.results import Arc, Result, Seal
-from proxy.auth.signature import Invalid, SignatureVerifier, listed, number, tags_of
+from proxy.auth.signature import NotVerified, SignatureVerifier, listed, number, tags_of
 from proxy.clients.dns import dns_name
 
 MAX_SETS = 50
-# In the order in which a seal signs them.
+# The fields of one set, in the order in which a seal signs them.
 _NAMES = (b"arc-authentication-results", b"arc-message-signature", b"arc-seal")
 _INSTANCE = re.compile(rb"\s*i\s*=\s*(\d{1,2})\s*;")
 
-ArcSet = tuple[Field, Field, Field]
+ArcSet = tuple[RawField, RawField, RawField]
 
 
 async def check_arc(verifier: SignatureVerifier, deadline: float) -> Arc:
+    """Validate the mail's chain. `deadline` is on the loop's clock."""
     if not any(map(verifier.mail.fields, _NAMES)):
         return Arc(Result.NONE)
     try:
@@ -24,8 +25,8 @@ async def check_arc(verifier: SignatureVerifier, deadline: float) -> Arc:
             return Arc(Result.PASS, await _validate(verifier, _sets(verifier.mail)))
     except TimeoutError:
         return Arc(Result.TEMPERROR)
-    except Invalid as error:
-        # The RFC knows only `fail`, even for a DNS failure. That would blame the mail for it.
+    except NotVerified as error:
+        # The RFC says `fail` even when DNS fails, but that would blame the mail for an outage.
         return Arc(Result.TEMPERROR if error.result is Result.TEMPERROR else Result.FAIL)
 
 
@@ -33,11 +34,11 @@ async def _validate(verifier: SignatureVerifier, sets: list[ArcSet]) -> tuple[Se
     seal_tags = [tags_of(seal.value) for _, _, seal in sets]
     for index, tags in enumerate(seal_tags):
         if tags.get("cv", "").lower() != ("pass" if index else "none") or "h" in tags:
-            raise Invalid(Result.FAIL, "a seal reports a broken chain")
+            raise NotVerified(Result.FAIL, "a seal reports a broken chain")
     newest = sets[-1][1]
     tags = tags_of(newest.value)
     if "arc-seal" in listed(tags.get("h", "")):
-        raise Invalid(Result.FAIL, "the message signature covers a seal")
+        raise NotVerified(Result.FAIL, "the message signature covers a seal")
     await verifier.verify_message(newest, tags, default_form="relaxed/relaxed")
 
     seals = []
@@ -56,15 +57,15 @@ def _sets(mail: SignedMail) -> list[ArcSet]:
     for name in _NAMES:
         fields = mail.fields(name)
         if len(fields) != count or count > MAX_SETS:
-            raise Invalid(Result.FAIL, "incomplete set")
+            raise NotVerified(Result.FAIL, "incomplete set")
         numbered = {_instance(name, field): field for field in fields}
         if sorted(numbered) != list(range(1, count + 1)):
-            raise Invalid(Result.FAIL, "sets are misnumbered")
+            raise NotVerified(Result.FAIL, "sets are misnumbered")
         columns.append([numbered[instance] for instance in sorted(numbered)])
     return list(zip(*columns, strict=True))
 
 
-def _instance(name: bytes, field: Field) -> int:
+def _instance(name: bytes, field: RawField) -> int:
     if name == b"arc-authentication-results":
         match = _INSTANCE.match(field.value)
         return int(match[1]) if match else 0

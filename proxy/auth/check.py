@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from proxy.auth.arc import check_arc
 from proxy.auth.canonical import SignedMail
 from proxy.auth.dkim import check_dkim
-from proxy.auth.dmarc import Policy, apply_policy, policy_of
+from proxy.auth.dmarc import DmarcPolicy, apply_policy, fetch_policy
 from proxy.auth.results import Arc, Authentication, Dmarc, Result, Signature, Spf
 from proxy.auth.signature import SignatureVerifier, off_loop_if_large
 from proxy.auth.spf import check_spf
@@ -73,9 +73,9 @@ async def _signatures(
 
 async def _policy(
     resolver: Resolver, domain: str | None, deadline: float
-) -> Policy | Result | None:
+) -> DmarcPolicy | Result | None:
     try:
         async with asyncio.timeout_at(deadline):
-            return await policy_of(resolver, domain) if domain else None
+            return await fetch_policy(resolver, domain) if domain else None
     except (DnsFailure, TimeoutError):
         return Result.TEMPERROR

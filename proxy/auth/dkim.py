@@ -2,10 +2,10 @@
 
 import asyncio
 
-from proxy.auth.canonical import Field
+from proxy.auth.canonical import RawField
 from proxy.auth.results import Result, Signature
 from proxy.auth.signature import (
-    Invalid,
+    NotVerified,
     SignatureVerifier,
     Tags,
     identity_domain,
@@ -23,7 +23,7 @@ CLOCK_SKEW = 600
 async def check_dkim(
     verifier: SignatureVerifier, now: float, deadline: float
 ) -> tuple[Signature, ...]:
-    """`deadline` is on the loop's clock. A slow key costs its own signature, and no other."""
+    """Verify the signatures side by side, until `deadline` on the loop's clock."""
     fields = verifier.mail.fields(b"dkim-signature")
     if len(fields) > MAX_SIGNATURES:  # The author's is at the bottom, the last hop's at the top.
         fields = fields[: MAX_SIGNATURES // 2] + fields[-MAX_SIGNATURES // 2 :]
@@ -31,7 +31,7 @@ async def check_dkim(
 
 
 async def _check(
-    verifier: SignatureVerifier, field: Field, now: float, deadline: float
+    verifier: SignatureVerifier, field: RawField, now: float, deadline: float
 ) -> Signature:
     tags: Tags = {}
     result, reason, whole = Result.PASS, "", True
@@ -40,7 +40,7 @@ async def _check(
         _check_tags(tags, now)
         async with asyncio.timeout_at(deadline):
             whole = await verifier.verify_message(field, tags, default_form="simple/simple")
-    except Invalid as error:
+    except NotVerified as error:
         result, reason = error.result, str(error)
     except TimeoutError:
         result, reason = Result.TEMPERROR, "no answer about the key"
@@ -49,14 +49,14 @@ async def _check(
 
 
 def _check_tags(tags: Tags, now: float) -> None:
-    """Section 6.1.1."""
+    """Validate the signature's tags (section 6.1.1)."""
     if tags.get("v") != "1":
-        raise Invalid(Result.PERMERROR, "unknown version")
+        raise NotVerified(Result.PERMERROR, "unknown version")
     if not (domain := dns_name(tags.get("d", ""))):
-        raise Invalid(Result.PERMERROR, "no domain")
+        raise NotVerified(Result.PERMERROR, "no domain")
     if not f".{identity_domain(tags)}".endswith(f".{domain}"):
-        raise Invalid(Result.PERMERROR, "identity outside the domain")
+        raise NotVerified(Result.PERMERROR, "identity outside the domain")
     if "dns/txt" not in listed(tags.get("q", "dns/txt")):
-        raise Invalid(Result.PERMERROR, "unknown query method")
+        raise NotVerified(Result.PERMERROR, "unknown query method")
     if "x" in tags and number(tags["x"]) < max(now - CLOCK_SKEW, number(tags.get("t", "0"))):
-        raise Invalid(Result.PERMERROR, "expired")
+        raise NotVerified(Result.PERMERROR, "expired")

@@ -12,14 +12,16 @@ _ACTIONS = ("none", "quarantine", "reject")
 
 
 @dataclass(frozen=True, slots=True)
-class Policy:
+class DmarcPolicy:
+    """What a domain's DMARC record asks for."""
+
     action: str
     strict_spf: bool = False
     strict_dkim: bool = False
 
 
-async def policy_of(resolver: Resolver, domain: str) -> Policy | None:
-    """Section 6.6.3. Raises DnsFailure."""
+async def fetch_policy(resolver: Resolver, domain: str) -> DmarcPolicy | None:
+    """The domain's policy, or else its organisation's (section 6.6.3). Raises DnsFailure."""
     for name in dict.fromkeys((domain, registrable_domain(domain))):
         records = list(filter(_VERSION.match, await resolver.lookup(f"_dmarc.{name}", "TXT")))
         if records:
@@ -28,9 +30,9 @@ async def policy_of(resolver: Resolver, domain: str) -> Policy | None:
 
 
 def apply_policy(
-    policy: Policy | None, domain: str, spf: Spf | None, signatures: tuple[Signature, ...]
+    policy: DmarcPolicy | None, domain: str, spf: Spf | None, signatures: tuple[Signature, ...]
 ) -> Dmarc | None:
-    """None if there is no pass and SPF could not be checked, as on mail without a client."""
+    """The DMARC result; None if nothing passed and SPF was not checked, for want of a client."""
     if policy is None:
         return Dmarc(Result.NONE, domain)
     results = {
@@ -47,16 +49,16 @@ def apply_policy(
     return Dmarc(Result.FAIL, domain, policy.action) if spf else None
 
 
-def _policy(record: str, *, inherited: bool) -> Policy | None:
+def _policy(record: str, *, inherited: bool) -> DmarcPolicy | None:
     pairs = (part.partition("=") for part in record.lower().split(";"))
     tags = {name.strip(): value.strip() for name, _, value in pairs}
     action = tags.get("p")
     for_subdomains = tags.get("sp", action)
     if action not in _ACTIONS or for_subdomains not in _ACTIONS:
-        return Policy("none") if tags.get("rua", "").startswith("mailto:") else None
+        return DmarcPolicy("none") if tags.get("rua", "").startswith("mailto:") else None
     level = _ACTIONS.index(str(for_subdomains if inherited else action))
     # Section 6.6.4 gives the mail outside a sample the next milder action. We give that to all of
     # it, since one mail must always get one verdict.
     if re.fullmatch(r"\d{1,2}", tags.get("pct", "")):
         level = max(level - 1, 0)
-    return Policy(_ACTIONS[level], tags.get("aspf") == "s", tags.get("adkim") == "s")
+    return DmarcPolicy(_ACTIONS[level], tags.get("aspf") == "s", tags.get("adkim") == "s")

@@ -8,7 +8,7 @@ from proxy.mail.domains import registrable_domain
 
 
 class Result(StrEnum):
-    """The words of RFC 8601 section 2.7."""
+    """The result of one method, in the words of RFC 8601 section 2.7."""
 
     NONE = "none"
     PASS = "pass"
@@ -22,6 +22,8 @@ class Result(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Spf:
+    """The SPF result, and the domain that was checked."""
+
     result: Result
     domain: str
     of_helo: bool = False
@@ -30,6 +32,8 @@ class Spf:
 
 @dataclass(frozen=True, slots=True)
 class Signature:
+    """The result of one DKIM signature."""
+
     result: Result
     domain: str
     selector: str = ""
@@ -40,6 +44,8 @@ class Signature:
 
 @dataclass(frozen=True, slots=True)
 class Dmarc:
+    """The DMARC result for the domain in From."""
+
     result: Result
     domain: str
     policy: str = "none"
@@ -48,6 +54,8 @@ class Dmarc:
 
 @dataclass(frozen=True, slots=True)
 class Seal:
+    """One verified ARC seal."""
+
     domain: str
     results: str
     """What the sealer found when the mail reached it, as in Authentication-Results."""
@@ -55,6 +63,8 @@ class Seal:
 
 @dataclass(frozen=True, slots=True)
 class Arc:
+    """The result of the ARC chain."""
+
     result: Result
     seals: tuple[Seal, ...] = ()
     """The newest first; only of a chain that passed."""
@@ -62,7 +72,7 @@ class Arc:
 
 @dataclass(frozen=True, slots=True)
 class Authentication:
-    """A method that is None was not checked."""
+    """The results of all four methods for one mail. One that is None was not checked."""
 
     author: str | None = None
     """The domain in From; None unless there is exactly one."""
@@ -78,7 +88,8 @@ class Authentication:
     @property
     def aligned(self) -> bool:
         """Whether the domain in From is proven."""
-        refused = self.dmarc and self.dmarc.result is Result.FAIL  # It may ask for strictness.
+        # DMARC may demand strict alignment, and then fails where `proves` is content.
+        refused = self.dmarc and self.dmarc.result is Result.FAIL
         return bool(self.author and not refused and self.proves(self.author))
 
     def proves(self, domain: str) -> bool:
@@ -88,7 +99,7 @@ class Authentication:
 
 
 def are_aligned(one: str, other: str, *, strictly: bool = False) -> bool:
-    """RFC 7489 section 3.1."""
+    """Whether two domains are the same, or of one organisation (RFC 7489 section 3.1)."""
     first, second = dns_name(one), dns_name(other)
     if not first or not second:
         return False

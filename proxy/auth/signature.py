@@ -16,7 +16,7 @@ from dkim.crypto import (
 )
 from dkim.util import InvalidTagValueList, parse_tag_value
 
-from proxy.auth.canonical import Field, SignedMail, header_hash
+from proxy.auth.canonical import RawField, SignedMail, header_hash
 from proxy.auth.results import Result
 from proxy.clients.dns import DnsFailure, Resolver, dns_name
 
@@ -30,7 +30,7 @@ _MAX_KEYS = 3
 _ALGORITHMS = ("rsa-sha256", "ed25519-sha256", "rsa-sha1")
 
 
-class Invalid(Exception):
+class NotVerified(Exception):
     """Why a signature does not pass."""
 
     def __init__(self, result: Result, reason: str) -> None:
@@ -39,7 +39,7 @@ class Invalid(Exception):
 
 
 class SignatureVerifier:
-    """Each method raises Invalid unless the signature passes."""
+    """Verifies one mail's signatures. Each method raises NotVerified unless one passes."""
 
     def __init__(self, resolver: Resolver, mail: SignedMail, size: int) -> None:
         self.mail = mail
@@ -47,15 +47,15 @@ class SignatureVerifier:
         self._size = size
         self._hashing = asyncio.Lock()
 
-    async def verify_message(self, field: Field, tags: Tags, default_form: str) -> bool:
+    async def verify_message(self, field: RawField, tags: Tags, default_form: str) -> bool:
         """Verify a signature of header and body, and say whether it covers all of the body."""
         require(tags, "bh", "h")
         header_form, _, body_form = tags.get("c", default_form).lower().partition("/")
         if not {header_form, body_form or "simple"} <= {"simple", "relaxed"}:
-            raise Invalid(Result.PERMERROR, "unknown canonicalisation")
+            raise NotVerified(Result.PERMERROR, "unknown canonicalisation")
         names = [name.encode(errors="surrogateescape") for name in listed(tags["h"])]
         if b"from" not in names:
-            raise Invalid(Result.PERMERROR, "From is not signed")
+            raise NotVerified(Result.PERMERROR, "From is not signed")
         keys = await self._keys(tags)
 
         def verify() -> bool:
@@ -67,7 +67,7 @@ class SignatureVerifier:
 
         return await self._compute(verify)
 
-    async def verify_seal(self, field: Field, tags: Tags, sealed: list[Field]) -> None:
+    async def verify_seal(self, field: RawField, tags: Tags, sealed: list[RawField]) -> None:
         keys = await self._keys(tags)
         await self._compute(lambda: _check_header(sealed, field, tags, keys, relaxed=True))
 
@@ -78,16 +78,16 @@ class SignatureVerifier:
     async def _keys(self, tags: Tags) -> list[Tags]:
         require(tags, "a", "b", "d", "s")
         if tags["a"].lower() not in _ALGORITHMS:
-            raise Invalid(Result.PERMERROR, "unknown algorithm")
+            raise NotVerified(Result.PERMERROR, "unknown algorithm")
         try:
             records = await self._resolver.lookup(f"{tags['s']}._domainkey.{tags['d']}", "TXT")
         except DnsFailure:
-            raise Invalid(Result.TEMPERROR, "no answer about the key") from None
-        keys, problem = [], Invalid(Result.PERMERROR, "no key")
+            raise NotVerified(Result.TEMPERROR, "no answer about the key") from None
+        keys, problem = [], NotVerified(Result.PERMERROR, "no key")
         for record in records[:_MAX_KEYS]:
             try:
                 keys.append(_usable_key(record, tags))
-            except Invalid as error:
+            except NotVerified as error:
                 problem = error
         if not keys:
             raise problem
@@ -100,18 +100,18 @@ async def off_loop_if_large(size: int, work: Callable[[], T]) -> T:
 
 def tags_of(text: bytes) -> Tags:
     if len(text) > MAX_FIELD:
-        raise Invalid(Result.PERMERROR, "too long")
+        raise NotVerified(Result.PERMERROR, "too long")
     try:
         tags = parse_tag_value(text)
     except InvalidTagValueList:
-        raise Invalid(Result.PERMERROR, "malformed") from None
+        raise NotVerified(Result.PERMERROR, "malformed") from None
     return {k.decode("latin-1"): v.decode(errors="surrogateescape") for k, v in tags.items()}
 
 
 def require(tags: Tags, *names: str) -> None:
     for name in names:
         if not tags.get(name):
-            raise Invalid(Result.PERMERROR, f"no {name} tag")
+            raise NotVerified(Result.PERMERROR, f"no {name} tag")
 
 
 def listed(value: str) -> list[str]:
@@ -120,7 +120,7 @@ def listed(value: str) -> list[str]:
 
 def number(value: str) -> int:
     if not (value.isascii() and value.isdecimal() and len(value) <= 76):
-        raise Invalid(Result.PERMERROR, "malformed number")
+        raise NotVerified(Result.PERMERROR, "malformed number")
     return int(value)
 
 
@@ -131,11 +131,11 @@ def identity_domain(tags: Tags) -> str | None:
 
 
 def _usable_key(record: str, tags: Tags) -> Tags:
-    """RFC 6376 section 3.6.1."""
+    """The tags of a key record, if it suits this signature (RFC 6376 section 3.6.1)."""
     try:
         key = tags_of(record.encode("latin-1"))
-    except Invalid:
-        raise Invalid(Result.PERMERROR, "malformed key") from None
+    except NotVerified:
+        raise NotVerified(Result.PERMERROR, "malformed key") from None
     kind, _, digest = tags["a"].lower().partition("-")
     subdomain = identity_domain(tags) != dns_name(tags["d"])
     faults = {
@@ -147,7 +147,7 @@ def _usable_key(record: str, tags: Tags) -> Tags:
         "key not for subdomains": subdomain and "s" in listed(key.get("t", "")),
     }
     if reason := next((reason for reason, found in faults.items() if found), None):
-        raise Invalid(Result.PERMERROR, reason)
+        raise NotVerified(Result.PERMERROR, reason)
     return key
 
 
@@ -155,20 +155,20 @@ def _check_body(body: bytes, tags: Tags) -> bool:
     length = number(tags["l"]) if "l" in tags else len(body)
     digest = hashlib.new(tags["a"].lower().partition("-")[2], memoryview(body)[:length]).digest()
     if length > len(body) or digest != _decoded(tags["bh"]):
-        raise Invalid(Result.FAIL, "body changed")
+        raise NotVerified(Result.FAIL, "body changed")
     return length == len(body)
 
 
 def _check_header(
-    fields: list[Field], own: Field, tags: Tags, keys: list[Tags], *, relaxed: bool
+    fields: list[RawField], own: RawField, tags: Tags, keys: list[Tags], *, relaxed: bool
 ) -> None:
     kind, _, digest = tags["a"].lower().partition("-")
     hashed = header_hash(digest, fields, own, relaxed=relaxed)
     matches = _rsa_matches if kind == "rsa" else _ed25519_matches
     if not any(matches(hashed, _decoded(tags["b"]), _decoded(key["p"])) for key in keys):
-        raise Invalid(Result.FAIL, "header changed")
+        raise NotVerified(Result.FAIL, "header changed")
     if digest == "sha1":
-        raise Invalid(Result.POLICY, "SHA-1 is obsolete")
+        raise NotVerified(Result.POLICY, "SHA-1 is obsolete")
 
 
 def _rsa_matches(hashed: "hashlib._Hash", signature: bytes, key_data: bytes) -> bool:
@@ -176,13 +176,13 @@ def _rsa_matches(hashed: "hashlib._Hash", signature: bytes, key_data: bytes) -> 
         key = parse_public_key(key_data)
         bits = key["modulus"].bit_length()
         if bits > MAX_RSA_BITS or key["publicExponent"].bit_length() > MAX_EXPONENT_BITS:
-            raise Invalid(Result.POLICY, "key too long")
+            raise NotVerified(Result.POLICY, "key too long")
         fits = len(signature) <= (bits + 7) // 8
         matches = fits and bool(RSASSA_PKCS1_v1_5_verify(hashed, signature, key))
     except (UnparsableKeyError, DigestTooLargeError, AssertionError, LookupError, TypeError):
-        raise Invalid(Result.PERMERROR, "malformed key") from None
+        raise NotVerified(Result.PERMERROR, "malformed key") from None
     if matches and bits < MIN_RSA_BITS:
-        raise Invalid(Result.POLICY, "key too short")
+        raise NotVerified(Result.POLICY, "key too short")
     return matches
 
 
@@ -190,7 +190,7 @@ def _ed25519_matches(hashed: "hashlib._Hash", signature: bytes, key_data: bytes)
     try:
         key = nacl.signing.VerifyKey(key_data)
     except ValueError:
-        raise Invalid(Result.PERMERROR, "malformed key") from None
+        raise NotVerified(Result.PERMERROR, "malformed key") from None
     try:
         key.verify(hashed.digest(), signature)
     except (nacl.exceptions.BadSignatureError, ValueError):
@@ -203,4 +203,4 @@ def _decoded(text: str) -> bytes:
     try:
         return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
     except ValueError:
-        raise Invalid(Result.PERMERROR, "malformed base64") from None
+        raise NotVerified(Result.PERMERROR, "malformed base64") from None

@@ -26,7 +26,7 @@ class _Unanswered(Exception):
 
 
 async def check_spf(resolver: Resolver, client: IPAddress, sender: str, helo: str) -> Result:
-    """pyspf cannot wait, so it starts again whenever we have fetched what it stopped at."""
+    """Evaluate SPF. pyspf cannot await, so it is run again after each round of look-ups."""
     local_part, _, domain = (sender or helo).rpartition("@")
     name = dns_name(domain)
     if not name or "." not in name or name.startswith("["):
@@ -51,6 +51,8 @@ async def _fetch(resolver: Resolver, question: Question) -> Records | DnsFailure
 
 
 class _Query(spf.query):
+    """pyspf's evaluation, on the answers that we have fetched so far."""
+
     def __init__(self, answers: Answers, client: IPAddress, sender: str, helo: str) -> None:
         super().__init__(str(client).partition("%")[0], sender, helo)
         self._answers = answers
@@ -79,7 +81,7 @@ class _Query(spf.query):
         return policy
 
     def dns_mx(self, domainname: str) -> list[str]:
-        """A mail host without an address of the client's kind is no void look-up of the term."""
+        """The addresses of the MX hosts. A host that has none is not a void look-up."""
         hosts = [record.partition(" ")[2] for record in self.dns(domainname, "MX")]
         if len(hosts) > _MAX_HOSTS:
             raise spf.PermError("too many MX records")
@@ -87,7 +89,7 @@ class _Query(spf.query):
         return [address for host in hosts for address in self._records(host, self.A)]
 
     def validated_ptrs(self) -> list[str]:
-        """Section 5.5: here a DNS error only means no match."""
+        """The client's confirmed names. Here a DNS error only means no match (section 5.5)."""
         try:
             hosts = self.dns_ptr(self.i)[:_MAX_HOSTS]
         except spf.TempError:
@@ -101,7 +103,7 @@ class _Query(spf.query):
         ]
 
     def get_explanation(self, spec: str) -> None:
-        """We refuse no mail, so nobody would read it, and its look-up must not change a result."""
+        """Skip `exp=`. Nobody would read it, and its look-up must not change the result."""
 
     def _records(self, name: str, record_type: RecordType) -> Records:
         self._need([(name, record_type)])

@@ -23,12 +23,12 @@ from proxy.cli.status import needs
 from proxy.errors import InputError
 from proxy.formats.index import Label
 from proxy.formats.sources import SavedMail, read_index, read_sources
-from proxy.pipeline.runner import open_pipeline
+from proxy.pipeline.runner import Pipeline, open_pipeline
 from proxy.printable import for_styles, printable
 from proxy.store.database import Store
 from proxy.training import retrain
 from proxy.training.status import status_of
-from proxy.training.trainer import LearnResult, Sample, Trainer
+from proxy.training.trainer import LearnResult, Sample, Trainer, sample_of
 
 app = new_app()
 
@@ -93,14 +93,13 @@ def learn(
             keep = settings.learn.keep_per_user if user else settings.learn.keep
             with open_account(account, read_password(), junk, keep) as fetched:
                 async with open_pipeline(settings, store) as pipeline:
-                    await _learn(Trainer(pipeline), with_progress(fetched, "Learning"), kind, user)
+                    await _learn(pipeline, with_progress(fetched, "Learning"), kind, user)
         elif mails is not None:
             async with open_pipeline(settings, store) as pipeline:
-                trainer = Trainer(pipeline)
                 if forget:
-                    await _forget(trainer, with_progress(mails, "Forgetting"), user)
+                    await _forget(Trainer(pipeline.site), with_progress(mails, "Forgetting"), user)
                 else:
-                    await _learn(trainer, with_progress(mails, "Learning"), kind, user)
+                    await _learn(pipeline, with_progress(mails, "Learning"), kind, user)
             for sentence in mails.skipped:
                 warn(sentence)
         if user and not full:
@@ -122,8 +121,9 @@ def learn(
 
 
 async def _learn(
-    trainer: Trainer, mails: Iterable[SavedMail], kind: str | None, user: str | None
+    pipeline: Pipeline, mails: Iterable[SavedMail], kind: str | None, user: str | None
 ) -> None:
+    trainer = Trainer(pipeline.site)
     kind = kind and trainer.check_kind(kind)
     classes: Counter[bool] = Counter()
 
@@ -134,7 +134,7 @@ async def _learn(
             if not mail.raw.strip():
                 warn(f"{mail.name} is empty, and was left out")
                 continue
-            sample = trainer.sample(mail.raw, mail.label == "spam", kind)
+            sample = sample_of(pipeline, mail.raw, mail.label == "spam", kind)
             classes[sample.is_spam] += 1
             yield sample
 

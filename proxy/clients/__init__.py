@@ -1,1 +1,1 @@
-"""Clients for the servers that we ask: DNS, clamd and spamd."""
+"""Clients for the servers that we ask: DNS and its block lists, clamd, spamd, IMAP and SMTP."""

@@ -31,6 +31,8 @@ class DnsFailure(TemporaryError):
 
 
 class Resolver:
+    """A caching DNS client. Callers who ask the same question share one look-up."""
+
     def __init__(self, settings: Dns) -> None:
         self._settings = settings
         self._channel: aiodns.DNSResolver | None = None
@@ -49,7 +51,7 @@ class Resolver:
         expires, answer = self._cache.get(question, (0, ()))
         if fresh or expires <= time.monotonic():
             # One caller's deadline must not cancel what another still waits for.
-            answer = await asyncio.shield(self._asking(question))
+            answer = await asyncio.shield(self._shared_lookup(question))
         if isinstance(answer, str):
             raise DnsFailure(f"{record_type} look-up of {ascii_name} failed: {answer}")
         return answer
@@ -63,7 +65,7 @@ class Resolver:
             await self._channel.close()
             self._channel = None
 
-    def _asking(self, question: Question) -> asyncio.Task[Records | str]:
+    def _shared_lookup(self, question: Question) -> asyncio.Task[Records | str]:
         if question not in self._in_flight:
             if len(self._in_flight) >= MAX_IN_FLIGHT:
                 raise DnsFailure("too many look-ups are waiting for the name server")

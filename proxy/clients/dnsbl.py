@@ -18,6 +18,8 @@ class ListUnusable(Exception):
 
 @dataclass(frozen=True)
 class Listing:
+    """What one answer of a list means."""
+
     reason: str
     weak: bool = False
     """The list itself says that good mail comes from there too."""
@@ -25,6 +27,8 @@ class Listing:
 
 @dataclass(frozen=True)
 class Zone:
+    """One DNS block list, of client addresses or of domains."""
+
     name: str
     of_domains: bool = False
     answers: Mapping[str, Listing] = field(default_factory=dict)
@@ -103,8 +107,8 @@ async def zone_problem(resolver: Resolver, zone: Zone) -> str | None:
     return "it lists what no list may hold, so it may list everything" if listed else None
 
 
-async def zone_doubt(resolver: Resolver, zone: Zone) -> str | None:
-    """The other half of that test. It suspends no zone, since many working ones fail it."""
+async def zone_warning(resolver: Resolver, zone: Zone) -> str | None:
+    """A warning if the zone lacks its test entry. Many working ones do, so it stays in use."""
     always = "test" if zone.of_domains else IPv4Address("127.0.0.2")
     with suppress(ListUnusable, DnsFailure):
         if await _answers(resolver, zone, always, fresh=False):
@@ -139,7 +143,7 @@ def _zone(text: str, of_domains: bool) -> Zone:
 
 
 def _chosen_answers(text: str) -> list[str]:
-    """Postfix's way of naming answers: `127.0.0.2`, or `127.0.0.[2..4;9]`."""
+    """Expand a filter in Postfix's syntax: `127.0.0.2`, or `127.0.0.[2..4;9]`."""
     answers = []
     if match := _FILTER.fullmatch(text):
         for span in filter(None, (match[2] or match[3]).split(";")):

@@ -21,14 +21,16 @@ _JUNK_FLAG = b"\\Junk"  # RFC 6154
 
 
 @dataclass(frozen=True)
-class Account:
+class ImapAccount:
+    """Where to sign in, and as whom."""
+
     user: str
     host: str
     port: int
-    tls_at_once: bool
+    implicit_tls: bool
 
     @classmethod
-    def parse(cls, text: str) -> "Account":
+    def parse(cls, text: str) -> "ImapAccount":
         advice = "--imap takes imaps://USER@HOST[:PORT], or imap:// for STARTTLS"
         try:
             url = urlsplit(text if "://" in text else f"imaps://{text}")
@@ -68,7 +70,7 @@ class AccountMail:
 
 @contextmanager
 def open_account(
-    account: Account, password: str, junk: str | None, limit: int
+    account: ImapAccount, password: str, junk: str | None, limit: int
 ) -> Iterator[AccountMail]:
     where = f"{account.host}:{account.port}"
     client = None
@@ -77,11 +79,11 @@ def open_account(
         client = IMAPClient(
             account.host,
             account.port,
-            ssl=account.tls_at_once,
+            ssl=account.implicit_tls,
             ssl_context=context,
             timeout=_TIMEOUT,
         )
-        if not account.tls_at_once and not _is_this_machine(account.host):
+        if not account.implicit_tls and not _is_this_machine(account.host):
             client.starttls(context)
         # LOGIN cannot carry a password in Chinese.
         sign_in = client.login if (account.user + password).isascii() else client.plain_login
@@ -102,7 +104,7 @@ def open_account(
 
 
 def _newest_uids(client: IMAPClient, folder: str, limit: int) -> list[int]:
-    """Of mail that is not marked as deleted, searched from the last sequence number backwards."""
+    """The UIDs of the newest mails that are not marked as deleted."""
     last = client.select_folder(folder, readonly=True)[b"EXISTS"]
     uids: set[int] = set()
     while last > 0 and len(uids) < limit:

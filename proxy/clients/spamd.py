@@ -21,20 +21,22 @@ class SpamdUnavailable(TemporaryError):
 
 
 @dataclass(frozen=True, slots=True)
-class Opinion:
+class SpamdResult:
+    """spamd's verdict on a mail, and the rules that fired."""
+
     spam: bool
     score: float
     threshold: float
     rules: tuple[str, ...]
 
 
-async def opinion_on(raw: bytes, settings: Spamd) -> Opinion:
+async def opinion_on(raw: bytes, settings: Spamd) -> SpamdResult:
     request = b"SYMBOLS SPAMC/1.5\r\nContent-length: %d\r\n\r\n%b" % (len(raw), raw)
     head, _, body = (await _exchange(request, settings)).partition("\r\n\r\n")
     if not (verdict := _VERDICT.search(head)):
         raise SpamdUnavailable(f"spamd at {settings.address} gave no verdict")
     spam = verdict[1].lower() in ("true", "yes")
-    return Opinion(spam, float(verdict[2]), float(verdict[3]), tuple(re.findall(r"\w+", body)))
+    return SpamdResult(spam, float(verdict[2]), float(verdict[3]), tuple(re.findall(r"\w+", body)))
 
 
 async def ping(settings: Spamd) -> None:

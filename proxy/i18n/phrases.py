@@ -21,7 +21,7 @@ class Phrase(str):
         return phrase
 
     def __str__(self) -> str:
-        """Itself, so that `str(error)` keeps the parts."""
+        """Return the Phrase itself, so that `str(error)` keeps the parts."""
         return self
 
 

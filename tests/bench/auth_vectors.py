@@ -18,7 +18,7 @@ import yaml
 
 from proxy.auth.canonical import SignedMail
 from proxy.auth.dkim import check_dkim
-from proxy.auth.signature import Invalid, SignatureVerifier, tags_of
+from proxy.auth.signature import NotVerified, SignatureVerifier, tags_of
 from proxy.auth.spf import check_spf
 from proxy.clients.dns import DnsFailure, dns_name
 
@@ -99,7 +99,7 @@ async def verifies_as_a_draft(raw, keys):
         try:
             await verifier.verify_message(field, tags_of(field.value), "simple/simple")
             return True
-        except Invalid as error:
+        except NotVerified as error:
             if error.result == "policy":
                 return True
     return False

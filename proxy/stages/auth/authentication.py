@@ -1,4 +1,4 @@
-"""One Authentication for a case, shared by all who ask."""
+"""Authenticates a mail once, for all the stages that ask."""
 
 import time
 from dataclasses import replace
@@ -14,7 +14,7 @@ UNCHECKED = Authentication()
 
 
 def can_be_checked(case: Case) -> bool:
-    """Our own users' mail is not checked: it has no outside client, and is not signed yet."""
+    """Whether to authenticate. Our users' mail has no outside client, and is not signed yet."""
     possible = case.site.resolver or case.site.settings.auth.trusted_servers
     return bool(possible) and not case.origin.own_user
 
@@ -55,13 +55,13 @@ def _trusted_results(case: Case) -> Authentication:
 
 
 def _arrival_time(case: Case) -> float:
-    """RFC 6376 section 3.5: a signature must not expire while the mail lies in our own queue."""
+    """When the mail came. A signature must not expire in our queue (RFC 6376 section 3.5)."""
     received = case.message.hops[0].time if case.message.hops else None
     return min(received.timestamp(), time.time()) if received else time.time()
 
 
 def _sender(case: Case) -> str | None:
-    """The sender that the client gave, where our own Postfix has rewritten it by SRS already."""
+    """The envelope sender as the client gave it, before any SRS rewriting by our own Postfix."""
     sender = case.origin.sender
     if sender and case.site.local_users.is_own_domain(domain_of(sender)):
         return original_sender(sender) or sender

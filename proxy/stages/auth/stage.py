@@ -1,4 +1,4 @@
-"""Turns a mail's Authentication, and our users' own mail, into findings."""
+"""The auth stage."""
 
 import importlib
 import time
@@ -30,14 +30,16 @@ log = structlog.get_logger()
 
 
 class AuthStage(Stage):
+    """Reports SPF, DKIM, DMARC and ARC, and mail from those whom our users write to."""
+
     name = "auth"
     codes = codes.CODES
     topics = (correspondents.TOPIC,)
-    deadline = 35  # Past the longest `auth.timeout`, which keeps what was finished by then.
+    deadline = 35  # Longer than any `auth.timeout`, so that finished checks are not lost.
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
-        self._anyone_wrote = False
+        self._has_correspondents = False
         self._verifier = None
         if site.resolver and site.settings.verify.senders:
             self._verifier = BackgroundVerifier(site.settings, site.store, site.resolver)
@@ -48,30 +50,30 @@ class AuthStage(Stage):
             importlib.import_module("proxy.auth.check")
 
     async def refresh(self) -> None:
-        self._anyone_wrote = not await correspondents.is_empty(self.site.store)
+        self._has_correspondents = not await correspondents.is_empty(self.site.store)
 
     async def close(self) -> None:
         if self._verifier:
             await self._verifier.close()
 
     def must_wait(self, case: Case) -> bool:
-        return can_be_checked(case) or (self._anyone_wrote and not case.origin.own_user)
+        return can_be_checked(case) or (self._has_correspondents and not case.origin.own_user)
 
     async def consult(self, case: Case) -> Iterable[Finding]:
         authentication = await authentication_of(case)
         findings = []
         if authentication.checked:
             findings += [*_proofs(case, authentication), *_failures(authentication)]
-        if self._anyone_wrote:
+        if self._has_correspondents:
             try:
-                findings += await _familiarity(case, authentication)
+                findings += await _correspondence(case, authentication)
             except TemporaryError as error:  # The proofs must stand, since they excuse good mail.
                 log.warning("cannot look up correspondents", error=str(error))
         self._offer_for_verification(case, authentication)
         return findings
 
     def must_personalise(self, case: Case, user: Profile) -> bool:
-        return self._anyone_wrote and user.owner in (case.already(_who_wrote_to_author) or ())
+        return self._has_correspondents and user.owner in (case.already(_who_wrote_to_author) or ())
 
     async def personalise(
         self, case: Case, user: Profile, findings: Sequence[Finding]
@@ -137,7 +139,8 @@ def _failures(authentication: Authentication) -> Iterator[Finding]:
     if not any(each.result is Result.PASS for each in signatures):
         for each in signatures:
             if each.result in (Result.FAIL, Result.PERMERROR):
-                yield codes.AUTH_DKIM_FAIL.found(f"{each.domain}: {each.reason}".strip(": "))
+                evidence = f"{each.domain}: {each.reason}".strip(": ")
+                yield codes.AUTH_DKIM_FAIL.found(evidence, gist=each.domain)
     if arc and arc.result is Result.FAIL:
         yield codes.AUTH_ARC_FAIL.found()
     checks = {"SPF": [spf], "DKIM": signatures, "DMARC": [dmarc], "ARC": [arc]}
@@ -150,7 +153,7 @@ def _failures(authentication: Authentication) -> Iterator[Finding]:
         yield codes.AUTH_UNKNOWN.found(", ".join(unknown))
 
 
-async def _familiarity(case: Case, authentication: Authentication) -> list[Finding]:
+async def _correspondence(case: Case, authentication: Authentication) -> list[Finding]:
     findings = []
     dmarc = authentication.dmarc
     forged = dmarc and dmarc.result is Result.FAIL and dmarc.policy != "none"

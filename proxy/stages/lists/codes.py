@@ -1,22 +1,15 @@
 """The lists stage's codes. No corpus can measure them."""
 
+from functools import partial
+
 from proxy.findings import Code, Effect
 from proxy.i18n import N_
 
-LIST_ALLOWED = Code(
-    "LIST_ALLOWED",
-    N_("The sender is on an allow list."),
-    estimate=1.0,
-    measurable=False,
-    effect=Effect.LIST_DECISION,
-)
-LIST_BLOCKED = Code(
-    "LIST_BLOCKED",
-    N_("The sender is on a block list."),
-    estimate=1.0,
-    measurable=False,
-    effect=Effect.LIST_DECISION,
-)
+_decision = partial(Code, estimate=1.0, measurable=False, effect=Effect.LIST_DECISION)
+_listed = partial(Code, measurable=False)
+
+LIST_ALLOWED = _decision("LIST_ALLOWED", N_("The sender is on an allow list."))
+LIST_BLOCKED = _decision("LIST_BLOCKED", N_("The sender is on a block list."))
 LIST_ALLOW_UNVERIFIED = Code(
     "LIST_ALLOW_UNVERIFIED",
     N_("The allow list was followed, though there is no way to check that the sender is genuine."),
@@ -27,29 +20,25 @@ LIST_ALLOW_IGNORED = Code(
     N_("The sender's name is on an allow list, but this mail could not prove that it is theirs."),
     effect=Effect.NOTE,
 )
-LIST_LOG_BLOCK = Code(
+LIST_LOG_BLOCK = _listed(
     "LIST_LOG_BLOCK",
     N_("The server that sent this mail was lately caught abusing one of ours."),
     estimate=0.95,
-    measurable=False,
 )
-LIST_DNS_CLIENT = Code(
+LIST_DNS_CLIENT = _listed(
     "LIST_DNS_CLIENT",
     N_("The server that sent this mail is on a public list of spam sources."),
     estimate=0.97,
-    measurable=False,
 )
-LIST_DNS_DOMAIN = Code(
+LIST_DNS_DOMAIN = _listed(
     "LIST_DNS_DOMAIN",
     N_("A link leads to a domain that is on a public list of spam or fraud sites."),
     estimate=0.97,
-    measurable=False,
 )
-LIST_DNS_DOUBTFUL = Code(
+LIST_DNS_DOUBTFUL = _listed(
     "LIST_DNS_DOUBTFUL",
     N_("A link leads to a domain that a public list has seen in both good mail and spam."),
     estimate=0.7,
-    measurable=False,
 )
 
 CODES = (

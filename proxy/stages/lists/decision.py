@@ -13,50 +13,52 @@ from proxy.mail.domains import normalise_host, registrable_domain
 from proxy.stages.auth import authentication_of
 from proxy.stages.base import Case
 from proxy.stages.lists import codes
-from proxy.stages.lists.tables import Table
+from proxy.stages.lists.tables import ListTable
 from proxy.store.lists import SITE, ListName
 
 DECISIVE_HITS = 100
 
 
 class Candidate(NamedTuple):
-    """In the order of precedence: the more specific, then the user's, then a block."""
+    """A matching entry. They sort by precedence: more specific, then the user's, then a block."""
 
     rank: tuple[int, int]
     personal: bool
     blocks: bool
     entry: str
     domain: str
-    """Of the address that matched; empty if the client did."""
+    """The domain of the address that matched; empty if the client did."""
 
     @property
     def evidence(self) -> str:
         return f"{self.entry} ({'user' if self.personal else 'site'})"
 
 
-class Belief(Enum):
+class Proof(Enum):
+    """Whether the mail is really from the sender whom an allow entry names."""
+
     PROVEN = auto()
     UNCHECKABLE = auto()
     UNPROVEN = auto()
 
 
-async def decide(case: Case, tables: Mapping[str, Table]) -> list[Finding]:
-    """`tables` are by owner. An allow entry that is not believed gives way to the next entry."""
+async def decide(case: Case, tables: Mapping[str, ListTable]) -> list[Finding]:
+    """Apply the lists, given by owner. An unproven allow entry gives way to the next entry."""
     findings: list[Finding] = []
     for candidate in sorted(set(_candidates(case, tables)), reverse=True):
         if candidate.blocks:
             return [codes.LIST_BLOCKED.found(candidate.evidence, DECISIVE_HITS), *findings]
         allowed = codes.LIST_ALLOWED.found(candidate.evidence, -DECISIVE_HITS)
-        match await _belief(case, candidate.domain):
-            case Belief.PROVEN:
+        match await _proof(case, candidate.domain):
+            case Proof.PROVEN:
                 return [allowed]
-            case Belief.UNCHECKABLE:
+            case Proof.UNCHECKABLE:
                 return [allowed, codes.LIST_ALLOW_UNVERIFIED.found(candidate.domain)]
         findings.append(codes.LIST_ALLOW_IGNORED.found(candidate.evidence))
     return findings
 
 
-def _candidates(case: Case, tables: Mapping[str, Table]) -> Iterator[Candidate]:
+def _candidates(case: Case, tables: Mapping[str, ListTable]) -> Iterator[Candidate]:
     sender, client = case.origin.sender or "", case.origin.client
     addresses = [author.address for author in case.message.authors]
     addresses.append(original_sender(sender) or sender if _is_ours(case, sender) else sender)
@@ -69,31 +71,31 @@ def _candidates(case: Case, tables: Mapping[str, Table]) -> Iterator[Candidate]:
             yield Candidate(match.rank, owner != SITE, blocks, match.entry, normalise_host(domain))
 
 
-async def _belief(case: Case, domain: str) -> Belief:
+async def _proof(case: Case, domain: str) -> Proof:
     if case.origin.own_user:
-        return Belief.PROVEN
+        return Proof.PROVEN
     authors = case.message.authors
     if any(_is_ours(case, author.address) for author in authors):
         # Nothing but our own domain's SPF or DKIM lets an outside client in under our name.
         if not (await authentication_of(case)).aligned:
-            return Belief.UNPROVEN
+            return Proof.UNPROVEN
     elif len(authors) > 1 and domain:
-        return Belief.UNPROVEN  # The reader may be shown the other one.
+        return Proof.UNPROVEN  # The reader may be shown the other one.
     if not domain:
-        return Belief.PROVEN
+        return Proof.PROVEN
 
     authentication = await authentication_of(case)
     is_author = domain == authentication.author
     if authentication.aligned if is_author else authentication.proves(domain):
-        return Belief.PROVEN
+        return Proof.PROVEN
     if case.site.local_users.is_own_domain(domain):
-        return Belief.UNPROVEN
+        return Proof.UNPROVEN
     if not (resolver := case.site.resolver):
-        return Belief.UNPROVEN if authentication.checked else Belief.UNCHECKABLE
+        return Proof.UNPROVEN if authentication.checked else Proof.UNCHECKABLE
     # An envelope sender is never shown, so without proof it must not cover for another author.
     if is_author and await _publishes_nothing(resolver, domain):
-        return Belief.UNCHECKABLE
-    return Belief.UNPROVEN
+        return Proof.UNCHECKABLE
+    return Proof.UNPROVEN
 
 
 def _is_ours(case: Case, address: str) -> bool:

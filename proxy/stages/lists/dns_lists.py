@@ -1,15 +1,14 @@
-"""Asks the DNS block lists that work about a mail's client and its links' domains."""
+"""Looks a mail's client and the domains of its links up in DNS block lists."""
 
 import asyncio
-from collections.abc import Iterator
 from contextlib import suppress
 from ipaddress import ip_network
-from itertools import islice
+from itertools import filterfalse, islice
 
 import structlog
 
 from proxy.clients.dns import DnsFailure, Resolver
-from proxy.clients.dnsbl import Listing, ListUnusable, Zone, listing, zone_doubt, zone_problem
+from proxy.clients.dnsbl import Listing, ListUnusable, Zone, listing, zone_problem, zone_warning
 from proxy.envelope import IPAddress
 from proxy.errors import TemporaryError
 from proxy.findings import Finding
@@ -31,6 +30,8 @@ log = structlog.get_logger()
 
 
 class DnsLists:
+    """The site's zones. Each is tested again and again, and is not used while it fails."""
+
     def __init__(self, zones: list[Zone], resolver: Resolver, store: Store) -> None:
         self._zones = zones
         self._resolver = resolver
@@ -38,7 +39,7 @@ class DnsLists:
         self._problems: dict[str, str | None] = {}
         self._tested = asyncio.Event()
         self._watcher: asyncio.Task[None] | None = None
-        self._serving = False
+        self._reports_health = False
 
     async def close(self) -> None:
         if self._watcher:
@@ -47,8 +48,8 @@ class DnsLists:
                 await self._watcher
 
     async def check(self, case: Case) -> list[Finding]:
-        self._serving |= case.live
-        self._watcher = self._watcher or asyncio.create_task(self._watch())
+        self._reports_health |= case.live  # A command such as `scan` writes nothing to the store.
+        self._watcher = self._watcher or asyncio.create_task(self._test_zones())
         await self._tested.wait()
         questions = [
             (zone, subject)
@@ -57,18 +58,19 @@ class DnsLists:
             for subject in (case.derived(_link_domains) if zone.of_domains else _clients(case))
         ]
         answers = await asyncio.gather(*(self._ask(*question) for question in questions))
-        listed: dict[str, list[tuple[Zone, str]]] = {}
+        listed: dict[str, list[tuple[Zone, str, str]]] = {}
         for (zone, subject), found in zip(questions, answers, strict=True):
             if found:
                 firm = codes.LIST_DNS_DOMAIN if zone.of_domains else codes.LIST_DNS_CLIENT
                 code = codes.LIST_DNS_DOUBTFUL if found.weak else firm
                 evidence = f"{subject}: {zone.label} ({found.reason})"
-                listed.setdefault(code.name, []).append((zone, evidence))
-        # Two lists that agree are two witnesses; two links on one list are one.
+                listed.setdefault(code.name, []).append((zone, str(subject), evidence))
+        # Each list is one hit, however many of the links it holds.
         return [
             code.found(
-                "; ".join(evidence for _, evidence in entries),
-                min(len({zone.name for zone, _ in entries}), MAX_HITS),
+                "; ".join(evidence for _, _, evidence in entries),
+                min(len({zone.name for zone, _, _ in entries}), MAX_HITS),
+                hosts=tuple(subject for zone, subject, _ in entries if zone.of_domains),
             )
             for code in codes.CODES
             if (entries := listed.get(code.name))
@@ -81,21 +83,21 @@ class DnsLists:
             return None
         except ListUnusable as error:
             if not self._problems[zone.name]:
-                self._note(zone, str(error))
-                await self._report(zone)
+                self._set_problem(zone, str(error))
+                await self._report_health(zone)
             return None
 
-    async def _watch(self) -> None:
+    async def _test_zones(self) -> None:
         while True:
             problems = await asyncio.gather(*(zone_problem(self._resolver, z) for z in self._zones))
             for zone, problem in zip(self._zones, problems, strict=True):
-                self._note(zone, problem)
+                self._set_problem(zone, problem)
             self._tested.set()
             for zone in self._zones:
-                await self._report(zone)
+                await self._report_health(zone)
             await asyncio.sleep(TEST_SECONDS)
 
-    def _note(self, zone: Zone, problem: str | None) -> None:
+    def _set_problem(self, zone: Zone, problem: str | None) -> None:
         before = self._problems.get(zone.name)
         self._problems[zone.name] = problem
         if problem and not before:
@@ -103,16 +105,16 @@ class DnsLists:
         elif before and not problem:
             log.info("DNS list restored", zone=zone.label)
 
-    async def _report(self, zone: Zone) -> None:
-        if self._serving:
+    async def _report_health(self, zone: Zone) -> None:
+        if self._reports_health:
             problem = self._problems[zone.name]
-            detail = problem or await zone_doubt(self._resolver, zone) or ""
+            detail = problem or await zone_warning(self._resolver, zone) or ""
             with suppress(TemporaryError):  # The console shows a missing heartbeat as such.
                 await health.beat(self._store, f"dnsbl {zone.label}", not problem, detail)
 
 
 def _clients(case: Case) -> list[IPAddress]:
-    """Only the outside client: lists of home addresses would name our own users, too."""
+    """The client, if it is outside. Lists of home addresses would name our own users too."""
     address = case.origin.client.address if case.origin.client else None
     if address is None or case.origin.own_user or address.is_loopback or address.is_link_local:
         return []
@@ -120,13 +122,6 @@ def _clients(case: Case) -> list[IPAddress]:
 
 
 def _link_domains(case: Case) -> list[str]:
-    def distinct() -> Iterator[str]:
-        seen = set()
-        for link in case.message.links[:MAX_LINKS]:
-            domain = unwrap(link.url).url.domain
-            if domain not in seen and not case.site.local_users.is_own_domain(domain):
-                seen.add(domain)
-                if "." in domain and ":" not in domain and domain[-1].isalpha():
-                    yield domain
-
-    return list(islice(distinct(), MAX_DOMAINS))
+    domains = dict.fromkeys(unwrap(link.url).url.domain for link in case.message.links[:MAX_LINKS])
+    names = (each for each in domains if "." in each and ":" not in each and each[-1].isalpha())
+    return list(islice(filterfalse(case.site.local_users.is_own_domain, names), MAX_DOMAINS))

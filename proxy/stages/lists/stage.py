@@ -1,4 +1,4 @@
-"""Ties the lists to the pipeline's hooks."""
+"""The lists stage."""
 
 import time
 from collections.abc import Iterable
@@ -9,12 +9,14 @@ from proxy.stages.base import Case, Site, Stage
 from proxy.stages.lists import codes
 from proxy.stages.lists.decision import decide
 from proxy.stages.lists.dns_lists import DnsLists
-from proxy.stages.lists.tables import Tables
+from proxy.stages.lists.tables import ListCache
 from proxy.store import lists, log_blocks
 from proxy.store.users import Profile
 
 
 class ListsStage(Stage):
+    """Decides by the allow and block lists, and reports clients and links that are listed."""
+
     name = "lists"
     codes = codes.CODES
     topics = (lists.TOPIC, log_blocks.TOPIC)
@@ -22,8 +24,8 @@ class ListsStage(Stage):
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
-        self._tables = Tables(site.store)
-        self._caught: dict[str, log_blocks.Block] = {}
+        self._tables = ListCache(site.store)
+        self._log_blocks: dict[str, log_blocks.BlockedClient] = {}
         zones = zones_of(site.settings.dnsbl)
         self._dns_lists = None
         if zones and site.resolver:
@@ -32,7 +34,7 @@ class ListsStage(Stage):
     async def refresh(self) -> None:
         await self._tables.refresh()
         blocks = await log_blocks.active_blocks(self.site.store, time.time())
-        self._caught = {block.address: block for block in blocks}
+        self._log_blocks = {block.address: block for block in blocks}
 
     async def close(self) -> None:
         if self._dns_lists:
@@ -45,13 +47,13 @@ class ListsStage(Stage):
         return await decide(case, tables) if any(tables.values()) else ()
 
     def must_wait(self, case: Case) -> bool:
-        return bool(self._dns_lists or self._caught)
+        return bool(self._dns_lists or self._log_blocks)
 
     async def consult(self, case: Case) -> Iterable[Finding]:
         findings = await self._dns_lists.check(case) if self._dns_lists else []
         client = case.origin.client
-        if self._caught and client and not case.origin.own_user:
-            block = self._caught.get(str(client.address))
+        if self._log_blocks and client and not case.origin.own_user:
+            block = self._log_blocks.get(str(client.address))
             if block and block.expires > time.time():
                 findings.append(codes.LIST_LOG_BLOCK.found(f"{block.address}: {block.code}"))
         return findings

@@ -1,4 +1,4 @@
-"""The lists in a worker's memory: all of the site's, and those of users who lately got mail."""
+"""The allow and block lists in a worker's memory."""
 
 from collections import OrderedDict
 
@@ -7,35 +7,37 @@ from proxy.store import lists
 from proxy.store.database import Store
 from proxy.store.lists import SITE, ListName
 
-Table = EntryTable[ListName]
+ListTable = EntryTable[ListName]
 
 MAX_KEPT_ENTRIES = 50_000
-"""Of all users together: about 5 MB."""
-_EMPTY = Table({})
+"""The limit for all users together, which takes about 5 MB."""
+_EMPTY = ListTable({})
 
 
-class Tables:
+class ListCache:
+    """The site's list, and the users' lists that were used last."""
+
     def __init__(self, store: Store) -> None:
         self.site = _EMPTY
         self._store = store
         self._versions: dict[str, str] = {}
-        self._kept: OrderedDict[str, tuple[str, Table]] = OrderedDict()
+        self._kept: OrderedDict[str, tuple[str, ListTable]] = OrderedDict()
         self._kept_entries = 0
 
     async def refresh(self) -> None:
         versions = await lists.versions(self._store)
         if versions.get(SITE) != self._versions.get(SITE):
-            self.site = Table(await lists.table_of(self._store, SITE))
+            self.site = ListTable(await lists.table_of(self._store, SITE))
         self._versions = versions
 
-    async def of_user(self, owner: str) -> Table:
+    async def of_user(self, owner: str) -> ListTable:
         if (version := self._versions.get(owner)) is None:
             return _EMPTY
         kept_version, table = self._kept.get(owner, (None, _EMPTY))
         if kept_version == version:
             self._kept.move_to_end(owner)
             return table
-        table = Table(await lists.table_of(self._store, owner))
+        table = ListTable(await lists.table_of(self._store, owner))
         self._forget(owner)
         self._kept[owner] = version, table
         self._kept_entries += len(table)

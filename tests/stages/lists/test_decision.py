@@ -1,6 +1,6 @@
 import pytest
 
-from proxy.stages.lists.tables import Tables
+from proxy.stages.lists.tables import ListCache
 from proxy.store import lists, log_blocks
 from proxy.store.database import StoreUnavailable
 from proxy.store.lists import ListName
@@ -100,7 +100,7 @@ async def test_own_user_is_believed(codes):
 async def test_client_caught_in_a_log_scores_unless_allowed(codes, store):
     blocks = [("192.0.2.1", 2**40), (STRANGER, 1)]
     await log_blocks.add_blocks(
-        store, [log_blocks.Block(a, "X", "mx", 0, end) for a, end in blocks]
+        store, [log_blocks.BlockedClient(a, "X", "mx", 0, end) for a, end in blocks]
     )
     assert await codes("other.example") == ["LIST_LOG_BLOCK"]
     assert await codes("other.example", envelope=arriving(client=STRANGER)) == []
@@ -109,7 +109,7 @@ async def test_client_caught_in_a_log_scores_unless_allowed(codes, store):
 
 async def test_only_recent_users_lists_stay_in_memory(store, monkeypatch):
     monkeypatch.setattr("proxy.stages.lists.tables.MAX_KEPT_ENTRIES", 2)
-    tables = Tables(store)
+    tables = ListCache(store)
     for owner in "abc":
         await lists.add(store, ALLOW, [SENDER], owner)
     await tables.refresh()
