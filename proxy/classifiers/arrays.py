@@ -20,9 +20,8 @@ def code_points(text: str) -> Hashes:
 
 def first_of_each(ordered: Array) -> Array:
     """Mark where each value of a sorted array first occurs."""
-    marks = np.empty(len(ordered), bool)
-    marks[:1] = True
-    np.not_equal(ordered[1:], ordered[:-1], out=marks[1:])
+    marks = np.ones(len(ordered), bool)
+    marks[1:] = ordered[1:] != ordered[:-1]
     return marks
 
 

@@ -4,7 +4,6 @@ It is a one-permutation MinHash: the least gram in each of a few ranges of hashe
 in about the same share of places as they share grams.
 """
 
-import struct
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -18,7 +17,6 @@ ALIKE = 0.7
 """The share of places in which two fingerprints agree if they are of much the same text."""
 
 _BAND = 4
-_CAMPAIGN_BANDS = struct.Struct("=8Q")
 _MIX = 0x9E3779B97F4A7C15
 _LEAST_GRAMS = 150  # Short notes are alike by chance, and by their signatures.
 _MAX_CANDIDATES = 20  # For each band. A campaign learnt a thousand times costs no more.
@@ -42,7 +40,7 @@ def bands_of(fingerprint: Array) -> Array:
 
 def campaign_keys(fingerprint: Array) -> list[int]:
     """Stricter keys, for counting copies. Those that differ in a name mostly share one."""
-    bands = _CAMPAIGN_BANDS.unpack_from(fingerprint.data)
+    bands = fingerprint.view(np.uint64).tolist()
     return [(bands[i] * _MIX + bands[i + 1]) % (1 << 64) - (1 << 63) for i in (0, 2, 4, 6)]
 
 
@@ -62,18 +60,14 @@ class FingerprintIndex:
         """The similarity, class and id of the samples that have much the same text."""
         bands = bands_of(fingerprint)
         starts, ends = self.bands.searchsorted(bands), self.bands.searchsorted(bands, "right")
-        rows: set[int] = set()
-        for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
-            rows.update(self.rows[max(start, end - _MAX_CANDIDATES) : end].tolist())
-        if not rows:
-            return []
-        places = list(rows)
-        agreeing = (self.fingerprints[places] == fingerprint).sum(axis=1)
-        return [
-            (count / PLACES, self.is_spam.item(row), self.ids.item(row))
-            for row, count in zip(places, agreeing.tolist(), strict=True)
-            if count >= ALIKE * PLACES
-        ]
+        starts = np.maximum(starts, ends - _MAX_CANDIDATES)
+        candidates = (
+            self.rows[start:end].tolist() for start, end in zip(starts, ends, strict=True)
+        )
+        rows = list(set().union(*candidates))
+        shares = (self.fingerprints[rows] == fingerprint).mean(axis=1).tolist()
+        found = zip(shares, self.is_spam[rows].tolist(), self.ids[rows].tolist(), strict=True)
+        return [each for each in found if each[0] >= ALIKE]
 
 
 def index(samples: Iterable[tuple[Hashes, int, bool]]) -> FingerprintIndex:

@@ -19,8 +19,7 @@ def grams_of(head: str, text: str) -> Hashes:
     """The sorted, distinct grams. The header keeps its case, which tells mail programs apart."""
     hashes = _hashed(head + _END + text.lower())
     hashes[:, len(head) + len(_END) :] += np.uint32(TEXT_START)
-    grams = hashes.ravel()
-    grams.sort()
+    grams = np.sort(hashes, axis=None)
     return grams.compress(first_of_each(grams))
 
 
@@ -44,10 +43,8 @@ def _hashed(text: str) -> Hashes:
     ones = points * _FIRST
     pairs = ones[:-1] + points[1:] * _SECOND
     pairs ^= pairs >> 15  # Or the hash of a run would be a mere sum of its characters'.
-    twos, fours = hashes = np.empty((2, len(text)), np.uint32)
-    np.multiply(pairs[:-2], _THIRD, out=twos)
-    np.multiply(twos + pairs[2:], _SECOND, out=fours)
-    if not text.isascii():
-        np.copyto(fours, ones[:-3], where=points[:-3] >= _FIRST_IDEOGRAPH)
+    twos = pairs[:-2] * _THIRD
+    fours = np.where(points[:-3] >= _FIRST_IDEOGRAPH, ones[:-3], (twos + pairs[2:]) * _SECOND)
+    hashes = np.array((twos, fours))
     hashes >>= 33 - BITS
     return hashes

@@ -26,6 +26,9 @@ _CACHE_FOLDER = "models"
 _USERS_KEPT = 4096
 _PERSONAL_BYTES = 32 << 20
 
+_Cached = tuple[int, tuple[int, int], PersonalModel | None]
+"""The revision at which a model was checked, the extent of its samples, and the model."""
+
 
 def samples_in(rows: Iterable[tuple[Label, bytes]]) -> list[Sample]:
     """The stored samples, except those whose features have an older, incompatible format."""
@@ -49,14 +52,11 @@ class SiteModel:
     def __init__(self, store: Store, minimum: int) -> None:
         self.current: Model | None = None
         self.class_counts = ClassCounts(Counter(), minimum)
-        self._store = store
-        self._trained: tuple[str, Model] | None = None
-        self._revision: int | None = None
-
-    @property
-    def digest(self) -> str | None:
+        self.digest: str | None = None
         """The digest of the last full training."""
-        return self._trained[0] if self._trained else None
+        self._store = store
+        self._trained: Model | None = None
+        self._revision: int | None = None
 
     async def refresh(self) -> None:
         revision = (await revisions.current(self._store)).get(examples.SITE_TOPIC)
@@ -73,24 +73,22 @@ class SiteModel:
         if overtaken:
             await self.refresh()  # A newer model was published while we read this one.
             return
-        self.class_counts = class_counts_of(
-            await examples.groups(self._store, examples.SITE), self.class_counts.minimum
-        )
+        groups = await examples.groups(self._store, examples.SITE)
+        self.class_counts = class_counts_of(groups, self.class_counts.minimum)
         self.current = trained and await asyncio.to_thread(
             trained.corrected, *map(samples_in, changes)
         )
         self._revision = revision
 
     async def _load(self, connection: Connection, digest: str) -> Model | None:
-        if not self._trained or self._trained[0] != digest:
+        if digest != self.digest:
             path = self._store.folder / _CACHE_FOLDER / digest
-            model = _mapped(path)
-            if not model:
+            if not (model := _mapped(path)):
                 if not (data := await models.data_of(connection, digest)):
                     return None
                 model = await asyncio.to_thread(_cache, path, data)
-            self._trained = digest, model
-        return self._trained[1]
+            self.digest, self._trained = digest, model
+        return self._trained
 
 
 class PersonalModels:
@@ -101,9 +99,7 @@ class PersonalModels:
         self._site = site
         self._site_digest = site.digest
         self._revision: int | None = None
-        self._kept: OrderedDict[str, tuple[int, tuple[int, int], PersonalModel | None]] = (
-            OrderedDict()
-        )
+        self._kept: OrderedDict[str, _Cached] = OrderedDict()
 
     async def refresh(self) -> None:
         self._revision = (await revisions.current(self._store)).get(examples.PERSONAL_TOPIC)

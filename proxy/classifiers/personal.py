@@ -165,10 +165,8 @@ class PersonalModel:
         is_spam = bool(self._is_spam[group[0]])
         members = [self._places[self._starts[i] : self._starts[i + 1]] for i in group]
         places, counts = np.unique(np.concatenate(members), return_counts=True)
-        places, shares = (
-            places[2 * counts > len(group)],
-            counts[2 * counts > len(group)] / len(group),
-        )
+        in_most = 2 * counts > len(group)
+        places, shares = places[in_most], counts[in_most] / len(group)
         rarity = self._rarity(places, is_spam, site, own_names)
         weights = rarity**_RARITY_POWER * shares**_UNANIMITY
         hashes = self.table.tokens[places]

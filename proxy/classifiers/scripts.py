@@ -1,7 +1,5 @@
 """The writing system of a text. What was learnt in one says little about another."""
 
-import re
-
 import numpy as np
 
 from proxy.classifiers.arrays import code_points
@@ -38,15 +36,12 @@ for _first, _last, _script in _RANGES:
 _WORTH = np.array([{UNWRITTEN: 0, LATIN: 1, HAN: 5, "korean": 3}.get(s, 2) for s in SCRIPTS])
 _WORTH[SCRIPTS.index("japanese")] = 20  # Its kana must outweigh its own Han characters.
 _LEAST_WORTH = 20
-_ENOUGH_LATIN = re.compile(f"(?:[^A-Za-z]*+[A-Za-z]){{{_LEAST_WORTH}}}")
 # A sentence or two: 20 ideographs, or 50 letters of an alphabet. A name in a signature is less.
 _PASSAGE = 100 // _WORTH.clip(1, _WORTH[SCRIPTS.index(HAN)])
 
 
 def scripts_of(text: str) -> tuple[str, str | None]:
     """The text's script; and if that is Latin, any other in which it has a whole passage."""
-    if text.isascii():
-        return LATIN if _ENOUGH_LATIN.match(text) else UNWRITTEN, None
     letters = np.bincount(_SCRIPT_OF.take(code_points(text), mode="clip"), minlength=len(SCRIPTS))
     worth = letters * _WORTH
     leader = int(worth.argmax())

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from proxy.classifiers import chinese
-from proxy.classifiers.arrays import Array, Hashes, code_points, first_of_each
+from proxy.classifiers.arrays import Array, Hashes, code_points
 from proxy.classifiers.reading import ClassifierInput
 from proxy.mail import Message
 
@@ -74,11 +74,7 @@ class Tokenizer:
 
     def count(self) -> tuple[Hashes, Array]:
         """The tokens, sorted and without repeats, and how often each occurs, up to 255."""
-        every = self._hashes.take(self._kept)
-        every.sort()
-        firsts = first_of_each(every).nonzero()[0]
-        tokens = every.take(firsts)
-        counts = every.searchsorted(tokens, "right") - firsts
+        tokens, counts = np.unique(self._hashes[self._kept], return_counts=True)
         return tokens, np.minimum(counts, 255).astype(np.uint8)
 
     def spellings(self, tokens: Hashes) -> list[str]:
@@ -93,7 +89,7 @@ class Tokenizer:
 
 
 def tokenize(message: Message, reading: ClassifierInput, dictionary: Path | None) -> Tokenizer:
-    hosts = " ".join([link.host for link in message.links[:_MAX_LINKS]])
+    hosts = " ".join(link.host for link in message.links[:_MAX_LINKS])
     parts = " ".join([f"{p.content_type} {p.charset}" for p in message.parts[:_MAX_PARTS]])
     fields = [*reading.fields, ("link", hosts), ("part", parts.replace("/", "-"))]
     return Tokenizer(

@@ -63,14 +63,14 @@ def approve(
     ] = None,
 ) -> None:
     """Let the site's model learn a reported mail."""
-    _with_pipeline(ctx, lambda pipeline: votes.approve(pipeline, report_id, is_spam))
+    _with_pipeline(ctx, lambda pipeline: votes.approve(pipeline.site, report_id, is_spam))
     print(f"The site's model has learnt {report_id}.")
 
 
 @app.command()
 def reject(ctx: typer.Context, report_id: ReportId) -> None:
     """Keep a reported mail out of the site's model, or take it out again."""
-    _with_pipeline(ctx, lambda pipeline: votes.reject(pipeline, report_id))
+    _with_pipeline(ctx, lambda pipeline: votes.reject(pipeline.site, report_id))
     print(f"{report_id} stays out of the site's model.")
 
 
@@ -78,7 +78,7 @@ def reject(ctx: typer.Context, report_id: ReportId) -> None:
 def withdraw(ctx: typer.Context, user: Annotated[str, typer.Argument(metavar="ADDR")]) -> None:
     """Undo all that one user's reports did to the site's model."""
     owner = user_named(settings_of(ctx), user)
-    count = _with_pipeline(ctx, lambda pipeline: votes.withdraw(pipeline, owner))
+    count = _with_pipeline(ctx, lambda pipeline: votes.withdraw(pipeline.site, owner))
     print(printable(f"Reports of {user} withdrawn: {count}."))
 
 

@@ -50,7 +50,7 @@ async def erase(settings: Settings, store: Store, owner: str) -> dict[str, int]:
     # Their reports go first, since the site's model may have learnt from their copies.
     async with open_pipeline(settings, store) as pipeline:
         local_users = pipeline.site.local_users
-        await votes.withdraw(pipeline, owner)
+        await votes.withdraw(pipeline.site, owner)
     erased = await whole.erase_user(store, owner)
     # The account's domain may be spelt in Unicode, unlike the owner's.
     if account := local_users.account_of(owner):

@@ -18,7 +18,7 @@ from proxy.local_users import LocalUsers
 from proxy.mail.headers import has_long_mime_fields
 from proxy.pipeline import codes
 from proxy.pipeline.result import ScanResult, origin_of
-from proxy.pipeline.scan import LARGE_MAIL, Ignore, Scan, StageFailed
+from proxy.pipeline.scan import LARGE_MAIL, Ignore, Scan
 from proxy.pipeline.scoring import scorer_for
 from proxy.policy import policy_of
 from proxy.settings import Settings
@@ -28,8 +28,6 @@ from proxy.store import owners, revisions, tallies
 from proxy.store import users as stored_users
 from proxy.store.database import Store
 from proxy.store.users import Profile
-
-__all__ = ["Pipeline", "StageFailed", "open_pipeline", "preload"]
 
 NO_ENVELOPE = Envelope()
 _POLL_SECONDS = 1

@@ -19,7 +19,7 @@ from proxy.stages.base import Case
 from proxy.store import correspondents, history
 from proxy.store.history import HistoryEntry
 from proxy.store.reports import ReportState, UserReport
-from proxy.training.trainer import Labeller, Sample, Trainer
+from proxy.training.trainer import Labeller, Sample, Trainer, sample_of
 
 
 async def report_forwards(
@@ -34,9 +34,7 @@ async def report_forwards(
         # What we kept of the original still has the headers that an inline forward has lost.
         original = None if mail.form.has_headers else await find_original(pipeline.site, mail, user)
         sample = await kept_sample(pipeline, original, is_spam) if original else None
-        sample = sample or await asyncio.to_thread(
-            Trainer(pipeline).sample, mail.message.raw, is_spam
-        )
+        sample = sample or await asyncio.to_thread(sample_of, pipeline, mail.message.raw, is_spam)
         await report_sample(
             pipeline, user, sample, mail.message.author.address, mail.message.subject
         )
@@ -54,7 +52,7 @@ def confirmation(mail: ReportedMessage, is_spam: bool, say: wording.Translator) 
 async def report_sample(
     pipeline: Pipeline, user: str, sample: Sample, author: str, subject: str
 ) -> None:
-    await Trainer(pipeline).learn([sample], user=user)
+    await Trainer(pipeline.site).learn([sample], user=user)
     report = UserReport(
         id=_report_id(author, sample.features),
         owner=user,
@@ -65,7 +63,7 @@ async def report_sample(
         sender=plain(author, 300),
         subject=plain(subject, 300),
     )
-    await cast(pipeline, report)
+    await cast(pipeline.site, report)
 
 
 def _report_id(author: str, features: Features) -> str:
@@ -92,9 +90,8 @@ async def learn_trapped(pipeline: Pipeline, case: Case) -> str:
     """Learn a trap's mail as spam, which also fingerprints it. Return a text for the log."""
     if why_not := await _why_not_spam(case):
         return f"trapped, not learnt: {why_not}"
-    trainer = Trainer(pipeline)
-    sample = await asyncio.to_thread(trainer.sample, case.message.raw, True)
-    await trainer.learn([sample], by=Labeller.TRAP)
+    sample = await asyncio.to_thread(sample_of, pipeline, case.message.raw, True)
+    await Trainer(pipeline.site).learn([sample], by=Labeller.TRAP)
     return "trapped"
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from proxy.errors import InputError
 from proxy.i18n.phrases import Phrase
-from proxy.pipeline.runner import Pipeline
+from proxy.stages.base import Site
 from proxy.store import reports
 from proxy.store.database import Store
 from proxy.store.reports import ReportState, UserReport
@@ -40,9 +40,9 @@ async def list_reports(
     return sorted(map(_summed_up, by_mail.values()), key=lambda mail: -mail.time)
 
 
-async def cast(pipeline: Pipeline, report: UserReport) -> None:
+async def cast(site: Site, report: UserReport) -> None:
     """Count a user's report, in place of any that they made of this mail before."""
-    store, trainer = pipeline.site.store, Trainer(pipeline)
+    store, trainer = site.store, Trainer(site)
     before = await reports.of_mail(store, report.id)
     for earlier in (each for each in before if each.owner == report.owner):
         if earlier.is_spam == report.is_spam:
@@ -54,12 +54,12 @@ async def cast(pipeline: Pipeline, report: UserReport) -> None:
         if other.state in _DECIDED and other.is_spam == report.is_spam and report.state in _OPEN:
             report = replace(report, state=other.state)
     await reports.save(store, report)
-    await _recount(pipeline, report.id, before)
+    await _recount(site, report.id, before)
 
 
-async def approve(pipeline: Pipeline, report_id: str, is_spam: bool | None = None) -> None:
+async def approve(site: Site, report_id: str, is_spam: bool | None = None) -> None:
     """Teach the site's model. `is_spam` is needed only where the users disagree."""
-    store = pipeline.site.store
+    store = site.store
     votes = await _votes_on(store, report_id)
     if is_spam is None and len({vote.is_spam for vote in votes}) > 1:
         raise InputError(
@@ -72,17 +72,17 @@ async def approve(pipeline: Pipeline, report_id: str, is_spam: bool | None = Non
                 "nobody reported {id} as {label}", id=report_id, label="spam" if is_spam else "ham"
             )
         )
-    await reject(pipeline, report_id)
-    if not await _promote(pipeline, right, Labeller.ADMINISTRATOR):
+    await reject(site, report_id)
+    if not await _promote(site, right, Labeller.ADMINISTRATOR):
         raise InputError(
             Phrase("the mail of report {id} is no longer kept; learn the mail itself", id=report_id)
         )
     await reports.set_state(store, report_id, [vote.owner for vote in right], ReportState.APPROVED)
 
 
-async def reject(pipeline: Pipeline, report_id: str) -> None:
+async def reject(site: Site, report_id: str) -> None:
     """Keep a mail out of the site's model, or take it out again. The users' own models keep it."""
-    store, trainer = pipeline.site.store, Trainer(pipeline)
+    store, trainer = site.store, Trainer(site)
     votes = await _votes_on(store, report_id)
     for state, by in (
         (ReportState.AGREED, Labeller.REPORT),
@@ -93,25 +93,25 @@ async def reject(pipeline: Pipeline, report_id: str) -> None:
     await reports.set_state(store, report_id, [v.owner for v in votes], ReportState.REJECTED)
 
 
-async def withdraw(pipeline: Pipeline, user: str) -> int:
+async def withdraw(site: Site, user: str) -> int:
     """Undo all that a user's reports did to the site's model, and give how many they made."""
-    store, user = pipeline.site.store, pipeline.site.local_users.user_of(user)
+    store, user = site.store, site.local_users.user_of(user)
     theirs = await reports.of_user(store, user)
-    await Trainer(pipeline).withdraw(user)
+    await Trainer(site).withdraw(user)
     for report in theirs:
         before = await reports.of_mail(store, report.id)
         await reports.set_state(store, report.id, [user], ReportState.WITHDRAWN)
         others = [r for r in before if r.state is ReportState.APPROVED and r.owner != user]
         if report.state is ReportState.APPROVED and others:
-            await _promote(pipeline, others, Labeller.ADMINISTRATOR)
+            await _promote(site, others, Labeller.ADMINISTRATOR)
         elif report.state is ReportState.APPROVED:
-            await Trainer(pipeline).forget([report.identity], by=Labeller.ADMINISTRATOR)
-        await _recount(pipeline, report.id, before)
+            await Trainer(site).forget([report.identity], by=Labeller.ADMINISTRATOR)
+        await _recount(site, report.id, before)
     return sum(report.state is not ReportState.WITHDRAWN for report in theirs)
 
 
-async def _recount(pipeline: Pipeline, report_id: str, before: Sequence[UserReport]) -> None:
-    store, settings = pipeline.site.store, pipeline.site.settings
+async def _recount(site: Site, report_id: str, before: Sequence[UserReport]) -> None:
+    store, settings = site.store, site.settings
     votes = await reports.of_mail(store, report_id)
     if any(vote.state in _DECIDED for vote in votes):
         return  # No number of users overrules an administrator.
@@ -121,21 +121,21 @@ async def _recount(pipeline: Pipeline, report_id: str, before: Sequence[UserRepo
     counted = [v for v in votes if v.state is ReportState.AGREED or used.get(v.owner, 0) < cap]
     unanimous = len({vote.is_spam for vote in counted}) == 1
     if learnt := [vote.identity for vote in before if vote.state is ReportState.AGREED]:
-        await Trainer(pipeline).forget(learnt, by=Labeller.REPORT)
+        await Trainer(site).forget(learnt, by=Labeller.REPORT)
         await reports.set_state(
             store, report_id, [vote.owner for vote in votes], ReportState.WAITING
         )
     enough = unanimous and len(counted) >= settings.mailboxes.agreeing_users
-    if enough and await _promote(pipeline, counted, Labeller.REPORT):
+    if enough and await _promote(site, counted, Labeller.REPORT):
         await reports.set_state(
             store, report_id, [vote.owner for vote in counted], ReportState.AGREED
         )
 
 
-async def _promote(pipeline: Pipeline, votes: Sequence[UserReport], by: Labeller) -> bool:
+async def _promote(site: Site, votes: Sequence[UserReport], by: Labeller) -> bool:
     """Teach the site's model the first of these copies that a user's model still holds."""
     for vote in votes:
-        outcome = await Trainer(pipeline).promote(vote.identity, vote.owner, by=by)
+        outcome = await Trainer(site).promote(vote.identity, vote.owner, by=by)
         if outcome not in (None, LearnResult.CAPPED, LearnResult.OVERRULED):
             return True
     return False

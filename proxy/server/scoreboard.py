@@ -13,7 +13,7 @@ from proxy.disposition import Action, Status
 from proxy.errors import TemporaryError
 from proxy.filter.job import Job
 from proxy.findings import Verdict
-from proxy.pipeline.runner import StageFailed
+from proxy.pipeline.scan import StageFailed
 from proxy.store.database import StoreUnavailable
 
 _UNDELIVERED = (Status.DEFERRED, Status.REJECTED, Status.DSN_SENT, Status.SKIPPED)

@@ -6,10 +6,9 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
-from proxy.settings.classic import Classic
 from proxy.settings.content import Attachments, Limits
 from proxy.settings.detection import Forgery, Links
-from proxy.settings.learning import Bulk, Learn
+from proxy.settings.learning import Bulk, Classic, Learn
 from proxy.settings.logs import Logs
 from proxy.settings.mailboxes import Mailboxes
 from proxy.settings.network import Auth, Clamav, Dns, Dnsbl, Spamd, Verify

@@ -133,7 +133,7 @@ def _found(
     split = int(features.tokens.searchsorted(MARKED))
     words = odds[:split].argsort()[: -_WORDS_SHOWN - 1 : -1]
     marked = odds[split:].argsort()[: -_MARKED_SHOWN - 1 : -1] + split
-    shown = [i for i in words.tolist() + marked.tolist() if odds.item(i) > 0]
+    shown = [i for i in (*words, *marked) if odds[i] > 0]
     spellings = (
         features.tokenizer.spellings(features.tokens.take(shown)) if features.tokenizer else ()
     )

@@ -26,7 +26,7 @@ class AutomaticLearner:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._trainer = Trainer(pipeline)
+        self._trainer = Trainer(pipeline.site)
         self._waiting: dict[bool, list[Sample]] = {False: [], True: []}
 
     def offer(self, scan_result: ScanResult) -> None:

@@ -16,6 +16,7 @@ from proxy.errors import InputError
 from proxy.i18n.suggestions import suggestion
 from proxy.mail import parse
 from proxy.pipeline.runner import Pipeline
+from proxy.stages.base import Site
 from proxy.stages.learning import features_of
 from proxy.store import examples, lists, users
 from proxy.store.database import Connection
@@ -42,22 +43,24 @@ class LearnResult(StrEnum):
     """The reporter already has as many labels in the site's model as one user may."""
 
 
+def sample_of(pipeline: Pipeline, raw: bytes, is_spam: bool, kind: str | None = None) -> Sample:
+    """Read a mail for learning: its features, and the codes that fire on it."""
+    case = pipeline.case_for(raw)
+    codes = pipeline.offline_findings(case)
+    features = replace(features_of(case), tokenizer=None)  # Many samples wait in memory.
+    return Sample(features, is_spam, kind, codes, case.message.author.address)
+
+
 class Trainer:
     """Adds samples to the store and removes them, by the rules on whose label counts."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline = pipeline
-        self._store = pipeline.site.store
-        self._settings = pipeline.site.settings.learn
-
-    def sample(self, raw: bytes, is_spam: bool, kind: str | None = None) -> Sample:
-        case = self._pipeline.case_for(raw)
-        codes = self._pipeline.offline_findings(case)
-        features = replace(features_of(case), tokenizer=None)  # Many samples wait in memory.
-        return Sample(features, is_spam, kind, codes, case.message.author.address)
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._store = site.store
+        self._settings = site.settings.learn
 
     def identity(self, raw: bytes) -> str:
-        settings = self._pipeline.site.settings
+        settings = self._site.settings
         return identity_of(parse(raw, settings.limits), settings.actions.subject_tag)
 
     def check_kind(self, kind: str) -> str:
@@ -218,13 +221,13 @@ class Trainer:
         for sender in {sample.sender for sample in samples}:
             local_part, _, domain = sender.rpartition("@")
             # Spam often forges a colleague, and a bare domain or "*" would block far more than one.
-            if local_part.strip("*") and not self._pipeline.site.local_users.is_own_domain(domain):
+            if local_part.strip("*") and not self._site.local_users.is_own_domain(domain):
                 yield sender
 
     def _owner(self, user: str | None) -> str:
         if user is None:
             return SITE
-        if not (owner := self._pipeline.site.local_users.user_of(user)):
+        if not (owner := self._site.local_users.user_of(user)):
             raise InputError("the user's address is empty")
         return owner
 

@@ -13,7 +13,7 @@ from typing import get_args
 from proxy.formats.sources import SavedMail, read_index
 from proxy.pipeline.runner import open_pipeline
 from proxy.settings import Settings
-from proxy.settings.classic import Band, Formula
+from proxy.settings.learning import Band, Formula
 from proxy.stages.registry import BUILT_IN
 from proxy.store.database import open_store
 from proxy.store.users import Profile, save_profile
@@ -85,7 +85,7 @@ async def judged(settings, test, user=None):
 
 async def teach(settings, samples, user=None):
     async with open_store(settings) as store, open_pipeline(settings, store) as pipeline:
-        await Trainer(pipeline).learn(samples, user)
+        await Trainer(pipeline.site).learn(samples, user)
         if user:
             await save_profile(store, Profile(user, personal_weight="table"))
         else:

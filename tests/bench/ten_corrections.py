@@ -21,7 +21,7 @@ from proxy.pipeline.runner import open_pipeline
 from proxy.settings import Settings
 from proxy.store.database import open_store
 from proxy.training.retrain import retrain
-from proxy.training.trainer import Trainer
+from proxy.training.trainer import Trainer, sample_of
 
 LISTS = 7
 BYSTANDER = "bystander@example.com"
@@ -46,9 +46,9 @@ async def main(train, test, folder):
     earlier, later = list(good_mail(train)), list(good_mail(test))
     largest = [name for name, _ in Counter(name for name, *_ in later if name).most_common(LISTS)]
     async with open_store(settings) as store, open_pipeline(settings, store) as pipeline:
-        trainer = Trainer(pipeline)
+        trainer = Trainer(pipeline.site)
         await trainer.learn(
-            trainer.sample(m.raw, m.label == "spam") for m in read_index(Path(train))
+            sample_of(pipeline, m.raw, m.label == "spam") for m in read_index(Path(train))
         )
         await retrain(store, settings)
         users = {}
@@ -56,7 +56,7 @@ async def main(train, test, folder):
             mails = [raw for of, _, raw in sorted(earlier) if of == name]
             for way, ten in (("random", random.Random(0).sample(mails, 10)), ("first", mails[:10])):
                 users[name, way] = user = f"{way}{number}@example.com"
-                await trainer.learn([trainer.sample(raw, True) for raw in ten], user)
+                await trainer.learn([sample_of(pipeline, raw, True) for raw in ten], user)
         await pipeline.refresh()
 
         caught, harmed, changed = Counter(), Counter(), 0

@@ -7,8 +7,8 @@ from proxy.envelope import Envelope, Recipient
 from proxy.errors import TemporaryError
 from proxy.findings import Code, Effect
 from proxy.local_users import LocalUsers
-from proxy.pipeline.runner import Pipeline, StageFailed
-from proxy.pipeline.scan import MANY_LINKS
+from proxy.pipeline.runner import Pipeline
+from proxy.pipeline.scan import MANY_LINKS, StageFailed
 from proxy.stages.base import Site, Stage
 from proxy.store import revisions, tallies
 from proxy.store.users import Profile, save_profile

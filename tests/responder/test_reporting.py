@@ -22,7 +22,7 @@ async def report(desk, name, mail=PHISHING, label="spam"):
 
 
 async def label(desk, mail=PHISHING, user=None):
-    trainer = Trainer(desk.pipeline)
+    trainer = Trainer(desk.pipeline.site)
     found = await trainer.label_of(trainer.identity(mail), user)
     return found and ("spam" if found.is_spam else "ham")
 
@@ -90,15 +90,15 @@ async def test_a_dispute_goes_to_the_administrator(site):
     (mail,) = await votes.list_reports(site.store, state=ReportState.WAITING)
     assert (await label(site), mail.ham) == (None, ("a@example.com",))
     with pytest.raises(InputError, match="disagree"):
-        await votes.approve(site.pipeline, mail.id)
-    await votes.approve(site.pipeline, mail.id, is_spam=False)
+        await votes.approve(site.pipeline.site, mail.id)
+    await votes.approve(site.pipeline.site, mail.id, is_spam=False)
     await report(site, "d")
     assert (await label(site), await states(site)) == ("ham", [ReportState.APPROVED])
 
 
 async def test_no_number_of_users_overrules_a_rejection(desk):
     await report(desk, "a")
-    await votes.reject(desk.pipeline, (await votes.list_reports(desk.store))[0].id)
+    await votes.reject(desk.pipeline.site, (await votes.list_reports(desk.store))[0].id)
     for name in "bcd":
         await report(desk, name)
     assert (await label(desk), await states(desk)) == (None, [ReportState.REJECTED])
@@ -111,7 +111,7 @@ async def test_one_user_marking_good_mail_as_spam_is_capped_and_can_be_withdrawn
             await report(site, name, mail)
     assert [await label(site, mail) for mail in good] == ["spam", "spam", None, None]
     await report(site, "c", good[0])
-    assert await votes.withdraw(site.pipeline, "Eager@example.com") == 4
+    assert await votes.withdraw(site.pipeline.site, "Eager@example.com") == 4
     assert [await label(site, mail) for mail in good] == ["spam", None, None, None]
     assert await label(site, good[1], "eager@example.com") == "spam"
 

@@ -16,7 +16,7 @@ async def desk(make_desk):
 
 
 async def label(desk, raw):
-    trainer = Trainer(desk.pipeline)
+    trainer = Trainer(desk.pipeline.site)
     return await trainer.label_of(trainer.identity(raw))
 
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 
 import pytest
 
-from proxy.pipeline.runner import StageFailed
+from proxy.pipeline.scan import StageFailed
 from proxy.stages.virus import code_for
 from proxy.store import lists
 from tests.support.arrivals import arriving, only

@@ -3,7 +3,7 @@
 import random
 
 from proxy.training.retrain import retrain
-from proxy.training.trainer import Trainer
+from proxy.training.trainer import Trainer, sample_of
 from tests.support.mails import make_mail
 
 FEW = {"minimum": 5}
@@ -38,8 +38,10 @@ def mails_about(topic, count, start=0, **fields):
 
 
 async def teach(pipeline, mails, is_spam, kind=None, **options):
-    trainer = Trainer(pipeline)
-    outcomes = await trainer.learn([trainer.sample(raw, is_spam, kind) for raw in mails], **options)
+    trainer = Trainer(pipeline.site)
+    outcomes = await trainer.learn(
+        [sample_of(pipeline, raw, is_spam, kind) for raw in mails], **options
+    )
     await pipeline.refresh()
     return outcomes
 

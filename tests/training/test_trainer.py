@@ -1,6 +1,6 @@
 import asyncio
 
-from proxy.settings.classic import Classic
+from proxy.settings.learning import Classic
 from proxy.store import examples, lists, tallies
 from proxy.store.users import Profile, save_profile
 from proxy.training.retrain import is_due, retrain
@@ -25,7 +25,7 @@ async def status(pipeline, user=None):
 
 async def test_corrections_hold_and_forgetting_leaves_nothing(make_pipeline, store_url):
     pipeline = await trained_pipeline(make_pipeline, store={"url": store_url})
-    trainer, store = Trainer(pipeline), pipeline.site.store
+    trainer, store = Trainer(pipeline.site), pipeline.site.store
     raw = mail_about("garden", 0)
     before, counted = await assess(pipeline, raw), await tallies.load(store)
 
@@ -69,7 +69,7 @@ async def test_one_users_labels_are_capped_and_can_be_withdrawn(make_pipeline, s
         pipeline, mails_about("work", 50, 100), True, by=Labeller.REPORT, reporter=USER
     )
     assert outcomes == {LearnResult.LEARNT: 20, LearnResult.CAPPED: 30}
-    assert await Trainer(pipeline).withdraw("USER@example.com") == 20
+    assert await Trainer(pipeline.site).withdraw("USER@example.com") == 20
     await pipeline.refresh()
     assert await assess(pipeline, mail_about("work", 200)) == before
 
@@ -89,7 +89,7 @@ async def test_a_person_who_agrees_makes_the_label_theirs(make_pipeline):
 
 async def test_the_oldest_examples_leave_and_a_flood_spares_peoples(make_pipeline, store_url):
     pipeline = await make_pipeline(learn={"keep": 12}, store={"url": store_url})
-    trainer, mails = Trainer(pipeline), mails_about("pills", 15)
+    trainer, mails = Trainer(pipeline.site), mails_about("pills", 15)
     await teach(pipeline, mails, True)
     await teach(pipeline, mails_about("loans", 20), True, by=Labeller.TRAP)
     kept = [bool(await trainer.label_of(trainer.identity(raw))) for raw in mails]
@@ -99,7 +99,7 @@ async def test_the_oldest_examples_leave_and_a_flood_spares_peoples(make_pipelin
 
 async def test_a_promoted_example_goes_when_its_user_is_erased(make_pipeline, store_url):
     pipeline, raw = await make_pipeline(store={"url": store_url}), mail_about("loans", 0)
-    trainer = Trainer(pipeline)
+    trainer = Trainer(pipeline.site)
     await teach(pipeline, [raw], True, "fraud", user=USER)
     assert (await status(pipeline)).spam == 0
     assert await trainer.promote(trainer.identity(raw), USER) is LearnResult.LEARNT

@@ -13,7 +13,7 @@ from proxy.classifiers.bayes import HAM, SPAM, TokenTable, columns_of
 from proxy.classifiers.classic import ClassicModel, naive, selection, two_tiers
 from proxy.classifiers.model import Model
 from proxy.classifiers.samples import Corpus, Sample
-from proxy.settings.classic import Classic
+from proxy.settings.learning import Classic
 
 _HAM_COST = 5
 _GRID = tuple(product((0.5, 2, 8), (0.25, 0.5, 1, 2)))  # C and gamma

@@ -7,7 +7,7 @@ import numpy as np
 from proxy.classifiers.arrays import Array, Hashes, locate
 from proxy.classifiers.bayes import HAM, SPAM, PersonalCounts, TokenCounts, blended
 from proxy.classifiers.classic import ClassicModel
-from proxy.settings.classic import Classic
+from proxy.settings.learning import Classic
 
 _UNKNOWN = 0.4
 _SUREST = 0.99  # Or one token never seen in good mail would decide alone.

@@ -7,7 +7,7 @@ import numpy as np
 from proxy.classifiers.arrays import Array, Hashes, locate
 from proxy.classifiers.classic import ClassicModel
 from proxy.classifiers.features import Features
-from proxy.settings.classic import Band, Formula
+from proxy.settings.learning import Band, Formula
 
 
 def vector(keywords: Hashes, features: Features) -> Array:

@@ -28,7 +28,7 @@ from proxy.store import history_search
 from proxy.store.database import Store, open_store
 from proxy.store.history import HistoryEntry
 from proxy.training.retrain import retrain
-from proxy.training.trainer import Trainer
+from proxy.training.trainer import Trainer, sample_of
 
 _MAIL_ID = re.compile(r"\bid=(\w+)")
 _PLAIN_ADDRESS = re.compile(r"[\w.+=-]{1,64}@[\w.-]{1,200}", re.ASCII)
@@ -72,8 +72,8 @@ class Tour:
     async def _train(self, store: Store) -> None:
         mails = samples.training_mails()
         async with open_pipeline(self._settings, store) as pipeline:
-            trainer = Trainer(pipeline)
-            await trainer.learn([trainer.sample(raw, is_spam) for raw, is_spam in mails])
+            trainer = Trainer(pipeline.site)
+            await trainer.learn([sample_of(pipeline, raw, is_spam) for raw, is_spam in mails])
         await retrain(store, self._settings)
         self._screen.say(f"It has learnt {len(mails)} short samples, in English and Chinese.")
 

@@ -14,7 +14,7 @@ from proxy.settings import Settings
 from proxy.store.database import open_store
 from proxy.training import retrain
 from proxy.training.evaluation.figures import Prediction
-from proxy.training.trainer import Sample, Trainer
+from proxy.training.trainer import Sample, Trainer, sample_of
 
 Progress = Callable[[Iterable[SavedMail], str], Iterable[SavedMail]]
 
@@ -30,13 +30,14 @@ class Trials:
         self._progress = progress
 
     async def samples(self, mails: Iterable[SavedMail]) -> list[Sample]:
+        reading = self._progress(mails, "Reading")
         async with self._scratch() as pipeline:
-            return [_sample(pipeline, mail) for mail in self._progress(mails, "Reading")]
+            return [sample_of(pipeline, mail.raw, mail.label == "spam") for mail in reading]
 
     async def count_learnt(self, samples: Sequence[Sample], test: Iterable[SavedMail]) -> int:
         learnt = {each.features.identity for each in samples}
         async with self._scratch() as pipeline:
-            return sum(Trainer(pipeline).identity(mail.raw) in learnt for mail in test)
+            return sum(Trainer(pipeline.site).identity(mail.raw) in learnt for mail in test)
 
     async def holdout(
         self, samples: Sequence[Sample], test: Iterable[SavedMail]
@@ -83,7 +84,7 @@ class Trials:
             await _teach(pipeline, samples)
             for mail in self._progress(test, "Judging"):
                 results.append(await result_of(pipeline, mail))
-                waiting.append(_sample(pipeline, mail))
+                waiting.append(sample_of(pipeline, mail.raw, mail.label == "spam"))
                 if len(waiting) * _ONLINE_STEP >= len(samples) + len(results):
                     await _teach(pipeline, waiting)
                     waiting = []
@@ -105,12 +106,8 @@ class Trials:
                 yield pipeline
 
 
-def _sample(pipeline: Pipeline, mail: SavedMail) -> Sample:
-    return Trainer(pipeline).sample(mail.raw, mail.label == "spam")
-
-
 async def _teach(pipeline: Pipeline, samples: Sequence[Sample]) -> None:
-    await Trainer(pipeline).learn(samples)
+    await Trainer(pipeline.site).learn(samples)
     if await retrain.is_due(pipeline.site.store, pipeline.site.settings):
         await retrain.retrain(pipeline.site.store, pipeline.site.settings)
     await pipeline.refresh()

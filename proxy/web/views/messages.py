@@ -84,7 +84,7 @@ class MessageDetail:
 @routes.page("/messages/{id}", WITH_MAIL, "message.html")
 async def show_message(ctx: RequestContext, id: str) -> MessageDetail:
     entry = found(await ctx.find_message(id))
-    held, sample = await ctx.find_held(id), await teaching.sample_of(ctx, entry)
+    held, sample = await ctx.find_held(id), await teaching.kept_sample_of(ctx, entry)
     learnt_as = await teaching.learnt_as(ctx, sample) if sample else None
     profile = await ctx.pipeline.profile(ctx.mail_owner) if ctx.mail_owner else None
     threshold = policy_of(ctx.settings, profile).spam_threshold

@@ -80,13 +80,13 @@ class Approval(WhichReport):
 
 @routes.change("/quality/reports/approve", ADMINS, N_("Approved a report"))
 async def approve_report(ctx: RequestContext, params: Approval) -> Done:
-    await votes.approve(ctx.pipeline, params.id, params.spam)
+    await votes.approve(ctx.pipeline.site, params.id, params.spam)
     return Done(ctx.say(N_("The site's filter has learnt the mail.")))
 
 
 @routes.change("/quality/reports/reject", ADMINS, N_("Rejected a report"))
 async def reject_report(ctx: RequestContext, params: WhichReport) -> Done:
-    await votes.reject(ctx.pipeline, params.id)
+    await votes.reject(ctx.pipeline.site, params.id)
     return Done(ctx.say(N_("The report now counts only for those who made it.")))
 
 

@@ -8,7 +8,7 @@ from proxy.classifiers.classic import ClassicModel, naive, selection, two_tiers
 from proxy.classifiers.features import Features
 from proxy.classifiers.samples import Sample
 from proxy.classifiers.tokens import hashes_of_words
-from proxy.settings.classic import Classic
+from proxy.settings.learning import Classic
 from tests.support.lessons import labelled_mail, write_index
 
 
