@@ -6,13 +6,13 @@ from dataclasses import replace
 from proxy.findings import Assessment, Finding, Reason, Verdict
 from proxy.pipeline.result import ScanResult
 from proxy.pipeline.runner import Pipeline
-from proxy.store.history import Entry
+from proxy.store.history import HistoryEntry
 
 
 def reassess(
     pipeline: Pipeline,
     result: ScanResult,
-    earlier: Entry | None,
+    earlier: HistoryEntry | None,
     further: list[tuple[str, Finding]],
 ) -> Assessment:
     """Weigh a scan together with the history's `earlier` one, and `further` findings by stage.
