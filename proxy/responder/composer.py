@@ -10,7 +10,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from proxy.envelope import domain_of
-from proxy.i18n import Language
+from proxy.i18n import Language, phrases
 from proxy.mail import Message
 from proxy.mail.domains import normalise_host
 from proxy.responder import wording
@@ -33,9 +33,8 @@ class Composer:
     language: Language
     answering: Message | None = None
 
-    @property
-    def say(self) -> wording.Translator:
-        return wording.Translator(self.language)
+    def say(self, sentence: str, **values: object) -> str:
+        return phrases.say(self.language, sentence, **values)
 
     def write(self, template: str, subject: str, **values: Any) -> bytes:
         tag = self.language.replace("_", "-")

@@ -7,26 +7,18 @@ import asyncio
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 from proxy.envelope import domain_of
-from proxy.findings import Assessment, Code, Effect, Reason, Verdict, weightiest
-from proxy.i18n import Language
+from proxy.findings import Assessment, Code, Effect, Reason, Verdict
+from proxy.i18n import Language, phrases
 from proxy.mail.domains import registrable_domain
 from proxy.pipeline.codes import STAGE_FAILED
 from proxy.pipeline.runner import Pipeline
-from proxy.responder import wording
+from proxy.responder import highlights, wording
 from proxy.responder.addresses import OwnAddresses
 from proxy.responder.forwards.finder import ForwardForm, Request, read_upload
-from proxy.responder.highlights import (
-    Highlight,
-    LinkLine,
-    highlights,
-    link_lines,
-    one_for_each_code,
-    quoted,
-    shown_address,
-    shown_sender,
-)
+from proxy.responder.highlights import Highlight, LinkLine, quoted, shown_address, shown_sender
 from proxy.responder.rescan import Rescan, rescan_all
 from proxy.responder.wording import Tone, Translator, VerdictWording
 from proxy.stages.attachments import AttachmentsStage
@@ -87,7 +79,7 @@ async def check_mail(
 async def explain(
     pipeline: Pipeline, request: Request, user: str | None, language: Language
 ) -> Explanations:
-    settings, codes, say = pipeline.site.settings, pipeline.codes, Translator(language)
+    settings, codes, say = pipeline.site.settings, pipeline.codes, partial(phrases.say, language)
     addresses = OwnAddresses(settings, pipeline.site.local_users)
     address = addresses.spell(settings.mailboxes.check, user or "")
     rescans = await rescan_all(pipeline, request.mails, user)
@@ -104,8 +96,8 @@ def _explain(
     pasted = rescan.reported.form is ForwardForm.PASTED
     subject = quoted(message.text if pasted else message.subject, 100) or say(wording.NO_SUBJECT)
     about = wording.ABOUT if str(message.author) else wording.ABOUT_NAMELESS
-    links, more_links = link_lines(rescan, say)
-    rows = one_for_each_code(r for r in weightiest(assessment.reasons) if r.hits)[:_MAX_ROWS]
+    links, more_links = highlights.link_lines(rescan, say)
+    rows = highlights.one_for_each_code(r for r in assessment.reasons if r.hits)[:_MAX_ROWS]
     return Explanation(
         subject=subject,
         about=say(
@@ -117,7 +109,7 @@ def _explain(
         label=say(words.label),
         verdict=say(words.verdict),
         advice=say(words.advice),
-        reasons=highlights(rescan, effects, say),
+        reasons=highlights.main_reasons(rescan, effects, say),
         sender=() if pasted else tuple((say(k), v) for k, v in _sender_facts(rescan) if v),
         proof="" if pasted else _proof(rescan, say),
         links=links,

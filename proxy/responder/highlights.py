@@ -51,7 +51,7 @@ class LinkLine:
     suspicious: bool
 
 
-def highlights(
+def main_reasons(
     rescan: Rescan, effects: Mapping[str, Effect], say: Translator
 ) -> tuple[Highlight, ...]:
     """The weightiest reasons, with those that a reader can check for themselves first."""
@@ -63,7 +63,7 @@ def highlights(
     condemns = assessment.verdict not in (Verdict.HAM, Verdict.GRAY)
     reasons = [
         reason
-        for reason in one_for_each_code(weightiest(assessment.reasons))
+        for reason in one_for_each_code(assessment.reasons)
         if effects.get(reason.code) is not Effect.NOTE and not (condemns and reason.hits < 0)
     ]
     reasons.sort(key=lambda reason: not is_grave(reason))
@@ -80,8 +80,9 @@ def highlights(
 
 
 def one_for_each_code(reasons: Iterable[Reason]) -> list[Reason]:
+    """The weightiest reason of each code, in the order of their weight."""
     firsts: dict[str, Reason] = {}
-    for reason in reasons:
+    for reason in weightiest(reasons):
         firsts.setdefault(reason.code, reason)
     return list(firsts.values())
 

@@ -97,13 +97,13 @@ async def _rescan_layers(
 async def _rescan_one(pipeline: Pipeline, mail: ReportedMessage, user: str | None) -> Rescan:
     original = await find_original(pipeline.site, mail, user)
     # After a list decision the stages did not run, so the record says nothing of the headers.
-    decisions = {name for name, code in pipeline.codes.items() if _is_decision(code)}
+    decisions = {c.name for c in pipeline.codes.values() if c.effect is Effect.LIST_DECISION}
     recalled = original is not None and decisions.isdisjoint(r.code for r in original.reasons)
     found: list[Finding] = []
 
     def ignore(stage: str, finding: Finding) -> bool:
         found.append(finding)
-        if _is_decision(finding.code):
+        if finding.code.effect is Effect.LIST_DECISION:
             return True  # It would keep the other stages from running.
         if stage == BulkStage.name:
             return user is None  # An outsider must not learn what mail our users got.
@@ -142,10 +142,6 @@ def _cannot_be_judged_now(stage: str, code: Code, mail: ReportedMessage, recalle
         return "list-unsubscribe" in mail.message.headers or all(written_out)
     # The forgery stage itself passes over lost fields, and judges the name and address.
     return of_the_sender if mail.form is ForwardForm.PASTED else stage == AuthStage.name
-
-
-def _is_decision(code: Code) -> bool:
-    return code.effect is Effect.LIST_DECISION
 
 
 def _same_words(one: str, other: str) -> bool:

@@ -8,12 +8,11 @@ from proxy.i18n import Language
 from proxy.pipeline.runner import Pipeline
 from proxy.responder import wording
 from proxy.responder.addresses import OwnAddresses, Purpose
-from proxy.responder.admission import Refused, Requester, admit
+from proxy.responder.admission import Refused, ReplyQuota, Requester, admit
 from proxy.responder.composer import Composer
 from proxy.responder.explanation import explain
 from proxy.responder.forwards.finder import Request, read_request
 from proxy.responder.language import choose_language
-from proxy.responder.quota import ReplyQuota
 from proxy.responder.reporting import confirmation, learn_trapped, report_forwards
 from proxy.stages.base import Case
 

@@ -13,6 +13,7 @@ from proxy.training.trainer import Labeller, LearnResult, Trainer
 
 _OPEN = (ReportState.WAITING, ReportState.AGREED)
 _DECIDED = (ReportState.APPROVED, ReportState.REJECTED)
+_LEARNT_BY = {ReportState.AGREED: Labeller.REPORT, ReportState.APPROVED: Labeller.ADMINISTRATOR}
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,10 +85,7 @@ async def reject(site: Site, report_id: str) -> None:
     """Keep a mail out of the site's model, or take it out again. The users' own models keep it."""
     store, trainer = site.store, Trainer(site)
     votes = await _votes_on(store, report_id)
-    for state, by in (
-        (ReportState.AGREED, Labeller.REPORT),
-        (ReportState.APPROVED, Labeller.ADMINISTRATOR),
-    ):
+    for state, by in _LEARNT_BY.items():
         if identities := [vote.identity for vote in votes if vote.state is state]:
             await trainer.forget(identities, by=by)
     await reports.set_state(store, report_id, [v.owner for v in votes], ReportState.REJECTED)
@@ -116,20 +114,17 @@ async def _recount(site: Site, report_id: str, before: Sequence[UserReport]) -> 
     if any(vote.state in _DECIDED for vote in votes):
         return  # No number of users overrules an administrator.
     votes = [vote for vote in votes if vote.state in _OPEN]
-    used = await reports.count_agreed(store, [vote.owner for vote in votes])
+    voters = [vote.owner for vote in votes]
+    used = await reports.count_agreed(store, voters)
     cap = settings.learn.reports_per_user
     counted = [v for v in votes if v.state is ReportState.AGREED or used.get(v.owner, 0) < cap]
     unanimous = len({vote.is_spam for vote in counted}) == 1
     if learnt := [vote.identity for vote in before if vote.state is ReportState.AGREED]:
         await Trainer(site).forget(learnt, by=Labeller.REPORT)
-        await reports.set_state(
-            store, report_id, [vote.owner for vote in votes], ReportState.WAITING
-        )
+        await reports.set_state(store, report_id, voters, ReportState.WAITING)
     enough = unanimous and len(counted) >= settings.mailboxes.agreeing_users
     if enough and await _promote(site, counted, Labeller.REPORT):
-        await reports.set_state(
-            store, report_id, [vote.owner for vote in counted], ReportState.AGREED
-        )
+        await reports.set_state(store, report_id, [v.owner for v in counted], ReportState.AGREED)
 
 
 async def _promote(site: Site, votes: Sequence[UserReport], by: Labeller) -> bool:

@@ -1,11 +1,13 @@
 """Every sentence that we mail to a user. They are for someone who is no expert."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from proxy.i18n import N_, Language
-from proxy.i18n.phrases import say
+from proxy.i18n import N_
 
+Translator = Callable[..., str]
+"""Translates a sentence into one reader's language, and fills in its values."""
 Tone = Literal["danger", "warning", "neutral"]
 """There is no tone for "safe": finding nothing proves nothing."""
 
@@ -18,16 +20,6 @@ class VerdictWording:
     label: str
     verdict: str
     advice: str
-
-
-@dataclass(frozen=True, slots=True)
-class Translator:
-    """Translates a sentence into one language, and fills in its values."""
-
-    language: Language
-
-    def __call__(self, sentence: str, **values: object) -> str:
-        return say(self.language, sentence, **values)
 
 
 VIRUS = VerdictWording(

@@ -10,6 +10,7 @@ from proxy.filter.history import HistoryWriter
 from proxy.filter.job import new_mail_id
 from proxy.reply import Reply
 from proxy.responder.router import Responder
+from tests.support.dns import dns  # noqa: F401
 from tests.support.nexthop import next_hop_sink
 
 

@@ -49,7 +49,7 @@ def test_addresses_can_be_renamed_or_switched_off(tmp_path):
 
 @pytest.mark.parametrize(
     ("names", "cause"),
-    [({"traps": ["postmaster"]}, "two purposes"), ({"traps": ["a, b"]}, "is not a name")],
+    [({"traps": ["postmaster"]}, "two jobs"), ({"traps": ["a, b"]}, "is not a name")],
 )
 def test_a_bad_name_is_refused(tmp_path, names, cause):
     with pytest.raises(ValidationError, match=cause):

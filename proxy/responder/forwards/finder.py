@@ -161,7 +161,7 @@ def _fields(block: HeaderBlock, forward: Message) -> dict[str, str | Address]:
         "From": Address(block.name, block.address),
         "To": Address("", split_sender(block.fields.get("to", ""))[1] or forward.author.address),
         "Reply-To": Address("", split_sender(block.fields.get("reply-to", ""))[1]),
-        "Subject": block.fields.get("subject", labels.without_forward_prefix(forward.subject)),
+        "Subject": block.fields.get("subject", labels.FORWARD_PREFIX.sub("", forward.subject)),
     }
 
 

@@ -51,7 +51,7 @@ LABEL_WITHIN_LINE = re.compile(rf"(?:{_ANY_LABEL}|CC)\s?[:：]")
 """Yahoo and NetEase run the fields together, without even a space."""
 
 FORWARD_PREFIX = re.compile(
-    r"\s*(?:fwd?|wg|tr|rv|enc|pd|vs|vb|vl|i|İlt|videresend|redir\.|转发|轉發|轉寄|转寄|転送|전달)\s?[:：]\s*",
+    r"\A\s*(?:fwd?|wg|tr|rv|enc|pd|vs|vb|vl|i|İlt|videresend|redir\.|转发|轉發|轉寄|转寄|転送|전달)\s?[:：]\s*",
     re.IGNORECASE,
 )
 
@@ -63,8 +63,3 @@ TRADITIONAL_MARKS = re.compile("寄件|主旨|收件者|轉寄|轉發|郵件|發
 def field_of(label: str) -> str | None:
     """`from`, `subject`, `date`, `to`, `reply-to` or `other`; None if it is no label we know."""
     return _FIELDS.get(_key(label))
-
-
-def without_forward_prefix(subject: str) -> str:
-    match = FORWARD_PREFIX.match(subject)
-    return subject[match.end() :] if match else subject

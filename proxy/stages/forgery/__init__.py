@@ -65,14 +65,11 @@ class ForgeryStage(Stage):
         yield from brands.findings(case, sender, self._brands)
         yield from identity.findings(case, sender, self._protected)
         yield from addresses.findings(case, sender)
-        yield from self._verified_invalid(case)
+        for address in {case.message.author.address, (case.origin.sender or "").lower()}:
+            if self._invalid.get(address, 0) > time.time():
+                yield addresses.SENDER_INVALID.found(address)
         yield from client.findings(case)
         yield from fields.findings(case)
         yield from ratware.findings(case)
         yield from bulk_traits.findings(case, sender)
         yield from disguises.findings(case.message)
-
-    def _verified_invalid(self, case: Case) -> Iterator[Finding]:
-        for address in {case.message.author.address, (case.origin.sender or "").lower()}:
-            if self._invalid.get(address, 0) > time.time():
-                yield addresses.SENDER_INVALID.found(address)

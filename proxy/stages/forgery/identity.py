@@ -6,13 +6,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from proxy.findings import Code, Finding
 from proxy.i18n import N_
 from proxy.mail.domains import registrable_domain, unicode_host
-from proxy.mail.memo import remembered
 from proxy.mail.normalise import normalise
 from proxy.settings import Settings
 from proxy.stages.base import Case
 from proxy.stages.forgery import groups
 from proxy.stages.reputation.brands import words_of
-from proxy.stages.reputation.hosts import HOSTS_KEPT, USUAL_HOST, can_exist, seem_related
+from proxy.stages.reputation.hosts import cached_by_host, can_exist, seem_related
 from proxy.stages.reputation.lookalikes import (
     HostName,
     Lookalikes,
@@ -109,7 +108,7 @@ class ProtectedNames:
             (LOOKALIKE_BRAND, brand_lookalikes(brands_of(settings))),
             (LOOKALIKE_CORRESPONDENT, Lookalikes(map(Original, self._domains), any_typo=True)),
         )
-        self.imitations_by = remembered(HOSTS_KEPT, USUAL_HOST)(self._imitations_by)
+        self.imitations_by = cached_by_host(self._imitations_by)
         everyone = (*(names or {}).values(), *settings.forgery.protected_names)
         self.names = {key: name for name in everyone if (key := _person(normalise(name).text))}
 

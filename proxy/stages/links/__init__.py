@@ -9,10 +9,9 @@ from proxy.findings import Finding
 from proxy.mail import LinkSource
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
-from proxy.stages.links import codes, labels, lures, targets
-from proxy.stages.links.context import Context, Hosts, Target, hosts_of
+from proxy.stages.links import codes, lures, targets
+from proxy.stages.links.context import Context, Hosts, hosts_of
 
-_QUICK_LINKS = 150
 _LINKS_IN_A_LURE = 8
 _NEVER_HONEST = (codes.LOOKALIKE, codes.BRAND_MISMATCH, codes.HOST_DISGUISED)
 
@@ -34,42 +33,30 @@ class LinksStage(Stage):
 
     def inspect(self, case: Case) -> Iterator[Finding]:
         message = case.message
-        if 0 < len(message.links) <= _QUICK_LINKS:
-            yield from _in_body(case, self._hosts)
+        if message.links:
+            context = Context(case, message.links, self._hosts)
+            for target in context.targets:
+                yield from targets.findings(target, context)
+            yield from lures.findings(context)
         for form in message.forms if message.html else ():
             if form.has_password:
                 yield codes.PASSWORD_FORM.found(form.action[:100])
 
     def must_wait(self, case: Case) -> bool:
-        return len(case.message.links) > _QUICK_LINKS or case.message.may_embed_links
+        return case.message.may_embed_links
 
     async def consult(self, case: Case) -> Iterable[Finding]:
-        return await asyncio.to_thread(list, _slow_findings(case, self._hosts))
+        return await asyncio.to_thread(list, _embedded(case, self._hosts))
 
     def measure(self, case: Case) -> Iterable[Finding]:
-        return (*self.inspect(case), *_slow_findings(case, self._hosts))
-
-
-def _slow_findings(case: Case, hosts: Hosts) -> Iterator[Finding]:
-    """The findings that take too long to work out on the event loop."""
-    if len(case.message.links) > _QUICK_LINKS:
-        yield from _in_body(case, hosts)
-    if case.message.may_embed_links:
-        yield from _embedded(case, hosts)
-
-
-def _in_body(case: Case, hosts: Hosts) -> list[Finding]:
-    context = Context(case, case.message.links, hosts)
-    found: list[Finding] = []
-    for target in context.targets:
-        found += _examine(target, context)
-    found += lures.findings(context)
-    return found
+        return (*self.inspect(case), *_embedded(case, self._hosts))
 
 
 def _embedded(case: Case, hosts: Hosts) -> Iterator[Finding]:
-    """Links in attachments and QR codes."""
+    """Check the links in attachments and QR codes, which is too slow for the event loop."""
     message = case.message
+    if not message.may_embed_links:
+        return
     yield from (codes.PARTLY_READ.found(name[:60]) for name in message.partly_searched)
     if not (links := message.embedded_links):
         return
@@ -78,7 +65,7 @@ def _embedded(case: Case, hosts: Hosts) -> Iterator[Finding]:
     per_file = Counter(name for name, _ in {(link.filename, link.href) for link in links})
     for target in context.targets[: len(links)]:
         link = target.link
-        for finding in _examine(target, context):
+        for finding in targets.findings(target, context):
             if per_file[link.filename] <= _LINKS_IN_A_LURE or finding.code in _NEVER_HONEST:
                 yield replace(finding, evidence=f"{finding.evidence} {link.filename[:60]}".strip())
         if link.source == LinkSource.QR and target.third_party and not context.links_own_domain:
@@ -91,12 +78,5 @@ def deceptive_links(case: Case) -> dict[str, str]:
     return {
         target.link.href: target.url.host or f"{target.url.scheme}:"
         for target in context.targets
-        if any(finding.code in codes.DECEPTIVE for finding in _examine(target, context))
+        if any(finding.code in codes.DECEPTIVE for finding in targets.findings(target, context))
     }
-
-
-def _examine(target: Target, context: Context) -> Iterable[Finding]:
-    label = target.link.label
-    if ("." in label or "．" in label) and (finding := labels.mismatch(target, context)):
-        return finding, *targets.findings(target, context)
-    return targets.findings(target, context)

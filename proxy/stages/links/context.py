@@ -8,16 +8,14 @@ from functools import lru_cache
 from proxy.findings import Code, Finding
 from proxy.mail import Link
 from proxy.mail.domains import MAX_HOST, registrable_domain
-from proxy.mail.memo import remembered
 from proxy.mail.urls import WEB_SCHEMES, Url
 from proxy.settings import Settings
 from proxy.stages.base import Case
 from proxy.stages.links.unwrap import unwrap
 from proxy.stages.reputation.brands import Brand, Brands
 from proxy.stages.reputation.hosts import (
-    HOSTS_KEPT,
-    USUAL_HOST,
     DomainTable,
+    cached_by_host,
     has_random_name,
     is_government,
     is_unnamed_server,
@@ -63,7 +61,7 @@ class Hosts:
         self._brand_lookalikes = brand_lookalikes(brands)
         self._own_lookalikes = own_lookalikes(local)
         self._ours = DomainTable((domain.lstrip("."), True) for domain in (*local, *trusted))
-        self.describe = remembered(HOSTS_KEPT, USUAL_HOST)(self._describe)
+        self.describe = cached_by_host(self._describe)
 
     def _describe(self, host: str) -> Host:
         host = host[-MAX_HOST:]

@@ -86,17 +86,13 @@ def _third_party_sites(third_party: list[Target], context: Context) -> Iterator[
     web = [target for target in context.targets if target.url.host]
     bulk = not message.plain_text and any(map(_is_bait, third_party))
     # From a brand's own address, OFF_BRAND reports this same fact.
-    if not bulk or (_is_signed_brand(context) and _brand_named(context)):
+    signed = context.sender.domain in message.headers.raw("dkim-signature")
+    if not bulk or (context.sender.owners and signed and _brand_named(context)):
         return
     service_fields = context.case.derived(_service_fields)
     if all(target.third_party and target.host.domain not in service_fields for target in web):
         host = third_party[0].url.host
         yield codes.UNRELATED.found(f"{context.sender.host} -> {host}", hosts=(host,))
-
-
-def _is_signed_brand(context: Context) -> bool:
-    sender = context.sender
-    return bool(sender.owners) and sender.domain in context.message.headers.raw("dkim-signature")
 
 
 def _is_home_page(target: Target) -> bool:

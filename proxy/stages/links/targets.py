@@ -1,4 +1,4 @@
-"""Where a link leads, whatever it shows."""
+"""The checks of a single link: where it leads, and whether its label shows another place."""
 
 import base64
 import re
@@ -7,12 +7,13 @@ from urllib.parse import unquote
 
 from proxy.findings import Finding
 from proxy.mail import LinkSource
-from proxy.mail.domains import MAX_HOST, unicode_host
+from proxy.mail.domains import MAX_HOST, public_suffix, unicode_host
+from proxy.mail.labels import shown_address
 from proxy.mail.urls import Url, split_url
 from proxy.stages.links import codes
-from proxy.stages.links.context import Context, Target
-from proxy.stages.links.unwrap import addresses_in
-from proxy.stages.reputation.hosts import can_exist, is_public
+from proxy.stages.links.context import Context, Host, Target
+from proxy.stages.links.unwrap import addresses_in, unwrap
+from proxy.stages.reputation.hosts import can_exist, is_public, seem_related
 from proxy.stages.reputation.lookalikes import Trick
 from proxy.stages.reputation.services import ServiceKind
 
@@ -33,10 +34,22 @@ _PAGE = re.compile(r"(?:\.s?html?|\.svg|/[^/.]*)$", re.IGNORECASE)
 _REDIRECT_PARAMETER = re.compile(r"redir|goto|dest|target|return|next|^(?:ur[il]|link|to|[ru])$")
 _TOKEN = re.compile(r"(?=[a-zA-Z]{0,20}\d)[a-zA-Z0-9]{24}|\d+/\d+/\d+|\.php\?")
 _SHARING = re.compile(r"shar|intent|submit|/pin/|login|auth|sso|unsub", re.IGNORECASE)
+# Real top-level domains that a reader takes for the ending of a file or of a name in a program.
+_FILE_ENDING = re.compile(
+    r"\.(?:ac|ai|am|bz|cab|cc|cf|data|do|ga|gs|in|inc|java|la|map|md|mk|ml|mm|mo|mobi|mov|name|new"
+    r"|pl|pm|properties|ps|pub|py|rs|run|sh|so|st|sv|target|tf|zip)$"
+)
+_COUNTER_HOST = re.compile(
+    r"(?:clicks?|links?|track|tracking|trk|e?mail|e[lm]?|url|go|[clrt]|ablinks?|news)\d*[.-].*\."
+)
+_COUNTER_PATH = re.compile(r"click|track|redir|/(?:c|r|l|ct|cl0|l0|e3t|ss/c)/", re.IGNORECASE)
+_TOKEN_LENGTH = 24
 
 
 def findings(target: Target, context: Context) -> Iterator[Finding]:
-    url, host = target.url, target.host
+    url, host, label = target.url, target.host, target.link.label
+    if ("." in label or "．" in label) and (mismatch := _mismatch(target, context)):
+        yield mismatch
     if not url.host:
         if _is_script(url):
             yield codes.SCRIPT.found(target.link.href[:80])
@@ -148,3 +161,61 @@ def _holds_recipient(fragment: str, context: Context) -> bool:
         if "@" in address and (address in unquote(fragment).lower() or encoded in fragment):
             return True
     return False
+
+
+def _mismatch(target: Target, context: Context) -> Finding | None:
+    shown = _shown_address(target, context)
+    if not shown or not target.url.host or shown.host == target.url.host:
+        return None
+    seen, real = context.hosts.describe(shown.host), target.host
+    same_brand = any(brand in real.owners for brand in seen.owners)
+    if seen.domain == real.domain or same_brand or real.ours or shown.host == target.link.host:
+        return None
+    evidence = f"{unicode_host(shown.host)} -> {unicode_host(target.url.host)}"
+    if _is_counted(seen, target, context):
+        code = codes.TRACKED
+    elif seen.owners or seen.ours:
+        code = codes.BRAND_MISMATCH
+    else:
+        own = (
+            seem_related(seen.domain, real.domain) and seen.domain.isascii() and target.senders_own
+        )
+        code = codes.TRACKED if own else codes.MISMATCH
+    return code.found(evidence, hosts=(target.url.host,))
+
+
+def _shown_address(target: Target, context: Context) -> Url | None:
+    if not (shown := shown_address(target.link.label, target.url.host)):
+        return None
+    url = split_url(shown.text if shown.is_bare else shown.text.rstrip(".!?:;"))
+    if shown.is_bare:
+        file = _FILE_ENDING.search(url.host) and "." not in (public_suffix(url.host) or "")
+        if file and not context.hosts.describe(url.host).reputable:
+            return None
+    elif shown.text.endswith(("...", "…")) and not url.path:
+        return None  # Cut off within the host.
+    if url.ip:
+        return url if is_public(url.ip) else None
+    return unwrap(url).url if can_exist(url.host) else None
+
+
+def _is_counted(seen: Host, target: Target, context: Context) -> bool:
+    """Whether the link passes the sender's click counter, or a mailing service's."""
+    claim, url = context.sender.impersonated, target.url
+    posing = claim and claim.whole and claim.brand in seen.owners
+    if url.ip or (target.host.imitation and not posing):
+        return False
+    if target.host.counts_clicks and not posing:
+        return True
+    signs = (
+        target.senders_own,
+        bool(_COUNTER_HOST.match(url.host)),
+        bool(_COUNTER_PATH.search(url.path)),
+        len(url.path) + len(url.query) >= _TOKEN_LENGTH,
+        "list-unsubscribe" in context.message.headers,
+    )
+    if posing:  # It may be the brand itself, writing from a domain that we do not list.
+        return target.senders_own and sum(signs) >= 4
+    if seen.owners or seen.ours:
+        return sum(signs) >= 3
+    return sum(signs) >= 2 or (context.is_senders(seen.domain) and any(signs))

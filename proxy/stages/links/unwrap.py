@@ -6,9 +6,8 @@ from functools import cache
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from proxy.mail.memo import remembered
 from proxy.mail.urls import Url, split_url
-from proxy.stages.reputation.hosts import HOSTS_KEPT, USUAL_HOST, DomainTable
+from proxy.stages.reputation.hosts import DomainTable, cached_by_host
 from proxy.stages.reputation.services import service_data
 
 _MAX_LAYERS = 5
@@ -79,7 +78,7 @@ def _redirected(url: Url, page: str, parameters: str) -> str | None:
     return next((found[name] for name in parameters.split() if name in found), None)
 
 
-@remembered(HOSTS_KEPT, USUAL_HOST)
+@cached_by_host
 def _role(host: str) -> tuple[str | None, dict[str, str]]:
     """The parameter in which this host wraps addresses, and its pages that redirect."""
     wrappers, redirectors = _tables()

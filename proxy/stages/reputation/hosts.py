@@ -6,6 +6,7 @@ from ipaddress import ip_network
 from typing import Generic, TypeVar
 
 from proxy.envelope import IPAddress
+from proxy.mail.caching import remembered
 from proxy.mail.domains import MAX_HOST, normalise_host, public_suffix, registrable_domain
 from proxy.stages.reputation.spelling import looks_random
 
@@ -29,8 +30,8 @@ _INNER_NETWORKS = tuple(
 _SERVER_NAME = re.compile(r"(?<!\d)(?:\d{1,3}[.-]){4}.*[a-z]\.[a-z]|(?:^|\.)vps-?[0-9a-f]{5,}\.")
 _SHORTEST_RELATED = 5
 
-HOSTS_KEPT, USUAL_HOST = 1024, 80
-"""How many hosts a cache keeps, and the length of the longest that it keeps."""
+cached_by_host = remembered(1024, 80)
+"""Caches a function of a host name, since the same hosts recur in mail after mail."""
 
 
 class DomainTable(Generic[T]):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import accumulate
 
 from proxy.envelope import domain_of
@@ -110,13 +109,38 @@ def brands_of(settings: Settings) -> Brands:
 
 def sender_of(case: Case) -> Sender:
     """Describe the mail's sender. For `case.derived`."""
-    name, address = case.message.author
+    written, address = case.message.author
+    author, brands = Address(written[:200], address[-MAX_HOST:]), brands_of(case.site.settings)
     fields = case.message.headers.by_name
     # A list that rewrites From keeps the author's address in one of these.
     rewritten = "list-id" in fields and (
         "reply-to" in fields or "x-original-from" in fields or "cc" in fields
     )
-    return _describe(name[:200], address[-MAX_HOST:], rewritten, brands_of(case.site.settings))
+    name, host = (
+        author.name if author.name.isascii() else normalise(author.name).text,
+        author.domain,
+    )
+    services, owners, government = services_of(host), brands.owners(host), is_government(host)
+    at_provider = bool(services) and is_free_mail(host)
+    free_mail = at_provider and not _PROVIDER_ROLE.fullmatch(author.local_part)
+    masked = ServiceKind.ADDRESS_MASK in services
+    claim, mentions = None, []
+    if name and (mentions := brands.mentions(words_of(_without_free_mail(name)))):
+        claims = (_claim(mention, name, author, free_mail) for mention in mentions)
+        claim = max(filter(None, claims), key=lambda claim: claim.whole, default=None)
+    return Sender(
+        name=name,
+        host=host,
+        domain=registrable_domain(host),
+        services=services,
+        free_mail=free_mail,
+        owners=() if free_mail else owners,
+        established=not free_mail and (at_provider or bool(owners) or government),
+        government=government,
+        speaks_for_another=masked or (rewritten and bool(_ON_BEHALF.search(name))),
+        claim=claim,
+        name_is_borrowed=free_mail or "@" in name or (bool(mentions) and not owners),
+    )
 
 
 def envelope_domain(case: Case) -> str:
@@ -178,33 +202,6 @@ def is_department(words: Iterable[str]) -> bool:
 
 def says_it_answers(message: Message) -> bool:
     return bool(_ANSWER.match(message.normal_subject))
-
-
-@lru_cache(maxsize=512)
-def _describe(written: str, address: str, rewritten: bool, brands: Brands) -> Sender:
-    author = Address(written, address)
-    name, host = written if written.isascii() else normalise(written).text, author.domain
-    services, owners, government = services_of(host), brands.owners(host), is_government(host)
-    at_provider = bool(services) and is_free_mail(host)
-    free_mail = at_provider and not _PROVIDER_ROLE.fullmatch(author.local_part)
-    masked = ServiceKind.ADDRESS_MASK in services
-    claim, mentions = None, []
-    if name and (mentions := brands.mentions(words_of(_without_free_mail(name)))):
-        claims = (_claim(mention, name, author, free_mail) for mention in mentions)
-        claim = max(filter(None, claims), key=lambda claim: claim.whole, default=None)
-    return Sender(
-        name=name,
-        host=host,
-        domain=registrable_domain(host),
-        services=services,
-        free_mail=free_mail,
-        owners=() if free_mail else owners,
-        established=not free_mail and (at_provider or bool(owners) or government),
-        government=government,
-        speaks_for_another=masked or (rewritten and bool(_ON_BEHALF.search(name))),
-        claim=claim,
-        name_is_borrowed=free_mail or "@" in name or (bool(mentions) and not owners),
-    )
 
 
 def _without_free_mail(name: str) -> str:

@@ -7,8 +7,7 @@ from typing import Any
 
 from proxy.formats.toml import read_toml
 from proxy.mail.domains import registrable_domain
-from proxy.mail.memo import remembered
-from proxy.stages.reputation.hosts import HOSTS_KEPT, USUAL_HOST, DomainTable
+from proxy.stages.reputation.hosts import DomainTable, cached_by_host
 
 DATA = Path(__file__).with_name("data")
 
@@ -44,7 +43,7 @@ def _table() -> DomainTable[ServiceKind]:
     return DomainTable((domain, kind) for kind in ServiceKind for domain in data[kind].split())
 
 
-@remembered(HOSTS_KEPT, USUAL_HOST)
+@cached_by_host
 def services_of(host: str) -> frozenset[ServiceKind]:
     return frozenset(_table().find(host))
 
