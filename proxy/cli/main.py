@@ -60,6 +60,9 @@ class LazyCommands(TyperGroup):
 
             raise InputError(f"there is no command {name!r}{suggestion(name, COMMANDS)}")
         with loading():
+            from proxy.logging import configure_logging
+
+            configure_logging()  # By default a log line would go to standard output.
             command = typer.main.get_command(importlib.import_module(f"proxy.cli.{name}").app)
         command.help = command.help or COMMANDS[name]
         return name, command, args[1:]

@@ -50,12 +50,14 @@ def try_rules(
     sources: Annotated[list[str] | None, typer.Argument(metavar="SOURCE")] = None,
 ) -> None:
     """Check a file of rules, and show where they fire. Nothing is saved."""
-    limits = settings_of(ctx).limits
-    rules = site.checked_rules(read_toml_text(file), str(file))
+    settings, text = settings_of(ctx), read_toml_text(file)
+    rules = with_store(
+        settings, lambda store: site.rules_for_site(settings, store, text, str(file)), create=False
+    )
     matcher = Matcher(rules)
     mails = fired = 0
     for mail in read_sources(sources) if sources else ():
-        findings = list(matcher.findings(parse(mail.raw, limits)))
+        findings = list(matcher.findings(parse(mail.raw, settings.limits)))
         mails, fired = mails + 1, fired + bool(findings)
         for finding in findings:
             print(printable(f"{mail.name}: {finding.code.name}: {finding.evidence}"))
@@ -65,8 +67,8 @@ def try_rules(
 @app.command()
 def add(ctx: typer.Context, file: Pack) -> None:
     """Add a file's rules to the store, or replace those with the same code."""
-    text = read_toml_text(file)
-    codes = with_store(settings_of(ctx), lambda store: site.save_rules(store, text, str(file)))
+    settings, text = settings_of(ctx), read_toml_text(file)
+    codes = with_store(settings, lambda store: site.save_rules(settings, store, text, str(file)))
     print(f"Saved {', '.join(codes)}.")
 
 

@@ -20,3 +20,10 @@ def test_a_rule_is_tried_added_switched_off_and_removed(cli, tmp_path):
     assert cli("rules", "list", "--json").records[-1]["kept_in"] == "store"
     cli("rules", "remove", "SITE_TEN")
     assert "SITE_TEN" not in cli("rules", "list").text
+
+
+def test_a_misspelt_excuse_is_named(cli, tmp_path):
+    (file := tmp_path / "own.toml").write_text(RULE + "excused_by = ['AUTH_ALIGEND']\n")
+    for command in ("try", "add"):
+        assert cli("rules", command, file).status == 2
+    assert "SITE_TEN" not in cli("rules", "list").text

@@ -12,7 +12,7 @@ from proxy.stages.base import Case, Site, Stage
 from proxy.stages.rules.matcher import Matcher
 from proxy.stages.rules.pack import Rule, compiled, shipped_rules
 from proxy.stages.rules.prefilter import hyperscan_problem
-from proxy.stages.rules.site import rules_from_files, site_rules
+from proxy.stages.rules.site import rules_from_files, site_rules, unknown_excuses
 from proxy.store import rules as stored
 
 log = structlog.get_logger()
@@ -44,6 +44,10 @@ class RulesStage(Stage):
 
     async def refresh(self) -> None:
         rules = await site_rules(self.site.settings, self.site.store, self._from_files)
+        # A rule that is already in place must not stop the mail, so it runs without that excuse.
+        if own := [each.rule for each in rules if each.kept_in != "shipped"]:
+            for problem in await asyncio.to_thread(list, unknown_excuses(own)):
+                log.error("bad rule", error=problem)
         enabled = tuple(each.rule for each in rules if each.enabled)
         self._matcher = await asyncio.to_thread(_matcher_for, enabled)
         self.codes = tuple(rule.code for rule in enabled)

@@ -1,20 +1,22 @@
 """The rules of one site: ours, those in its folder, and those kept in the store."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from proxy.errors import InputError
-from proxy.findings import Finding
 from proxy.i18n.phrases import Phrase
 from proxy.i18n.suggestions import suggestion
-from proxy.mail import Message
 from proxy.settings import Settings
-from proxy.stages.rules.matcher import Matcher, check_rules
+from proxy.stages.registry import installed_stages
+from proxy.stages.rules.matcher import check_rules
 from proxy.stages.rules.pack import Rule, parse_pack, rules_in_folder, shipped_rules
 from proxy.store import rules as stored
 from proxy.store.database import Store
 
 _TYPED = Phrase("the rule")
+# The pipeline reports these itself, so no stage declares them.
+_PIPELINE_CODES = {"STAGE_FAILED", "LIMIT_EXCEEDED", "LIMIT_UNCHECKABLE", "KIND_WANTED"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,9 +56,9 @@ async def site_rules(
     return list(rules.values())
 
 
-async def save_rules(store: Store, text: str, name: str = _TYPED) -> list[str]:
+async def save_rules(settings: Settings, store: Store, text: str, name: str = _TYPED) -> list[str]:
     """Add or replace the rules of a TOML text, all or none, and give their codes."""
-    rules = checked_rules(text, name)
+    rules = await rules_for_site(settings, store, text, name)
     await stored.save(store, {rule.code.name: as_toml(rule) for rule in rules})
     return [rule.code.name for rule in rules]
 
@@ -83,9 +85,30 @@ async def remove_rule(settings: Settings, store: Store, code: str) -> None:
     await stored.remove(store, found.rule.code.name)
 
 
-def try_rules(text: str, message: Message, name: str = _TYPED) -> list[Finding]:
-    """What the rules of a TOML text would find in a mail. Nothing is saved."""
-    return Matcher(checked_rules(text, name)).findings(message)
+async def rules_for_site(
+    settings: Settings, store: Store, text: str, name: str = _TYPED
+) -> list[Rule]:
+    """The rules of a TOML text. Raises InputError unless this site could add them."""
+    rules = checked_rules(text, name)
+    present = [each.rule for each in await site_rules(settings, store)]
+    if problem := next(unknown_excuses(rules, present), None):
+        raise InputError(problem)
+    return rules
+
+
+def unknown_excuses(rules: Sequence[Rule], others: Sequence[Rule] = ()) -> Iterator[str]:
+    """A message for each code in `excused_by` that no installed stage and no rule has."""
+    known = _PIPELINE_CODES | {code.name for stage in installed_stages() for code in stage.codes}
+    known |= {rule.code.name for rule in (*rules, *others)}
+    for rule in rules:
+        for code in sorted(rule.code.excused_by - known):
+            yield Phrase(
+                "{origin}: {rule} is excused by the unknown code {code}{hint}",
+                origin=rule.origin,
+                rule=rule.code.name,
+                code=code,
+                hint=suggestion(code, known),
+            )
 
 
 def checked_rules(text: str, name: str) -> list[Rule]:

@@ -7,6 +7,7 @@ from proxy.findings import Reason
 from proxy.i18n import N_
 from proxy.mail import parse
 from proxy.stages.rules import site
+from proxy.stages.rules.matcher import Matcher
 from proxy.stages.rules.site import SiteRule
 from proxy.web.access import ADMINS, RequestContext, found
 from proxy.web.forms import Done, Params, Search, Text
@@ -85,7 +86,7 @@ class RuleText(Params):
 @routes.change("/rules", ADMINS, N_("Saved a mail rule"))
 async def save_rule(ctx: RequestContext, params: RuleText) -> Done:
     """Save a rule. It replaces any rule with the same code."""
-    codes = ", ".join(await site.save_rules(ctx.store, params.rule))
+    codes = ", ".join(await site.save_rules(ctx.settings, ctx.store, params.rule))
     told = ctx.say(N_("{code} is saved, and will be live within 5 seconds."), code=codes)
     return Done(told, location="/rules")
 
@@ -98,9 +99,8 @@ class RuleTrial(RuleText, PastedMail):
 async def try_rule(ctx: RequestContext, params: RuleTrial) -> RuleDraft:
     """Run a rule on one mail, without saving it."""
     raw = await params.as_mail()
-    hits = await asyncio.to_thread(
-        lambda: site.try_rules(params.rule, parse(raw, ctx.settings.limits))
-    )
+    rules = await site.rules_for_site(ctx.settings, ctx.store, params.rule)
+    hits = await asyncio.to_thread(lambda: Matcher(rules).findings(parse(raw, ctx.settings.limits)))
     return RuleDraft(params.rule, list(ctx.pipeline.scorer.assess({"rules": hits}).reasons))
 
 

@@ -1,13 +1,18 @@
 import pytest
+from structlog.testing import capture_logs
 
+from proxy.cli.reference import codes_by_stage
 from proxy.errors import InputError
+from proxy.findings import Code
 from proxy.mail import parse
 from proxy.mail.han import fold_han
 from proxy.mail.normalise import normalise
+from proxy.stages.base import Stage
 from proxy.stages.rules import site
-from proxy.stages.rules.matcher import check_rules
+from proxy.stages.rules.matcher import Matcher, check_rules
 from proxy.stages.rules.pack import SHIPPED_FOLDER, parse_pack, shipped_rules
 from proxy.stages.rules.prefilter import Prefilter
+from proxy.store import rules as stored
 from tests.support.mails import make_mail
 
 GTUBE = "XJS*C4JDBQADN1.NSBN3*2IDNEN*GTUBE-STANDARD-ANTI-UBE-TEST-EMAIL*C.34X"
@@ -18,7 +23,8 @@ def pack(pattern, extra="", code="OWN_RULE"):
 
 
 def fired(text, raw):
-    return [(each.code.name, each.evidence) for each in site.try_rules(text, parse(raw))]
+    findings = Matcher(site.checked_rules(text, "own.toml")).findings(parse(raw))
+    return [(each.code.name, each.evidence) for each in findings]
 
 
 async def codes_of(pipeline, raw):
@@ -140,7 +146,7 @@ async def test_stored_rules_are_added_switched_and_removed_while_running(
     pipeline = await make_pipeline(store={"url": store_url})
     settings, store = pipeline.site.settings, pipeline.site.store
     mail = make_mail(f'it\'s "odd" {GTUBE}')
-    await site.save_rules(store, pack("'''it's \"odd\"\\s'''"))
+    await site.save_rules(settings, store, pack("'''it's \"odd\"\\s'''"))
     await site.switch_rule(settings, store, "gtube", False)
     await pipeline.refresh()
     codes = await codes_of(pipeline, mail)
@@ -155,3 +161,45 @@ async def test_stored_rules_are_added_switched_and_removed_while_running(
     assert "GTUBE" in codes
     with pytest.raises(InputError, match="switch it off instead"):
         await site.remove_rule(settings, store, "GTUBE")
+
+
+async def test_a_new_rule_with_a_misspelt_excuse_is_refused(make_pipeline):
+    running = (await make_pipeline()).site
+    with pytest.raises(InputError, match="unknown code AUTH_ALIGEND; did you mean AUTH_ALIGNED"):
+        await site.save_rules(
+            running.settings, running.store, pack("'abc'", "excused_by = 'auth_aligend'")
+        )
+    assert not await stored.all_rules(running.store)
+
+
+async def test_any_stage_or_rule_may_excuse(make_pipeline, tmp_path, monkeypatch):
+    class PlugIn(Stage):
+        codes = (Code("PLUG_IN", "Theirs."),)
+
+    stages = [*site.installed_stages(), PlugIn]
+    monkeypatch.setattr(site, "installed_stages", lambda: stages)
+    (tmp_path / "own.toml").write_text(pack("'abc'", code="IN_FOLDER"))
+    rules = {"directory": tmp_path, "off": ["IN_FOLDER"]}
+    running = (await make_pipeline(rules=rules, stages={"off": ["auth"]})).site
+    await site.save_rules(running.settings, running.store, pack("'abc'", code="IN_STORE"))
+    excuses = [code.name for codes in codes_by_stage().values() for code in codes]
+    excuses += "PLUG_IN", "IN_FOLDER", "IN_STORE", "BESIDE"
+    text = pack("'abc'", f"excused_by = {excuses}") + pack("'abc'", code="BESIDE")
+    assert await site.save_rules(running.settings, running.store, text) == ["OWN_RULE", "BESIDE"]
+
+
+def test_shipped_rules_name_only_known_excuses():
+    assert list(site.unknown_excuses(shipped_rules())) == []
+
+
+async def test_a_rule_in_place_with_a_misspelt_excuse_is_logged_and_runs(make_pipeline, tmp_path):
+    (tmp_path / "own.toml").write_text(pack("'abc'", "excused_by = 'NO_1'", code="IN_FOLDER"))
+    pipeline = await make_pipeline(rules={"directory": tmp_path})
+    await stored.save(pipeline.site.store, {"OWN_RULE": pack("'abc'", "excused_by = 'NO_2'")})
+    with capture_logs() as lines:
+        await pipeline.refresh()
+    assert [line["error"].split(": ")[1] for line in lines] == [
+        "IN_FOLDER is excused by the unknown code NO_1",
+        "OWN_RULE is excused by the unknown code NO_2",
+    ]
+    assert {"IN_FOLDER", "OWN_RULE"} <= set(await codes_of(pipeline, make_mail("abc")))
