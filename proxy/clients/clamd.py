@@ -1,14 +1,13 @@
-"""Asks clamd about a mail.
-
-The `clamd` library words the questions and reads the answers, and the event loop carries them.
-The library's own sockets block, and a thread for each scan would double what a scan costs us.
-"""
+"""The client for clamd. The `clamd` library blocks, so each scan runs in a thread."""
 
 import asyncio
 import io
 import socket
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import chain
 from typing import Any, TypeVar
 
 import clamd
@@ -35,140 +34,121 @@ class ScannerUnavailable(TemporaryError):
 
 
 class Scanner:
+    """Asks one clamd. Its threads are its own, so that a slow clamd holds up no other work."""
+
     def __init__(self, settings: Clamav) -> None:
         self._address = str(settings.address)
         self._timeout = settings.timeout
-        self._turns = asyncio.Semaphore(_CONNECTIONS)
+        self._threads = ThreadPoolExecutor(_CONNECTIONS, "clamd")
 
-    async def scan(self, raw: bytes) -> str | None:
+    async def scan(self, raw: bytes, *, is_mail: bool = False) -> str | None:
         """The name of what clamd found, or None if the file is clean."""
-        return await self._ask(_scan_question(raw), _Client.verdict)
-
-    async def scan_mail(self, raw: bytes) -> str | None:
-        """Like `scan`, for bytes that clamd must read as a mail."""
-        return await self._ask(_scan_question(raw, _FIRST_FIELD), _Client.verdict)
+        chunks = _Chunks(raw, _FIRST_FIELD if is_mail else b"")
+        return await self._ask(lambda client: _signature_name(client, chunks))
 
     async def version(self) -> str:
         """clamd's version, with its signatures' number and date if they are the official ones."""
-        (client := _Client()).version()
-        version: str = await self._ask(client.sent, _Client.version)
+        version: str = await self._ask(_ClamdClient.version)
         if not version.startswith("ClamAV"):
             raise ScannerUnavailable(f"what listens at {self._address} does not answer as clamd")
         return version
 
-    async def _ask(self, question: Iterable[bytes], read: Callable[["_Client"], T]) -> T:
+    async def _ask(self, command: Callable[["_ClamdClient"], T]) -> T:
+        deadline = time.monotonic() + self._timeout
+        # A client holds one socket, so scans that shared a client would mix their answers.
+        answer = self._threads.submit(lambda: command(_ClamdClient(self._address, deadline)))
         try:
-            async with asyncio.timeout(self._timeout), self._turns:
-                with await _connect(self._address) as connection:
-                    return read(_Client(await _exchange(connection, question)))
-        except TimeoutError:
-            cause = f"no answer in {self._timeout:g} seconds"
-        except OSError as error:
-            cause = error.strerror or str(error)
-        except (clamd.ClamdError, UnicodeError) as error:
-            cause = str(error)[:200]
+            return await asyncio.wait_for(asyncio.wrap_future(answer), self._timeout)
+        except (OSError, clamd.ClamdError, UnicodeError) as error:
+            cause = getattr(error, "strerror", None) or str(error)[:200]
+            if isinstance(error, TimeoutError) or time.monotonic() >= deadline:
+                cause = f"no answer in {self._timeout:g} seconds"
         raise ScannerUnavailable(f"clamd at {self._address} is unavailable: {cause}")
 
 
-class _Client(clamd.ClamdNetworkSocket):
-    """The library's client as its own socket: it keeps what is sent, and reads a given answer."""
+def _signature_name(client: "_ClamdClient", chunks: "_Chunks") -> str | None:
+    try:
+        reply = client.instream(chunks)
+    except clamd.BufferTooLongError:
+        return TOO_LARGE
+    if not reply:
+        raise clamd.ResponseError("it closed the connection without a verdict")
+    ((status, name),) = reply.values()
+    if status == "ERROR":
+        raise clamd.ResponseError(name)
+    return str(name) if status == "FOUND" else None
 
-    def __init__(self, answer: bytes = b"") -> None:
-        self.sent: list[bytes] = []
-        self._answer = answer
 
-    def verdict(self) -> str | None:
-        try:
-            reply = self.instream(io.BytesIO())
-        except clamd.BufferTooLongError:
-            return TOO_LARGE
-        if not reply:
-            raise clamd.ResponseError("it closed the connection without a verdict")
-        ((status, name),) = reply.values()
-        if status == "ERROR":
-            raise clamd.ResponseError(name)
-        return str(name) if status == "FOUND" else None
+class _Chunks:
+    """A file for the library to send. It asks for 1 KB at a time, and gets 64."""
 
-    @property
-    def clamd_socket(self) -> Any:
-        return self
+    def __init__(self, raw: bytes, prefix: bytes) -> None:
+        chunks = (raw[start : start + _CHUNK] for start in range(0, len(raw), _CHUNK))
+        self._chunks = chain([prefix + next(chunks, b"")], chunks)
 
-    def send(self, data: bytes) -> None:
-        self.sent.append(data)
+    def read(self, _size: int) -> bytes:
+        return next(self._chunks, b"")
 
-    def _recv_response(self) -> str:
-        return self._answer.partition(b"\n")[0].decode().strip()
+
+class _ClamdClient(clamd.ClamdNetworkSocket):
+    """The library's client with one private method replaced, which is why its version is pinned.
+
+    Its own socket connects without a timeout and knows no IPv6. See also `_Socket.send`.
+    """
+
+    def __init__(self, address: str, deadline: float) -> None:
+        super().__init__()
+        self._deadline = deadline
+        self.clamd_socket: Any = io.BytesIO()  # The library closes it even if none was opened.
+        self._peers: list[tuple[Any, ...]] = [(socket.AF_UNIX, address)]
+        if not address.startswith("/"):
+            self._peers = [*socket.getaddrinfo(*HostPort.parse(address), type=socket.SOCK_STREAM)]
 
     def _init_socket(self) -> None:
-        """There is nothing to open."""
-
-    def _close_socket(self) -> None:
-        """There is nothing to close."""
-
-
-class _LargeChunks(io.BytesIO):
-    """The library asks for a kilobyte at a time."""
-
-    def read(self, size: int | None = None, /) -> bytes:
-        return super().read(_CHUNK)
-
-
-def _scan_question(raw: bytes, prefix: bytes = b"") -> Iterator[bytes]:
-    """Worded a chunk at a time, so that a large mail is not held twice.
-
-    The command and the end go out with a chunk: each would cost a system call and wake clamd.
-    """
-    starts = range(0, len(raw) or 1, _CHUNK)
-    for start in starts:
-        chunk = (b"" if start else prefix) + raw[start : start + _CHUNK]
-        (client := _Client()).instream(_LargeChunks(chunk))
-        command, *chunks, end = client.sent
-        yield b"".join([b"" if start else command, *chunks, end if start == starts[-1] else b""])
-
-
-async def _exchange(connection: socket.socket, question: Iterable[bytes]) -> bytes:
-    loop = asyncio.get_running_loop()
-    # Past its size limit clamd says so and hangs up. That answer must be read, or the mail would
-    # look like an outage and be deferred for ever.
-    with suppress(BrokenPipeError, ConnectionResetError):
-        for piece in question:
-            await loop.sock_sendall(connection, piece)
-    answer = b""
-    while b"\n" not in answer and (more := await loop.sock_recv(connection, _LONGEST_ANSWER)):
-        answer += more
-        if len(answer) > _LONGEST_ANSWER:
-            raise clamd.ResponseError("its answer is too long to be clamd's")
-    return answer
-
-
-async def _connect(address: str) -> socket.socket:
-    if address.startswith("/"):
-        return await _connect_to(socket.AF_UNIX, address)
-    host, port = HostPort.parse(address)
-    *others, last = await asyncio.get_running_loop().getaddrinfo(
-        host, port, type=socket.SOCK_STREAM
-    )
-    for family, *_, place in others:
-        with suppress(OSError):
-            return await _connect_to(family, place)
-    return await _connect_to(last[0], last[-1])
-
-
-async def _connect_to(family: int, place: Any) -> socket.socket:
-    connection = socket.socket(family)
-    try:
-        connection.setblocking(False)
-        if family != socket.AF_UNIX:
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            await asyncio.get_running_loop().sock_connect(connection, place)
-            return connection
-        while True:
-            # A Unix socket connects at once, or says that clamd's queue is full.
+        for family, *_, peer in self._peers:
             try:
-                connection.connect(place)
-                return connection
-            except BlockingIOError:
-                await asyncio.sleep(_BUSY_SECONDS)
-    except BaseException:
-        connection.close()
-        raise
+                self.clamd_socket = _Socket(family, self._deadline)
+                self.clamd_socket.connect(peer)
+                return
+            except OSError:
+                self.clamd_socket.close()
+                if peer == self._peers[-1][-1]:
+                    raise
+
+
+class _Socket(socket.socket):
+    """A socket whose waits all end at one deadline."""
+
+    def __init__(self, family: int, deadline: float) -> None:
+        super().__init__(family)
+        self._deadline, self._received = deadline, 0
+
+    def _set_timeout(self) -> None:
+        if (left := self._deadline - time.monotonic()) <= 0:
+            raise TimeoutError
+        self.settimeout(left)
+
+    def connect(self, address: Any) -> None:
+        if self.family != socket.AF_UNIX:
+            self.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        while True:
+            self._set_timeout()
+            with suppress(BlockingIOError):  # A Unix socket does not wait if clamd's queue is full.
+                return super().connect(address)
+            time.sleep(_BUSY_SECONDS)
+
+    def send(self, data: Any, flags: int = 0) -> int:
+        """Send all of it. The library does not check how much went out."""
+        self._set_timeout()
+        # Past its size limit clamd says so and hangs up. That answer must be read, or the mail
+        # would look like an outage and be deferred for ever.
+        with suppress(BrokenPipeError, ConnectionResetError):
+            self.sendall(data, flags)
+        return len(data)
+
+    def recv_into(self, buffer: Any, nbytes: int = 0, flags: int = 0) -> int:
+        self._set_timeout()
+        self._received += (count := super().recv_into(buffer, nbytes, flags))
+        if self._received > _LONGEST_ANSWER:
+            raise clamd.ResponseError("its answer is too long to be clamd's")
+        return count

@@ -2,7 +2,7 @@
 
 import asyncio
 import importlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from proxy.findings import Code, Effect, Finding
 from proxy.i18n import N_
@@ -36,10 +36,10 @@ VIRUS_PHISHING_GUESS = Code(
     measurable=False,
 )
 
-_BATCH_BYTES = 1 << 20
-
 
 class VirusStage(Stage):
+    """Sends clamd the mail, and then each piece that clamd may have missed in it."""
+
     name = "virus"
     codes = (VIRUS_FOUND, VIRUS_LIMIT, VIRUS_ENCRYPTED, VIRUS_UNREADABLE, VIRUS_PHISHING_GUESS)
     essential = True
@@ -62,7 +62,7 @@ class VirusStage(Stage):
     async def consult(self, case: Case) -> Iterable[Finding]:
         message = case.message
         found: dict[Code, str] = {}
-        if name := await self.scanner.scan_mail(message.raw):
+        if name := await self.scanner.scan(message.raw, is_mail=True):
             found[code_for(name)] = name
         if VIRUS_FOUND not in found and has_contents(message):
             await self._scan_contents(Contents(message), found)
@@ -74,14 +74,11 @@ class VirusStage(Stage):
     async def _scan_contents(self, contents: Contents, found: dict[Code, str]) -> None:
         """Add to `found` the first evidence for each code, until there is a virus."""
         pieces = iter(contents)
-        while batch := await asyncio.to_thread(_next_batch, pieces):
-            for piece in batch:
-                if name := await self.scanner.scan(piece):
-                    found.setdefault(code_for(name), name)
-                if VIRUS_FOUND in found:
-                    return
-            if sum(map(len, batch)) < _BATCH_BYTES:
-                break
+        while piece := await asyncio.to_thread(next, pieces, b""):
+            if name := await self.scanner.scan(piece):
+                found.setdefault(code_for(name), name)
+            if VIRUS_FOUND in found:
+                return
         if contents.exceeded:
             found.setdefault(VIRUS_LIMIT, f"limits.{contents.exceeded}")
         if contents.encrypted is not None:
@@ -90,19 +87,8 @@ class VirusStage(Stage):
             found.setdefault(VIRUS_UNREADABLE, shown([contents.unreadable]))
 
 
-def _next_batch(pieces: Iterator[bytes]) -> list[bytes]:
-    """Several pieces at a time, since a turn in a thread costs more than a small piece does."""
-    batch: dict[bytes, None] = {}
-    size = 0
-    while size < _BATCH_BYTES and (piece := next(pieces, None)):
-        if piece not in batch:
-            batch[piece] = None
-            size += len(piece)
-    return list(batch)
-
-
 def code_for(name: str) -> Code:
-    """clamd says FOUND for some things that are no malware; only the name tells them apart."""
+    """The code for a signature's name. clamd says FOUND for some things that are no malware."""
     if name.startswith("Heuristics.Limits.Exceeded"):
         return VIRUS_LIMIT
     if name.startswith(("Heuristics.Encrypted.", "Encrypted.")):
