@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from proxy.mail import Message
 from proxy.mail.blanks import narrowed
+from proxy.mail.caching import remembered
 from proxy.mail.headers import decode_words, unfold
-from proxy.mail.memo import remembered
 from proxy.mail.normalise import normalise
 
 _TEXT_LENGTH, _END_LENGTH = 2900, 700

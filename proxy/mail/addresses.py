@@ -23,6 +23,8 @@ _MAX_FIELD = 200_000
 
 
 class Address(NamedTuple):
+    """One mailbox of an address field."""
+
     name: str = ""
     """The display name, decoded."""
     address: str = ""

@@ -14,7 +14,7 @@ LIKE_SPACE = "\u2800\ufffc\U00013441\U00013442\U00016fe4\U0001d159"
 
 _BLANK = rf"\s\x00-\x1f\x7f-\x9f{INVISIBLE}{LIKE_SPACE}"
 _KEPT_OF_GAP = 4
-_GAP = re.compile(f"[{_BLANK}]" * (_KEPT_OF_GAP + 1) + "+")  # Spelt out, it is found sooner.
+_GAP = re.compile(f"[{_BLANK}]{{{_KEPT_OF_GAP + 1},}}")
 _RUN = re.compile(f"[{_BLANK}][{_BLANK}]+")
 _SPACE = re.compile(rf"[\s{LIKE_SPACE}]")
 _PIECE = 1 << 16

@@ -11,6 +11,8 @@ from proxy.mail.parts import Part, read_part
 
 
 class Body(NamedTuple):
+    """All body parts of a mail together. `Message` describes the fields."""
+
     text: str
     plain_text: str
     hidden_text: str
@@ -26,10 +28,10 @@ def read_body(root: Part, budget: Budget) -> Body:
     while root.is_mail and budget.allows("archive_depth", depth := depth + 1):
         inner = root.data
         root = read_part(inner, 0, len(inner), budget)
-    return _Reader(budget).read(root)
+    return _BodyReader(budget).read(root)
 
 
-class _Reader:
+class _BodyReader:
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
         self._written: list[str] = []

@@ -1,4 +1,4 @@
-"""The account of what reading one mail may still cost."""
+"""Counts the work on one mail against the limits."""
 
 from functools import cache
 
@@ -11,12 +11,12 @@ def default_limits() -> Limits:
 
 
 class Budget:
+    """What is left of each limit. A mail that passes one gets `actions.limit`."""
+
     def __init__(self, limits: Limits | None = None) -> None:
         self.limits = limits or default_limits()
         self.exceeded: str | None = None
         """The name in `[limits]` of the first limit that was passed."""
-        self.may_unpack = True
-        """Whether archives and documents are opened. Even a small one can take long."""
         self.keeps_content = False
         """Whether each file is unpacked to its end, and kept in `File.content`."""
         self.search_bytes = self.limits.archive_bytes // 2

@@ -4,11 +4,10 @@ import codecs
 import encodings.aliases
 import re
 
-from proxy.mail.memo import remembered
+from proxy.mail.caching import remembered
 
 _SAMPLE_BYTES = 2048
 _MAX_BIG5_REPAIRS = 1000
-_ESCAPE = 0x1B
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _NON_ASCII = re.compile(rb"[\x80-\xff]")
 
@@ -60,7 +59,7 @@ _TWO_HIGH_BYTES = re.compile(rb"[\x80-\xff]{2}")
 
 
 def _big5_sibling(error: UnicodeError) -> tuple[str, int]:
-    """Neither of Big5's two extensions holds all characters in use, so each asks the other."""
+    """Decode a character with the other extension of Big5, as neither has all that are in use."""
     assert isinstance(error, UnicodeDecodeError)
     pair = error.object[error.start : error.start + 2]
     try:
@@ -95,7 +94,7 @@ def decode(data: bytes, label: str | None = None, hint: str | None = None) -> st
     if data.isascii():
         if codec and codec.startswith(_SEVEN_BIT):
             return _decode_leniently(data, codec)
-        japanese = _ESCAPE in data and b"\x1b$B" in data  # One byte is found far sooner.
+        japanese = b"\x1b$B" in data
         return _decode_leniently(data, "iso2022_jp_ext") if japanese else data.decode()
     try:
         text = data.decode().removeprefix("\ufeff")
@@ -166,7 +165,7 @@ def _sample(data: bytes) -> bytes:
 def _common_share(sample: bytes, codec: str) -> float:
     pairs = b"".join(_PAIRS.findall(sample))
     leads, trails = _COMMON_LEADS_AND_TRAILS[codec]
-    # As two long numbers, all the pairs are tested at once.
+    # Each byte becomes 1 if it is common. The AND leaves a bit for each pair of common bytes.
     common = int.from_bytes(pairs[:-1:2].translate(leads))
     common &= int.from_bytes(pairs[1::2].translate(trails))
     return common.bit_count() / ((len(pairs) + 1) // 2) if pairs else 0

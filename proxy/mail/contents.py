@@ -1,4 +1,4 @@
-"""What a virus scanner must be given besides the mail itself, to be sure that it saw everything."""
+"""The pieces of a mail that clamd is given besides the mail itself, so that it misses none."""
 
 from collections.abc import Iterator
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from proxy.mail.memo import remembered
+from proxy.mail.caching import remembered
 
 UNKNOWN = -1
 """A colour that we cannot tell, such as that of a background picture."""
@@ -16,7 +16,6 @@ _DECLARATION = re.compile(
     r";\s*+(display|visibility|opacity|font-size|color|background(?:-color|-image)?|text-indent"
     r"|overflow|position|(?:max-)?(?:height|width)|left|top)\s*:([^;]*)"
 )
-_OTHER_WAYS_TO_GO = frozenset({"opacity", "overflow", "text-indent", "position"})
 _LENGTH = re.compile(r"(-?(?:\d{1,9}(?:\.\d{0,9})?|\.\d{1,9}))\s*([a-z%]*)")
 _PIXELS = {"": 1, "px": 1, "pt": 4 / 3, "em": 16, "rem": 16, "%": 0.16}
 _HEX = re.compile(r"#?([0-9a-f]{6}|[0-9a-f]{3})\b")
@@ -27,10 +26,10 @@ _LONGEST_VALUE = 200
 
 @dataclass(slots=True)
 class Style:
-    """None means that the element inherits."""
+    """The CSS properties that can hide text. None means that the element inherits."""
 
     gone: bool | None = None
-    """Nothing inside can bring it back."""
+    """It is not drawn, as with `display: none`, and nor is anything inside it."""
     invisible: bool | None = None
     tiny: bool | None = None
     colour: int | None = None
@@ -42,7 +41,7 @@ _INHERITED = Style()
 
 @remembered(512, longest=600)
 def parse_style(declarations: str) -> Style | None:
-    """None if they have no bearing on what can be seen."""
+    """The style in a `style` attribute. None if it has no bearing on what can be seen."""
     return _style_of(_values_in(declarations))
 
 
@@ -57,7 +56,7 @@ def _style_of(values: dict[str, str]) -> Style | None:
     style, get = Style(), values.get
     if "display" in values:
         style.gone = values["display"] == "none"
-    if not _OTHER_WAYS_TO_GO.isdisjoint(values) and _is_gone(values):
+    if _is_gone(values):
         style.gone = True
     if "visibility" in values:
         style.invisible = values["visibility"] in ("hidden", "collapse")
@@ -85,11 +84,11 @@ def _is_gone(values: dict[str, str]) -> bool:
 
     get = values.get
     return (
-        ("opacity" in values and below(0.05, "opacity"))
+        below(0.05, "opacity")
         or (
             get("overflow") == "hidden" and below(1.5, "height", "max-height", "width", "max-width")
         )
-        or ("text-indent" in values and below(-900, "text-indent"))
+        or below(-900, "text-indent")
         or (get("position") in ("absolute", "fixed") and below(-900, "left", "top"))
     )
 
@@ -116,11 +115,8 @@ def parse_colour(value: str) -> int:
 def blends_in(colour: int, background: int) -> bool:
     if colour < 0 or background < 0:
         return colour == TRANSPARENT
-    return (
-        abs((colour >> 16) - (background >> 16)) < 8
-        and abs((colour >> 8 & 255) - (background >> 8 & 255)) < 8
-        and abs((colour & 255) - (background & 255)) < 8
-    )
+    channels = zip(colour.to_bytes(3), background.to_bytes(3), strict=True)
+    return all(abs(front - back) < 8 for front, back in channels)
 
 
 def parse_sheet(sheet: str) -> dict[str, Style]:

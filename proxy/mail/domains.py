@@ -2,34 +2,20 @@
 
 import unicodedata
 from functools import cache
-from pathlib import Path
+from typing import Any
 
-from proxy.mail.memo import remembered
+from proxy.mail.caching import remembered
 
 MAX_HOST = 253
 _USUAL_HOST = 80
 
 
 @cache
-def suffix_list() -> dict[str, int]:
-    """The Public Suffix List: for each name, how many labels the suffix of a host under it has.
+def suffix_list() -> Any:
+    """The Public Suffix List. Load it before forking, so that workers share it."""
+    from publicsuffixlist import PublicSuffixList
 
-    A name that only leads to longer rules has 0. Call it before forking, so that workers share it.
-    """
-    from publicsuffixlist import PSLFILE
-
-    # The library's own look-up takes five times as long, and so does its encoding of the rules.
-    labels: dict[str, int] = {}
-    for line in Path(PSLFILE).read_text(encoding="utf-8").splitlines():
-        if line and not line.startswith("//"):
-            name = line.lstrip("!*.")
-            if not name.isascii():
-                name = ".".join(map(_ascii_label, name.split(".")))
-            count = line.count(".") + (not line.startswith("!"))
-            labels[name] = max(count, labels.get(name, 0))
-            while name := name.partition(".")[2]:
-                labels.setdefault(name, 0)
-    return labels
+    return PublicSuffixList()
 
 
 def normalise_host(host: str) -> str:
@@ -77,26 +63,12 @@ def registrable_domain(host: str) -> str:
     An IP address, a single label or a bare public suffix is returned whole.
     """
     host = normalise_host(host)[-MAX_HOST:]
-    labels = host.split(".")
-    if ":" in host or labels[-1].strip("]").isdigit() or "" in labels:
-        return host
-    return ".".join(labels[-1 - (_suffix_length(labels) or 1) :])
+    is_ip = ":" in host or host.rpartition(".")[2].strip("]").isdigit()
+    return host if is_ip else suffix_list().privatesuffix(host) or host
 
 
 @remembered(1024, _USUAL_HOST)
 def public_suffix(host: str) -> str | None:
     """Such as `com.cn` or `github.io`. None if the name does not end in a real top-level domain."""
-    labels = normalise_host(host)[-MAX_HOST:].split(".")
-    length = 0 if "" in labels else _suffix_length(labels)
-    return ".".join(labels[-length:]) if length else None
-
-
-def _suffix_length(labels: list[str]) -> int:
-    """In labels, by the longest rule that matches. 0 if none does."""
-    rules, name, length = suffix_list(), "", 0
-    for label in reversed(labels):
-        name = f"{label}.{name}" if name else label
-        if name not in rules:
-            break
-        length = rules[name] or length
-    return length
+    host = normalise_host(host)[-MAX_HOST:]
+    return suffix_list().publicsuffix(host, accept_unknown=False) or None

@@ -33,6 +33,8 @@ _DATA_PICTURE = re.compile(r"\s*+data:[^,;]*+(?:;[^,;]*+)*?;\s*+base64\s*+,", re
 
 
 class AttachedPage(NamedTuple):
+    """An HTML attachment, and whether it was read to its end."""
+
     name: str
     page: Page
     links: list[Link]
@@ -40,6 +42,8 @@ class AttachedPage(NamedTuple):
 
 
 class Embedded(NamedTuple):
+    """The links in all of a mail's attachments and pictures."""
+
     links: tuple[Link, ...]
     partly_read: tuple[str, ...]
     """The names of the PDFs and pictures that may hold more."""
@@ -58,10 +62,6 @@ def has_documents(attachments: Sequence[Part]) -> bool:
         part.size > _SMALL_BYTES or any(_is(kind, part) for kind in _DOCUMENTS)
         for part in attachments
     )
-
-
-def has_pages(attachments: Sequence[Part]) -> bool:
-    return any(_of_kind(attachments, FileType.HTML))
 
 
 def has_pictures(attachments: Sequence[Part], shown: Sequence[Picture]) -> bool:
@@ -88,7 +88,7 @@ def read_embedded(
     shown: Sequence[Picture] | None,
     limits: Limits,
 ) -> Embedded:
-    """`shown` is the pictures of the body, or None if no picture is to be searched."""
+    """Collect the links. `shown` is the body's pictures, or None to look for no QR codes."""
     links = dict.fromkeys(link for page in pages for link in page.links)
     partly_read = []
     work, allowance = Allowance(PDF_WORK), Allowance(limits.links)
@@ -151,13 +151,13 @@ def _without_repeats(files: Iterable[tuple[str, bytes]]) -> Iterator[tuple[str, 
 
 
 def _of_kind(attachments: Sequence[Part], kind: FileType) -> Iterator[Part]:
-    """The smallest first, so that a large file cannot use up what the others need."""
+    """The attachments of a kind, smallest first, so that a large one starves no other."""
     by_size = sorted(attachments, key=lambda part: part.size)
     return (part for part in by_size if not part.is_body and _is(kind, part))
 
 
 def _is(kind: FileType, part: Part) -> bool:
-    """A file may be of several kinds. A browser goes by its name, and a PDF reader looks on."""
+    """Whether some program takes the part for this kind. One file can be of several."""
     if kind is FileType.HTML and (
         part.content_type in _PAGE_TYPES or extensions(*part.names) & PAGE_EXTENSIONS
     ):

@@ -10,6 +10,8 @@ HEAD_BYTES = 0x8006
 
 
 class FileType(StrEnum):
+    """A format that we know by its first bytes."""
+
     PROGRAM = "program"
     SHORTCUT = "shortcut"
     DISK_IMAGE = "disk image"

@@ -16,7 +16,7 @@ def fold_han(text: str) -> str:
     if text.isascii() or not ANY_HAN.search(text):
         return text
     text = text.replace("\0", " ")
-    # Showing that there is nothing to convert takes a tenth of the time of converting.
+    # Most Chinese mail has nothing to convert, and this search takes a tenth of the time.
     return str(converter().convert(text)) if maybe_traditional().search(text) else text
 
 

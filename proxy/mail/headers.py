@@ -30,6 +30,8 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
 
 
 class Header(NamedTuple):
+    """One header field."""
+
     name: str
     """As it was written."""
     source: str
@@ -51,8 +53,6 @@ class Header(NamedTuple):
 class Headers:
     """A mail's or a part's fields, in order. Names are matched in any letter case."""
 
-    __slots__ = ("block", "by_name", "fields", "hint", "is_plain")
-
     def __init__(self, block: bytes = b"", *, is_plain: bool = True) -> None:
         self.block = block
         self.is_plain = is_plain
@@ -60,11 +60,10 @@ class Headers:
         self.hint: str | None = None
         self.fields: list[tuple[str, str]] = _FIELD.findall("\n" + block.decode("latin-1"))
         """Each name as it was written, with its source. That may end in a CR."""
-        by_name: dict[str, list[str]] = {}
+        self.by_name: dict[str, list[str]] = {}
+        """The sources under each name in lower case."""
         for name, source in self.fields:
-            by_name.setdefault(name.lower(), []).append(source)
-        self.by_name = by_name
-        """The sources under each name in lower case. The quickest way to ask for a field."""
+            self.by_name.setdefault(name.lower(), []).append(source)
 
     def __iter__(self) -> Iterator[Header]:
         return (Header(name, source.rstrip("\r"), self.hint) for name, source in self.fields)
@@ -81,8 +80,7 @@ class Headers:
         return decode_words(unfold(sources[0], self.hint), self.hint) if sources else default
 
     def get_all(self, name: str) -> list[str]:
-        sources, hint = self.by_name.get(name.lower()), self.hint
-        return [decode_words(unfold(source, hint), hint) for source in sources] if sources else []
+        return [decode_words(raw, self.hint) for raw in self.raw_all(name)]
 
     def raw(self, name: str, default: str = "") -> str:
         """The first such field on one line, with its encoded words as they stand."""
@@ -90,8 +88,7 @@ class Headers:
         return unfold(sources[0], self.hint) if sources else default
 
     def raw_all(self, name: str) -> list[str]:
-        sources = self.by_name.get(name.lower())
-        return [unfold(source, self.hint) for source in sources] if sources else []
+        return [unfold(source, self.hint) for source in self.sources(name)]
 
     def sources(self, name: str) -> list[str]:
         """The bytes of each such field as Latin-1, still folded."""
@@ -147,9 +144,8 @@ def has_long_mime_fields(raw: bytes) -> bool:
 
 
 def unfold(source: str, hint: str | None = None) -> str:
-    line = source.strip(" \t\r\n")
-    if "\n" in line or "\r" in line:
-        line = line.replace("\r", "").replace("\n", "")
+    """A field's value as one line of text. Its encoded words stay as they are."""
+    line = source.strip(" \t\r\n").replace("\r", "").replace("\n", "")
     if line.isascii() and "\x1b" not in line:
         return line
     return charsets.decode(line.encode("latin-1"), None, hint)

@@ -35,6 +35,8 @@ MAX_PICTURES = 1000
 
 
 class Picture(NamedTuple):
+    """An `img` element."""
+
     source: str
     tiny: bool
     """Too small to see, or hidden, as a tracking pixel is."""
@@ -42,6 +44,8 @@ class Picture(NamedTuple):
 
 @dataclass
 class Page:
+    """What was read from one HTML text."""
+
     text: str = ""
     hidden_text: str = ""
     links: list[Link] = field(default_factory=list)
@@ -63,14 +67,14 @@ def read_html(source: str, budget: Budget) -> Page:
     data = source[:allowed].encode().replace(b"\0", b"")
     if not data:
         return Page(complete=len(source) <= allowed)
-    reader = _Reader(budget)
+    reader = _HtmlReader(budget)
     is_whole = reader.feed(data) and len(source) <= allowed
     page = reader.finish()
     page.complete &= is_whole
     return page
 
 
-class _Reader:
+class _HtmlReader:
     """The target of lxml's parser."""
 
     def __init__(self, budget: Budget) -> None:

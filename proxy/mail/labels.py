@@ -30,6 +30,8 @@ _BARE_NAME = re.compile(
 
 
 class ShownAddress(NamedTuple):
+    """A web address in a link's label."""
+
     text: str
     is_bare: bool
     """It has neither a scheme nor www, so it may as well be a file's name."""

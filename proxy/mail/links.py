@@ -3,11 +3,10 @@
 import re
 from collections.abc import Iterator
 from enum import StrEnum
-from operator import itemgetter
 from typing import NamedTuple
 
+from proxy.mail.caching import lazy
 from proxy.mail.han import HAN
-from proxy.mail.lazy import lazy
 from proxy.mail.urls import Url, split_url
 
 # Chinese is written without spaces, so a link ends at Chinese punctuation, and at a Chinese
@@ -30,6 +29,8 @@ _CLOSERS = {")": "(", "]": "[", "}": "{"}
 
 
 class LinkSource(StrEnum):
+    """Where a link was found."""
+
     HTML = "html"
     TEXT = "text"
     """Written out, in plain text or in the visible text of HTML."""
@@ -49,7 +50,7 @@ class _Written(NamedTuple):
 
 
 class Link(_Written):
-    """A tuple, which is made and compared quickly, with room to keep its `url`."""
+    """One link. It is a subclass because a NamedTuple cannot cache its `url`."""
 
     @lazy
     def url(self) -> Url:
@@ -65,6 +66,8 @@ class Link(_Written):
 
 
 class Form(NamedTuple):
+    """An HTML form."""
+
     action: str
     has_password: bool
     fields: int
@@ -73,21 +76,18 @@ class Form(NamedTuple):
 
 def find_urls(text: str) -> Iterator[str]:
     """The web addresses that a mail client would make clickable."""
-    return map(itemgetter(1), _placed_urls(text))
+    return (text[start:end] for start, end in url_spans(text))
 
 
 def url_spans(text: str) -> Iterator[tuple[int, int]]:
-    return ((start, start + len(url)) for start, url in _placed_urls(text))
-
-
-def _placed_urls(text: str) -> Iterator[tuple[int, str]]:
+    """Where each such address begins and ends."""
     for mark in _MARKS:
         position = 0
         while found := mark.search(text, position):
             start, position = found.start(found.lastindex or 0), found.end()
             if rest := _REST.match(text, position):
                 position = rest.end()
-                yield start, _without_sentence_end(text[start:position])
+                yield start, start + len(_without_sentence_end(text[start:position]))
 
 
 def _without_sentence_end(url: str) -> str:

@@ -1,4 +1,4 @@
-"""A mail, read once and leniently. Whatever is costly is worked out when first asked for."""
+"""A mail, read once and leniently. Whatever is costly is computed on first use."""
 
 import re
 from datetime import datetime
@@ -7,10 +7,10 @@ from proxy.mail import embedded
 from proxy.mail.addresses import Address, parse_addresses
 from proxy.mail.body import Body, read_body
 from proxy.mail.budget import Budget
+from proxy.mail.caching import lazy
 from proxy.mail.dates import parse_date
 from proxy.mail.headers import unfold
 from proxy.mail.html import Picture
-from proxy.mail.lazy import lazy
 from proxy.mail.links import Form, Link
 from proxy.mail.normalise import Normalised, normalise
 from proxy.mail.parts import Part, read_part
@@ -19,7 +19,7 @@ from proxy.mail.received import Hop
 from proxy.mail.uuencode import uuencoded_in
 from proxy.settings.content import Limits
 
-_BARE_CR = re.compile(rb"\r[^\n]")
+_BARE_CR = re.compile(rb"\r(?!\n)")
 _BLANK_LINE = re.compile(rb"\r?\n\r?\n")
 _MBOX_LINE = re.compile(rb"(?:\xef\xbb\xbf)?(?:>?From (?![ \t]*:)[^\n]*\n)?")
 _MESSAGE_ID = re.compile(r"<([^<>]+)>")
@@ -33,6 +33,8 @@ def parse(raw: bytes, limits: Limits | None = None) -> "Message":
 
 
 class Message:
+    """A parsed mail: its header, parts, text and links. It is never changed."""
+
     def __init__(self, raw: bytes, budget: Budget) -> None:
         self.raw = raw
         self.limits = budget.limits
@@ -40,7 +42,7 @@ class Message:
         if not budget.allows("size", len(raw)):
             raw = _BLANK_LINE.split(raw[: self.limits.header_bytes], maxsplit=1)[0] + b"\n"
         # A bare CR is passed on as a line end, so the recipient will read it as one.
-        if b"\r" in raw and (_BARE_CR.search(raw) or raw.endswith(b"\r")):
+        if _BARE_CR.search(raw):
             raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         preamble = _MBOX_LINE.match(raw)
         self.root: Part = read_part(raw, preamble.end() if preamble else 0, len(raw), budget)
@@ -100,8 +102,6 @@ class Message:
     @lazy
     def references(self) -> tuple[str, ...]:
         """The ids of the mails that this one answers, nearest first, spelt like `message_id`."""
-        if self.headers.by_name.keys().isdisjoint(("references", "in-reply-to")):
-            return ()
         earlier = _MESSAGE_ID.findall(self.headers.raw("references"))
         parents = _MESSAGE_ID.findall(self.headers.raw("in-reply-to"))
         return tuple(dict.fromkeys(map(str.strip, parents + earlier[::-1])))
@@ -130,10 +130,9 @@ class Message:
         attached: list[Part] = []
         uuencoded: list[Part] = []
         for part in self.parts + self.other_readings:
-            is_body = part.is_body
-            if not is_body or part.names:
+            if not part.is_body or part.names:
                 attached.append(part)
-            if is_body and part.content_type == "text/plain":
+            if part.is_body and part.content_type == "text/plain":
                 uuencoded += uuencoded_in(part, self._budget)
         return (*attached, *uuencoded)
 

@@ -47,7 +47,7 @@ _ANY_MARK = re.compile(f"[{_MARKS}]")
 _STRAY_MARKS = re.compile(f"[{_MARKS}](?<=[A-Za-z].)[{_MARKS}]*")
 _SPACER = r"[ \t*_.|/~^#·•+=-]"
 _SPACED_HAN = re.compile(rf"[{HAN}](?<![{HAN}]{{2}})(?:{_SPACER}{{1,3}}[{HAN}](?![{HAN}])){{2,}}")
-_HAN_BETWEEN_SPACERS = re.compile(f"{_SPACER}[{HAN}]{_SPACER}")  # Far quicker to search for.
+_HAN_BETWEEN_SPACERS = re.compile(f"{_SPACER}[{HAN}]{_SPACER}")
 _SPACERS = re.compile(_SPACER)
 
 _LOOKALIKES = {
@@ -73,6 +73,8 @@ _SMALL_CAPITAL = re.compile(r"[\u1d00-\u1d22]")
 
 
 class Disguise(StrEnum):
+    """A way to write words so that a filter misses them."""
+
     STYLED_LETTERS = "styled_letters"
     """Mathematical, circled or boxed letters."""
     INVISIBLE = "invisible"
@@ -83,15 +85,19 @@ class Disguise(StrEnum):
     SPACED_HAN = "spaced_han"
 
 
-class Seen(NamedTuple):
+class DisguiseUse(NamedTuple):
+    """How often a text uses one disguise."""
+
     times: int
     example: str
     """The first place, as it was written."""
 
 
 class Normalised(NamedTuple):
+    """A text without its disguises, and which ones it had."""
+
     text: str
-    disguises: dict[Disguise, Seen]
+    disguises: dict[Disguise, DisguiseUse]
 
     @property
     def is_whole(self) -> bool:
@@ -104,7 +110,7 @@ class _Shortened(Normalised):
 
 
 def beyond_ascii(text: str) -> str:
-    """Its other characters. Most texts have few, so these are much quicker to search."""
+    """The characters of a text that are not ASCII. Most texts have few to search."""
     data = text.encode(errors="surrogatepass")
     return data.translate(None, _ASCII).decode(errors="surrogatepass")
 
@@ -113,21 +119,21 @@ def normalise(text: str) -> Normalised:
     whole = True
     if len(text) > MAX_CHARACTERS:
         text, whole = _shorten(text)
-    seen: dict[Disguise, Seen] = {}
+    seen: dict[Disguise, DisguiseUse] = {}
     if text.isascii():
         return Normalised(text, seen) if whole else _Shortened(text, seen)
-    # Each step asks these few characters whether it need go through the whole text.
+    # A step goes through the whole text only if these characters show that it has work.
     rare = beyond_ascii(text)
     if runs := _UNUSUAL.findall(rare):
         unusual = set("".join(runs))
         if suspects := "".join(unusual.difference(_SIMPLY_REPLACED)):
-            text = _unveil(text, suspects, seen)
+            text = _strip_before_nfkc(text, suspects, seen)
         for wide in _SIMPLY_REPLACED.keys() & unusual:
             text = text.replace(wide, _SIMPLY_REPLACED[wide])
         if suspects and not _INVISIBLE_RUN.fullmatch(suspects):
-            text = _compatible(text)
+            text = _nfkc(text)
             rare = beyond_ascii(text)
-            text = _unmask(text, rare, seen)
+            text = _strip_after_nfkc(text, rare, seen)
         if len(text) > 2 * MAX_CHARACTERS:
             text, still_whole = _shorten(text)
             whole &= still_whole
@@ -136,7 +142,7 @@ def normalise(text: str) -> Normalised:
     return Normalised(text, seen) if whole else _Shortened(text, seen)
 
 
-def _unveil(text: str, rare: str, seen: dict[Disguise, Seen]) -> str:
+def _strip_before_nfkc(text: str, rare: str, seen: dict[Disguise, DisguiseUse]) -> str:
     """Take off what NFKC would leave, or would remove without a trace."""
     if _INVISIBLE_RUN.search(rare):
         _note(seen, Disguise.INVISIBLE, _SPLIT_WORD, text, context=8)
@@ -148,14 +154,18 @@ def _unveil(text: str, rare: str, seen: dict[Disguise, Seen]) -> str:
     return text
 
 
-def _unmask(text: str, rare: str, seen: dict[Disguise, Seen]) -> str:
+def _strip_after_nfkc(text: str, rare: str, seen: dict[Disguise, DisguiseUse]) -> str:
     """Take off the disguises that show only after NFKC."""
     if _ANY_MARK.search(rare) and _note(seen, Disguise.INVISIBLE, _STRAY_MARKS, text, context=8):
         text = _STRAY_MARKS.sub("", text)
-    return _unmix(text, seen) if _ANY_FOREIGN.search(rare) and _MAY_MIX.search(text) else text
+    return (
+        _respell_mixed_words(text, seen)
+        if _ANY_FOREIGN.search(rare) and _MAY_MIX.search(text)
+        else text
+    )
 
 
-def _close_up_han(text: str, seen: dict[Disguise, Seen]) -> str:
+def _close_up_han(text: str, seen: dict[Disguise, DisguiseUse]) -> str:
     if _HAN_BETWEEN_SPACERS.search(text) and _note(seen, Disguise.SPACED_HAN, _SPACED_HAN, text):
         return _SPACED_HAN.sub(lambda run: _SPACERS.sub("", run[0]), text)
     return text
@@ -173,21 +183,21 @@ def _shorten(text: str) -> tuple[str, bool]:
 
 
 def _piece(text: str, start: int) -> str:
-    """Empty if it stands a little earlier too, with any phrase that crosses its edges."""
+    """One piece of a long text. Empty if it and its surroundings repeat what precedes them."""
     first, last = max(0, start - _PHRASE), min(len(text), start + _PIECE + _PHRASE)
     if text.find(text[first:last], max(0, first - _PIECE), last - 1) >= 0:
         return ""
     return closed_up(text[start : start + _PIECE])
 
 
-def _compatible(text: str) -> str:
+def _nfkc(text: str) -> str:
     """NFKC, in pieces, since sorting a long run of combining marks takes quadratic time."""
     pieces = (text[start : start + 512] for start in range(0, len(text), 512))
     return "".join(unicodedata.normalize("NFKC", piece) for piece in pieces)
 
 
 def _note(
-    seen: dict[Disguise, Seen],
+    seen: dict[Disguise, DisguiseUse],
     disguise: Disguise,
     pattern: re.Pattern[str],
     text: str,
@@ -196,11 +206,11 @@ def _note(
     first = pattern.search(text)
     if first:
         example = text[max(0, first.start() - context) : first.end() + context][:40]
-        seen.setdefault(disguise, Seen(len(pattern.findall(text)), example))
+        seen.setdefault(disguise, DisguiseUse(len(pattern.findall(text)), example))
     return bool(first)
 
 
-def _unmix(text: str, seen: dict[Disguise, Seen]) -> str:
+def _respell_mixed_words(text: str, seen: dict[Disguise, DisguiseUse]) -> str:
     """Respell the words that mix Latin letters with their look-alikes. Russian stays Russian."""
     mixed: list[str] = []
 
@@ -217,5 +227,5 @@ def _unmix(text: str, seen: dict[Disguise, Seen]) -> str:
 
     text = _WORD.sub(respell, text)
     if mixed:
-        seen[Disguise.MIXED_SCRIPT] = Seen(len(mixed), mixed[0][:40])
+        seen[Disguise.MIXED_SCRIPT] = DisguiseUse(len(mixed), mixed[0][:40])
     return text

@@ -15,7 +15,7 @@ class Damaged(Exception):
 
 
 class Ole:
-    """olefile believes the sizes that a file states, so each is checked here first."""
+    """An open compound file. olefile believes the sizes that a file states, so we check them."""
 
     def __init__(self, data: bytes, budget: Budget) -> None:
         import olefile

@@ -6,8 +6,8 @@ from itertools import takewhile
 from urllib.parse import unquote_to_bytes
 
 from proxy.mail import charsets
+from proxy.mail.caching import remembered
 from proxy.mail.headers import decode_words, decode_words_verbatim, unfold
-from proxy.mail.memo import remembered
 from proxy.mail.tokenizer import BLANKS, Parameter, Tokenizer, Value, unquote
 
 _PLAIN_PARAMETER = re.compile(
@@ -22,9 +22,7 @@ _Reading = tuple[str, str | None]
 
 
 class Parameters:
-    """Never changed once it is read, so one can serve every part that has the same field."""
-
-    __slots__ = ("_odd", "_plain", "charset", "is_plain", "names_a_file", "token")
+    """One parsed MIME field. It never changes, so parts with the same field can share it."""
 
     def __init__(self, source: str) -> None:
         """`source` is the field's bytes as Latin-1."""
@@ -127,4 +125,4 @@ def _joined(sections: tuple[Parameter, ...], way: int) -> _Reading:
 
 
 parameters_of = remembered(256, longest=64)(Parameters)
-"""Mail programs spell the usual types and encodings in a few ways only."""
+"""Parses a field. The usual short ones are cached."""

@@ -4,8 +4,8 @@ import re
 
 from proxy.mail import charsets
 from proxy.mail.budget import Budget
+from proxy.mail.caching import lazy
 from proxy.mail.headers import MIME_FIELD, Headers, decode_words, read_headers
-from proxy.mail.lazy import lazy
 from proxy.mail.parameters import Parameters, parameters_of
 from proxy.mail.tokenizer import BLANKS
 from proxy.mail.transfer import decode_transfer, decodings
@@ -19,7 +19,6 @@ _LIKELY_BOUNDARY = re.compile(rb"^--([!-~][ -~]{0,200}?)[ \t]{0,20}\r?\ncontent-
 _LONGEST_BOUNDARY = 80  # Dovecot compares no more of one.
 _PLAIN_ENCODINGS = frozenset({"7bit", "8bit", "binary", "base64", "quoted-printable"})
 _BODY_TYPES = frozenset({"text/plain", "text/html", "text/enriched"})
-_BARE_CR = re.compile(r"\r[^\n]")
 _ABSENT = Parameters("")
 
 
@@ -140,13 +139,7 @@ class Part:
         hint = self.headers.hint
         if self.content_type == "text/html" and (meta := _META_CHARSET.search(data, 0, 4096)):
             hint = meta[1].decode()
-        text = charsets.decode(data, label, hint)
-        if "\r" not in text:
-            return text
-        # Looking and then dropping one character takes half as long as replacing two.
-        if _BARE_CR.search(text) or text.endswith("\r"):
-            return text.replace("\r\n", "\n")
-        return text.replace("\r", "")
+        return charsets.decode(data, label, hint).replace("\r\n", "\n")
 
     def walk(self) -> list["Part"]:
         """This part and all inside it, in the order in which they begin."""
@@ -160,7 +153,7 @@ class Part:
 
 
 def _riskiest(sources: list[str], preferred: str) -> Parameters:
-    """Of a field given twice, the one that could hide more from us."""
+    """Of several fields of one name, the one that could hide most from us."""
     if len(sources) == 1:
         return parameters_of(sources[0])
     return min(map(parameters_of, sources), key=lambda each: not each.token.startswith(preferred))

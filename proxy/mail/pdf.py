@@ -51,7 +51,7 @@ _Place = tuple[bytes, int]
 
 def pdf_links(data: bytes, allowance: Allowance) -> Iterator[str]:
     """Each link once. Raises PartlyRead in the end if there may be more."""
-    reader = _Reader(data, allowance)
+    reader = _PdfReader(data, allowance)
     seen: set[bytes] = set()
     for written in reader.addresses():
         if written not in seen:
@@ -70,7 +70,7 @@ def _text(written: bytes) -> str:
     return charsets.decode(written.translate(None, _LINE_BREAKS).strip(b"\0 ")).strip()
 
 
-class _Reader:
+class _PdfReader:
     def __init__(self, data: bytes, allowance: Allowance) -> None:
         self._data, self._allowance = data, allowance
         self._references: set[int] = set()

@@ -21,13 +21,13 @@ from proxy.mail.transfer import decodings, encodings_in
 
 _EXACT_END = re.compile(rb"(?:--)?[ \t]*+\r?(?:\n|\Z)")
 _READ_BY_TYPE = MAIL_TYPES | {"text/plain", "text/html"}
-_SEARCH_SPEED = 10  # So many bytes are searched in the time that one is unpacked.
-_HEADER_COST = 50  # So many are unpacked in the time that one of an odd field is read.
+_SEARCH_SPEED = 10  # Searching this many bytes costs as much as unpacking one.
+_HEADER_COST = 50  # One byte of an odd field costs as much as unpacking this many.
 
 
 def other_readings(root: Part, budget: Budget) -> list[Part]:
     """The parts with content that are not in the tree under `root`, or are read otherwise there."""
-    reader = _Reader(root.buffer, budget)
+    reader = _ReadingFinder(root.buffer, budget)
     return reader.read(root.walk())
 
 
@@ -49,7 +49,7 @@ class _Start(NamedTuple):
     """It is a field outside all parts, whose boundary we do not know."""
 
 
-class _Reader:
+class _ReadingFinder:
     def __init__(self, buffer: bytes, budget: Budget, depth: int = 0) -> None:
         self._buffer = buffer
         self._budget = budget
@@ -191,7 +191,7 @@ class _Reader:
         if self._budget.allows("mime_depth", self._depth + 1):
             root = Part(buffer, (0, len(header) + 1, len(buffer)), Headers(header))
             root.headers.hint = self._hint
-            self._found += _Reader(buffer, self._budget, self._depth + 1).read([root])
+            self._found += _ReadingFinder(buffer, self._budget, self._depth + 1).read([root])
 
     def _spend_on_search(self, size: int) -> bool:
         return self._budget.spend("archive_bytes", size // _SEARCH_SPEED)

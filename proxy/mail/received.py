@@ -6,10 +6,9 @@ from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
 
 from proxy.envelope import parse_ip
+from proxy.mail.caching import lazy
 from proxy.mail.dates import parse_date
 from proxy.mail.headers import unfold
-from proxy.mail.lazy import lazy
-from proxy.mail.memo import remembered
 
 _MAX_LENGTH = 2000
 _IPV4 = r"\d{1,3}\.\d{1,3}\.\d{1,3}\.\d{1,3}"
@@ -19,12 +18,6 @@ _BRACKETED_IP = re.compile(rf"(?:(?<!{_IN_NAME})({_IN_NAME}++) ?)?\[{_IP}\]")
 _BARE_IP = re.compile(rf"[( @]{_IP}(?::\d+)?(?=[) ]|$)")
 _STATED_HELO = re.compile(r"[( ](?:helo|ehlo|lhlo)[= ]([^\s()]*)")
 _COMMENT_OR_BY = re.compile(r"\((?:[^()]++|\([^()]*+\))*\)| (by) ")
-# What Postfix, Sendmail and Exchange write of an ordinary client.
-_USUAL = re.compile(
-    rf"from ([\w.-]{{1,255}})\s+\((?:(?:\w{{1,64}}@)?([A-Za-z][\w.-]{{0,254}}) \[({_IPV4})\]"
-    rf"|({_IPV4}|[0-9a-f]{{1,4}}:[0-9a-f:]{{2,40}}))\)\s+by\s",
-    re.ASCII,
-)
 _NO_NAME = ("unknown", "unverified")
 
 
@@ -35,14 +28,8 @@ class _Client(NamedTuple):
     ip: IPv4Address | IPv6Address | None = None
 
 
-_NO_CLIENT = _Client()
-
-
 class Hop:
-    """One Received field. Names are in lower case, and None where the field gives none.
-
-    Of most hops nothing is ever asked, so nothing is read until then.
-    """
+    """One Received field. Names are in lower case, and None where the field gives none."""
 
     def __init__(self, source: str, hint: str | None = None) -> None:
         self._source = source
@@ -76,17 +63,12 @@ class Hop:
 
     @lazy
     def _client(self) -> _Client:
-        if usual := _USUAL.match(self._source):
-            name = usual[2] and usual[2].lower()
-            missing = name in _NO_NAME
-            found = name.rstrip(".") if name and not missing else None
-            return _Client(usual[1].lower(), found, missing, _address(usual[3] or usual[4]))
-        return _NO_CLIENT if self._source.startswith("by ") else _read_client(self.text.lower())
+        return _read_client(self.text.lower())
 
 
 def _read_client(lowered: str) -> _Client:
     if not lowered.startswith("from "):
-        return _NO_CLIENT
+        return _Client()
     # The first word is the client's own to choose, so nothing is searched for inside it.
     first, _, rest = lowered[5:].partition(" ")
     if first.startswith("(") or first.endswith((")", "),")):
@@ -128,7 +110,6 @@ def _name_and_address(source: str) -> tuple[str | None, IPv4Address | IPv6Addres
     return None, None
 
 
-@remembered(256, longest=50)
 def _address(text: str) -> IPv4Address | IPv6Address | None:
     # Most texts are names. Only an IPv6 address may end in a zone.
     may_be_one = ":" in text.partition("%")[0] or text.replace(".", "").isdigit()

@@ -54,6 +54,8 @@ class Value(NamedTuple):
 
 
 class Parameter(NamedTuple):
+    """One `name=value` of a MIME field."""
+
     name: str
     """In lower case, without the marks of RFC 2231."""
     section: int | None
@@ -67,6 +69,8 @@ class Parameter(NamedTuple):
 
 
 class Tokenizer:
+    """Splits one field."""
+
     def __init__(self, line: str) -> None:
         """`line` is the unfolded field."""
         self._line = line

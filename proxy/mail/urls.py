@@ -12,13 +12,14 @@ WEB_SCHEMES = frozenset({"http", "https", "ftp", "ws", "wss"})
 _EDGES = "".join(map(chr, range(33)))
 _SCHEME = re.compile(r"([a-zA-Z][a-zA-Z0-9+-]{0,30}):")
 _AFTER_SCHEME = re.compile(r"[/\\]*([^/\\?#]*)([^?#]*)(?:\?([^#]*))?(?:#(.*))?", re.DOTALL)
-_USUAL = re.compile(r"(https?)://([a-z][a-z0-9.-]*+)(?<!\.)(?![^/?#])")
 _NUMBER = re.compile(r"0x[0-9a-f]*|[0-9]+")
 _LIVE_SCHEME = re.compile(r"(?:(h)tt(ps?)|(f)t(p))(?=:)", re.IGNORECASE)
 _LIVE_DOT = re.compile(r"(?<=\w)\.(?=\w)|(?<=[a-zA-Z0-9])[。．｡](?=[a-zA-Z])")
 
 
 class Url(NamedTuple):
+    """The parts of a URL."""
+
     scheme: str = ""
     """In lower case. Empty if none was written."""
     userinfo: str = ""
@@ -41,14 +42,7 @@ class Url(NamedTuple):
 
 
 def split_url(href: str) -> Url:
-    # Most links are spelt as a browser would spell them, and need only be cut.
-    if (usual := _USUAL.match(href)) and href[-1] > " " and not _needs_repair(href):
-        rest, _, fragment = href[usual.end() :].partition("#")
-        path, _, query = rest.partition("?")
-        return Url(usual[1], "", usual[2], None, path, query, fragment, None, usual[2])
-    text = href.strip(_EDGES)
-    if not text.isprintable():
-        text = text.replace("\t", "").replace("\n", "").replace("\r", "")
+    text = href.strip(_EDGES).replace("\t", "").replace("\n", "").replace("\r", "")
     named = _SCHEME.match(text)
     scheme, rest = (named[1].lower(), text[named.end() :]) if named else ("", text)
     slashes = rest.startswith(("//", "\\\\"))
@@ -77,10 +71,6 @@ def split_url(href: str) -> Url:
             return Url(path=text)
     path = path.replace("\\", "/")
     return Url(scheme, userinfo, str(ip) if ip else host, port, path, query, fragment, ip, written)
-
-
-def _needs_repair(href: str) -> bool:
-    return "\\" in href or "\n" in href or "\t" in href or "\r" in href
 
 
 def numeric_host(host: str) -> IPv4Address | IPv6Address | None:

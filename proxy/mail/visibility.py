@@ -10,7 +10,7 @@ STYLING = _OLD_STYLING | {"style", "class", "id"}
 
 
 class Look:
-    __slots__ = ("background", "colour", "gone", "hidden", "invisible", "tiny")
+    """The computed style of an element: its own, with what it inherits."""
 
     def __init__(
         self, gone: bool, invisible: bool, tiny: bool, colour: int, background: int
@@ -62,11 +62,5 @@ PLAIN = Look(gone=False, invisible=False, tiny=False, colour=UNKNOWN, background
 
 
 def _selected(attributes: Mapping[str, str], sheet: Mapping[str, Style]) -> list[Style]:
-    styles = []
-    if "class" in attributes:
-        for name in attributes["class"].split():
-            if style := sheet.get("." + name):
-                styles.append(style)
-    if "id" in attributes and (style := sheet.get("#" + attributes["id"])):
-        styles.append(style)
-    return styles
+    selectors = [f".{name}" for name in attributes.get("class", "").split()]
+    return [sheet[each] for each in (*selectors, f"#{attributes.get('id', '')}") if each in sheet]

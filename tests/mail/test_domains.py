@@ -1,15 +1,20 @@
-from pathlib import Path
+import pytest
 
-from publicsuffixlist import PSLFILE, PublicSuffixList
-
-from proxy.mail.domains import normalise_host, public_suffix, registrable_domain
+from proxy.mail.domains import public_suffix, registrable_domain
 
 
-def test_every_rule_is_read_as_the_library_reads_it():
-    library = PublicSuffixList()
-    lines = Path(PSLFILE).read_text(encoding="utf-8").splitlines()
-    names = [line.lstrip("!*.") for line in lines if line and not line.startswith("//")]
-    for name in [*map(normalise_host, names), "unlisted", "empty..com"]:
-        for host in (name, f"a.{name}", f"b.a.{name}", f"not-{name}"):
-            assert registrable_domain(host) == (library.privatesuffix(host) or host)
-            assert public_suffix(host) == library.publicsuffix(host, accept_unknown=False)
+@pytest.mark.parametrize(
+    ("host", "domain", "suffix"),
+    [
+        ("WWW.Example.co.uk.", "example.co.uk", "co.uk"),
+        ("a.b.github.io", "b.github.io", "github.io"),
+        ("www.例子.中国", "xn--fsqu00a.xn--fiqs8s", "xn--fiqs8s"),
+        ("co.uk", "co.uk", "co.uk"),
+        ("a.b.unlisted", "b.unlisted", None),
+        ("empty..com", "empty..com", None),
+        ("192.0.2.7", "192.0.2.7", None),
+        ("[2001:db8::1]", "[2001:db8::1]", None),
+    ],
+)
+def test_domain_and_suffix(host, domain, suffix):
+    assert (registrable_domain(host), public_suffix(host)) == (domain, suffix)

@@ -1,6 +1,6 @@
 """Looks inside attachments, within limits of depth, count and size. Nothing touches the disk."""
 
 from proxy.mail.archives.member import Trait
-from proxy.mail.archives.walk import File, glance_at_files, walk_files
+from proxy.mail.archives.walk import File, walk_files
 
-__all__ = ["File", "Trait", "glance_at_files", "walk_files"]
+__all__ = ["File", "Trait", "walk_files"]

@@ -20,7 +20,7 @@ _LONGEST_MARK = 12
 _ZIP_MEMBER = re.compile(rb"PK\x03\x04")
 
 
-class Search:
+class ArchiveSearch:
     """A file's stream, which keeps what is read from the first sign of an archive onwards."""
 
     def __init__(self, source: Stream, budget: Budget) -> None:

@@ -7,6 +7,8 @@ from proxy.mail.archives.streams import Stream
 
 
 class Trait(Enum):
+    """A fact about a file, besides its type."""
+
     ENCRYPTED = auto()
     UNREADABLE = auto()
     """Damaged, or packed in a way that we cannot undo."""
@@ -19,6 +21,8 @@ class Trait(Enum):
 
 
 class Member(NamedTuple):
+    """One file in a container."""
+
     names: tuple[str, ...]
     content: Stream | Trait
     """Its bytes, good until the next member is asked for; or why they cannot be had."""

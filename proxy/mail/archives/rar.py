@@ -1,4 +1,4 @@
-"""RAR archives, versions 4 and 5. The names can be read; the packing is RAR's secret."""
+"""RAR archives, versions 4 and 5. The names can be read; the compression is proprietary."""
 
 import struct
 from collections.abc import Iterator

@@ -13,6 +13,8 @@ _MAX_CODERS = 8
 
 
 class Id(IntEnum):
+    """The byte that begins each section of the header."""
+
     END = 0
     HEADER = 1
     STREAMS = 4
@@ -32,6 +34,8 @@ class Id(IntEnum):
 
 
 class Coder(NamedTuple):
+    """One step of compression, filtering or encryption."""
+
     method: bytes
     properties: bytes
 
@@ -52,6 +56,8 @@ class Folder:
 
 
 class HeaderReader:
+    """Reads the header's fields, one after another."""
+
     def __init__(self, data: bytes, budget: Budget) -> None:
         self._data, self._at, self._budget = data, 0, budget
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from proxy.mail.archives.appended import Search
+from proxy.mail.archives.appended import ArchiveSearch
 from proxy.mail.archives.member import Member, Trait
 from proxy.mail.archives.office import ole_members, tnef_members
 from proxy.mail.archives.rar import rar_members
@@ -16,10 +16,8 @@ from proxy.mail.archives.zip import fingerprint, zip_members
 from proxy.mail.budget import Budget
 from proxy.mail.filenames import extensions
 from proxy.mail.filetypes import HEAD_BYTES, FileType, identify, may_be
-from proxy.mail.headers import has_long_mime_fields
 from proxy.mail.message import Message
 from proxy.mail.ole import Damaged
-from proxy.mail.parts import Part
 
 _READ_WHOLE: dict[FileType, Callable[[bytes, Budget], Iterable[Member | Trait]]] = {
     FileType.ZIP: zip_members,
@@ -29,7 +27,6 @@ _READ_WHOLE: dict[FileType, Callable[[bytes, Budget], Iterable[Member | Trait]]]
     FileType.TNEF: tnef_members,
 }
 _HEADER_COST = 20  # A byte of header takes about as long to read as this many take to unpack.
-_GLANCE_BYTES, _GLANCE_FILES = 64 << 10, 20
 _STREAMED = (FileType.GZIP, FileType.BZIP2, FileType.XZ, FileType.TAR)
 _CONTAINERS = (*_READ_WHOLE, *_STREAMED)
 _ARCHIVE_ENDINGS = frozenset({"zip", "rar", "7z"})
@@ -38,6 +35,8 @@ _PLAIN = (FileType.OTHER, FileType.PDF, FileType.PICTURE, FileType.HTML)
 
 @dataclass
 class File:
+    """An attachment, or a member of one."""
+
     names: tuple[str, ...]
     """Each name that it has. There may be none."""
     container: "File | None" = None
@@ -59,40 +58,10 @@ class File:
         return [*(self.container.path if self.container else ()), *self.names[:1]]
 
 
-class _PartStream:
-    """Decodes a part only as far as its first bytes, unless more is asked for."""
-
-    def __init__(self, part: Part) -> None:
-        self._part = part
-        self._given = 0
-        self._rest: Slice | None = None
-
-    def read(self, size: int) -> bytes:
-        if not self._given:
-            self._given = len(head := self._part.head(size))
-            return head
-        self._rest = self._rest or Slice(self._part.data, self._given)
-        return self._rest.read(size)
-
-
 def walk_files(message: Message, budget: Budget) -> Iterator[File]:
     """Each file, after those inside it. Stops at a limit, which `budget.exceeded` then names."""
     with suppress(PastLimit):
         yield from _walk_mail(message, None, 0, budget)
-
-
-def glance_at_files(message: Message) -> list[File] | None:
-    """What `walk_files` gives, if that is sure to be brief: a few files, with none to unpack."""
-    if len(message.raw) > _GLANCE_BYTES:
-        return None
-    budget = Budget(message.limits)
-    budget.may_unpack = False
-    budget.spend("archive_files", max(0, budget.left("archive_files") - _GLANCE_FILES))
-    try:
-        files = list(_walk_mail(message, None, 0, budget))
-    except PastLimit:
-        return None
-    return None if budget.exceeded else files
 
 
 def _walk_mail(
@@ -100,7 +69,7 @@ def _walk_mail(
 ) -> Iterator[File]:
     for part in message.attachments:
         file = File(part.names, container, part.content_type)
-        yield from _walk(file, Member(part.names, _PartStream(part), part.is_mail), depth, budget)
+        yield from _walk(file, Member(part.names, Slice(part.data), part.is_mail), depth, budget)
 
 
 def _walk(file: File, member: Member, depth: int, budget: Budget) -> Iterator[File]:
@@ -138,15 +107,15 @@ def _kept(file: File, source: Stream, budget: Budget) -> Stream:
 def _walk_content(
     file: File, content: Stream, is_mail: bool, depth: int, budget: Budget
 ) -> Iterator[File]:
-    """A file can be several things at once, so it is opened in every way that a program might."""
-    search = Search(content, budget)
+    """The files inside this one. It is opened in every way that some program might open it."""
+    search = ArchiveSearch(content, budget)
     file.head = search.read(HEAD_BYTES)
     file.kind, readings = _kinds(file, is_mail)
     if file.kind is FileType.OTHER_ARCHIVE:
         file.traits.add(Trait.UNREADABLE)
     if FileType.ZIP in readings:  # Its reader looks at every byte, and so finds a second one.
         search.stop()
-    if readings and _may_open(readings, depth, budget):
+    if readings and budget.allows("archive_depth", depth):
         source: Stream = Rejoined(file.head, search)
         whole = _whole(source, budget) if readings[1:] else None
         if whole is not None:
@@ -158,14 +127,8 @@ def _walk_content(
         yield from _walk_appended(file, search, bool(readings), depth, budget)
 
 
-def _may_open(kinds: list[FileType], depth: int, budget: Budget) -> bool:
-    if not budget.may_unpack and kinds != [FileType.MAIL]:
-        raise PastLimit
-    return budget.allows("archive_depth", depth)
-
-
 def _walk_appended(
-    file: File, search: Search, is_container: bool, depth: int, budget: Budget
+    file: File, search: ArchiveSearch, is_container: bool, depth: int, budget: Budget
 ) -> Iterator[File]:
     try:
         if search.size >= HEAD_BYTES:
@@ -180,7 +143,7 @@ def _walk_appended(
             kind is not FileType.ZIP or fingerprint(data, budget) in {None, *file.zips_inside}
         ):
             continue
-        if _may_open([kind], depth, budget):
+        if budget.allows("archive_depth", depth):
             file.kind = kind if file.kind in _PLAIN else file.kind
             file.traits.add(Trait.POLYGLOT)
             yield from _walk_as(kind, file, Slice(data), depth, budget)
@@ -224,9 +187,7 @@ def _members(
 
 
 def _inner_mail(raw: bytes, budget: Budget) -> Message:
-    """Each has the limits of one mail to itself, or an archive of saved mail would pass them."""
-    if not budget.may_unpack and has_long_mime_fields(raw):
-        raise PastLimit
+    """Parse an attached mail with a budget of its own, so that an archive of many mails fits."""
     own = Budget(budget.limits)
     message = Message(raw, own)
     budget.spend("archive_files", len(message.parts) + len(message.attachments))

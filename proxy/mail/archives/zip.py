@@ -29,7 +29,7 @@ _MACRO_PART = re.compile(r"vbaproject\.bin$|/macrosheets/", re.IGNORECASE)
 
 def zip_members(data: bytes, budget: Budget) -> Iterator[Member | Trait]:
     """Members by the directory, and those that it omits: programs differ in which they show."""
-    listed = _local_users(data, budget)
+    listed = _central_directory(data, budget)
     if not listed and not data.startswith(b"PK\x05\x06"):
         yield Trait.UNREADABLE
     covered, has_unlisted = 0, False
@@ -45,12 +45,14 @@ def zip_members(data: bytes, budget: Budget) -> Iterator[Member | Trait]:
 
 
 def fingerprint(data: bytes, budget: Budget) -> int | None:
-    """The same for one archive, whatever stands around it. None if it lists nothing."""
-    listed = [(each.orig_filename, each.extra, each.CRC) for each in _local_users(data, budget)]
+    """A hash of the archive's directory, whatever stands around it. None if that is empty."""
+    listed = [
+        (each.orig_filename, each.extra, each.CRC) for each in _central_directory(data, budget)
+    ]
     return hash(tuple(listed)) if listed else None
 
 
-def _local_users(data: bytes, budget: Budget) -> list[zipfile.ZipInfo]:
+def _central_directory(data: bytes, budget: Budget) -> list[zipfile.ZipInfo]:
     if not budget.allows("archive_files", data.count(b"PK\x01\x02")):
         raise PastLimit
     try:

@@ -21,6 +21,8 @@ _CODE_PAGES = {
 
 
 class Tag(IntEnum):
+    """The numbers of the properties that we read."""
+
     SUBJECT = 0x0037
     SUBMIT_TIME = 0x0039
     AUTHOR_NAME = 0x0042

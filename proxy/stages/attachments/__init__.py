@@ -4,9 +4,8 @@ import asyncio
 from collections.abc import Iterable, Iterator
 
 from proxy.findings import Finding
-from proxy.mail.archives import glance_at_files, walk_files
+from proxy.mail.archives import walk_files
 from proxy.mail.budget import Budget
-from proxy.mail.embedded import has_pages
 from proxy.mail.normalise import ALWAYS_WHOLE
 from proxy.stages.attachments import codes
 from proxy.stages.attachments.files import FilePolicy
@@ -15,6 +14,8 @@ from proxy.stages.base import Case, Site, Stage
 
 
 class AttachmentsStage(Stage):
+    """Checks every file in a mail, in a thread."""
+
     name = "attachments"
     codes = codes.ALL
     deadline = 60
@@ -31,14 +32,7 @@ class AttachmentsStage(Stage):
             yield codes.TEXT_PARTLY_READ.found(str(len(message.text)))
 
     def must_wait(self, case: Case) -> bool:
-        """Not for a signature, a logo or a bounce's parts, which cost less than a thread does."""
-        message = case.message
-        if not message.attachments:
-            return False
-        files = glance_at_files(message)
-        if files is None or has_pages(message.attachments):
-            return True
-        return any(self._policy.findings(files))
+        return bool(case.message.attachments)
 
     async def consult(self, case: Case) -> Iterable[Finding]:
         # Even a small archive can take long to unpack.

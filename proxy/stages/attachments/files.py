@@ -21,6 +21,8 @@ _ENCRYPTED_TYPES = (
 
 
 class FilePolicy:
+    """Applies the `[attachments]` settings to files."""
+
     def __init__(self, settings: Attachments) -> None:
         self._settings = settings
         self._allowed = frozenset(settings.allowed_extensions)

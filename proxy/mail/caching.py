@@ -1,6 +1,7 @@
-"""A property that is worked out once, on first use."""
+"""Two caches that differ from those of `functools`."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, Generic, TypeVar, cast
 
 T = TypeVar("T")
@@ -14,12 +15,20 @@ class lazy(Generic[T]):
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
         self._compute = compute
-        self._name = compute.__name__
         self.__doc__ = compute.__doc__
 
     def __get__(self, instance: object, owner: type | None = None) -> T:
         if instance is None:
             return cast(T, self)
-        value = self._compute(instance)
-        setattr(instance, self._name, value)  # Asking for `__dict__` would first have to build it.
+        setattr(instance, self._compute.__name__, value := self._compute(instance))
         return value
+
+
+def remembered(entries: int, longest: int) -> Callable[[Callable[[str], T]], Callable[[str], T]]:
+    """An `lru_cache` that keeps no long text, so that a sender cannot fill the memory."""
+
+    def decorate(compute: Callable[[str], T]) -> Callable[[str], T]:
+        cached = lru_cache(entries)(compute)
+        return lambda text: cached(text) if len(text) <= longest else compute(text)
+
+    return decorate

@@ -1,4 +1,4 @@
-from proxy.mail.memo import remembered
+from proxy.mail.caching import remembered
 
 
 def asked_for(*texts):
