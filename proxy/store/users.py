@@ -32,7 +32,7 @@ class Profile:
     threshold: float | None = None
     language: str | None = None
     personal_weight: str = "auto"
-    """`auto`, `off`, `table` for the published one, or a number from 0 to 1."""
+    """`auto`, `off`, `table` for the classic one, or a number from 0 to 1."""
     wanted_kinds: tuple[str, ...] = ()
     """Kinds of spam that this user does not want filtered."""
     summary: bool = False

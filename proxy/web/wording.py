@@ -55,7 +55,7 @@ KINDS = {
 WEIGHTS = {
     "auto": N_("Automatic: more as you teach it more"),
     "off": N_("Off: only the site's filter"),
-    "table": N_("By the published table"),
+    "table": N_("By the classic table"),
 }
 SCRIPTS = {"latin": N_("Languages in Latin letters"), "han": N_("Chinese")}
 HEALTH = {
