@@ -69,6 +69,7 @@ def _held_out_margins(corpus: Corpus, entries: Sequence[CorpusEntry]) -> Array:
         held = dealt[fold::count]
         trained, _ = svm.train(corpus, [entries[i] for i in sorted(set(dealt) - set(held))])
         margins[held] = [trained.margin(corpus.features(entries[i])) for i in held]
+        del trained  # Free it before the next fold is trained.
     return margins
 
 

@@ -95,9 +95,8 @@ class Svm:
 
 def train(corpus: Corpus, entries: Sequence[CorpusEntry]) -> tuple[Svm, list[float]]:
     """The SVM, and each sample's alpha."""
-    svm = Svm(
-        np.zeros(_FEATURES, np.float32), _scales(corpus, entries) ** 2, np.array(_BLOCK_SHARES)
-    )
+    squared_scales = _scales(corpus, entries) ** 2
+    svm = Svm(np.zeros_like(squared_scales), squared_scales, np.array(_BLOCK_SHARES))
     costs, alphas = _balanced_costs(entries), [0.0] * len(entries)
     shuffler = np.random.default_rng(0)  # The same samples must give the same model.
     for epoch in range(_EPOCHS):
@@ -129,18 +128,24 @@ def _scales(corpus: Corpus, entries: Sequence[CorpusEntry]) -> Array:
         np.add.at(in_spam if entry.is_spam else in_ham, indices, np.float32(1))
         if entry.script in IDEOGRAPHIC:
             np.add.at(in_ideographic, indices, np.float32(1))
+    scales = _idf(in_ham + in_spam, in_ideographic, len(entries))
     mails, smoothing = Counter(entry.is_spam for entry in entries), 1 / max(1, len(entries))
-    ratios = np.log(in_spam / max(1, mails[True]) + smoothing)
-    ratios -= np.log(in_ham / max(1, mails[False]) + smoothing)
-    ratios = np.where(in_ham + in_spam, np.abs(ratios) + _MIN_RATIO, _UNSEEN_RATIO)
-    scales: Array = _idf(in_ham + in_spam, in_ideographic, len(entries)) * ratios**2
+    unseen = in_ham + in_spam == 0
+    for rates, is_spam in ((in_ham, False), (in_spam, True)):  # In place: each takes 5 MB.
+        np.log(rates / max(1, mails[is_spam]) + smoothing, out=rates)
+    ratios = np.abs(in_spam - in_ham, out=in_spam) + _MIN_RATIO
+    ratios[unseen] = _UNSEEN_RATIO
+    scales *= np.square(ratios, out=ratios)
     return scales
 
 
 def _idf(in_any: Array, in_ideographic: Array, mails: int) -> Array:
-    """Each feature's IDF, scaled so that the highest is 1 on any site, and raised to a power."""
-    idf: Array = (np.log((mails + 1) / (in_any + 1)) + _MIN_IDF) / (math.log(mails + 1) + _MIN_IDF)
-    idf **= in_ideographic / in_any.clip(1) * (_IDEOGRAPHIC_IDF_POWER - _IDF_POWER) + _IDF_POWER
+    """Each feature's IDF, scaled to at most 1 and raised to a power. It overwrites `in_any`."""
+    powers = in_ideographic / in_any.clip(1) * (_IDEOGRAPHIC_IDF_POWER - _IDF_POWER) + _IDF_POWER
+    idf: Array = np.log((mails + 1) / (in_any + 1), out=in_any)
+    idf += _MIN_IDF
+    idf /= math.log(mails + 1) + _MIN_IDF
+    idf **= powers
     return idf
 
 

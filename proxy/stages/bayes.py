@@ -134,9 +134,8 @@ def _found(
     words = odds[:split].argsort()[: -_WORDS_SHOWN - 1 : -1]
     marked = odds[split:].argsort()[: -_MARKED_SHOWN - 1 : -1] + split
     shown = [i for i in (*words, *marked) if odds[i] > 0]
-    spellings = (
-        features.tokenizer.spellings(features.tokens.take(shown)) if features.tokenizer else ()
-    )
+    tokenizer = features.tokenizer
+    spellings = tokenizer.spellings(features.tokens.take(shown)) if tokenizer else ()
     harmless = [each for each in spellings if not each.startswith(_MAY_NAME_RECIPIENTS)]
     tokens = [spelling[:_SPELLING_LENGTH] for spelling in harmless]
     gist = ", ".join(token for token in tokens if ":" not in token)

@@ -46,9 +46,6 @@ class ListsStage(Stage):
             tables[user.owner] = await self._tables.of_user(user.owner)
         return await decide(case, tables) if any(tables.values()) else ()
 
-    def must_wait(self, case: Case) -> bool:
-        return bool(self._dns_lists or self._log_blocks)
-
     async def consult(self, case: Case) -> Iterable[Finding]:
         findings = await self._dns_lists.check(case) if self._dns_lists else []
         client = case.origin.client
