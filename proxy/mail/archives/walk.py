@@ -113,7 +113,9 @@ def _walk_content(
     file.kind, readings = _kinds(file, is_mail)
     if file.kind is FileType.OTHER_ARCHIVE:
         file.traits.add(Trait.UNREADABLE)
-    if FileType.ZIP in readings:  # Its reader looks at every byte, and so finds a second one.
+    # The zip reader looks at every byte, and so finds a second zip archive by itself.
+    needs_search = FileType.ZIP not in readings or bool(_endings(file) & {"rar", "7z"})
+    if not needs_search:
         search.stop()
     if readings and budget.allows("archive_depth", depth):
         source: Stream = Rejoined(file.head, search)
@@ -123,7 +125,7 @@ def _walk_content(
         for kind in readings:
             source = source if whole is None else Slice(whole)
             yield from _walk_as(kind, file, source, depth, budget)
-    if FileType.ZIP not in readings:
+    if needs_search:
         yield from _walk_appended(file, search, bool(readings), depth, budget)
 
 
@@ -139,9 +141,13 @@ def _walk_appended(
         file.traits.add(Trait.PARTLY_READ)
     for kind, data in search.archives():
         # Most marks within a container are those of its members, which have been opened.
-        if is_container and (
-            kind is not FileType.ZIP or fingerprint(data, budget) in {None, *file.zips_inside}
-        ):
+        if kind is FileType.ZIP:
+            is_new = not is_container or (
+                file.kind is not kind and fingerprint(data, budget) not in {None, *file.zips_inside}
+            )
+        else:
+            is_new = not is_container or (file.kind is not kind and kind in _endings(file))
+        if not is_new:
             continue
         if budget.allows("archive_depth", depth):
             file.kind = kind if file.kind in _PLAIN else file.kind

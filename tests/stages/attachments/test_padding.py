@@ -348,3 +348,9 @@ async def test_long_mime_fields_are_read_in_a_thread(make_pipeline, monkeypatch)
         await (await make_pipeline()).scan(raw)
     assert threads
     assert threading.current_thread() not in threads
+
+
+@pytest.mark.parametrize("decoy", [gzip.compress(b"x"), make_zip({"a.txt": b"x"})], ids=len)
+async def test_an_archive_behind_another_is_opened_as_its_name_says(scan, decoy):
+    for name, data in ("a.rar", make_rar5(b"run.bat", b"x")), ("a.7z", make_7z({"run.bat": b"x"})):
+        assert await scan(with_file(name, decoy + data)) == ("banned", {"BANNED_NAME"})
