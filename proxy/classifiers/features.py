@@ -8,7 +8,7 @@ import numpy as np
 from proxy.classifiers import grams, reading
 from proxy.classifiers.arrays import Array, Hashes
 from proxy.classifiers.scripts import SCRIPTS, UNWRITTEN, scripts_of
-from proxy.classifiers.tokens import Tokenizer, tokenize
+from proxy.classifiers.tokens import WordTokenizer, tokenize
 from proxy.errors import InputError
 from proxy.mail import Message
 from proxy.settings import Settings
@@ -30,7 +30,7 @@ class Features:
     """Sorted, without repeats."""
     counts: Array
     """How often each token occurs, up to 255."""
-    tokenizer: Tokenizer | None = None
+    tokenizer: WordTokenizer | None = None
     """Gives the text of the tokens. It is never stored."""
     second_script: str | None = None
     """The other script of a mail in two languages."""

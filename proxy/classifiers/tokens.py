@@ -42,7 +42,7 @@ _SPREAD = np.uint32(0x85EBCA6B)
 _LAST_ASCII = 127
 
 
-class Tokenizer:
+class WordTokenizer:
     """Finds the tokens of fields, such as `from:example.com`, and the words of subject and text."""
 
     def __init__(self, fields: Sequence[tuple[str, str]], subject: str, text: str) -> None:
@@ -88,24 +88,24 @@ class Tokenizer:
         return spelt
 
 
-def tokenize(message: Message, reading: ClassifierInput, dictionary: Path | None) -> Tokenizer:
+def tokenize(message: Message, reading: ClassifierInput, dictionary: Path | None) -> WordTokenizer:
     hosts = " ".join(link.host for link in message.links[:_MAX_LINKS])
     parts = " ".join([f"{p.content_type} {p.charset}" for p in message.parts[:_MAX_PARTS]])
     fields = [*reading.fields, ("link", hosts), ("part", parts.replace("/", "-"))]
-    return Tokenizer(
+    return WordTokenizer(
         fields, _spaced(reading.subject, dictionary), _spaced(reading.text, dictionary)
     )
 
 
 def hashes_of_words(words: Iterable[str]) -> Hashes:
     """The sorted hashes of these words."""
-    return Tokenizer((), "", " ".join(words)).count()[0]
+    return WordTokenizer((), "", " ".join(words)).count()[0]
 
 
 def hashes_of_recipients(addresses: Iterable[str]) -> Hashes:
     """The tokens that any mail to these addresses may have. Sorted."""
     listed = " ".join(addresses)
-    return Tokenizer([("to", listed), ("received", listed)], "", "").count()[0]
+    return WordTokenizer([("to", listed), ("received", listed)], "", "").count()[0]
 
 
 def is_naming(hashes: Hashes) -> Array:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from proxy.classifiers import tokens
-from proxy.classifiers.tokens import MARKED, Tokenizer
+from proxy.classifiers.tokens import MARKED, WordTokenizer
 
 
 def spelt(sheet):
@@ -17,7 +17,7 @@ def spelt(sheet):
 def test_a_token_says_where_it_stands():
     fields = [("from", "Sales <Sales@example.net>"), ("x-campaign", "")]
     assert spelt(
-        Tokenizer(fields, "Half price", "Half-price, a 50% cut.\nPrice: $5! 买 price")
+        WordTokenizer(fields, "Half price", "Half-price, a 50% cut.\nPrice: $5! 买 price")
     ) == {
         "from:sales": 2,
         "from:example.net": 1,
@@ -37,18 +37,18 @@ def test_a_token_says_where_it_stands():
 def test_the_words_are_those_that_a_plain_search_finds(text):
     words = re.findall(r"[a-cé9$]+", text.lower())
     wanted = Counter(word for word in words if len(word) > 1 or word == "é")
-    assert spelt(Tokenizer((), "", text)) == wanted
+    assert spelt(WordTokenizer((), "", text)) == wanted
 
 
 def test_a_word_has_one_hash_wherever_it_stands():
-    hashes, _ = Tokenizer([("to", "someone")], "other", "words before the offer").count()
+    hashes, _ = WordTokenizer([("to", "someone")], "other", "words before the offer").count()
     (offer,) = tokens.hashes_of_words(["offer"])
     assert offer in hashes
     assert offer < MARKED
 
 
 def test_parties_are_naming_and_routes_are_not():
-    sheet = Tokenizer(
+    sheet = WordTokenizer(
         [("cc", "user@example.com"), ("received", "for <user@example.com>")], "", "user"
     )
     hashes, _ = sheet.count()
@@ -61,6 +61,6 @@ def test_parties_are_naming_and_routes_are_not():
 
 def test_endless_fields_leave_room_for_the_text():
     found = spelt(
-        Tokenizer([("x-filler", "ab " * 100)] * 200, "hello", "offer " * 300 + "c" * 50_000)
+        WordTokenizer([("x-filler", "ab " * 100)] * 200, "hello", "offer " * 300 + "c" * 50_000)
     )
     assert (found["subject:hello"], found["offer"]) == (1, 255)
