@@ -11,10 +11,10 @@ import structlog
 from proxy.disposition import Disposition, Status
 from proxy.errors import TemporaryError
 from proxy.pipeline.result import ScanResult
-from proxy.stages.features import features_of
+from proxy.stages.learning import features_of
 from proxy.store import history
 from proxy.store.database import Store
-from proxy.store.history import Delivery, Entry
+from proxy.store.history import Delivery, HistoryEntry
 
 _PAUSE_SECONDS = 1  # A transaction costs as much as fifty entries.
 _ENOUGH = 200  # Or sooner, with this many in memory.
@@ -27,7 +27,7 @@ log = structlog.get_logger()
 
 
 class _Waiting(NamedTuple):
-    entry: Entry
+    entry: HistoryEntry
     features: bytes | None
     is_forward: bool
 
@@ -113,10 +113,12 @@ class HistoryWriter:
         del self._waiting[:count]
 
 
-def _entry(mail_id: str, scan_result: ScanResult, settled: Mapping[str, Disposition]) -> Entry:
+def _entry(
+    mail_id: str, scan_result: ScanResult, settled: Mapping[str, Disposition]
+) -> HistoryEntry:
     case, overall = scan_result.case, scan_result.overall
     message, client = case.message, case.origin.client
-    return Entry(
+    return HistoryEntry(
         id=mail_id,
         time=time.time(),
         verdict=str(overall.verdict),
