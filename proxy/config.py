@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from proxy.errors import InputError
 from proxy.formats.toml import read_toml
-from proxy.i18n.suggestions import suggestion
+from proxy.i18n.phrases import suggestion
 from proxy.settings import Settings
 from proxy.settings.section import Section
 

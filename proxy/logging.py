@@ -1,10 +1,10 @@
 """Log lines on standard error: JSON for programs, or readable on a terminal."""
 
-import json
 import logging
 import sys
 import traceback
 from collections.abc import MutableMapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -14,9 +14,10 @@ Event = MutableMapping[str, Any]
 
 
 def configure_logging() -> None:
-    render = _readable if sys.stderr.isatty() else _json
+    # The JSON is ASCII, so that no character from a mail can break the line or steer a terminal.
+    as_json = structlog.processors.JSONRenderer(default=str, separators=(",", ":"))
     structlog.configure(
-        processors=[_stamped, render],
+        processors=[_stamped, _readable if sys.stderr.isatty() else as_json],
         wrapper_class=structlog.make_filtering_bound_logger(logging.INFO),
         logger_factory=lambda *_: _StandardError(),
     )
@@ -25,12 +26,10 @@ def configure_logging() -> None:
 
 class _StandardError:
     def msg(self, line: str) -> None:
-        # One write, so that the lines of several workers do not mix.
-        try:
+        """Write once, so that the lines of several workers do not mix."""
+        with suppress(OSError, ValueError):  # A full disk or a closed pipe must not stop mail.
             sys.stderr.write(line + "\n")
             sys.stderr.flush()
-        except (OSError, ValueError):
-            pass  # A full disk or a closed pipe under the log must not stop mail.
 
     debug = info = warning = error = critical = msg
 
@@ -61,11 +60,6 @@ def _trace_without_values(info: Any) -> Event:
     frames = traceback.extract_tb(error.__traceback__)[-8:]
     trace = [f"{frame.filename}:{frame.lineno} {frame.name}" for frame in frames]
     return {"exception": type(error).__name__, "trace": trace}
-
-
-def _json(_logger: Any, _method: str, event: Event) -> str:
-    """A line of JSON in ASCII, so that no mail can break the line or steer a terminal."""
-    return json.dumps(event, default=str, separators=(",", ":"))
 
 
 def _readable(_logger: Any, _method: str, event: Event) -> str:

@@ -8,20 +8,18 @@ from typing import Any
 HOUR = 3_600
 DAY = 24 * HOUR
 
-_MOMENT_FIELDS = frozenset(
-    (
-        "added",
-        "created",
-        "expires",
-        "first",
-        "last",
-        "seen",
-        "signed_in",
-        "start",
-        "time",
-        "trained_at",
-    )
-)
+_MOMENT_FIELDS = {
+    "added",
+    "created",
+    "expires",
+    "first",
+    "last",
+    "seen",
+    "signed_in",
+    "start",
+    "time",
+    "trained_at",
+}
 
 
 def iso(moment: float) -> str:

@@ -7,7 +7,7 @@ import typer
 
 from proxy.cli.common import UserOption, new_app, settings_of, with_store
 from proxy.cli.help import PlainCommand
-from proxy.cli.imports import loading
+from proxy.cli.main import loading
 from proxy.errors import InputError, TemporaryError
 from proxy.store.database import Store
 

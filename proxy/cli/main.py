@@ -4,14 +4,14 @@ import gc
 import importlib
 import os
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from proxy.cli.imports import loading
 from proxy.errors import InputError, TemporaryError
 from proxy.printable import PrintableStream
 
@@ -45,6 +45,17 @@ COMMANDS = {
 }
 
 
+@contextmanager
+def loading() -> Iterator[None]:
+    """Collect no garbage meanwhile. What is loaded here stays until the process ends."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 class LazyCommands(TyperGroup):
     def list_commands(self, ctx: Any) -> list[str]:
         return list(COMMANDS)
@@ -56,7 +67,7 @@ class LazyCommands(TyperGroup):
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         name = args[0]
         if name not in COMMANDS:
-            from proxy.i18n.suggestions import suggestion
+            from proxy.i18n.phrases import suggestion
 
             raise InputError(f"there is no command {name!r}{suggestion(name, COMMANDS)}")
         with loading():

@@ -4,6 +4,8 @@ import asyncio
 import time
 from typing import TYPE_CHECKING, Any, Literal
 
+import idna
+
 from proxy.errors import TemporaryError
 from proxy.settings.network import Dns
 
@@ -119,8 +121,6 @@ def dns_name(name: str) -> str | None:
     if len(name) > 254:
         return None
     if not name.isascii():
-        import idna
-
         try:
             labels = idna.uts46_remap(name, std3_rules=False).split(".")
             name = ".".join(x if x.isascii() else idna.alabel(x).decode() for x in labels)

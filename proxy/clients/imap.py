@@ -50,10 +50,8 @@ class AccountMail:
 
     def __init__(self, client: IMAPClient, junk: str | None, limit: int) -> None:
         self._client = client
-        self._folders: list[tuple[str, Label, list[int]]] = []
         labelled: list[tuple[str, Label]] = [("INBOX", "ham"), (_junk_folder(client, junk), "spam")]
-        for folder, label in labelled:
-            self._folders.append((folder, label, _newest_uids(client, folder, limit)))
+        self._folders = [(f, label, _newest_uids(client, f, limit)) for f, label in labelled]
 
     def __len__(self) -> int:
         return sum(len(uids) for *_, uids in self._folders)
@@ -121,11 +119,8 @@ def _junk_folder(client: IMAPClient, given: str | None) -> str:
         found = [name for name in names if name.lower() == given.lower()]
     else:
         found = [name for flags, _, name in folders if _JUNK_FLAG in flags]
-        found += [
-            name
-            for name in names
-            if JUNK_NAME.fullmatch(name.lower().removeprefix("inbox").lstrip("./"))
-        ]
+        bare_names = {name: name.lower().removeprefix("inbox").lstrip("./") for name in names}
+        found += [name for name, bare in bare_names.items() if JUNK_NAME.fullmatch(bare)]
     if not found:
         raise InputError(
             f"found no {given or 'Junk'} folder; give --junk one of: {', '.join(names)}"

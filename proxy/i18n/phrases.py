@@ -1,6 +1,7 @@
 """Sentences with values in them, for a reader whose language may not be known yet."""
 
-from collections.abc import Mapping
+import difflib
+from collections.abc import Iterable, Mapping
 from typing import Self
 
 from proxy.i18n import Language, translate
@@ -32,3 +33,10 @@ def say(language: Language | str, sentence: str, /, **values: object) -> str:
     said = {k: say(language, v) if isinstance(v, Phrase) else v for k, v in values.items()}
     text = translate(sentence, language)
     return text.format(**said) if said else text
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about a misspelt word; empty if nothing comes close."""
+    spellings = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), spellings, n=1)
+    return Phrase("; did you mean {word}?", word=spellings[close[0]]) if close else ""

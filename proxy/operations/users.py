@@ -6,8 +6,7 @@ from typing import Any
 
 from proxy.errors import InputError
 from proxy.i18n import Language
-from proxy.i18n.phrases import Phrase
-from proxy.i18n.suggestions import suggestion
+from proxy.i18n.phrases import Phrase, suggestion
 from proxy.local_users import LocalUsers
 from proxy.pipeline.runner import open_pipeline
 from proxy.responder import votes

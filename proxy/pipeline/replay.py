@@ -9,8 +9,7 @@ from pydantic import ValidationError
 
 from proxy.errors import InputError
 from proxy.findings import Code, Finding, Reason
-from proxy.i18n.phrases import Phrase
-from proxy.i18n.suggestions import suggestion
+from proxy.i18n.phrases import Phrase, suggestion
 from proxy.pipeline.runner import Pipeline
 from proxy.pipeline.scoring import Findings, Scorer, scorer_for
 from proxy.settings.scoring import Score

@@ -3,7 +3,7 @@
 from importlib.metadata import EntryPoint, entry_points
 
 from proxy.errors import InputError
-from proxy.i18n.suggestions import suggestion
+from proxy.i18n.phrases import suggestion
 from proxy.settings import Settings
 from proxy.stages import classic
 from proxy.stages.base import Stage

@@ -8,7 +8,7 @@ from sqlalchemy import URL
 from sqlalchemy.ext.asyncio.engine import AsyncConnection, AsyncEngine, create_async_engine
 
 from proxy.errors import InputError
-from proxy.i18n.suggestions import suggestion
+from proxy.i18n.phrases import suggestion
 
 _FILES = ("sslrootcert", "sslcert", "sslkey", "sslcrl")
 # asyncpg reads these only from a URL of its own.

@@ -13,7 +13,7 @@ from proxy.classifiers.features import Features
 from proxy.classifiers.reading import identity_of
 from proxy.classifiers.samples import Sample
 from proxy.errors import InputError
-from proxy.i18n.suggestions import suggestion
+from proxy.i18n.phrases import suggestion
 from proxy.mail import parse
 from proxy.pipeline.runner import Pipeline
 from proxy.stages.base import Site

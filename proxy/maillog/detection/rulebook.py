@@ -6,8 +6,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from proxy.errors import InputError
-from proxy.i18n.phrases import Phrase
-from proxy.i18n.suggestions import suggestion
+from proxy.i18n.phrases import Phrase, suggestion
 from proxy.maillog.detection.rules import LogRule
 from proxy.maillog.detection.shipped import SHIPPED
 from proxy.store import log_rules

@@ -14,7 +14,7 @@ from proxy.clients.clamd import Scanner
 from proxy.clients.dns import DnsFailure, Resolver
 from proxy.delivery.next_hop import NextHop
 from proxy.errors import InputError, TemporaryError
-from proxy.i18n.suggestions import suggestion
+from proxy.i18n.phrases import suggestion
 from proxy.operations.clamd_conf import find_clamd, largest_mail
 from proxy.operations.doctor.check import Check, failed, ok, warning
 from proxy.operations.gaps import gaps_in

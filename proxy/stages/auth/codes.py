@@ -1,11 +1,12 @@
 """The auth stage's codes. A pass earns nothing by itself, since spammers authenticate too."""
 
+from functools import partial
+
 from proxy.findings import Code, Effect
 from proxy.i18n import N_
 
-
-def _note(name: str, sentence: str) -> Code:
-    return Code(name, sentence, measurable=False, effect=Effect.NOTE)
+_note = partial(Code, measurable=False, effect=Effect.NOTE)
+_familiar = partial(Code, measurable=False, group="familiar")
 
 
 def _failure(name: str, sentence: str, estimate: float, *excuses: Code) -> Code:
@@ -66,19 +67,13 @@ AUTH_ARC_FAIL = _failure(
     "AUTH_ARC_FAIL", N_("The seals that forwarders put on this mail do not hold."), 0.5
 )
 
-AUTH_REPLY = Code(
-    "AUTH_REPLY",
-    N_("This mail answers one that was sent from here."),
-    estimate=0.98,
-    measurable=False,
-    group="familiar",
+AUTH_REPLY = _familiar(
+    "AUTH_REPLY", N_("This mail answers one that was sent from here."), estimate=0.98
 )
-AUTH_CORRESPONDENT = Code(
+AUTH_CORRESPONDENT = _familiar(
     "AUTH_CORRESPONDENT",
     N_("The sender is genuine, and someone here has written to them."),
     estimate=0.97,
-    measurable=False,
-    group="familiar",
 )
 
 CODES = (

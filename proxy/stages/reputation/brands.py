@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from proxy.errors import InputError
 from proxy.formats.toml import read_toml
-from proxy.i18n.suggestions import suggestion
+from proxy.i18n.phrases import suggestion
 from proxy.mail.domains import normalise_host
 from proxy.mail.han import fold_han
 from proxy.stages.reputation.hosts import DomainTable, is_government

@@ -11,15 +11,11 @@ from collections.abc import Iterable, Sequence
 from proxy.errors import InputError
 from proxy.findings import Finding
 from proxy.mail import Message
-from proxy.mail.normalise import beyond_ascii, normalise
+from proxy.mail.normalise import normalise
 from proxy.stages.rules.pack import HEADER, Rule, compiled
 from proxy.stages.rules.prefilter import Prefilter
 
 _QUOTED = 60
-_HAN = re.compile("[\u4e00-\u9fff]")
-_TO_SPACE = bytes.maketrans(b"\t\n\v\f\r", b"     ")
-_RARE_SPACES = "\x1c\x1d\x1e\x1f\x85\u1680\u2028\u2029"  # Normalising has replaced the others.
-_SPACES = re.compile(b"   *")
 # Chinese has no spaces, and is wrapped in the middle of words.
 _SPACE_IN_CHINESE = re.compile(" (?=[\u4e00-\u9fff])(?<=[\u4e00-\u9fff] )")
 
@@ -93,16 +89,7 @@ def _texts_at(place: str, message: Message) -> Sequence[str]:
 
 
 def _as_matched(place: str, texts: Sequence[str]) -> bytes:
-    """What the patterns see: each text on a line of its own."""
-    return "\n".join(texts).encode() if place == "url" else b"\n".join(map(_one_line, texts))
-
-
-def _one_line(text: str) -> bytes:
-    """A normalised text with single spaces, and with none between Chinese characters."""
-    chinese = False
-    if not text.isascii():
-        chinese = bool(_HAN.search(beyond_ascii(text)))
-        for space in _RARE_SPACES:
-            text = text.replace(space, " ")
-    line = _SPACES.sub(b" ", text.encode().translate(_TO_SPACE)).strip()
-    return _SPACE_IN_CHINESE.sub("", line.decode()).encode() if chinese else line
+    """What the patterns see: each text on a line of its own, with single spaces."""
+    if place != "url":
+        texts = [_SPACE_IN_CHINESE.sub("", " ".join(text.split())) for text in texts]
+    return "\n".join(texts).encode()

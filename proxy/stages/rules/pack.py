@@ -14,8 +14,8 @@ from proxy.errors import InputError
 from proxy.findings import Code
 from proxy.formats.text import read_text
 from proxy.formats.toml import parse_toml, read_toml_text
-from proxy.i18n.phrases import Phrase
-from proxy.i18n.suggestions import suggestion
+from proxy.i18n import N_
+from proxy.i18n.phrases import Phrase, suggestion
 from proxy.mail.han import fold_han
 
 PLACES = ("text", "subject", "body", "url", "filename")
@@ -58,8 +58,10 @@ class Rule:
 
 
 class _BadKey(Exception):
-    def __init__(self, key: str, cause: str) -> None:
-        super().__init__(cause)
+    """What is wrong with one key of a rule. The sentence may name it as `{key}`."""
+
+    def __init__(self, key: str, sentence: str, **values: object) -> None:
+        super().__init__(Phrase(sentence, key=key, **values))
         self.key = key
 
 
@@ -123,17 +125,16 @@ def _compile(pattern: str, memory: int) -> Any:
 def _rule(fields: dict[str, Any], origin: str, shipped: bool) -> Rule:
     for key in fields:
         if key not in _KEYS:
-            raise _BadKey(
-                key, Phrase("unknown key {key}{hint}", key=key, hint=suggestion(key, _KEYS))
-            )
+            raise _BadKey(key, N_("unknown key {key}{hint}"), hint=suggestion(key, _KEYS))
     for key in ("code", "sentence", "pattern"):
         if not fields.get(key):
-            raise _BadKey(key, Phrase("the rule has no {key}", key=key))
+            raise _BadKey(key, N_("the rule has no {key}"))
     name = str(_text(fields, "code")).strip().upper()
     if not _CODE.fullmatch(name):
         raise _BadKey(
             "code",
-            Phrase("the code {name!r} should be 2 to 48 letters, digits or underscores", name=name),
+            N_("the code {name!r} should be 2 to 48 letters, digits or underscores"),
+            name=name,
         )
     patterns = tuple(_pattern(each, "pattern", shipped) for each in _texts(fields, "pattern"))
     unless = _text(fields, "unless")
@@ -166,17 +167,14 @@ def _rule(fields: dict[str, Any], origin: str, shipped: bool) -> Rule:
 
 def _place(spelling: str) -> str:
     place = "".join(spelling.lower().split())
-    if place in PLACES or (
-        place.startswith(HEADER) and _HEADER_NAME.fullmatch(place[len(HEADER) :])
-    ):
+    is_header = place.startswith(HEADER) and _HEADER_NAME.fullmatch(place.removeprefix(HEADER))
+    if place in PLACES or is_header:
         return place
     raise _BadKey(
         "where",
-        Phrase(
-            "where should be {choices} or header:NAME, not {spelling!r}",
-            choices=", ".join(PLACES),
-            spelling=spelling,
-        ),
+        N_("where should be {choices} or header:NAME, not {spelling!r}"),
+        choices=", ".join(PLACES),
+        spelling=spelling,
     )
 
 
@@ -186,21 +184,18 @@ def _pattern(written: str, key: str, shipped: bool) -> str:
         return written
     if "\b" in written:
         raise _BadKey(
-            key, Phrase("in double quotes \\b is a backspace; put the pattern in single quotes")
+            key, N_("in double quotes \\b is a backspace; put the pattern in single quotes")
         )
     pattern = fold_han("".join(map(_plain_character, written)))
     try:
         matches_anything = compiled(pattern).search(b"") and compiled(pattern).search(b"\1")
     except re2.error as error:
-        cause = (
-            error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else error
-        )
-        hint = (
-            "; for look-around, list several patterns or use `unless`" if "(?" in str(cause) else ""
-        )
-        raise _BadKey(key, Phrase("bad pattern: {cause}{hint}", cause=cause, hint=hint)) from None
+        cause = error.args[0]
+        cause = cause.decode(errors="replace") if isinstance(cause, bytes) else str(error)
+        hint = "; for look-around, list several patterns or use `unless`" if "(?" in cause else ""
+        raise _BadKey(key, N_("bad pattern: {cause}{hint}"), cause=cause, hint=hint) from None
     if matches_anything:
-        raise _BadKey(key, Phrase("the pattern {written!r} matches every mail", written=written))
+        raise _BadKey(key, N_("the pattern {written!r} matches every mail"), written=written)
     return pattern
 
 
@@ -212,7 +207,7 @@ def _plain_character(character: str) -> str:
 def _text(fields: dict[str, Any], key: str) -> str | None:
     value = fields.get(key)
     if value is not None and not isinstance(value, str):
-        raise _BadKey(key, Phrase("{key} should be text in quotes", key=key))
+        raise _BadKey(key, N_("{key} should be text in quotes"))
     return value
 
 
@@ -220,15 +215,12 @@ def _texts(fields: dict[str, Any], key: str) -> tuple[str, ...]:
     value = fields.get(key, [])
     values = value if isinstance(value, list) else [value]
     if not all(isinstance(each, str) for each in values):
-        raise _BadKey(key, Phrase("{key} should be text in quotes, or a list of such", key=key))
+        raise _BadKey(key, N_("{key} should be text in quotes, or a list of such"))
     return tuple(values)
 
 
 def _number(fields: dict[str, Any], key: str, default: float, low: float, high: float) -> float:
     value = fields.get(key, default)
     if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
-        raise _BadKey(
-            key,
-            Phrase("{key} should be a number from {low} to {high}", key=key, low=low, high=high),
-        )
+        raise _BadKey(key, N_("{key} should be a number from {low} to {high}"), low=low, high=high)
     return value

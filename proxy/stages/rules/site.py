@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from proxy.errors import InputError
-from proxy.i18n.phrases import Phrase
-from proxy.i18n.suggestions import suggestion
+from proxy.i18n import N_
+from proxy.i18n.phrases import Phrase, suggestion
 from proxy.settings import Settings
 from proxy.stages.registry import installed_stages
 from proxy.stages.rules.matcher import check_rules
@@ -75,13 +75,8 @@ async def switch_rule(settings: Settings, store: Store, code: str, enabled: bool
 async def remove_rule(settings: Settings, store: Store, code: str) -> None:
     found = await _named(settings, store, code)
     if found.kept_in != "store":
-        raise InputError(
-            Phrase(
-                "{code} comes from {origin}; switch it off instead",
-                code=code,
-                origin=found.rule.origin,
-            )
-        )
+        sentence = N_("{code} comes from {origin}; switch it off instead")
+        raise InputError(Phrase(sentence, code=code, origin=found.rule.origin))
     await stored.remove(store, found.rule.code.name)
 
 
