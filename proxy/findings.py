@@ -48,6 +48,11 @@ class Code:
     """If one of the codes named here fires too, this one is shown but weighs nothing."""
     classic_term: str | None = None
     """Its term in the classic formula, if that is not its stage's."""
+    unchecked_form_of: str | None = None
+    """The code that would have fired, had proof been possible.
+
+    All findings that that code would excuse then count as one, which makes a mail gray at most.
+    """
 
     def found(
         self,

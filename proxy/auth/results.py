@@ -92,6 +92,11 @@ class Authentication:
         refused = self.dmarc and self.dmarc.result is Result.FAIL
         return bool(self.author and not refused and self.proves(self.author))
 
+    @property
+    def passed(self) -> bool:
+        """Whether SPF or a signature passed, for any domain."""
+        return any(each and each.result is Result.PASS for each in (self.spf, *(self.dkim or ())))
+
     def proves(self, domain: str) -> bool:
         """Whether SPF or a signature of the whole mail passed for this domain's organisation."""
         proofs = [self.spf, *(signature for signature in self.dkim or () if signature.whole)]

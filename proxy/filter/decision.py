@@ -15,7 +15,7 @@ from proxy.mail.wire import Content, RawMail, split_header
 from proxy.pipeline.result import ScanResult
 from proxy.policy import Policy
 from proxy.settings import Settings
-from proxy.stages.auth import results_field
+from proxy.stages.authentication import results_field
 from proxy.stages.links import deceptive_links
 
 

@@ -13,6 +13,7 @@ from proxy.errors import TemporaryError
 from proxy.findings import Effect, Finding
 from proxy.pipeline import codes
 from proxy.pipeline.scoring import Findings
+from proxy.stages import provenance
 from proxy.stages.base import Case, Stage, abandon
 from proxy.store.database import StoreUnavailable
 from proxy.store.users import Profile
@@ -46,8 +47,8 @@ class Scan:
     """One run of the stages on one mail.
 
     The hooks run in this order: `screen` for the site and each user, `inspect` and `consult` side
-    by side, and `personalise` for each user. If lists have decided for everyone, only the
-    essential stages go on.
+    by side, and `personalise` for each user. `inspect` begins once the mail's provenance is known.
+    If lists have decided for everyone, only the essential stages go on.
     """
 
     def __init__(
@@ -71,6 +72,8 @@ class Scan:
             all_decided = all(map(self._is_decided, screened))
             stages = [stage for stage in self._stages if stage.essential or not all_decided]
             self._start_consulting([stage for stage in stages if not stage.essential])
+            if establishing := self._consulting.get(provenance.STAGE):
+                await asyncio.wait([establishing])
             found = await self._inspect(stages)
             for name, task in self._consulting.items():
                 found[name] += await task

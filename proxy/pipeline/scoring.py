@@ -59,7 +59,8 @@ class Scorer:
             else self._weigh(stage, each, present)
             for stage, each in found
         ]
-        facts = [(self._fact_of(finding.code), finding.hits > 0) for _, finding in found]
+        unchecked = {each.code.unchecked_form_of for _, each in found if each.code.name in present}
+        facts = [(self._fact_of(each.code, unchecked), each.hits > 0) for _, each in found]
         counted = set()
         for i in sorted(range(len(reasons)), key=lambda i: -abs(reasons[i].points)):
             if facts[i] in counted and reasons[i].weight:
@@ -71,8 +72,8 @@ class Scorer:
         excused = not present.isdisjoint(finding.code.excused_by)
         return _reason(stage, finding, 0 if excused else self.precisions.of(finding.code).weight)
 
-    def _fact_of(self, code: Code) -> str:
-        return code.group or code.name
+    def _fact_of(self, code: Code, unchecked: set[str | None]) -> str:
+        return "unchecked" if unchecked & code.excused_by else code.group or code.name
 
 
 class ClassicScorer(Scorer):
@@ -91,7 +92,7 @@ class ClassicScorer(Scorer):
         hits = finding.hits if term == "rules" else 1
         return _reason(stage, replace(finding, hits=hits), self.WEIGHTS[term])
 
-    def _fact_of(self, code: Code) -> str:
+    def _fact_of(self, code: Code, unchecked: set[str | None]) -> str:
         return code.name
 
 

@@ -9,7 +9,7 @@ from proxy.delivery.next_hop import NextHop
 from proxy.envelope import domain_of
 from proxy.errors import TemporaryError
 from proxy.mail import Message
-from proxy.stages.auth import authentication_of
+from proxy.stages.authentication import authentication_of
 from proxy.stages.base import Case, Site
 from proxy.store import answers, rates
 from proxy.times import HOUR

@@ -1,40 +1,31 @@
-"""Who really sent the mail, and whether our users know them."""
+"""The auth stage: who really sent the mail, and whether our users know them."""
 
 import importlib
-import time
 from collections.abc import Iterable, Iterator, Sequence
-
-import structlog
+from dataclasses import replace
 
 from proxy.auth.results import Authentication, Result, are_aligned
-from proxy.auth.results_field import parse_results
-from proxy.auth.srs import original_sender
-from proxy.clients.dns import dns_name
 from proxy.envelope import domain_of
-from proxy.errors import TemporaryError
 from proxy.findings import Finding
 from proxy.settings import Settings
+from proxy.stages import provenance
 from proxy.stages.auth import codes
-from proxy.stages.auth.authentication import authentication_of, can_be_checked, results_field
+from proxy.stages.authentication import can_be_checked
 from proxy.stages.base import Case, Site, Stage
+from proxy.stages.provenance import Provenance, provenance_of
 from proxy.store import correspondents
 from proxy.store.users import Profile
 from proxy.verification import BackgroundVerifier
 
-__all__ = ["AuthStage", "authentication_of", "results_field"]
-
 REPLY_HITS = -1
 OWN_CORRESPONDENT_HITS = -1
 COLLEAGUES_CORRESPONDENT_HITS = -0.5
-_MAX_REFERENCES = 5
-
-log = structlog.get_logger()
 
 
 class AuthStage(Stage):
     """Reports SPF, DKIM, DMARC and ARC, and mail from those whom our users write to."""
 
-    name = "auth"
+    name = provenance.STAGE
     codes = codes.CODES
     topics = (correspondents.TOPIC,)
     deadline = 35  # Longer than any `auth.timeout`, so that finished checks are not lost.
@@ -62,29 +53,26 @@ class AuthStage(Stage):
         return can_be_checked(case) or (self._has_correspondents and not case.origin.own_user)
 
     async def consult(self, case: Case) -> Iterable[Finding]:
-        authentication = await authentication_of(case)
-        findings = []
-        if authentication.checked:
-            findings += [*_proofs(case, authentication), *_failures(authentication)]
-        if self._has_correspondents:
-            try:
-                findings += await _correspondence(case, authentication)
-            except TemporaryError as error:  # The proofs must stand, since they excuse good mail.
-                log.warning("cannot look up correspondents", error=str(error))
-        self._offer_for_verification(case, authentication)
-        return findings
+        facts = await provenance.establish(case, has_correspondents=self._has_correspondents)
+        self._offer_for_verification(case, facts.authentication)
+        return [*_facts(case, facts), *_failures(facts.authentication)]
 
     def must_personalise(self, case: Case, user: Profile) -> bool:
-        return self._has_correspondents and user.owner in (case.already(_who_wrote_to_author) or ())
+        facts = provenance_of(case)
+        return user.owner in facts.correspondents | facts.answered
 
     async def personalise(
         self, case: Case, user: Profile, findings: Sequence[Finding]
     ) -> Iterable[Finding]:
-        known = codes.AUTH_CORRESPONDENT
-        return [
-            known.found(each.evidence, OWN_CORRESPONDENT_HITS) if each.code is known else each
-            for each in findings
-        ]
+        facts, found = provenance_of(case), list(findings)
+        if user.owner in facts.answered:
+            found.append(codes.AUTH_REPLY.found(hits=REPLY_HITS))
+        if user.owner in facts.correspondents:
+            known = codes.AUTH_CORRESPONDENT
+            found = [
+                replace(f, hits=OWN_CORRESPONDENT_HITS) if f.code is known else f for f in found
+            ]
+        return found
 
     def _offer_for_verification(self, case: Case, authentication: Authentication) -> None:
         sender, spf = case.origin.sender, authentication.spf
@@ -96,32 +84,20 @@ class AuthStage(Stage):
             self._verifier.offer(sender)
 
 
-def _proofs(case: Case, authentication: Authentication) -> Iterator[Finding]:
-    author = authentication.author or ""
-    if authentication.aligned:
-        yield codes.AUTH_ALIGNED.found(author)
-    # Anyone can write list fields, so they count only for a domain that has proved itself.
-    list_id = case.message.headers.raw("list-id").rpartition("<")[2].strip("> ")
-    # A newsletter has them too, but passes nobody else's mail on, and so has nothing to excuse.
-    passes_on = "list-post" in case.message.headers or not are_aligned(list_id, author)
-    if list_id and passes_on and authentication.proves(list_id):
-        yield codes.AUTH_LIST.found(list_id)
-    sender = case.origin.sender or ""
-    if original_sender(sender) and authentication.proves(domain_of(sender)):
-        yield codes.AUTH_FORWARDED.found(domain_of(sender))
-    if sealer := _vouching_sealer(authentication, case.site.settings):
-        yield codes.AUTH_ARC_TRUSTED.found(sealer)
-
-
-def _vouching_sealer(authentication: Authentication, settings: Settings) -> str | None:
-    trusted = set(map(dns_name, settings.auth.trusted_sealers))
-    for seal in authentication.arc.seals if authentication.arc else ():
-        if seal.domain not in trusted:
-            break  # It may have changed the mail, so what earlier sealers saw means nothing.
-        dmarc = parse_results([seal.results]).dmarc
-        if dmarc and dmarc.result is Result.PASS and dmarc.domain == authentication.author:
-            return seal.domain
-    return None
+def _facts(case: Case, facts: Provenance) -> Iterator[Finding]:
+    if facts.authentication.aligned:
+        yield codes.AUTH_ALIGNED.found(facts.authentication.author or "")
+    if facts.list_id:
+        yield codes.AUTH_LIST.found(facts.list_id)
+    if facts.is_known_list:
+        yield codes.AUTH_KNOWN_LIST.found(case.message.headers.get("list-post"))
+    if facts.forwarder:
+        yield codes.AUTH_FORWARDED.found(facts.forwarder)
+    if facts.sealer:
+        yield codes.AUTH_ARC_TRUSTED.found(facts.sealer)
+    if facts.correspondents:
+        address = case.message.author.address
+        yield codes.AUTH_CORRESPONDENT.found(address, COLLEAGUES_CORRESPONDENT_HITS)
 
 
 def _failures(authentication: Authentication) -> Iterator[Finding]:
@@ -153,22 +129,3 @@ def _failures(authentication: Authentication) -> Iterator[Finding]:
     ]
     if unknown:
         yield codes.AUTH_UNKNOWN.found(", ".join(unknown))
-
-
-async def _correspondence(case: Case, authentication: Authentication) -> list[Finding]:
-    findings = []
-    dmarc = authentication.dmarc
-    forged = dmarc and dmarc.result is Result.FAIL and dmarc.policy != "none"
-    references = case.message.references[:_MAX_REFERENCES]
-    store = case.site.store
-    if references and not forged and await correspondents.who_sent(store, references, time.time()):
-        findings.append(codes.AUTH_REPLY.found(hits=REPLY_HITS))
-    writers = await case.fetched(_who_wrote_to_author) if authentication.aligned else set()
-    if writers:
-        address = case.message.author.address
-        findings.append(codes.AUTH_CORRESPONDENT.found(address, COLLEAGUES_CORRESPONDENT_HITS))
-    return findings
-
-
-async def _who_wrote_to_author(case: Case) -> set[str]:
-    return await correspondents.who_wrote_to(case.site.store, case.message.author.address)

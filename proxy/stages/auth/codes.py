@@ -4,15 +4,21 @@ from functools import partial
 
 from proxy.findings import Code, Effect
 from proxy.i18n import N_
+from proxy.stages import groups
+from proxy.stages.provenance import PROVEN_ORIGIN
 
 _note = partial(Code, measurable=False, effect=Effect.NOTE)
 _familiar = partial(Code, measurable=False, group="familiar")
 
 
-def _failure(name: str, sentence: str, estimate: float, *excuses: Code) -> Code:
-    excused_by = frozenset(code.name for code in excuses)
+def _failure(name: str, sentence: str, estimate: float) -> Code:
     return Code(
-        name, sentence, estimate, measurable=False, group="authentication", excused_by=excused_by
+        name,
+        sentence,
+        estimate,
+        measurable=False,
+        group=groups.UNSOUND_SENDER,
+        excused_by=PROVEN_ORIGIN,
     )
 
 
@@ -21,6 +27,9 @@ AUTH_ALIGNED = _note(
     N_("The mail does come from the domain in its From address. That alone does not make it safe."),
 )
 AUTH_LIST = _note("AUTH_LIST", N_("The mail came through a mailing list that proved its own name."))
+AUTH_KNOWN_LIST = _note(
+    "AUTH_KNOWN_LIST", N_("The mail came through a mailing list that someone here writes to.")
+)
 AUTH_FORWARDED = _note(
     "AUTH_FORWARDED", N_("The mail was forwarded by a server that proved its own name.")
 )
@@ -30,38 +39,31 @@ AUTH_ARC_TRUSTED = _note(
 AUTH_UNKNOWN = _note(
     "AUTH_UNKNOWN", N_("The sender could not be checked, because a name server did not answer.")
 )
-_ANY_EXCUSE = AUTH_ALIGNED, AUTH_LIST, AUTH_FORWARDED, AUTH_ARC_TRUSTED
 
 AUTH_DMARC_FAIL = _failure(
     "AUTH_DMARC_FAIL",
     N_("The domain in the From address did not vouch for this mail, and warns against such mail."),
     0.96,
-    AUTH_LIST,
-    AUTH_ARC_TRUSTED,
 )
 AUTH_DMARC_UNPROVEN = _failure(
     "AUTH_DMARC_UNPROVEN",
     N_("The domain in the From address did not vouch for this mail, but asks for no action."),
     0.7,
-    *_ANY_EXCUSE,
 )
 AUTH_SPF_FAIL = _failure(
     "AUTH_SPF_FAIL",
     N_("The sender's domain does not permit the server that this mail came from."),
     0.85,
-    *_ANY_EXCUSE,
 )
 AUTH_SPF_SOFTFAIL = _failure(
     "AUTH_SPF_SOFTFAIL",
     N_("The sender's domain does not expect mail from the server that this one came from."),
     0.7,
-    *_ANY_EXCUSE,
 )
 AUTH_DKIM_FAIL = _failure(
     "AUTH_DKIM_FAIL",
     N_("The mail's signature does not hold: it is false, or the mail was changed on its way."),
     0.6,
-    *_ANY_EXCUSE,
 )
 AUTH_ARC_FAIL = _failure(
     "AUTH_ARC_FAIL", N_("The seals that forwarders put on this mail do not hold."), 0.5
@@ -77,7 +79,11 @@ AUTH_CORRESPONDENT = _familiar(
 )
 
 CODES = (
-    *_ANY_EXCUSE,
+    AUTH_ALIGNED,
+    AUTH_LIST,
+    AUTH_KNOWN_LIST,
+    AUTH_FORWARDED,
+    AUTH_ARC_TRUSTED,
     AUTH_UNKNOWN,
     AUTH_DMARC_FAIL,
     AUTH_DMARC_UNPROVEN,

@@ -3,21 +3,18 @@
 import re
 from collections.abc import Iterator
 
-from proxy.auth.srs import original_sender
 from proxy.envelope import domain_of
 from proxy.findings import Code, Finding
 from proxy.i18n import N_
 from proxy.mail import Address, Message
-from proxy.mail.domains import registrable_domain
+from proxy.stages import groups, provenance
 from proxy.stages.base import Case
-from proxy.stages.forgery import groups
 from proxy.stages.reputation.hosts import (
     can_exist,
     has_random_name,
     is_unnamed_server,
-    seem_related,
 )
-from proxy.stages.reputation.sender import Sender, is_bounce, is_robot, seems_from_list
+from proxy.stages.reputation.sender import Sender, envelope_differs, envelope_domain, is_robot
 from proxy.stages.reputation.services import ServiceKind, is_free_mail, services_of
 from proxy.stages.reputation.spelling import looks_random
 
@@ -25,14 +22,14 @@ SENDER_MALFORMED = Code(
     "FORGERY_SENDER_MALFORMED",
     N_("The sender's address is missing, or is not one that can exist."),
     estimate=0.9,
-    group=groups.CARELESS,
+    group=groups.UNSOUND_SENDER,
 )
 SENDER_INVALID = Code(
     "FORGERY_SENDER_INVALID",
     N_("The sender's address was checked earlier, and does not exist."),
     estimate=0.85,
     measurable=False,
-    group=groups.CARELESS,
+    group=groups.UNSOUND_SENDER,
     excused_by=frozenset({"AUTH_ALIGNED"}),
 )
 FROM_AMBIGUOUS = Code(
@@ -47,43 +44,43 @@ ENVELOPE_DIFFERS = Code(
         "The mail was sent under another domain than From shows, as lists and newsletters also are."
     ),
     estimate=0.6,
-    group=groups.CARELESS,
-    excused_by=groups.PROVEN,
+    group=groups.UNSOUND_SENDER,
+    excused_by=provenance.PROVEN_ORIGIN,
 )
 ENVELOPE_UNEXPLAINED = Code(
     "FORGERY_ENVELOPE_UNEXPLAINED",
     N_("The mail was sent under another domain than From shows, and is not signed."),
     estimate=0.85,
-    group=groups.CARELESS,
-    excused_by=groups.PROVEN,
+    group=groups.UNSOUND_SENDER,
+    excused_by=provenance.PROVEN_ORIGIN,
 )
 FALSE_BOUNCE = Code(
     "FORGERY_FALSE_BOUNCE",
     N_("The mail was sent like a delivery report, without a return address, but is none."),
     estimate=0.88,
-    group=groups.CARELESS,
-    excused_by=groups.PROVEN,
+    group=groups.UNSOUND_SENDER,
+    excused_by=provenance.PROVEN_ORIGIN,
 )
 SENDER_RANDOM = Code(
     "FORGERY_SENDER_RANDOM",
     N_("The sender's address is a random string, as throw-away addresses are."),
     estimate=0.9,
     group=groups.THROWAWAY,
-    excused_by=groups.KNOWN_PERSON,
+    excused_by=provenance.KNOWN_SENDER,
 )
 SENDER_THROWAWAY = Code(
     "FORGERY_SENDER_THROWAWAY",
     N_("The sender's domain is of a kind that costs almost nothing and is often thrown away."),
     estimate=0.85,
     group=groups.THROWAWAY,
-    excused_by=groups.KNOWN_PERSON,
+    excused_by=provenance.KNOWN_SENDER,
 )
 REPLY_FREE_MAIL = Code(
     "FORGERY_REPLY_FREE_MAIL",
     N_("A reply would not go to the sender, but to another address at a free mail service."),
     estimate=0.9,
     group=groups.DIVERSION,
-    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
+    excused_by=provenance.KNOWN_SENDER,
 )
 
 # RFC 6531 allows any letters before the @, and Japanese carriers gave out addresses with two dots.
@@ -93,8 +90,11 @@ _DOMAIN = re.compile(r"(?:[a-z0-9_-]{1,63}\.){1,30}[a-z0-9-]{2,63}")
 _DETACHED_NAME = re.compile(r'(?:,(?:[^\w"]|_){0,8}|^"" ?,[^<>@]*)<[^<>]+>[^"]{0,8}$')
 _QUOTED = re.compile(r'"[^"]*"')
 _SEND_FOR_OTHERS = (ServiceKind.MAILING, ServiceKind.ADDRESS_MASK)
+# A mail system may give only its role as From. A forger who does so gives up their false name.
+_MAIL_SYSTEM = re.compile(
+    r"(?i)(?:[\s\"<>()]|mailer.?daemon|post.?master|mail delivery \w+|@[\w.-]*)*(?<=[^@\s])"
+)
 _MANY_LABELS = 6
-_HAN = re.compile("[\u3400-\u9fff]")
 _CHINESE_ENDINGS = (".cn", ".tw", ".hk")
 
 
@@ -121,15 +121,17 @@ def _form(case: Case) -> Iterator[Finding]:
     if not well_formed or encoded or written.endswith(" >"):
         # A forward that was rebuilt from its text may have kept only the name.
         travelled = envelope is not None or case.origin.client or "@" in author.address
-        if travelled and not is_bounce(message):
+        if travelled and not _MAIL_SYSTEM.fullmatch(written):
             yield SENDER_MALFORMED.found(f"From: {message.headers.get('from')}")
-    elif envelope and not _is_host(Address("", envelope).domain) and not is_bounce(message):
+    elif envelope and not _is_host(Address("", envelope).domain):
         # In saved mail, a Return-Path that is no address at all was blanked or written locally.
         blanked = case.envelope.sender is None and "@" not in envelope
         if not blanked:
             yield SENDER_MALFORMED.found(f"MAIL FROM: {envelope}")
-    # RFC 5322, section 3.6.2: several authors need a Sender field.
-    several = len(message.authors) > 1 and "sender" not in message.headers
+    # Joint authors need a Sender field (RFC 5322, section 3.6.2), and share a domain.
+    several = len(message.authors) > 1 and (
+        "sender" not in message.headers or len({each.domain for each in message.authors}) > 1
+    )
     if several or ("," in written and _DETACHED_NAME.search(_QUOTED.sub('""', written))):
         yield FROM_AMBIGUOUS.found(message.headers.get("from"))
 
@@ -141,33 +143,16 @@ def _is_host(domain: str) -> bool:
 
 def _envelope(case: Case, sender: Sender) -> Finding | None:
     message, address = case.message, case.origin.sender
-    headers, fields = message.headers, message.headers.by_name
-    if address == "":
-        automatic = "auto-submitted" in fields or "in-reply-to" in fields
-        if message.html and message.links and not automatic and not is_bounce(message):
-            return FALSE_BOUNCE.found(message.author.address)
-    if not address:
+    if address == "" and any(link.picture_only for link in message.links):
+        return FALSE_BOUNCE.found(message.author.address)
+    if not envelope_differs(case):
         return None
-    host = domain_of(address)
-    envelope = registrable_domain(host)
-    if not envelope or not sender.domain or seem_related(envelope, sender.domain):
-        return None
-    before = original_sender(address)
-    if before and seem_related(registrable_domain(domain_of(before)), sender.domain):
-        return None
-    explained = (
-        before
-        or "dkim-signature" in fields
-        # It reached a mailbox before ours, and was sent on. Saved mail has that field anyway.
-        or (case.envelope.sender is not None and "delivered-to" in fields)
-        or (sender.owners and sender.claim)  # BRAND_UNSIGNED reports this same fact.
-        or ServiceKind.MAILING in services_of(envelope)
-        or case.derived(seems_from_list)
-        or envelope in headers.raw("sender").lower()
-        or envelope in headers.raw("list-unsubscribe").lower()
-        or is_bounce(message)
-    )
-    code = ENVELOPE_DIFFERS if explained else ENVELOPE_UNEXPLAINED
+    # Lists, forwarders and mailing services all send under a domain of their own. With DNS, each
+    # of them proves at least that one.
+    facts, host = provenance.provenance_of(case), domain_of(address or "")
+    results = facts.authentication
+    proves_nothing = not facts.author_unchecked and not results.passed
+    code = ENVELOPE_UNEXPLAINED if proves_nothing else ENVELOPE_DIFFERS
     return code.found(f"{sender.host} -> {host}")
 
 
@@ -189,17 +174,17 @@ def _throwaway(message: Message, sender: Sender) -> Finding | None:
     else:
         return None
     # Chinese firms name their domains by the initials of their pinyin.
-    chinese = host.endswith(_CHINESE_ENDINGS) or _HAN.search(message.subject + sender.name)
+    chinese = host.endswith(_CHINESE_ENDINGS)
     return None if chinese else finding
 
 
 def _diversion(case: Case, sender: Sender) -> Finding | None:
-    message, fields = case.message, case.message.headers.by_name
-    if sender.speaks_for_another or ("list-post" in fields and case.derived(seems_from_list)):
-        return None
-    signed = "dkim-signature" in fields and not sender.free_mail
-    if signed and ("list-unsubscribe" in fields or is_robot(message.author)):
-        # A booking, an invitation or a club's newsletter passes replies on to a person.
+    message = case.message
+    # A booking service or a club's newsletter passes replies on to a person.
+    by_service = is_robot(message.author) or ServiceKind.MAILING in services_of(
+        envelope_domain(case)
+    )
+    if sender.speaks_for_another or (by_service and sender.is_genuine and not sender.free_mail):
         return None
     for reply in message.reply_to[:5]:
         # The same name at another provider is somebody's second mailbox.

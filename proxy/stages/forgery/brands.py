@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from proxy.findings import Code, Finding
 from proxy.i18n import N_
 from proxy.mail import Message
+from proxy.stages import groups, provenance
 from proxy.stages.base import Case
-from proxy.stages.forgery import groups
 from proxy.stages.reputation.brands import Brands, words_of
 from proxy.stages.reputation.hosts import seem_related
-from proxy.stages.reputation.sender import Sender, envelope_domain, is_conversation, says_it_answers
+from proxy.stages.reputation.sender import Sender, envelope_domain, has_travelled
 from proxy.stages.reputation.services import ServiceKind, services_of
 
 BRAND_NAME = Code(
@@ -18,35 +18,35 @@ BRAND_NAME = Code(
     N_("The sender uses the name of a well-known organisation, but not its address."),
     estimate=0.97,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON,
+    excused_by=provenance.CORRESPONDENT,
 )
 BRAND_MENTION = Code(
     "FORGERY_BRAND_MENTION",
     N_("The sender's name includes a well-known organisation, but the address is not theirs."),
     estimate=0.85,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON,
+    excused_by=provenance.CORRESPONDENT,
 )
 BRAND_SUBJECT = Code(
     "FORGERY_BRAND_SUBJECT",
     N_("The subject reads like a notice from a well-known organisation, which did not send it."),
     estimate=0.88,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON | groups.CONSISTENT,
+    excused_by=provenance.CORRESPONDENT | provenance.OWN_SITE,
 )
 BRAND_UNSIGNED = Code(
     "FORGERY_BRAND_UNSIGNED",
     N_("The mail has a well-known organisation's address, but came unsigned from somewhere else."),
     estimate=0.9,
-    group=groups.IDENTITY,
-    excused_by=frozenset({"AUTH_ALIGNED", "AUTH_ARC_TRUSTED"}),
+    group=groups.UNSOUND_SENDER,
+    excused_by=provenance.PROVEN_ORIGIN | provenance.OWN_SITE,
 )
 OFFICE_FREE_MAIL = Code(
     "FORGERY_OFFICE_FREE_MAIL",
     N_("The sender poses as a bank, a shop or a support desk, but uses a free mail address."),
     estimate=0.88,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON,
+    excused_by=provenance.CORRESPONDENT,
 )
 
 _OFFICE = re.compile(
@@ -83,34 +83,39 @@ def findings(case: Case, sender: Sender, brands: Brands) -> Iterator[Finding]:
     elif not sender.established and not sender.speaks_for_another:
         if sender.free_mail and (pose := _office(case.message, sender)):
             yield OFFICE_FREE_MAIL.found(f"{pose} -> {sender.host}")
-        if not case.derived(is_conversation):
-            yield from _in_subject(case.message, sender, brands)
+        yield from _in_subject(case.message, sender, brands)
 
 
 def _office(message: Message, sender: Sender) -> str | None:
     if "@" not in sender.name and _OFFICE.search(sender.name):
         return sender.name
     receipt = _RECEIPT.search(message.normal_subject[:200])
-    return receipt[0] if receipt and not says_it_answers(message) else None
+    return receipt[0] if receipt else None
 
 
 def _is_from_owner(case: Case, sender: Sender, brands: Brands) -> bool:
-    """Whether the brand may have sent it. Brands sign their mail, and forwarders keep that."""
-    envelope, headers = envelope_domain(case), case.message.headers
-    if not envelope or case.origin.own_user or not sender.claim or "dkim-signature" in headers:
+    """Whether nothing says that the brand's address is forged. Without DNS, the envelope may."""
+    facts, envelope = provenance.provenance_of(case), envelope_domain(case)
+    if facts.author_proven or not sender.claim or not has_travelled(case):
         return True
-    its_own = seem_related(envelope, sender.domain) or bool(brands.owners(envelope))
-    return its_own or ServiceKind.MAILING in services_of(envelope)
+    if not facts.author_unchecked:
+        return False
+    its_own = seem_related(envelope, sender.domain) or set(brands.owners(envelope)) & set(
+        sender.owners
+    )
+    return bool(not envelope or its_own or ServiceKind.MAILING in services_of(envelope))
 
 
 def _in_subject(message: Message, sender: Sender, brands: Brands) -> Iterator[Finding]:
     subject = message.normal_subject[:300]
-    if not _NOTICE.search(subject) or says_it_answers(message):
+    if not _NOTICE.search(subject):
         return
     for mention in brands.mentions(words_of(subject)):
         tagged = not mention.before and subject.startswith(_TAG_OPENERS)
         account = mention.after[:1] in (["account"], ["id"], ["wallet"], ["帐"], ["账"])
-        addressed = _TO_THE_READER.search(subject) and (account or not mention.ordinary)
+        # A brand's own notice begins with its name, or speaks of "your Brand".
+        near = not mention.before or _TO_THE_READER.search(" ".join(mention.before[-3:]))
+        addressed = near and _TO_THE_READER.search(subject) and (account or not mention.ordinary)
         if (tagged or addressed) and mention.name not in sender.domain:
             yield BRAND_SUBJECT.found(f"{mention.title} -> {sender.host}")
             return

@@ -8,37 +8,37 @@ from proxy.findings import Code, Finding
 from proxy.i18n import N_
 from proxy.mail.domains import normalise_host, registrable_domain
 from proxy.mail.urls import numeric_host
+from proxy.stages import groups, provenance
 from proxy.stages.base import Case
-from proxy.stages.forgery import groups
 from proxy.stages.reputation.hosts import can_exist, is_public
 
 HELO_INVALID = Code(
     "FORGERY_HELO_INVALID",
     N_("The sending server did not introduce itself with a real host name."),
     estimate=0.85,
-    group=groups.CARELESS,
-    excused_by=groups.PROVEN,
+    group=groups.UNSOUND_SENDER,
+    excused_by=provenance.KNOWN_SENDER,
 )
 HELO_FALSE = Code(
     "FORGERY_HELO_FALSE",
     N_("The sending server introduced itself with a name or an address that is not its own."),
     estimate=0.92,
     group="false greeting",
-    excused_by=groups.PROVEN,
+    excused_by=provenance.KNOWN_SENDER,
 )
 HOST_UNNAMED = Code(
     "FORGERY_HOST_UNNAMED",
     N_("The sending server's address has no name in the DNS, or a false one."),
     estimate=0.75,
-    group=groups.CARELESS,
-    excused_by=groups.PROVEN,
+    group=groups.UNSOUND_SENDER,
+    excused_by=provenance.KNOWN_SENDER,
 )
 HOST_DYNAMIC = Code(
     "FORGERY_HOST_DYNAMIC",
     N_("The mail came straight from what seems to be a home connection, not a mail server."),
     estimate=0.82,
-    group=groups.CARELESS,
-    excused_by=groups.PROVEN,
+    group=groups.UNSOUND_SENDER,
+    excused_by=provenance.KNOWN_SENDER,
 )
 
 _HOME_LINE = re.compile(

@@ -7,7 +7,7 @@ from proxy.findings import Code, Finding
 from proxy.i18n import N_
 from proxy.mail import Message
 from proxy.mail.normalise import Disguise, normalise
-from proxy.stages.forgery import groups
+from proxy.stages import groups, provenance
 
 MIXED_SCRIPT = Code(
     "DISGUISE_MIXED_SCRIPT",
@@ -20,14 +20,14 @@ STYLED_LETTERS = Code(
     N_("Words are written in mathematical symbols that only look like letters."),
     estimate=0.9,
     group=groups.DISGUISE,
-    excused_by=groups.CONSISTENT,
+    excused_by=provenance.OWN_SITE,
 )
 INVISIBLE = Code(
     "DISGUISE_INVISIBLE",
     N_("Words are broken up by invisible characters."),
     estimate=0.93,
     group=groups.DISGUISE,
-    excused_by=groups.CONSISTENT,
+    excused_by=provenance.OWN_SITE,
 )
 DIRECTION = Code(
     "DISGUISE_DIRECTION",
@@ -46,13 +46,13 @@ SPELLING = Code(
     N_("The sender's name is misspelt on purpose, with digits or symbols."),
     estimate=0.88,
     group=groups.DISGUISE,
-    excused_by=groups.CONSISTENT,
+    excused_by=provenance.OWN_SITE,
 )
 HIDDEN_FILLER = Code(
     "DISGUISE_HIDDEN_FILLER",
     N_("The mail hides a long text that has nothing to do with what it shows."),
     estimate=0.9,
-    excused_by=groups.CONSISTENT,
+    excused_by=provenance.OWN_SITE,
 )
 
 # The code for each disguise, and how often the body must show it. Honest text has a few.

@@ -7,60 +7,60 @@ from datetime import timedelta
 from proxy.findings import Code, Finding
 from proxy.i18n import N_
 from proxy.mail import Message
+from proxy.stages import groups, provenance
 from proxy.stages.base import Case
-from proxy.stages.forgery import groups
-from proxy.stages.reputation.sender import has_travelled, is_bounce, seems_from_list
+from proxy.stages.reputation.sender import has_travelled
 from proxy.stages.reputation.services import is_free_mail
 
 DATE_BROKEN = Code(
     "FORGERY_DATE_BROKEN",
     N_("The mail's date is unreadable or impossible."),
     estimate=0.85,
-    group=groups.CARELESS,
+    group=groups.UNSOUND_SENDER,
 )
 DATE_FUTURE = Code(
     "FORGERY_DATE_FUTURE",
     N_("The mail is dated later than it arrived, which keeps it at the top of a mailbox."),
     estimate=0.85,
-    group=groups.CARELESS,
+    group=groups.UNSOUND_SENDER,
 )
 MESSAGE_ID_BROKEN = Code(
     "FORGERY_MESSAGE_ID_BROKEN",
     N_("The mail's identifier is malformed."),
     estimate=0.8,
-    group=groups.CARELESS,
+    group=groups.UNSOUND_SENDER,
 )
 RECEIVED_BROKEN = Code(
     "FORGERY_RECEIVED_BROKEN",
     N_("The record of the servers that the mail passed cannot be true."),
     estimate=0.85,
-    group=groups.CARELESS,
+    group=groups.UNSOUND_SENDER,
 )
 FIELD_MISSING = Code(
     "FORGERY_FIELD_MISSING",
     N_("The mail lacks a date or an identifier, as mail from simple scripts and devices does."),
     estimate=0.7,
     measurable=False,  # Servers fill these in before a mail is saved.
-    group=groups.CARELESS,
+    group=groups.UNSOUND_SENDER,
 )
 FIELD_REPEATED = Code(
     "FORGERY_FIELD_REPEATED",
     N_("The mail has two subjects, senders or dates, so programs may show different ones."),
     estimate=0.88,
-    group=groups.CARELESS,
+    group=groups.UNSOUND_SENDER,
 )
 ENCODING_UNKNOWN = Code(
     "FORGERY_ENCODING_UNKNOWN",
     N_("The mail names an encoding that does not exist, which keeps some filters from reading it."),
     estimate=0.9,
-    group=groups.CARELESS,
+    group=groups.UNSOUND_SENDER,
 )
 RECIPIENTS_HIDDEN = Code(
     "FORGERY_RECIPIENTS_HIDDEN",
     N_("The mail hides whom it was sent to, and seems to be sent in bulk."),
     estimate=0.88,
-    group=groups.CARELESS,
-    excused_by=groups.KNOWN_PERSON | {"AUTH_LIST"},
+    group=groups.UNSOUND_SENDER,
+    excused_by=provenance.KNOWN_SENDER,
 )
 FALSE_REPLY = Code(
     "FORGERY_FALSE_REPLY",
@@ -73,7 +73,7 @@ ADDRESS_AS_NAME = Code(
     N_("The subject greets you by your address, as senders do who know nothing else of you."),
     estimate=0.9,
     group=groups.BAIT,
-    excused_by=groups.CONSISTENT,
+    excused_by=provenance.OWN_SITE,
 )
 
 _AHEAD = timedelta(hours=15)  # More than a wrong time zone explains.
@@ -92,7 +92,7 @@ _GREETED = re.compile(
 
 def findings(case: Case) -> Iterator[Finding]:
     message = case.message
-    if has_travelled(case) and not case.origin.own_user and not is_bounce(message):
+    if has_travelled(case) and not case.origin.own_user:
         yield from _times(message)
         yield from _syntax(message)
         yield from _pretence(case)
@@ -136,7 +136,7 @@ def _pretence(case: Case) -> Iterator[Finding]:
     message = case.message
     headers, fields, subject = message.headers, message.headers.by_name, message.subject[:200]
     to = headers.raw("to").lower()
-    if "cc" not in fields and _is_blind_bulk(case, to) and not case.derived(seems_from_list):
+    if _is_blind_bulk(case, to):
         yield RECIPIENTS_HIDDEN.found(headers.get("to"))
     threaded = "in-reply-to" in fields or "references" in fields or "thread-index" in fields
     if message.html and not threaded and _REPLY.match(subject) and message.links:
@@ -157,5 +157,8 @@ def _is_blind_bulk(case: Case, to: str) -> bool:
     # Whoever saved the mail may have removed or blanked the recipient. A group ends in ";".
     if case.envelope.sender is None and "@" not in to and ";" not in to:
         return any(is_free_mail(reply.domain) for reply in elsewhere)
-    # A person's blind copy has a plain text beside the HTML, and takes replies itself.
-    return bool(elsewhere or (message.html and not message.plain_text))
+    # A list that rewrites From stands in To as well, and passes replies on to the author.
+    if "@" in to and elsewhere:
+        return False
+    # A person's blind copy has no banner, and takes replies itself.
+    return bool(elsewhere) or any(link.picture_only for link in message.links)

@@ -8,8 +8,8 @@ from proxy.i18n import N_
 from proxy.mail.domains import registrable_domain, unicode_host
 from proxy.mail.normalise import normalise
 from proxy.settings import Settings
+from proxy.stages import groups, provenance
 from proxy.stages.base import Case
-from proxy.stages.forgery import groups
 from proxy.stages.reputation.brands import words_of
 from proxy.stages.reputation.hosts import cached_by_host, can_exist, seem_related
 from proxy.stages.reputation.lookalikes import (
@@ -29,8 +29,8 @@ LOCAL_DOMAIN = Code(
     N_("The mail claims to come from our own domain, but came from outside."),
     estimate=0.92,
     measurable=False,
-    group=groups.IDENTITY,
-    excused_by=groups.PROVEN,
+    group=groups.UNSOUND_SENDER,
+    excused_by=provenance.PROVEN_ORIGIN,
 )
 NAME_ADDRESS = Code(
     "FORGERY_NAME_ADDRESS",
@@ -44,14 +44,14 @@ NAME_OUR_DOMAIN = Code(
     estimate=0.9,
     measurable=False,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON,
+    excused_by=provenance.CORRESPONDENT,
 )
 NAME_OF_RECIPIENT = Code(
     "FORGERY_NAME_OF_RECIPIENT",
     N_("The sender uses the first part of your own address as their name."),
     estimate=0.88,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON,
+    excused_by=provenance.CORRESPONDENT,
 )
 COLLEAGUE_NAME = Code(
     "FORGERY_COLLEAGUE_NAME",
@@ -59,14 +59,14 @@ COLLEAGUE_NAME = Code(
     estimate=0.85,
     measurable=False,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON,
+    excused_by=provenance.CORRESPONDENT,
 )
 BRAND_DOMAIN = Code(
     "FORGERY_BRAND_DOMAIN",
     N_("The sender's domain borrows the name of an organisation that it does not belong to."),
     estimate=0.9,
     group=groups.IDENTITY,
-    excused_by=groups.KNOWN_PERSON,
+    excused_by=provenance.CORRESPONDENT,
 )
 LOOKALIKE_BRAND = Code(
     "FORGERY_LOOKALIKE_BRAND",

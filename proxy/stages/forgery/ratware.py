@@ -9,10 +9,10 @@ from proxy.findings import Code, Finding
 from proxy.i18n import N_
 from proxy.mail import Message
 from proxy.mail.domains import registrable_domain
+from proxy.stages import groups, provenance
 from proxy.stages.base import Case
-from proxy.stages.forgery import groups
 from proxy.stages.reputation.hosts import can_exist, is_public
-from proxy.stages.reputation.sender import has_travelled, is_bounce
+from proxy.stages.reputation.sender import has_travelled
 
 MAILER_RANDOM = Code(
     "FORGERY_MAILER_RANDOM",
@@ -24,21 +24,21 @@ DATE_ZONELESS = Code(
     "FORGERY_DATE_ZONELESS",
     N_("The mail's date has no time zone, which every mail program writes."),
     estimate=0.85,
-    group=groups.CARELESS,
+    group=groups.UNSOUND_SENDER,
 )
 MESSAGE_ID_ADDED = Code(
     "FORGERY_MESSAGE_ID_ADDED",
     N_("The mail was sent without an identifier, and a stranger's server had to give it one."),
     estimate=0.85,
-    group=groups.CARELESS,
+    group=groups.UNSOUND_SENDER,
     # Some honest senders do the same, and a trained classifier knows them by this very field.
-    excused_by=groups.KNOWN_PERSON | {"AUTH_ALIGNED", "SVM_SPAM", "SVM_HAM"},
+    excused_by=provenance.KNOWN_SENDER | {"SVM_SPAM", "SVM_HAM"},
 )
 RECEIVED_INVENTED = Code(
     "FORGERY_RECEIVED_INVENTED",
     N_("The mail claims to have passed a server that has nothing to do with the way it came."),
     estimate=0.88,
-    excused_by=groups.KNOWN_PERSON | groups.PROVEN,
+    excused_by=provenance.KNOWN_SENDER,
 )
 
 _ONE_WORD = re.compile(r"[A-Za-z0-9]{12,100}")
@@ -66,7 +66,7 @@ def findings(case: Case) -> list[Finding]:
             found.append(MESSAGE_ID_ADDED.found(message.message_id))
         if server := _invented_server(message):
             found.append(RECEIVED_INVENTED.found(server))
-    return [] if found and (case.origin.own_user or is_bounce(message)) else found
+    return [] if found and case.origin.own_user else found
 
 
 def _is_random(name: str) -> bool:

@@ -68,7 +68,7 @@ def _embedded(case: Case, hosts: Hosts) -> Iterator[Finding]:
         for finding in targets.findings(target, context):
             if per_file[link.filename] <= _LINKS_IN_A_LURE or finding.code in _NEVER_HONEST:
                 yield replace(finding, evidence=f"{finding.evidence} {link.filename[:60]}".strip())
-        if link.source == LinkSource.QR and target.third_party and not context.links_own_domain:
+        if link.source == LinkSource.QR and target.third_party:
             yield target.finding(codes.QR_CODE)
 
 

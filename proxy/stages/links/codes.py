@@ -2,12 +2,13 @@
 
 from proxy.findings import Code, Effect
 from proxy.i18n import N_
+from proxy.stages import groups
+from proxy.stages.provenance import KNOWN_SENDER
 
 # What a link shows, where it leads and how the mail is laid out are three separate facts.
 _LABEL = "link label"
 _TARGET = "link target"
 _LAYOUT = "link layout"
-_KNOWN_PERSON = frozenset({"AUTH_REPLY", "AUTH_CORRESPONDENT"})
 
 BRAND_MISMATCH = Code(
     "LINK_BRAND_MISMATCH",
@@ -21,6 +22,22 @@ MISMATCH = Code(
     N_("A link shows one address, but leads to another."),
     estimate=0.85,
     group=_LABEL,
+)
+FROM_MISMATCH = Code(
+    "LINK_FROM_MISMATCH",
+    N_("A link shows the address of the sender, who is not proven, but leads elsewhere."),
+    estimate=0.93,
+    measurable=False,
+    group=_LABEL,
+    excused_by=KNOWN_SENDER,
+)
+FROM_BORROWED = Code(
+    "LINK_FROM_BORROWED",
+    N_("The mail shows one domain as its sender and in a link, but was sent under another."),
+    estimate=0.9,
+    measurable=False,
+    group=groups.UNSOUND_SENDER,
+    excused_by=KNOWN_SENDER,
 )
 TRACKED = Code(
     "LINK_TRACKED",
@@ -39,7 +56,7 @@ SIGN_IN_ELSEWHERE = Code(
     N_("A link asks you to sign in or confirm details at a site that is not the sender's."),
     estimate=0.85,
     group=_LABEL,
-    excused_by=_KNOWN_PERSON,
+    excused_by=KNOWN_SENDER,
 )
 FALSE_UNSUBSCRIBE = Code(
     "LINK_FALSE_UNSUBSCRIBE",
@@ -91,7 +108,7 @@ OPEN_REDIRECT = Code(
     N_("A link uses one site only to send you on to another."),
     estimate=0.85,
     group=_TARGET,
-    excused_by=_KNOWN_PERSON,
+    excused_by=KNOWN_SENDER,
 )
 SHORTENER = Code(
     "LINK_SHORTENER",
@@ -103,21 +120,21 @@ SHORTENER_HIDDEN = Code(
     N_("A button or picture leads to a shortening service, and no link to the sender's own site."),
     estimate=0.88,
     group=_TARGET,
-    excused_by=_KNOWN_PERSON,
+    excused_by=KNOWN_SENDER,
 )
 THROWAWAY_HOST = Code(
     "LINK_THROWAWAY_HOST",
     N_("A link leads to a page that anyone can put up without giving a name."),
     estimate=0.88,
     group=_TARGET,
-    excused_by=_KNOWN_PERSON,
+    excused_by=KNOWN_SENDER,
 )
 THROWAWAY_DOMAIN = Code(
     "LINK_THROWAWAY_DOMAIN",
     N_("A link leads to a domain with a random name, or of a kind that is often thrown away."),
     estimate=0.88,
     group=_TARGET,
-    excused_by=_KNOWN_PERSON,
+    excused_by=KNOWN_SENDER,
 )
 HIJACKED_SITE = Code(
     "LINK_HIJACKED_SITE",
@@ -135,7 +152,7 @@ UNRELATED = Code(
     N_("No link leads to a site that has anything to do with the sender."),
     estimate=0.82,
     group=_TARGET,
-    excused_by=_KNOWN_PERSON,
+    excused_by=KNOWN_SENDER,
 )
 ALL_OWN = Code(
     "LINK_ALL_OWN",
@@ -146,6 +163,18 @@ OWN_NAME = Code(
     "LINK_OWN_NAME",
     N_("The sender writes under the name of its own domain, and no link leads to a stranger."),
     effect=Effect.NOTE,
+)
+ALL_OWN_UNCHECKED = Code(
+    "LINK_ALL_OWN_UNCHECKED",
+    N_("It may be from a well-known organisation, and all its links lead to known sites."),
+    effect=Effect.NOTE,
+    unchecked_form_of=ALL_OWN.name,
+)
+OWN_NAME_UNCHECKED = Code(
+    "LINK_OWN_NAME_UNCHECKED",
+    N_("The sender's name, address and links agree, but the address could not be checked."),
+    effect=Effect.NOTE,
+    unchecked_form_of=OWN_NAME.name,
 )
 PROGRAM = Code(
     "LINK_PROGRAM",
@@ -158,7 +187,7 @@ FREE_MAIL_BUTTON = Code(
     N_("A button writes not to the sender, but to an address at a free mail service."),
     estimate=0.88,
     group="diverted reply",
-    excused_by=_KNOWN_PERSON,
+    excused_by=KNOWN_SENDER,
 )
 PASSWORD_FORM = Code(
     "LINK_PASSWORD_FORM",
@@ -171,14 +200,14 @@ ONLY_PICTURE = Code(
     N_("The mail is little but a picture that leads to an unknown site."),
     estimate=0.9,
     group=_LAYOUT,
-    excused_by=_KNOWN_PERSON,
+    excused_by=KNOWN_SENDER,
 )
 QR_CODE = Code(
     "LINK_QR_CODE",
     N_("The mail is little but a QR code that leads to an unknown site."),
     estimate=0.85,
     group=_LAYOUT,
-    excused_by=_KNOWN_PERSON,
+    excused_by=KNOWN_SENDER,
 )
 PARTLY_READ = Code(
     "LINK_PARTLY_READ",
@@ -188,7 +217,7 @@ PARTLY_READ = Code(
 
 ALL = tuple(value for value in tuple(vars().values()) if isinstance(value, Code))
 DECEPTIVE = frozenset(
-    {BRAND_MISMATCH, MISMATCH, LOOKALIKE, IP_HOST, HOST_DISGUISED, USER_AT_HOST}
+    {BRAND_MISMATCH, MISMATCH, FROM_MISMATCH, LOOKALIKE, IP_HOST, HOST_DISGUISED, USER_AT_HOST}
     | {SCRIPT, SCRIPT_INJECTION}
 )
 """A link with one of these gets a warning in the body, where that is switched on."""

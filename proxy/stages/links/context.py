@@ -1,12 +1,13 @@
 """A mail's links, each with what we know of its host and of its relation to the sender."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
 from proxy.findings import Code, Finding
-from proxy.mail import Link
+from proxy.mail import Link, LinkSource
 from proxy.mail.domains import MAX_HOST, registrable_domain
 from proxy.mail.urls import WEB_SCHEMES, Url
 from proxy.settings import Settings
@@ -28,11 +29,17 @@ from proxy.stages.reputation.lookalikes import (
     brand_lookalikes,
     own_lookalikes,
 )
-from proxy.stages.reputation.sender import brands_of, is_conversation, sender_of
+from proxy.stages.reputation.sender import brands_of, sender_of
 from proxy.stages.reputation.services import OPEN_TO_ALL, ServiceKind, services_of
 
 _BROWSED = WEB_SCHEMES | {"", "file"}
-_MANY_SITES = 3
+CALL_TO_ACTION = re.compile(
+    r"\b(?:verify|validate|confirm|update|restore|reactivate|unlock|secure|keep|upgrade)\b.{0,20}"
+    r"\b(?:account|password|wallet|identity|payment|billing|mailbox)"
+    r"|\brelease\b.{0,20}\b(?:messages?|e?mails?)"
+    r"|(?:验证|驗證|升级|升級|激活|恢复|恢復|解冻|解凍|保留|更新).{0,6}(?:[账帐帳][户戶号號]|密[码碼]|[邮郵信]箱|身[份分])",
+    re.IGNORECASE,
+)
 _SHORT_CODE = re.compile(r"/(?=.*[a-z0-9][A-Z])[A-Za-z0-9]{4,12}/?")
 
 
@@ -108,6 +115,11 @@ class Target:
     """It has a host, which is neither the sender's nor reputable."""
 
     @property
+    def is_visible(self) -> bool:
+        link = self.link
+        return link.source is not LinkSource.HTML or bool(link.label) or link.picture_only
+
+    @property
     def shortened(self) -> bool:
         """Whether it is a listed shortener's link, or looks like one. No list has them all."""
         if ServiceKind.SHORTENER in self.host.services:
@@ -129,16 +141,22 @@ class Context:
         self.message = case.message
         self.hosts = hosts
         self.sender = case.derived(sender_of)
-        self.conversation = case.derived(is_conversation)
         self.targets = list(map(self._target, links))
         self.third_party = [target for target in self.targets if target.third_party]
-        self.links_own_domain = any(target.senders_own for target in self.targets)
-        """Some link leads to the sender's own site, as in nearly all honest bulk mail."""
-        self.many_domains = (
-            len(self.third_party) >= _MANY_SITES
-            and len({t.host.domain for t in self.third_party if not t.host.services}) >= _MANY_SITES
-        )
-        """It links to many ordinary sites, as a digest does. A lure links to one or two."""
+        hrefs = {(t.host.domain, t.link.href) for t in self.targets if t.url.host and t.is_visible}
+        self.links_to = Counter(domain for domain, _ in hrefs)
+        """How many different visible links lead to each domain."""
+        self._most_links = max(self.links_to.values(), default=0)
+
+    def is_prominent(self, target: Target) -> bool:
+        """Whether the mail wants this link clicked, rather than citing it among many others.
+
+        Links that a sender adds elsewhere change nothing, until they outnumber this one's.
+        """
+        if not target.is_visible:
+            return False
+        is_main = self.links_to[target.host.domain] >= self._most_links
+        return is_main or bool(CALL_TO_ACTION.search(target.link.label[:80]))
 
     def is_senders(self, domain: str) -> bool:
         return not self.sender.free_mail and seem_related(domain, self.sender.domain)

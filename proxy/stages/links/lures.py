@@ -5,22 +5,14 @@ from collections.abc import Iterator
 
 from proxy.findings import Finding
 from proxy.mail import Address, LinkSource
-from proxy.stages.base import Case
 from proxy.stages.links import codes
-from proxy.stages.links.context import Context, Target
+from proxy.stages.links.context import CALL_TO_ACTION, Context, Target
+from proxy.stages.provenance import provenance_of
 from proxy.stages.reputation.brands import words_of
-from proxy.stages.reputation.sender import envelope_domain, is_department
+from proxy.stages.reputation.sender import is_department
 from proxy.stages.reputation.services import OPEN_TO_ALL, ServiceKind, is_free_mail
 
-_SIGN_IN = re.compile(
-    r"\b(?:verify|validate|confirm|update|restore|reactivate|unlock|secure|keep|upgrade)\b.{0,20}"
-    r"\b(?:account|password|wallet|identity|payment|billing|mailbox)"
-    r"|\brelease\b.{0,20}\b(?:messages?|e?mails?)"
-    r"|(?:验证|驗證|升级|升級|激活|恢复|恢復|解冻|解凍|保留|更新).{0,6}(?:[账帐帳][户戶号號]|密[码碼]|[邮郵信]箱|身[份分])",
-    re.IGNORECASE,
-)
 _UNSUBSCRIBE = re.compile(r"unsubscribe|opt.?out|abmelden|d[ée]sabonn|afmelden|退订|退訂", re.I)
-_SENDERS_FIELDS = ("reply-to", "list-unsubscribe", "dkim-signature")
 _COPYRIGHT = re.compile(
     r"(?:©|\(c\)|copyright|版权所有)[\W\d]{0,16}([^\n.,|]{2,40})", re.IGNORECASE
 )
@@ -29,77 +21,55 @@ _ADDRESS_SHOWN = re.compile(r"\w\.\w\w")
 _NEVER_UNSUBSCRIBES = OPEN_TO_ALL - {ServiceKind.USER_PAGES}
 _SERIAL_DIGITS = 6
 _LITTLE_TEXT = 200
+_PAGES_OF_A_LURE = 6
 
 
 def findings(context: Context) -> Iterator[Finding]:
     if not context.third_party:
         yield from _consistency(context)
-    if context.conversation or context.links_own_domain:
-        return
     anchors = [target for target in context.targets if target.link.source == LinkSource.HTML]
-    if third_party := [target for target in anchors if target.third_party]:
-        yield from _third_party_sites(third_party, context)
-        yield from _false_unsubscribe(third_party)
-    if (
-        context.third_party
-        and not context.sender.speaks_for_another
-        and (brand := _brand_named(context))
-    ):
-        yield context.third_party[0].finding(codes.OFF_BRAND, brand)
-    if anchors:
-        yield from _free_mail_buttons(anchors, context)
+    prominent = list(filter(context.is_prominent, context.third_party))
+    if buttons := [target for target in prominent if target.link.source == LinkSource.HTML]:
+        yield from _third_party_sites(buttons, context)
+        yield from _false_unsubscribe(buttons)
+    if prominent and not context.sender.speaks_for_another and (brand := _brand_named(context)):
+        yield prominent[0].finding(codes.OFF_BRAND, brand)
+    yield from _free_mail_buttons(anchors, context)
 
 
 def _consistency(context: Context) -> Iterator[Finding]:
-    sender = context.sender
-    if sender.owners and context.links_own_domain:
-        yield codes.ALL_OWN.found(sender.domain)
-        return
-    # Anyone can rent a click counter, so it stands for the sender's site only in a newsletter.
-    own = context.links_own_domain or (
-        "list-unsubscribe" in context.message.headers.by_name
-        and any(target.host.counts_clicks for target in context.targets)
-    )
-    if own and sender.named_as_domain and not context.hosts.describe(sender.host).imitation:
-        yield codes.OWN_NAME.found(sender.domain)
+    sender, proven = context.sender, provenance_of(context.case).author_proven
+    visible = [target for target in context.targets if target.is_visible]
+    links_own_site = any(target.senders_own for target in visible)
+    if sender.is_genuine and sender.owners and links_own_site:
+        yield (codes.ALL_OWN if proven else codes.ALL_OWN_UNCHECKED).found(sender.domain)
+    elif (
+        sender.is_genuine
+        and (links_own_site or any(target.host.counts_clicks for target in visible))
+        and sender.named_as_domain
+        and not context.hosts.describe(sender.host).imitation
+    ):
+        yield (codes.OWN_NAME if proven else codes.OWN_NAME_UNCHECKED).found(sender.domain)
 
 
-def _service_fields(case: Case) -> str:
-    """The fields in which a service that sends for a customer leaves its own domain."""
-    fields = (case.message.headers.raw(name)[:500] for name in _SENDERS_FIELDS)
-    return " ".join((envelope_domain(case), *fields)).lower()
-
-
-def _third_party_sites(third_party: list[Target], context: Context) -> Iterator[Finding]:
+def _third_party_sites(buttons: list[Target], context: Context) -> Iterator[Finding]:
     if not context.sender.established:
-        for target in third_party:
-            label, domain = target.link.label[:80], target.host.domain
-            if _SIGN_IN.search(label) and domain not in context.case.derived(_service_fields):
+        for target in buttons:
+            if CALL_TO_ACTION.search(label := target.link.label[:80]):
                 yield target.finding(codes.SIGN_IN_ELSEWHERE, label)
                 break
-    if context.many_domains or any(_is_home_page(target) for target in third_party):
-        return
-    message = context.message
-    if len(message.text) < _LITTLE_TEXT and (banner := next(filter(_is_banner, third_party), None)):
+    if len(context.message.text) < _LITTLE_TEXT and (
+        banner := next(filter(_is_banner, buttons), None)
+    ):
         yield banner.finding(codes.ONLY_PICTURE)
-    # A person's mail program writes a plain text beside the HTML.
-    web = [target for target in context.targets if target.url.host]
-    bulk = not message.plain_text and any(map(_is_bait, third_party))
     # From a brand's own address, OFF_BRAND reports this same fact.
-    signed = context.sender.domain in message.headers.raw("dkim-signature")
-    if not bulk or (context.sender.owners and signed and _brand_named(context)):
+    if context.sender.owners and _brand_named(context):
         return
-    service_fields = context.case.derived(_service_fields)
-    if all(target.third_party and target.host.domain not in service_fields for target in web):
-        host = third_party[0].url.host
+    # A newsletter leads to many pages of a site, and a lure to a few.
+    few = (each for each in buttons if context.links_to[each.host.domain] <= _PAGES_OF_A_LURE)
+    if bait := next(filter(_is_bait, few), None):
+        host = bait.url.host
         yield codes.UNRELATED.found(f"{context.sender.host} -> {host}", hosts=(host,))
-
-
-def _is_home_page(target: Target) -> bool:
-    """Whether it is an ordinary site's home page, as behind the logo in a person's signature."""
-    url, host = target.url, target.host
-    front = url.path in ("", "/") and not url.query and not url.fragment
-    return front and not (url.ip or host.services or host.random or host.imitation)
 
 
 def _is_banner(target: Target) -> bool:

@@ -13,8 +13,10 @@ from proxy.mail.urls import Url, split_url
 from proxy.stages.links import codes
 from proxy.stages.links.context import Context, Host, Target
 from proxy.stages.links.unwrap import addresses_in, unwrap
+from proxy.stages.provenance import provenance_of
 from proxy.stages.reputation.hosts import can_exist, is_public, seem_related
 from proxy.stages.reputation.lookalikes import Trick
+from proxy.stages.reputation.sender import envelope_differs, envelope_domain
 from proxy.stages.reputation.services import ServiceKind
 
 _MAX_LENGTH = 4000
@@ -43,13 +45,14 @@ _COUNTER_HOST = re.compile(
     r"(?:clicks?|links?|track|tracking|trk|e?mail|e[lm]?|url|go|[clrt]|ablinks?|news)\d*[.-].*\."
 )
 _COUNTER_PATH = re.compile(r"click|track|redir|/(?:c|r|l|ct|cl0|l0|e3t|ss/c)/", re.IGNORECASE)
+_SIGN_IN_PAGE = re.compile(r"log[io]n|sign[io]n|verif|secur|account|confirm|update|bank", re.I)
 _TOKEN_LENGTH = 24
 
 
 def findings(target: Target, context: Context) -> Iterator[Finding]:
     url, host, label = target.url, target.host, target.link.label
-    if ("." in label or "．" in label) and (mismatch := _mismatch(target, context)):
-        yield mismatch
+    if "." in label or "．" in label:
+        yield from _mismatch(target, context)
     if not url.host:
         if _is_script(url):
             yield codes.SCRIPT.found(target.link.href[:80])
@@ -67,9 +70,11 @@ def findings(target: Target, context: Context) -> Iterator[Finding]:
             yield target.finding(codes.IP_HOST)
     elif "%" in url.written_host and "xn--" not in url.host and can_exist(url.host):
         yield target.finding(codes.HOST_DISGUISED, url.written_host[:80])
-    # Beside links to the sender's own site, a host that borrows a brand's name is often a partner.
-    imitation = host.imitation
-    if imitation and not (imitation.trick is Trick.BORROWED and context.links_own_domain):
+    # The forgery stage reports From's own domain. Cited in passing, a host that borrows a brand's
+    # name is often a partner's.
+    imitation, is_from = host.imitation, host.domain == context.sender.domain
+    cited = imitation and imitation.trick is Trick.BORROWED and not context.is_prominent(target)
+    if imitation and not is_from and not cited:
         evidence = f"{imitation.original} -> {unicode_host(url.host)}"
         yield codes.LOOKALIKE.found(evidence, hosts=(url.host,))
     if not target.senders_own:
@@ -101,7 +106,7 @@ def _misleads(target: Target) -> bool:
 
 def _hosting(target: Target, context: Context) -> Iterator[Finding]:
     url, host = target.url, target.host
-    suspect = not (context.links_own_domain or context.conversation or context.many_domains)
+    suspect = context.is_prominent(target)
     if target.shortened:
         hidden = suspect and _is_hidden(target)
         yield target.finding(codes.SHORTENER_HIDDEN if hidden else codes.SHORTENER)
@@ -111,9 +116,7 @@ def _hosting(target: Target, context: Context) -> Iterator[Finding]:
         return
     stored_page = ServiceKind.FILE_STORE in host.services and _PAGE.search(url.path[-200:])
     if ServiceKind.THROWAWAY in host.services or stored_page:
-        if suspect or (
-            _is_hidden(target) and not context.conversation and url.path.endswith(".html")
-        ):
+        if suspect or (_is_hidden(target) and url.path.endswith(".html")):
             yield target.finding(codes.THROWAWAY_HOST)
     elif suspect and (host.random or ServiceKind.CHEAP_ENDING in host.services):
         yield target.finding(codes.THROWAWAY_DOMAIN)
@@ -121,7 +124,7 @@ def _hosting(target: Target, context: Context) -> Iterator[Finding]:
         yield codes.HIJACKED_SITE.found(url.host + url.path[:80])
     if url.path[-4:].lower() in _PROGRAM_ENDINGS:
         yield codes.PROGRAM.found(url.host + url.path[-80:])
-    if url.fragment and not context.conversation:
+    if url.fragment:
         # A shortener or a stored page is the same for all, so the fragment identifies the reader.
         relay = suspect and (target.shortened or stored_page) and _TOKEN.search(url.fragment[:500])
         if relay or _holds_recipient(url.fragment[:500], context):
@@ -142,8 +145,7 @@ def _redirect(target: Target, context: Context) -> Finding | None:
         unread = url.host == target.redirector
         suspect = hidden and (unread or target.third_party)
         return target.finding(codes.OPEN_REDIRECT, target.redirector) if suspect else None
-    bulk = target.host.counts_clicks or "list-unsubscribe" in context.message.headers.by_name
-    if bulk or "=" not in url.query or _SHARING.search(url.path):
+    if target.host.counts_clicks or "=" not in url.query or _SHARING.search(url.path):
         return None
     for name, address in addresses_in(url.query).items():
         onward = context.hosts.describe(host := split_url(address).host[-MAX_HOST:])
@@ -163,25 +165,38 @@ def _holds_recipient(fragment: str, context: Context) -> bool:
     return False
 
 
-def _mismatch(target: Target, context: Context) -> Finding | None:
+def _mismatch(target: Target, context: Context) -> Iterator[Finding]:
     shown = _shown_address(target, context)
     if not shown or not target.url.host or shown.host == target.url.host:
-        return None
+        return
     seen, real = context.hosts.describe(shown.host), target.host
     same_brand = any(brand in real.owners for brand in seen.owners)
     if seen.domain == real.domain or same_brand or real.ours or shown.host == target.link.host:
-        return None
+        return
     evidence = f"{unicode_host(shown.host)} -> {unicode_host(target.url.host)}"
-    if _is_counted(seen, target, context):
+    shows_author = seen.domain == context.sender.domain
+    is_proven = provenance_of(context.case).author_proven
+    related = (
+        seem_related(seen.domain, real.domain) and seen.domain.isascii() and target.senders_own
+    )
+    if (shows_author and is_proven and not real.imitation) or _is_counted(
+        shown, seen, target, context
+    ):
         code = codes.TRACKED
     elif seen.owners or seen.ours:
         code = codes.BRAND_MISMATCH
+    elif related and not real.imitation:
+        code = codes.TRACKED
     else:
-        own = (
-            seem_related(seen.domain, real.domain) and seen.domain.isascii() and target.senders_own
-        )
-        code = codes.TRACKED if own else codes.MISMATCH
-    return code.found(evidence, hosts=(target.url.host,))
+        code = codes.FROM_MISMATCH if shows_author else codes.MISMATCH
+    yield code.found(evidence, hosts=(target.url.host,))
+    if (
+        shows_author
+        and code is not codes.TRACKED
+        and not is_proven
+        and envelope_differs(context.case)
+    ):
+        yield codes.FROM_BORROWED.found(f"{context.sender.host} -> {envelope_domain(context.case)}")
 
 
 def _shown_address(target: Target, context: Context) -> Url | None:
@@ -199,8 +214,12 @@ def _shown_address(target: Target, context: Context) -> Url | None:
     return unwrap(url).url if can_exist(url.host) else None
 
 
-def _is_counted(seen: Host, target: Target, context: Context) -> bool:
-    """Whether the link passes the sender's click counter, or a mailing service's."""
+def _is_counted(shown: Url, seen: Host, target: Target, context: Context) -> bool:
+    """Whether the link passes the sender's click counter, or a mailing service's.
+
+    A forger can give a link a counter's shape. So the shape counts for less where the address
+    that is shown is worth more to a forger.
+    """
     claim, url = context.sender.impersonated, target.url
     posing = claim and claim.whole and claim.brand in seen.owners
     if url.ip or (target.host.imitation and not posing):
@@ -212,10 +231,11 @@ def _is_counted(seen: Host, target: Target, context: Context) -> bool:
         bool(_COUNTER_HOST.match(url.host)),
         bool(_COUNTER_PATH.search(url.path)),
         len(url.path) + len(url.query) >= _TOKEN_LENGTH,
-        "list-unsubscribe" in context.message.headers,
     )
     if posing:  # It may be the brand itself, writing from a domain that we do not list.
-        return target.senders_own and sum(signs) >= 4
-    if seen.owners or seen.ours:
-        return sum(signs) >= 3
-    return sum(signs) >= 2 or (context.is_senders(seen.domain) and any(signs))
+        return target.senders_own and sum(signs) >= 3
+    shows_author = seen.domain == context.sender.domain and not target.senders_own
+    is_suspect = not context.sender.is_genuine or _SIGN_IN_PAGE.search(shown.host + shown.path)
+    if shows_author and is_suspect:
+        return False
+    return sum(signs) >= (3 if seen.owners or seen.ours else 2)

@@ -10,7 +10,7 @@ from proxy.clients.dns import DnsFailure, Resolver
 from proxy.envelope import domain_of
 from proxy.findings import Finding
 from proxy.mail.domains import normalise_host, registrable_domain
-from proxy.stages.auth import authentication_of
+from proxy.stages.authentication import authentication_of
 from proxy.stages.base import Case
 from proxy.stages.lists import codes
 from proxy.stages.lists.tables import ListTable

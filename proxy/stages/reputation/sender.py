@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from proxy.envelope import domain_of
-from proxy.mail import Address, Message
+from proxy.mail import Address
 from proxy.mail.domains import MAX_HOST, registrable_domain
 from proxy.mail.normalise import normalise
 from proxy.settings import Settings
 from proxy.stages.base import Case
+from proxy.stages.provenance import provenance_of
 from proxy.stages.reputation.brands import Brand, Brands, Mention, load_brands, words_of
-from proxy.stages.reputation.hosts import is_government
+from proxy.stages.reputation.hosts import is_government, seem_related
 from proxy.stages.reputation.services import ServiceKind, is_free_mail, services_of
 
 # What an organisation puts beside its name, in the languages in which brands are most imitated.
@@ -34,17 +35,10 @@ _ON_BEHALF = re.compile(r"\b(?:via|on behalf of|through)\b|通过|透过|代表"
 _AFFILIATION = re.compile(r"\w+\.?,? \w.*(?:[(\[@|,]| (?:at|from|-|–) )")
 # A provider of free mail keeps such names for itself.
 _PROVIDER_ROLE = re.compile(r"postmaster|mailer-daemon|no-?reply|10000|microsoftexchange\w{32}")
-_MAIL_SYSTEM = re.compile(r"mailer.?daemon|post.?master|mail delivery", re.IGNORECASE)
-_QUOTED_FIELD = re.compile(r"^[> *]*(?:From|Von|De|Van|Da|发件人|寄件[者人]) ?[:：]", re.MULTILINE)
 _ROBOT = re.compile(r"no.?reply|not.?reply|notif|jira|confluence|^git|comment|calendar|ticket")
 _AT_HOST = re.compile(r"@([\w.-]+)")
 _NAME_WORDS = 8
 _ANONYMOUS = (ServiceKind.CHEAP_ENDING, ServiceKind.THROWAWAY)
-_LIST_FIELDS = ("list-id", "list-post", "list-help", "mailing-list", "x-mailing-list")
-_ANSWER = re.compile(
-    r"(?:\[[^\]]{1,40}\] ?){0,3}(?:re|fwd?|aw|wg|sv|tr|res|enc|回复|答复|转发|转寄|回覆) ?[:：]",
-    re.I,
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,11 +63,13 @@ class Sender:
     free_mail: bool
     owners: tuple[Brand, ...]
     """The brands whose domain it writes from."""
+    is_genuine: bool
+    """From is proven, or could not be checked."""
     established: bool
-    """It writes from a brand's or a government's domain."""
+    """It is genuine, and writes from a brand's or a government's domain."""
     government: bool
     speaks_for_another: bool
-    """A list, an address mask or the like has put its own address under somebody else's name."""
+    """It is a known list or an address mask, which puts its address under others' names."""
     claim: Claim | None
     name_is_borrowed: bool
     """The name says nothing of the domain: it is at free mail, an address, or another's brand."""
@@ -98,9 +94,13 @@ class Sender:
         claim = self.claim
         if not claim or self.speaks_for_another:
             return None
-        # One authority may write for another. One that writes as a bank has a stolen account.
-        stolen = self.government and not self.owners and claim.whole
-        return claim if not self.established or (stolen and not claim.brand.official) else None
+        if claim.brand in self.owners:
+            return None  # If From is forged, the checks of its origin say so.
+        if not self.established:
+            return claim
+        # A listed domain clears only its own brand, but one authority may write for another.
+        for_authority = self.government and claim.brand.official
+        return claim if claim.whole and not for_authority else None
 
 
 def brands_of(settings: Settings) -> Brands:
@@ -111,11 +111,7 @@ def sender_of(case: Case) -> Sender:
     """Describe the mail's sender. For `case.derived`."""
     written, address = case.message.author
     author, brands = Address(written[:200], address[-MAX_HOST:]), brands_of(case.site.settings)
-    fields = case.message.headers.by_name
-    # A list that rewrites From keeps the author's address in one of these.
-    rewritten = "list-id" in fields and (
-        "reply-to" in fields or "x-original-from" in fields or "cc" in fields
-    )
+    facts = provenance_of(case)
     name, host = (
         author.name if author.name.isascii() else normalise(author.name).text,
         author.domain,
@@ -123,7 +119,9 @@ def sender_of(case: Case) -> Sender:
     services, owners, government = services_of(host), brands.owners(host), is_government(host)
     at_provider = bool(services) and is_free_mail(host)
     free_mail = at_provider and not _PROVIDER_ROLE.fullmatch(author.local_part)
-    masked = ServiceKind.ADDRESS_MASK in services
+    # Without DNS nothing can be proven, and From's domain is taken as it stands.
+    is_genuine = facts.author_proven or facts.author_unchecked
+    relayed = facts.is_known_list or (is_genuine and ServiceKind.ADDRESS_MASK in services)
     claim, mentions = None, []
     if name and (mentions := brands.mentions(words_of(_without_free_mail(name)))):
         claims = (_claim(mention, name, author, free_mail) for mention in mentions)
@@ -135,9 +133,10 @@ def sender_of(case: Case) -> Sender:
         services=services,
         free_mail=free_mail,
         owners=() if free_mail else owners,
-        established=not free_mail and (at_provider or bool(owners) or government),
+        is_genuine=is_genuine,
+        established=is_genuine and not free_mail and (at_provider or bool(owners) or government),
         government=government,
-        speaks_for_another=masked or (rewritten and bool(_ON_BEHALF.search(name))),
+        speaks_for_another=relayed,
         claim=claim,
         name_is_borrowed=free_mail or "@" in name or (bool(mentions) and not owners),
     )
@@ -147,46 +146,15 @@ def envelope_domain(case: Case) -> str:
     return registrable_domain(domain_of(case.origin.sender or ""))
 
 
-def seems_from_list(case: Case) -> bool:
-    """Whether the list that the mail names is the one that sent it. For `case.derived`.
-
-    Anyone can write a list's fields. With DNS the auth stage asks for proof, so this says no.
-    """
-    headers = case.message.headers
-    if case.site.resolver or not (names := headers.by_name.keys() & _LIST_FIELDS):
-        return False
-    fields = " ".join([headers.raw(name)[:500] for name in names])
-    return bool(fields) and envelope_domain(case) in fields.lower()
-
-
-def is_conversation(case: Case) -> bool:
-    """Whether it is a reply, a forward or a post, in which people quote and discuss other mail.
-
-    For `case.derived`.
-    """
-    message = case.message
-    fields = message.headers.by_name
-    posted = "list-post" in fields and case.derived(seems_from_list)
-    if posted or message.root.content_type == "multipart/report":
-        return True
-    if not says_it_answers(message):
-        return False
-    threaded = "in-reply-to" in fields or "references" in fields
-    return threaded or bool(_QUOTED_FIELD.search(message.text, 0, 5000))
+def envelope_differs(case: Case) -> bool:
+    """Whether the envelope sender is at a domain that has nothing to do with From."""
+    envelope, author = envelope_domain(case), registrable_domain(case.message.author.domain)
+    return bool(envelope and author) and not seem_related(envelope, author)
 
 
 def has_travelled(case: Case) -> bool:
     """Whether it was sent as it stands, unlike a draft or a forward that was rebuilt from text."""
     return "received" in case.message.headers.by_name or case.envelope.sender is not None
-
-
-def is_bounce(message: Message) -> bool:
-    """Whether it says that it is a delivery report or an automatic answer."""
-    headers, (name, address) = message.headers, message.author
-    if message.root.content_type == "multipart/report" or _MAIL_SYSTEM.match(address or name):
-        return True
-    automatic = "auto-submitted" in headers.by_name
-    return automatic and headers.raw("auto-submitted").lower().startswith("auto-replied")
 
 
 def is_robot(address: Address) -> bool:
@@ -198,10 +166,6 @@ def is_department(words: Iterable[str]) -> bool:
     """Whether these words name no one in particular, as `Customer Support` does not."""
     joined = "".join(words)
     return len(joined) < 60 and bool(_DEPARTMENT.fullmatch(joined))
-
-
-def says_it_answers(message: Message) -> bool:
-    return bool(_ANSWER.match(message.normal_subject))
 
 
 def _without_free_mail(name: str) -> str:

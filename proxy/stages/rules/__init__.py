@@ -38,7 +38,7 @@ class RulesStage(Stage):
         if problem := hyperscan_problem():
             log.warning("rules run on plain RE2, without Hyperscan", cause=problem)
         for rule in rules:
-            for pattern in filter(None, (*rule.patterns, rule.unless)):
+            for pattern in filter(None, (*rule.patterns, rule.unless, rule.unless_near)):
                 # RE2 finds the start of a match with a second program, built when first needed.
                 _ = compiled(pattern).reverseprogramsize
 

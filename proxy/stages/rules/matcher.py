@@ -16,6 +16,8 @@ from proxy.stages.rules.pack import HEADER, Rule, compiled
 from proxy.stages.rules.prefilter import Prefilter
 
 _QUOTED = 60
+_NEAR_BYTES = 30  # Ten Chinese characters, or five English words.
+_MAX_VOIDED = 20
 # Chinese has no spaces, and is wrapped in the middle of words.
 _SPACE_IN_CHINESE = re.compile(" (?=[\u4e00-\u9fff])(?<=[\u4e00-\u9fff] )")
 
@@ -51,11 +53,19 @@ def _quotes(rule: Rule, patterns: Sequence[str], text: bytes) -> list[str]:
     for tried, pattern in enumerate(patterns):
         if len(quotes) + len(patterns) - tried < rule.at_least:
             break
-        if match := compiled(pattern).search(text):
-            quotes.append(match[0][: 4 * _QUOTED].decode(errors="ignore")[:_QUOTED].strip())
+        if (words := _first_match(pattern, rule.unless_near, text)) is not None:
+            quotes.append(words[: 4 * _QUOTED].decode(errors="ignore")[:_QUOTED].strip())
             if len(quotes) == rule.at_least:
                 return [] if rule.unless and compiled(rule.unless).search(text) else quotes
     return []
+
+
+def _first_match(pattern: str, unless_near: str | None, text: bytes) -> bytes | None:
+    for number, match in enumerate(compiled(pattern).finditer(text)):
+        beside = text[max(0, match.start() - _NEAR_BYTES) : match.end() + _NEAR_BYTES]
+        if not unless_near or number >= _MAX_VOIDED or not compiled(unless_near).search(beside):
+            return bytes(match[0])
+    return None
 
 
 def check_rules(rules: Sequence[Rule]) -> None:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -17,6 +18,7 @@ from proxy.formats.toml import parse_toml, read_toml_text
 from proxy.i18n import N_
 from proxy.i18n.phrases import Phrase, suggestion
 from proxy.mail.han import fold_han
+from proxy.stages.provenance import KNOWN_SENDER
 
 PLACES = ("text", "subject", "body", "url", "filename")
 HEADER = "header:"
@@ -27,7 +29,7 @@ _USUAL_MEMORY, _MOST_MEMORY = 256 << 10, 512 << 10
 _LARGE_PROGRAM = 1000
 
 _KEYS = (
-    *("code", "sentence", "where", "pattern", "at_least", "unless", "unless_header"),
+    *("code", "sentence", "where", "pattern", "at_least", "unless", "unless_near", "unless_header"),
     *("hits", "estimate", "group", "excused_by", "kind", "matches", "passes"),
 )
 _RULE_START = re.compile(r"\s*\[\[\s*rule\s*\]\]", re.IGNORECASE)
@@ -45,6 +47,8 @@ class Rule:
     at_least: int
     """How many of the patterns must match."""
     unless: str | None
+    unless_near: str | None
+    """A pattern that voids a match only where it stands beside that match."""
     unless_header: tuple[str, ...]
     """Names of header fields that exempt a mail."""
     hits: float
@@ -137,7 +141,7 @@ def _rule(fields: dict[str, Any], origin: str, shipped: bool) -> Rule:
             name=name,
         )
     patterns = tuple(_pattern(each, "pattern", shipped) for each in _texts(fields, "pattern"))
-    unless = _text(fields, "unless")
+    unless, near = _text(fields, "unless"), _text(fields, "unless_near")
     where = _place(_text(fields, "where") or "text")
     hits = _number(fields, "hits", 1, -1000, 1000)
     code = Code(
@@ -147,7 +151,7 @@ def _rule(fields: dict[str, Any], origin: str, shipped: bool) -> Rule:
         estimate=_number(fields, "estimate", 0.5 if shipped else 0.9, 0, 1),
         measurable=shipped and hits == 1,
         group=_text(fields, "group"),
-        excused_by=frozenset(each.strip().upper() for each in _texts(fields, "excused_by")),
+        excused_by=_excuses(_texts(fields, "excused_by")),
         classic_term="links" if where == "url" else None,
     )
     return Rule(
@@ -156,6 +160,7 @@ def _rule(fields: dict[str, Any], origin: str, shipped: bool) -> Rule:
         patterns=patterns,
         at_least=int(_number(fields, "at_least", len(patterns), 1, len(patterns))),
         unless=_pattern(unless, "unless", shipped) if unless else None,
+        unless_near=_pattern(near, "unless_near", shipped) if near else None,
         unless_header=tuple(each.strip().lower() for each in _texts(fields, "unless_header")),
         hits=hits,
         kind=_text(fields, "kind"),
@@ -176,6 +181,12 @@ def _place(spelling: str) -> str:
         choices=", ".join(PLACES),
         spelling=spelling,
     )
+
+
+def _excuses(names: Iterable[str]) -> frozenset[str]:
+    """The codes that these names stand for. `KNOWN_SENDER` stands for several."""
+    codes = frozenset(name.strip().upper() for name in names)
+    return codes - {"KNOWN_SENDER"} | KNOWN_SENDER if "KNOWN_SENDER" in codes else codes
 
 
 def _pattern(written: str, key: str, shipped: bool) -> str:

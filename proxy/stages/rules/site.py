@@ -131,6 +131,7 @@ def as_toml(rule: Rule) -> str:
         "pattern": rule.patterns[0] if len(rule.patterns) == 1 else rule.patterns,
         "at_least": rule.at_least if rule.at_least < len(rule.patterns) else None,
         "unless": rule.unless,
+        "unless_near": rule.unless_near,
         "unless_header": rule.unless_header or None,
         "hits": rule.hits,
         "estimate": rule.code.estimate,

@@ -1,7 +1,7 @@
 import pytest
 
 from proxy.filter.sent_mail import sent_mail
-from proxy.stages.auth import results_field
+from proxy.stages.authentication import results_field
 from proxy.store import correspondents
 from tests.support.arrivals import COLLEAGUE, USER, arriving, only
 from tests.support.mails import make_mail
