@@ -69,12 +69,12 @@ class Provenance:
     def author_unchecked(self) -> bool:
         """Whether From could be neither proven nor found unproven.
 
-        That is so without DNS, or when From's own name servers fail. A forger can make their own
-        name servers fail, so no other failure counts.
+        That is so without DNS, when From's domain has no DMARC record, or when its name servers
+        fail. A forger can make their own name servers fail, so no other failure counts.
         """
         dmarc = self.authentication.dmarc
-        failed = dmarc is not None and dmarc.result is Result.TEMPERROR
-        return not self.author_proven and (failed or not self.authentication.checked)
+        silent = dmarc is not None and dmarc.result in (Result.NONE, Result.TEMPERROR)
+        return not self.author_proven and (silent or not self.authentication.checked)
 
 
 def provenance_of(case: Case) -> Provenance:
