@@ -169,3 +169,10 @@ async def _returns_own_post(case: Case) -> bool:
     message, site = case.message, case.site
     senders = await correspondents.who_sent(site.store, [message.message_id], time.time())
     return site.local_users.user_of(message.author.address) in senders
+
+
+def lacks_signature(case: Case) -> bool:
+    """Whether From is unproven. If nothing can be verified, only a mail with no signature is."""
+    facts = provenance_of(case)
+    unsigned = facts.authentication.checked or "dkim-signature" not in case.message.headers
+    return unsigned and not facts.author_proven
