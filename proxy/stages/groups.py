@@ -6,6 +6,8 @@ DIVERSION = "diverted reply"
 THROWAWAY = "throw-away sender"
 DISGUISE = "disguised text"
 BAIT = "header bait"
+ACCOUNT_THREAT = "account_threat"
+"""Shared with the rules that find such a threat in the text."""
 UNSOUND_SENDER = "authentication"
 """From is not proven, or the sending server is badly set up.
 

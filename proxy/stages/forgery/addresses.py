@@ -95,6 +95,7 @@ _MAIL_SYSTEM = re.compile(
     r"(?i)(?:[\s\"<>()]|mailer.?daemon|post.?master|mail delivery \w+|@[\w.-]*)*(?<=[^@\s])"
 )
 _MANY_LABELS = 6
+_HAN = re.compile("[\u3400-\u9fff]")
 _CHINESE_ENDINGS = (".cn", ".tw", ".hk")
 
 
@@ -174,8 +175,13 @@ def _throwaway(message: Message, sender: Sender) -> Finding | None:
     else:
         return None
     # Chinese firms name their domains by the initials of their pinyin.
-    chinese = host.endswith(_CHINESE_ENDINGS)
+    chinese = host.endswith(_CHINESE_ENDINGS) or _is_in_chinese(message.subject[:200])
     return None if chinese else finding
+
+
+def _is_in_chinese(subject: str) -> bool:
+    letters = "".join(filter(str.isalpha, subject))
+    return 2 * len(_HAN.findall(letters)) > len(letters)
 
 
 def _diversion(case: Case, sender: Sender) -> Finding | None:

@@ -31,7 +31,7 @@ BRAND_SUBJECT = Code(
     "FORGERY_BRAND_SUBJECT",
     N_("The subject reads like a notice from a well-known organisation, which did not send it."),
     estimate=0.88,
-    group=groups.IDENTITY,
+    group=groups.ACCOUNT_THREAT,
     excused_by=provenance.CORRESPONDENT | provenance.OWN_SITE,
 )
 BRAND_UNSIGNED = Code(

@@ -33,7 +33,7 @@ def findings(case: Case, sender: Sender) -> list[Finding]:
     fields = message.headers.by_name
     if (priorities := fields.get("x-priority")) and priorities[0].lstrip().startswith(("1", "2")):
         found.append(MARKED_URGENT.found(f"X-Priority: {message.headers.raw('x-priority')}"))
-    if sender.free_mail and not sender.is_genuine:
+    if sender.free_mail and provenance.lacks_signature(case):
         found.append(FREE_MAIL_UNSIGNED.found(sender.host))
     from_outside = found and has_travelled(case) and not case.origin.own_user
     return found if from_outside else []

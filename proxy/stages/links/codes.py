@@ -3,7 +3,7 @@
 from proxy.findings import Code, Effect
 from proxy.i18n import N_
 from proxy.stages import groups
-from proxy.stages.provenance import KNOWN_SENDER
+from proxy.stages.provenance import CORRESPONDENT, KNOWN_SENDER
 
 # What a link shows, where it leads and how the mail is laid out are three separate facts.
 _LABEL = "link label"
@@ -50,6 +50,7 @@ OFF_BRAND = Code(
     N_("The mail is in a well-known organisation's name, but its links lead somewhere else."),
     estimate=0.9,
     group=_LABEL,
+    excused_by=CORRESPONDENT,
 )
 SIGN_IN_ELSEWHERE = Code(
     "LINK_SIGN_IN_ELSEWHERE",

@@ -19,6 +19,7 @@ _COPYRIGHT = re.compile(
 _ADDRESS_SHOWN = re.compile(r"\w\.\w\w")
 # A club may well use a form on a user's page for unsubscribing.
 _NEVER_UNSUBSCRIBES = OPEN_TO_ALL - {ServiceKind.USER_PAGES}
+_DATE = re.compile(r"/20[0-3]\d(?:[/-]?[01]\d(?:[/-]?[0-3]\d)?)?(?!\d)")
 _SERIAL_DIGITS = 6
 _LITTLE_TEXT = 200
 _PAGES_OF_A_LURE = 6
@@ -62,6 +63,7 @@ def _third_party_sites(buttons: list[Target], context: Context) -> Iterator[Find
         banner := next(filter(_is_banner, buttons), None)
     ):
         yield banner.finding(codes.ONLY_PICTURE)
+        return  # UNRELATED would report the same picture.
     # From a brand's own address, OFF_BRAND reports this same fact.
     if context.sender.owners and _brand_named(context):
         return
@@ -82,7 +84,8 @@ def _is_bait(target: Target) -> bool:
     link, url = target.link, target.url
     if _is_banner(target):
         return True
-    serial = sum(map(str.isdigit, f"{url.path}{url.query}{url.fragment}"[:200])) >= _SERIAL_DIGITS
+    rest = _DATE.sub("", f"{url.path}{url.query}{url.fragment}"[:200])
+    serial = sum(map(str.isdigit, rest)) >= _SERIAL_DIGITS and not target.host.services
     return serial and not _ADDRESS_SHOWN.search(link.label[:200])
 
 
