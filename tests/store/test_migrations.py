@@ -19,6 +19,7 @@ from tests.support.lessons import labelled_mail
 from tests.support.sample_state import assert_is_whole
 
 RELEASED = Path(__file__).with_name("released")
+KEPT_REVISIONS = sorted(each.name.partition(".")[0] for each in RELEASED.iterdir())
 NEXT_MIGRATION = """
 import sqlalchemy as sa
 from alembic import op
@@ -51,7 +52,11 @@ def put_released_state(folder, revision):
     (folder / "state/checkspam.db").write_bytes(kept)
 
 
-@pytest.mark.parametrize("revision", migrations.REVISIONS)
+def test_the_newest_schema_has_a_kept_state():
+    assert migrations.REVISIONS[-1] in KEPT_REVISIONS
+
+
+@pytest.mark.parametrize("revision", KEPT_REVISIONS)
 def test_a_released_state_opens_whole(cli, tmp_path, revision):
     put_released_state(tmp_path, revision)
     assert_is_whole(cli)
