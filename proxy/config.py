@@ -11,6 +11,7 @@ from proxy.errors import InputError
 from proxy.formats.toml import read_toml
 from proxy.i18n.phrases import suggestion
 from proxy.settings import Settings
+from proxy.settings.domains import DomainSettings
 from proxy.settings.section import Section
 
 DEFAULT_PATH = Path("/etc/checkspam/checkspam.toml")
@@ -69,11 +70,31 @@ def _known_keys(
         inner = subsection(section, name)
         if inner and isinstance(value, dict):
             value = _known_keys(value, inner, path, f"{prefix}{name}.")
+        elif prefix + name == "domains" and isinstance(value, dict):
+            value = {domain: _domain_keys(each, domain, path) for domain, each in value.items()}
         checked[name] = value
     return checked
 
 
+def _domain_keys(table: object, domain: str, path: Path) -> object:
+    if "." not in domain and not (isinstance(table, dict) and _has_domain_keys(table)):
+        example = '[domains."example.org"]'
+        raise InputError(f"{path}: domains.{domain}: write the domain in quotes, as in {example}")
+    if not isinstance(table, dict):
+        return table
+    return _known_keys(table, DomainSettings, path, f'domains."{domain}".')
+
+
+def _has_domain_keys(table: dict[str, Any]) -> bool:
+    return all(key.strip().lower() in DomainSettings.model_fields for key in table)
+
+
 def _advice(prefix: str, name: str) -> str:
+    if prefix.startswith('domains."'):
+        key = prefix.rpartition('".')[2] + name
+        if key in dotted_keys():
+            return f"; only the whole site can set {key}"
+        return suggestion(key, dotted_keys(DomainSettings))
     if prefix and name in Settings.model_fields:
         return f"; {name} belongs at the top of the file, before any [table]"
     return suggestion(prefix + name, dotted_keys())
@@ -82,6 +103,11 @@ def _advice(prefix: str, name: str) -> str:
 def _cause(problem: Any) -> str:
     if problem["type"] == "value_error":
         return str(problem["msg"]).removeprefix("Value error, ")
-    wanted = {"tuple_type": "should be a list in [brackets]", "model_type": "should be a [table]"}
+    table = "should be a [table]"
+    wanted = {
+        "tuple_type": "should be a list in [brackets]",
+        "model_type": table,
+        "dict_type": table,
+    }
     cause = wanted.get(problem["type"]) or problem["msg"].removeprefix("Input ")
     return f"{cause}, not {problem['input']!r}"

@@ -12,6 +12,7 @@ class Action(StrEnum):
     DELIVER = "deliver"
     TAG = "tag"
     QUARANTINE = "quarantine"
+    REJECT = "reject"  # Only a milter can refuse mail. Anywhere else it is held.
     DISCARD = "discard"
 
 

@@ -47,6 +47,9 @@ def change(
         str | None, typer.Option(help="The score from which mail is spam, or `site`.")
     ] = None,
     language: Annotated[str | None, typer.Option(help="en, zh_CN, zh_TW, or `site`.")] = None,
+    languages: Annotated[
+        str | None, typer.Option(help="The languages of their good mail, as en,zh; or `site`.")
+    ] = None,
     personal_weight: Annotated[
         str | None, typer.Option(help="auto, off, table, or a number from 0 to 1.")
     ] = None,
@@ -70,6 +73,8 @@ def change(
         changes["threshold"] = _threshold(threshold)
     if language is not None:
         changes["language"] = None if language == _SITE else language
+    if languages is not None:
+        changes["languages"] = [] if languages == _SITE else languages.replace(",", " ").split()
     if wanted_kinds is not None:
         changes["wanted_kinds"] = [k for k in wanted_kinds.replace(",", " ").split() if k != "none"]
     owner = user_named(settings, address)
@@ -108,7 +113,7 @@ def _print(profiles: list[Profile], as_json: bool) -> None:
         print("No user has made a choice yet.")
     else:
         headings = ("User", "Threshold", "Language", "Weight", "Wanted kinds", "Summary")
-        print_table((*headings, "Block reported"), map(_row, profiles))
+        print_table((*headings, "Block reported", "Languages"), map(_row, profiles))
 
 
 def _row(profile: Profile) -> tuple[object, ...]:
@@ -116,4 +121,5 @@ def _row(profile: Profile) -> tuple[object, ...]:
         *(profile.owner, profile.threshold or _SITE, profile.language or _SITE),
         *(profile.personal_weight, ", ".join(profile.wanted_kinds) or "none"),
         *("yes" if chosen else "no" for chosen in (profile.summary, profile.block_reported)),
+        ", ".join(profile.languages) or _SITE,
     )

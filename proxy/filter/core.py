@@ -21,6 +21,7 @@ from proxy.pipeline.result import ScanResult
 from proxy.pipeline.runner import Pipeline
 from proxy.pipeline.scan import StageFailed, off_loop_if_large
 from proxy.store import retries
+from proxy.store.users import Profile
 
 _TRIES = 3
 _SCAN_SECONDS = 420  # This leaves time to hold the mail before Postfix stops waiting.
@@ -98,7 +99,10 @@ class ContentFilter:
             case = self._pipeline.case_for(b"", job.envelope)
         scorer = self._pipeline.scorer
         assessment = scorer.assess({codes.STAGE: [finding]})
-        job.scan_result = ScanResult(case, assessment, scorer.site_policy, scanned=False)
+        policies = {user: case.policy_of(Profile(user)) for user in case.users}
+        job.scan_result = ScanResult(
+            case, assessment, scorer.site_policy, policies=policies, scanned=False
+        )
         return decide(job, job.scan_result)
 
     async def _count(self, job: Job) -> int:

@@ -1,7 +1,7 @@
 """Turns a scan's result into an action and header edits for each recipient."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 from proxy.disposition import Action
@@ -27,6 +27,9 @@ class Instruction:
     edits: tuple[HeaderEdit, ...] = ()
     link_warnings: tuple[tuple[str, str], ...] = ()
     """Each link that gets a warning in the body, with the host that it really leads to."""
+    reject: bool = field(default=False, compare=False)
+    """The policy asked for `reject`. The action is then to hold the copy with the other held ones,
+    which is right for every front end that cannot refuse the mail."""
 
     def applied(self, raw: RawMail, settings: Settings) -> Content:
         """The copy, for a front end that hands on bytes."""
@@ -61,6 +64,8 @@ def decide(job: Job, result: ScanResult) -> Decision:
         action = policy.action_for(assessment)
         if policy.actions.trial:
             return Instruction(Action.DELIVER, tuple(trace))
+        if action is Action.REJECT:
+            return Instruction(Action.QUARANTINE, reject=True)
         if action in (Action.QUARANTINE, Action.DISCARD):
             return Instruction(action)
         # An outsider sees no verdict of ours, and a tag would break the sender's signature.

@@ -1,6 +1,7 @@
 """Changes a user's choices, and erases their data."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from proxy.local_users import LocalUsers
 from proxy.pipeline.runner import open_pipeline
 from proxy.responder import votes
 from proxy.settings import Settings
+from proxy.settings.domains import language_code
 from proxy.store import accounts, owners, users, whole
 from proxy.store.database import Store
 from proxy.store.users import Profile
@@ -37,6 +39,7 @@ async def change_profile(settings: Settings, store: Store, owner: str, **changes
     profile = replace(
         profile,
         language=_language(profile.language),
+        languages=_languages(profile.languages),
         personal_weight=_weight(profile.personal_weight),
         wanted_kinds=tuple(dict.fromkeys(_kind(settings, kind) for kind in profile.wanted_kinds)),
     )
@@ -64,6 +67,13 @@ def _language(spelling: str | None) -> str | None:
         if language.lower() == spelling.strip().lower().replace("-", "_"):
             return language.value
     raise InputError(f"the language should be one of {', '.join(Language)}, not {spelling!r}")
+
+
+def _languages(spellings: Iterable[str]) -> tuple[str, ...]:
+    try:
+        return tuple(dict.fromkeys(map(language_code, spellings)))
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _weight(spelling: object) -> str:

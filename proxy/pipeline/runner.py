@@ -20,7 +20,6 @@ from proxy.pipeline import codes
 from proxy.pipeline.result import ScanResult, origin_of
 from proxy.pipeline.scan import LARGE_MAIL, Ignore, Scan
 from proxy.pipeline.scoring import scorer_for
-from proxy.policy import policy_of
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.registry import chosen_stages
@@ -76,7 +75,7 @@ class Pipeline:
         for_site, *for_users = await scan.run(profiles)
 
         overall = self.scorer.assess(for_site)
-        policies = {each.owner: policy_of(self.site.settings, each) for each in profiles}
+        policies = {each.owner: case.policy_of(each) for each in profiles}
         personal = {}
         for (user, policy), findings in zip(policies.items(), for_users, strict=True):
             like_site = findings == for_site and policy == self.scorer.site_policy

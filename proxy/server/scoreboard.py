@@ -9,7 +9,7 @@ import time
 from bisect import bisect_left
 
 from proxy.delivery.next_hop import NextHopUnavailable
-from proxy.disposition import Action, Status
+from proxy.disposition import Status
 from proxy.errors import TemporaryError
 from proxy.filter.job import Job
 from proxy.findings import Verdict
@@ -17,7 +17,8 @@ from proxy.pipeline.scan import StageFailed
 from proxy.store.database import StoreUnavailable
 
 _UNDELIVERED = (Status.DEFERRED, Status.REJECTED, Status.DSN_SENT, Status.SKIPPED)
-ACTIONS = (*Action, *_UNDELIVERED, Status.OWN_ADDRESS)
+_CARRIED_OUT = (Status.DELIVERED, Status.TAGGED, Status.QUARANTINED, Status.DISCARDED)
+ACTIONS = (*_CARRIED_OUT, *_UNDELIVERED, Status.OWN_ADDRESS)
 CAUSES = ("next_hop", "scanner", "store", "overload", "other", "bug")
 SECONDS = (0.005, 0.02, 0.1, 0.5, 2, 10, 60)
 SLOTS = 1024

@@ -2,12 +2,13 @@
 
 import socket
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from proxy.settings.content import Attachments, Limits
 from proxy.settings.detection import Forgery, Links
+from proxy.settings.domains import DomainSettings, Languages, NoticeLanguage, by_domain
 from proxy.settings.learning import Bulk, Classic, Learn
 from proxy.settings.logs import Logs
 from proxy.settings.mailboxes import Mailboxes
@@ -42,8 +43,14 @@ class Settings(Section):
     hostname: Annotated[str, AfterValidator(_or_this_machine)] = setting(
         "", "Our name in greetings and header fields. Unset: the machine's."
     )
-    language: Literal["en", "zh_CN", "zh_TW"] = setting(
+    language: NoticeLanguage = setting(
         "en", "The language of notices to users who have chosen none."
+    )
+    languages: Languages = setting(
+        (), 'The languages of our good mail, such as `["en", "zh"]`. Unset: they are learnt.'
+    )
+    domains: Annotated[dict[str, DomainSettings], BeforeValidator(by_domain)] = setting(
+        {}, 'Tables such as `[domains."example.org"]`, with [a domain\'s own policy](domains.md).'
     )
 
     listen: Listen = setting({}, "")

@@ -1,5 +1,6 @@
 """Settings for the pipeline and the score."""
 
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -8,14 +9,32 @@ from pydantic import model_validator
 from proxy.settings.section import AnyCase, Section, setting
 
 
-class Score(Section):
+class Thresholds(Section):
+    """The scores at which verdicts begin. A domain may have its own."""
+
+    gray: float = setting(0.8, "Mail is gray from this score.", gt=0)
+    spam: float = setting(1.6, "Mail is spam from this score, unless a user has their own.", gt=0)
+    sure: float | None = setting(
+        None, "Spam from this score gets `actions.sure_spam`. Unset: none does.", gt=0
+    )
+
+    @model_validator(mode="after")
+    def _given_in_order(self) -> Self:
+        given = self.model_fields_set
+        names = [name for name in ("gray", "spam", "sure") if name in given and getattr(self, name)]
+        for lower, upper in pairwise(names):
+            low, high = getattr(self, lower), getattr(self, upper)
+            if low > high:
+                raise ValueError(f"{lower} ({low}) must not be above {upper} ({high})")
+        return self
+
+
+class Score(Thresholds):
     """The score and its thresholds."""
 
     mode: Annotated[Literal["measured", "classic"], AnyCase] = setting(
         "measured", "`measured` weighs each code by its precision; `classic` has fixed weights."
     )
-    gray: float = setting(0.8, "Mail is gray from this score.", gt=0)
-    spam: float = setting(1.6, "Mail is spam from this score, unless a user has their own.", gt=0)
     weights: dict[str, float] = setting({}, "Fixed weights by code, in place of measured ones.")
 
     @property

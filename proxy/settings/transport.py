@@ -42,12 +42,13 @@ class Reinject(Section):
     )
 
 
-class Actions(Section):
-    """What becomes of each outcome: `deliver`, `tag`, `quarantine` or `discard`."""
+class DomainActions(Section):
+    """The keys of `[actions]` that a domain may set for itself."""
 
     ham: _Action = setting("deliver", "Good mail.")
     gray: _Action = setting("deliver", "Doubtful mail.")
     spam: _Action = setting("tag", "Spam.")
+    sure_spam: _Action | None = setting(None, "Spam from `score.sure` on. Unset: as other spam.")
     virus: _Action = setting("quarantine", "Infected mail.")
     banned: _Action = setting("quarantine", "Mail with a banned attachment.")
     limit: _Action = setting("quarantine", "Mail past a limit of ours or clamd's.")
@@ -59,6 +60,14 @@ class Actions(Section):
     notices: bool = setting(
         True, "Tell our own users when their mail is held as infected, banned or past a limit."
     )
+
+
+class Actions(DomainActions):
+    """What becomes of each outcome: `deliver`, `tag`, `quarantine`, `reject` or `discard`.
+
+    Only a milter can refuse mail. Anywhere else `reject` means `quarantine`.
+    """
+
     trial: bool = setting(False, "Only log the verdicts, and deliver every mail unmarked.")
 
 

@@ -12,6 +12,7 @@ from proxy.envelope import Envelope, Origin
 from proxy.findings import Code, Finding
 from proxy.local_users import LocalUsers
 from proxy.mail import Message
+from proxy.policy import Policies, Policy
 from proxy.settings import Settings
 from proxy.store.database import Store
 from proxy.store.users import Profile
@@ -28,6 +29,10 @@ class Site:
     local_users: LocalUsers
     resolver: Resolver | None
     """None when DNS is switched off."""
+
+    @cached_property
+    def policies(self) -> Policies:
+        return Policies(self.settings)
 
     @cached_property
     def model(self) -> SiteModel:
@@ -57,6 +62,10 @@ class Case:
     """The mail is passing through the filter. False in `scan`, where nothing may be counted."""
     _values: dict[object, Any] = field(default_factory=dict, repr=False)
     _tasks: dict[object, asyncio.Task[Any]] = field(default_factory=dict, repr=False)
+
+    def policy_of(self, user: Profile | None) -> Policy:
+        """The policy under which this mail is judged for a user or, without one, for the site."""
+        return self.site.policies.of(user)
 
     def derived(self, compute: Callable[["Case"], T]) -> T:
         """`compute(self)`, worked out once however many stages ask."""

@@ -20,12 +20,13 @@ profiles = Table(
     Column("wanted_kinds", JSON, nullable=False),
     Column("summary", Boolean, nullable=False),
     Column("block_reported", Boolean, nullable=False),
+    Column("languages", JSON),
 )
 
 
 @dataclass(frozen=True, slots=True)
 class Profile:
-    """A user's preferences. None means the site's value."""
+    """A user's preferences. None means their domain's value, or the site's."""
 
     owner: str
     """The user, as `LocalUsers.user_of` spells them."""
@@ -39,6 +40,8 @@ class Profile:
     """They get the quarantine summary."""
     block_reported: bool = False
     """Marking a mail as spam adds its sender to their block list."""
+    languages: tuple[str, ...] = ()
+    """The languages of their good mail. Empty: those of their domain, or of the site."""
 
 
 async def profile_of(store: Store, owner: str) -> Profile:
@@ -66,4 +69,5 @@ async def erase_user(store: Store, owner: str) -> int:
 
 
 def _profile(row: Row[tuple[object, ...]]) -> Profile:
-    return replace(Profile(**row._asdict()), wanted_kinds=tuple(row.wanted_kinds))
+    kinds, languages = tuple(row.wanted_kinds), tuple(row.languages or ())
+    return replace(Profile(**row._asdict()), wanted_kinds=kinds, languages=languages)

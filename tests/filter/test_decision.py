@@ -72,3 +72,14 @@ async def test_each_recipient_gets_an_action_and_edits_as_data(make_pipeline):
     assert AddField("X-Spam-Flag", "NO") in lenient.edits
     added = [edit.name for edit in outsider.edits if isinstance(edit, AddField)]
     assert added == ["X-Checkspam-Id", "Received"]
+
+
+async def test_reject_holds_the_copy_and_shows_what_was_asked_for(make_pipeline):
+    strict = {"score": {"sure": 8}, "actions": {"sure_spam": "reject"}}
+    pipeline = await make_pipeline(
+        local_domains=["example.com", "example.org"], domains={"example.org": strict}
+    )
+    to = tuple(map(Recipient, (USER, "user@Example.ORG")))
+    decision = await ContentFilter(pipeline).check(Job(make_mail(GTUBE), Envelope("", to)))
+    given = [(each.action, each.reject) for each in decision.instructions.values()]
+    assert given == [(Action.TAG, False), (Action.QUARANTINE, True)]
