@@ -10,9 +10,9 @@ import typer
 from proxy.cli.common import PostfixOption, new_app
 from proxy.config import DEFAULT_PATH, find_config, load_settings
 from proxy.errors import InputError
-from proxy.operations.postfix import NoPostfix, Postfix
 from proxy.operations.postfix_lines import postfix_lines
 from proxy.operations.setup import draft_settings, shipped_folder
+from proxy.postfix.config import NoPostfix, Postfix
 
 app = new_app()
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from proxy.errors import InputError
 from proxy.formats.text import read_text
-from proxy.operations.postfix import Postfix
+from proxy.postfix.config import Postfix
 from proxy.settings import Settings
 
 PLACES = (

@@ -1,6 +1,6 @@
 """Tells whether Postfix rewrites header addresses that a milter, such as OpenDKIM, may sign."""
 
-from proxy.operations.postfix import MasterService, Postfix, split_list
+from proxy.postfix.config import MasterService, Postfix, split_list
 
 NO_MAPPINGS = "no_address_mappings"
 EXPANSIONS = ("virtual_alias_maps", "always_bcc", "sender_bcc_maps", "recipient_bcc_maps")

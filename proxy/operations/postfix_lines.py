@@ -9,10 +9,10 @@ from proxy.errors import InputError
 from proxy.formats.text import read_text
 from proxy.operations import header_rewriting, sender_logins
 from proxy.operations.header_rewriting import NO_MAPPINGS
-from proxy.operations.postfix import MasterService, Postfix, parse_service, split_list
-from proxy.operations.postfix_domains import DOMAIN, find_domains
 from proxy.operations.sender_logins import LOGIN_MAPS
 from proxy.operations.setup import shipped_folder
+from proxy.postfix.config import MasterService, Postfix, parse_service, split_list
+from proxy.postfix.domains import DOMAIN, find_domains
 from proxy.responder.addresses import own_addresses
 from proxy.settings import Settings
 

@@ -2,7 +2,7 @@
 
 from itertools import takewhile
 
-from proxy.operations.postfix import MasterService, Postfix, split_list
+from proxy.postfix.config import MasterService, Postfix, split_list
 
 LOGIN_MAPS = "smtpd_sender_login_maps"
 ONLY_OWN_ADDRESS = "regexp:{ {/(.+)/ $$1} }"

@@ -11,9 +11,9 @@ from proxy.errors import InputError
 from proxy.formats.text import read_text
 from proxy.formats.toml import parse_toml
 from proxy.operations.clamd_conf import find_clamd, largest_mail
-from proxy.operations.postfix import Postfix
-from proxy.operations.postfix_domains import DOMAIN, find_domains
-from proxy.operations.postfix_tables import text_table
+from proxy.postfix.config import Postfix
+from proxy.postfix.domains import DOMAIN, find_domains
+from proxy.postfix.tables import text_table
 from proxy.settings import Settings
 
 

@@ -5,9 +5,9 @@ import re
 from contextlib import ExitStack, contextmanager
 
 from proxy.operations.doctor import wiring
-from proxy.operations.postfix import Postfix as PostfixSettings
 from proxy.operations.postfix_lines import postfix_lines
 from proxy.operations.sender_logins import ONLY_OWN_ADDRESS
+from proxy.postfix.config import Postfix as PostfixSettings
 from proxy.settings import Settings
 from tests.support.postfix import CONF, Postfix
 from tests.support.servers import open_folder

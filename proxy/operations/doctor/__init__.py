@@ -7,7 +7,7 @@ from pathlib import Path
 from proxy.errors import InputError, TemporaryError
 from proxy.operations.doctor import domains, parts, wiring
 from proxy.operations.doctor.check import Check, failed, warning
-from proxy.operations.postfix import NoPostfix, Postfix
+from proxy.postfix.config import NoPostfix, Postfix
 from proxy.settings import Settings
 from proxy.store.database import open_store
 from proxy.store.history_search import recent_recipients

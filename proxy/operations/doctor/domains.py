@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from proxy.envelope import domain_of
 from proxy.local_users import LocalUsers
 from proxy.operations.doctor.check import Check, failed, warning
-from proxy.operations.postfix import NoPostfix, Postfix
-from proxy.operations.postfix_domains import DOMAIN, find_domains
-from proxy.operations.postfix_tables import entries, look_up
+from proxy.postfix.config import NoPostfix, Postfix
+from proxy.postfix.domains import DOMAIN, find_domains
+from proxy.postfix.tables import entries, look_up
 from proxy.settings import Settings
 
 _PART = "postfix"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from proxy.operations import header_rewriting
 from proxy.operations.doctor.check import Check, failed
 from proxy.operations.header_rewriting import EXPANSIONS, NO_MAPPINGS
-from proxy.operations.postfix import MasterService, Postfix
+from proxy.postfix.config import MasterService, Postfix
 
 _PART = "postfix"
 _OPTIONS = "receive_override_options"

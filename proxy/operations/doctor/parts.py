@@ -18,8 +18,8 @@ from proxy.i18n.phrases import suggestion
 from proxy.operations.clamd_conf import find_clamd, largest_mail
 from proxy.operations.doctor.check import Check, failed, ok, warning
 from proxy.operations.gaps import gaps_in
-from proxy.operations.postfix import Postfix
 from proxy.pipeline.runner import open_pipeline
+from proxy.postfix.config import Postfix
 from proxy.settings import Settings
 from proxy.stages.rules.site import site_rules
 from proxy.store.database import Store

@@ -10,10 +10,10 @@ from itertools import chain, islice
 
 from proxy.operations import sender_logins
 from proxy.operations.doctor.check import Check, failed, warning
-from proxy.operations.postfix import MasterService, NoPostfix, Postfix, split_list
-from proxy.operations.postfix_domains import find_domains
-from proxy.operations.postfix_tables import entries, look_up
 from proxy.operations.sender_logins import LOGIN_MAPS
+from proxy.postfix.config import MasterService, NoPostfix, Postfix, split_list
+from proxy.postfix.domains import find_domains
+from proxy.postfix.tables import entries, look_up
 
 _PART = "postfix"
 _SAMPLE = 200

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
 from proxy.operations.doctor.check import Check, failed
-from proxy.operations.postfix import MasterService, Postfix, split_list
+from proxy.postfix.config import MasterService, Postfix, split_list
 from proxy.settings import Settings
 
 _Address = IPv4Address | IPv6Address

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from proxy.delivery import probe
 from proxy.operations.doctor import mappings, senders, source_address
 from proxy.operations.doctor.check import Check, failed, ok, warning
-from proxy.operations.postfix import MasterService, NoPostfix, Postfix
+from proxy.postfix.config import MasterService, NoPostfix, Postfix
 from proxy.responder.addresses import own_addresses
 from proxy.settings import Settings
 from proxy.store.database import Store

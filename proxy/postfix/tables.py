@@ -7,7 +7,7 @@ from pathlib import Path
 
 from proxy.errors import InputError
 from proxy.formats.text import read_text
-from proxy.operations.postfix import NoPostfix, Postfix
+from proxy.postfix.config import NoPostfix, Postfix
 
 _TEXT_TABLE = re.compile(r"(?:proxy:)?(?:(?:hash|btree|lmdb|cdb|dbm|texthash):)?(/.+)")
 _LISTABLE = re.compile(r"(?:proxy:)?(?:hash|btree|lmdb|cdb|dbm|texthash|inline):")

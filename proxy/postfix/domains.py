@@ -7,8 +7,8 @@ from pathlib import Path
 
 from proxy.errors import InputError
 from proxy.formats.text import read_text
-from proxy.operations.postfix import Postfix, split_list
-from proxy.operations.postfix_tables import entries
+from proxy.postfix.config import Postfix, split_list
+from proxy.postfix.tables import entries
 
 DOMAIN = re.compile(r"\.?(?!localhost\b)(?:[\w-]+\.)+[^\W\d][\w-]*")
 _LISTS = ("virtual_mailbox_domains", "virtual_alias_domains", "mydestination", "relay_domains")

@@ -1,0 +1,1 @@
+"""Reads what Postfix knows, through its own commands: its settings and its lookup tables."""
