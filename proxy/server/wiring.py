@@ -13,6 +13,7 @@ from proxy.filter.history import HistoryWriter
 from proxy.filter.recorder import Recorder
 from proxy.filter.sent_mail import SentRecorder
 from proxy.pipeline.runner import open_pipeline
+from proxy.responder import junk_spool
 from proxy.responder.router import Responder
 from proxy.server.scoreboard import Slot
 from proxy.settings import Settings
@@ -35,6 +36,7 @@ async def open_after_queue(settings: Settings, slot: Slot) -> AsyncIterator[Afte
         stack.push_async_callback(memory.save)
         endless = pipeline.watch, memory.watch, sent.run, learner.run
         tasks = [asyncio.create_task(run()) for run in endless]
+        tasks.append(asyncio.create_task(junk_spool.watch(pipeline)))
         try:
             yield AfterQueue(
                 store,

@@ -29,6 +29,9 @@ class Learn(Section):
     automatic: bool = setting(
         False, "Learn passing mail whose class is clear from evidence other than the classifiers'."
     )
+    spool: Path = setting(
+        "/var/spool/checkspam", "Where Dovecot's hook leaves mail that users move to or from Junk."
+    )
     retrain_minutes: float = setting(
         10, "How long `serve` lets a few corrections wait for a full retraining.", ge=0
     )

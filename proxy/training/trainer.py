@@ -16,7 +16,7 @@ from proxy.errors import InputError
 from proxy.i18n.phrases import suggestion
 from proxy.mail import parse
 from proxy.pipeline.runner import Pipeline
-from proxy.stages.base import Site
+from proxy.stages.base import Case, Site
 from proxy.stages.learning import features_of
 from proxy.store import examples, lists, users
 from proxy.store.database import Connection
@@ -45,7 +45,12 @@ class LearnResult(StrEnum):
 
 def sample_of(pipeline: Pipeline, raw: bytes, is_spam: bool, kind: str | None = None) -> Sample:
     """Read a mail for learning: its features, and the codes that fire on it."""
-    case = pipeline.case_for(raw)
+    return sample_of_case(pipeline, pipeline.case_for(raw), is_spam, kind)
+
+
+def sample_of_case(
+    pipeline: Pipeline, case: Case, is_spam: bool, kind: str | None = None
+) -> Sample:
     codes = pipeline.offline_findings(case)
     features = replace(features_of(case), tokenizer=None)  # Many samples wait in memory.
     return Sample(features, is_spam, kind, codes, case.message.author.address)

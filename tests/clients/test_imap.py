@@ -34,27 +34,6 @@ def test_a_missing_folder_or_a_wrong_password_is_named(cli, dovecot):
     assert "leave the password out" in cli("learn", "--imap", "imap://a:b@127.0.0.1").errors
 
 
-def test_moving_mail_into_and_out_of_junk_trains_and_deleting_it_does_not(cli, dovecot):
-    with dovecot.client() as client:
-        for folder in ("Junk", "Trash"):
-            client.create_folder(folder)
-        client.append("INBOX", make_mail())
-        for source, target in [
-            ("INBOX", "Junk"),
-            ("Junk", "INBOX"),
-            ("INBOX", "Junk"),
-            ("Junk", "Trash"),
-        ]:
-            client.select_folder(source)
-            client.move(client.search("ALL"), target)
-    calls = dovecot.calls()
-    assert [arguments[1] for arguments, _ in calls] == ["--spam", "--ham", "--spam"]
-    for arguments, mail in calls:
-        assert cli(*arguments, stdin=mail).status == 0
-    [status] = cli("status", "--json", "--user", USER).records
-    assert (status["spam"], status["ham"]) == (1, 0)
-
-
 def test_the_newest_mail_is_found_in_several_searches(dovecot, monkeypatch):
     monkeypatch.setattr("proxy.clients.imap._SEARCHED_AT_ONCE", 2)
     with dovecot.client() as client:

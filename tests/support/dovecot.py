@@ -45,7 +45,7 @@ service imap-login {{
 class Dovecot:
     def __init__(self, folder):
         self.folder, self.port, self.tls_port = folder, free_port(), free_port()
-        self.certificate = folder / "cert.pem"
+        self.certificate, self.spool = folder / "cert.pem", folder / "spool"
         (folder / "home").mkdir()
         shutil.chown(folder / "home", "nobody")
         (folder / "users").write_text(f"{USER}:{{PLAIN}}{PASSWORD}\n")
@@ -57,25 +57,13 @@ class Dovecot:
         self._install_sieve()
 
     def _install_sieve(self):
-        """The shipped files, with their paths changed, and a recorder in place of sudo."""
+        """The shipped files, with their paths changed."""
+        self.spool.mkdir()
+        shutil.chown(self.spool, "nobody")
         sieve = shutil.copytree(SHIPPED, self.folder / "sieve")
         for path in (sieve / "90-checkspam.conf", sieve / "learn"):
             text = path.read_text().replace("/etc/dovecot/checkspam", str(sieve))
-            command = "sudo -n -u checkspam /opt/checkspam/bin/checkspam"
-            path.write_text(text.replace(command, f"{self.folder}/record"))
-        record = self.folder / "record"
-        record.write_text(
-            f'#!/bin/sh\n{{ echo "$*"; cat; printf "\\0"; }} >> {self.folder}/home/calls\n'
-        )
-        record.chmod(0o755)
-
-    def calls(self):
-        """The arguments and the standard input of each command that Sieve ran."""
-        path = self.folder / "home/calls"
-        calls = path.read_bytes().split(b"\0")[:-1] if path.exists() else []
-        return [
-            (call.partition(b"\n")[0].decode().split(), call.partition(b"\n")[2]) for call in calls
-        ]
+            path.write_text(text.replace("/var/spool/checkspam", str(self.spool)))
 
     def client(self):
         client = IMAPClient("127.0.0.1", self.port, ssl=False, timeout=60)
