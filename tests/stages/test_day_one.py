@@ -2,7 +2,15 @@
 
 import pytest
 
-from tests.support.detection import anchor, arriving, assess, two_part_mail
+from tests.support.detection import (
+    TRUSTING,
+    anchor,
+    arriving,
+    assess,
+    proven,
+    two_part_mail,
+    write_to,
+)
 from tests.support.mails import make_mail
 
 SIGNED = {"DKIM_Signature": "v=1; d=sendgrid.net"}
@@ -40,6 +48,15 @@ GOOD = {
         From="Given Family via LinkedIn <updates-noreply@linkedin.com>",
         Subject="Given posted: 𝐇𝐢𝐫𝐢𝐧𝐠 𝐧𝐨𝐰",
     ),
+    "bank statement": make_mail(
+        From="招商银行信用卡 <ccsvc@message.cmbchina.com>",
+        Subject="招商银行信用卡电子账单",
+        html="您的本期账单已出。" + anchor("https://www.cmbchina.com/", "www.cmbchina.com"),
+    ),
+}
+
+# A forger can write the same, so these are ham only from a sender whom the site knows.
+PASSED_ON = {
     "forward": two_part_mail(
         "<p>From: Netflix<p>"
         + anchor("https://click.partner.example/track/" + "a1" * 20, "netflix.com")
@@ -53,11 +70,6 @@ GOOD = {
         From="\"'PayPal' via Accounts\" <accounts@partner.example>",
         Reply_To="service@paypal.com",
         List_Id="<accounts.partner.example>",
-    ),
-    "bank statement": make_mail(
-        From="招商银行信用卡 <ccsvc@message.cmbchina.com>",
-        Subject="招商银行信用卡电子账单",
-        html="您的本期账单已出。" + anchor("https://www.cmbchina.com/", "www.cmbchina.com"),
     ),
 }
 
@@ -79,15 +91,38 @@ PHISHING = {
 
 
 @pytest.mark.parametrize("raw", GOOD.values(), ids=GOOD)
-async def test_everyday_mail_is_ham(make_pipeline, raw):
+async def test_everyday_mail_is_ham_with_proof_and_never_spam(make_pipeline, raw):
+    pipeline = await make_pipeline(**TRUSTING)
+    assert (await assess(pipeline, proven(raw))).verdict == "ham"
+    assert (await assess(pipeline, raw)).verdict != "spam"
+
+
+@pytest.mark.parametrize("raw", PASSED_ON.values(), ids=PASSED_ON)
+async def test_brands_mail_that_a_correspondent_passes_on_is_ham(make_pipeline, raw):
+    pipeline = await make_pipeline(**TRUSTING)
+    await write_to(pipeline, "given@gmail.com", "accounts@partner.example")
+    assessment = await assess(pipeline, proven(raw))
+    assert assessment.verdict == "ham", [r.code for r in assessment.reasons if r.points]
+
+
+async def test_strangers_forward_of_a_true_notice_is_not_spam(make_pipeline):
+    raw = two_part_mail(
+        "<p>From: Netflix<p>"
+        + anchor(COUNTER, "netflix.com")
+        + anchor("https://www.netflix.com/account", "Update your payment details")
+        + "<p>© Netflix",
+        From="Given Family <given@gmail.com>",
+        Subject="Fwd: Your Netflix payment was declined",
+    )
     assessment = await assess(await make_pipeline(), raw)
-    assert assessment.verdict == "ham", assessment.reasons
+    assert assessment.verdict != "spam", [r.code for r in assessment.reasons if r.points]
 
 
 async def test_forwarded_brand_mail_is_ham(make_pipeline):
-    raw = b"DKIM-Signature: v=1; d=id.apple.com\r\n" + GOOD["security alert"]
-    assessment = await assess(await make_pipeline(), raw, arriving("me@forwarder.example"))
-    assert assessment.verdict == "ham", assessment.reasons
+    pipeline, raw = await make_pipeline(**TRUSTING), GOOD["security alert"]
+    envelope = arriving("me@forwarder.example")
+    assert (await assess(pipeline, proven(raw), envelope)).verdict == "ham"
+    assert (await assess(pipeline, raw, envelope)).verdict == "gray"
 
 
 @pytest.mark.parametrize("raw", PHISHING.values(), ids=PHISHING)

@@ -3,7 +3,7 @@
 import pytest
 
 from proxy.envelope import Envelope
-from tests.support.detection import anchor, assess, two_part_mail
+from tests.support.detection import TRUSTING, anchor, assess, proven, two_part_mail, write_to
 from tests.support.mails import make_mail
 
 SAVED = {
@@ -30,7 +30,8 @@ def saved(html, make=make_mail, **fields):
     return make(html=html, **SAVED | fields)
 
 
-HONEST = {
+# Frauds say these things too, so each is ham only when its sender is proven.
+HONEST_IF_PROVEN = {
     "styled survey": saved(SURVEY + OWN, Subject="𝐅𝐫𝐞𝐞 gift inside", **SHOP),
     "survey behind a click counter": saved(SURVEY + COUNTED, Subject="𝐅𝐫𝐞𝐞 gift", **SHOP),
     "prize of a real draw": saved(
@@ -49,6 +50,13 @@ HONEST = {
         **SHOP,
     ),
     "spaced logo": saved(OWN, From="H A R B O U R B O O K S <a@harbourbooks.example>"),
+    "bank's offer": saved(
+        "尊敬的先生/女士：恭喜您抽中二等奖，请登录领取。" + anchor("https://www.cmbchina.com/a"),
+        From="招商银行 <card@message.cmbchina.com>",
+        Subject="信用卡优惠(AD)",
+    ),
+}
+HONEST = {
     "stripped fields": saved(OWN, **SHOP, To=None, DKIM_Signature=None, Reply_To="a@b.example"),
     "blanked fields": saved(OWN, From=SHOP["From"], To="[removed]", Return_Path="removed"),
     "robot's name": saved(OWN, From="Do_Not_Reply <robot@harbourbooks.example>"),
@@ -63,6 +71,11 @@ HONEST = {
     "brand's survey firm": saved(
         anchor("https://survey.medallia.com/a"), From="Walmart <survey@express.medallia.com>"
     ),
+    "form as the way out": saved(
+        anchor("https://forms.gle/abc", "Unsubscribe"), two_part_mail, From="club@gmail.com"
+    ),
+}
+HONEST_IF_KNOWN = {
     "club's poster": saved(
         anchor("https://club.example/", PICTURE) + anchor("https://club.example/fair", PICTURE)
     ),
@@ -70,15 +83,7 @@ HONEST = {
         "".join(anchor(f"https://{site}.example/2026/0302") for site in ("one", "two", "three"))
         + anchor("https://bit.ly/abc")
     ),
-    "form as the way out": saved(
-        anchor("https://forms.gle/abc", "Unsubscribe"), two_part_mail, From="club@gmail.com"
-    ),
     "supplier's quotation": saved(QUOTATION),
-    "bank's offer": saved(
-        "尊敬的先生/女士：恭喜您抽中二等奖，请登录领取。" + anchor("https://www.cmbchina.com/a"),
-        From="招商银行 <card@message.cmbchina.com>",
-        Subject="信用卡优惠(AD)",
-    ),
 }
 DOUBTFUL = {
     "brand's mail that lost its signature": saved(
@@ -116,7 +121,7 @@ SCAMS = {
         "N0RT0N invoice no 12. If this was not you, call 800-555-0100.",
         From="Billing <desk77@gmail.com>",
     ),
-    "unsigned flyer": saved(QUOTATION, DKIM_Signature=None),
+    "flyer": saved("贵公司负责人您好：" + QUOTATION),
 }
 
 
@@ -131,3 +136,12 @@ SCAMS = {
 async def test_verdict(make_pipeline, raw, verdict):
     assessment = await assess(await make_pipeline(), raw, Envelope())
     assert assessment.verdict == verdict, [r.code for r in assessment.reasons if r.points]
+
+
+@pytest.mark.parametrize("name", HONEST_IF_PROVEN | HONEST_IF_KNOWN)
+async def test_ham_with_proof_and_gray_at_most_without(make_pipeline, name):
+    pipeline, raw = await make_pipeline(**TRUSTING), (HONEST_IF_PROVEN | HONEST_IF_KNOWN)[name]
+    assert (await assess(pipeline, raw, Envelope())).verdict != "spam"
+    if name in HONEST_IF_KNOWN:
+        await write_to(pipeline, "sender@example.net")
+    assert (await assess(pipeline, proven(raw))).score <= 0

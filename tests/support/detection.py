@@ -1,9 +1,15 @@
 """Mail as it arrives from outside, for the forgery and links stages."""
 
+import time
 from ipaddress import ip_address
 
 from proxy.envelope import Client, Envelope, Recipient
+from proxy.mail import parse
+from proxy.store import correspondents
 from tests.support.mails import make_mail
+
+TRUSTING = {"auth": {"trusted_servers": ["mx.example.com"]}}
+"""Settings under which `proven` counts."""
 
 
 def arriving(sender="sender@example.net", *, ip="203.0.113.7", name="mx.example.net", helo=None):
@@ -26,6 +32,20 @@ def two_part_mail(html, **fields):
         f"--b\nContent-Type: text/{kind}; charset=utf-8\n\n{text}\n" for kind, text in parts
     )
     return make_mail(body + "--b--", Content_Type="multipart/alternative; boundary=b", **fields)
+
+
+def proven(raw):
+    """With a trusted server's word that From is genuine."""
+    domain = parse(raw).author.domain
+    results = f"dkim=pass header.d={domain}; dmarc=pass header.from={domain}"
+    return f"Authentication-Results: mx.example.com; {results}\r\n".encode() + raw
+
+
+async def write_to(pipeline, *addresses, message_id=None, user="user@example.com"):
+    """Have the site remember a mail from one of its users."""
+    sent = correspondents.SentMail(user, "", message_id, addresses, time.time())
+    await correspondents.record(pipeline.site.store, [sent])
+    await pipeline.refresh()
 
 
 async def assess(pipeline, raw, envelope=None):

@@ -195,6 +195,8 @@ def _diversion(case: Case, sender: Sender) -> Finding | None:
     for reply in message.reply_to[:5]:
         # The same name at another provider is somebody's second mailbox.
         diverted = is_free_mail(reply.domain) and reply.local_part != message.author.local_part
+        # A service that writes for a person shows their address as its name, and so hides nothing.
+        diverted = diverted and reply.address != sender.name.lower()
         if diverted and not case.site.local_users.is_own_domain(sender.host):
             return REPLY_FREE_MAIL.found(f"{message.author.address} -> {reply.address}")
     return None

@@ -4,6 +4,7 @@ from proxy.filter.sent_mail import sent_mail
 from proxy.stages.authentication import results_field
 from proxy.store import correspondents
 from tests.support.arrivals import COLLEAGUE, USER, arriving, only
+from tests.support.detection import write_to
 from tests.support.mails import make_mail
 from tests.support.signing import sealed, signed
 
@@ -66,8 +67,10 @@ async def test_dns_outage_weighs_nothing(pipeline, dns):
 
 
 @pytest.mark.parametrize(("client", "score"), [(FORWARDER, 0), (STRANGER, 0.96)])
-async def test_mailing_list_is_no_forgery_if_it_authenticates(pipeline, dns, client, score):
-    raw = signed(make_mail(List_Id="Users <users.example.org>"), dns, "example.net") + b"Footer\r\n"
+async def test_known_list_is_no_forgery_if_it_authenticates(pipeline, dns, client, score):
+    await write_to(pipeline, "users@example.org")
+    raw = make_mail(List_Id="Users <users.example.org>", List_Post="<mailto:users@example.org>")
+    raw = signed(raw, dns, "example.net") + b"Footer\r\n"
     scan_result = await pipeline.scan(raw, arriving("users-bounces@example.org", client))
     assert scan_result.overall.score == score
 
@@ -119,7 +122,7 @@ async def test_correspondent_and_reply_count_unless_forged(pipeline, store):
     known = await pipeline.scan(make_mail(), arriving(to=[USER, COLLEAGUE]))
     assert known.personal[USER].score < known.personal[COLLEAGUE].score < 0
     reply = make_mail(From="other@example.net", In_Reply_To="<q@example.com>")
-    assert (await pipeline.scan(reply, arriving())).overall.score == -0.98
+    assert (await pipeline.scan(reply, arriving())).personal[USER].score == -0.98
     for raw in (make_mail(), reply):
         assert (await pipeline.scan(raw, arriving(client=STRANGER))).overall.score == 0.96
 

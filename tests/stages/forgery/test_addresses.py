@@ -53,8 +53,7 @@ async def test_from_that_programs_read_differently(found, author, ambiguous):
     assert ("FORGERY_FROM_AMBIGUOUS" in await found(From=author)) is ambiguous
 
 
-async def test_differing_envelope_weighs_only_when_nothing_explains_it(pipeline, found):
-    assert await found(arriving("x@elsewhere.example")) == {"FORGERY_ENVELOPE_UNEXPLAINED"}
+async def test_differing_envelope_weighs_nothing_without_dns(pipeline, found):
     assert await found(arriving("bounce@mail.example.net")) == set()
     assessment = await assess(pipeline, make_mail(), arriving("bounce@sendgrid.net"))
     assert "FORGERY_ENVELOPE_DIFFERS" in assessment.codes
@@ -70,6 +69,7 @@ async def test_list_fields_count_only_when_the_list_authenticates(make_pipeline)
     raw = make_mail(**LIST_POST | {"From": "Author <author@author.example>"})
     with name_server() as server:
         server.add("lists.example.org", "TXT", "v=spf1 ip4:203.0.113.7 ?all")
+        server.add("_dmarc.author.example", "TXT", "v=DMARC1; p=none")
         pipeline = await make_pipeline(dns=server.settings)
         real = await assess(pipeline, raw, arriving("talk-bounces@lists.example.org"))
         false = await assess(
@@ -80,15 +80,16 @@ async def test_list_fields_count_only_when_the_list_authenticates(make_pipeline)
 
 
 @pytest.mark.parametrize("forwarder", ["forwarder.example", "example.com"])
-async def test_sender_rewritten_by_srs_is_no_forgery(found, forwarder):
-    assert await found(arriving(f"SRS0=ab12=XY=example.net=sender@{forwarder}")) == set()
+async def test_sender_rewritten_by_srs_is_no_forgery(pipeline, forwarder):
+    envelope = arriving(f"SRS0=ab12=XY=example.net=sender@{forwarder}")
+    assert (await assess(pipeline, make_mail(), envelope)).score == 0
 
 
 async def test_null_sender_is_for_reports(found):
-    offer = anchor("https://example.net/offer")
-    assert await found(arriving(""), html=offer) == {"FORGERY_FALSE_BOUNCE"}
-    assert await found(arriving(""), html=offer, From="MAILER-DAEMON <>") == set()
-    assert await found(arriving(""), html=offer, Auto_Submitted="auto-generated") == set()
+    offer = anchor("https://example.net/offer", '<img src="cid:1">')
+    for claims in ({}, {"From": "MAILER-DAEMON <>"}, {"Auto_Submitted": "auto-generated"}):
+        assert await found(arriving(""), html=offer, **claims) == {"FORGERY_FALSE_BOUNCE"}
+        assert await found(arriving(""), html=anchor("https://example.net/help"), **claims) == set()
 
 
 @pytest.mark.parametrize(

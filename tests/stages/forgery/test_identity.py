@@ -22,6 +22,7 @@ def written_by(author):
         ("Apple Support <help@example.net>", "BRAND_NAME"),
         ("Google <someone@gmail.com>", "BRAND_NAME"),
         ("Netflix <mayor@town.gov.br>", "BRAND_NAME"),
+        ("Amazon.com <store@chase.com>", "BRAND_NAME"),
         ("中国工商银行客服中心 <kefu@example.net>", "BRAND_NAME"),
         ("中華郵政 <post@example.net>", "BRAND_NAME"),
         ("中华邮政 <post@example.net>", "BRAND_NAME"),
@@ -46,7 +47,6 @@ async def test_borrowed_identity(found, author, code):
     "author",
     [
         "PayPal <service@mail.paypal.de>",
-        "Amazon.com <store@chase.com>",
         "Microsoft Outlook <postmaster@outlook.com>",
         "QQ邮箱团队 <10000@qq.com>",
         "北京市税务局 <notice@beijing.chinatax.gov.cn>",
@@ -73,7 +73,7 @@ async def test_honest_name(found, author):
         ("【招商銀行】帳戶異常通知", True),
         ("Netflix suspends its service in two countries", False),
         ("Your order is on its way with DHL", False),
-        ("Fwd: Your Netflix account has been suspended", False),
+        ("Fwd: Your Netflix account has been suspended", True),
     ],
 )
 async def test_brand_in_the_subject_counts_only_in_a_notice(found, subject, fires):
@@ -83,7 +83,7 @@ async def test_brand_in_the_subject_counts_only_in_a_notice(found, subject, fire
 async def test_receipt_from_free_mail(found):
     author, subject = written_by("Given Family <given@gmail.com>"), "Order confirmation 4711"
     assert await found(**author, Subject=subject) == {"FORGERY_OFFICE_FREE_MAIL"}
-    assert await found(**author, Subject=f"Fwd: {subject}") == set()
+    assert await found(**author, Subject=f"Fwd: {subject}") == {"FORGERY_OFFICE_FREE_MAIL"}
 
 
 async def test_recipients_user_name_as_the_senders_name(found):
@@ -92,11 +92,12 @@ async def test_recipients_user_name_as_the_senders_name(found):
     assert await found(From="jdoe1984 <jdoe1984@example.net>", To=to) == set()
 
 
-async def test_brands_own_address_needs_its_signature_or_its_envelope(found):
+async def test_brands_own_address_needs_proof_or_its_envelope(found):
     author = "PayPal <service@paypal.com>"
     assert "FORGERY_BRAND_UNSIGNED" in await found(arriving(), From=author)
-    forwarded = await found(arriving(), From=author, DKIM_Signature="v=1; d=paypal.com")
-    assert forwarded == {"FORGERY_ENVELOPE_DIFFERS"}
+    unverified = await found(arriving(), From=author, DKIM_Signature="v=1; d=paypal.com")
+    assert "FORGERY_BRAND_UNSIGNED" in unverified
+    assert await found(arriving("bounce@paypal.com"), From=author) == set()
 
 
 async def test_our_domain_is_no_forgery_from_our_user_or_in_mail_without_a_trace(found):

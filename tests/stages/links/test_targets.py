@@ -61,10 +61,12 @@ async def test_target(found, href, codes):
     assert await found(anchor(href)) == set(codes.split())
 
 
-async def test_cheap_hosting_is_no_sign_beside_the_senders_own_site_or_in_a_reply(found):
+async def test_cheap_hosting_is_no_sign_among_many_links_to_another_site(found):
     html = anchor("https://bit.ly/abc") + anchor("https://page.pages.dev/")
-    assert await found(html + OWN_SITE) == {"SHORTENER"}
-    assert await found(html, Subject="Re: demo", In_Reply_To="<0@example.com>") == {"SHORTENER"}
+    assert await found(html + OWN_SITE + anchor("https://www.example.net/news")) == {"SHORTENER"}
+    signs = {"SHORTENER_HIDDEN", "THROWAWAY_HOST"}
+    assert await found(html + OWN_SITE) == signs
+    assert await found(html, Subject="Re: demo", In_Reply_To="<0@example.com>") == signs
 
 
 @pytest.mark.parametrize(
@@ -92,8 +94,8 @@ async def test_bulk_mail_whose_links_are_unrelated_to_its_sender(found):
     html = anchor("https://other.example/4711/90210")
     assert await found(html, make_mail) == {"UNRELATED"}
     assert await found(anchor("https://other.example/agenda"), make_mail) == set()
-    assert await found(html + OWN_SITE, make_mail) == set()
-    assert await found(html, make_mail, List_Unsubscribe="<https://other.example/u>") == set()
+    assert await found(html + OWN_SITE, make_mail) == {"UNRELATED"}
+    assert await found(html, List_Unsubscribe="<https://other.example/u>") == {"UNRELATED"}
 
 
 async def test_deceptive_link_is_found_behind_a_thousand_others(found):
