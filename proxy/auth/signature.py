@@ -86,7 +86,7 @@ class SignatureVerifier:
         keys, problem = [], NotVerified(Result.PERMERROR, "no key")
         for record in records[:_MAX_KEYS]:
             try:
-                keys.append(_usable_key(record, tags))
+                keys.append(usable_key(record, tags))
             except NotVerified as error:
                 problem = error
         if not keys:
@@ -130,7 +130,7 @@ def identity_domain(tags: Tags) -> str | None:
     return dns_name(identity.rpartition("@")[2] if "@" in identity else tags["d"])
 
 
-def _usable_key(record: str, tags: Tags) -> Tags:
+def usable_key(record: str, tags: Tags) -> Tags:
     """The tags of a key record, if it suits this signature (RFC 6376 section 3.6.1)."""
     try:
         key = tags_of(record.encode("latin-1"))

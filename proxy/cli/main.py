@@ -31,6 +31,7 @@ COMMANDS = {
     "rules": "List, try and add rules.",
     "users": "Show or change a user's choices, or erase their data.",
     "quarantine": "List, show, release or delete held mail.",
+    "dkim": "Make, activate and rotate the keys that sign your users' mail.",
     "reports": "Approve or withdraw what users reported as spam or good mail.",
     "summary": "Mail each user who wants one a summary of their held mail.",
     "logs": "Analyse Postfix logs.",

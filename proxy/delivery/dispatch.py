@@ -5,6 +5,7 @@ from dataclasses import replace
 import structlog
 
 from proxy.delivery import dsn
+from proxy.delivery.authorship import signing_domain
 from proxy.delivery.hold import Holder
 from proxy.delivery.loops import is_looping
 from proxy.delivery.next_hop import Handover, NextHop
@@ -13,7 +14,6 @@ from proxy.envelope import Recipient
 from proxy.errors import TemporaryError
 from proxy.filter.decision import Decision, Instruction
 from proxy.filter.job import Job
-from proxy.mail.wire import Content
 from proxy.pipeline.scan import off_loop_if_large
 from proxy.reply import Reply
 
@@ -64,15 +64,15 @@ class Dispatch:
         await self._report_refusals()
 
     async def _deliver(self, instruction: Instruction, recipients: list[Recipient]) -> None:
-        job = self._job
-        if is_looping(self._decision.scan_result.case):
+        job, case = self._job, self._decision.scan_result.case
+        if is_looping(case):
             # Postfix would bounce it at 50 hops, so it waits in the queue until the loop is mended.
             advice = f"set an empty content_filter on {self._next_hop.address} in master.cf"
             log.error("filter loop", id=job.id, advice=advice)
             raise TemporaryError("the mail keeps coming back to the content filter")
         copy = await off_loop_if_large(len(job.raw), instruction.applied, job.raw, self._settings)
         envelope = replace(job.envelope, recipients=tuple(recipients))
-        handover = await self._next_hop.send(envelope, copy)
+        handover = await self._next_hop.send(envelope, copy, case.derived(signing_domain))
 
         must_not_bounce: dict[Recipient, Reply | None] = {}
         for recipient, reply in handover.replies.items():
@@ -82,16 +82,16 @@ class Dispatch:
             elif (
                 self._decision.is_unwanted(recipient)
                 or handover.sender_unusable
-                or (reply.is_about_size and self._grew_too_large(copy, handover))
+                or (reply.is_about_size and self._grew_too_large(handover))
             ):
                 must_not_bounce[recipient] = reply
             else:
                 job.dispositions[recipient] = Disposition(Status.REJECTED, reply)
         await self._hold_refused(must_not_bounce)
 
-    def _grew_too_large(self, copy: Content, handover: Handover) -> bool:
+    def _grew_too_large(self, handover: Handover) -> bool:
         overhead = _POSTFIX_OVERHEAD + _POSTFIX_OVERHEAD_A_RECIPIENT * len(handover.replies)
-        return len(self._job.raw) <= handover.size_limit < len(copy) + overhead
+        return len(self._job.raw) <= handover.size_limit < handover.size + overhead
 
     async def _hold_refused(self, replies: dict[Recipient, Reply | None]) -> None:
         """Hold unwanted copies under their verdict, and the others as past a limit."""

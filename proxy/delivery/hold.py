@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import structlog
 
+from proxy.delivery.authorship import signing_domain
 from proxy.delivery.next_hop import MailDeferred, NextHop
 from proxy.delivery.notice import Reader, notice_of
 from proxy.disposition import Disposition, Status
@@ -47,6 +48,7 @@ class Holder:
             size=len(job.raw),
             copies=tuple(self._copy(places[each], each, as_past_limit) for each in replies),
             parameters=job.envelope.parameters,
+            signing_domain=case.derived(signing_domain),
         )
         await quarantine.hold(case.site.store, mail, job.raw)
         try:

@@ -12,6 +12,7 @@ import structlog
 from aiosmtplib import SMTPConnectResponseError, SMTPException
 
 from proxy.delivery.connection import Connection
+from proxy.delivery.signer import Signer
 from proxy.envelope import Envelope, Recipient, parameter
 from proxy.errors import TemporaryError
 from proxy.mail.wire import Content, with_crlf
@@ -69,6 +70,8 @@ class Handover:
     extensions: Mapping[str, str]
     sender_unusable: bool = False
     """The next hop cannot read the sender's address, so no bounce could reach them."""
+    size: int = 0
+    """The bytes that were offered, with any signature."""
 
     @property
     def size_limit(self) -> int:
@@ -80,7 +83,8 @@ class Handover:
 class NextHop:
     """The server that takes mail back from us, with a pool of connections to it."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, signer: Signer | None = None) -> None:
+        self._signer = signer
         self.address = settings.reinject.address
         self._timeout = settings.reinject.timeout
         self._hostname = ascii_line(settings.hostname, 255)
@@ -103,9 +107,16 @@ class NextHop:
         while self._idle:
             self._idle.pop().quit()
 
-    async def send(self, envelope: Envelope, mail: bytes | Content) -> Handover:
-        """Offer a mail. Raises NextHopUnavailable if no recipient is known to have it."""
+    async def send(
+        self, envelope: Envelope, mail: bytes | Content, signing_domain: str | None = None
+    ) -> Handover:
+        """Offer a mail, signed for that domain if it has a key.
+
+        Raises NextHopUnavailable if no recipient is known to have it.
+        """
         content = mail if isinstance(mail, Content) else Content(with_crlf(mail))
+        if self._signer and signing_domain:
+            content = await self._signer.signed(signing_domain, content)
         try:
             return await self._offer(envelope, content)
         except _SenderUnreadable:
@@ -133,7 +144,7 @@ class NextHop:
             self._keep(connection)
         else:
             connection.quit()  # Postfix slows down a session that has had errors.
-        return Handover(replies, connection.extensions)
+        return Handover(replies, connection.extensions, size=len(content))
 
     async def submit(self, recipient: str, mail: bytes) -> Reply:
         """Send a mail of our own, which can never bounce (RFC 3834 3.3).
@@ -143,9 +154,11 @@ class NextHop:
         to = Recipient(recipient, ("NOTIFY=NEVER",))
         parameters = () if mail.isascii() else ("BODY=8BITMIME",)
         international = not recipient.isascii() or not mail.partition(b"\r\n\r\n")[0].isascii()
+        domain = await self._signer.domain_for_notice(mail) if self._signer else None
         # Without the extension, Postfix takes such an address as it is.
         for extension in (("SMTPUTF8",), ()) if international else ((),):
-            reply = (await self.send(Envelope("", (to,), parameters + extension), mail)).replies[to]
+            envelope = Envelope("", (to,), parameters + extension)
+            reply = (await self.send(envelope, mail, domain)).replies[to]
             if not isinstance(reply, Unsendable):
                 break
         else:

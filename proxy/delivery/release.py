@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from proxy.delivery.next_hop import NextHop, NextHopUnavailable, Unsendable
+from proxy.delivery.signer import Signer
 from proxy.disposition import Status
 from proxy.envelope import Envelope
 from proxy.errors import InputError, TemporaryError
@@ -57,7 +58,7 @@ async def release(
         raw = await quarantine.content(store, mail.id)
         if not chosen or raw is None:
             raise NotHeld(Phrase("mail {id} is already being released", id=mail.id))
-        await _send(settings, mail, chosen, raw, replies)
+        await _send(store, settings, mail, chosen, raw, replies)
     finally:
         sent = [copy for copy, reply in replies.items() if reply.accepted]
         await _close_claim(store, mail.id, claimed, sent)
@@ -116,6 +117,7 @@ def _chosen(mail: HeldMail, recipients: Collection[str] | None) -> list[HeldCopy
 
 
 async def _send(
+    store: Store,
     settings: Settings,
     mail: HeldMail,
     chosen: Sequence[HeldCopy],
@@ -134,14 +136,15 @@ async def _send(
     local = [copy for copy in chosen if local_users.is_local(copy.recipient.address)]
     outside = [copy for copy in chosen if not local_users.is_local(copy.recipient.address)]
 
-    async with NextHop(settings) as next_hop:
+    async with NextHop(settings, Signer(store)) as next_hop:
 
         async def offer(copies: Sequence[HeldCopy], ours: list[AddField]) -> None:
             if copies:
                 envelope = Envelope(
                     mail.sender, tuple(c.recipient for c in copies), mail.parameters
                 )
-                handover = await next_hop.send(envelope, edited(raw, [*ours, *stripping]))
+                content = edited(raw, [*ours, *stripping])
+                handover = await next_hop.send(envelope, content, mail.signing_domain)
                 replies.update({copy: handover.replies[copy.recipient] for copy in copies})
 
         await offer(local, unflagged + trace)

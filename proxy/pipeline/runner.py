@@ -130,6 +130,10 @@ class Pipeline:
         profiles.move_to_end(user)
         return profiles[user]
 
+    def revision_of(self, topic: str) -> int | None:
+        """A topic's revision at the last refresh. None if it has never changed."""
+        return self._revisions.get(topic)
+
     async def refresh(self) -> None:
         """Read again whatever has changed in the store. One stage's trouble delays no other."""
         async with self._refreshing:

@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 
 from proxy.delivery.next_hop import NextHop
+from proxy.delivery.signer import Signer
 from proxy.envelope import domain_of
 from proxy.errors import TemporaryError
 from proxy.i18n import Language
@@ -49,7 +50,7 @@ async def send_summaries(
     """Send each summary that is due. If one cannot be sent, the others still are."""
     local_users = await owners.local_users_of(settings, store)
     addresses = OwnAddresses(settings, local_users)
-    async with NextHop(settings) as next_hop:
+    async with NextHop(settings, Signer(store)) as next_hop:
         for profile in await all_profiles(store):
             user = profile.owner
             if not profile.summary or not local_users.is_own_domain(domain_of(user)):

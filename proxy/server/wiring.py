@@ -7,6 +7,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from proxy.delivery.deferrals import Deferrals
 from proxy.delivery.next_hop import NextHop
 from proxy.delivery.retries import RetryMemory
+from proxy.delivery.signer import Signer
 from proxy.filter.core import ContentFilter
 from proxy.filter.crashes import CrashLog
 from proxy.filter.history import HistoryWriter
@@ -27,7 +28,8 @@ async def open_after_queue(settings: Settings, slot: Slot) -> AsyncIterator[Afte
     async with AsyncExitStack() as stack:
         store = await stack.enter_async_context(open_store(settings))
         pipeline = await stack.enter_async_context(open_pipeline(settings, store))
-        next_hop = await stack.enter_async_context(NextHop(settings))
+        signer = Signer(store, pipeline.revision_of)
+        next_hop = await stack.enter_async_context(NextHop(settings, signer))
         history = await stack.enter_async_context(HistoryWriter(store))
         sent, memory, learner = SentRecorder(store), RetryMemory(store), AutomaticLearner(pipeline)
         crashes = CrashLog(store.folder)

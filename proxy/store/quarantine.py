@@ -50,6 +50,7 @@ mails = Table(
     Column("size", BigInteger, nullable=False),
     # JSON keeps every byte of an address, which a text column cannot.
     Column("envelope", JSON, nullable=False),
+    Column("signing_domain", Text),
 )
 copies = Table(
     "quarantine_copies",
@@ -108,6 +109,8 @@ class HeldMail:
     copies: tuple[HeldCopy, ...]
     parameters: tuple[str, ...] = ()
     """Those of MAIL."""
+    signing_domain: str | None = None
+    """The domain whose DKIM key may sign it when it is released."""
 
     @property
     def worst(self) -> HeldCopy:
@@ -121,7 +124,8 @@ class HeldMail:
 
 async def hold(store: Store, mail: HeldMail, raw: RawMail) -> None:
     """Keep a mail, or more copies of one that is held. It is on disk when this returns."""
-    values = {name: getattr(mail, name) for name in ("id", "time", "author", "subject", "size")}
+    plain = ("id", "time", "author", "subject", "size", "signing_domain")
+    values = {name: getattr(mail, name) for name in plain}
     values |= {"sender": mail.sender.lower(), "envelope": [mail.sender, *mail.parameters]}
     async with store.writing() as connection:
         statement = upsert(connection, mails).values(values).on_conflict_do_nothing()
@@ -267,6 +271,5 @@ def _copy(row: Row[Any]) -> HeldCopy:
 
 def _mail(row: Row[Any], held: list[HeldCopy]) -> HeldMail:
     sender, *parameters = row.envelope
-    return HeldMail(
-        row.id, row.time, sender, row.author, row.subject, row.size, tuple(held), tuple(parameters)
-    )
+    about = row.id, row.time, sender, row.author, row.subject, row.size
+    return HeldMail(*about, tuple(held), tuple(parameters), row.signing_domain)

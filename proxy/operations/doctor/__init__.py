@@ -5,11 +5,12 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from proxy.errors import InputError, TemporaryError
-from proxy.operations.doctor import domains, parts, wiring
+from proxy.operations.doctor import dkim, domains, parts, wiring
 from proxy.operations.doctor.check import Check, failed, warning
 from proxy.postfix.config import NoPostfix, Postfix
 from proxy.settings import Settings
 from proxy.store.database import open_store
+from proxy.store.dkim_keys import public_keys
 from proxy.store.history_search import recent_recipients
 
 
@@ -31,6 +32,9 @@ async def examine_installation(
                 yield check
         async for check in parts.of_servers(settings):
             yield check
+        keys = await public_keys(store) if store else []
+        for check in await dkim.of_keys(settings, keys):
+            yield check
         listening = await parts.of_listener(settings)
         yield listening
         try:
@@ -43,6 +47,8 @@ async def examine_installation(
             yield check
         if not postfix:
             return
+        for check in dkim.of_rewriting(postfix, settings, keys):
+            yield check
         recipients = await recent_recipients(store) if store else []
         for check in domains.of_domains(postfix, settings, recipients):
             yield check
