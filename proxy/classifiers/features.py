@@ -66,7 +66,7 @@ class Features:
 
 
 def extract(message: Message, settings: Settings) -> Features:
-    read = reading.read(message, settings.hostname, settings.actions.subject_tag)
+    read = reading.read(message, settings.hostname, settings.subject_tag_in(message.subject))
     tokenizer = tokenize(message, read, settings.learn.dictionary)
     found = grams.grams_of(read.head, read.text)
     script, second_script = scripts_of(read.text)

@@ -8,7 +8,6 @@ import typer
 
 from proxy.cli.common import (
     JsonOption,
-    UserOption,
     new_app,
     print_json,
     settings_of,
@@ -22,6 +21,7 @@ from proxy.formats.text import MAX_BYTES, read_bytes
 from proxy.list_entry import parse_entry
 from proxy.printable import printable
 from proxy.settings import Settings
+from proxy.settings.domains import domain_named
 from proxy.store import lists
 from proxy.store.lists import ListName
 from proxy.times import with_iso_times
@@ -29,6 +29,9 @@ from proxy.times import with_iso_times
 app = new_app()
 
 ListArgument = Annotated[ListName, typer.Argument(metavar="allow|block", case_sensitive=False)]
+UserOption = Annotated[
+    str | None, typer.Option(metavar="ADDR", help="For this user, or with @DOMAIN for a domain.")
+]
 ENTRY_HELP = "An address, a domain with its subdomains, or a network."
 _WARNINGS_SHOWN = 20
 
@@ -123,7 +126,11 @@ def _read(file: str) -> bytes:
 
 
 def _owner(settings: Settings, user: str | None) -> str:
-    return lists.SITE if user is None else user_named(settings, user)
+    if user is None:
+        return lists.SITE
+    if user.strip().startswith("@"):
+        return lists.owner_for_domain(domain_named(user))
+    return user_named(settings, user)
 
 
 def _title(name: ListName, owner: str) -> str:

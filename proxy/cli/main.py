@@ -29,6 +29,7 @@ COMMANDS = {
     "precision": "Show or measure each code's precision and weight.",
     "lists": "Keep the allow and block lists.",
     "rules": "List, try and add rules.",
+    "policy": "Show the policy for an address, and where each value comes from.",
     "users": "Show or change a user's choices, or erase their data.",
     "quarantine": "List, show, release or delete held mail.",
     "dkim": "Make, activate and rotate the keys that sign your users' mail.",

@@ -43,7 +43,9 @@ def scan(
     if bool(sources) == bool(index):
         raise InputError("give either a SOURCE (a file, a folder or -) or --index FILE")
     settings = settings_of(ctx)
-    users = [user_named(settings, user)] if user else []
+    if user:
+        user_named(settings, user)  # This refuses what is no address.
+    users = [user] if user else []
     mails = read_index(index, labelled=False) if index else read_sources(sources or ())
 
     async def scan_all(store: Store) -> None:

@@ -16,7 +16,13 @@ from proxy.cli.common import (
     with_store,
 )
 from proxy.errors import InputError
+from proxy.i18n import N_
 from proxy.operations import users
+from proxy.operations.policy import change_policy
+from proxy.settings import Settings
+from proxy.settings.domains import domain_named
+from proxy.store import audit
+from proxy.store.database import Store
 from proxy.store.users import Profile, all_profiles, profile_of
 
 app = new_app()
@@ -61,7 +67,7 @@ def change(
         bool | None, typer.Option(help="Block the sender of mail that they mark as spam.")
     ] = None,
 ) -> None:
-    """Change a user's choices."""
+    """Change a user's choices, or with @DOMAIN the threshold and languages of a domain."""
     settings = settings_of(ctx)
     plain = {
         "personal_weight": personal_weight,
@@ -74,9 +80,12 @@ def change(
     if language is not None:
         changes["language"] = None if language == _SITE else language
     if languages is not None:
-        changes["languages"] = [] if languages == _SITE else languages.replace(",", " ").split()
+        changes["languages"] = [] if languages == _SITE else [languages]
     if wanted_kinds is not None:
         changes["wanted_kinds"] = [k for k in wanted_kinds.replace(",", " ").split() if k != "none"]
+    if address.strip().startswith("@"):
+        _change_domain(settings, domain_named(address), changes)
+        return
     owner = user_named(settings, address)
     profile = with_store(
         settings, lambda store: users.change_profile(settings, store, owner, **changes)
@@ -97,6 +106,26 @@ def erase(
         typer.confirm(f"Erase all data of {owner}, held mail included?", abort=True)
     erased = with_store(settings, lambda store: users.erase(settings, store, owner))
     print(f"Erased {counted(erased)}.")
+
+
+def _change_domain(settings: Settings, domain: str, changes: dict[str, Any]) -> None:
+    values = {}
+    for name, value in changes.items():
+        if name == "threshold":
+            values["score.spam"] = value
+        elif name == "language":
+            values[name] = users.language_named(value)
+        elif name == "languages":
+            values[name] = list(users.languages_named(value)) or None
+        else:
+            raise InputError(f"only a user has --{name.replace('_', '-')}, not a domain")
+
+    async def work(store: Store) -> list[str]:
+        if told := await change_policy(settings, store, domain, values):
+            await audit.record(store, audit.COMMAND_LINE, N_("Changed the policy"), ", ".join(told))
+        return told
+
+    print("\n".join(with_store(settings, work)) or "Nothing changed.")
 
 
 def _threshold(text: str) -> float | None:

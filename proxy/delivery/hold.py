@@ -15,7 +15,6 @@ from proxy.envelope import Recipient, domain_of
 from proxy.errors import TemporaryError
 from proxy.filter.job import Job
 from proxy.pipeline.result import ScanResult
-from proxy.policy import policy_of
 from proxy.reply import Reply
 from proxy.store import quarantine, users
 from proxy.store.quarantine import HeldCopy, HeldMail
@@ -74,8 +73,13 @@ class Holder:
     async def _tell(self, mail: HeldMail) -> None:
         """Send the notices. They go to our own domains only: any other address may be forged."""
         site = self.result.case.site
-        dangerous = [copy for copy in mail.copies if copy.needs_administrator]
-        if not dangerous or not self.result.site_policy.actions.notices:
+        dangerous = [
+            copy
+            for copy in mail.copies
+            if copy.needs_administrator
+            and self.result.policy_for(copy.recipient.address).actions.notices
+        ]
+        if not dangerous:
             return
         readers = {mail.sender: Reader(mail.sender)} if self.result.case.origin.own_user else {}
         readers |= {c.recipient.address: Reader(c.recipient.address, c) for c in dangerous}
@@ -101,5 +105,7 @@ class Holder:
         """Send one notice, and say whether the next hop took it."""
         site = self.result.case.site
         profile = await users.profile_of(site.store, site.local_users.user_of(reader.address))
-        notice = notice_of(site.settings, mail, reader, policy_of(site.settings, profile).language)
+        notice = notice_of(
+            site.settings, mail, reader, self.result.case.policy_of(profile).language
+        )
         return (await self.next_hop.submit(reader.address, notice)).accepted

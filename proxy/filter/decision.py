@@ -27,6 +27,7 @@ class Instruction:
     edits: tuple[HeaderEdit, ...] = ()
     link_warnings: tuple[tuple[str, str], ...] = ()
     """Each link that gets a warning in the body, with the host that it really leads to."""
+    warning_language: str = "en"
     reject: bool = field(default=False, compare=False)
     """The policy asked for `reject`. The action is then to hold the copy with the other held ones,
     which is right for every front end that cannot refuse the mail."""
@@ -35,7 +36,7 @@ class Instruction:
         """The copy, for a front end that hands on bytes."""
         if self.link_warnings:
             hosts = dict(self.link_warnings)
-            raw = with_link_warnings(raw[:], hosts, settings.language, settings.limits)
+            raw = with_link_warnings(raw[:], hosts, self.warning_language, settings.limits)
         return edited(raw, self.edits)
 
 
@@ -111,4 +112,6 @@ def _marking(
     if action is Action.TAG:
         edits += fields.tag_subject(header, policy.actions.subject_tag)
     links = result.case.derived(deceptive_links) if shown and settings.links.warn else {}
-    return Instruction(action, tuple(edits), tuple(links.items()))
+    if not links:
+        return Instruction(action, tuple(edits))
+    return Instruction(action, tuple(edits), tuple(links.items()), policy.language)

@@ -1,6 +1,7 @@
 """Sentences with values in them, for a reader whose language may not be known yet."""
 
 import difflib
+import re
 from collections.abc import Iterable, Mapping
 from typing import Self
 
@@ -33,6 +34,11 @@ def say(language: Language | str, sentence: str, /, **values: object) -> str:
     said = {k: say(language, v) if isinstance(v, Phrase) else v for k, v in values.items()}
     text = translate(sentence, language)
     return text.format(**said) if said else text
+
+
+def words_in(texts: Iterable[str]) -> list[str]:
+    """The items of a list that someone typed, with spaces or the commas of either language."""
+    return [word for text in texts for word in re.findall(r"[^\s,;，；、]+", text)]
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

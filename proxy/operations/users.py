@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from proxy.errors import InputError
-from proxy.i18n import Language
-from proxy.i18n.phrases import Phrase, suggestion
+from proxy.i18n import N_, Language
+from proxy.i18n.phrases import Phrase, suggestion, words_in
 from proxy.local_users import LocalUsers
 from proxy.pipeline.runner import open_pipeline
 from proxy.responder import votes
@@ -38,8 +38,8 @@ async def change_profile(settings: Settings, store: Store, owner: str, **changes
         )
     profile = replace(
         profile,
-        language=_language(profile.language),
-        languages=_languages(profile.languages),
+        language=language_named(profile.language),
+        languages=languages_named(profile.languages),
         personal_weight=_weight(profile.personal_weight),
         wanted_kinds=tuple(dict.fromkeys(_kind(settings, kind) for kind in profile.wanted_kinds)),
     )
@@ -60,7 +60,7 @@ async def erase(settings: Settings, store: Store, owner: str) -> dict[str, int]:
     return {subject: count for subject, count in erased.items() if count}
 
 
-def _language(spelling: str | None) -> str | None:
+def language_named(spelling: str | None) -> str | None:
     if not spelling:
         return None
     for language in Language:
@@ -69,11 +69,12 @@ def _language(spelling: str | None) -> str | None:
     raise InputError(f"the language should be one of {', '.join(Language)}, not {spelling!r}")
 
 
-def _languages(spellings: Iterable[str]) -> tuple[str, ...]:
+def languages_named(texts: Iterable[str]) -> tuple[str, ...]:
+    """The language codes in some texts, each of which may hold several."""
     try:
-        return tuple(dict.fromkeys(map(language_code, spellings)))
-    except ValueError as error:
-        raise InputError(str(error)) from None
+        return tuple(dict.fromkeys(map(language_code, words_in(texts))))
+    except ValueError:
+        raise InputError(N_("Give languages as codes, such as en or zh.")) from None
 
 
 def _weight(spelling: object) -> str:

@@ -5,16 +5,15 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from pydantic import ValidationError
-
 from proxy.errors import InputError
 from proxy.findings import Code, Finding, Reason
 from proxy.i18n.phrases import Phrase, suggestion
 from proxy.pipeline.runner import Pipeline
 from proxy.pipeline.scoring import Findings, Scorer, scorer_for
-from proxy.settings.scoring import Score
+from proxy.policy import WEIGHT
 from proxy.stages.base import Site
 from proxy.store import history_search, tallies
+from proxy.store.policy_changes import SITE
 
 MAX_MAILS = 50_000
 _MAX_EXAMPLES = 50
@@ -67,20 +66,14 @@ async def replay(
 async def _proposed_scorer(
     site: Site, gray: float | None, spam: float | None, weights: Mapping[str, float]
 ) -> Scorer:
-    settings = site.settings
-    values = settings.score.model_dump(exclude_unset=True)
-    values["weights"] = {**settings.score.weights, **weights}
-    if spam is not None:
-        values |= {"spam": spam, "gray": min(spam, settings.score.gray)}
-    if gray is not None:
-        values["gray"] = gray
-    try:
-        score = Score.model_validate(values)
-    except ValidationError:
-        raise InputError(
-            Phrase("thresholds must be above 0, and gray must not be above spam")
-        ) from None
-    return scorer_for(settings.model_copy(update={"score": score}), await tallies.load(site.store))
+    now = site.policies.site
+    spam = now.spam_threshold if spam is None else spam
+    gray = min(spam, now.gray_threshold) if gray is None else gray
+    if not 0 < gray <= spam:
+        raise InputError(Phrase("thresholds must be above 0, and gray must not be above spam"))
+    values = {WEIGHT + code: weight for code, weight in weights.items()}
+    proposed = site.policies.changed(SITE, values | {"score.gray": gray, "score.spam": spam})
+    return scorer_for(site.settings, await tallies.load(site.store), proposed)
 
 
 def _findings(reasons: Sequence[Reason], codes: Mapping[str, Code]) -> Findings:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import OrderedDict
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
 from typing import NoReturn
@@ -11,10 +11,10 @@ import structlog
 
 from proxy import mail
 from proxy.clients.dns import Resolver
-from proxy.envelope import Envelope
+from proxy.envelope import Envelope, domain_of
 from proxy.errors import TemporaryError
 from proxy.findings import Code, Effect
-from proxy.local_users import LocalUsers
+from proxy.local_users import LocalUsers, spellings_of
 from proxy.mail.headers import has_long_mime_fields
 from proxy.pipeline import codes
 from proxy.pipeline.result import ScanResult, origin_of
@@ -23,7 +23,7 @@ from proxy.pipeline.scoring import scorer_for
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.registry import chosen_stages
-from proxy.store import owners, revisions, tallies
+from proxy.store import owners, policy_changes, revisions, tallies
 from proxy.store import users as stored_users
 from proxy.store.database import Store
 from proxy.store.users import Profile
@@ -31,6 +31,7 @@ from proxy.store.users import Profile
 NO_ENVELOPE = Envelope()
 _POLL_SECONDS = 1
 _PROFILES_KEPT = 4096
+_SCORER_TOPICS = (tallies.TOPIC, policy_changes.TOPIC)
 
 log = structlog.get_logger()
 
@@ -41,7 +42,7 @@ class Pipeline:
     def __init__(self, site: Site, stages: list[Stage]) -> None:
         self.site = site
         self.stages = {stage.name: stage for stage in stages}
-        self.scorer = scorer_for(site.settings)
+        self.scorer = scorer_for(site.settings, policies=site.policies)
         self._profiles: OrderedDict[str, Profile] = OrderedDict()
         self._revisions: dict[str, int] = {}
         self._read_at: dict[str, list[int | None]] = {}
@@ -105,8 +106,9 @@ class Pipeline:
         message = mail.parse(raw, settings.limits)
         _ = message.exceeded, message.authors  # Parse these here, where a thread may do it.
         origin = origin_of(message, envelope, settings)
-        distinct = tuple(dict.fromkeys(map(local_users.user_of, users)))
-        return Case(message, envelope, origin, self.site, distinct, live)
+        user_at = {address: local_users.user_of(address) for address in users}
+        distinct = tuple(dict.fromkeys(user_at.values()))
+        return Case(message, envelope, origin, self.site, distinct, live, _alias_domains(user_at))
 
     def offline_findings(self, case: Case) -> dict[str, float]:
         """The hits of each code, from the checks that need neither a server nor a model."""
@@ -139,8 +141,8 @@ class Pipeline:
         async with self._refreshing:
             latest = await revisions.current(self.site.store)
             await owners.follow_accounts(self.site.store, self.site.local_users, latest)
-            if latest.get(tallies.TOPIC) != self._revisions.get(tallies.TOPIC):
-                self.scorer = scorer_for(self.site.settings, await tallies.load(self.site.store))
+            if any(latest.get(topic) != self._revisions.get(topic) for topic in _SCORER_TOPICS):
+                await self._renew_scorer()
             # Nothing may wait between these two changes, or a scan could cache an old profile.
             if latest.get(stored_users.TOPIC) != self._revisions.get(stored_users.TOPIC):
                 self._profiles = OrderedDict()
@@ -157,6 +159,12 @@ class Pipeline:
             if trouble:
                 raise trouble
 
+    async def _renew_scorer(self) -> None:
+        site = self.site
+        counts, changes = await tallies.load(site.store), await policy_changes.load(site.store)
+        site.policies.set_changes(changes)
+        self.scorer = scorer_for(site.settings, counts, site.policies)
+
     async def watch(self) -> NoReturn:
         """Keep refreshing. While the store is down, mail is judged by what we last read."""
         complaint = None
@@ -170,6 +178,14 @@ class Pipeline:
                     complaint = str(error)
                     expected = isinstance(error, TemporaryError)
                     log.error("cannot refresh", error=complaint, exc_info=not expected)
+
+
+def _alias_domains(user_at: Mapping[str, str]) -> dict[str, list[str]]:
+    domains: dict[str, list[str]] = {}
+    for address, user in user_at.items():
+        if domain_of(address) != domain_of(user):
+            domains.setdefault(user, []).append(domain_of(spellings_of(address)[0]))
+    return domains
 
 
 def preload(settings: Settings) -> None:

@@ -124,11 +124,11 @@ class Scan:
         self, user: Profile | None, screened: Findings, for_site: Findings
     ) -> Findings:
         case, found = self._case, dict(for_site)
-        if self._is_decided(screened):
+        if is_decided := self._is_decided(screened):
             found |= {stage.name: [] for stage in self._stages if not stage.essential}
-        elif user:
+        if user:
             for stage in _overriding("personalise", self._stages):
-                if stage.must_personalise(case, user):
+                if (stage.essential or not is_decided) and stage.must_personalise(case, user):
                     hook = partial(stage.personalise, case, user, found[stage.name])
                     found[stage.name] = await self._call(stage, hook, otherwise=found[stage.name])
         found |= {name: [*by_lists, *found[name]] for name, by_lists in screened.items()}

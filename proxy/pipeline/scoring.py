@@ -8,7 +8,7 @@ from typing import Final
 from proxy.classifiers.precision import NO_TALLIES, Precisions
 from proxy.findings import Assessment, Code, Effect, Finding, Reason, Verdict
 from proxy.pipeline import codes
-from proxy.policy import Policy, policy_of
+from proxy.policy import Policies, Policy
 from proxy.settings import Settings
 from proxy.store.tallies import Tallies
 
@@ -21,9 +21,9 @@ _SHOWN_OF_ONE_CODE = 5
 class Scorer:
     """Weighs each finding by its code's precision, and turns the sum into a verdict."""
 
-    def __init__(self, settings: Settings, precisions: Precisions) -> None:
+    def __init__(self, settings: Settings, precisions: Precisions, site_policy: Policy) -> None:
         self.precisions = precisions
-        self.site_policy = policy_of(settings)
+        self.site_policy = site_policy
         self._log_only = settings.stages.log_only
 
     def assess(self, findings: Findings, policy: Policy | None = None) -> Assessment:
@@ -96,10 +96,13 @@ class ClassicScorer(Scorer):
         return code.name
 
 
-def scorer_for(settings: Settings, tallies: Tallies = NO_TALLIES) -> Scorer:
+def scorer_for(
+    settings: Settings, tallies: Tallies = NO_TALLIES, policies: Policies | None = None
+) -> Scorer:
     """The scorer that `score.mode` names, with precisions from the site's tallies."""
     kind = {"measured": Scorer, "classic": ClassicScorer}[settings.score.mode]
-    return kind(settings, Precisions(tallies, settings.score.weights))
+    policies = policies or Policies(settings)
+    return kind(settings, Precisions(tallies, policies.weights), policies.site)
 
 
 def _verdict_of(score: float, gray: float, spam: float) -> Verdict:

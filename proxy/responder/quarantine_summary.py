@@ -10,7 +10,7 @@ from proxy.envelope import domain_of
 from proxy.errors import TemporaryError
 from proxy.i18n import Language
 from proxy.mail import Address
-from proxy.policy import policy_of
+from proxy.policy import load_policies
 from proxy.responder import wording
 from proxy.responder.addresses import OwnAddresses
 from proxy.responder.composer import Composer
@@ -19,7 +19,7 @@ from proxy.settings import Settings
 from proxy.store import owners, quarantine, summaries
 from proxy.store.database import Store
 from proxy.store.quarantine import HeldMail
-from proxy.store.users import Profile, all_profiles
+from proxy.store.users import all_profiles
 from proxy.times import readable
 
 MAX_LISTED = 50
@@ -50,6 +50,7 @@ async def send_summaries(
     """Send each summary that is due. If one cannot be sent, the others still are."""
     local_users = await owners.local_users_of(settings, store)
     addresses = OwnAddresses(settings, local_users)
+    policies = await load_policies(settings, store)
     async with NextHop(settings, Signer(store)) as next_hop:
         for profile in await all_profiles(store):
             user = profile.owner
@@ -63,7 +64,8 @@ async def send_summaries(
             count, trouble = await quarantine.count(store, user, since=since), None
             if not dry_run:
                 contact = addresses.spell(settings.mailboxes.contact, user)
-                summary = _write(settings, profile, contact, held, count)
+                composer = Composer(contact, user, Language(policies.of(profile).language))
+                summary = _write(settings, composer, held, count)
                 trouble = await _hand_on(next_hop, user, summary)
                 if not trouble:
                     await summaries.move(store, user, math.nextafter(held[0].time, math.inf))
@@ -78,10 +80,7 @@ async def _hand_on(next_hop: NextHop, user: str, summary: bytes) -> str | None:
     return None if said.accepted else f"the next hop said {said}"
 
 
-def _write(
-    settings: Settings, profile: Profile, contact: str, held: list[HeldMail], count: int
-) -> bytes:
-    composer = Composer(contact, profile.owner, Language(policy_of(settings, profile).language))
+def _write(settings: Settings, composer: Composer, held: list[HeldMail], count: int) -> bytes:
     mails = [
         {
             "id": mail.id,

@@ -66,7 +66,7 @@ async def find_original(site: Site, mail: ReportedMessage, user: str | None) -> 
     author = mail.message.author
     if user is None or mail.form is ForwardForm.PASTED:
         return None
-    store, tag = site.store, site.settings.actions.subject_tag
+    store, tag = site.store, site.settings.subject_tag_in(mail.message.subject)
     subject = mail.message.subject.removeprefix(tag.strip()).lstrip()
     await owners.reassign_mail(store, site.local_users, user)
     # References also names the earlier mails of a thread, which a swindler can join.
@@ -109,7 +109,8 @@ async def _rescan_one(pipeline: Pipeline, mail: ReportedMessage, user: str | Non
             return user is None  # An outsider must not learn what mail our users got.
         return _cannot_be_judged_now(stage, finding.code, mail, recalled)
 
-    raw = _without_our_tag(mail.message.raw, pipeline.site.settings.actions.subject_tag)
+    tag = pipeline.site.settings.subject_tag_in(mail.message.subject)
+    raw = _without_our_tag(mail.message.raw, tag)
     result = await pipeline.scan(raw, users=[user] if user else [], ignore=ignore)
     codes, further = [finding.code for finding in found], []
     if user and LIST_BLOCKED in codes:

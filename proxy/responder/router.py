@@ -93,8 +93,8 @@ class Responder:
         request = await asyncio.to_thread(
             read_request, case.message, self._settings.limits, redirected=requester.redirected
         )
-        chosen = (await self._pipeline.profile(requester.user)).language if requester.user else None
-        default = Language(self._settings.language)
+        profile = await self._pipeline.profile(requester.user) if requester.user else None
+        chosen, default = profile and profile.language, Language(case.policy_of(profile).language)
         language = Language(chosen or choose_language(request.language_clues, default))
         contact = self._addresses.spell(self._settings.mailboxes.contact, requester.address)
         return request, Composer(contact, requester.address, language, answering=case.message)

@@ -1,6 +1,7 @@
 """Every setting, declared once with its type, default and description."""
 
 import socket
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
@@ -79,3 +80,15 @@ class Settings(Section):
     retention: Retention = setting({}, "")
     web: Web = setting({}, "")
     metrics: Metrics = setting({}, "")
+
+    def subject_tag_in(self, subject: str) -> str:
+        """The domain's tag that a subject starts with, or else the site's tag."""
+        if subject.startswith(self._domain_tags):
+            return next(tag for tag in self._domain_tags if subject.startswith(tag))
+        return self.actions.subject_tag
+
+    @cached_property
+    def _domain_tags(self) -> tuple[str, ...]:
+        actions = (table.actions for table in self.domains.values())
+        tags = {each.subject_tag for each in actions if "subject_tag" in each.model_fields_set}
+        return tuple(sorted({tag.strip() for tag in tags} - {""}, key=len, reverse=True))

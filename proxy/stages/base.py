@@ -1,7 +1,7 @@
 """The base class of all stages, and the `Site` and `Case` that they are given."""
 
 import asyncio
-from collections.abc import Callable, Coroutine, Iterable, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar, cast
@@ -60,12 +60,14 @@ class Case:
     """The local users among the recipients."""
     live: bool = False
     """The mail is passing through the filter. False in `scan`, where nothing may be counted."""
+    alias_domains: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For each user who was addressed in another domain than their own, those domains."""
     _values: dict[object, Any] = field(default_factory=dict, repr=False)
     _tasks: dict[object, asyncio.Task[Any]] = field(default_factory=dict, repr=False)
 
     def policy_of(self, user: Profile | None) -> Policy:
         """The policy under which this mail is judged for a user or, without one, for the site."""
-        return self.site.policies.of(user)
+        return self.site.policies.of(user, self.alias_domains.get(user.owner, ()) if user else ())
 
     def derived(self, compute: Callable[["Case"], T]) -> T:
         """`compute(self)`, worked out once however many stages ask."""

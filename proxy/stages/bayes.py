@@ -88,7 +88,7 @@ class BayesStage(LearningStage):
         weight = blend.similarity_weight
         findings = [replace(each, hits=each.hits * (1 - weight)) for each in findings]
         if similar := weight and blend.similarity:
-            threshold = user.threshold or self.site.settings.score.spam
+            threshold = case.policy_of(user).spam_threshold
             size = _OWN_HITS * max(1, threshold / _USUAL_THRESHOLD)
             code, hits = (BAYES_OWN_SPAM, size) if similar.is_spam else (BAYES_OWN_HAM, -size)
             findings.append(_found(code, features, similar.reasons, hits * weight, similar.kind))

@@ -29,6 +29,7 @@ accounts = Table(
     Column("login", AnyText),
     Column("created", Float, nullable=False),
     Column("signed_in", Float),
+    Column("domains", JSON),
 )
 sessions = Table(
     "account_sessions",

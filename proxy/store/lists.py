@@ -1,4 +1,4 @@
-"""The allow and block lists of the site and of each user."""
+"""The allow and block lists of the site, of each domain and of each user."""
 
 import secrets
 import time
@@ -56,6 +56,11 @@ class AddResult:
     """They stood on the owner's other list."""
     kept: tuple[str, ...]
     """They stay where they stood."""
+
+
+def owner_for_domain(domain: str) -> str:
+    """The owner under which a domain's lists are kept. No user's name starts with @."""
+    return "@" + domain
 
 
 async def add(

@@ -66,7 +66,8 @@ class Trainer:
 
     def identity(self, raw: bytes) -> str:
         settings = self._site.settings
-        return identity_of(parse(raw, settings.limits), settings.actions.subject_tag)
+        message = parse(raw, settings.limits)
+        return identity_of(message, settings.subject_tag_in(message.subject))
 
     def check_kind(self, kind: str) -> str:
         kind, kinds = kind.strip().lower(), self._settings.kinds

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable
 
 from proxy.clients.dnsbl import zones_of
+from proxy.envelope import domain_of
 from proxy.findings import Finding
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.lists import codes
@@ -43,7 +44,9 @@ class ListsStage(Stage):
     async def screen(self, case: Case, user: Profile | None) -> Iterable[Finding]:
         tables = {lists.SITE: self._tables.site}
         if user:
-            tables[user.owner] = await self._tables.of_user(user.owner)
+            domains = (domain_of(user.owner), *case.alias_domains.get(user.owner, ()))
+            for owner in (*map(lists.owner_for_domain, domains), user.owner):
+                tables[owner] = await self._tables.of_owner(owner)
         return await decide(case, tables) if any(tables.values()) else ()
 
     async def consult(self, case: Case) -> Iterable[Finding]:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Iterator, Mapping
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
 from proxy.auth.srs import original_sender
@@ -19,11 +19,25 @@ from proxy.store.lists import SITE, ListName
 DECISIVE_HITS = 100
 
 
+class Level(IntEnum):
+    """Whose list an entry is on."""
+
+    SITE = auto()
+    DOMAIN = auto()
+    USER = auto()
+
+    @classmethod
+    def of(cls, owner: str) -> "Level":
+        if owner == SITE:
+            return cls.SITE
+        return cls.DOMAIN if owner.startswith("@") else cls.USER
+
+
 class Candidate(NamedTuple):
-    """A matching entry. They sort by precedence: more specific, then the user's, then a block."""
+    """A matching entry. They sort by precedence: more specific, then by level, then a block."""
 
     rank: tuple[int, int]
-    personal: bool
+    level: Level
     blocks: bool
     entry: str
     domain: str
@@ -31,7 +45,7 @@ class Candidate(NamedTuple):
 
     @property
     def evidence(self) -> str:
-        return f"{self.entry} ({'user' if self.personal else 'site'})"
+        return f"{self.entry} ({self.level.name.lower()})"
 
 
 class Proof(Enum):
@@ -68,7 +82,9 @@ def _candidates(case: Case, tables: Mapping[str, ListTable]) -> Iterator[Candida
             found += [(match, "") for match in table.for_client(client.address)]
         for match, domain in found:
             blocks = match.value is ListName.BLOCK
-            yield Candidate(match.rank, owner != SITE, blocks, match.entry, normalise_host(domain))
+            yield Candidate(
+                match.rank, Level.of(owner), blocks, match.entry, normalise_host(domain)
+            )
 
 
 async def _proof(case: Case, domain: str) -> Proof:

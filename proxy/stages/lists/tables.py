@@ -15,7 +15,7 @@ _EMPTY = ListTable({})
 
 
 class ListCache:
-    """The site's list, and the users' lists that were used last."""
+    """The site's list, and the domains' and users' lists that were used last."""
 
     def __init__(self, store: Store) -> None:
         self.site = _EMPTY
@@ -30,7 +30,7 @@ class ListCache:
             self.site = ListTable(await lists.table_of(self._store, SITE))
         self._versions = versions
 
-    async def of_user(self, owner: str) -> ListTable:
+    async def of_owner(self, owner: str) -> ListTable:
         if (version := self._versions.get(owner)) is None:
             return _EMPTY
         kept_version, table = self._kept.get(owner, (None, _EMPTY))

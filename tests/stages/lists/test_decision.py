@@ -113,8 +113,8 @@ async def test_only_recent_users_lists_stay_in_memory(store, monkeypatch):
     for owner in "abc":
         await lists.add(store, ALLOW, [SENDER], owner)
     await tables.refresh()
-    first = {owner: await tables.of_user(owner) for owner in "abc"}
-    assert [await tables.of_user(owner) is first[owner] for owner in "cba"] == [True, True, False]
+    first = {owner: await tables.of_owner(owner) for owner in "abc"}
+    assert [await tables.of_owner(owner) is first[owner] for owner in "cba"] == [True, True, False]
 
 
 async def test_mail_waits_while_a_users_lists_cannot_be_read(make_pipeline, store):
