@@ -17,7 +17,7 @@ from proxy.classifiers.samples import Sample
 from proxy.errors import InputError
 from proxy.store import examples, models, revisions
 from proxy.store.database import Connection, Store
-from proxy.store.examples import Group, Label
+from proxy.store.examples import Group, Label, Labeller
 
 MAX_CORRECTIONS = 300
 """Changes that are applied on top of a model. Any more wait for the next full training."""
@@ -35,15 +35,20 @@ def samples_in(rows: Iterable[tuple[Label, bytes]]) -> list[Sample]:
     found = []
     for label, data in rows:
         with suppress(InputError):
-            found.append(Sample(Features.from_bytes(data), label.is_spam, label.kind, id=label.id))
+            features, self_made = Features.from_bytes(data), label.labeller is Labeller.AUTOMATIC
+            found.append(
+                Sample(features, label.is_spam, label.kind, id=label.id, self_made=self_made)
+            )
     return found
 
 
 def class_counts_of(groups: Iterable[Group], minimum: int) -> ClassCounts:
-    mails: Counter[tuple[str, bool]] = Counter()
+    counts = ClassCounts(Counter(), minimum)
     for group in groups:
-        mails[group.script, group.is_spam] += group.mails
-    return ClassCounts(mails, minimum)
+        counts.mails[group.script, group.is_spam] += group.mails
+        if group.labeller is Labeller.AUTOMATIC:
+            counts.self_made[group.script, group.is_spam] += group.mails
+    return counts
 
 
 class SiteModel:

@@ -4,6 +4,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from mmap import mmap
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ READABLE_VERSIONS = (2, VERSION)
 
 _CORRECTION_COST = 1000.0  # So high a C makes the SVM accept a correction.
 _CORRECTION_ROUNDS = 3
+_MUCH_SPAM = 8
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,25 @@ class ClassCounts:
     mails: Counter[tuple[str, bool]]
     """Samples by script, and by whether they are spam."""
     minimum: int
+    self_made: Counter[tuple[str, bool]] = field(default_factory=Counter)
+    """Those among them that the filter labelled itself."""
 
     @property
     def active(self) -> frozenset[str]:
         """The scripts with enough mail. Mail without letters is judged once any script is."""
         enough = {script for script, _ in self.mails if min(self.of(script)) >= self.minimum}
         return frozenset(enough and enough | {UNWRITTEN})
+
+    @cached_property
+    def only_spam(self) -> frozenset[str]:
+        """The scripts in which a trained site has much spam and no good mail.
+
+        Self-made labels of spam do not count: a sender can bring those about, and the good mail in
+        that script may merely never have been clear enough to be labelled.
+        """
+        spam = (key for key, mails in (self.mails - self.self_made).items() if mails >= _MUCH_SPAM)
+        scripts = {script for script, _ in spam if not self.mails[script, False]}
+        return frozenset(scripts if self.active else ())
 
     def of(self, script: str) -> tuple[int, int]:
         """The number of good mails, and of spams."""
@@ -81,7 +96,7 @@ class LabelIndex:
 
 @dataclass(frozen=True)
 class Model:
-    """The site's classifiers. The fields after `classic` hold corrections, and are not stored."""
+    """The site's classifiers. The fields after `self_taught` are unstored corrections."""
 
     calibrations: Mapping[str, Calibrations]
     """For each script that is judged."""
@@ -96,6 +111,8 @@ class Model:
     alphas: Array
     labels: LabelIndex
     classic: ClassicModel = field(default_factory=ClassicModel)
+    self_taught: frozenset[str] = frozenset()
+    """The scripts that are judged only thanks to labels that the filter made itself."""
     table_changes: TokenTable | None = None
     index_additions: FingerprintIndex | None = None
     label_additions: LabelIndex | None = None
@@ -163,7 +180,8 @@ class Model:
         named |= {name: getattr(self, attribute) for attribute, name in _STORED_NAMES.items()}
         for part in _PARTS:
             named |= {f"{part}.{name}": array for name, array in vars(getattr(self, part)).items()}
-        pieces = arrays.pack({"calibrations": self.calibrations, "kinds": self.kinds}, named)
+        facts = {"calibrations": self.calibrations, "kinds": self.kinds}
+        pieces = arrays.pack(facts | {"self_taught": sorted(self.self_taught)}, named)
         compressor = zlib.compressobj(1)
         return b"".join([*map(compressor.compress, pieces), compressor.flush()])
 
@@ -181,7 +199,8 @@ class Model:
             for part, kind in _PARTS.items()
         }
         parts |= {attribute: named[name] for attribute, name in _STORED_NAMES.items()}
-        return cls(calibrations, tuple(facts["kinds"]), svm, **parts)
+        self_taught = frozenset(facts.get("self_taught", ()))
+        return cls(calibrations, tuple(facts["kinds"]), svm, self_taught=self_taught, **parts)
 
     def _corrected_svm(self, joining: list[Sample], leaving: list[Sample], alphas: Array) -> Svm:
         if not joining and not leaving:

@@ -107,6 +107,9 @@ class PersonalModel:
         arrays = self.table.tokens, self.table.counts, self._places
         self.size = sum(each.nbytes for each in arrays) + _BYTES_PER_LABEL * len(samples)
 
+    def has_good_mail(self, script: str) -> bool:
+        return self._scripts[script, False] > 0
+
     def weight(self, choice: str, script: str, *, site_judges: bool) -> float:
         """The share of this user's Bayes, given their `personal_weight`."""
         mails = self._of_each_class(script)

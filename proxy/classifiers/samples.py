@@ -11,6 +11,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from proxy.classifiers.features import Features
+from proxy.envelope import IPAddress
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +27,9 @@ class Sample:
     """The address in From."""
     id: int = 0
     """Its row in the store, once it is kept there."""
+    client: IPAddress | None = None
+    self_made: bool = False
+    """The filter labelled it itself."""
 
 
 class CorpusEntry(NamedTuple):
@@ -39,6 +43,7 @@ class CorpusEntry(NamedTuple):
     offset: int
     gram_count: int
     token_count: int
+    self_made: bool
 
 
 class Corpus:
@@ -52,7 +57,7 @@ class Corpus:
         mail = sample.features
         label = sample.id, mail.identity, mail.script, sample.is_spam, sample.kind
         place = self._file.tell(), len(mail.grams), len(mail.tokens)
-        self.entries.append(CorpusEntry(*label, *place))
+        self.entries.append(CorpusEntry(*label, *place, sample.self_made))
         self._file.write(mail.grams.tobytes() + mail.tokens.tobytes() + mail.counts.tobytes())
         self._file.flush()
 

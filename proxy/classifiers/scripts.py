@@ -1,5 +1,7 @@
 """The writing system of a text. What was learnt in one says little about another."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from proxy.classifiers.arrays import code_points
@@ -13,6 +15,20 @@ SCRIPTS = (
 )
 IDEOGRAPHIC = frozenset((HAN, "japanese", "korean"))
 """The scripts whose characters each stand for a word or a syllable."""
+
+# By ISO 639 code. Any other language is taken to be written in Latin letters.
+_LANGUAGES = {
+    HAN: "zh yue ja",  # Some Japanese mail has hardly any kana.
+    "japanese": "ja",
+    "korean": "ko",
+    "cyrillic": "ru uk be bg mk sr kk ky mn tg tt uz",
+    "greek": "el",
+    "hebrew": "he yi",
+    "arabic": "ar fa ur ps ug sd ku",
+    "indic": "hi bn pa gu or ta te kn ml si mr ne as",
+    "thai": "th lo",
+}
+_ALSO_IN_LATIN = frozenset(("sr", "kk", "uz", "ku"))
 
 _RANGES = (
     (0x41, 0x5A, LATIN),
@@ -53,3 +69,12 @@ def scripts_of(text: str) -> tuple[str, str | None]:
     worth *= letters >= _PASSAGE
     second = int(worth.argmax())
     return LATIN, SCRIPTS[second] if worth[second] else None
+
+
+@lru_cache(256)
+def scripts_of_languages(languages: tuple[str, ...]) -> frozenset[str]:
+    scripts: set[str] = set()
+    for language in languages:
+        own = {script for script, codes in _LANGUAGES.items() if language in codes.split()}
+        scripts |= own if own and language not in _ALSO_IN_LATIN else own | {LATIN}
+    return frozenset(scripts)

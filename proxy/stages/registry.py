@@ -20,6 +20,7 @@ BUILT_IN = {
     "rules": "proxy.stages.rules:RulesStage",
     "svm": "proxy.stages.svm:SvmStage",
     "bayes": "proxy.stages.bayes:BayesStage",
+    "scripts": "proxy.stages.scripts:ScriptsStage",
     "bulk": "proxy.stages.bulk:BulkStage",
     "spamd": "proxy.stages.spamd:SpamdStage",
 }

@@ -26,7 +26,7 @@ from sqlalchemy import (
     select,
 )
 
-from proxy.store import revisions, tallies
+from proxy.store import example_sources, revisions, tallies
 from proxy.store.database import Connection, Store
 from proxy.store.schema import KeyText, Serial, metadata
 
@@ -65,6 +65,9 @@ class Labeller(IntEnum):
     TRAP = 1
     REPORT = 2
     ADMINISTRATOR = 3
+
+
+SELF_MADE = examples.c.labeller == Labeller.AUTOMATIC.value
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,6 +123,10 @@ async def reported_by(connection: Connection, user: str) -> list[Label]:
     return await _labels(connection, examples.c.reporter == user)
 
 
+async def self_made(connection: Connection) -> list[Label]:
+    return await _labels(connection, (examples.c.owner == SITE) & SELF_MADE)
+
+
 async def beyond(
     connection: Connection, owner: str, is_spam: bool, labellers: Collection[int], keep: int
 ) -> list[Label]:
@@ -143,7 +150,9 @@ async def add(connection: Connection, labelled: Sequence[tuple[Label, bytes]]) -
 
 async def remove(connection: Connection, labels: Sequence[Label]) -> None:
     for start in range(0, len(labels), _PAGE):
-        chosen = examples.c.id.in_([label.id for label in labels[start : start + _PAGE]])
+        page = labels[start : start + _PAGE]
+        chosen = examples.c.id.in_([label.id for label in page])
+        await example_sources.remove(connection, ((each.owner, each.identity) for each in page))
         await connection.execute(delete(examples).where(chosen, examples.c.owner != SITE))
         await connection.execute(
             examples.update().where(chosen).values(retired=True, reporter=None)

@@ -67,6 +67,8 @@ class Backlog:
 
     added: int
     removed: int
+    by_others: int
+    """The greater of the two, without the labels that the filter made itself."""
 
 
 async def current_version(connection: Connection) -> ModelVersion | None:
@@ -84,16 +86,25 @@ async def data_of(connection: Connection, digest: str) -> bytes | None:
 
 
 async def backlog(connection: Connection, last_id: int) -> Backlog:
-    queries = (select(func.count()).where(such) for such in examples.changed_since(last_id))
-    return Backlog(*[await connection.scalar(query) or 0 for query in queries])
+    counting = select(func.count(), func.count().filter(~examples.SELF_MADE))
+    added, removed = [
+        (await connection.execute(counting.where(such))).one()
+        for such in examples.changed_since(last_id)
+    ]
+    return Backlog(added[0], removed[0], max(added[1], removed[1]))
 
 
 async def changes(
     connection: Connection, last_id: int, limit: int
 ) -> list[list[tuple[Label, bytes]]]:
-    """The newest of the examples that were added, and of those that were removed."""
+    """The newest of the examples that were added, and of those that were removed.
+
+    A self-made label is no correction. It waits for a full training, which checks it.
+    """
+    added, removed = examples.changed_since(last_id)
     return [
-        await examples.newest(connection, such, limit) for such in examples.changed_since(last_id)
+        await examples.newest(connection, such, limit)
+        for such in (added & ~examples.SELF_MADE, removed)
     ]
 
 

@@ -65,7 +65,8 @@ async def is_due(store: Store, settings: Settings, *, patience: float | None = N
         return True
     new_kinds = {group.kind for group in groups if group.kind} - set(stored.kinds)
     many = min(_MANY_CHANGES, _LARGE_SHARE * sum(group.mails for group in groups))
-    return changes > many or bool(changes and new_kinds)
+    # Self-made labels come all day, and would keep a busy site training without a pause.
+    return backlog.by_others > many or bool(changes and new_kinds)
 
 
 def is_outdated(stored: ModelVersion, settings: Settings) -> bool:

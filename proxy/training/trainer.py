@@ -18,9 +18,10 @@ from proxy.mail import parse
 from proxy.pipeline.runner import Pipeline
 from proxy.stages.base import Case, Site
 from proxy.stages.learning import features_of
-from proxy.store import examples, lists, users
+from proxy.store import example_sources, examples, lists, users
 from proxy.store.database import Connection
 from proxy.store.examples import SITE, Label, Labeller
+from proxy.training import sources
 
 __all__ = ["Labeller", "LearnResult", "Sample", "Trainer"]
 
@@ -40,7 +41,7 @@ class LearnResult(StrEnum):
     OVERRULED = "overruled"
     """Someone whose label counts for more has said otherwise."""
     CAPPED = "capped"
-    """The reporter already has as many labels in the site's model as one user may."""
+    """The reporter, or the source of a self-made label, has as many labels as one may."""
 
 
 def sample_of(pipeline: Pipeline, raw: bytes, is_spam: bool, kind: str | None = None) -> Sample:
@@ -96,6 +97,8 @@ class Trainer:
                 await examples.take_turn(connection)
                 regretted = await _once_spam(connection, batch, owner) if blocks else []
                 outcomes += await self._learn(connection, batch, owner, by, reporter)
+                if by in _PEOPLE:
+                    await _remove_contradicted(connection, batch)
             if blocks:
                 await self._follow_with_blocks(batch, regretted, owner)
         return outcomes
@@ -115,6 +118,12 @@ class Trainer:
                 labels = [label for label in labels if owner or label.labeller <= by]
                 forgotten += await _remove(connection, labels, owner)
         return forgotten
+
+    async def forget_self_made(self) -> int:
+        """Forget every label that the filter made itself, and return how many there were."""
+        async with self._store.writing() as connection:
+            await examples.take_turn(connection)
+            return await _remove(connection, await examples.self_made(connection), SITE)
 
     async def promote(
         self, identity: str, user: str, by: Labeller = Labeller.REPORT
@@ -156,7 +165,9 @@ class Trainer:
         by_users = {(each.identity, each.is_spam) for each in found if each.owner != owner}
         stored = {label.identity: label for label in found if label.owner == owner}
         room = await self._room(connection, by, reporter)
-        new: dict[str, tuple[Label, bytes]] = {}
+        wanted = sources.sources_of_all(samples) if by is Labeller.AUTOMATIC else ()
+        counts = await example_sources.counts_of(connection, wanted)
+        new: dict[str, tuple[Label, Sample]] = {}
         outcomes: Counter[LearnResult] = Counter()
         for sample in samples:
             identity = sample.features.identity
@@ -166,17 +177,19 @@ class Trainer:
             changes = outcome in (LearnResult.LEARNT, LearnResult.CORRECTED)
             if changes and (identity, not sample.is_spam) in by_users:
                 outcome = LearnResult.OVERRULED
+            elif changes and by is Labeller.AUTOMATIC and (refusal := _refusal(sample, counts)):
+                outcome = refusal
             elif changes or (old and outcome is LearnResult.KNOWN and by > old.labeller):
                 takes_room = not (old and old.reporter == reporter)
                 if room >= takes_room:
                     room -= takes_room
-                    new[identity] = label, sample.features.to_bytes()
+                    new[identity] = label, sample
                 elif changes:
                     outcome = LearnResult.CAPPED
             outcomes[outcome] += 1
         if new:
             await examples.remove(connection, [stored[each] for each in new if each in stored])
-            await examples.add(connection, list(new.values()))
+            await _add(connection, list(new.values()))
             await self._drop_oldest(connection, owner, by)
             await examples.announce(connection, owner)
         return outcomes
@@ -206,9 +219,9 @@ class Trainer:
         return max(0, self._settings.reports_per_user - sum(each.labeller is by for each in theirs))
 
     async def _drop_oldest(self, connection: Connection, owner: str, by: Labeller) -> None:
-        """Drop samples beyond the limit. Automatic ones have their own, to protect people's."""
+        """Drop samples beyond the limit. Traps and self-made labels each have their own."""
         keep = self._settings.keep_per_user if owner else self._settings.keep
-        labellers, keep = (_PEOPLE, keep) if owner or by in _PEOPLE else (_MACHINES, keep // 4)
+        labellers, keep = (_PEOPLE, keep) if owner or by in _PEOPLE else ((by,), keep // 4)
         for is_spam in (False, True):
             oldest = await examples.beyond(connection, owner, is_spam, labellers, keep)
             await examples.remove(connection, oldest)
@@ -244,6 +257,36 @@ def _compare(new: Label, old: Label | None) -> LearnResult:
     if (new.is_spam, new.kind) == (old.is_spam, old.kind):
         return LearnResult.KNOWN
     return LearnResult.CORRECTED if new.labeller >= old.labeller else LearnResult.OVERRULED
+
+
+def _refusal(sample: Sample, counts: example_sources.SourceCounts) -> LearnResult | None:
+    """Why a self-made label is not taken. None if it is, and then it is counted."""
+    if sources.is_contradicted(sample, counts):
+        return LearnResult.OVERRULED
+    return None if sources.take_room(sample, counts) else LearnResult.CAPPED
+
+
+async def _add(connection: Connection, labelled: Sequence[tuple[Label, Sample]]) -> None:
+    await examples.add(connection, [(label, each.features.to_bytes()) for label, each in labelled])
+    rows: list[example_sources.Row] = []
+    for label, sample in labelled:
+        if label.labeller is not Labeller.TRAP:
+            self_made = label.labeller is Labeller.AUTOMATIC
+            found = sources.limits_of(sample) if self_made else sources.own_sources(sample)
+            rows += [(label.identity, label.owner, key, label.is_spam, self_made) for key in found]
+    await example_sources.add(connection, rows)
+
+
+async def _remove_contradicted(connection: Connection, samples: Sequence[Sample]) -> None:
+    """Remove the self-made labels that say the opposite of these mails, senders or campaigns."""
+    for is_spam in {sample.is_spam for sample in samples}:
+        alike = [sample for sample in samples if sample.is_spam == is_spam]
+        keys = {key for sample in alike for key in sources.own_sources(sample)}
+        identities = await example_sources.self_made_from(connection, keys, is_spam=not is_spam)
+        identities |= {sample.features.identity for sample in alike}
+        labels = await examples.labels_of(connection, SITE, identities)
+        wrong = [e for e in labels if e.labeller is Labeller.AUTOMATIC and e.is_spam != is_spam]
+        await _remove(connection, wrong, SITE)
 
 
 async def _once_spam(connection: Connection, samples: Sequence[Sample], owner: str) -> list[Sample]:

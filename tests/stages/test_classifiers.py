@@ -49,7 +49,7 @@ async def test_in_classic_mode_bayes_is_one_hit(make_pipeline):
 async def test_chinese_is_judged_only_once_both_classes_are_learnt(make_pipeline):
     pipeline = await train(await trained_pipeline(make_pipeline), spam=mails_about("发票", 12))
     good = await assess(pipeline, mail_about("工作", 100))
-    assert good.score == 0
+    assert [each.code for each in good.reasons if each.points] == ["SCRIPT_ONLY_SPAM"]
     assert reason(good, "svm").evidence == "han: spam 12/5, ham 0/5"
     await train(pipeline, ham=mails_about("工作", 12))
     assert (await assess(pipeline, mail_about("工作", 100))).score < 0
