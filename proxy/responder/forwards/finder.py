@@ -49,7 +49,9 @@ class ReportedMessage:
     exceeded: str | None = None
     """A limit that the forward passed, so that some of this mail may be missing."""
     inner: tuple["ReportedMessage", ...] = ()
-    """The mails that it forwards in turn."""
+    """The mails that it encloses or quotes. Whoever wrote it may have made them up."""
+    forward_missed: bool = False
+    """The user's subject says that they forward a mail, but this text is all that we found."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,8 +81,8 @@ def read_request(message: Message, limits: Limits, *, redirected: bool = False) 
     note, program = message.text, ""
     if source := _pasted_source(message):
         mails, note = [finder.whole(source[1], ForwardForm.ATTACHED, depth=1)], source[0]
-    # If a mail is attached, quoted text counts as a forward only when the subject says so.
-    elif (_is_announced(message) or not attached_mails(message)) and (
+    # A reply with a mail attached asks about that mail, and not about the one that it quotes.
+    elif not (labels.REPLY_PREFIX.match(message.subject) and attached_mails(message)) and (
         inline := finder.inline(message, depth=1)
     ):
         mails, note, program = [inline.reported], inline.note, inline.labels
@@ -188,11 +190,14 @@ def _pasted(message: Message, limits: Limits) -> list[ReportedMessage]:
     # "Nothing found" in the few words above a screenshot would be taken for a verdict on it.
     has_text = len(pasted.text.strip()) > (_SHORT_NOTE if pictures else 0)
     worth_judging = has_text or not all(pictures) or pasted.links or pasted.embedded_links
-    return (
-        [ReportedMessage(pasted, ForwardForm.PASTED, exceeded=message.exceeded)]
-        if worth_judging
-        else []
-    )
+    if not worth_judging:
+        return []
+    missed = _is_announced(message)
+    return [
+        ReportedMessage(
+            pasted, ForwardForm.PASTED, exceeded=message.exceeded, forward_missed=missed
+        )
+    ]
 
 
 def _language_clues(message: Message, note: str, program: str) -> tuple[Clue, ...]:

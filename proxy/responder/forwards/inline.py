@@ -5,12 +5,20 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from proxy.responder.forwards.labels import LABEL_WITHIN_LINE, field_of
+from proxy.mail.links import find_urls
+from proxy.responder.forwards.labels import (
+    LABEL_WITHIN_LINE,
+    LABEL_WITHOUT_COLON,
+    ON_BEHALF_OF,
+    field_of,
+)
 
 MAX_LINES = 500
 """How far down the block is looked for. Only the user's own note stands above it."""
 MAX_LINE = 2000
 MAX_BLOCK_LINES = 60
+_MAX_GAP = 3
+_LOOK_AHEAD = 8
 
 _QUOTES = re.compile(r"[\s>\ufeff\u200b]*")
 _FIELD = re.compile(r"\*?([^:：*<@]{1,24})\*?\s?[:：]\*?(.*)")
@@ -19,10 +27,11 @@ _RULER = re.compile(r"[-_=—]{3,}")
 _INTRODUCTION = re.compile(r"(?:[Ff]orwarded message|转发的邮件|轉寄的?郵件)[:：]$")
 _IMPORTANCE = re.compile(r"(?:Importance|重要性)[:：] ?\w{1,6}")
 _ENTITY = re.compile(r"&(?:nbsp|lt|gt|quot|amp);")
-_MAILTO_ECHO = re.compile(r"(?<=\S)<mailto:[^<>\s]{1,320}>")
-_ADDRESS = re.compile(r"""[^\s<>()\[\]"',;:：@]{1,64}@[^\s<>()\[\]"',;:@]{1,255}""")
-_BRACKETED = re.compile(rf"(?:<|\[mailto:|\()\s?({_ADDRESS.pattern})\s?[>\])]")
-_ON_BEHALF = re.compile(r" on behalf of | 代表 ", re.IGNORECASE)
+_FULL_WIDTH = str.maketrans("＜＞〈〉［］＠；", "<><>[]@;")
+_ADDRESS = re.compile(r"""[^\s<>()（\[\]"',;:：@]{1,64}@[^\s<>()（）\[\]"',，;:@]{1,255}""")
+_MAILTO_ECHO = re.compile(rf"({_ADDRESS.pattern}) ?[<(]mailto:\1[>)]", re.IGNORECASE)
+_BRACKETED = re.compile(rf"[<\[(（]\s?(?i:mailto: ?|smtp:)?({_ADDRESS.pattern})\s?[>\])）]")
+_SENT_THROUGH = re.compile(r"[(（] ?由.{1,330}代[发發] ?[)）]$")
 _DATE_IN_SENTENCE = re.compile(r"\d[^<>\"]{4,40}?\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[AP]M)?")
 _NAME_IN_QUOTES = re.compile(r"[\"«„“]\s?([^\"«»„“”]{1,100}?)\s?[\"»”]")
 
@@ -47,7 +56,7 @@ def find_block(lines: Sequence[str], *, announced: bool = False) -> HeaderBlock 
     cleaned = [_clean(line) for line in lines[:MAX_LINES]]
     number = 0
     while number < len(cleaned):
-        fields, end = _read_fields(cleaned, number)
+        fields, end = _read_table(cleaned, number) or _read_fields(cleaned, number)
         if _describes_a_mail(fields):
             name, address = split_sender(fields["from"])
             return HeaderBlock(_introduction(cleaned, number), end, name, address, fields)
@@ -59,15 +68,25 @@ def find_block(lines: Sequence[str], *, announced: bool = False) -> HeaderBlock 
 
 def split_sender(text: str) -> tuple[str, str]:
     """The name and address in `B, A <a@example.net>`, `A [mailto:a@example.net]` and such."""
-    text = _MAILTO_ECHO.sub("", text).strip(" ;")
-    if not text.startswith('"'):
-        text = _ON_BEHALF.split(text)[0]
+    text = _MAILTO_ECHO.sub(r"\1", text.translate(_FULL_WIDTH))
+    text = _SENT_THROUGH.sub("", text).strip(" ;")
+    # In Outlook's "A on behalf of B", A is the Sender field and B is From. Where A has no address,
+    # or the words are in quotation marks, they are part of the name that the author chose.
+    for words in ON_BEHALF_OF.finditer(text):
+        agent, author = text[: words.start()], text[words.end() :].strip(" ;:：")
+        if "@" in agent and author and agent.count('"') % 2 == 0:
+            name, address = _name_and_address(author)
+            return name, address or _name_and_address(agent)[1]
+    return _name_and_address(text)
+
+
+def _name_and_address(text: str) -> tuple[str, str]:
     # The last one, because a forger puts another address into the name.
     matches = list(_BRACKETED.finditer(text)) or list(_ADDRESS.finditer(text))
     if not matches:
         return text.strip("\"' "), ""
     last = matches[-1]
-    return text[: last.start()].strip("\"'<* "), last[last.lastindex or 0]
+    return text[: last.start()].removesuffix("mailto:").strip("\"'“”<* "), last[last.lastindex or 0]
 
 
 def unquote(lines: Sequence[str], block: HeaderBlock) -> tuple[list[str], list[str]]:
@@ -116,12 +135,15 @@ def _read_fields(lines: Sequence[str], start: int) -> tuple[dict[str, str], int]
                 break
             for last, value in pairs:
                 fields.setdefault(last, value)
-        elif not fields or number > end + 1:
+        elif not fields or number > end + (1 if "subject" in fields else _MAX_GAP):
             break
         elif not line:
             if "subject" in fields and "from" in fields and len(fields) > 2:
                 break
             continue  # Some programs leave a line empty after each field.
+        elif _has_unknown_label(line) and _more_fields_follow(fields, lines, number):
+            last = "other"
+            fields.setdefault(last, "")
         elif number == end and _continues(fields[last], lines[number + 1 : number + 4]):
             fields[last] = f"{fields[last]} {line}".strip()[:MAX_LINE]
         else:
@@ -131,6 +153,40 @@ def _read_fields(lines: Sequence[str], start: int) -> tuple[dict[str, str], int]
         if last == "subject" and fields.keys() >= {"from", "to", "date"}:
             return fields, end + any(map(_IMPORTANCE.fullmatch, lines[end : end + 1]))
     return fields, end
+
+
+def _has_unknown_label(line: str) -> bool:
+    # A line with a link is never passed over, since it may be the mail's own.
+    return bool(_FIELD.match(line)) and not any(find_urls(line))
+
+
+def _more_fields_follow(fields: dict[str, str], lines: Sequence[str], number: int) -> bool:
+    for line in filter(None, lines[number + 1 : number + _LOOK_AHEAD]):
+        if pairs := _pairs(line):
+            return pairs[0][0] not in fields or "subject" not in fields
+        if not _has_unknown_label(line):
+            break
+    return False
+
+
+def _read_table(lines: Sequence[str], start: int) -> tuple[dict[str, str], int] | None:
+    """Fields without colons. Prose can begin with "From" too, so the whole block is demanded."""
+    first = LABEL_WITHOUT_COLON.match(lines[start])
+    if not first or field_of(first[1]) != "from" or _pairs(lines[start]):
+        return None
+    fields: dict[str, str] = {}
+    rows = ((n, line) for n, line in enumerate(lines[start : start + MAX_BLOCK_LINES]) if line)
+    for number, line in rows:
+        if not (label := LABEL_WITHOUT_COLON.match(line)):
+            return None
+        value = line[label.end() :].lstrip(" :：")
+        if not value:  # Each cell has a line of its own.
+            number, value = next(rows, (number, ""))
+        fields.setdefault(field_of(label[1]) or "other", value)
+        if "subject" in fields:
+            is_whole = "@" in fields["from"] and len(fields) > 2
+            return (fields, start + number + 1) if is_whole else None
+    return None
 
 
 def _continues(value: str, following: Sequence[str]) -> bool:
