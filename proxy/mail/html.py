@@ -51,6 +51,8 @@ class Page:
     links: list[Link] = field(default_factory=list)
     forms: list[Form] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
+    picture_links: set[str] = field(default_factory=set)
+    """The target of each link that holds a picture which can be seen."""
     scripts: list[str] = field(default_factory=list)
     """The text of each script element."""
     redirects: list[str] = field(default_factory=list)
@@ -187,12 +189,16 @@ class _HtmlReader:
                 small = get("width") in _TINY_SIDES or get("height") in _TINY_SIDES
                 tiny = small or look.gone or look.invisible
                 page.pictures.append(Picture(get("src", ""), tiny))
+                if self._anchor and not tiny:
+                    page.picture_links.add(self._anchor[0])
         elif tag in _NEVER_SHOWN:
             if self._unshown is None:
                 self._unshown, self._unshown_depth = [], self._level
         elif tag == "area":
             if href := self._resolve(get("href", "")):
                 page.links.append(Link(href, "", LinkSource.HTML, picture_only=True))
+                if not look.gone:
+                    page.picture_links.add(href)
         elif tag == "base":
             self._base = self._base or get("href", "").strip()
         elif tag == "form":

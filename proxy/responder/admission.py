@@ -113,11 +113,14 @@ class ReplyQuota:
         limits = site.settings.mailboxes
         # All tags and aliases of a sender share one limit, or a robot could vary them.
         sender = site.local_users.user_of(requester.address)
-        self._limits = {f"replies to {sender}": (limits.replies_per_sender, "the sender's")}
+        self._senders_key = f"replies to {sender}"
+        self._limits = {self._senders_key: (limits.replies_per_sender, "the sender's")}
         if requester.user is None:
             self._limits["replies to outsiders"] = (limits.replies_per_hour // 2, "the outsiders'")
         self._limits["replies"] = (limits.replies_per_hour, "the site's")
         self._taken: list[str] = []
+        self.is_senders_last = False
+        """The reply that was reserved uses up the sender's limit."""
 
     async def was_sent(self) -> bool:
         return await answers.was_given(self._store, self._key)
@@ -129,6 +132,8 @@ class ReplyQuota:
                 await self.cancel()
                 return f"{whose} hourly limit is reached"
             self._taken.append(key)
+            if key == self._senders_key:
+                self.is_senders_last = await rates.used_so_far(self._store, key) >= limit
         return None
 
     async def cancel(self) -> None:

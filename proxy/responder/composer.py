@@ -32,6 +32,8 @@ class Composer:
     to: str
     language: Language
     answering: Message | None = None
+    notice: str = ""
+    """A line that stands above all else."""
 
     def say(self, sentence: str, **values: object) -> str:
         return phrases.say(self.language, sentence, **values)
@@ -43,6 +45,7 @@ class Composer:
             "say": self.say,
             "words": wording,
             "subject": subject,
+            "notice": self.notice,
             "contact": self.contact,
             "footer": self.say(footer, address=self.contact),
             "language_tag": tag,

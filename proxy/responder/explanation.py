@@ -5,7 +5,7 @@ Text from the mail is bounded and defanged here. Whoever shows it must still esc
 
 import asyncio
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 
@@ -18,16 +18,23 @@ from proxy.pipeline.runner import Pipeline
 from proxy.responder import highlights, wording
 from proxy.responder.addresses import OwnAddresses
 from proxy.responder.forwards.finder import ForwardForm, Request, read_upload
-from proxy.responder.highlights import Highlight, LinkLine, quoted, shown_address, shown_sender
+from proxy.responder.highlights import Highlight, quoted, shown_address, shown_sender
+from proxy.responder.link_lines import LinkLine, link_lines
 from proxy.responder.rescan import Rescan, rescan_all
+from proxy.responder.unread import Unread, unread_in
 from proxy.responder.wording import Tone, Translator, VerdictWording
+from proxy.stages import groups, provenance
 from proxy.stages.attachments import AttachmentsStage
 from proxy.stages.auth import AuthStage
-from proxy.stages.auth.codes import AUTH_ALIGNED, AUTH_DMARC_FAIL
+from proxy.stages.auth.codes import AUTH_ALIGNED, AUTH_CORRESPONDENT, AUTH_DMARC_FAIL
 from proxy.stages.links import LinksStage
+from proxy.stages.links.codes import PARTLY_READ
 from proxy.stages.virus import VirusStage
 
 _MAX_ROWS = 15
+_MAX_NAMES = 5
+_TONES: tuple[Tone, ...] = ("neutral", "warning", "danger")
+_VOUCHING = provenance.OWN_SITE | {AUTH_ALIGNED.name}
 _DECEITFUL_KINDS = ("phishing", "fraud", "malware")
 _DECEITFUL_STAGES = (LinksStage.name, AuthStage.name)
 _FILE_STAGES = (VirusStage.name, AttachmentsStage.name)
@@ -55,6 +62,8 @@ class Explanation:
     """Code, hits, weight and points."""
     total: str
     assessment: Assessment
+    nested: bool = False
+    """The requester did not receive it: an earlier mail of the list encloses or quotes it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +71,7 @@ class Explanations:
     """The explanation of each mail in one request."""
 
     mails: tuple[Explanation, ...]
-    """Empty if there was nothing to judge."""
+    """Each is followed by those nested in it. Empty if there was nothing to judge."""
     left_out: int
     """Attached mails past the number that we take at once."""
 
@@ -83,74 +92,125 @@ async def explain(
     addresses = OwnAddresses(settings, pipeline.site.local_users)
     address = addresses.spell(settings.mailboxes.check, user or "")
     rescans = await rescan_all(pipeline, request.mails, user)
-    explanations = [await asyncio.to_thread(_explain, r, codes, say, address) for r in rescans]
+    explanations: list[Explanation] = []
+    for rescan in rescans:
+        explanations += await asyncio.to_thread(_with_nested, rescan, codes, say, address)
     return Explanations(tuple(explanations), request.left_out)
+
+
+def _with_nested(
+    rescan: Rescan, codes: Mapping[str, Code], say: Translator, check_address: str
+) -> list[Explanation]:
+    """A mail and then those inside it. They can make its verdict graver, and never milder."""
+    outer = _explain(_as_shown(rescan, codes), codes, say, check_address)
+    nested = [e for each in rescan.inner for e in _with_nested(each, codes, say, check_address)]
+    worst = max([outer, *nested], key=lambda each: _TONES.index(each.tone))
+    if worst is not outer:
+        outer = replace(
+            outer,
+            about=say(wording.ABOUT_WRAPPER, about=outer.about),
+            tone=worst.tone,
+            label=worst.label,
+            verdict=worst.verdict,
+            advice=worst.advice,
+        )
+    return [outer, *nested]
+
+
+def _as_shown(rescan: Rescan, codes: Mapping[str, Code]) -> Rescan:
+    """Leave out each sentence that calls the sender genuine without proof."""
+    reasons = [
+        replace(r, explanation=wording.OWN_CORRESPONDENT)
+        if r.code == AUTH_CORRESPONDENT.name
+        else r
+        for r in rescan.assessment.reasons
+        if r.code in codes and (rescan.author_proven or r.code not in _VOUCHING)
+    ]
+    return replace(rescan, assessment=replace(rescan.assessment, reasons=tuple(reasons)))
 
 
 def _explain(
     rescan: Rescan, codes: Mapping[str, Code], say: Translator, check_address: str
 ) -> Explanation:
-    assessment, message = rescan.assessment, rescan.case.message
-    effects = {r.code: codes[r.code].effect for r in assessment.reasons if r.code in codes}
-    words = _verdict_wording(rescan, effects)
+    assessment, message, unread = rescan.assessment, rescan.case.message, unread_in(rescan)
+    words = _verdict_wording(rescan, codes, unread)
     pasted = rescan.reported.form is ForwardForm.PASTED
     subject = quoted(message.text if pasted else message.subject, 100) or say(wording.NO_SUBJECT)
-    about = wording.ABOUT if str(message.author) else wording.ABOUT_NAMELESS
-    links, more_links = highlights.link_lines(rescan, say)
+    sender = shown_sender(message.author) or say(wording.UNKNOWN_SENDER)
+    links, more_links = link_lines(rescan, say)
     rows = highlights.one_for_each_code(r for r in assessment.reasons if r.hits)[:_MAX_ROWS]
+    caveats = (*_gaps(rescan, codes, unread, say), *_caveats(rescan, say, check_address))
     return Explanation(
         subject=subject,
-        about=say(
-            wording.ABOUT_PASTED if pasted else about,
-            subject=subject,
-            sender=shown_sender(message.author),
-        ),
+        about=say(_introduction(rescan), subject=subject, sender=sender),
         tone=words.tone,
         label=say(words.label),
         verdict=say(words.verdict),
         advice=say(words.advice),
-        reasons=highlights.main_reasons(rescan, effects, say),
+        reasons=highlights.main_reasons(rescan, codes, say),
         sender=() if pasted else tuple((say(k), v) for k, v in _sender_facts(rescan) if v),
         proof="" if pasted else _proof(rescan, say),
         links=links,
         more_links=more_links,
-        caveats=tuple(dict.fromkeys(_caveats(rescan, effects, say, check_address))),
+        caveats=tuple(dict.fromkeys(caveats)),
         table=tuple(
             (r.code, f"{r.hits:.3g}", f"{r.weight:.2f}", f"{r.points + 0:.2f}") for r in rows
         ),
         total=say(
             wording.TOTAL,
-            verdict=assessment.verdict.value,
+            verdict=say(wording.VERDICTS[assessment.verdict]),
             score=f"{assessment.score:.2f}",
             threshold=f"{assessment.threshold:g}",
         ),
         assessment=assessment,
+        nested=rescan.is_nested,
     )
 
 
-def _verdict_wording(rescan: Rescan, effects: Mapping[str, Effect]) -> VerdictWording:
-    assessment, message = rescan.assessment, rescan.case.message
+def _introduction(rescan: Rescan) -> str:
+    if rescan.is_nested:
+        return wording.ABOUT_NESTED
+    if rescan.reported.form is ForwardForm.PASTED:
+        return wording.ABOUT_PASTED
+    return wording.ABOUT if str(rescan.case.message.author) else wording.ABOUT_NAMELESS
+
+
+def _verdict_wording(rescan: Rescan, codes: Mapping[str, Code], unread: Unread) -> VerdictWording:
+    assessment, message, reported = rescan.assessment, rescan.case.message, rescan.reported
     if assessment.verdict is Verdict.VIRUS:
         return wording.VIRUS
     if assessment.verdict is Verdict.BANNED:
         return wording.BANNED
     if assessment.verdict is Verdict.SPAM:
-        deceives = any(r.stage in _DECEITFUL_STAGES and r.points > 0 for r in assessment.reasons)
+        deceives = any(_shows_deceit(r, codes[r.code]) for r in assessment.reasons if r.points > 0)
         return wording.FRAUD if deceives or assessment.kind in _DECEITFUL_KINDS else wording.SPAM
     if assessment.past_limit:
         return wording.UNCHECKED
     if assessment.verdict is Verdict.GRAY:
         return wording.DOUBTFUL
-    if any(_tells_of_unread_file(reason, effects) for reason in assessment.reasons):
-        return wording.UNCHECKED
     # Someone who forgot the attachment would take "no warning signs" for a verdict on it.
-    if rescan.reported.form is ForwardForm.PASTED and not (message.links or message.attachments):
+    only_words = reported.form is ForwardForm.PASTED and not (message.links or message.attachments)
+    if reported.forward_missed and not (only_words and "\n" not in message.text.strip()):
+        return wording.FORWARD_MISSED
+    has_gap = any(_tells_of_a_gap(reason, codes[reason.code]) for reason in assessment.reasons)
+    if has_gap or unread.files or unread.mostly_pictures:
+        return wording.UNCHECKED
+    if only_words:
         return wording.ONLY_WORDS
+    if rescan.is_nested and not rescan.author_proven:
+        return wording.ONLY_CLAIMED
     return wording.NOTHING_FOUND
 
 
-def _tells_of_unread_file(reason: Reason, effects: Mapping[str, Effect]) -> bool:
-    return effects.get(reason.code) is Effect.NOTE and reason.stage in _FILE_STAGES
+def _shows_deceit(reason: Reason, code: Code) -> bool:
+    impersonates = highlights.is_impersonation(code) or code.group == groups.DIVERSION
+    return impersonates or reason.stage in _DECEITFUL_STAGES
+
+
+def _tells_of_a_gap(reason: Reason, code: Code) -> bool:
+    """Whether it says that something could not be checked."""
+    of_a_file = code.effect is Effect.NOTE and reason.stage in _FILE_STAGES
+    return of_a_file or code in (PARTLY_READ, STAGE_FAILED)
 
 
 def _sender_facts(rescan: Rescan) -> Iterator[tuple[str, str]]:
@@ -160,6 +220,10 @@ def _sender_facts(rescan: Rescan) -> Iterator[tuple[str, str]]:
     yield wording.ADDRESS, shown_address(author)
     replies = next((to.address for to in message.reply_to if to.address != author), "")
     yield wording.REPLIES_GO_TO, shown_address(replies)
+    if rescan.passed_on_by is not None:
+        # Its Return-Path and Received fields are the outer sender's word, and would lend it credit.
+        yield wording.PASSED_ON_BY, shown_sender(rescan.passed_on_by)
+        return
     returns = (original.sender if original else origin.sender) or ""
     if registrable_domain(domain_of(returns)) != registrable_domain(domain_of(author)):
         yield wording.RETURN_ADDRESS, shown_address(returns)
@@ -167,33 +231,42 @@ def _sender_facts(rescan: Rescan) -> Iterator[tuple[str, str]]:
     address = (original.client if original else None) or (str(client.address) if client else "")
     name = client.name if client and str(client.address) == address else None
     yield wording.SERVER, quoted(f"{name} ({address})" if name else address, 120)
-    if rescan.passed_on_by:
-        yield wording.PASSED_ON_BY, shown_sender(rescan.passed_on_by)
 
 
 def _proof(rescan: Rescan, say: Translator) -> str:
-    codes, domain = rescan.assessment.codes, quoted(rescan.case.message.author.domain, 80)
+    domain = quoted(rescan.case.message.author.domain, 80)
     failed = any(r.code == AUTH_DMARC_FAIL.name and r.weight for r in rescan.assessment.reasons)
     if domain and failed:
         return say(wording.SENDER_DISOWNED, domain=domain)
-    # An inline forward is matched by sender and subject, which a forger can copy from a real mail.
-    if domain and AUTH_ALIGNED.name in codes and rescan.reported.form.has_headers:
-        return say(wording.SENDER_PROVEN, domain=domain)
+    if domain and rescan.author_proven:
+        proven = wording.SENDER_SIGNED if rescan.is_nested else wording.SENDER_PROVEN
+        return say(proven, domain=domain)
     return say(wording.SENDER_UNPROVEN)
 
 
-def _caveats(
-    rescan: Rescan, effects: Mapping[str, Effect], say: Translator, check_address: str
+def _gaps(
+    rescan: Rescan, codes: Mapping[str, Code], unread: Unread, say: Translator
 ) -> Iterator[str]:
-    assessment = rescan.assessment
-    if rescan.allow_listed and assessment.verdict is not Verdict.HAM:
-        yield say(wording.DESPITE_ALLOW_LIST)
-    for reason in assessment.reasons:
-        if _tells_of_unread_file(reason, effects) or reason.code == STAGE_FAILED.name:
+    """What we could not read or check."""
+    for reason in rescan.assessment.reasons:
+        if _tells_of_a_gap(reason, codes[reason.code]):
             yield say(reason.explanation)
+    if unread.files:
+        names = [quoted(name, 60) for name in unread.files[:_MAX_NAMES]]
+        more = "…" if len(unread.files) > _MAX_NAMES else ""
+        yield say(wording.FILES_UNREAD, names=highlights.listed(names, say) + more)
+    if unread.has_pictures:
+        yield say(wording.PICTURES_UNREAD)
     files = (p for p in rescan.case.message.attachments if not p.content_type.startswith("image/"))
     if any(files) and not rescan.virus_scanned:
         yield say(wording.NOT_VIRUS_SCANNED)
+
+
+def _caveats(rescan: Rescan, say: Translator, check_address: str) -> Iterator[str]:
+    if rescan.is_nested:
+        return
+    if rescan.allow_listed and rescan.assessment.verdict is not Verdict.HAM:
+        yield say(wording.DESPITE_ALLOW_LIST)
     if not rescan.headers_checked:
         pasted = rescan.reported.form is ForwardForm.PASTED
         yield say(wording.ONLY_TEXT if pasted else wording.HEADERS_LOST)

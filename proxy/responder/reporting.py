@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from proxy.classifiers.features import Features
 from proxy.classifiers.tokens import MARKED
 from proxy.errors import InputError
+from proxy.pipeline.reassessment import is_graver
 from proxy.pipeline.runner import Pipeline
 from proxy.responder import wording
 from proxy.responder.admission import is_report
 from proxy.responder.forwards.finder import ForwardForm, ReportedMessage
 from proxy.responder.highlights import plain, quoted, shown_sender
-from proxy.responder.rescan import find_original, rescan_all
+from proxy.responder.rescan import Rescan, find_original, rescan_all
 from proxy.responder.votes import cast
 from proxy.stages.base import Case
 from proxy.store import correspondents, history
@@ -29,7 +30,9 @@ async def report_forwards(
     # Pasted text cannot be told from the user's own note.
     mails = [mail for mail in mails if mail.form is not ForwardForm.PASTED]
     if any(mail.inner for mail in mails):
-        mails = [rescan.reported for rescan in await rescan_all(pipeline, mails, user)]
+        mails = [
+            m.reported for each in await rescan_all(pipeline, mails, user) for m in _meant(each)
+        ]
     for mail in mails:
         # What we kept of the original still has the headers that an inline forward has lost.
         original = None if mail.form.has_headers else await find_original(pipeline.site, mail, user)
@@ -39,6 +42,19 @@ async def report_forwards(
             pipeline, user, sample, mail.message.author.address, mail.message.subject
         )
     return list(mails)
+
+
+def _meant(outer: Rescan) -> list[Rescan]:
+    """The mail that a report is about, where it encloses or quotes others.
+
+    A colleague passes a mail on. An outsider may have made the inner one up, to look harmless.
+    """
+    inner = [mail for each in outer.inner for mail in _meant(each)]
+    if outer.case.site.local_users.is_own_domain(outer.case.message.author.domain):
+        meant = inner if not all(is_graver(outer.assessment, m.assessment) for m in inner) else []
+    else:
+        meant = [mail for mail in inner if is_graver(mail.assessment, outer.assessment)]
+    return meant or [outer]
 
 
 def confirmation(mail: ReportedMessage, is_spam: bool, say: wording.Translator) -> str:

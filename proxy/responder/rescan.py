@@ -3,24 +3,30 @@
 import asyncio
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
+from proxy.auth.results import Result
 from proxy.findings import Assessment, Code, Effect, Finding, Reason
 from proxy.mail import Address
 from proxy.pipeline import codes as pipeline_codes
-from proxy.pipeline.reassessment import is_graver, reassess
+from proxy.pipeline.reassessment import reassess
 from proxy.pipeline.runner import Pipeline
 from proxy.responder.forwards.finder import ForwardForm, ReportedMessage
+from proxy.responder.privacy import disclosure_to
 from proxy.stages.auth import AuthStage
+from proxy.stages.auth.codes import AUTH_ALIGNED, AUTH_ARC_TRUSTED
 from proxy.stages.base import Case, Site
-from proxy.stages.bulk import BulkStage
-from proxy.stages.forgery import SENDER_CODES
+from proxy.stages.forgery import SENDER_CODES, ForgeryStage
 from proxy.stages.links import codes as link_codes
 from proxy.stages.lists import ListsStage
 from proxy.stages.lists.codes import LIST_ALLOWED, LIST_BLOCKED
 from proxy.stages.lists.decision import DECISIVE_HITS
+from proxy.stages.provenance import provenance_of
 from proxy.store import history_search, owners
 from proxy.store.history import HistoryEntry
+
+_RETURN_PATH = re.compile(rb"(?<![ -~\t])return-path(?=\s*:)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +44,23 @@ class Rescan:
     """What the history holds of this user's copy."""
     allow_listed: bool = False
     passed_on_by: Address | None = None
-    """Who forwarded it to the requester."""
+    """The author of the mail that encloses or quotes this one; None if the requester got it."""
+    inner: tuple["Rescan", ...] = ()
+    """The mails that it encloses or quotes."""
+
+    @property
+    def is_nested(self) -> bool:
+        return self.passed_on_by is not None
+
+    @property
+    def author_proven(self) -> bool:
+        """By a signature, or by what we saw when it arrived. A Received field is only a claim."""
+        # An inline forward is matched by sender and subject, which a forger can copy.
+        if not self.reported.form.has_headers:
+            return False
+        seen = self.original.codes if self.original else ()
+        seen_proven = AUTH_ALIGNED.name in seen or AUTH_ARC_TRUSTED.name in seen
+        return seen_proven or provenance_of(self.case).author_signed
 
     def finding_for(self, reason: Reason) -> Finding | None:
         """The finding that holds a reason's data.
@@ -50,12 +72,15 @@ class Rescan:
 
 
 async def rescan_all(
-    pipeline: Pipeline, mails: Sequence[ReportedMessage], user: str | None
+    pipeline: Pipeline,
+    mails: Sequence[ReportedMessage],
+    user: str | None,
+    passed_on_by: Address | None = None,
 ) -> list[Rescan]:
     """Scan each mail for the requester. `user` is None for an outsider, who has no history."""
-    work = [asyncio.create_task(_rescan_layers(pipeline, mail, user)) for mail in mails]
+    work = [asyncio.create_task(_rescan(pipeline, mail, user, passed_on_by)) for mail in mails]
     try:
-        return [rescan for found in await asyncio.gather(*work) for rescan in found]
+        return await asyncio.gather(*work)
     finally:
         for task in work:
             task.cancel()
@@ -80,22 +105,14 @@ async def find_original(site: Site, mail: ReportedMessage, user: str | None) -> 
     )
 
 
-async def _rescan_layers(
-    pipeline: Pipeline, mail: ReportedMessage, user: str | None
-) -> list[Rescan]:
-    """Scan a mail and those that it forwards, and give the innermost.
-
-    The outer one is given if it is graver, since a swindler can wrap a harmless mail in their own.
-    """
-    outer = await _rescan_one(pipeline, mail, user)
-    inner = await rescan_all(pipeline, mail.inner, user)
-    if all(is_graver(outer.assessment, each.assessment) for each in inner):
-        return [outer]
-    return [replace(rescan, passed_on_by=mail.message.author) for rescan in inner]
-
-
-async def _rescan_one(pipeline: Pipeline, mail: ReportedMessage, user: str | None) -> Rescan:
-    original = await find_original(pipeline.site, mail, user)
+async def _rescan(
+    pipeline: Pipeline, mail: ReportedMessage, user: str | None, passed_on_by: Address | None
+) -> Rescan:
+    is_nested = passed_on_by is not None
+    disclosure = await disclosure_to(pipeline.site, user, mail.message)
+    # A nested mail can copy the Message-ID, sender and subject of a real one.
+    original = None if is_nested else await find_original(pipeline.site, mail, user)
+    original = original and disclosure.of_history(original)
     # After a list decision the stages did not run, so the record says nothing of the headers.
     decisions = {c.name for c in pipeline.codes.values() if c.effect is Effect.LIST_DECISION}
     recalled = original is not None and decisions.isdisjoint(r.code for r in original.reasons)
@@ -105,14 +122,22 @@ async def _rescan_one(pipeline: Pipeline, mail: ReportedMessage, user: str | Non
         found.append(finding)
         if finding.code.effect is Effect.LIST_DECISION:
             return True  # It would keep the other stages from running.
-        if stage == BulkStage.name:
-            return user is None  # An outsider must not learn what mail our users got.
+        if finding.code.name in disclosure.withheld:
+            return True
         return _cannot_be_judged_now(stage, finding.code, mail, recalled)
 
     tag = pipeline.site.settings.subject_tag_in(mail.message.subject)
     raw = _without_our_tag(mail.message.raw, tag)
-    result = await pipeline.scan(raw, users=[user] if user else [], ignore=ignore)
+    scan = partial(pipeline.scan, users=[user] if user else [], ignore=ignore)
+    result = await scan(raw)
+    spf = provenance_of(result.case).authentication.spf
+    if is_nested and spf and spf.result is Result.PASS:
+        # The pass rests on a Received field that the outer sender wrote, and must excuse nothing.
+        found.clear()
+        result = await scan(_without_return_path(raw))
     codes, further = [finding.code for finding in found], []
+    if disclosure.own_lookalike and disclosure.own_lookalike.code in codes and not recalled:
+        further.append((ForgeryStage.name, disclosure.own_lookalike))
     if user and LIST_BLOCKED in codes:
         further.append((ListsStage.name, LIST_BLOCKED.found("", DECISIVE_HITS)))
     if mail.exceeded:
@@ -126,6 +151,8 @@ async def _rescan_one(pipeline: Pipeline, mail: ReportedMessage, user: str | Non
         headers_checked=recalled or mail.form.has_headers,
         original=original,
         allow_listed=user is not None and LIST_ALLOWED in codes,
+        passed_on_by=passed_on_by,
+        inner=tuple(await rescan_all(pipeline, mail.inner, user, mail.message.author)),
     )
 
 
@@ -149,11 +176,21 @@ def _same_words(one: str, other: str) -> bool:
     return "".join(one.split())[:100].casefold() == "".join(other.split())[:100].casefold()
 
 
+def _without_return_path(raw: bytes) -> bytes:
+    """Rename the field. SPF is not checked without an envelope sender."""
+    header = raw[: _header_end(raw)]
+    return _RETURN_PATH.sub(rb"X-\g<0>", header) + raw[len(header) :]
+
+
+def _header_end(raw: bytes) -> int:
+    blank_line = re.search(rb"\n\r?\n", raw)
+    return blank_line.start() if blank_line else len(raw)
+
+
 def _without_our_tag(raw: bytes, tag: str) -> bytes:
     """Take our tag out of the subject, where it would break the sender's signature."""
     tagged = re.compile(
         rb"^(subject:[ \t]*)" + re.escape(tag.strip().encode()) + rb" ", re.I | re.M
     )
-    header_end = re.search(rb"\n\r?\n", raw)
-    match = tagged.search(raw, 0, header_end.start() if header_end else len(raw))
+    match = tagged.search(raw, 0, _header_end(raw))
     return raw[: match.end(1)] + raw[match.end() :] if match and tag.strip() else raw

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from proxy.findings import Verdict
 from proxy.i18n import N_
 
 Translator = Callable[..., str]
@@ -50,7 +51,10 @@ SPAM = VerdictWording(
     "danger",
     N_("Spam"),
     N_("This mail is very likely spam."),
-    N_("Delete it, and do not reply or click its links, not even to unsubscribe."),
+    N_(
+        "Delete it, and do not reply or click its links, not even to unsubscribe. If you have "
+        "already entered a password, change it now and tell your IT support."
+    ),
 )
 DOUBTFUL = VerdictWording(
     "warning",
@@ -58,7 +62,8 @@ DOUBTFUL = VerdictWording(
     N_("Be careful with this mail: it has warning signs, though they are not conclusive."),
     N_(
         "Before you click, reply or pay, ask the sender through a phone number or website "
-        "that you already know."
+        "that you already know. If you have already clicked a link, opened an attachment or "
+        "paid, tell your IT support now, and change any password that you entered."
     ),
 )
 UNCHECKED = VerdictWording(
@@ -66,8 +71,9 @@ UNCHECKED = VerdictWording(
     N_("Not fully checked"),
     N_("We could not look at all of this mail, and the part that we could not see may be harmful."),
     N_(
-        "Open its attachments only if you expected them and the sender has confirmed them to "
-        "you in another way."
+        "Before you open its attachments or links, scan a code, call a number in it or pay, ask "
+        "the sender through a phone number or website that you already know. If you have already "
+        "done so, tell your IT support."
     ),
 )
 NOTHING_FOUND = VerdictWording(
@@ -75,8 +81,27 @@ NOTHING_FOUND = VerdictWording(
     N_("No clear warning signs"),
     N_("We found no clear sign of spam or fraud, but no check catches everything."),
     N_(
-        "If it asks for money, a password or haste, first ask the sender through a phone "
-        "number or website that you already know."
+        "Do not open its links or attachments unless you expected them. If it asks for money or "
+        "a password, or tells you to hurry, first ask the sender through a phone number or "
+        "website that you already know."
+    ),
+)
+FORWARD_MISSED = VerdictWording(
+    "warning",
+    UNCHECKED.label,
+    N_(
+        "You seem to have forwarded a mail, but we could not find where it begins or who sent "
+        "it, so we checked only the text."
+    ),
+    N_("Do not act on it yet. Please forward it again, as an attachment."),
+)
+ONLY_CLAIMED = VerdictWording(
+    "neutral",
+    N_("Not confirmed"),
+    N_("We cannot confirm that this mail was ever sent."),
+    N_(
+        "Anyone can make up a mail and put it inside their own. Before you rely on it, ask the "
+        "person it names through a phone number or address that you already know."
     ),
 )
 ONLY_WORDS = VerdictWording(
@@ -90,6 +115,9 @@ ONLY_WORDS = VerdictWording(
 ABOUT = N_("You asked about the mail “{subject}” from {sender}.")
 ABOUT_NAMELESS = N_("You asked about the mail “{subject}”, which names no sender.")
 ABOUT_PASTED = N_("You asked about this text: “{subject}”")
+ABOUT_NESTED = N_("It encloses or quotes a mail “{subject}”, which claims to be from {sender}.")
+ABOUT_WRAPPER = N_("{about} Our warning is about the mail inside it, which is explained below.")
+NESTED = N_("A mail inside it")
 NO_SUBJECT = N_("(no subject)")
 ONE_OF_SEVERAL = N_("Mail {number} of {count}")
 SEVERAL = N_("Mails checked: {count}")
@@ -104,7 +132,7 @@ NO_MAIL = N_("Please forward the mail itself to {address}. We cannot read a scre
 WHY = N_("Why we think so")
 NOTICED = N_("What we noticed")
 IN_ITS_FAVOUR = N_("In its favour:")
-WHO = N_("Who really sent it")
+WHO = N_("What it says about its sender")
 LINKS = N_("Where its links go")
 CAVEATS = N_("About this check")
 DETAILS = N_("Details for your IT support")
@@ -120,6 +148,10 @@ SENDER_PROVEN = N_(
     "The mail did come from {domain}. Swindlers own domains too, so check that it is the "
     "one that you know."
 )
+SENDER_SIGNED = N_(
+    "This inner mail has a valid signature of {domain}. That says nothing about the mail around it."
+)
+OWN_CORRESPONDENT = N_("You have written to this address before.")
 SENDER_DISOWNED = N_("{domain} does not vouch for this mail, so the address may well be forged.")
 SENDER_UNPROVEN = N_(
     "Anyone can write any name and address on a mail, and we could not confirm these."
@@ -130,6 +162,7 @@ LINK_SAYS = N_("Says")
 LINK_GOES = N_("Really goes to")
 LINK_MISLEADS = N_("Warning")
 LINK_IS_PICTURE = N_("(a picture)")
+LINK_IS_HIDDEN = N_("(not visible in the mail)")
 MORE_LINKS = N_("Links not shown here: {count}.")
 DEFANGED = N_("We put brackets into web addresses, so that you cannot open one by accident.")
 
@@ -146,13 +179,30 @@ HOW_TO_ATTACH = N_(
     "For a full check, choose “Forward as attachment” in your mail program (often under "
     "“More”), or drag the mail into a new message to {address}."
 )
+FILES_UNREAD = N_("We could not read all that these attachments say: {names}.")
+PICTURES_UNREAD = N_("We cannot read the words in its pictures.")
+LAST_ANSWER = N_(
+    "You have reached the limit on answers, which is {limit} an hour. Further questions get no "
+    "answer, so please wait an hour before you send the next one."
+)
 NOT_VIRUS_SCANNED = N_("Its attachments were not scanned for viruses.")
 DESPITE_ALLOW_LIST = N_(
     "The sender is on an allow list, which lets such mail through. We set that aside for "
     "this answer."
 )
 
+# Punctuation
+QUOTATION = N_("“{text}”")
+ENUMERATION = N_("{some}, {more}")
+
 # The table
+VERDICTS = {
+    Verdict.HAM: N_("ham"),
+    Verdict.GRAY: N_("gray"),
+    Verdict.SPAM: N_("spam"),
+    Verdict.VIRUS: N_("virus"),
+    Verdict.BANNED: N_("banned"),
+}
 CODE = N_("Code")
 HITS = N_("Hits")
 WEIGHT = N_("Weight")

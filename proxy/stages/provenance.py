@@ -66,6 +66,11 @@ class Provenance:
         return self.own_user or self.authentication.aligned or self.sealer is not None
 
     @property
+    def author_signed(self) -> bool:
+        """Whether signatures alone prove From. Only they hold once a mail is saved or attached."""
+        return replace(self.authentication, spf=None).aligned or self.sealer is not None
+
+    @property
     def author_unchecked(self) -> bool:
         """Whether From could be neither proven nor found unproven.
 

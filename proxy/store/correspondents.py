@@ -88,6 +88,10 @@ async def who_wrote_to(store: Store, address: str) -> set[str]:
     return set(await store.scalars(query))
 
 
+async def written_to_by(store: Store, owner: str) -> set[str]:
+    return set(await store.scalars(select(correspondents.c.address).filter_by(owner=owner)))
+
+
 async def who_sent(store: Store, message_ids: Iterable[str], now: float) -> set[str]:
     query = select(sent_ids.c.owner).where(
         sent_ids.c.digest.in_(map(_digest, message_ids)), sent_ids.c.sent > now - REPLY_DAYS * DAY

@@ -2,7 +2,7 @@
 
 import time
 
-from sqlalchemy import Column, Float, Integer, Table, case, delete
+from sqlalchemy import Column, Float, Integer, Table, case, delete, select
 
 from proxy.settings import Settings
 from proxy.store.database import Store, upsert
@@ -37,6 +37,11 @@ async def take(store: Store, key: str, limit: int, seconds: float) -> bool:
         )
         used = await connection.scalar(statement.returning(rates.c.used))
     return used is not None and used <= limit
+
+
+async def used_so_far(store: Store, key: str) -> int:
+    """The uses in the window that the last `take` counted in."""
+    return await store.scalar(select(rates.c.used).filter_by(key=key[:_MAX_KEY])) or 0
 
 
 async def give_back(store: Store, key: str) -> None:

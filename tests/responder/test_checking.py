@@ -168,7 +168,7 @@ async def test_the_forwarded_mail_is_recognised_in_any_wrapping(desk, attachment
     assert "LINK_IP_HOST" in text
 
 
-async def test_of_a_forward_of_a_forward_the_inner_mail_is_explained(desk):
+async def test_a_mail_that_a_colleague_passes_on_is_explained_too(desk):
     colleague = question(attach=[PHISHING], From="Team <team@example.com>")
     text = await desk.ask(question(attach=[colleague]))
     assert f"from {SENDER}" in text
@@ -262,7 +262,8 @@ async def test_a_forgotten_attachment_is_not_told_that_there_are_no_warning_sign
     text = await desk.ask(question("Is the attached mail from my bank real?"))
     assert desk.sink.mails[0].message["Subject"].startswith("Auto: No mail to check")
     assert "no clear sign" not in text
-    assert "no clear sign" in await desk.ask(question("Is https://www.example.org/ real?"))
+    link = question("Is https://www.example.org/ real?", Subject="Check")
+    assert "no clear sign" in await desk.ask(link)
 
 
 async def test_an_outsider_is_not_told_what_our_users_got(make_desk):
