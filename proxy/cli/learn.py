@@ -27,8 +27,11 @@ from proxy.pipeline.runner import Pipeline, open_pipeline
 from proxy.printable import for_styles, printable
 from proxy.store.database import Store
 from proxy.training import retrain
+from proxy.training.self_labels import learn_self_labelled, self_labelled
 from proxy.training.status import status_of
 from proxy.training.trainer import LearnResult, Sample, Trainer, sample_of
+
+_BATCH = 200
 
 app = new_app()
 
@@ -44,6 +47,14 @@ def learn(
     ham: Annotated[bool, typer.Option("--ham", help="Learn the mail as good.")] = False,
     forget: Annotated[
         bool, typer.Option("--forget", help="Undo the learning of the mail.")
+    ] = False,
+    unsorted: Annotated[
+        bool,
+        typer.Option("--unsorted", help="Learn those of the mails whose class is clear by itself."),
+    ] = False,
+    forget_self_taught: Annotated[
+        bool,
+        typer.Option("--forget-self-taught", help="Undo --unsorted and learn.automatic, wholly."),
     ] = False,
     index: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Lines of `spam PATH` and `ham PATH`.")
@@ -70,23 +81,38 @@ def learn(
 ) -> None:
     if spam + ham + forget > 1:
         raise InputError("give only one of --spam, --ham and --forget")
+    labelling = spam or ham or forget or imap or kind or user is not None
+    if unsorted and (labelling or bool(sources) == bool(index)):
+        raise InputError("--unsorted teaches the site's model: give it a SOURCE, and no label")
+    if forget_self_taught and (labelling or unsorted or sources or index):
+        raise InputError("--forget-self-taught takes no mail, label or user")
     if index and (sources or spam or ham):
         raise InputError(
             "--index names the mails and their labels: give no SOURCE, --spam or --ham"
         )
     if imap and (index or sources or spam or ham or forget):
         raise InputError("--imap names the mails and their labels: give no SOURCE, index or label")
-    if not (index or imap) and (bool(sources) != (spam or ham or forget) or not (sources or full)):
-        raise InputError("give --spam, --ham or --forget with a SOURCE, or give --index FILE")
+    is_whole = index or imap or unsorted or forget_self_taught
+    if not is_whole and (bool(sources) != (spam or ham or forget) or not (sources or full)):
+        raise InputError(
+            "give --spam, --ham or --forget with a SOURCE, or --unsorted, or --index FILE"
+        )
     if kind and (ham or forget):
         raise InputError("--kind is for spam")
     settings = settings_of(ctx)
     user = None if user is None else user_named(settings, user)
     label: Label | None = "spam" if spam else "ham" if ham else None
-    mails = read_index(index) if index else read_sources(sources, label) if sources else None
+    if index:
+        mails = read_index(index, labelled=not unsorted)
+    else:
+        mails = read_sources(sources, label) if sources else None
 
     async def work(store: Store) -> None:
-        if imap:
+        if forget_self_taught:
+            async with open_pipeline(settings, store) as pipeline:
+                forgotten = await Trainer(pipeline.site).forget_self_made()
+            print(f"Forgot {forgotten} that the filter had taught itself.")
+        elif imap:
             from proxy.clients.imap import ImapAccount, open_account
 
             account = ImapAccount.parse(imap)
@@ -98,6 +124,8 @@ def learn(
             async with open_pipeline(settings, store) as pipeline:
                 if forget:
                     await _forget(Trainer(pipeline.site), with_progress(mails, "Forgetting"), user)
+                elif unsorted:
+                    await _learn_unsorted(pipeline, with_progress(mails, "Learning"))
                 else:
                     await _learn(pipeline, with_progress(mails, "Learning"), kind, user)
             for sentence in mails.skipped:
@@ -105,8 +133,13 @@ def learn(
         if user and not full:
             return
         # Only a model trained without a mail has none of its effect left.
-        inexact = forget and await retrain.holds_removed(store)
-        if full or inexact or await retrain.is_due(store, settings):
+        inexact = (forget or forget_self_taught) and await retrain.holds_removed(store)
+        # A self-made label counts only from the next full training.
+        if (
+            full
+            or inexact
+            or await retrain.is_due(store, settings, patience=0 if unsorted else None)
+        ):
             with _spinner("Training"):
                 await retrain.retrain(store, settings)
         status = await status_of(store, settings)
@@ -142,6 +175,31 @@ async def _learn(
     print(
         f"Read {classes[True]} spam and {classes[False]} ham: {counts[LearnResult.LEARNT]} learnt,",
         f"{counts[LearnResult.CORRECTED]} corrected, {counts[LearnResult.KNOWN]} already known.",
+    )
+
+
+async def _learn_unsorted(pipeline: Pipeline, mails: Iterable[SavedMail]) -> None:
+    classes: Counter[bool | None] = Counter()
+    counts: Counter[LearnResult] = Counter()
+    waiting: list[Sample] = []
+    for mail in mails:
+        sample = (
+            self_labelled(pipeline, await pipeline.scan(mail.raw)) if mail.raw.strip() else None
+        )
+        classes[sample.is_spam if sample else None] += 1
+        waiting += [sample] if sample else []
+        if len(waiting) == _BATCH:
+            counts += await learn_self_labelled(pipeline.site, waiting)
+            waiting = []
+    counts += await learn_self_labelled(pipeline.site, waiting)
+    print(
+        f"Read {classes.total()}: {classes[True]} clearly spam, {classes[False]} clearly ham, and",
+        f"{classes[None]} in doubt, which `checkspam review` can ask you about.",
+    )
+    print(
+        f"{counts[LearnResult.LEARNT] + counts[LearnResult.CORRECTED]} learnt,",
+        f"{counts[LearnResult.KNOWN]} already known, {counts[LearnResult.OVERRULED]} overruled,",
+        f"{counts[LearnResult.CAPPED]} left out because their sender or campaign has enough.",
     )
 
 

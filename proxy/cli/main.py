@@ -24,6 +24,7 @@ COMMANDS = {
     "filter": "Mark one mail from standard input, for procmail, maildrop, Sieve or qmail.",
     "demo": "Try the filter on sample mail, or on your own.",
     "learn": "Train the site's model, or one user's.",
+    "review": "Ask about the mails whose labels would teach most.",
     "status": "Show what the model has, and what it still needs.",
     "eval": "Measure accuracy on labelled mail.",
     "precision": "Show or measure each code's precision and weight.",

@@ -211,6 +211,11 @@ async def features_of(store: Store, mail_id: str) -> bytes | None:
     return features
 
 
+async def features_of_all(store: Store, mail_ids: Collection[str]) -> dict[str, bytes]:
+    query = select(kept_features).where(kept_features.c.id.in_(mail_ids))
+    return {row.id: row.features for row in await store.rows(query)}
+
+
 async def entries_of(connection: Connection, rows: Sequence[Row[Any]]) -> list[HistoryEntry]:
     """Build entries from rows of `messages`, by reading their details and deliveries."""
     ids = [row.id for row in rows]

@@ -19,7 +19,7 @@ from proxy.store.database import Store
 from proxy.store.models import Firings, ModelVersion
 
 _MANY_CHANGES = 50
-_LARGE_SHARE = 0.02
+_LARGE_SHARE, _LARGE_SELF_MADE_SHARE = 0.02, 0.2
 _FIRING_HITS = 1  # From here an opinion counts towards the classifier's precision.
 
 
@@ -64,9 +64,10 @@ async def is_due(store: Store, settings: Settings, *, patience: float | None = N
     if changes and patience is not None and time.time() - stored.time >= patience:
         return True
     new_kinds = {group.kind for group in groups if group.kind} - set(stored.kinds)
-    many = min(_MANY_CHANGES, _LARGE_SHARE * sum(group.mails for group in groups))
+    mails = sum(group.mails for group in groups)
+    many = backlog.by_others > min(_MANY_CHANGES, _LARGE_SHARE * mails)
     # Self-made labels come all day, and would keep a busy site training without a pause.
-    return backlog.by_others > many or bool(changes and new_kinds)
+    return many or changes > _LARGE_SELF_MADE_SHARE * mails or bool(changes and new_kinds)
 
 
 def is_outdated(stored: ModelVersion, settings: Settings) -> bool:

@@ -23,6 +23,7 @@ from proxy.web.views import (
     quality,
     quarantine,
     rules,
+    teach,
 )
 
 VIEWS = {
@@ -34,6 +35,7 @@ VIEWS = {
     "Mail rules": rules.routes,
     "Log rules": log_rules.routes,
     "Quality": quality.routes,
+    "Teach": teach.routes,
     "Logs": logs.routes,
     "Preferences": preferences.routes,
     "Accounts": accounts.routes,

@@ -10,6 +10,7 @@ from playwright.async_api import async_playwright, expect
 
 from proxy.store import lists, quarantine
 from proxy.store.users import profile_of
+from proxy.training.status import status_of
 from tests.support.console import ADMIN, GTUBE, GUEST, OTHER, PASSWORD, USER
 from tests.support.maillog import Log, upload
 from tests.support.mails import make_mail
@@ -69,6 +70,22 @@ async def follow(page, name):
 async def press(page, name, then):
     await page.get_by_role("button", name=name, exact=True).first.click()
     await expect(page.locator("main")).to_contain_text(then)
+
+
+async def test_an_administrator_teaches_with_one_key_a_mail(console, site):
+    for subject in ("Lunch", "代開發票", SCRIPT):
+        await console.receive(make_mail(Subject=subject))
+    async with signed_in(site, ADMIN) as page:
+        await follow(page, "Teach")
+        asked = set()
+        for key in "nsG":
+            asked.add(await page.locator("main h2").inner_text())
+            async with page.expect_navigation():
+                await page.keyboard.press(key)
+        await expect(page.locator("main")).to_contain_text("Nothing to ask")
+    assert asked == {"Lunch", "代開發票", SCRIPT}
+    status = await status_of(console.store, console.pipeline.site.settings)
+    assert (status.spam, status.ham) == (1, 1)
 
 
 async def test_an_administrator_finds_a_mail_sees_why_and_stops_it_happening_again(

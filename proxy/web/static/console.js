@@ -53,3 +53,11 @@ addEventListener("keydown", (event) => {
   event.preventDefault();
   search.focus();
 });
+
+// A key that is held down, or pressed again before the next page, must not answer unseen mail.
+addEventListener("keydown", (event) => {
+  if (event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.target.closest("input, textarea, select") || document.querySelector("[aria-busy]")) return;
+  const key = CSS.escape(event.key.toLowerCase());
+  document.querySelector(`[aria-keyshortcuts="${key}"]`)?.click();
+});
