@@ -30,8 +30,23 @@ _ATOM = r"[\w!#$%&'*+/=?^`{|}~\x80-\U0010ffff-]+"
 _LOCAL_PART = re.compile(rf'{_ATOM}(?:\.{_ATOM})*|"(?:[^"\\]|\\.)*"')
 _DOMAIN = re.compile(r"(?:[a-z0-9](?:[a-z0-9-]*[a-z0-9])?\.)+(?![0-9]+$)[a-z0-9-]+")
 _ENHANCED_CODE = re.compile(r"5\.(\d{1,3}\.\d{1,3})\b")
-_NO_SUCH_MAILBOX = ("1.1", "1.2", "1.3", "1.6", "1.10", "2.1")
-_ABOUT_US = re.compile(r"block|blacklist|listed|spam|reputation|relay|policy|sender|client", re.I)
+_NO_SUCH_MAILBOX = ("1.1", "1.2", "1.3", "1.6", "1.10")
+_TAKES_NO_MAIL = (521, 556)  # RFC 7504.
+_NO_SERVICE = re.compile(r"(?:not accept|accepts no)(?: any)? e?mail\W*$|null mx", re.I)
+_QUOTED_NAME = re.compile(r"\S*(?:@|://)\S*")
+_ABOUT_SENDER = re.compile(r"\b(?:sender|mail from|from address|helo|ehlo|reverse|ptr|spf)\b", re.I)
+_OTHER_CAUSE = re.compile(
+    r"block|blacklist|listed|spam|reputation|relay|policy|client|your (?:host|ip|server)"
+    r"|full|quota|temporar|try again|authenticat|tls",
+    re.I,
+)
+_MAILBOX = r"(?:user|mailbox|recipient|address|account|alias)"
+_NO_SUCH_USER = re.compile(
+    rf"\b(?:no such|unknown|invalid|bad|non-?existent|unroute?able|not a valid) (?:\S+ )?{_MAILBOX}"
+    rf"|{_MAILBOX}.{{0,40}}(?:unknown|not found|n[o']t exist|disabled|deactivated|no longer)"
+    r"|mailbox unavailable|no mailbox|n[o']t have an? \S+ account|(?:用户|用戶|邮箱|信箱)不存在",
+    re.I,
+)
 
 log = structlog.get_logger()
 
@@ -187,29 +202,34 @@ def _interpret(transcript: Transcript) -> _Attempt:
     if not helo:
         return _unknown(VerificationStep.CONNECTION, transcript.failure)
     if not helo.accepted:
-        status = Validity.INVALID if helo.code >= 500 and not _blames_us(helo) else Validity.UNKNOWN
+        status = Validity.INVALID if _takes_no_mail(helo) else Validity.UNKNOWN
         return _Attempt(status, VerificationStep.HELO, _quoted(helo))
     if not rcpt:
         detail = transcript.failure or f"our sender was refused: {_quoted(transcript.mail)}"
         return _unknown(VerificationStep.RCPT, detail)
     if not rcpt.accepted:
-        absent = rcpt.code in (550, 551, 553, 554) and not _blames_us(rcpt)
-        status = Validity.INVALID if absent else Validity.UNKNOWN
+        status = Validity.INVALID if _denies_mailbox(rcpt) else Validity.UNKNOWN
         return _Attempt(status, VerificationStep.RCPT, _quoted(rcpt))
     if transcript.catch_all and transcript.catch_all.accepted:
         return _unknown(VerificationStep.RCPT, "the host accepts every address")
     return _Attempt(Validity.VALID, VerificationStep.RCPT, _quoted(rcpt))
 
 
-def _blames_us(reply: Reply) -> bool:
-    """Whether a refusal is about the prober or a full mailbox, and so not about the address."""
-    enhanced = _ENHANCED_CODE.match(reply.text)
-    if enhanced and enhanced[1] in _NO_SUCH_MAILBOX:
+def _takes_no_mail(reply: Reply) -> bool:
+    """Whether the host refuses everyone. postscreen gives 521 to a client that it dislikes, too."""
+    return reply.code in _TAKES_NO_MAIL and bool(_NO_SERVICE.search(reply.text))
+
+
+def _denies_mailbox(reply: Reply) -> bool:
+    """Whether a refusal says that there is no such mailbox. Most are about the prober instead."""
+    text = _QUOTED_NAME.sub("", reply.text[:500])
+    if reply.code < 500 or _ABOUT_SENDER.search(text):
         return False
-    other_cause = enhanced and (
-        enhanced[1].startswith(("7.", "2.")) or enhanced[1] in ("1.7", "1.8")
-    )
-    return bool(other_cause or _ABOUT_US.search(reply.text))
+    enhanced = match[1] if (match := _ENHANCED_CODE.match(text)) else ""
+    if enhanced in _NO_SUCH_MAILBOX or _takes_no_mail(reply):
+        return True
+    other_cause = enhanced in ("1.7", "1.8", "2.2") or _OTHER_CAUSE.search(text)
+    return not other_cause and bool(_NO_SUCH_USER.search(text))
 
 
 def _quoted(reply: Reply | None) -> str:

@@ -1,13 +1,14 @@
 """Runs SPF, DKIM, DMARC and ARC side by side, under one deadline."""
 
 import asyncio
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from proxy.auth.arc import check_arc
 from proxy.auth.canonical import SignedMail
 from proxy.auth.dkim import check_dkim
-from proxy.auth.dmarc import DmarcPolicy, apply_policy, fetch_policy
-from proxy.auth.results import Arc, Authentication, Dmarc, Result, Signature, Spf
+from proxy.auth.dmarc import DmarcPolicy, apply_policy, fetch_policy, strictest_failure
+from proxy.auth.results import Arc, Authentication, Dmarc, Result, Signature, Spf, organisation_of
 from proxy.auth.signature import SignatureVerifier, off_loop_if_large
 from proxy.auth.spf import check_spf
 from proxy.clients.dns import DnsFailure, Resolver, dns_name
@@ -22,6 +23,8 @@ class Arrival:
     sender: str | None
     client: Client | None
     time: float
+    authors: tuple[str, ...] = ()
+    """The domains in From, if there are several."""
 
 
 async def authenticate(
@@ -29,18 +32,19 @@ async def authenticate(
 ) -> Authentication:
     """Fill in what is not `known` yet. What DNS leaves open by the deadline is a temperror."""
     deadline = asyncio.get_running_loop().time() + seconds
-    spf, (dkim, arc), policy = await asyncio.gather(
+    authors = (known.author,) if known.author else arrival.authors
+    spf, (dkim, arc), policies = await asyncio.gather(
         _spf(resolver, arrival, known, deadline),
         _signatures(resolver, arrival, known, deadline),
-        _policy(resolver, known.author, deadline),
+        asyncio.gather(*(_policy(resolver, author, deadline) for author in authors)),
     )
-    if not known.author:
-        dmarc = None
-    elif isinstance(policy, Result):
-        dmarc = Dmarc(policy, known.author)
-    else:
-        dmarc = apply_policy(policy, known.author, spf, dkim)
-    return replace(known, spf=spf, dkim=dkim, arc=arc, dmarc=dmarc)
+    found = replace(known, spf=spf, dkim=dkim, arc=arc)
+    results = [
+        await _dmarc(resolver, found, author, policy, deadline)
+        for author, policy in zip(authors, policies, strict=True)
+    ]
+    found = replace(found, dmarc=results[0] if known.author else strictest_failure(results))
+    return replace(found, missing_domains=await _missing(resolver, found, results, deadline))
 
 
 async def _spf(
@@ -71,11 +75,44 @@ async def _signatures(
     )
 
 
-async def _policy(
-    resolver: Resolver, domain: str | None, deadline: float
-) -> DmarcPolicy | Result | None:
+async def _policy(resolver: Resolver, domain: str, deadline: float) -> DmarcPolicy | Result | None:
     try:
         async with asyncio.timeout_at(deadline):
-            return await fetch_policy(resolver, domain) if domain else None
+            return await fetch_policy(resolver, domain)
     except (DnsFailure, TimeoutError):
         return Result.TEMPERROR
+
+
+async def _dmarc(
+    resolver: Resolver,
+    found: Authentication,
+    author: str,
+    policy: DmarcPolicy | Result | None,
+    deadline: float,
+) -> Dmarc | None:
+    if isinstance(policy, Result):
+        return Dmarc(policy, author)
+    try:
+        async with asyncio.timeout_at(deadline):
+            return await apply_policy(resolver, policy, author, found.spf, found.dkim or ())
+    except TimeoutError:
+        return Dmarc(Result.TEMPERROR, author)
+
+
+async def _missing(
+    resolver: Resolver, found: Authentication, results: list[Dmarc | None], deadline: float
+) -> tuple[str, ...]:
+    """Which of the domains that publish no policy do not exist either."""
+    if found.aligned:
+        return ()
+    checks = [*results, found.spf if found.spf and not found.spf.of_helo else None]
+    silent = (each.domain for each in checks if each and each.result is Result.NONE)
+    missing = []
+    with suppress(DnsFailure, TimeoutError):
+        async with asyncio.timeout_at(deadline):
+            for domain in dict.fromkeys(silent):
+                # Honest senders make up subdomains, so the registered domain must be missing too.
+                names = {domain, organisation_of(domain)}
+                if not any([await resolver.exists(name) for name in names]):
+                    missing.append(domain)
+    return tuple(missing)

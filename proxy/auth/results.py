@@ -1,10 +1,14 @@
 """What SPF, DKIM, DMARC and ARC say about one mail."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
 
 from proxy.clients.dns import dns_name
 from proxy.mail.domains import registrable_domain
+
+# Microsoft gives each customer a subdomain, and the Public Suffix List does not say so.
+_TENANT = re.compile(r"([^.]+)\.(?:mail\.)?(onmicrosoft\.(?:com|us|de)|partner\.onmschina\.cn)$")
 
 
 class Result(StrEnum):
@@ -80,6 +84,8 @@ class Authentication:
     dkim: tuple[Signature, ...] | None = None
     dmarc: Dmarc | None = None
     arc: Arc | None = None
+    missing_domains: tuple[str, ...] = ()
+    """Those of From and of the envelope sender that nobody has registered."""
 
     @property
     def checked(self) -> bool:
@@ -97,6 +103,11 @@ class Authentication:
         """Whether SPF or a signature passed, for any domain."""
         return any(each and each.result is Result.PASS for each in (self.spf, *(self.dkim or ())))
 
+    def proves_envelope(self, domain: str) -> bool:
+        """Whether the envelope sender is genuine. No signature covers it, so only SPF can tell."""
+        spf = self.spf
+        return bool(spf and spf.result is Result.PASS and not spf.of_helo and spf.domain == domain)
+
     def proves(self, domain: str) -> bool:
         """Whether SPF or a signature of the whole mail passed for this domain's organisation."""
         proofs = [self.spf, *(signature for signature in self.dkim or () if signature.whole)]
@@ -108,6 +119,10 @@ def are_aligned(one: str, other: str, *, strictly: bool = False) -> bool:
     first, second = dns_name(one), dns_name(other)
     if not first or not second:
         return False
-    return first == second or (
-        not strictly and registrable_domain(first) == registrable_domain(second)
-    )
+    return first == second or (not strictly and organisation_of(first) == organisation_of(second))
+
+
+def organisation_of(domain: str) -> str:
+    """The organisational domain, as far as it can be told without a look-up."""
+    tenant = _TENANT.search(domain) if ".onm" in domain else None
+    return f"{tenant[1]}.{tenant[2]}" if tenant else registrable_domain(domain)

@@ -12,6 +12,12 @@ _TOKEN = re.compile(r'\\.|[()";]|[^()";\\]+', re.S)
 _PAIR = re.compile(r'(?<![\w./-])([\w./-]+)=((?:"[^"]*"|[^\s"])*)')
 _PLAIN = re.compile(r"[a-z0-9_.-]+")
 _STATED_POLICY = re.compile(r"\b(?:p|policy|policy\.dmarc)=(quarantine|reject)", re.I)
+# RFC 5451 wrote `hardfail`, and some servers use DKIM's own words (RFC 6376 section 3.9).
+_RESULTS = {result.value: result for result in Result} | {
+    "hardfail": Result.FAIL,
+    "tempfail": Result.TEMPERROR,
+    "permfail": Result.PERMERROR,
+}
 
 
 @dataclass
@@ -80,9 +86,9 @@ def parse_results(values: Iterable[str]) -> Authentication:
 def _with_clause(found: Authentication, clause: _Clause) -> Authentication:
     text = re.sub(r" ?([=/]) ?", r"\1", " ".join(clause.text.lower().split()))
     pairs = [(name, value.strip('"')) for name, value in _PAIR.findall(text)]
-    if not pairs or pairs[0][1] not in list(Result):
+    if not pairs or not (result := _RESULTS.get(pairs[0][1])):
         return found
-    result, properties = Result(pairs[0][1]), dict(pairs[1:])
+    properties = dict(pairs[1:])
 
     def domain(*names: str) -> str:
         value = next(filter(None, map(properties.get, names)), "")

@@ -1,6 +1,7 @@
 """DNS look-ups that are cached, bounded and under a deadline."""
 
 import asyncio
+import math
 import time
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -8,6 +9,7 @@ import idna
 
 from proxy.errors import TemporaryError
 from proxy.settings.network import Dns
+from proxy.settings.section import HostPort
 
 if TYPE_CHECKING:
     import aiodns
@@ -26,6 +28,11 @@ FAILURE_TTL = 5
 
 _TYPE_NUMBERS = {"A": 1, "PTR": 12, "MX": 15, "TXT": 16, "AAAA": 28}
 _NO_DATA, _NO_SUCH_NAME, _BAD_NAME = 1, 4, 8
+_SHORTEST_TRY = 0.25
+
+
+class _NoSuchName(tuple[str, ...]):
+    """The empty answer about a name that has no record of any type (NXDOMAIN)."""
 
 
 class DnsFailure(TemporaryError):
@@ -45,6 +52,7 @@ class Resolver:
         """The records as text; none if the name lacks them or cannot exist. Raises DnsFailure.
 
         An MX record reads `10 mx.example.com`, and a TXT record's bytes are read as Latin-1.
+        `fresh` skips our cache. c-ares and the name server still keep an answer for its TTL.
         """
         ascii_name = dns_name(name)
         if not ascii_name:
@@ -57,6 +65,10 @@ class Resolver:
         if isinstance(answer, str):
             raise DnsFailure(f"{record_type} look-up of {ascii_name} failed: {answer}")
         return answer
+
+    async def exists(self, name: str) -> bool:
+        """Whether there is any record at or below the name (RFC 8020). Raises DnsFailure."""
+        return not isinstance(await self.lookup(name, "TXT"), _NoSuchName)
 
     async def close(self) -> None:
         tasks = list(self._in_flight.values())
@@ -77,23 +89,15 @@ class Resolver:
 
     async def _ask(self, question: Question) -> Records | str:
         """The records, or why there is no answer."""
-        from aiodns.error import DNSError
-
         answer: Records | str
         channel = self._open_channel()
         try:
             async with asyncio.timeout(self._settings.timeout):
-                result = await channel.query_dns(*question)
+                answer, ttl = await _query(channel, question, self._settings)
         except TimeoutError:
             answer, ttl = "no answer in time", FAILURE_TTL
-        except DNSError as error:
-            absent = error.args[0] in (_NO_DATA, _NO_SUCH_NAME, _BAD_NAME)
-            answer, ttl = ((), NEGATIVE_TTL) if absent else (str(error.args[-1]), FAILURE_TTL)
-        else:
-            # The answer holds the CNAME records on the way, too.
-            wanted = _TYPE_NUMBERS[question[1]]
-            answer = tuple(_text(r.data, question[1]) for r in result.answer if r.type == wanted)
-            ttl = min((record.ttl for record in result.answer), default=NEGATIVE_TTL)
+        except DnsFailure as failure:
+            answer, ttl = str(failure), FAILURE_TTL
         self._remember(question, answer, ttl)
         return answer
 
@@ -102,8 +106,12 @@ class Resolver:
         if self._channel is None:
             import aiodns
 
+            # After a few quick answers, c-ares ignores our timeout. It starts from its shortest
+            # one, and about doubles that with each try. So the tries must outlast our deadline.
+            seconds = self._settings.timeout
+            tries = max(2, math.ceil(math.log2(seconds / _SHORTEST_TRY)) + 1)
             self._channel = aiodns.DNSResolver(
-                self._settings.nameservers or None, timeout=self._settings.timeout / 3, tries=2
+                self._settings.nameservers or None, timeout=seconds / 3, tries=tries
             )
         return self._channel
 
@@ -129,6 +137,53 @@ def dns_name(name: str) -> str | None:
     name = name.lower().removesuffix(".")
     fits = len(name) <= 253 and all(0 < len(label) < 64 for label in name.split("."))
     return name if fits and name.isprintable() and "\\" not in name else None
+
+
+async def _query(
+    channel: "aiodns.DNSResolver", question: Question, settings: Dns
+) -> tuple[Records, int]:
+    """The records, and for how many seconds they hold."""
+    from aiodns.error import DNSError
+
+    try:
+        result = await channel.query_dns(*question)
+    except DNSError as error:
+        if error.args[0] == _BAD_NAME:
+            return await _query_any_name(question, settings)
+        if error.args[0] not in (_NO_DATA, _NO_SUCH_NAME):
+            raise DnsFailure(str(error.args[-1])) from None
+        return _NoSuchName() if error.args[0] == _NO_SUCH_NAME else (), NEGATIVE_TTL
+    # The answer holds the CNAME records on the way, too.
+    wanted = _TYPE_NUMBERS[question[1]]
+    records = tuple(_text(r.data, question[1]) for r in result.answer if r.type == wanted)
+    return records, min((record.ttl for record in result.answer), default=NEGATIVE_TTL)
+
+
+async def _query_any_name(question: Question, settings: Dns) -> tuple[Records, int]:
+    """Ask through dnspython, since c-ares takes only the characters of host names.
+
+    SPF's macros put a local part such as `ann+tag` or a greeting into a name. To give up on it
+    would fail honest mail, or let a forger choose a temperror.
+    """
+    from dns import asyncresolver, exception, name, nameserver, resolver
+
+    try:
+        client = asyncresolver.Resolver(configure=not settings.nameservers)
+        if servers := [HostPort.parse(server) for server in settings.nameservers]:
+            client.nameservers = [nameserver.Do53Nameserver(*server) for server in servers]
+        client.timeout = settings.timeout / len(client.nameservers)
+        client.lifetime = settings.timeout
+        labels = name.Name([*question[0].encode().split(b"."), b""])
+        answer = await client.resolve(labels, question[1], raise_on_no_answer=False)
+    except resolver.NXDOMAIN:
+        return _NoSuchName(), NEGATIVE_TTL
+    except exception.DNSException:
+        raise DnsFailure("the name server gave no usable answer") from None
+    records = tuple(
+        b"".join(each.strings).decode("latin-1") if question[1] == "TXT" else str(each).rstrip(".")
+        for each in answer
+    )
+    return records, answer.rrset.ttl if answer.rrset else NEGATIVE_TTL
 
 
 def _text(data: Any, record_type: RecordType) -> str:

@@ -62,9 +62,9 @@ class Dnsbl(Section):
     zones: tuple[str, ...] = setting(
         (),
         "Lists of client addresses. Well-known zones bring their own return codes, and are asked "
-        "about link domains if that is what they list. `ZONE=127.0.0.[2..4;9]` picks answers.",
+        "about domains if that is what they list. `ZONE=127.0.0.[2..4;9]` picks answers.",
     )
-    domain_zones: tuple[str, ...] = setting((), "Lists of domains, asked about a mail's links.")
+    domain_zones: tuple[str, ...] = setting((), "Lists of domains, asked about sender and links.")
 
 
 class Auth(Section):

@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 
+from proxy.auth.dmarc import strictest_failure
 from proxy.auth.results import Authentication
 from proxy.auth.results_field import format_results, parse_results, server_of
 from proxy.auth.srs import original_sender
@@ -11,6 +12,7 @@ from proxy.envelope import domain_of
 from proxy.stages.base import Case
 
 UNCHECKED = Authentication()
+_AUTHORS_FROM_EACH_END = 4
 
 
 def can_be_checked(case: Case) -> bool:
@@ -32,26 +34,34 @@ def results_field(case: Case) -> str | None:
 
 
 async def _authenticate(case: Case) -> Authentication:
-    known = _trusted_results(case)
+    authors = _author_domains(case)
+    known = _trusted_results(case, authors)
     if not case.site.resolver:
         return known
     from proxy.auth.check import Arrival, authenticate  # Its libraries are slow to import.
 
-    arrival = Arrival(case.message.raw, _sender(case), case.origin.client, _arrival_time(case))
+    raw, client = case.message.raw, case.origin.client
+    arrival = Arrival(raw, _sender(case), client, _arrival_time(case), tuple(filter(None, authors)))
     return await authenticate(case.site.resolver, arrival, known, case.site.settings.auth.timeout)
 
 
-def _trusted_results(case: Case) -> Authentication:
-    domains = {dns_name(author.domain) for author in case.message.authors}
-    author = domains.pop() if len(domains) == 1 else None
+def _author_domains(case: Case) -> list[str | None]:
+    """The domains in From; None for a malformed one. Mail programs show the first or the last."""
+    domains = list(dict.fromkeys(dns_name(author.domain) for author in case.message.authors))
+    del domains[_AUTHORS_FROM_EACH_END:-_AUTHORS_FROM_EACH_END]
+    return domains
+
+
+def _trusted_results(case: Case, authors: list[str | None]) -> Authentication:
+    author = authors[0] if len(authors) == 1 else None
     trusted = set(filter(None, map(dns_name, case.site.settings.auth.trusted_servers)))
     # RFC 8601 section 4.1: a saved or attached mail need not have passed that server.
     if not trusted or not (case.live or case.envelope.sender is not None):
         return Authentication(author)
     fields = case.message.headers.raw_all("authentication-results")[:20]
     found = parse_results(value for value in fields if server_of(value) in trusted)
-    same_author = found.dmarc and found.dmarc.domain == author
-    return replace(found, author=author, dmarc=found.dmarc if same_author else None)
+    dmarc = found.dmarc if found.dmarc and found.dmarc.domain in authors else None
+    return replace(found, author=author, dmarc=dmarc if author else strictest_failure([dmarc]))
 
 
 def _arrival_time(case: Case) -> float:

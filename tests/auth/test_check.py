@@ -142,6 +142,9 @@ async def test_signature_damaged_anywhere_never_passes(dns, check):
         (["v=DMARC1; p=reject; aspf=s"], "fail", "reject"),
         (["v=DMARC1; p=reject; sp=none; aspf=s"], "fail", "none"),
         (["v=DMARC1; P=Reject; pct=0; aspf=s"], "fail", "quarantine"),
+        (["v=DMARC1; p=reject; t=y; aspf=s"], "fail", "quarantine"),
+        (["v=DMARC1; p=quarantine; t=y; aspf=s"], "fail", "none"),
+        (["v=DMARC1; p=reject; t=y; pct=0; aspf=s"], "fail", "quarantine"),
         (["v=DMARC1; p=bogus; rua=mailto:a@example.net"], "pass", "none"),
         (["v=DMARC1; p=bogus"], "none", "none"),
         (["v=DMARC1; p=reject", "v=DMARC1; p=none"], "none", "none"),
@@ -154,6 +157,60 @@ async def test_dmarc_of_a_subdomain(dns, check, records, result, policy):
     found = await check(author="news.example.net")
     assert (found.dmarc.result, found.dmarc.policy) == (result, policy)
     assert found.aligned == (result != "fail")
+
+
+async def test_np_is_for_subdomains_that_do_not_exist(dns, check):
+    dns.add("_dmarc.example.net", "TXT", "v=DMARC1; p=none; sp=quarantine; np=reject")
+    dns.add("real.example.net", "A", "192.0.2.1")
+    authors = ("example.net", "real.example.net", "absent.example.net")
+    policies = [(await check(author=author)).dmarc.policy for author in authors]
+    assert policies == ["none", "quarantine", "reject"]
+
+
+@pytest.mark.parametrize(
+    ("records", "sender", "outcome"),
+    [
+        ({"b.example.net": "p=reject"}, "example.net", "pass reject"),
+        ({"b.example.net": "p=reject", "example.net": "p=none"}, "example.net", "pass none"),
+        (
+            {"b.example.net": "p=reject; psd=n", "example.net": "p=none"},
+            "example.net",
+            "fail reject",
+        ),
+        ({"b.example.net": "p=reject; psd=n"}, "c.b.example.net", "pass reject"),
+        (
+            {"example.net": "p=reject", "c.example.net": "p=none; psd=n"},
+            "c.example.net",
+            "fail reject",
+        ),
+        ({"example.net": "p=reject; psd=y"}, "c.example.net", "fail reject"),
+        (
+            {"example.net": "p=reject; psd=y", "b.example.net": "p=none"},
+            "b.example.net",
+            "pass none",
+        ),
+        ({"net": "p=reject; psd=y"}, "other.net", "fail reject"),
+        ({"net": "p=reject"}, "other.net", "none none"),
+    ],
+)
+async def test_tree_walk(dns, check, records, sender, outcome):
+    dns.add(sender, "TXT", "v=spf1 +all")
+    for name, tags in records.items():
+        dns.add(f"_dmarc.{name}", "TXT", f"v=DMARC1; {tags}")
+    found = await check(sender=f"a@{sender}", author="a.b.example.net")
+    assert f"{found.dmarc.result} {found.dmarc.policy}" == outcome
+
+
+async def test_tree_walk_of_a_long_name_is_short(dns, check):
+    await check(author="a." * 100 + "example.net")
+    assert sum(name.startswith("_dmarc.") for name, _ in dns.questions) == 8
+
+
+async def test_spf_macro_takes_any_local_part(dns, check):
+    dns.add("example.net", "TXT", "v=spf1 exists:%{l}._spf.example.net -all")
+    dns.add("ann+tag._spf.example.net", "A", "127.0.0.2")
+    assert (await check(sender="ann+tag@example.net")).spf.result == "pass"
+    assert (await check(sender="eve+tag@example.net")).spf.result == "fail"
 
 
 @pytest.mark.parametrize("name", ["example.net", "_dmarc.example.net", KEY])

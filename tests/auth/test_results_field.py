@@ -63,3 +63,8 @@ def test_text_from_a_mail_cannot_add_a_result():
 def test_any_field_is_read(value):
     assert not claims_name(value, US)
     assert format_results(parse_results([value]), US).isascii()
+
+
+def test_older_word_for_a_failure():
+    found = parse_results(["mx.example.com; spf=hardfail smtp.mailfrom=example.net"])
+    assert found.spf.result == "fail"

@@ -12,6 +12,24 @@ from tests.support.mails import make_mail
 from tests.support.servers import free_port
 
 DESK = "desk@example.net"
+OTHER_REFUSALS = (
+    "550 Reverse DNS lookup failed for your host",
+    "550 SPF check failed",
+    "550 Administrative prohibition",
+    "550 Access denied - Invalid HELO name",
+    "550 Mailbox is full",
+    "550 Must issue a STARTTLS command first",
+    "550 5.1.1 <probe@example.com>: Sender address rejected: User unknown",
+    "550 5.2.1 This user gets too much mail",
+    "554 5.7.25 Client host rejected: cannot find your hostname",
+    "553 No",
+)
+NO_SUCH_USER = (
+    "550 <spam.client@example.net>: Recipient not found",
+    "550 Unrouteable address",
+    "550 5.2.1 This account is disabled",
+    "553 That mailbox doesn't exist",
+)
 
 
 class MailHost:
@@ -92,7 +110,11 @@ async def test_mail_host(verify, dns):
         ({"RCPT": "552 5.2.2 Full"}, "unknown RCPT"),
         ({"MAIL": "550 No"}, "unknown RCPT"),
         ({"EHLO": "502 What?"}, "valid RCPT"),
-        ({"EHLO": "550 No", "HELO": "550 No"}, "invalid HELO"),
+        ({"EHLO": "550 No", "HELO": "550 No"}, "unknown HELO"),
+        ({"EHLO": "504 5.5.2 Need a full name", "HELO": "504 No"}, "unknown HELO"),
+        (dict.fromkeys(("EHLO", "HELO"), "521 This host does not accept mail"), "invalid HELO"),
+        *(({"RCPT": reply}, "unknown RCPT") for reply in OTHER_REFUSALS),
+        *(({"RCPT": reply}, "invalid RCPT") for reply in NO_SUCH_USER),
         ({"EHLO": "421 Busy"}, "unknown HELO"),
     ],
 )

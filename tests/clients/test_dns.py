@@ -2,7 +2,8 @@ import asyncio
 
 import pytest
 
-from proxy.clients.dns import DnsFailure
+from proxy.clients.dns import DnsFailure, Resolver
+from proxy.settings.network import Dns
 from tests.support.dns import REFUSED, SERVFAIL, SILENCE
 
 
@@ -52,3 +53,31 @@ async def test_cache_forgets_its_oldest_answer(dns, resolver, monkeypatch):
     for name in "abcca":
         await resolver.lookup(f"{name}.example", "A")
     assert [name[0] for name, _ in dns.questions] == list("abca")
+
+
+async def test_slow_answer_is_awaited_after_many_quick_ones(dns):
+    resolver = Resolver(Dns(**dns.settings, timeout=30))
+    for number in range(20):
+        await resolver.lookup(f"quick{number}.example", "A")
+    dns.add("slow.example", "A", "192.0.2.1")
+    dns.delay("slow.example", 1.2)
+    assert await resolver.lookup("slow.example", "A") == ("192.0.2.1",)
+    await resolver.close()
+
+
+@pytest.mark.parametrize("label", ["ann+tag", "srs0=a=b", "a b", "[192"])
+async def test_name_that_no_host_could_have_is_asked_too(dns, resolver, label):
+    dns.add(f"{label}.example.net", "A", "192.0.2.1")
+    dns.add(f"{label}.example.net", "TXT", "found")
+    dns.fail("*.broken.example")
+    assert await resolver.lookup(f"{label}.example.net", "A") == ("192.0.2.1",)
+    assert await resolver.lookup(f"{label}.example.net", "TXT") == ("found",)
+    assert await resolver.lookup(f"{label}.example.org", "A") == ()
+    with pytest.raises(DnsFailure):
+        await resolver.lookup(f"{label}.broken.example", "A")
+
+
+async def test_name_with_any_record_exists(dns, resolver):
+    dns.add("example.net", "MX", "10 mx.example.net")
+    assert await resolver.exists("example.net")
+    assert not await resolver.exists("absent.example")

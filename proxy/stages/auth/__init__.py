@@ -55,7 +55,7 @@ class AuthStage(Stage):
     async def consult(self, case: Case) -> Iterable[Finding]:
         facts = await provenance.establish(case, has_correspondents=self._has_correspondents)
         self._offer_for_verification(case, facts.authentication)
-        return [*_facts(case, facts), *_failures(facts.authentication)]
+        return [*_facts(case, facts), *_failures(facts.authentication), *_missing(case, facts)]
 
     def must_personalise(self, case: Case, user: Profile) -> bool:
         facts = provenance_of(case)
@@ -98,6 +98,12 @@ def _facts(case: Case, facts: Provenance) -> Iterator[Finding]:
     if facts.correspondents:
         address = case.message.author.address
         yield codes.AUTH_CORRESPONDENT.found(address, COLLEAGUES_CORRESPONDENT_HITS)
+
+
+def _missing(case: Case, facts: Provenance) -> Iterator[Finding]:
+    for domain in facts.authentication.missing_domains:
+        if not case.site.local_users.is_own_domain(domain):  # Ours need not be in public DNS.
+            yield codes.AUTH_NO_SUCH_DOMAIN.found(domain)
 
 
 def _failures(authentication: Authentication) -> Iterator[Finding]:

@@ -50,6 +50,9 @@ AUTH_DMARC_UNPROVEN = _failure(
     N_("The domain in the From address did not vouch for this mail, but asks for no action."),
     0.7,
 )
+AUTH_NO_SUCH_DOMAIN = _failure(
+    "AUTH_NO_SUCH_DOMAIN", N_("The sender's domain does not exist."), 0.92
+)
 AUTH_SPF_FAIL = _failure(
     "AUTH_SPF_FAIL",
     N_("The sender's domain does not permit the server that this mail came from."),
@@ -87,6 +90,7 @@ CODES = (
     AUTH_UNKNOWN,
     AUTH_DMARC_FAIL,
     AUTH_DMARC_UNPROVEN,
+    AUTH_NO_SUCH_DOMAIN,
     AUTH_SPF_FAIL,
     AUTH_SPF_SOFTFAIL,
     AUTH_DKIM_FAIL,

@@ -32,12 +32,12 @@ LIST_DNS_CLIENT = _listed(
 )
 LIST_DNS_DOMAIN = _listed(
     "LIST_DNS_DOMAIN",
-    N_("A link leads to a domain that is on a public list of spam or fraud sites."),
+    N_("The sender or a link uses a domain that is on a public list of spam or fraud sites."),
     estimate=0.97,
 )
 LIST_DNS_DOUBTFUL = _listed(
     "LIST_DNS_DOUBTFUL",
-    N_("A link leads to a domain that a public list has seen in both good mail and spam."),
+    N_("The sender or a link uses a domain that a public list has seen in good mail and spam."),
     estimate=0.7,
 )
 

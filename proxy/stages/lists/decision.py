@@ -5,12 +5,13 @@ from collections.abc import Iterator, Mapping
 from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
+from proxy.auth.results import organisation_of
 from proxy.auth.srs import original_sender
 from proxy.clients.dns import DnsFailure, Resolver
 from proxy.envelope import domain_of
 from proxy.findings import Finding
-from proxy.mail.domains import normalise_host, registrable_domain
-from proxy.stages.authentication import authentication_of
+from proxy.mail.domains import normalise_host
+from proxy.stages import provenance
 from proxy.stages.base import Case
 from proxy.stages.lists import codes
 from proxy.stages.lists.tables import ListTable
@@ -42,6 +43,8 @@ class Candidate(NamedTuple):
     entry: str
     domain: str
     """The domain of the address that matched; empty if the client did."""
+    in_from: bool
+    """That address is in From, and not only in the envelope."""
 
     @property
     def evidence(self) -> str:
@@ -63,53 +66,53 @@ async def decide(case: Case, tables: Mapping[str, ListTable]) -> list[Finding]:
         if candidate.blocks:
             return [codes.LIST_BLOCKED.found(candidate.evidence, DECISIVE_HITS), *findings]
         allowed = codes.LIST_ALLOWED.found(candidate.evidence, -DECISIVE_HITS)
-        match await _proof(case, candidate.domain):
+        match await _proof(case, candidate):
             case Proof.PROVEN:
                 return [allowed]
             case Proof.UNCHECKABLE:
                 return [allowed, codes.LIST_ALLOW_UNVERIFIED.found(candidate.domain)]
-        findings.append(codes.LIST_ALLOW_IGNORED.found(candidate.evidence))
+        if (ignored := codes.LIST_ALLOW_IGNORED.found(candidate.evidence)) not in findings:
+            findings.append(ignored)
     return findings
 
 
 def _candidates(case: Case, tables: Mapping[str, ListTable]) -> Iterator[Candidate]:
     sender, client = case.origin.sender or "", case.origin.client
-    addresses = [author.address for author in case.message.authors]
-    addresses.append(original_sender(sender) or sender if _is_ours(case, sender) else sender)
+    envelope = original_sender(sender) or sender if _is_ours(case, sender) else sender
+    addresses = [*((author.address, True) for author in case.message.authors), (envelope, False)]
     for owner, table in tables.items():
-        found = [(m, domain_of(a)) for a in addresses for m in table.for_address(a)]
+        found = [
+            (match, normalise_host(domain_of(address)), in_from)
+            for address, in_from in addresses
+            for match in table.for_address(address)
+        ]
         if client and client.address and not case.origin.own_user:
-            found += [(match, "") for match in table.for_client(client.address)]
-        for match, domain in found:
+            found += [(match, "", False) for match in table.for_client(client.address)]
+        for match, domain, in_from in found:
             blocks = match.value is ListName.BLOCK
-            yield Candidate(
-                match.rank, Level.of(owner), blocks, match.entry, normalise_host(domain)
-            )
+            yield Candidate(match.rank, Level.of(owner), blocks, match.entry, domain, in_from)
 
 
-async def _proof(case: Case, domain: str) -> Proof:
-    if case.origin.own_user:
+async def _proof(case: Case, candidate: Candidate) -> Proof:
+    authors, domain = case.message.authors, candidate.domain
+    claims_us = any(_is_ours(case, author.address) for author in authors)
+    if case.origin.own_user or not (domain or claims_us):
         return Proof.PROVEN
-    authors = case.message.authors
-    if any(_is_ours(case, author.address) for author in authors):
-        # Nothing but our own domain's SPF or DKIM lets an outside client in under our name.
-        if not (await authentication_of(case)).aligned:
-            return Proof.UNPROVEN
-    elif len(authors) > 1 and domain:
-        return Proof.UNPROVEN  # The reader may be shown the other one.
+    facts = await provenance.establish(case, has_correspondents=False)
+    if claims_us and not facts.author_proven:
+        return Proof.UNPROVEN  # Only proof lets an outside client in under our name.
     if not domain:
         return Proof.PROVEN
-
-    authentication = await authentication_of(case)
-    is_author = domain == authentication.author
-    if authentication.aligned if is_author else authentication.proves(domain):
+    if len(authors) > 1 and not claims_us:
+        return Proof.UNPROVEN  # The reader may be shown the other one.
+    if facts.author_proven if candidate.in_from else facts.authentication.proves_envelope(domain):
         return Proof.PROVEN
     if case.site.local_users.is_own_domain(domain):
         return Proof.UNPROVEN
     if not (resolver := case.site.resolver):
-        return Proof.UNPROVEN if authentication.checked else Proof.UNCHECKABLE
+        return Proof.UNPROVEN if facts.authentication.checked else Proof.UNCHECKABLE
     # An envelope sender is never shown, so without proof it must not cover for another author.
-    if is_author and await _publishes_nothing(resolver, domain):
+    if candidate.in_from and facts.author_unchecked and await _publishes_nothing(resolver, domain):
         return Proof.UNCHECKABLE
     return Proof.UNPROVEN
 
@@ -123,7 +126,7 @@ def _is_ours(case: Case, address: str) -> bool:
 
 async def _publishes_nothing(resolver: Resolver, domain: str) -> bool:
     """Whether neither the domain nor its organisation has an SPF or DMARC record."""
-    domains = {domain, registrable_domain(domain)}
+    domains = {domain, organisation_of(domain)}
     names = [prefix + each for each in domains for prefix in ("", "_dmarc.")]
     try:
         answers = await asyncio.gather(*(resolver.lookup(name, "TXT") for name in names))

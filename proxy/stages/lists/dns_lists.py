@@ -1,9 +1,7 @@
-"""Looks a mail's client and the domains of its links up in DNS block lists."""
+"""Looks a mail's client, and the domains of its sender and its links, up in DNS block lists."""
 
 import asyncio
 from contextlib import suppress
-from ipaddress import ip_network
-from itertools import filterfalse, islice
 
 import structlog
 
@@ -13,18 +11,13 @@ from proxy.envelope import IPAddress
 from proxy.errors import TemporaryError
 from proxy.findings import Finding
 from proxy.stages.base import Case
-from proxy.stages.links.unwrap import unwrap
 from proxy.stages.lists import codes
+from proxy.stages.lists.subjects import subjects
 from proxy.store import health
 from proxy.store.database import Store
 
 TEST_SECONDS = 40.0
-MAX_LINKS = 300
-MAX_DOMAINS = 15
 MAX_HITS = 2
-_INTERNAL = tuple(
-    map(ip_network, ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "127.0.0.0/8", "fc00::/7"))
-)
 
 log = structlog.get_logger()
 
@@ -55,7 +48,7 @@ class DnsLists:
             (zone, subject)
             for zone in self._zones
             if not self._problems[zone.name]
-            for subject in (case.derived(_link_domains) if zone.of_domains else _clients(case))
+            for subject in subjects(case, zone)
         ]
         answers = await asyncio.gather(*(self._ask(*question) for question in questions))
         listed: dict[str, list[tuple[Zone, str, str]]] = {}
@@ -65,11 +58,11 @@ class DnsLists:
                 code = codes.LIST_DNS_DOUBTFUL if found.weak else firm
                 evidence = f"{subject}: {zone.label} ({found.reason})"
                 listed.setdefault(code.name, []).append((zone, str(subject), evidence))
-        # Each list is one hit, however many of the links it holds.
+        # Each operator is one hit, however many of the names its lists hold.
         return [
             code.found(
                 "; ".join(evidence for _, _, evidence in entries),
-                min(len({zone.name for zone, _, _ in entries}), MAX_HITS),
+                min(len({zone.operator for zone, _, _ in entries}), MAX_HITS),
                 hosts=tuple(subject for zone, subject, _ in entries if zone.of_domains),
             )
             for code in codes.CODES
@@ -111,17 +104,3 @@ class DnsLists:
             detail = problem or await zone_warning(self._resolver, zone) or ""
             with suppress(TemporaryError):  # The console shows a missing heartbeat as such.
                 await health.beat(self._store, f"dnsbl {zone.label}", not problem, detail)
-
-
-def _clients(case: Case) -> list[IPAddress]:
-    """The client, if it is outside. Lists of home addresses would name our own users too."""
-    address = case.origin.client.address if case.origin.client else None
-    if address is None or case.origin.own_user or address.is_loopback or address.is_link_local:
-        return []
-    return [] if any(address in network for network in _INTERNAL) else [address]
-
-
-def _link_domains(case: Case) -> list[str]:
-    domains = dict.fromkeys(unwrap(link.url).url.domain for link in case.message.links[:MAX_LINKS])
-    names = (each for each in domains if "." in each and ":" not in each and each[-1].isalpha())
-    return list(islice(filterfalse(case.site.local_users.is_own_domain, names), MAX_DOMAINS))

@@ -137,3 +137,21 @@ async def test_a_blocked_network_does_not_hold_our_own_users(make_pipeline, stor
     await lists.add(store, BLOCK, ["203.0.113.0/24"])
     pipeline = await make_pipeline(stages=only("lists"), trusted_networks=trusted)
     assert (await pipeline.scan(make_mail(), arriving(client=STRANGER))).overall.codes == found
+
+
+@pytest.mark.parametrize("author", ["other@example.net", "other@news.example.net"])
+async def test_entry_that_matches_only_the_envelope_needs_spf(codes, dns, author):
+    dns.add("example.net", "TXT", "v=spf1 ip4:192.0.2.1 ~all")
+    raw = signed(make_mail(From=author), dns, "example.net")
+    assert await codes(SENDER, raw, arriving(SENDER, STRANGER), dns=dns.settings) == IGNORED
+    assert await codes(SENDER, raw, arriving(SENDER), dns=dns.settings) == ALLOWED
+
+
+@pytest.mark.parametrize(
+    ("signer", "outcome"), [("other", IGNORED), ("other.mail", IGNORED), ("partner", ALLOWED)]
+)
+async def test_each_tenant_of_a_provider_proves_only_itself(codes, dns, signer, outcome):
+    tenant = "partner.onmicrosoft.com"
+    dns.add(tenant, "TXT", "v=spf1 -all")
+    raw = signed(make_mail(From=f"a@{tenant}"), dns, f"{signer}.onmicrosoft.com")
+    assert await codes(tenant, raw, dns=dns.settings) == outcome

@@ -33,11 +33,18 @@ async def heartbeat(store, ok):
 
 
 async def test_clients_of_both_kinds_but_never_our_own(pipeline_with, dns):
-    for name in (CLIENT, "1." + "0." * 23 + "8.b.d.0.1.0.0.2", "1.0.0.10"):
+    for name in (CLIENT, "1." + "0." * 23 + "8.b.d.0.1.0.0.2", "1.0.0.10", "1.0.64.100"):
         dns.add(f"{name}.{ZONE}", "A", "127.0.0.2")
     pipeline = await pipeline_with(ZONE)
-    clients = ("192.0.2.1", "::ffff:192.0.2.1", "2001:db8::1", "192.0.2.2", "10.0.0.1")
-    assert [await score(pipeline, client) for client in clients] == [0.97, 0.97, 0.97, 0, 0]
+    clients = (
+        "192.0.2.1",
+        "::ffff:192.0.2.1",
+        "2001:db8::1",
+        "192.0.2.2",
+        "10.0.0.1",
+        "100.64.0.1",
+    )
+    assert [await score(pipeline, client) for client in clients] == [0.97, 0.97, 0.97, 0, 0, 0]
 
 
 async def test_two_lists_convict_and_answers_can_be_picked(pipeline_with, dns):
@@ -60,8 +67,78 @@ async def test_two_lists_convict_and_answers_can_be_picked(pipeline_with, dns):
 async def test_well_known_zone_brings_its_codes(pipeline_with, dns, zone, answer, points):
     dns.add(f"shop.example.{zone}", "A", answer)
     assert await score(await pipeline_with(zone)) == points
+
+
+@pytest.mark.parametrize(
+    ("zone", "more"),
+    [
+        (ZONE, set()),
+        ("dbl.spamhaus.org", {"www.shop.example", "mx.example.net"}),
+        ("multi.uribl.com", {"7.2.0.192"}),
+        ("multi.surbl.org", {"www.shop.example", "mx.example.net", "7.2.0.192"}),
+    ],
+)
+async def test_each_zone_is_asked_only_about_what_it_lists(pipeline_with, dns, zone, more):
+    await score(await pipeline_with(domain_zones=[zone]))
     asked = {name.removesuffix(f".{zone}") for name, _ in dns.questions}
-    assert asked - {"test", "invalid"} == {"shop.example"}
+    assert asked - {"test", "invalid"} == {"shop.example", "example.net", *more}
+
+
+async def test_each_name_of_the_sender_is_asked_about_and_counts_once(pipeline_with, dns):
+    dns.add(f"bad.example.{ZONE}", "A", "127.0.0.2")
+    pipeline = await pipeline_with(domain_zones=[ZONE])
+    for raw, envelope in (
+        (make_mail(From="a@news.bad.example"), arriving()),
+        (make_mail(Reply_To="a@bad.example"), arriving()),
+        (make_mail(DKIM_Signature="v=1; d=Bad.Example; s=a"), arriving()),
+        (make_mail(), arriving("a@bad.example")),
+        (make_mail(), arriving(helo="mx.bad.example")),
+        (make_mail("https://bad.example/", From="a@bad.example"), arriving("a@bad.example")),
+    ):
+        assert (await pipeline.scan(raw, envelope)).overall.score == 0.97
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "label"),
+    [
+        ('<a href="https://site{}.example/">News</a>', "", "Open"),
+        ('<a href="https://site{}.example/"></a>',) * 2 + ("Open",),
+        ('<a href="https://site{}.google.com/">News</a>',) * 2 + ("Open",),
+        ('<a href="https://site{}.example/">News</a>',) * 2 + ("Verify your account",),
+    ],
+)
+async def test_padding_does_not_hide_a_listed_link(pipeline_with, dns, before, after, label):
+    dns.add(f"bad.example.{ZONE}", "A", "127.0.0.2")
+    html = "".join(map(before.format, range(50))) + f'<a href="https://bad.example/">{label}</a>'
+    html += "".join(map(after.format, range(50, 100)))
+    pipeline = await pipeline_with(domain_zones=[ZONE])
+    assert (await pipeline.scan(make_mail(html=html), arriving())).overall.score == 0.97
+
+
+@pytest.mark.parametrize("answer", ["127.0.0.2", "127.0.0.5", "127.0.0.7"])
+async def test_zones_of_one_operator_count_once(pipeline_with, dns, answer):
+    zones = ("zen.spamhaus.org", "sbl-xbl.spamhaus.org", "k" * 26 + ".zen.dq.spamhaus.net")
+    for zone in zones:
+        dns.add(f"{CLIENT}.{zone}", "A", answer)
+    assert await score(await pipeline_with(zones[0])) == 0.97
+    assert await score(await pipeline_with(*zones)) == 0.97
+
+
+@pytest.mark.parametrize(
+    "zone",
+    ["list.dnswl.org", "List.DNSWL.org=127.0.5.3", "rep.mailspike.net", "score.senderscore.com"],
+)
+async def test_list_of_good_senders_is_refused(pipeline_with, zone):
+    with pytest.raises(InputError, match="lists good senders"):
+        await pipeline_with(zone)
+
+
+async def test_mixed_list_serves_with_a_filter_and_may_use_the_loopback_code(pipeline_with, dns):
+    zone = "hostkarma.junkemailfilter.com"
+    for name, answer in (("1.0.0.127", 1), ("2.2.0.192", 1), (CLIENT, 2)):
+        dns.add(f"{name}.{zone}", "A", f"127.0.0.{answer}")
+    pipeline = await pipeline_with(f"{zone}=127.0.0.2")
+    assert [await score(pipeline, "192.0.2.2"), await score(pipeline)] == [0, 0.97]
 
 
 async def test_wrapped_link_is_asked_about_by_its_real_target(pipeline_with, dns):
