@@ -54,6 +54,8 @@ class Envelope:
     """XFORWARD said SOURCE=LOCAL."""
     submission: bool = False
     """It arrived on the submission port."""
+    login: str | None = None
+    """The name under which the client signed in. XFORWARD does not carry it."""
 
 
 @dataclass(frozen=True, slots=True)

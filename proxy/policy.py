@@ -105,6 +105,9 @@ class Policies:
         )
         self.changes = changes
         self.site = _overridden(in_file, of_site)
+        actions = self.site.actions.model_copy(update=settings.outgoing.actions)
+        self.outgoing = replace(self.site, actions=actions)
+        """The policy for our users' mail to outside recipients."""
         self.weights: dict[str, float] = settings.score.weights | _within(WEIGHT, of_site)
         self._by_domain: dict[tuple[str | None, str | None], Policy] = {(None, None): self.site}
 

@@ -33,6 +33,7 @@ COMMANDS = {
     "policy": "Show the policy for an address, and where each value comes from.",
     "users": "Show or change a user's choices, or erase their data.",
     "quarantine": "List, show, release or delete held mail.",
+    "outgoing": "Show or limit what each account sends, and release or delete its held mail.",
     "dkim": "Make, activate and rotate the keys that sign your users' mail.",
     "reports": "Approve or withdraw what users reported as spam or good mail.",
     "summary": "Mail each user who wants one a summary of their held mail.",

@@ -9,11 +9,13 @@ from proxy.delivery.authorship import signing_domain
 from proxy.delivery.hold import Holder
 from proxy.delivery.loops import is_looping
 from proxy.delivery.next_hop import Handover, NextHop
+from proxy.delivery.outgoing_limits import OutgoingLimits, account_of
 from proxy.disposition import Action, Disposition, Status
 from proxy.envelope import Recipient
 from proxy.errors import TemporaryError
 from proxy.filter.decision import Decision, Instruction
 from proxy.filter.job import Job
+from proxy.pipeline import codes
 from proxy.pipeline.scan import off_loop_if_large
 from proxy.reply import Reply
 
@@ -34,8 +36,35 @@ class Dispatch:
         self._settings = decision.scan_result.case.site.settings
         self._hold = Holder(next_hop, job, decision.scan_result).hold
 
-    async def run(self) -> None:
+    async def run(self, limits: OutgoingLimits) -> None:
         """Give a disposition to each recipient who has none."""
+        job, counted = self._job, await self._count_or_hold(limits)
+        try:
+            await self._carry_out()
+        finally:
+            comes_again = {*job.pending, *job.having(Status.DEFERRED)} if counted else set()
+            await limits.give_back(job, len(comes_again.intersection(counted)))
+
+    async def _count_or_hold(self, limits: OutgoingLimits) -> list[Recipient]:
+        """Count the outgoing copies and give their recipients or, past a limit, hold them all."""
+        job, result = self._job, self._decision.scan_result
+        if not (result.case.origin.own_user and limits.in_use):
+            return []
+        outgoing = [
+            each
+            for each in dict.fromkeys(job.pending)
+            if result.is_outgoing(each.address)
+            and self._decision.instructions[each].action is Action.DELIVER
+        ]
+        excess = await limits.admit(result.case.derived(account_of), job, len(outgoing))
+        if not excess:
+            return outgoing
+        # A deferral would only delay a flood, which the queue has already taken.
+        job.scan_result = result.noting(codes.OUTGOING_LIMIT.found(str(excess)), codes.STAGE)
+        await Holder(self._next_hop, job, job.scan_result, excess).hold(dict.fromkeys(outgoing))
+        return []
+
+    async def _carry_out(self) -> None:
         job = self._job
         copies: dict[Instruction, list[Recipient]] = {}
         for recipient in job.pending:

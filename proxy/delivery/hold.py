@@ -1,15 +1,17 @@
-"""Puts copies of a mail in quarantine, and tells our own users of a dangerous one."""
+"""Puts copies of a mail in quarantine, and tells our own users of a dangerous or outgoing one."""
 
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import structlog
 
 from proxy.delivery.authorship import signing_domain
 from proxy.delivery.next_hop import MailDeferred, NextHop
-from proxy.delivery.notice import Reader, notice_of
+from proxy.delivery.notice import Reader, notice_of, postmaster_of
+from proxy.delivery.outgoing_limits import account_of
+from proxy.delivery.outgoing_notices import OutgoingNotices
 from proxy.disposition import Disposition, Status
 from proxy.envelope import Recipient, domain_of
 from proxy.errors import TemporaryError
@@ -17,7 +19,8 @@ from proxy.filter.job import Job
 from proxy.pipeline.result import ScanResult
 from proxy.reply import Reply
 from proxy.store import quarantine, users
-from proxy.store.quarantine import HeldCopy, HeldMail
+from proxy.store.outgoing import Excess
+from proxy.store.quarantine import RATE_LIMIT, HeldCopy, HeldMail
 
 log = structlog.get_logger()
 
@@ -29,6 +32,8 @@ class Holder:
     next_hop: NextHop
     job: Job
     result: ScanResult
+    excess: Excess | None = None
+    """The limit on recipients for which the copies are held, if that is the cause."""
 
     async def hold(
         self, replies: Mapping[Recipient, Reply | None], *, as_past_limit: bool = False
@@ -51,7 +56,8 @@ class Holder:
         )
         await quarantine.hold(case.site.store, mail, job.raw)
         try:
-            await self._tell(mail)
+            await self._tell_of_outgoing(mail)
+            await self._tell_of_dangerous(mail)
         except TemporaryError:
             # Nobody would look for it. So Postfix keeps it, and the retry holds it and tells.
             with suppress(TemporaryError):
@@ -66,18 +72,33 @@ class Holder:
         owner = local_users.user_of(address) if local_users.is_local(address) else ""
         found = self.result.for_recipient(address)
         outcome = "limit" if as_past_limit else found.outcome
-        return HeldCopy(
+        copy = HeldCopy(
             number, recipient, owner, found.verdict, outcome, found.score, found.reasons
         )
+        if not self.result.is_outgoing(address):
+            return copy
+        if self.excess and not copy.is_dangerous:
+            copy = replace(copy, outcome=RATE_LIMIT)
+        sender, account = self.job.envelope.sender, self.result.case.derived(account_of)
+        return replace(copy, sent_by=local_users.user_of(sender or account), account=account)
 
-    async def _tell(self, mail: HeldMail) -> None:
+    async def _tell_of_outgoing(self, mail: HeldMail) -> None:
+        case = self.result.case
+        outgoing = replace(mail, copies=tuple(copy for copy in mail.copies if copy.account))
+        if not outgoing.copies or not (self.excess or case.site.settings.outgoing.is_set):
+            return
+        notices = OutgoingNotices(case.site, self.next_hop)
+        await notices.alert(case.derived(account_of), self.excess)
+        if case.site.policies.outgoing.actions.notices and not outgoing.worst.is_dangerous:
+            await notices.tell_sender(outgoing)
+
+    async def _tell_of_dangerous(self, mail: HeldMail) -> None:
         """Send the notices. They go to our own domains only: any other address may be forged."""
         site = self.result.case.site
         dangerous = [
             copy
             for copy in mail.copies
-            if copy.needs_administrator
-            and self.result.policy_for(copy.recipient.address).actions.notices
+            if copy.is_dangerous and self.result.policy_for(copy.recipient.address).actions.notices
         ]
         if not dangerous:
             return
@@ -94,12 +115,9 @@ class Holder:
                     raise
                 log.warning("notice not sent", id=mail.id, to=reader.address, error=str(error))
         # A mail that is past a limit may well be wanted, so somebody must learn of it.
-        if not told and (ours or any(copy.outcome == "limit" for copy in dangerous)):
-            contact, domains = site.settings.mailboxes.contact, site.settings.local_domains
-            if "@" not in contact and domains:
-                contact += "@" + domains[0].lstrip(".")
-            if "@" in contact:
-                await self._notify(mail, Reader(contact, is_postmaster=True))
+        is_untold = not told and (ours or any(copy.outcome == "limit" for copy in dangerous))
+        if is_untold and (contact := postmaster_of(site)):
+            await self._notify(mail, Reader(contact, is_postmaster=True))
 
     async def _notify(self, mail: HeldMail, reader: Reader) -> bool:
         """Send one notice, and say whether the next hop took it."""

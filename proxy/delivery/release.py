@@ -51,6 +51,18 @@ async def release(
     chosen = _chosen(mail, recipients)
     if not administrator and any(copy.needs_administrator for copy in chosen):
         raise NotAllowed("only an administrator can release infected, banned or unchecked mail")
+    async with signing_next_hop(store, settings) as next_hop:
+        return await release_copies(store, settings, next_hop, mail, chosen)
+
+
+def signing_next_hop(store: Store, settings: Settings) -> NextHop:
+    return NextHop(settings, Signer(store))
+
+
+async def release_copies(
+    store: Store, settings: Settings, next_hop: NextHop, mail: HeldMail, chosen: Sequence[HeldCopy]
+) -> list[str]:
+    """Deliver these copies, for a caller who has checked the right to do so."""
     claimed = await quarantine.claim(store, mail.id, [copy.number for copy in chosen])
     chosen = [copy for copy in chosen if copy.number in claimed]
     replies: dict[HeldCopy, Reply] = {}
@@ -58,7 +70,7 @@ async def release(
         raw = await quarantine.content(store, mail.id)
         if not chosen or raw is None:
             raise NotHeld(Phrase("mail {id} is already being released", id=mail.id))
-        await _send(store, settings, mail, chosen, raw, replies)
+        await _send(next_hop, settings, mail, chosen, raw, replies)
     finally:
         sent = [copy for copy, reply in replies.items() if reply.accepted]
         await _close_claim(store, mail.id, claimed, sent)
@@ -96,11 +108,15 @@ async def delete(
     """Delete held copies, chosen as for `release`. Gives whose they were."""
     mail = await held_mail(store, mail_id, owner)
     chosen = _chosen(mail, recipients)
-    await _remove(store, mail.id, chosen, Status.DELETED)
+    await delete_copies(store, mail, chosen)
     return [copy.recipient.address for copy in chosen]
 
 
-async def _remove(store: Store, mail_id: str, copies: list[HeldCopy], status: Status) -> None:
+async def delete_copies(store: Store, mail: HeldMail, chosen: Sequence[HeldCopy]) -> None:
+    await _remove(store, mail.id, chosen, Status.DELETED)
+
+
+async def _remove(store: Store, mail_id: str, copies: Sequence[HeldCopy], status: Status) -> None:
     await quarantine.remove(store, mail_id, [copy.number for copy in copies])
     await history.set_status(store, mail_id, [copy.recipient.address for copy in copies], status)
 
@@ -117,7 +133,7 @@ def _chosen(mail: HeldMail, recipients: Collection[str] | None) -> list[HeldCopy
 
 
 async def _send(
-    store: Store,
+    next_hop: NextHop,
     settings: Settings,
     mail: HeldMail,
     chosen: Sequence[HeldCopy],
@@ -136,21 +152,17 @@ async def _send(
     local = [copy for copy in chosen if local_users.is_local(copy.recipient.address)]
     outside = [copy for copy in chosen if not local_users.is_local(copy.recipient.address)]
 
-    async with NextHop(settings, Signer(store)) as next_hop:
+    async def offer(copies: Sequence[HeldCopy], ours: list[AddField]) -> None:
+        if copies:
+            envelope = Envelope(mail.sender, tuple(c.recipient for c in copies), mail.parameters)
+            content = edited(raw, [*ours, *stripping])
+            handover = await next_hop.send(envelope, content, mail.signing_domain)
+            replies.update({copy: handover.replies[copy.recipient] for copy in copies})
 
-        async def offer(copies: Sequence[HeldCopy], ours: list[AddField]) -> None:
-            if copies:
-                envelope = Envelope(
-                    mail.sender, tuple(c.recipient for c in copies), mail.parameters
-                )
-                content = edited(raw, [*ours, *stripping])
-                handover = await next_hop.send(envelope, content, mail.signing_domain)
-                replies.update({copy: handover.replies[copy.recipient] for copy in copies})
-
-        await offer(local, unflagged + trace)
-        await offer(outside, trace)
-        # It may be held just because our fields made it too large.
-        await offer([copy for copy, reply in replies.items() if reply.is_about_size], [])
+    await offer(local, unflagged + trace)
+    await offer(outside, trace)
+    # It may be held just because our fields made it too large.
+    await offer([copy for copy, reply in replies.items() if reply.is_about_size], [])
 
 
 async def _close_claim(store: Store, mail_id: str, claimed: set[int], sent: list[HeldCopy]) -> None:

@@ -21,5 +21,10 @@ LIMIT_UNCHECKABLE = Code(
 KIND_WANTED = Code(
     "KIND_WANTED", N_("The recipient has chosen to receive mail of this kind."), effect=Effect.NOTE
 )
+OUTGOING_LIMIT = Code(
+    "OUTGOING_LIMIT",
+    N_("The sender has written to more outside recipients than their limit allows."),
+    effect=Effect.NOTE,
+)
 
-CODES = (STAGE_FAILED, LIMIT_EXCEEDED, LIMIT_UNCHECKABLE, KIND_WANTED)
+CODES = (STAGE_FAILED, LIMIT_EXCEEDED, LIMIT_UNCHECKABLE, KIND_WANTED, OUTGOING_LIMIT)

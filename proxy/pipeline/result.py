@@ -1,11 +1,11 @@
 """What the pipeline works out about a mail: where it came from, and its verdicts."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Network, IPv6Network
 
 from proxy.envelope import Client, Envelope, IPAddress, Origin
-from proxy.findings import Assessment
+from proxy.findings import Assessment, Finding, Reason
 from proxy.mail import Message
 from proxy.policy import Policy
 from proxy.settings import Settings
@@ -38,7 +38,24 @@ class ScanResult:
     def for_recipient(self, address: str) -> Assessment:
         return self.personal.get(self.case.site.local_users.user_of(address), self.overall)
 
+    def noting(self, finding: Finding, stage: str) -> "ScanResult":
+        """The result with a finding of no weight added to the site's verdict."""
+        code = finding.code
+        reason = Reason(code.name, stage, finding.hits, 0.0, finding.evidence, code.sentence)
+        return replace(self, overall=replace(self.overall, reasons=(*self.overall.reasons, reason)))
+
+    def is_outgoing(self, address: str) -> bool:
+        """Whether this copy is our own user's mail to an outside recipient."""
+        site = self.case.site
+        if not self.case.origin.own_user:
+            return False
+        # Without local_domains we cannot tell, and `[outgoing]` must not fail in silence.
+        may_be_outside = site.settings.outgoing.is_set and not site.settings.local_domains
+        return may_be_outside or not site.local_users.is_local(address)
+
     def policy_for(self, address: str) -> Policy:
+        if self.is_outgoing(address):
+            return self.case.site.policies.outgoing
         return self.policies.get(self.case.site.local_users.user_of(address), self.site_policy)
 
 

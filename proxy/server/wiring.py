@@ -6,6 +6,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 
 from proxy.delivery.deferrals import Deferrals
 from proxy.delivery.next_hop import NextHop
+from proxy.delivery.outgoing_limits import OutgoingLimits
 from proxy.delivery.retries import RetryMemory
 from proxy.delivery.signer import Signer
 from proxy.filter.core import ContentFilter
@@ -49,6 +50,7 @@ async def open_after_queue(settings: Settings, slot: Slot) -> AsyncIterator[Afte
                 Responder(pipeline, next_hop),
                 memory,
                 Deferrals(next_hop),
+                OutgoingLimits(pipeline.site, pipeline.revision_of),
             )
         finally:
             for task in tasks:

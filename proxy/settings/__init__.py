@@ -14,6 +14,7 @@ from proxy.settings.learning import Bulk, Classic, Learn
 from proxy.settings.logs import Logs
 from proxy.settings.mailboxes import Mailboxes
 from proxy.settings.network import Auth, Clamav, Dns, Dnsbl, Spamd, Verify
+from proxy.settings.outgoing import Outgoing
 from proxy.settings.scoring import Rules, Score, Stages
 from proxy.settings.section import Domain, Network, Section, setting
 from proxy.settings.site import Retention, Store, Users
@@ -57,6 +58,7 @@ class Settings(Section):
     listen: Listen = setting({}, "")
     reinject: Reinject = setting({}, "")
     actions: Actions = setting({}, "")
+    outgoing: Outgoing = setting({}, "")
     score: Score = setting({}, "")
     stages: Stages = setting({}, "")
     limits: Limits = setting({}, "")

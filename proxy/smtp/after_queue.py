@@ -10,6 +10,7 @@ from proxy.delivery import probe
 from proxy.delivery.deferrals import Deferrals, is_our_failure
 from proxy.delivery.dispatch import Dispatch
 from proxy.delivery.next_hop import NextHop
+from proxy.delivery.outgoing_limits import OutgoingLimits
 from proxy.delivery.retries import RetryMemory
 from proxy.disposition import Disposition, Status
 from proxy.errors import TemporaryError
@@ -40,6 +41,7 @@ class AfterQueue:
     responder: Responder
     retry_memory: RetryMemory
     deferrals: Deferrals
+    outgoing_limits: OutgoingLimits
 
     async def process(self, job: Job) -> list[Reply]:
         """Give what Postfix must hear. Whatever goes wrong, that is a deferral."""
@@ -69,7 +71,7 @@ class AfterQueue:
         try:
             if decision.scan_result.scanned:
                 await self._serve_our_addresses(job, decision)
-            await Dispatch(self.next_hop, job, decision).run()
+            await Dispatch(self.next_hop, job, decision).run(self.outgoing_limits)
         except Exception as error:
             _defer_unsettled(job, error)
         await self._hold_on_last_try(job, decision)

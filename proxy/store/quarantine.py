@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 from sqlalchemy import (
@@ -35,6 +35,8 @@ from proxy.times import DAY
 
 DANGEROUS = ("virus", "banned", "limit")
 """Outcomes that only an administrator may release."""
+RATE_LIMIT = "rate_limit"
+"""The outcome of an outgoing copy that would pass its account's limit on recipients."""
 _PIECE = 1 << 20  # A driver copies each value, so a large mail is written in pieces.
 _CLAIM_SECONDS = 600
 _DELETED_AT_ONCE = 200
@@ -64,6 +66,8 @@ copies = Table(
     Column("recipient", JSON, nullable=False),
     Column("reasons", JSON, nullable=False),
     Column("claimed_until", Float, nullable=False, default=0),
+    Column("sent_by", KeyText, index=True),
+    Column("account", KeyText, index=True),
 )
 pieces = Table(
     "quarantine_pieces",
@@ -85,13 +89,22 @@ class HeldCopy:
     """The local user; empty for an outside recipient."""
     verdict: str
     outcome: str
-    """The verdict, or `limit`."""
+    """The verdict, `limit` or `rate_limit`."""
     score: float
     reasons: tuple[Reason, ...] = ()
+    sent_by: str | None = None
+    """For an outgoing copy, the user whose address is its sender."""
+    account: str | None = None
+    """For an outgoing copy, the login or else the sender that it is counted for."""
+
+    @property
+    def is_dangerous(self) -> bool:
+        return self.outcome in DANGEROUS
 
     @property
     def needs_administrator(self) -> bool:
-        return self.outcome in DANGEROUS
+        """A sender may not release their own mail, since their password may be stolen."""
+        return self.is_dangerous or self.account is not None
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,7 +128,9 @@ class HeldMail:
     @property
     def worst(self) -> HeldCopy:
         """The copy whose verdict stands for the mail."""
-        return max(self.copies, key=lambda copy: (copy.needs_administrator, copy.score))
+        return max(
+            self.copies, key=lambda copy: (copy.is_dangerous, copy.needs_administrator, copy.score)
+        )
 
     @property
     def recipients(self) -> list[str]:
@@ -163,6 +178,22 @@ async def get(store: Store, mail_id: str, owner: str | None = None) -> HeldMail 
     async with store.reading() as connection:
         rows = await connection.execute(select(mails).where(mails.c.id == mail_id))
         return next(iter(await _complete(connection, rows.all(), owner)), None)
+
+
+async def outgoing_of(store: Store, account: str) -> list[HeldMail]:
+    """An account's mail, oldest first, with only its outgoing copies."""
+    theirs = mails.c.id.in_(select(copies.c.id).where(copies.c.account == account))
+    async with store.reading() as connection:
+        rows = await connection.execute(select(mails).where(theirs).order_by(mails.c.time))
+        found = await _complete(connection, rows.all(), None)
+    return [replace(m, copies=tuple(c for c in m.copies if c.account)) for m in found]
+
+
+async def outgoing_by_account(store: Store) -> dict[str, int]:
+    """How many outgoing mails of each account are held."""
+    query = select(copies.c.account, func.count(copies.c.id.distinct()))
+    query = query.where(copies.c.account.is_not(None)).group_by(copies.c.account)
+    return dict(await store.rows(query))
 
 
 async def content(store: Store, mail_id: str) -> bytes | None:
@@ -255,7 +286,7 @@ async def _complete(
 
 
 def _row(mail_id: str, copy: HeldCopy) -> dict[str, Any]:
-    plain = ("number", "owner", "verdict", "outcome", "score")
+    plain = ("number", "owner", "verdict", "outcome", "score", "sent_by", "account")
     return {name: getattr(copy, name) for name in plain} | {
         "id": mail_id,
         "recipient": [copy.recipient.address, *copy.recipient.parameters],
@@ -266,7 +297,8 @@ def _row(mail_id: str, copy: HeldCopy) -> dict[str, Any]:
 def _copy(row: Row[Any]) -> HeldCopy:
     recipient = Recipient(row.recipient[0], tuple(row.recipient[1:]))
     reasons = unpack_reasons(row.reasons)
-    return HeldCopy(row.number, recipient, row.owner, row.verdict, row.outcome, row.score, reasons)
+    about = row.number, recipient, row.owner, row.verdict, row.outcome, row.score
+    return HeldCopy(*about, reasons, row.sent_by, row.account)
 
 
 def _mail(row: Row[Any], held: list[HeldCopy]) -> HeldMail:

@@ -27,7 +27,7 @@ VERDICTS = {
     "virus": N_("Virus"),
     "banned": N_("Banned file"),
 }
-OUTCOMES = VERDICTS | {"limit": N_("Not fully checked")}
+OUTCOMES = VERDICTS | {"limit": N_("Not fully checked"), "rate_limit": N_("Too many recipients")}
 _OUTCOME_OF = {Effect.VIRUS: "virus", Effect.BANNED: "banned", Effect.PAST_LIMIT: "limit"}
 ACTIONS = {
     Status.DELIVERED: N_("Delivered"),

@@ -4,9 +4,8 @@ import os
 import re
 import signal
 import smtplib
-import subprocess
 import tomllib
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import pytest
 
@@ -14,9 +13,10 @@ from proxy.settings import Settings
 from tests.bench import faults
 from tests.support.clamd import EICAR
 from tests.support.filter import GTUBE, Filter, running_filter
+from tests.support.logins import logins
 from tests.support.mails import make_mail
 from tests.support.postfix import CONF, private_postfix
-from tests.support.servers import free_port, listening, need, open_folder, running, wait_until
+from tests.support.servers import free_port, open_folder, wait_until
 
 GOOD, SPAM, VIRUS = make_mail(), make_mail(GTUBE), make_mail(EICAR.decode())
 USER, PASSWORD = "user@example.com", "only for this test"
@@ -31,39 +31,6 @@ smtpd_recipient_limit = 5
 smtpd_discard_ehlo_keywords = size
 smtp_mime_header_checks = regexp:{{ {{/^Content-Description:/ IGNORE}} }}
 """
-DOVECOT = """
-base_dir = {folder}/run
-state_dir = {folder}/state
-log_path = {folder}/dovecot.log
-protocols = none
-ssl = no
-auth_failure_delay = 0
-passdb {{
-  driver = static
-  args = nopassword=y
-}}
-service auth {{
-  inet_listener {{
-    address = 127.0.0.1
-    port = {auth_port}
-  }}
-}}
-"""
-
-
-@contextmanager
-def logins(folder, auth_port):
-    """A Dovecot that lets anyone sign in, and a certificate for the submission port."""
-    pem = folder / "tls.pem"
-    request = (
-        "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=mx.example.com"
-    )
-    command = [need("openssl", "openssl"), *request.split(), "-keyout", pem, "-out", pem]
-    subprocess.run(command, check=True, capture_output=True)
-    (folder / "dovecot.conf").write_text(DOVECOT.format(folder=folder, auth_port=auth_port))
-    with running([need("dovecot", "dovecot-core", root=True), "-F", "-c", folder / "dovecot.conf"]):
-        wait_until(lambda: listening(auth_port), "Dovecot")
-        yield
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,82 @@
+"""Limits on each account's outside recipients, which all workers and machines share."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+
+from proxy.envelope import Envelope
+from proxy.errors import TemporaryError
+from proxy.filter.job import Job
+from proxy.local_users import LocalUsers
+from proxy.stages.base import Case, Site
+from proxy.store import outgoing
+from proxy.store.outgoing import Excess, Limits
+
+# With smtpd_sasl_authenticated_header, Postfix gives the login a line of its own.
+_LOGIN = re.compile(r"\n\t\(Authenticated sender: ([^\r\n]+)\)\r?\n\tby [^\r\n]* id (\w+)")
+
+
+class OutgoingLimits:
+    """Counts recipients. While no limit is set, it makes no query."""
+
+    def __init__(self, site: Site, revision_of: Callable[[str], int | None]) -> None:
+        self._store = site.store
+        self._site_limits = outgoing.site_limits(site.settings)
+        self._trial = site.settings.actions.trial
+        self._revision_of = revision_of
+
+    @property
+    def in_use(self) -> bool:
+        has_own_limits = self._revision_of(outgoing.TOPIC) is not None
+        return (self._site_limits != Limits() or has_own_limits) and not self._trial
+
+    async def check(self, account: str, recipients: int) -> Excess | None:
+        """The limit that so many more recipients would pass. Nothing is counted."""
+        if not self.in_use:
+            return None
+        return await outgoing.excess_of(self._store, self._site_limits, account, recipients)
+
+    async def reserve(self, account: str, job: Job, recipients: int) -> Excess | None:
+        """Count a mail before the queue, so that `admit` lets it pass and counts it no more."""
+        if not self.in_use or not recipients:
+            return None
+        key = _reservation(job.envelope)
+        return await outgoing.take(self._store, self._site_limits, account, job.id, recipients, key)
+
+    async def admit(self, account: str, job: Job, recipients: int) -> Excess | None:
+        """Count a mail after the queue or, if it would pass a limit, give that limit."""
+        if not self.in_use or not recipients:
+            return None
+        if (key := _reservation(job.envelope)) and await outgoing.is_reserved(self._store, key):
+            return None
+        return await outgoing.take(self._store, self._site_limits, account, job.id, recipients)
+
+    async def give_back(self, job: Job, recipients: int) -> None:
+        """Undo `admit` for recipients who were deferred, since the retry counts them again."""
+        if self.in_use and recipients:
+            with suppress(TemporaryError):
+                await outgoing.give_back(self._store, job.id, recipients)
+
+
+def account_of(case: Case) -> str:
+    """Whom our own user's mail is counted for."""
+    return account_for(case.site.local_users, case.envelope, _login_in_header(case))
+
+
+def account_for(local_users: LocalUsers, envelope: Envelope, login: str | None = None) -> str:
+    """The login, else the sender, else the client. A user's tags and aliases count as one."""
+    if name := envelope.login or login or envelope.sender:
+        return local_users.user_of(name)
+    return (envelope.client and envelope.client.spelt) or "localhost"
+
+
+def _login_in_header(case: Case) -> str | None:
+    received = case.message.headers.sources("received")
+    match = _LOGIN.search(received[0]) if received else None
+    # A site may remove Postfix's field. The first is then the sender's, who lacks the queue id.
+    return match[1] if match and match[2] == case.envelope.queue_id else None
+
+
+def _reservation(envelope: Envelope) -> str | None:
+    """Queue ids repeat, but hardly for one sender within the day that a count is kept."""
+    return envelope.queue_id and f"{envelope.queue_id} {(envelope.sender or '').lower()}"
