@@ -267,6 +267,8 @@ def _caveats(rescan: Rescan, say: Translator, check_address: str) -> Iterator[st
         return
     if rescan.allow_listed and rescan.assessment.verdict is not Verdict.HAM:
         yield say(wording.DESPITE_ALLOW_LIST)
+    if rescan.reported.links_left_out:
+        yield say(wording.LINKS_LEFT_OUT)
     if not rescan.headers_checked:
         pasted = rescan.reported.form is ForwardForm.PASTED
         yield say(wording.ONLY_TEXT if pasted else wording.HEADERS_LOST)

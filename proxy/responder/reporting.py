@@ -28,7 +28,9 @@ async def report_forwards(
 ) -> list[ReportedMessage]:
     """Learn the forwarded mails, and give those that were learnt."""
     # Pasted text cannot be told from the user's own note.
-    mails = [mail for mail in mails if mail.form is not ForwardForm.PASTED]
+    mails = [
+        m for mail in mails for m in (mail.inner if mail.form is ForwardForm.PASTED else [mail])
+    ]
     if any(mail.inner for mail in mails):
         mails = [
             m.reported for each in await rescan_all(pipeline, mails, user) for m in _meant(each)

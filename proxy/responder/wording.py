@@ -175,6 +175,10 @@ HEADERS_LOST = N_(
 ONLY_TEXT = N_(
     "We found no forwarded mail, so we checked only what you sent us, and not who wrote it."
 )
+LINKS_LEFT_OUT = N_(
+    "Your message also has links outside the forwarded mail. We took them for your own, and did "
+    "not check them."
+)
 HOW_TO_ATTACH = N_(
     "For a full check, choose “Forward as attachment” in your mail program (often under "
     "“More”), or drag the mail into a new message to {address}."

@@ -34,6 +34,10 @@ def inline(raw):
     return question(html=f'Is it real?<div class="gmail_quote">{block}{body}</div>', attach=files)
 
 
+def is_warned_of(rescan):
+    return rescan.assessment.verdict is not Verdict.HAM or any(map(is_warned_of, rescan.inner))
+
+
 async def compare(pipeline, index):
     mails = (mail for mail in read_index(index) if Path(mail.name).stem[-1] in "89abcdef")
     warned = Counter()
@@ -43,7 +47,7 @@ async def compare(pipeline, index):
         for form, raw in (("attached", question(attach=[mail.raw])), ("inline", inline(mail.raw))):
             asked = read_request(parse(raw), pipeline.site.settings.limits)
             found = await rescan_all(pipeline, asked.mails, None)
-            warned[form] += any(each.assessment.verdict is not Verdict.HAM for each in found)
+            warned[form] += any(map(is_warned_of, found))
     print(f"{index.stem:15}", *(f"{name} {count:3}" for name, count in warned.items()), sep="   ")
 
 

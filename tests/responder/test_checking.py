@@ -89,7 +89,7 @@ async def test_an_inline_forward_is_not_blamed_for_its_lost_headers_and_says_so(
 
 
 async def test_an_inline_newsletter_is_not_blamed_for_its_lost_parts_and_list_fields(desk):
-    news = '<a href="https://go.mailer.example/1">www.shop.example.net</a> <p>Unsubscribe</p>'
+    news = '<a href="https://click.mailer.example/ls/click?u=7">www.shop.example.net</a>'
     page = HTML_LAYOUTS["gmail"].replace(HTML, news).replace(SUBJECT, "Spring news")
     assert "Total: 0.00" in await desk.ask(question(html=page))
 

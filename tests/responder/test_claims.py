@@ -148,3 +148,13 @@ async def test_a_report_is_about_the_outsiders_mail_and_not_the_thread_in_it(des
     assert f"from {SAM} is spam" in await desk.ask(
         question(attach=[outer]), to="reportspam@example.com"
     )
+
+
+async def test_pasted_text_is_not_replaced_by_the_thread_at_its_end(desk):
+    pasted = f"{INVOICE}\n\n{THREADS['FW: Invoice']}"
+    outer, inner = (await desk.ask(question(pasted, Subject="Is it real?"))).split(wording.NESTED)
+    assert "Really goes to: docs[.]example[.]net" in outer
+    assert "claims to be from Mei" in inner
+    assert wording.LINKS_LEFT_OUT in await desk.ask(question(pasted, Subject="Fwd: Invoice"))
+    report = question(pasted, Subject="Junk")
+    assert "has learnt" in await desk.ask(report, to="reportspam@example.com")

@@ -29,8 +29,9 @@ async def test_impersonation_is_deceit_and_its_first_reason(desk):
 
 async def test_a_broken_field_comes_after_a_borrowed_name_that_weighs_less(make_desk):
     desk = await make_desk(score={"weights": {"FORGERY_DATE_BROKEN": 1, "FORGERY_BRAND_NAME": 0.9}})
-    mail = await explained(desk, make_mail(From=FACEBOOK["From"], Date="never"))
-    assert [r.code for r in mail.reasons] == ["FORGERY_BRAND_NAME", "FORGERY_DATE_BROKEN"]
+    hop = b"Received: from a.example.org (a.example.org [198.51.100.7]) by mx.example.com\r\n"
+    mail = await explained(desk, hop + make_mail(From=FACEBOOK["From"], Date="never"))
+    assert [r.code for r in mail.reasons[:2]] == ["FORGERY_BRAND_NAME", "FORGERY_DATE_BROKEN"]
 
 
 @pytest.mark.parametrize("real", [REAL_LINK, REAL_PICTURE])

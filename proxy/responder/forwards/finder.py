@@ -8,6 +8,7 @@ from enum import StrEnum
 from proxy.i18n import Language
 from proxy.mail import Address, Message, parse
 from proxy.mail.attached import attached_mails
+from proxy.mail.domains import registrable_domain
 from proxy.responder.forwards import labels
 from proxy.responder.forwards.dates import read_date
 from proxy.responder.forwards.inline import HeaderBlock, find_block, split_sender, unquote
@@ -52,6 +53,8 @@ class ReportedMessage:
     """The mails that it encloses or quotes. Whoever wrote it may have made them up."""
     forward_missed: bool = False
     """The user's subject says that they forward a mail, but this text is all that we found."""
+    links_left_out: bool = False
+    """What we took for the user's own words around it has links to other sites."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +89,11 @@ def read_request(message: Message, limits: Limits, *, redirected: bool = False) 
         inline := finder.inline(message, depth=1)
     ):
         mails, note, program = [inline.reported], inline.note, inline.labels
+        if _has_links_outside(message, inline):
+            mails = [replace(inline.reported, links_left_out=True)]
+            # A user may paste a mail's text, whose writer ended it with a thread of their making.
+            if not (_is_announced(message) or message.references):
+                mails = [replace(m, inner=(inline.reported,)) for m in _pasted(message, limits)]
     elif not (mails := finder.attached(message, depth=1)):
         mails, note = _pasted(message, limits), f"{message.subject}\n{note}"
     return Request(tuple(mails), _language_clues(message, note, program), finder.left_out)
@@ -152,6 +160,12 @@ class _Finder:
             inline = self.inline(reported.message, depth + 1)
             inner = [inline.reported] if inline else []
         return replace(reported, inner=tuple(inner))
+
+
+def _has_links_outside(message: Message, inline: _Inline) -> bool:
+    expected = {link.domain for link in inline.reported.message.links}
+    expected |= {"", registrable_domain(message.author.domain)}
+    return any(link.domain not in expected for link in message.links)
 
 
 def _is_announced(message: Message) -> bool:
