@@ -30,18 +30,23 @@ app = new_app()
 
 Name = Annotated[str, typer.Argument(metavar="ADDR")]
 RoleOption = Annotated[Role, typer.Option(case_sensitive=False, help="What the account may see.")]
+DomainsOption = Annotated[
+    list[str] | None, typer.Option("--domain", help="For a domain-admin. Give it once a domain.")
+]
 
 
 @app.command()
-def add(ctx: typer.Context, name: Name, role: RoleOption = Role.USER) -> None:
+def add(
+    ctx: typer.Context, name: Name, role: RoleOption = Role.USER, domains: DomainsOption = None
+) -> None:
     """Make an account. Asks for the password, or reads it from a pipe."""
     secret = read_password(twice=True)
-    action, detail = N_("Added an account"), f"name={name} role={role}"
+    action, detail = N_("Added an account"), _described(name, role, domains)
     local_users = LocalUsers(settings_of(ctx))
 
     async def work(store: Store) -> tuple[str, str]:
         before = await owners.current_user(store, local_users, name)
-        await accounts.add(store, name, secret, role)
+        await accounts.add(store, name, secret, role, domains or ())
         return before, await owners.current_user(store, local_users, name)
 
     former, user = _change(ctx, action, detail, work)
@@ -51,6 +56,14 @@ def add(ctx: typer.Context, name: Name, role: RoleOption = Role.USER) -> None:
             f"by [users], {user} is a tag or an alias of {former}; it is now a user of its own, "
             "with its own held mail, history, lists and choices"
         )
+
+
+@app.command()
+def change(ctx: typer.Context, name: Name, role: RoleOption, domains: DomainsOption = None) -> None:
+    """Set an account's role, and the domains of a domain administrator."""
+    action, detail = N_("Changed an account"), _described(name, role, domains)
+    _change(ctx, action, detail, lambda store: accounts.set_role(store, name, role, domains or ()))
+    print(f"{accounts.account_name(name)} has the role {role}.")
 
 
 @app.command()
@@ -91,9 +104,20 @@ def list_accounts(ctx: typer.Context, as_json: JsonOption = False) -> None:
         print("There are no accounts. Make one: checkspam accounts add ADDR --role admin")
     else:
         rows = (
-            (a.name, a.role, "PAM" if a.login else "password", _when(a.signed_in)) for a in found
+            (
+                a.name,
+                a.role,
+                "PAM" if a.login else "password",
+                _when(a.signed_in),
+                " ".join(a.domains),
+            )
+            for a in found
         )
-        print_table(("Account", "Role", "Signs in by", "Last sign-in"), rows)
+        print_table(("Account", "Role", "Signs in by", "Last sign-in", "Domains"), rows)
+
+
+def _described(name: str, role: Role, domains: list[str] | None) -> str:
+    return f"name={name} role={role}" + (f" domains={', '.join(domains)}" if domains else "")
 
 
 def _change(

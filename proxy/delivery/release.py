@@ -18,6 +18,7 @@ from proxy.settings import Settings
 from proxy.store import history, quarantine
 from proxy.store.database import Store
 from proxy.store.quarantine import HeldCopy, HeldMail
+from proxy.store.scope import Scope
 
 
 class NotHeld(InputError):
@@ -28,7 +29,7 @@ class NotAllowed(InputError):
     """Only an administrator releases dangerous mail."""
 
 
-async def held_mail(store: Store, mail_id: str, owner: str | None = None) -> HeldMail:
+async def held_mail(store: Store, mail_id: str, owner: Scope | None = None) -> HeldMail:
     if mail := await quarantine.get(store, mail_id.strip(), owner):
         return mail
     raise NotHeld(Phrase("no mail with the id {id!r} is held", id=mail_id))
@@ -39,7 +40,7 @@ async def release(
     settings: Settings,
     mail_id: str,
     *,
-    owner: str | None = None,
+    owner: Scope | None = None,
     recipients: Collection[str] | None = None,
     administrator: bool = False,
 ) -> list[str]:
@@ -102,7 +103,7 @@ async def delete(
     store: Store,
     mail_id: str,
     *,
-    owner: str | None = None,
+    owner: Scope | None = None,
     recipients: Collection[str] | None = None,
 ) -> list[str]:
     """Delete held copies, chosen as for `release`. Gives whose they were."""

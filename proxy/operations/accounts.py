@@ -6,6 +6,7 @@ import re
 import secrets
 import time
 import unicodedata
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
@@ -14,14 +15,16 @@ from argon2.exceptions import InvalidHashError, VerificationError
 
 from proxy.errors import InputError
 from proxy.i18n import N_
-from proxy.i18n.phrases import Phrase
+from proxy.i18n.phrases import Phrase, words_in
 from proxy.local_users import spellings_of
+from proxy.settings.domains import domain_named
 from proxy.store import accounts as stored
 from proxy.store.accounts import Account, Role, Token
 from proxy.store.database import Store
 
 _MIN_PASSWORD = 8
 _MAX_TOKENS = 50
+_MAX_DOMAINS = 500  # Each is a term of a query, and SQLite takes 1,000.
 _NAME = re.compile(r"[^\s@<>,;:\"\\]{1,64}(@[^\s@<>,;:\"\\]{1,189})?")
 
 _hasher = PasswordHasher()
@@ -53,14 +56,19 @@ async def existing(store: Store, name: str) -> Account:
     raise NoSuchAccount(name)
 
 
-async def add(store: Store, name: str, password: str, role: Role) -> None:
+async def add(
+    store: Store, name: str, password: str, role: Role, domains: Iterable[str] = ()
+) -> None:
     name = account_name(name)
     _check_name(name, role)
+    domains = _domains_for(role, domains)
     if name not in (regular := spellings_of(name)):
         raise InputError(Phrase("Write this address as {address}.", address=regular[-1]))
     password_hash = await _hash(password)
     taken = any([await stored.get(store, spelling) for spelling in regular])
-    if taken or not await stored.add(store, name, role, password_hash=password_hash):
+    if taken or not await stored.add(
+        store, name, role, password_hash=password_hash, domains=domains
+    ):
         raise InputError(N_("An account of that name exists already."))
 
 
@@ -78,10 +86,10 @@ async def set_password(
     )
 
 
-async def set_role(store: Store, name: str, role: Role) -> None:
+async def set_role(store: Store, name: str, role: Role, domains: Iterable[str] = ()) -> None:
     account = await _with_password(store, name)
     _check_name(account.name, role)
-    await stored.set_role(store, account.name, role)
+    await stored.set_role(store, account.name, role, _domains_for(role, domains))
 
 
 async def password_matches(store: Store, name: str, password: str) -> bool:
@@ -116,8 +124,19 @@ def check_password(password: str) -> None:
 def _check_name(name: str, role: Role) -> None:
     if not _NAME.fullmatch(name) or not name.isprintable():
         raise InputError(N_("An account's name is a mail address, or one word."))
-    if role is Role.USER and "@" not in name:
+    if role in (Role.USER, Role.DOMAIN_ADMIN) and "@" not in name:
         raise InputError(N_("A user's account is named by their mail address."))
+
+
+def _domains_for(role: Role, texts: Iterable[str]) -> list[str]:
+    domains = list(dict.fromkeys(map(domain_named, words_in(texts))))
+    if role is Role.DOMAIN_ADMIN and not domains:
+        raise InputError(N_("Name the domains of this domain administrator."))
+    if role is not Role.DOMAIN_ADMIN and domains:
+        raise InputError(N_("Only an account with the role domain-admin has domains."))
+    if len(domains) > _MAX_DOMAINS:
+        raise InputError(Phrase("An account has at most {most} domains.", most=_MAX_DOMAINS))
+    return domains
 
 
 async def _with_password(store: Store, name: str) -> Account:

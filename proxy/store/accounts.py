@@ -1,6 +1,7 @@
 """The console's accounts, with their sign-ins and API tokens. Secrets are kept as hashes only."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -52,6 +53,7 @@ tokens = Table(
 
 class Role(StrEnum):
     ADMIN = "admin"
+    DOMAIN_ADMIN = "domain-admin"
     USER = "user"
     GUEST = "guest"
 
@@ -66,6 +68,8 @@ class Account:
     """The Linux account behind it, if it signs in through PAM."""
     created: float
     signed_in: float | None
+    domains: tuple[str, ...] = ()
+    """Those of a domain administrator, in lower case and ASCII."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,11 +86,17 @@ async def add(
     *,
     password_hash: str | None = None,
     login: str | None = None,
+    domains: Sequence[str] = (),
 ) -> bool:
     """Create an account. Return False if the name is taken."""
-    values = {"password_hash": password_hash, "login": login, "created": time.time()}
+    values: dict[str, Any] = {
+        "password_hash": password_hash,
+        "login": login,
+        "created": time.time(),
+    }
+    values |= {"role": role.value, "domains": list(domains)}
     async with store.writing() as connection:
-        statement = upsert(connection, accounts).values(name=name, role=role.value, **values)
+        statement = upsert(connection, accounts).values(name=name, **values)
         if added := bool((await connection.execute(statement.on_conflict_do_nothing())).rowcount):
             await revisions.bump(connection, TOPIC)
     return added
@@ -129,8 +139,9 @@ async def set_password_hash(
             await connection.execute(delete(tokens).filter_by(account=name))
 
 
-async def set_role(store: Store, name: str, role: Role) -> None:
-    await store.write(accounts.update().filter_by(name=name).values(role=role.value))
+async def set_role(store: Store, name: str, role: Role, domains: Sequence[str] = ()) -> None:
+    change = accounts.update().filter_by(name=name)
+    await store.write(change.values(role=role.value, domains=list(domains)))
 
 
 async def remove(store: Store, name: str) -> bool:
@@ -202,4 +213,5 @@ async def _one(store: Store, query: Select[Any]) -> Account | None:
 
 
 def _account(row: Row[Any]) -> Account:
-    return Account(row.name, Role(row.role), row.login, row.created, row.signed_in)
+    domains = tuple(row.domains or ())
+    return Account(row.name, Role(row.role), row.login, row.created, row.signed_in, domains)

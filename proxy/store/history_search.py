@@ -18,7 +18,7 @@ from sqlalchemy import (
     select,
 )
 
-from proxy.findings import Reason
+from proxy.findings import Reason, Verdict
 from proxy.store.database import Store
 from proxy.store.history import (
     HistoryEntry,
@@ -30,6 +30,7 @@ from proxy.store.history import (
     subject_key,
     unpack_reasons,
 )
+from proxy.store.scope import Scope, is_within, within
 from proxy.times import DAY, HOUR
 
 Condition = ColumnElement[bool]
@@ -41,8 +42,8 @@ _READ_AT_ONCE = 500
 class HistoryQuery:
     """The conditions of a search. Those that are left empty do not apply."""
 
-    owner: str | None = None
-    """Only this user's mail, as they saw it."""
+    owner: Scope | None = None
+    """Only the mail of this user or these domains, as they saw it."""
     sender: str = ""
     """Part of the envelope sender or of From."""
     recipient: str = ""
@@ -63,7 +64,7 @@ async def search(store: Store, query: HistoryQuery) -> list[HistoryEntry]:
     return await _find(store, query)
 
 
-async def get(store: Store, mail_id: str, owner: str | None = None) -> HistoryEntry | None:
+async def get(store: Store, mail_id: str, owner: Scope | None = None) -> HistoryEntry | None:
     found = await _find(store, HistoryQuery(owner), messages.c.id == mail_id)
     return found[0] if found else None
 
@@ -197,7 +198,7 @@ def _of_copy(query: HistoryQuery) -> list[Condition]:
     conditions = []
     if query.owner is not None:
         # An outside recipient's copy has an empty owner, and is nobody's to see.
-        conditions += [deliveries.c.owner == query.owner, deliveries.c.owner != ""]
+        conditions += [within(deliveries.c.owner, query.owner), deliveries.c.owner != ""]
         if query.verdict:
             conditions.append(deliveries.c.verdict == query.verdict)
     if query.recipient:
@@ -220,11 +221,13 @@ async def _find(store: Store, query: HistoryQuery, *conditions: Condition) -> li
     return entries if owner is None else [_as_seen_by(owner, entry) for entry in entries]
 
 
-def _as_seen_by(owner: str, entry: HistoryEntry) -> HistoryEntry:
-    own = tuple(copy for copy in entry.deliveries if copy.owner == owner)
-    reasons = entry.reasons if own[0].reasons is None else own[0].reasons
+def _as_seen_by(owner: Scope, entry: HistoryEntry) -> HistoryEntry:
+    """The entry with the reader's copies only, and the verdict of the gravest of those."""
+    own = tuple(copy for copy in entry.deliveries if is_within(copy.owner, owner))
+    gravest = max(own, key=lambda copy: list(Verdict).index(Verdict(copy.verdict)))
+    reasons = entry.reasons if gravest.reasons is None else gravest.reasons
     return replace(
-        entry, deliveries=own, verdict=own[0].verdict, score=own[0].score, reasons=reasons
+        entry, deliveries=own, verdict=gravest.verdict, score=gravest.score, reasons=reasons
     )
 
 

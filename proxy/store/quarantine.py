@@ -31,6 +31,7 @@ from proxy.store import history
 from proxy.store.database import Connection, Store, upsert
 from proxy.store.history import unpack_reasons
 from proxy.store.schema import AnyText, KeyText, metadata
+from proxy.store.scope import Scope, within
 from proxy.times import DAY
 
 DANGEROUS = ("virus", "banned", "limit")
@@ -153,26 +154,28 @@ async def hold(store: Store, mail: HeldMail, raw: RawMail) -> None:
 
 async def search(
     store: Store,
-    owner: str | None = None,
+    owner: Scope | None = None,
     *,
     since: float = 0,
     text: str = "",
     limit: int | None = None,
     offset: int = 0,
 ) -> list[HeldMail]:
-    """Return held mail, newest first. With `owner`, only that user's mail and copies."""
+    """Return held mail, newest first. With `owner`, only the mail and copies in that scope."""
     query = select(mails).where(_matching(owner, since, text)).limit(limit).offset(offset)
     query = query.order_by(mails.c.time.desc(), mails.c.id)
     async with store.reading() as connection:
         return await _complete(connection, (await connection.execute(query)).all(), owner)
 
 
-async def count(store: Store, owner: str | None = None, *, since: float = 0, text: str = "") -> int:
+async def count(
+    store: Store, owner: Scope | None = None, *, since: float = 0, text: str = ""
+) -> int:
     query = select(func.count()).select_from(mails).where(_matching(owner, since, text))
     return await store.scalar(query) or 0
 
 
-async def get(store: Store, mail_id: str, owner: str | None = None) -> HeldMail | None:
+async def get(store: Store, mail_id: str, owner: Scope | None = None) -> HeldMail | None:
     if not (mail_id.isascii() and mail_id.isprintable()):
         return None
     async with store.reading() as connection:
@@ -257,27 +260,29 @@ def _these(mail_id: str, numbers: Sequence[int]) -> ColumnElement[bool]:
     return (copies.c.id == mail_id) & copies.c.number.in_(numbers)
 
 
-def _matching(owner: str | None, since: float, text: str) -> ColumnElement[bool]:
+def _matching(owner: Scope | None, since: float, text: str) -> ColumnElement[bool]:
     condition = mails.c.time >= since
     if owner is not None:
-        condition &= mails.c.id.in_(select(copies.c.id).where(copies.c.owner == owner))
+        condition &= mails.c.id.in_(select(copies.c.id).where(within(copies.c.owner, owner)))
     if text:
         columns = (mails.c.id.cast(AnyText), mails.c.sender, mails.c.author, mails.c.subject)
         found = or_(*(column.icontains(text, autoescape=True) for column in columns))
-        if owner is None:  # A user must not be able to find out who else got a mail.
+        if not isinstance(owner, str):  # A user must not be able to find out who else got a mail.
             theirs = copies.c.owner.icontains(text, autoescape=True)
+            if owner:
+                theirs &= within(copies.c.owner, owner)
             found |= mails.c.id.in_(select(copies.c.id).where(theirs))
         condition &= found
     return condition
 
 
 async def _complete(
-    connection: Connection, rows: Sequence[Row[Any]], owner: str | None
+    connection: Connection, rows: Sequence[Row[Any]], owner: Scope | None
 ) -> list[HeldMail]:
     held: dict[str, list[HeldCopy]] = {row.id: [] for row in rows}
     query = select(copies).order_by(copies.c.number)
     if owner is not None:
-        query = query.where(copies.c.owner == owner)
+        query = query.where(within(copies.c.owner, owner))
     for start in range(0, len(rows), 1000):  # Both engines limit a statement's values.
         ids = [row.id for row in rows[start : start + 1000]]
         for row in await connection.execute(query.where(copies.c.id.in_(ids))):

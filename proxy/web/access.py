@@ -18,21 +18,24 @@ from proxy.maillog.report import LogReport
 from proxy.maillog.tracing.steps import CONNECTED, TraceStep
 from proxy.pipeline.runner import Pipeline
 from proxy.settings import Settings
+from proxy.settings.domains import domain_named
 from proxy.stages.base import Site
 from proxy.store import history_search, quarantine
 from proxy.store.accounts import Account, Role
 from proxy.store.database import Store
 from proxy.store.history import HistoryEntry
-from proxy.store.lists import SITE
+from proxy.store.lists import SITE, owner_for_domain
 from proxy.store.log_reports import ReportSummary
 from proxy.store.quarantine import HeldMail
+from proxy.store.scope import Domains, Scope, is_within
 from proxy.web.caller import caller_of
 from proxy.web.refusals import Refusal
 
 T = TypeVar("T")
 
 ADMINS = (Role.ADMIN,)
-WITH_MAIL = (Role.ADMIN, Role.USER)
+WITH_DOMAINS = (Role.ADMIN, Role.DOMAIN_ADMIN)
+WITH_MAIL = (*WITH_DOMAINS, Role.USER)
 WITH_LOGS = (Role.ADMIN, Role.GUEST)
 EVERYONE = tuple(Role)
 
@@ -59,12 +62,17 @@ class RequestContext:
     def is_admin(self) -> bool:
         return self.account.role is Role.ADMIN
 
+    @property
+    def has_domains(self) -> bool:
+        """Whether the account administers other users: the whole site's, or some domains'."""
+        return self.account.role in WITH_DOMAINS
+
     def say(self, sentence: str, /, **values: object) -> str:
         return say(self.language, sentence, **values)
 
     @property
     def mail_owner(self) -> str | None:
-        """The user to whose mail a query is limited. None for an administrator."""
+        """The user as whom the account checks mail and teaches. None for an administrator."""
         if self.account.role is Role.GUEST:
             raise Refusal(HTTPStatus.FORBIDDEN)
         if self.is_admin:
@@ -76,13 +84,36 @@ class RequestContext:
             raise Refusal(HTTPStatus.FORBIDDEN, sentence)
         return local_users.user_of(name)
 
+    @property
+    def mail_scope(self) -> Scope | None:
+        """Whose history and held mail the account sees. None, for an administrator, is all."""
+        if self.account.role is Role.DOMAIN_ADMIN:
+            return Domains(self.account.domains)
+        return self.mail_owner
+
+    def may_see(self, owner: str) -> bool:
+        return (scope := self.mail_scope) is None or is_within(owner, scope)
+
+    def domain_named(self, text: str) -> str:
+        """Whose policy is meant: by default the site's, or that of the account's first domain."""
+        domain = domain_named(text) if text.strip() else next(iter(self.account.domains), SITE)
+        if not (self.is_admin or (self.has_domains and domain in self.account.domains)):
+            raise Refusal(HTTPStatus.FORBIDDEN)
+        return domain
+
+    def list_owner_named(self, text: str) -> str:
+        """As `owner_named`, with `@example.org` for a domain: a domain administrator's default."""
+        if text.strip().startswith("@") or (self.account.domains and not text.strip()):
+            return owner_for_domain(self.domain_named(text))
+        return self.owner_named(text)
+
     def owner_named(self, address: str) -> str:
         """Whose lists or preferences are meant: by default the user's own, or the site's."""
         own = self.mail_owner
         if not (address := address.strip()):
             return SITE if own is None else own
         named = self.site.local_users.user_of(address)
-        if own is not None and named != own:
+        if named != own and not self.may_see(named):
             raise Refusal(HTTPStatus.FORBIDDEN)
         if not all(named.rpartition("@")) or len(named.split()) > 1:
             raise InputError(N_("That is not a mail address."))
@@ -91,14 +122,14 @@ class RequestContext:
     async def find_message(self, mail_id: str) -> HistoryEntry | None:
         if not mail_id.isprintable():
             return None
-        return await history_search.get(self.store, mail_id, self.mail_owner)
+        return await history_search.get(self.store, mail_id, self.mail_scope)
 
     async def find_held(self, mail_id: str) -> HeldMail | None:
-        mail = await quarantine.get(self.store, mail_id, self.mail_owner)
+        mail = await quarantine.get(self.store, mail_id, self.mail_scope)
         return mail and self._as_shown(mail)
 
     async def search_held(self, text: str, limit: int, offset: int) -> list[HeldMail]:
-        owner = self.mail_owner
+        owner = self.mail_scope
         mails = await quarantine.search(self.store, owner, text=text, limit=limit, offset=offset)
         return list(map(self._as_shown, mails))
 
@@ -113,8 +144,8 @@ class RequestContext:
         return mail, found(await quarantine.content(self.store, mail.id))
 
     def own_steps(self, way: list[TraceStep]) -> list[TraceStep]:
-        """Limit a trace to a user's own copy, without the log lines, which name others."""
-        if (owner := self.mail_owner) is None:
+        """Limit a trace to the copies that the account may see, without the log lines."""
+        if self.is_admin:
             return way
         user_of = self.site.local_users.user_of
         # Only the first connection is shown: the later ones would reveal other users' copies.
@@ -122,13 +153,13 @@ class RequestContext:
         return [
             TraceStep(step.time, step.server, "", step.what, step.recipient or "", "")
             for step in way
-            if step is first or (step.recipient and user_of(step.recipient) == owner)
+            if step is first or (step.recipient and self.may_see(user_of(step.recipient)))
         ]
 
     @property
     def log_owner(self) -> str:
         """For whom logs are analysed and traced: a guest, or the site."""
-        if self.account.role is Role.USER:
+        if self.account.role not in WITH_LOGS:
             raise Refusal(HTTPStatus.FORBIDDEN)
         return SITE if self.is_admin else self.account.name
 

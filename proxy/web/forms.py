@@ -49,3 +49,11 @@ class Done:
     """The parts of the request that could not be carried out."""
     location: str | None = None
     """The page that shows the result. Its API route is the same path under /api."""
+
+
+@dataclass(frozen=True, slots=True)
+class Changed(Done):
+    """The result of a request that changes settings."""
+
+    changes: list[str] = field(default_factory=list)
+    """Each setting that changed, with its old and new value. The audit log keeps these."""

@@ -17,7 +17,12 @@ from proxy.web.identity import BrowserSession, Identities
 from proxy.web.refusals import Refusal
 from proxy.web.rendering import as_page, go_to
 
-_HOMES = {Role.ADMIN: "/overview", Role.USER: "/messages", Role.GUEST: "/logs"}
+_HOMES = {
+    Role.ADMIN: "/overview",
+    Role.DOMAIN_ADMIN: "/messages",
+    Role.USER: "/messages",
+    Role.GUEST: "/logs",
+}
 _YEAR = 365 * DAY
 
 

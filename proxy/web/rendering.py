@@ -16,6 +16,7 @@ from starlette.responses import RedirectResponse, Response
 
 from proxy.i18n import Language
 from proxy.i18n.phrases import say
+from proxy.operations.policy import as_text
 from proxy.printable import json_line, printable_lines
 from proxy.web import refusals, wording
 from proxy.web.caller import caller_of, is_api
@@ -83,6 +84,7 @@ def _templates(language: Language) -> Environment:
         "count": "{:,}".format,
         "points": _points,
         "size": _size,
+        "setting": as_text,
         "percent": "{:.0%}".format,
         "segment": partial(quote, safe="", errors="replace"),
     }

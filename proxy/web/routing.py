@@ -22,7 +22,7 @@ from proxy.store.accounts import Role
 from proxy.web import refusals, rendering
 from proxy.web.access import RequestContext, admit
 from proxy.web.caller import API, caller_of, local_url
-from proxy.web.forms import Done, Params, Upload
+from proxy.web.forms import Changed, Done, Params, Upload
 from proxy.web.identity import BrowserSession
 
 Work = Callable[..., Awaitable[Any]]
@@ -225,6 +225,8 @@ class Routes(list[Route]):
 
 
 def _described(arguments: dict[str, Any], result: object) -> str:
+    if isinstance(result, Changed):
+        return ", ".join(result.changes)
     values = {**arguments, **dict(arguments.get("params", {}))}
     values.pop("params", None)
     if isinstance(result, Done):

@@ -19,7 +19,12 @@ LANGUAGES = {
 }
 LANGUAGE_TAGS = {language: language.replace("_", "-") for language in Language}
 
-ROLES = {"admin": N_("Administrator"), "user": N_("User"), "guest": N_("Guest")}
+ROLES = {
+    "admin": N_("Administrator"),
+    "domain-admin": N_("Domain administrator"),
+    "user": N_("User"),
+    "guest": N_("Guest"),
+}
 VERDICTS = {
     "ham": N_("Good"),
     "gray": N_("Doubtful"),
@@ -41,6 +46,21 @@ ACTIONS = {
     Status.RELEASED: N_("Released from quarantine"),
     Status.DELETED: N_("Deleted from quarantine"),
     Status.EXPIRED: N_("Expired in quarantine"),
+}
+CHOSEN_ACTIONS = {
+    "deliver": N_("Deliver"),
+    "tag": N_("Mark as spam"),
+    "quarantine": N_("Hold in quarantine"),
+    "reject": N_("Refuse, or else hold"),
+}
+ASKED_ACTIONS = CHOSEN_ACTIONS | {"discard": N_("Discard")}
+SOURCES = {
+    "default": N_("Default"),
+    "site_file": N_("Site, settings file"),
+    "site_console": N_("Site, console"),
+    "domain_file": N_("Domain, settings file"),
+    "domain_console": N_("Domain, console"),
+    "user": N_("User"),
 }
 LISTS = {"allow": N_("Allow list"), "block": N_("Block list")}
 KINDS = {

@@ -23,6 +23,7 @@ from proxy.web.server import open_console
 
 ADMIN, USER, OTHER = "postmaster@example.com", "user@example.com", "other@example.com"
 GUEST, OTHER_GUEST = "guest@example.net", "guest@example.org"
+DOMAIN_ADMIN, THEIR_DOMAIN = "boss@shop.example", "shop.example"
 ROLES = {
     ADMIN: Role.ADMIN,
     USER: Role.USER,
@@ -106,4 +107,8 @@ async def console_for(settings):
         console = Console(app, stack)
         for name, role in ROLES.items():
             await stored.add(console.store, name, role, password_hash=_CHEAP_HASH)
+        role, domains = Role.DOMAIN_ADMIN, [THEIR_DOMAIN]
+        await stored.add(
+            console.store, DOMAIN_ADMIN, role, password_hash=_CHEAP_HASH, domains=domains
+        )
         yield console

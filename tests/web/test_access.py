@@ -6,17 +6,27 @@ from typing import get_origin
 
 import pytest
 
-from proxy.store import accounts, audit, lists, log_reports, quarantine, users
+from proxy.store import accounts, audit, lists, log_reports, policy_changes, quarantine, users
 from proxy.store.lists import ListName
 from proxy.store.users import Profile
 from proxy.web.app import VIEWS
 from proxy.web.forms import Upload
-from tests.support.console import ADMIN, GTUBE, GUEST, OTHER, OTHER_GUEST, USER
+from tests.support.console import (
+    ADMIN,
+    DOMAIN_ADMIN,
+    GTUBE,
+    GUEST,
+    OTHER,
+    OTHER_GUEST,
+    THEIR_DOMAIN,
+    USER,
+)
 from tests.support.maillog import Log, upload
 from tests.support.mails import make_mail
 
 ROUTES = [route for routes in VIEWS.values() for route in routes]
 SECRET = "secret"
+NO_FILTERS = ("spam", "code", "weight")
 
 # Written apart from the routes' own declarations, so that a slip in one of those shows.
 OPEN_TO = {
@@ -25,6 +35,7 @@ OPEN_TO = {
     None: r"(?!)",
     ADMIN: r".*",
 }
+OPEN_TO[DOMAIN_ADMIN] = OPEN_TO[USER] + "|/policy"
 
 
 @dataclass
@@ -57,12 +68,15 @@ class Others:
             "enabled": False,
             "address": "203.0.113.9",
             **({"user": OTHER, "recipients": OTHER, "recipient": OTHER} if naming_them else {}),
+            **({"domain": "example.com"} if naming_them else {}),
+            "sure": 9,
+            "weight": 0,
         }
         declared = route.model.model_fields if route.model else {}
         return {
             name: [values[name]] if get_origin(field.annotation) is list else values[name]
             for name, field in declared.items()
-            if name in values and not (route.method == "GET" and name in ("spam", "code"))
+            if name in values and not (route.method == "GET" and name in NO_FILTERS)
         }
 
 
@@ -71,7 +85,12 @@ async def belongings(console):
     raw = make_mail(html=f"<p>A {SECRET} text</p>", Subject=f"A {SECRET} subject")
     mail_id = await console.receive(raw, OTHER, held="spam", queue_id="A1B2C3D4E5")
     await lists.add(store, ListName.BLOCK, [f"{SECRET}@example.org", "listed@example.org"], OTHER)
+    await lists.add(
+        store, ListName.BLOCK, [f"{SECRET}@example.org", "listed@example.org"], "@example.com"
+    )
+    await policy_changes.save(store, f"{SECRET}.example", {"score.spam": 3})
     await users.save_profile(store, Profile(OTHER, threshold=3))
+    await users.save_profile(store, Profile(f"{SECRET}@example.com", threshold=3))
     await console.api(OTHER)
     log = Log(SECRET).guess()
     log.mail(f"{SECRET}@example.org", OTHER, id="A1B2C3D4E5")
@@ -85,6 +104,12 @@ async def state_of_others(store):
         await quarantine.search(store),
         await lists.show(store, None, OTHER),
         await lists.show(store),
+        await lists.show(store, None, "@example.com"),
+        {
+            d: values
+            for d, values in (await policy_changes.load(store)).items()
+            if d != THEIR_DOMAIN
+        },
         await users.profile_of(store, OTHER),
         await accounts.tokens_of(store, OTHER),
         await accounts.password_hash_of(store, OTHER),
@@ -114,7 +139,9 @@ async def walk(console, name, others):
             yield route, answer, await browser.post(path, files or None, **fields)
 
 
-@pytest.mark.parametrize("name", [None, USER, GUEST], ids=["stranger", "user", "guest"])
+@pytest.mark.parametrize(
+    "name", [None, USER, GUEST, DOMAIN_ADMIN], ids=["stranger", "user", "guest", "domain-admin"]
+)
 async def test_nobody_sees_or_changes_what_is_anothers(make_console, store_url, sink, name):
     console = await make_console(store={"url": store_url})
     others = await belongings(console)
@@ -143,7 +170,15 @@ async def test_the_same_walk_shows_an_administrator_everything(console, sink):
         if SECRET in answer.text and SECRET in page.text:
             revealing.add(route.path)
     assert revealing >= {
-        *("/messages", "/messages/{id}", "/lists", "/logs/reports/{id}", "/logs/trace"),
+        *(
+            "/messages",
+            "/messages/{id}",
+            "/lists",
+            "/policy",
+            "/preferences",
+            "/logs/reports/{id}",
+            "/logs/trace",
+        ),
         *("/quarantine", "/quarantine/{id}", "/quarantine/{id}/html", "/quarantine/{id}/raw"),
     }
     assert sink.to(OTHER)

@@ -91,11 +91,14 @@ class WhichAccount(Params):
 class NewAccount(WhichAccount):
     password: SecretStr
     role: Role = Role.USER
+    domains: list[str] = Field(default=[])
+    """For the role `domain-admin`."""
 
 
 @routes.change("/accounts", ADMINS, N_("Added an account"))
 async def add_account(ctx: RequestContext, params: NewAccount) -> Done:
-    await accounts.add(ctx.store, params.name, params.password.get_secret_value(), params.role)
+    password = params.password.get_secret_value()
+    await accounts.add(ctx.store, params.name, password, params.role, params.domains)
     await owners.current_user(ctx.store, ctx.site.local_users, params.name)
     return Done(ctx.say(N_("The account is added.")))
 
@@ -103,17 +106,24 @@ async def add_account(ctx: RequestContext, params: NewAccount) -> Done:
 class AccountChange(WhichAccount):
     password: SecretStr | None = None
     role: Role | None = None
+    domains: list[str] = Field(default=[])
+    """All of a domain administrator's domains. Left out: they stay as they are."""
 
 
 @routes.change("/accounts/change", ADMINS, N_("Changed an account"))
 async def change_account(ctx: RequestContext, params: AccountChange) -> Done:
-    """Set a password, a role, or both. A new password ends the sign-ins and tokens."""
+    """Set a password, a role, or domains. A new password ends the sign-ins and tokens."""
     account = await accounts.existing(ctx.store, params.name)
     if params.password:  # Before the role changes: a request that fails is not audited.
         accounts.check_password(params.password.get_secret_value())
-    if params.role and params.role is not account.role:
+    role, domains = params.role or account.role, params.domains
+    if account.role is Role.DOMAIN_ADMIN and role is not account.role:
+        domains = []  # The form still shows the domains that they lose.
+    elif "domains" not in params.model_fields_set:
+        domains = list(account.domains)
+    if role is not account.role or domains != list(account.domains):
         _not_oneself(ctx, account)
-        await accounts.set_role(ctx.store, account.name, params.role)
+        await accounts.set_role(ctx.store, account.name, role, domains)
     if params.password:
         await accounts.set_password(ctx.store, account.name, params.password.get_secret_value())
     return Done(ctx.say(N_("Saved.")))

@@ -6,11 +6,11 @@ from typing import Annotated
 
 from pydantic import Field
 
+from proxy.envelope import domain_of
 from proxy.findings import Verdict
 from proxy.i18n import N_
 from proxy.maillog.tracing.steps import TraceStep
 from proxy.maillog.tracing.trace import trace_stored
-from proxy.policy import policy_of
 from proxy.store import history_search
 from proxy.store.history import HistoryEntry
 from proxy.store.lists import ListName
@@ -55,7 +55,7 @@ class Messages:
 async def search_messages(ctx: RequestContext, params: MessageSearch) -> Messages:
     """Search the history, newest first. A user gets only their own copy and verdict."""
     query = history_search.HistoryQuery(
-        owner=ctx.mail_owner,
+        owner=ctx.mail_scope,
         verdict=params.verdict.value if params.verdict else "",
         since=_moment(params.since, datetime.min),
         until=_moment(params.until, datetime.max),
@@ -86,8 +86,7 @@ async def show_message(ctx: RequestContext, id: str) -> MessageDetail:
     entry = found(await ctx.find_message(id))
     held, sample = await ctx.find_held(id), await teaching.kept_sample_of(ctx, entry)
     learnt_as = await teaching.learnt_as(ctx, sample) if sample else None
-    profile = await ctx.pipeline.profile(ctx.mail_owner) if ctx.mail_owner else None
-    threshold = policy_of(ctx.settings, profile).spam_threshold
+    threshold = await _threshold_for(ctx, entry)
     return MessageDetail(
         entry, threshold, bool(held), bool(sample), learnt_as, await _trace_of(ctx, entry)
     )
@@ -118,10 +117,21 @@ class SenderListing(Params):
 @routes.change("/messages/{id}/sender", WITH_MAIL, N_("Put a mail's sender on a list"))
 async def list_message_sender(ctx: RequestContext, id: str, params: SenderListing) -> Done:
     entry = found(await ctx.find_message(id))
-    await list_sender(ctx, sender := entry.author or entry.sender, params.list)
+    sender, owners = entry.author or entry.sender, [copy.owner for copy in entry.deliveries]
+    await list_sender(ctx, sender, params.list, owners)
     allowed = params.list is ListName.ALLOW
     sentence = N_("{sender} is allowed.") if allowed else N_("{sender} is blocked.")
     return Done(ctx.say(sentence, sender=sender))
+
+
+async def _threshold_for(ctx: RequestContext, entry: HistoryEntry) -> float:
+    """The threshold that goes with the verdict shown: the site's, or that of a user's copy."""
+    policies = ctx.site.policies
+    if ctx.is_admin:
+        return policies.site.spam_threshold
+    copy = next(copy for copy in entry.deliveries if copy.verdict == entry.verdict)
+    profile = await ctx.pipeline.profile(copy.owner)
+    return policies.of(profile, [domain_of(copy.recipient)]).spam_threshold
 
 
 async def _trace_of(ctx: RequestContext, entry: HistoryEntry) -> list[TraceStep]:

@@ -24,6 +24,7 @@ class Preferences:
     """None until an administrator names a user."""
     model: ModelStatus | None
     site_threshold: float
+    """What holds if the user chooses none: their domain's, or else the site's."""
     kinds: list[str]
     users: list[str]
     """For an administrator: those who have chosen anything."""
@@ -32,20 +33,23 @@ class Preferences:
 @routes.page("/preferences", WITH_MAIL, "preferences.html")
 async def show_preferences(ctx: RequestContext, params: ForUser) -> Preferences:
     profile, model, chosen = None, None, []
-    if owner := ctx.owner_named(params.user):
-        profile = await users.profile_of(ctx.store, owner)
-        model = await status_of(ctx.store, ctx.settings, owner)
-    elif ctx.is_admin:
-        chosen = [each.owner for each in await users.all_profiles(ctx.store)]
-    threshold = ctx.pipeline.scorer.site_policy.spam_threshold
+    if ctx.has_domains and not params.user.strip():
+        owners = (each.owner for each in await users.all_profiles(ctx.store))
+        chosen = list(filter(ctx.may_see, owners))
+    else:
+        profile = await users.profile_of(ctx.store, ctx.owner_named(params.user))
+        model = await status_of(ctx.store, ctx.settings, profile.owner)
+    threshold = ctx.site.policies.of(profile and Profile(profile.owner)).spam_threshold
     return Preferences(profile, model, threshold, list(ctx.settings.learn.kinds), chosen)
 
 
 class Choices(ForUser):
     threshold: float | None = None
-    """Mail is spam from this score. Null: the site's."""
+    """Mail is spam from this score. Null: the domain's or the site's."""
     language: Language | None = None
     """Null: the browser's in the console, and the site's in mail."""
+    languages: list[Text] = Field(default=[], max_length=50)
+    """The languages of their good mail, such as `en`. Empty: the domain's or the site's."""
     personal_weight: Literal["auto", "off", "table", "number"] = "auto"
     weight_number: float | None = None
     """From 0 to 1, for a `personal_weight` of `number`."""
@@ -64,5 +68,5 @@ async def change_preferences(ctx: RequestContext, params: Choices) -> Done:
         changes["personal_weight"] = params.weight_number
     profile = await change_profile(ctx.settings, ctx.store, owner, **changes)
     await ctx.pipeline.refresh()  # The very next page must be in the new language.
-    language = profile.language if profile.language and not ctx.is_admin else ctx.language
+    language = (profile.language if owner == ctx.mail_owner else None) or ctx.language
     return Done(translate(N_("Saved."), language))

@@ -11,9 +11,11 @@ from proxy.errors import InputError
 from proxy.findings import Effect
 from proxy.i18n import N_
 from proxy.pipeline.replay import MAX_MAILS, replay
+from proxy.policy import WEIGHT
 from proxy.responder import votes
 from proxy.responder.votes import ReportVotes
 from proxy.store.history import HistoryEntry
+from proxy.store.policy_changes import SITE
 from proxy.store.reports import ReportState
 from proxy.times import DAY
 from proxy.training.status import ModelStatus, status_of
@@ -28,6 +30,8 @@ routes = Routes()
 class CodeQuality:
     sentence: str
     precision: Precision
+    changed_weight: float | None
+    """The weight that was set in the console, if any."""
 
 
 @dataclass(frozen=True)
@@ -41,8 +45,9 @@ class Quality:
 async def show_quality(ctx: RequestContext, params: Search) -> Quality:
     """List each code's precision. Those most often wrong on this site come first."""
     part, precisions = params.text.strip().casefold(), ctx.pipeline.scorer.precisions
+    changes = ctx.site.policies.changes.get(SITE, {})
     codes = [
-        CodeQuality(code.sentence, precisions.of(code))
+        CodeQuality(code.sentence, precisions.of(code), changes.get(WEIGHT + code.name))
         for code in ctx.pipeline.codes.values()
         if code.effect is Effect.SCORE
         and part in f"{code.name} {code.sentence} {ctx.say(code.sentence)}".casefold()
@@ -122,6 +127,8 @@ class WhatIf:
     examples: list[ChangedMessage]
     setting: str
     """The proposal, as lines for the settings file."""
+    thresholds: dict[str, float]
+    """The proposed thresholds, as the fields for /policy."""
 
 
 @routes.page("/quality/what-if", ADMINS, "what_if.html")
@@ -131,7 +138,7 @@ async def replay_history(ctx: RequestContext, params: Proposal) -> WhatIf:
     if bool(code) != (params.weight is not None):
         raise InputError(N_("Give both a code and its weight."))
     if not code and params.gray is None and params.spam is None:
-        return WhatIf(None, False, [], [], "")
+        return WhatIf(None, False, [], [], "", {})
     weights = {} if params.weight is None else {code: params.weight}
     since = time.time() - params.days * DAY
     result = await replay(ctx.pipeline, since, gray=params.gray, spam=params.spam, weights=weights)
@@ -141,6 +148,9 @@ async def replay_history(ctx: RequestContext, params: Proposal) -> WhatIf:
         for mail_id, verdict, would_be in result.examples
         if (entry := await ctx.find_message(mail_id))
     ]
-    keys = {"gray": params.gray, "spam": params.spam, f"weights.{code}": params.weight}
-    lines = ["[score]", *(f"{key} = {value}" for key, value in keys.items() if value is not None)]
-    return WhatIf(result.mails, result.mails >= MAX_MAILS, shifts, examples, "\n".join(lines))
+    thresholds = params.model_dump(include={"gray", "spam"}, exclude_none=True)
+    if params.spam and params.spam < ctx.site.policies.site.gray_threshold:
+        thresholds.setdefault("gray", params.spam)  # The replay lowered it too.
+    keys = thresholds | {f"weights.{name}": weight for name, weight in weights.items()}
+    setting = "\n".join(["[score]", *(f"{key} = {value}" for key, value in keys.items())])
+    return WhatIf(result.mails, result.mails >= MAX_MAILS, shifts, examples, setting, thresholds)

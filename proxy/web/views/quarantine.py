@@ -37,7 +37,7 @@ class Quarantine:
 async def search_quarantine(ctx: RequestContext, params: Search) -> Quarantine:
     """List held mail, newest first. `text` is part of the sender, recipient, subject or id."""
     text = params.text.strip()
-    count = await quarantine.count(ctx.store, ctx.mail_owner, text=text)
+    count = await quarantine.count(ctx.store, ctx.mail_scope, text=text)
     # The last page may just have been emptied.
     offset = params.offset if params.offset < count else max(count - PAGE_SIZE, 0)
     mails = await ctx.search_held(text, PAGE_SIZE, offset)
@@ -130,7 +130,7 @@ async def release_held_mail(ctx: RequestContext, params: Release) -> Done:
             ctx.store,
             ctx.settings,
             mail.id,
-            owner=ctx.mail_owner,
+            owner=ctx.mail_scope,
             recipients=params.recipients,
             administrator=ctx.is_admin,
         )
@@ -146,10 +146,11 @@ async def release_held_mail(ctx: RequestContext, params: Release) -> Done:
 
 @routes.change("/quarantine/block", WITH_MAIL, N_("Blocked the senders of held mail"))
 async def block_held_senders(ctx: RequestContext, params: Selection) -> Done:
-    """Put the senders on the user's block list, or an administrator's on the site's."""
+    """Put the senders on the block list of the user, the domain or the site, by the role."""
 
     async def block(mail: HeldMail) -> None:
-        await list_sender(ctx, mail.author or mail.sender, ListName.BLOCK)
+        owners = [copy.owner for copy in mail.copies]
+        await list_sender(ctx, mail.author or mail.sender, ListName.BLOCK, owners)
 
     return await _for_each(ctx, params, block, N_("Senders blocked: {count}."))
 
@@ -157,7 +158,7 @@ async def block_held_senders(ctx: RequestContext, params: Selection) -> Done:
 @routes.change("/quarantine/delete", WITH_MAIL, N_("Deleted held mail"))
 async def delete_held_mail(ctx: RequestContext, params: Copies) -> Done:
     async def delete(mail: HeldMail) -> None:
-        await release.delete(ctx.store, mail.id, owner=ctx.mail_owner, recipients=params.recipients)
+        await release.delete(ctx.store, mail.id, owner=ctx.mail_scope, recipients=params.recipients)
 
     return await _for_each(ctx, params, delete, N_("Deleted: {count}."))
 

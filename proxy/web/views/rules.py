@@ -3,7 +3,7 @@
 import asyncio
 from dataclasses import dataclass
 
-from proxy.findings import Reason
+from proxy.findings import Effect, Reason
 from proxy.i18n import N_
 from proxy.mail import parse
 from proxy.stages.rules import site
@@ -40,6 +40,8 @@ class MailRule:
 class MailRules:
     rules: list[MailRule]
     next: int | None
+    other_codes: list[str]
+    """Codes that match the search and are no rules. Their weights are under /quality."""
 
 
 @routes.page("/rules", ADMINS, "rules.html")
@@ -53,7 +55,9 @@ async def list_rules(ctx: RequestContext, params: Search) -> MailRules:
         return any(part in text.casefold() for text in texts)
 
     rules = sorted(filter(matches, rules), key=lambda rule: (rule.kept_in == "shipped", rule.code))
-    return MailRules(*params.page_of(rules))
+    scoring = {name for name, code in ctx.pipeline.codes.items() if code.effect is Effect.SCORE}
+    others = scoring - {rule.code for rule in rules} if part else ()
+    return MailRules(*params.page_of(rules), sorted(c for c in others if part in c.casefold()))
 
 
 class WhichRule(Params):
