@@ -11,7 +11,16 @@ from playwright.async_api import async_playwright, expect
 from proxy.store import lists, quarantine
 from proxy.store.users import profile_of
 from proxy.training.status import status_of
-from tests.support.console import ADMIN, GTUBE, GUEST, OTHER, PASSWORD, USER
+from tests.support.console import (
+    ADMIN,
+    DOMAIN_ADMIN,
+    GTUBE,
+    GUEST,
+    OTHER,
+    PASSWORD,
+    THEIR_DOMAIN,
+    USER,
+)
 from tests.support.maillog import Log, upload
 from tests.support.mails import make_mail
 from tests.support.servers import need
@@ -245,3 +254,13 @@ async def test_script_in_mail_and_logs_stays_text_and_long_words_fit_a_phone(con
                 [0, 0],
             )
             assert await page.evaluate("document.documentElement.scrollWidth <= innerWidth"), path
+
+
+async def test_a_domain_administrator_changes_their_policy_on_a_phone(console, site):
+    async with signed_in(site, DOMAIN_ADMIN, "/policy", **PHONE) as page:
+        await page.get_by_label("Sure spam threshold").fill("8")
+        await page.get_by_label("Action for sure spam").select_option("quarantine")
+        await press(page, "Save", then="Domain, console")
+        assert await page.evaluate("document.documentElement.scrollWidth") <= 360
+    changes = {"score.sure": 8, "actions.sure_spam": "quarantine"}
+    assert console.pipeline.site.policies.changes == {THEIR_DOMAIN: changes}

@@ -37,11 +37,19 @@ class MailRule:
 
 
 @dataclass(frozen=True)
+class BuiltInCode:
+    code: str
+    sentence: str
+    weight: float | None
+    """Null if the code is not weighed, and so has no weight to change."""
+
+
+@dataclass(frozen=True)
 class MailRules:
     rules: list[MailRule]
     next: int | None
-    other_codes: list[str]
-    """Codes that match the search and are no rules. Their weights are under /quality."""
+    built_in: list[BuiltInCode]
+    """Codes that match the search, and are no rules."""
 
 
 @routes.page("/rules", ADMINS, "rules.html")
@@ -55,9 +63,15 @@ async def list_rules(ctx: RequestContext, params: Search) -> MailRules:
         return any(part in text.casefold() for text in texts)
 
     rules = sorted(filter(matches, rules), key=lambda rule: (rule.kept_in == "shipped", rule.code))
-    scoring = {name for name, code in ctx.pipeline.codes.items() if code.effect is Effect.SCORE}
-    others = scoring - {rule.code for rule in rules} if part else ()
-    return MailRules(*params.page_of(rules), sorted(c for c in others if part in c.casefold()))
+    weigh, of_rules = ctx.pipeline.scorer.precisions.of, {rule.code for rule in rules}
+    built_in = [
+        BuiltInCode(
+            name, code.sentence, weigh(code).weight if code.effect is Effect.SCORE else None
+        )
+        for name, code in sorted(ctx.pipeline.codes.items())
+        if part and part in name.casefold() and name not in of_rules
+    ]
+    return MailRules(*params.page_of(rules), built_in)
 
 
 class WhichRule(Params):

@@ -42,4 +42,5 @@ async def test_a_bad_value_is_named_and_changes_nothing(console):
 
 async def test_a_search_of_the_rules_leads_to_a_built_in_code(console):
     page = await (await console.browser(ADMIN)).get("/rules", text="link_shortener")
-    assert 'href="/quality?text=LINK_SHORTENER"' in page.text
+    assert "<code>LINK_SHORTENER</code>" in page.text
+    assert 'href="/quality?text=LINK_SHORTENER_HIDDEN"' in page.text
