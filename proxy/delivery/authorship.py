@@ -33,7 +33,8 @@ def _author_is_sender(case: Case) -> bool:
     if domain == author.domain or (sender and user_of(sender) == user_of(author.address)):
         return True
     # The site's own programs choose any sender, and often give none or one at their host's name.
-    return not case.envelope.submission and (not sender or domain.endswith("." + author.domain))
+    at_our_host = domain.endswith("." + author.domain) or domain == case.site.settings.hostname
+    return not case.envelope.submission and (not sender or at_our_host)
 
 
 def _was_delivered_before(case: Case) -> bool:

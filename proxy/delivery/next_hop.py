@@ -115,8 +115,11 @@ class NextHop:
         Raises NextHopUnavailable if no recipient is known to have it.
         """
         content = mail if isinstance(mail, Content) else Content(with_crlf(mail))
-        if self._signer and signing_domain:
-            content = await self._signer.signed(signing_domain, content)
+        if self._signer and (
+            fields := await self._signer.signature_fields(signing_domain, content)
+        ):
+            content = Content(b"".join([*fields, content.head]), content.body)
+            envelope = _without_header_rewriting(envelope)
         try:
             return await self._offer(envelope, content)
         except _SenderUnreadable:
@@ -317,6 +320,12 @@ def _xforward_commands(envelope: Envelope, extensions: Mapping[str, str]) -> lis
                 commands.append("XFORWARD")
             commands[-1] += f" {name}={value}"
     return commands
+
+
+def _without_header_rewriting(envelope: Envelope) -> Envelope:
+    """After SOURCE=LOCAL, Postfix would map the header's addresses, and break a signature."""
+    pairs = ((name, "REMOTE" if name == "SOURCE" else value) for name, value in envelope.xforward)
+    return replace(envelope, xforward=tuple(pairs))
 
 
 def _needs_smtputf8(envelope: Envelope) -> bool:

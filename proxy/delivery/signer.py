@@ -21,7 +21,7 @@ log = structlog.get_logger()
 
 
 class Signer:
-    """The active keys, in memory. Each method leaves a mail unsigned if its domain has none."""
+    """The active keys, in memory. A mail stays unsigned if its domain has none."""
 
     def __init__(
         self, store: Store, revision_of: Callable[[str], int | None] = lambda topic: 0
@@ -42,10 +42,6 @@ class Signer:
             # A retry would fail in the same way. The error's text could quote the key.
             log.error("mail not signed", domain=domain, error=type(error).__name__)
             return []
-
-    async def signed(self, domain: str | None, mail: Content) -> Content:
-        fields = await self.signature_fields(domain, mail)
-        return Content(b"".join([*fields, mail.head]), mail.body) if fields else mail
 
     async def domain_for_notice(self, mail: bytes) -> str | None:
         """The domain that signs a mail which this site's software wrote, such as a bounce.

@@ -1,4 +1,4 @@
-"""Tells whether Postfix rewrites header addresses that a milter, such as OpenDKIM, may sign."""
+"""Tells whether Postfix rewrites header addresses that we or a milter may sign."""
 
 from proxy.postfix.config import MasterService, Postfix, split_list
 
@@ -22,6 +22,19 @@ def header_mappings(postfix: Postfix, cleanup: MasterService) -> list[str]:
     ]
 
 
+def maps_first(postfix: Postfix, service: MasterService, mappings: list[str]) -> bool:
+    """Whether the header of this service's mail has these mappings applied before the filter."""
+    cleanup = postfix.cleanup_of(service)
+    if not cleanup or NO_MAPPINGS in postfix.receive_options(service):
+        return False
+    return header_mappings(postfix, cleanup) == mappings
+
+
+def may_rewrite(postfix: Postfix, service: MasterService) -> bool:
+    rewriting = ("local_header_rewrite_clients", "remote_header_rewrite_domain")
+    return service.command != "smtpd" or any(postfix.value(service, name) for name in rewriting)
+
+
 def may_sign(postfix: Postfix, service: MasterService) -> bool:
     """Whether a milter sees this service's mail, and Postfix may rewrite that mail's header."""
     if "no_milters" in postfix.receive_options(service):
@@ -29,8 +42,7 @@ def may_sign(postfix: Postfix, service: MasterService) -> bool:
     if service.command != "smtpd":
         return bool(postfix.value(postfix.cleanup_of(service) or service, "non_smtpd_milters"))
     milters = ("smtpd_milters", "smtpd_milter_maps")
-    rewriting = ("local_header_rewrite_clients", "remote_header_rewrite_domain")
-    return all(any(postfix.value(service, n) for n in names) for names in (milters, rewriting))
+    return any(postfix.value(service, name) for name in milters) and may_rewrite(postfix, service)
 
 
 def header_only_options(postfix: Postfix, cleanup: MasterService) -> dict[str, str]:

@@ -22,7 +22,7 @@ _CONTINUED = r".*\n(?:[ \t].*\n)*"
 _FEW_ADDRESSES = 30
 _HEADER_CLEANUP = "checkspam-header-cleanup"
 _BEFORE_MILTERS = """\
-# A milter may sign the header, so its addresses are mapped before the filter. Mapping them only
+# DKIM signs the header, so its addresses are mapped before the filter. Mapping them only
 # afterwards would break the signature. Mail that Postfix writes itself keeps the usual service.
 cleanup_service_name = ${{$process_name} == {smtpd} ? {$checkspam_cleanup} :
     {${{$process_name} == {pickup} ? {$checkspam_cleanup} :
@@ -91,13 +91,7 @@ def _fit_mappings(postfix: Postfix, lines: PostfixLines) -> None:
     if cleanup := postfix.unix_service(usual):
         ours = lines.service("checkspam-cleanup")
         lines.set_service(ours.name, replace(ours, overrides=cleanup.overrides | ours.overrides))
-    # A site that has no submission entry gets ours, and the milter sees that mail too.
-    added = [] if _submission_services(postfix) else [lines.service("submission")]
-    if (
-        cleanup
-        and header_rewriting.header_mappings(postfix, cleanup)
-        and any(header_rewriting.may_sign(postfix, each) for each in postfix.receivers + added)
-    ):
+    if cleanup and header_rewriting.header_mappings(postfix, cleanup):
         lines.set_parameter(_OVERRIDES, _UNLESS_HEADER_CLEANUP)
         title, _, rest = lines.main.partition("\n\n")
         lines.main = f"{title}\n\n{_BEFORE_MILTERS.replace('USUAL', usual)}\n{rest}"
@@ -105,7 +99,7 @@ def _fit_mappings(postfix: Postfix, lines: PostfixLines) -> None:
         entry = replace(
             parse_service(f"{_HEADER_CLEANUP} unix n - n - 0 cleanup"), overrides=options
         )
-        lines.master += f"\n# It maps only the header, before a milter signs it.\n{entry}"
+        lines.master += f"\n# It maps only the header, before that is signed.\n{entry}"
     theirs = postfix.written.get(_OVERRIDES, "")
     lines.set_parameter(_OVERRIDES, _after_others(theirs, lines.parameter(_OVERRIDES), ", "))
 

@@ -1,9 +1,10 @@
 """Outgoing mail through real Postfix: its actions, its limits and its signatures."""
 
+import io
 import json
 import smtplib
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, redirect_stdout
 
 import pytest
 
@@ -24,6 +25,7 @@ smtpd_sasl_authenticated_header = yes
 smtpd_tls_chain_files = {folder}/tls.pem
 recipient_delimiter = +
 smtpd_sender_login_maps = inline:{{ info@example.com=lee@example.com }}, $checkspam_owners
+sender_canonical_maps = inline:{{ old@example.com=new@example.com }}
 """
 
 
@@ -46,22 +48,19 @@ def site(tmp_path_factory):
         )
         site.records = {}
         for domain in ("example.com", "example.org"):
-            key = json.loads(site.filter.run("dkim", "create", domain, "--json"))
+            key = json.loads(command(site, "dkim", "create", domain, "--json"))
             site.records[key["name"]] = key["txt"]
             dns.add(key["name"], "TXT", key["txt"])
-            site.filter.run("dkim", "activate", domain)
+            command(site, "dkim", "activate", domain)
         stack.callback(site.filter.stop)
         site.filter.start()
         yield site
 
 
-@pytest.fixture
-def command(site, capsys):
-    def invoke(*arguments):
+def command(site, *arguments):
+    with redirect_stdout(io.StringIO()) as output:
         assert run(["-c", str(site.filter.config), *arguments]) == 0
-        return capsys.readouterr().out
-
-    return invoke
+    return output.getvalue()
 
 
 def submit(site, login, *to, raw=None, sender=None):
@@ -108,7 +107,7 @@ def test_our_reply_is_signed(site):
     assert signed_by(site) == {"ann@example.com": ["example.com"]}
 
 
-def test_outgoing_spam_is_held_while_a_local_copy_is_tagged(site, command):
+def test_outgoing_spam_is_held_while_a_local_copy_is_tagged(site):
     user = "spam@example.com"
     for _ in range(2):
         submit(site, user, FRIEND, "bob@example.com", raw=make_mail(GTUBE, From=user))
@@ -117,11 +116,11 @@ def test_outgoing_spam_is_held_while_a_local_copy_is_tagged(site, command):
     assert all(signers(mail.raw, site.records) == ["example.com"] for mail in mails)
     notice = next(mail.message for mail in mails if mail.recipient == user)
     assert "It looks like spam" in notice.get_content() and "GTUBE" in notice.get_content()
-    assert command("outgoing", "delete", user) == "Deleted: 2.\n"
+    assert command(site, "outgoing", "delete", user) == "Deleted: 2.\n"
     assert site.delivered() == []
 
 
-def test_a_flood_from_one_login_is_held_and_can_be_released(site, command):
+def test_a_flood_from_one_login_is_held_and_can_be_released(site):
     user = "lee@example.com"
 
     def send(number):
@@ -140,9 +139,9 @@ def test_a_flood_from_one_login_is_held_and_can_be_released(site, command):
     assert alert.recipient == POSTMASTER and user in alert.message["Subject"]
     assert sum("OUTGOING_LIMIT" in line["codes"] for line in site.filter.events("mail")) == 6
 
-    assert command("outgoing", "release", "Lee@Example.com") == "Released: 6.\n"
+    assert command(site, "outgoing", "release", "Lee@Example.com") == "Released: 6.\n"
     assert list(signed_by(site).values()) == [["example.com"]] * 12
-    command("outgoing", "limit", user, "--per-hour", "100", "--per-day", "6")
+    command(site, "outgoing", "limit", user, "--per-hour", "100", "--per-day", "6")
     send(8)
     assert len(site.delivered()) == 2
     send(9)

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from proxy.clients.dns import DnsFailure, Resolver
 from proxy.operations.dkim_keys import record_fault, resolver_for
 from proxy.operations.doctor.check import Check, failed, ok, warning
-from proxy.operations.header_rewriting import header_mappings
-from proxy.postfix.config import Postfix
+from proxy.operations.header_rewriting import header_mappings, maps_first, may_rewrite
+from proxy.postfix.config import MasterService, Postfix
 from proxy.settings import Settings
 from proxy.store.dkim_keys import KeyState, PublicKey
 from proxy.times import DAY
@@ -59,9 +59,26 @@ def of_rewriting(postfix: Postfix, settings: Settings, keys: list[PublicKey]) ->
         yield warning(_PART, detail, "See that it maps no address in mail that is signed.")
     port = str(settings.reinject.address.port)
     for back in (each for each in postfix.receivers if each.port == port):
-        cleanup = postfix.cleanup_of(back)
-        report = failed if cleanup and header_mappings(postfix, cleanup) else warning
         for name in ("local_header_rewrite_clients", "remote_header_rewrite_domain"):
             if postfix.value(back, name):
                 detail = f"{name} lets {back.name} rewrite the header of mail that is signed"
-                yield report(_PART, detail, f"Give {back.name} in master.cf: -o {name}=")
+                yield warning(_PART, detail, f"Give {back.name} in master.cf: -o {name}=")
+        yield from _of_late_mappings(postfix, back)
+
+
+def _of_late_mappings(postfix: Postfix, back: MasterService) -> Iterator[Check]:
+    cleanup = postfix.cleanup_of(back)
+    if not cleanup or not (mappings := header_mappings(postfix, cleanup)):
+        return
+    fronts = (each for each in postfix.receivers if postfix.value(each, "content_filter"))
+    if late := [
+        each.name
+        for each in fronts
+        if may_rewrite(postfix, each) and not maps_first(postfix, each, mappings)
+    ]:
+        detail = (
+            f"Postfix applies {' and '.join(mappings)} to mail from {', '.join(late)} after the "
+            "filter, when a DKIM signature no longer lets the header change"
+        )
+        remedy = "Run `checkspam init` again. Its lines map the header before it is signed."
+        yield failed(_PART, detail, remedy)

@@ -65,11 +65,7 @@ def _signatures(
         return
     for front in fronts:
         before = postfix.cleanup_of(front)
-        maps_first = (
-            before
-            and NO_MAPPINGS not in postfix.receive_options(front)
-            and header_rewriting.header_mappings(postfix, before) == mappings
-        )
+        maps_first = header_rewriting.maps_first(postfix, front, mappings)
         if maps_first or not header_rewriting.may_sign(postfix, front):
             continue
         detail = (
