@@ -6,9 +6,10 @@ way in as in a user's folder, and no earlier verdict can be learnt in place of t
 
 import hashlib
 import re
+from itertools import chain, islice
 from typing import NamedTuple
 
-from proxy.mail import Message
+from proxy.mail import Link, Message
 from proxy.mail.blanks import narrowed
 from proxy.mail.caching import remembered
 from proxy.mail.headers import decode_words, unfold
@@ -72,10 +73,25 @@ class ClassifierInput(NamedTuple):
 
 def read(message: Message, hostname: str, subject_tag: str) -> ClassifierInput:
     subject = normalise(_untagged(narrowed(message.subject), subject_tag)).text
-    text = f"{subject}\n{_excerpt(message.normal_text)}"
-    links = " ".join({link.href[_LINK]: None for link in message.links[:_MAX_LINKS]})
+    text = f"{subject}\n{_excerpt(_with_documents(message))}"
+    links = " ".join({link.href[_LINK]: None for link in first_links(message, _MAX_LINKS)})
     identity = identity_of(message, subject_tag)
     return ClassifierInput(subject, text, _fields(message, hostname), links, identity)
+
+
+def first_links(message: Message, count: int) -> list[Link]:
+    """Those of the body, and then those of its documents."""
+    in_documents = (link for document in message.documents for link in document.links)
+    return list(islice(chain(message.links, in_documents), count))
+
+
+def _with_documents(message: Message) -> str:
+    """The body, and the start of its documents. A long body still leaves them the excerpt's end."""
+    body = message.normal_text
+    if not (attached := "\n".join(each.text for each in message.documents if each.text)):
+        return body
+    body = body.rstrip()
+    return f"{body}\n{attached[: max(_END_LENGTH, _TEXT_LENGTH - len(body) - 1)]}"
 
 
 def identity_of(message: Message, subject_tag: str) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from proxy.classifiers import chinese
 from proxy.classifiers.arrays import Array, Hashes, code_points
-from proxy.classifiers.reading import ClassifierInput
+from proxy.classifiers.reading import ClassifierInput, first_links
 from proxy.mail import Message
 
 _LINK, _ROUTE, _NAME = (np.uint32(sort << 30) for sort in (1, 2, 3))  # A hash's first two bits.
@@ -89,7 +89,7 @@ class WordTokenizer:
 
 
 def tokenize(message: Message, reading: ClassifierInput, dictionary: Path | None) -> WordTokenizer:
-    hosts = " ".join(link.host for link in message.links[:_MAX_LINKS])
+    hosts = " ".join(link.host for link in first_links(message, _MAX_LINKS))
     parts = " ".join([f"{p.content_type} {p.charset}" for p in message.parts[:_MAX_PARTS]])
     fields = [*reading.fields, ("link", hosts), ("part", parts.replace("/", "-"))]
     return WordTokenizer(

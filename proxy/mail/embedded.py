@@ -86,11 +86,19 @@ def read_embedded(
     attachments: Sequence[Part],
     pages: Sequence[AttachedPage],
     shown: Sequence[Picture] | None,
+    drawn: Iterable[str],
     limits: Limits,
 ) -> Embedded:
-    """Collect the links. `shown` is the body's pictures, or None to look for no QR codes."""
+    """Collect the links.
+
+    `shown` is the body's pictures, or None to search no pictures for QR codes. `drawn` is the
+    texts of the QR codes that the body draws.
+    """
     links = dict.fromkeys(link for page in pages for link in page.links)
     partly_read = []
+    hrefs = chain.from_iterable(map(find_urls, drawn))
+    if not _collect(_named(hrefs, "", LinkSource.QR), links, Allowance(limits.links)):
+        partly_read.append("")
     work, allowance = Allowance(PDF_WORK), Allowance(limits.links)
     for name, data in _without_repeats(_files(attachments, FileType.PDF)):
         if not _collect(_named(pdf_links(data, work), name), links, allowance):

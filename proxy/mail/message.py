@@ -9,6 +9,8 @@ from proxy.mail.body import Body, read_body
 from proxy.mail.budget import Budget
 from proxy.mail.caching import lazy
 from proxy.mail.dates import parse_date
+from proxy.mail.documents.document import Document
+from proxy.mail.drawn_qr import may_draw_qr_code, read_drawn_qr_codes
 from proxy.mail.headers import unfold
 from proxy.mail.html import Picture
 from proxy.mail.links import Form, Link
@@ -33,7 +35,10 @@ def parse(raw: bytes, limits: Limits | None = None) -> "Message":
 
 
 class Message:
-    """A parsed mail: its header, parts, text and links. It is never changed."""
+    """A parsed mail: its header, parts, text and links. No stage changes it."""
+
+    documents: tuple[Document, ...] = ()
+    """Its invitations, PDFs and Office files. The pipeline reads them, since that takes I/O."""
 
     def __init__(self, raw: bytes, budget: Budget) -> None:
         self.raw = raw
@@ -173,6 +178,8 @@ class Message:
     def may_embed_links(self) -> bool:
         """Whether `embedded_links` has anything to read."""
         attachments, shown = self.attachments, self.pictures
+        if self.documents or self._may_draw_qr_code:
+            return True
         if attachments and embedded.has_documents(attachments):
             return True
         has_pictures = bool(attachments or shown) and embedded.has_pictures(attachments, shown)
@@ -182,20 +189,29 @@ class Message:
     def _may_show_qr_code(self) -> bool:
         return self.limits.picture_pixels > 0 and embedded.says_little(self.text)
 
+    @lazy
+    def _may_draw_qr_code(self) -> bool:
+        texts = (self.text, self.plain_text) if self.html else (self.text,)
+        return self.limits.picture_pixels > 0 and may_draw_qr_code(texts, self.html)
+
     @property
     def embedded_links(self) -> tuple[Link, ...]:
-        """Links in PDF and HTML attachments, and in QR codes. Costly: ask in a thread."""
-        return self._embedded.links
+        """Links in documents, attached web pages and QR codes. Costly: ask in a thread."""
+        in_documents = (link for document in self.documents for link in document.links)
+        return tuple(dict.fromkeys((*self._embedded.links, *in_documents)))
 
     @property
     def partly_searched(self) -> tuple[str, ...]:
-        """The names of the PDFs and pictures that may hold more than `embedded_links`. Costly."""
-        return self._embedded.partly_read
+        """The names of the files that may hold more than `embedded_links`. Costly."""
+        documents = (document.name for document in self.documents if not document.complete)
+        return tuple(dict.fromkeys((*self._embedded.partly_read, *documents)))
 
     @lazy
     def _embedded(self) -> embedded.Embedded:
         shown = self.pictures if self._may_show_qr_code else None
-        return embedded.read_embedded(self.attachments, self.attached_pages, shown, self.limits)
+        drawn = read_drawn_qr_codes(self.plain_text, self.html) if self._may_draw_qr_code else ()
+        pages = self.attached_pages
+        return embedded.read_embedded(self.attachments, pages, shown, drawn, self.limits)
 
     @lazy
     def attached_pages(self) -> list[embedded.AttachedPage]:

@@ -1,7 +1,7 @@
 """The text of the QR codes in a picture."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from proxy.mail import charsets
@@ -13,13 +13,14 @@ if TYPE_CHECKING:
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "WEBP")
 _SMALLEST_SIDE = 21
 _WORKING_SIDE = 1600
+_GRID_SIDE = 640
+_MASK = bytes.maketrans(b"01", b"\0\xff")
 _LEAST_COST = 50_000
 _WEBP_COST = 4  # Its decoder holds four copies of the picture, and is as much slower.
 
 
 def read_qr_codes(data: bytes, max_pixels: int, pixels: Allowance) -> Iterator[str]:
     """Raises PartlyRead in the end if the picture was not searched whole."""
-    import zxingcpp
     from PIL import Image, WebPImagePlugin  # noqa: F401  # Or Pillow loads all of its plug-ins.
 
     try:
@@ -35,12 +36,27 @@ def read_qr_codes(data: bytes, max_pixels: int, pixels: Allowance) -> Iterator[s
             has_more_frames = picture.format != "MPO" and getattr(picture, "is_animated", False)
     except Exception as error:  # Pillow raises nearly every built-in exception on bad input.
         raise PartlyRead from error
-    codes = zxingcpp.read_barcodes(
-        gray, formats=zxingcpp.BarcodeFormats(zxingcpp.BarcodeFormat.QRCode)
-    )
-    yield from (charsets.decode(code.bytes) for code in codes)
+    yield from _codes_in(gray)
     if has_more_frames:
         raise PartlyRead
+
+
+def read_grid(rows: Sequence[str]) -> list[str]:
+    """The codes in rows of 1 for dark and 0 for light. The modules need not be square."""
+    from PIL import Image, ImageOps
+
+    width = max(map(len, rows))
+    pixels = "".join(row.ljust(width, "0") for row in rows).encode().translate(_MASK)
+    mask = Image.frombytes("L", (width, len(rows)), pixels)
+    square = mask.crop(mask.getbbox()).resize((_GRID_SIDE,) * 2, Image.Resampling.NEAREST)
+    return _codes_in(ImageOps.invert(ImageOps.expand(square, _GRID_SIDE // 8)))
+
+
+def _codes_in(gray: "Image") -> list[str]:
+    import zxingcpp
+
+    only_qr = zxingcpp.BarcodeFormats(zxingcpp.BarcodeFormat.QRCode)
+    return [charsets.decode(code.bytes) for code in zxingcpp.read_barcodes(gray, formats=only_qr)]
 
 
 def _gray(picture: "Image") -> "Image":

@@ -15,8 +15,10 @@ from proxy.envelope import Envelope, domain_of
 from proxy.errors import TemporaryError
 from proxy.findings import Code, Effect
 from proxy.local_users import LocalUsers, spellings_of
+from proxy.mail.documents.reading import find_documents
 from proxy.mail.headers import has_long_mime_fields
 from proxy.pipeline import codes
+from proxy.pipeline.documents import DocumentReader, Found
 from proxy.pipeline.result import ScanResult, origin_of
 from proxy.pipeline.scan import LARGE_MAIL, Ignore, Scan
 from proxy.pipeline.scoring import scorer_for
@@ -43,6 +45,7 @@ class Pipeline:
         self.site = site
         self.stages = {stage.name: stage for stage in stages}
         self.scorer = scorer_for(site.settings, policies=site.policies)
+        self.documents = DocumentReader()
         self._profiles: OrderedDict[str, Profile] = OrderedDict()
         self._revisions: dict[str, int] = {}
         self._read_at: dict[str, list[int | None]] = {}
@@ -68,9 +71,11 @@ class Pipeline:
         Raises StageFailed if an essential stage fails, unless this is the `last_try`, when the mail
         counts as past a limit. Raises StoreUnavailable if a profile or list cannot be read.
         """
-        read = partial(self.case_for, raw, envelope, users=users, live=live)
+        read = partial(self._parsed, raw, envelope, users, live)
         is_slow = len(raw) >= LARGE_MAIL or has_long_mime_fields(raw)
-        case = await asyncio.to_thread(read) if is_slow else read()
+        case, documents = await asyncio.to_thread(read) if is_slow else read()
+        if documents:
+            await self.documents.read(case.message, documents)
         profiles = [await self.profile(user) for user in case.users]
         scan = Scan([*self.stages.values()], case, last_try=last_try, ignore=ignore)
         for_site, *for_users = await scan.run(profiles)
@@ -100,6 +105,15 @@ class Pipeline:
         users: Iterable[str] | None = None,
         live: bool = False,
     ) -> Case:
+        """The mail as the stages see it. It blocks while attached documents are read."""
+        case, documents = self._parsed(raw, envelope, users, live)
+        if documents:
+            self.documents.read_blocking(case.message, documents)
+        return case
+
+    def _parsed(
+        self, raw: bytes, envelope: Envelope, users: Iterable[str] | None, live: bool
+    ) -> tuple[Case, Found]:
         settings, local_users = self.site.settings, self.site.local_users
         if users is None:
             users = filter(local_users.is_local, [each.address for each in envelope.recipients])
@@ -108,7 +122,8 @@ class Pipeline:
         origin = origin_of(message, envelope, settings)
         user_at = {address: local_users.user_of(address) for address in users}
         distinct = tuple(dict.fromkeys(user_at.values()))
-        return Case(message, envelope, origin, self.site, distinct, live, _alias_domains(user_at))
+        case = Case(message, envelope, origin, self.site, distinct, live, _alias_domains(user_at))
+        return case, find_documents(message.attachments)
 
     def offline_findings(self, case: Case) -> dict[str, float]:
         """The hits of each code, from the checks that need neither a server nor a model."""
@@ -206,5 +221,6 @@ async def open_pipeline(settings: Settings, store: Store) -> AsyncIterator[Pipel
         for stage in stages:
             stack.push_async_callback(stage.close)
         pipeline = Pipeline(site, stages)
+        stack.callback(pipeline.documents.close)
         await pipeline.refresh()
         yield pipeline

@@ -6,7 +6,7 @@ worker for each pattern that it runs. So running few patterns saves memory as we
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from proxy.errors import InputError
 from proxy.findings import Finding
@@ -18,6 +18,8 @@ from proxy.stages.rules.prefilter import Prefilter
 _QUOTED = 60
 _NEAR_BYTES = 30  # Ten Chinese characters, or five English words.
 _MAX_VOIDED = 20
+# A contract or a paper has any words somewhere, so a rule must find all of its own in one passage.
+_PASSAGE, _OVERLAP = 3000, 1000
 # Chinese has no spaces, and is wrapped in the middle of words.
 _SPACE_IN_CHINESE = re.compile(" (?=[\u4e00-\u9fff])(?<=[\u4e00-\u9fff] )")
 
@@ -32,19 +34,53 @@ class Matcher:
         self._prefilters = {place: Prefilter(group) for place, group in groups.items()}
 
     def findings(self, message: Message) -> list[Finding]:
+        found = self._in_mail(message)
+        if message.documents:
+            fired = {finding.code for finding in found}
+            for finding in self._in_documents(message):
+                if finding.code not in fired:
+                    fired.add(finding.code)
+                    found.append(finding)
+        return found
+
+    def _in_documents(self, message: Message) -> Iterator[Finding]:
+        subject = message.normal_subject
+        for document in message.documents:
+            name = f" ({document.name[-_QUOTED:]})" if document.name else ""
+            hrefs = [link.href for link in document.links]
+            readings = [("url", {"url": hrefs})] if hrefs else []
+            for start in range(0, len(document.text), _PASSAGE - _OVERLAP):
+                passage = document.text[start : start + _PASSAGE]
+                readings.append(("text", {"text": [subject, passage], "body": [passage]}))
+            for place, texts in readings:
+                if not (prefilter := self._prefilters.get(place)):
+                    continue
+                seen = {where: _as_matched(where, each) for where, each in texts.items()}
+                for rule, patterns in prefilter.candidates("".join(texts[place])):
+                    applies = rule.in_documents and rule.where in seen
+                    if not applies or _is_exempt(rule, message):
+                        continue
+                    if quotes := _quotes(rule, patterns, seen[rule.where]):
+                        yield rule.code.found(" | ".join(quotes) + name, rule.hits, kind=rule.kind)
+
+    def _in_mail(self, message: Message) -> list[Finding]:
         found = []
         seen: dict[str, bytes] = {}
         for place, prefilter in self._prefilters.items():
             if not (texts := _texts_at(place, message)):
                 continue
             for rule, patterns in prefilter.candidates("".join(texts)):
-                if not message.headers.by_name.keys().isdisjoint(rule.unless_header):
+                if _is_exempt(rule, message):
                     continue
                 if (where := rule.where) not in seen:
                     seen[where] = _as_matched(where, _texts_at(where, message))
                 if seen[where] and (quotes := _quotes(rule, patterns, seen[where])):
                     found.append(rule.code.found(" | ".join(quotes), rule.hits, kind=rule.kind))
         return found
+
+
+def _is_exempt(rule: Rule, message: Message) -> bool:
+    return not message.headers.by_name.keys().isdisjoint(rule.unless_header)
 
 
 def _quotes(rule: Rule, patterns: Sequence[str], text: bytes) -> list[str]:

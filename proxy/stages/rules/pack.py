@@ -31,6 +31,7 @@ _LARGE_PROGRAM = 1000
 _KEYS = (
     *("code", "sentence", "where", "pattern", "at_least", "unless", "unless_near", "unless_header"),
     *("hits", "estimate", "group", "excused_by", "kind", "matches", "passes"),
+    "in_documents",
 )
 _RULE_START = re.compile(r"\s*\[\[\s*rule\s*\]\]", re.IGNORECASE)
 _CODE = re.compile(r"[A-Z][A-Z0-9_]{1,47}")
@@ -51,6 +52,8 @@ class Rule:
     """A pattern that voids a match only where it stands beside that match."""
     unless_header: tuple[str, ...]
     """Names of header fields that exempt a mail."""
+    in_documents: bool
+    """Whether it also reads attached invitations, PDFs and Office files."""
     hits: float
     kind: str | None
     matches: tuple[str, ...]
@@ -162,12 +165,20 @@ def _rule(fields: dict[str, Any], origin: str, shipped: bool) -> Rule:
         unless=_pattern(unless, "unless", shipped) if unless else None,
         unless_near=_pattern(near, "unless_near", shipped) if near else None,
         unless_header=tuple(each.strip().lower() for each in _texts(fields, "unless_header")),
+        # An honest quotation or brochure reads like advertising.
+        in_documents=_flag(fields, "in_documents", _text(fields, "kind") != "advertising"),
         hits=hits,
         kind=_text(fields, "kind"),
         matches=_texts(fields, "matches"),
         passes=_texts(fields, "passes"),
         origin=origin,
     )
+
+
+def _flag(fields: dict[str, Any], key: str, default: bool) -> bool:
+    if not isinstance(value := fields.get(key, default), bool):
+        raise _BadKey(key, N_("{key} should be true or false"))
+    return value
 
 
 def _place(spelling: str) -> str:

@@ -1,0 +1,1 @@
+"""The text, links and QR codes of invitations, PDFs and Office files."""
