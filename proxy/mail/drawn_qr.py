@@ -16,9 +16,20 @@ from proxy.mail.visibility import PLAIN, Look
 _QUARTERS = {
     **dict.fromkeys("█▉▊▇▓■◼⬛", "1111"),
     **dict.fromkeys(" \xa0\u2002\u2003\u2007\u2800\u3000░□◻⬜", "0000"),
-    **{"▀": "1100", "▄": "0011", "▌": "1010", "▐": "0101", "▚": "1001", "▞": "0110"},
-    **{"▘": "1000", "▝": "0100", "▖": "0010", "▗": "0001"},
-    **{"▛": "1110", "▜": "1101", "▙": "1011", "▟": "0111"},
+    "▀": "1100",
+    "▄": "0011",
+    "▌": "1010",
+    "▐": "0101",
+    "▚": "1001",
+    "▞": "0110",
+    "▘": "1000",
+    "▝": "0100",
+    "▖": "0010",
+    "▗": "0001",
+    "▛": "1110",
+    "▜": "1101",
+    "▙": "1011",
+    "▟": "0111",
 }
 _UPPER = str.maketrans({block: quarters[:2] for block, quarters in _QUARTERS.items()})
 _LOWER = str.maketrans({block: quarters[2:] for block, quarters in _QUARTERS.items()})

@@ -11,6 +11,7 @@ from proxy.settings.content import Attachments
 from proxy.stages.attachments import codes
 from proxy.stages.attachments.files import FilePolicy
 from proxy.stages.attachments.pages import page_findings
+from proxy.stages.attachments.passwords import password_findings
 from proxy.stages.base import Case, Stage
 from proxy.store.users import Profile
 
@@ -58,6 +59,7 @@ class AttachmentsStage(Stage):
         budget = Budget(message.limits)
         found = list(FilePolicy(bans).findings(walk_files(message, budget)))
         yield from (f for f in found if not (budget.exceeded and f.code is codes.PARTLY_READ))
+        yield from password_findings(message, found)
         if budget.exceeded:
             yield codes.PAST_LIMIT.found(f"limits.{budget.exceeded}")
         yield from page_findings(message)

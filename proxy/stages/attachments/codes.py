@@ -2,6 +2,7 @@
 
 from proxy.findings import Code, Effect
 from proxy.i18n import N_
+from proxy.stages.provenance import KNOWN_SENDER
 
 BANNED_NAME = Code(
     "ATTACHMENT_BANNED_NAME",
@@ -70,6 +71,17 @@ PAGE_SCRIPT = Code(
     N_("An attached web page hides what it does, or sends you straight to another site."),
     estimate=0.93,
     group="attached page",
+)
+PAGE_DOWNLOAD = Code(
+    "ATTACHMENT_PAGE_DOWNLOAD",
+    N_("An attached web page builds a file and downloads it, so that no scanner sees that file."),
+    estimate=0.95,
+)
+PASSWORD_GIVEN = Code(
+    "ATTACHMENT_PASSWORD_GIVEN",
+    N_("An attached file is locked, but its password is in the mail. That only stops scanners."),
+    estimate=0.88,
+    excused_by=KNOWN_SENDER,
 )
 PAGE_PARTLY_READ = Code(
     "ATTACHMENT_PAGE_PARTLY_READ",

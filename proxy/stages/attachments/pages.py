@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 from proxy.findings import Finding
 from proxy.mail import Message
@@ -13,6 +14,13 @@ _UNPACKS_OR_LEAVES = re.compile(
     r"\b(?:atob|unescape|eval|fromCharCode|createObjectURL|msSaveOrOpenBlob)\s*+\("
     r"|\blocation(?:\.href)?\s*+=[^=]|\blocation\.(?:replace|assign)\s*+\(|\b_0x[0-9a-f]{4}"
 )
+_MAKES_FILE = re.compile(r"createObjectURL|msSave(?:OrOpen)?Blob|data:application/")
+_DECODES = re.compile(r"\b(?:atob|charCodeAt|fromCharCode|Uint8Array)\b|;base64")
+_SAVES = re.compile(r"\bdownload\b|msSave|\blocation\b")
+_DATA = re.compile(r"[\w+/=,\\%]{100,}+")
+# The first bytes of zip, RAR, 7z and a Windows program, in Base64.
+_ENCODED_ARCHIVE_OR_PROGRAM = re.compile(r"""["'`,](?:UEsDB|UmFyIR|N3q8ryc|TV[qp][QA]AA)""")
+_NEAR, _MOST_PLACES = 1000, 200
 # A saved article or a report has scripts too, but also something to read.
 _LITTLE_TEXT = 500
 
@@ -24,8 +32,27 @@ def page_findings(message: Message) -> Iterator[Finding]:
             yield codes.PAGE_PARTLY_READ.found(evidence)
         if any(form.has_password for form in page.forms):
             yield codes.PAGE_PASSWORD.found(evidence)
-        if shows_fewer_than(_LITTLE_TEXT, page.text) and _acts_alone(page):
+        says_little = shows_fewer_than(_LITTLE_TEXT, page.text)
+        smuggles = _builds_download(page) and (
+            says_little or any(map(_ENCODED_ARCHIVE_OR_PROGRAM.search, page.scripts))
+        )
+        if smuggles or (says_little and _acts_alone(page)):
             yield codes.PAGE_SCRIPT.found(evidence)
+        if smuggles:
+            yield codes.PAGE_DOWNLOAD.found(evidence)
+
+
+def _builds_download(page: Page) -> bool:
+    """HTML smuggling: a script decodes a file and saves it, all in a few lines.
+
+    The libraries in an honest report take these steps too, but far from each other.
+    """
+    script = " ".join(_DATA.sub("", "\n".join(page.scripts)).split())
+    for found in islice(_MAKES_FILE.finditer(script), _MOST_PLACES):
+        near = script[max(0, found.start() - _NEAR) : found.end() + _NEAR]
+        if _DECODES.search(near) and _SAVES.search(near):
+            return True
+    return False
 
 
 def _acts_alone(page: Page) -> bool:

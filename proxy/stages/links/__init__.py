@@ -1,19 +1,13 @@
 """The links stage: what each link shows, and where it leads. Nothing is ever fetched."""
 
 import asyncio
-from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 from proxy.findings import Finding
-from proxy.mail import LinkSource
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
-from proxy.stages.links import codes, lures, targets
-from proxy.stages.links.context import Context, Hosts, hosts_of
-
-_LINKS_IN_A_LURE = 8
-_NEVER_HONEST = (codes.LOOKALIKE, codes.BRAND_MISMATCH, codes.HOST_DISGUISED)
+from proxy.stages.links import codes, embedded, lures, targets
+from proxy.stages.links.context import Context, hosts_of
 
 
 class LinksStage(Stage):
@@ -46,30 +40,10 @@ class LinksStage(Stage):
         return case.message.may_embed_links
 
     async def consult(self, case: Case) -> Iterable[Finding]:
-        return await asyncio.to_thread(list, _embedded(case, self._hosts))
+        return await asyncio.to_thread(list, embedded.findings(case, self._hosts))
 
     def measure(self, case: Case) -> Iterable[Finding]:
-        return (*self.inspect(case), *_embedded(case, self._hosts))
-
-
-def _embedded(case: Case, hosts: Hosts) -> Iterator[Finding]:
-    """Check the links in attachments and QR codes, which is too slow for the event loop."""
-    message = case.message
-    if not message.may_embed_links:
-        return
-    yield from (codes.PARTLY_READ.found(name[:60]) for name in message.partly_searched)
-    if not (links := message.embedded_links):
-        return
-    context = Context(case, (*links, *message.links), hosts)
-    # A lure has a link or two. A manual or a paper cites all sorts, local addresses included.
-    per_file = Counter(name for name, _ in {(link.filename, link.href) for link in links})
-    for target in context.targets[: len(links)]:
-        link = target.link
-        for finding in targets.findings(target, context):
-            if per_file[link.filename] <= _LINKS_IN_A_LURE or finding.code in _NEVER_HONEST:
-                yield replace(finding, evidence=f"{finding.evidence} {link.filename[:60]}".strip())
-        if link.source == LinkSource.QR and target.third_party:
-            yield target.finding(codes.QR_CODE)
+        return (*self.inspect(case), *embedded.findings(case, self._hosts))
 
 
 def deceptive_links(case: Case) -> dict[str, str]:

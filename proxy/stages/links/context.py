@@ -1,13 +1,17 @@
 """A mail's links, each with what we know of its host and of its relation to the sender."""
 
+import base64
 import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
+from urllib.parse import unquote
 
 from proxy.findings import Code, Finding
 from proxy.mail import Link, LinkSource
+from proxy.mail.caching import lazy
 from proxy.mail.domains import MAX_HOST, registrable_domain
 from proxy.mail.urls import WEB_SCHEMES, Url
 from proxy.settings import Settings
@@ -40,7 +44,51 @@ CALL_TO_ACTION = re.compile(
     r"|(?:验证|驗證|升级|升級|激活|恢复|恢復|解冻|解凍|保留|更新).{0,6}(?:[账帐帳][户戶号號]|密[码碼]|[邮郵信]箱|身[份分])",
     re.IGNORECASE,
 )
+# Honest mail has these buttons too, so they count only with a further sign.
+_BARE_CALL = re.compile(
+    r"\W*(?:(?:click|tap) (?:here )?to )?(?:(?:re-?)?(?:verify|validate|activate)|confirm|unlock"
+    r"|(?:sign|log) ?in)(?: (?:now|here|it.s (?:me|you)))?\W*"
+    r"|\W*(?:请|請)?(?:立即|立刻|[马馬]上|前往|去|[点點][击擊此选選](?:此[处處]|[这這][里裡])?){0,2}"
+    r"(?:安全|在[线線]|重新)?(?:[验驗认認][证證]|核[实實验驗]|[确確][认認]|登[录錄陆陸入]|激活|解[锁鎖冻凍]"
+    r"|解除限制|升[级級]|[备備]案|恢[复復]|[处處]理){1,2}\W*",
+    re.IGNORECASE,
+)
+_ALARM = re.compile(
+    r"\b(?:unusual|suspicious|unauthori[sz]ed|unrecogni[sz]ed) (?:sign|log|activity|access)"
+    r"|\b(?:account|mailbox|password|access)\b[^.!?]{0,40}"
+    r"\b(?:suspended|deactivated|disabled|locked|restricted)"
+    r"|(?:异地|境外|海外|异常|可疑).{0,4}登[录陆入]"
+    r"|(?:[账帐][户号]|[邮信]箱).{0,12}(?:异常|冻结|停用|停权|锁定|暂停|被盗)",
+    re.IGNORECASE,
+)
+_SCAN = re.compile(
+    r"\bscan(?:ning)?\b|\bqr\b|\bphone.{0,3} camera|扫[码描一]|二维码", re.IGNORECASE
+)
+# What a lure promises for scanning. An invoice offers to pay, and a ticket to get in.
+_STAKE = re.compile(
+    r"\b(?:to|and|then) (?:sign|log) ?[io]n\b(?! at| on arrival)|authenticat(?:or|ion|e your)"
+    r"|\b(?:mfa|2fa|(?:two|multi).factor|your (?:\w+ )?password|mailbox|voice ?(?:mail|message))\b"
+    r"|\b(?:salary|payroll|compensation|(?:your|employee) (?:bonus|benefits))\b"
+    r"|\b(?:review|read) (?:and|&) (?:e-?)?sign\b"
+    r"|\b(?:view|access|review|open|sign) (?:\w+ ){0,3}(?:documents?|files?|messages?)\b"
+    r"|\b(?:verify|validate|reactivate|unlock|secure) your (?:\w+ )?(?:account|identity|e-?mail)"
+    r"|补贴|补助|津贴|退税|薪资|工资|年终奖|(?:验证|认证|核实|升级|激活|解冻).{0,4}(?:[账帐][户号]|[邮信]箱)"
+    r"|(?:[账帐][户号]|[邮信]箱).{0,4}(?:验证|认证|升级|备案)|(?:填写|输入).{0,12}(?:银行卡|密码)",
+    re.IGNORECASE,
+)
+_NEAR_SCAN = 120
+_TEXT_SEARCHED = 5000
+_ADDRESS = re.compile(r"[\w.+-]{1,64}@[\w.-]+")
+_TOKEN = re.compile(r"[\w-]{16}|\d{6}")
 _SHORT_CODE = re.compile(r"/(?=.*[a-z0-9][A-Z])[A-Za-z0-9]{4,12}/?")
+
+
+def asks_to_scan(text: str) -> bool:
+    """Whether a normalised text asks to scan a code for an account, a document or money."""
+    return any(
+        _STAKE.search(text, max(0, scan.start() - _NEAR_SCAN), scan.end() + _NEAR_SCAN)
+        for scan in islice(_SCAN.finditer(text), 50)
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,7 +204,35 @@ class Context:
         if not target.is_visible:
             return False
         is_main = self.links_to[target.host.domain] >= self._most_links
-        return is_main or bool(CALL_TO_ACTION.search(target.link.label[:80]))
+        return is_main or self.calls_to_action(target)
+
+    def calls_to_action(self, target: Target) -> bool:
+        """Whether its label tells the reader to sign in, or to rescue an account."""
+        label = target.link.label[:80]
+        if CALL_TO_ACTION.search(label):
+            return True
+        if not _BARE_CALL.fullmatch(label):
+            return False
+        # An honest link to confirm something holds a secret, and not the address alone.
+        has_token = _TOKEN.search(_ADDRESS.sub("", _after_host(target.url)))
+        return self._raises_alarm or (self.names_recipient(target) and not has_token)
+
+    def names_recipient(self, target: Target) -> bool:
+        """Whether the link holds a recipient's address, as it stands or in Base64."""
+        rest = _after_host(target.url)
+        for recipient in self.message.to[:3]:
+            address = recipient.address[:320]
+            encoded = base64.b64encode(address.encode(errors="replace")).decode().rstrip("=")
+            if "@" in address and (address in rest.lower() or encoded in rest):
+                return True
+        return False
+
+    @lazy
+    def _raises_alarm(self) -> bool:
+        message = self.message
+        return any(
+            map(_ALARM.search, (message.normal_subject, message.normal_text[:_TEXT_SEARCHED]))
+        )
 
     def is_senders(self, domain: str) -> bool:
         return not self.sender.free_mail and seem_related(domain, self.sender.domain)
@@ -171,3 +247,7 @@ class Context:
             senders_own = any(brand in self.sender.owners for brand in host.owners)
         third_party = bool(url.host) and not senders_own and not host.reputable
         return Target(link, url, redirector, host, senders_own, third_party)
+
+
+def _after_host(url: Url) -> str:
+    return unquote(f"{url.path}?{url.query}#{url.fragment}"[:1000])

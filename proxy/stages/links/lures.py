@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from proxy.findings import Finding
 from proxy.mail import Address, LinkSource
 from proxy.stages.links import codes
-from proxy.stages.links.context import CALL_TO_ACTION, Context, Target
+from proxy.stages.links.context import CALL_TO_ACTION, Context, Target, asks_to_scan
 from proxy.stages.provenance import provenance_of
 from proxy.stages.reputation.brands import words_of
 from proxy.stages.reputation.sender import is_department
@@ -21,12 +21,13 @@ _ADDRESS_SHOWN = re.compile(r"\w\.\w\w")
 _NEVER_UNSUBSCRIBES = OPEN_TO_ALL - {ServiceKind.USER_PAGES}
 _DATE = re.compile(r"/20[0-3]\d(?:[/-]?[01]\d(?:[/-]?[0-3]\d)?)?(?!\d)")
 _SERIAL_DIGITS = 6
+_DOCUMENT_LINKS = 20
 _LITTLE_TEXT = 200
 _PAGES_OF_A_LURE = 6
 
 
 def findings(context: Context) -> Iterator[Finding]:
-    if not context.third_party:
+    if not context.third_party and not _document_leads_away(context):
         yield from _consistency(context)
     anchors = [target for target in context.targets if target.link.source == LinkSource.HTML]
     prominent = list(filter(context.is_prominent, context.third_party))
@@ -36,6 +37,15 @@ def findings(context: Context) -> Iterator[Finding]:
     if prominent and not context.sender.speaks_for_another and (brand := _brand_named(context)):
         yield prominent[0].finding(codes.OFF_BRAND, brand)
     yield from _free_mail_buttons(anchors, context)
+
+
+def _document_leads_away(context: Context) -> bool:
+    """Whether a document calls the reader to a stranger's site, behind a harmless body."""
+    return any(
+        Context(context.case, document.links[:_DOCUMENT_LINKS], context.hosts).third_party
+        for document in context.message.documents
+        if document.links and (CALL_TO_ACTION.search(document.text) or asks_to_scan(document.text))
+    )
 
 
 def _consistency(context: Context) -> Iterator[Finding]:
@@ -56,8 +66,8 @@ def _consistency(context: Context) -> Iterator[Finding]:
 def _third_party_sites(buttons: list[Target], context: Context) -> Iterator[Finding]:
     if not context.sender.established:
         for target in buttons:
-            if CALL_TO_ACTION.search(label := target.link.label[:80]):
-                yield target.finding(codes.SIGN_IN_ELSEWHERE, label)
+            if context.calls_to_action(target):
+                yield target.finding(codes.SIGN_IN_ELSEWHERE, target.link.label[:80])
                 break
     if len(context.message.text) < _LITTLE_TEXT and (
         banner := next(filter(_is_banner, buttons), None)

@@ -133,6 +133,7 @@ def as_toml(rule: Rule) -> str:
         "unless": rule.unless,
         "unless_near": rule.unless_near,
         "unless_header": rule.unless_header or None,
+        "in_documents": rule.in_documents,
         "hits": rule.hits,
         "estimate": rule.code.estimate,
         "group": rule.code.group,
@@ -149,7 +150,7 @@ def _toml(value: object) -> str:
     if isinstance(value, tuple):
         return f"[{', '.join(map(_toml, value))}]"
     if not isinstance(value, str):
-        return str(value)
+        return str(value).lower()
     if value.isprintable() and "'" not in value:
         return f"'{value}'"
     escaped = (c if c.isprintable() and c not in '"\\' else f"\\U{ord(c):08x}" for c in value)
