@@ -11,11 +11,19 @@ import pytest
 from proxy.clients import pdfium
 from proxy.mail.budget import PartlyRead
 from tests.support.attachments import file_part, multipart, with_file
-from tests.support.detection import assess
 from tests.support.documents import make_docx, make_pdf, pdf_text
 
 THREAT = "Your mailbox will be suspended, unless you verify your account."
 PDF = make_pdf(pdf_text(THREAT))
+
+
+@pytest.fixture
+async def pipeline(make_pipeline):
+    return await make_pipeline()
+
+
+async def assess(pipeline, raw):
+    return (await pipeline.scan(raw)).overall
 
 
 async def until(condition):

@@ -61,9 +61,7 @@ _ALARM = re.compile(
     r"|(?:[账帐][户号]|[邮信]箱).{0,12}(?:异常|冻结|停用|停权|锁定|暂停|被盗)",
     re.IGNORECASE,
 )
-_SCAN = re.compile(
-    r"\bscan(?:ning)?\b|\bqr\b|\bphone.{0,3} camera|扫[码描一]|二维码", re.IGNORECASE
-)
+_SCAN = re.compile(r"\bscan(?:ning)?\b|\bqr\b|\bphone.{0,3} camera|扫[码描一]|二维码", re.I)
 # What a lure promises for scanning. An invoice offers to pay, and a ticket to get in.
 _STAKE = re.compile(
     r"\b(?:to|and|then) (?:sign|log) ?[io]n\b(?! at| on arrival)|authenticat(?:or|ion|e your)"

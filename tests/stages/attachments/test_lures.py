@@ -12,7 +12,7 @@ from tests.support.detection import anchor, assess, two_part_mail
 from tests.support.documents import make_pdf, pdf_qr, pdf_text, qr_modules, qr_png
 from tests.support.mails import make_mail
 
-SITE = "https://portal.example.org/start"
+SITE = "https://portal.docs-view.example/start"
 THREAT = "Your mailbox will be suspended, unless you verify your account."
 SUBSIDY = "高溫補貼已下發，請掃碼申領，逾期視為放棄。"
 FORMATS = {
@@ -25,6 +25,11 @@ FORMATS = {
     "a.xls": make.make_xls,
     "a.ppt": make.make_ppt,
 }
+
+
+@pytest.fixture
+async def pipeline(make_pipeline):
+    return await make_pipeline()
 
 
 def counted(assessment):
@@ -76,7 +81,8 @@ async def test_a_code_that_a_document_presses_the_reader_to_scan(pipeline):
 async def test_honest_documents_stay_ham(pipeline):
     invoice = (
         "Invoice no 4411. Firewall installation, 1,250,000 JPY. Scan the code to pay, or log in.\n"
-        "We accept Visa, Mastercard and PayPal. Beneficiary name: Example Ltd, to your bank account.\n"
+        "We accept Visa, Mastercard and PayPal.\n"
+        "Beneficiary name: Example Ltd, to your bank account.\n"
         "To cancel or ask for a refund, contact us on 800-555-0100. Take our short survey!"
     )
     form = "Please provide the following: full name, nationality, phone number."
@@ -84,14 +90,14 @@ async def test_honest_documents_stay_ham(pipeline):
         "Bitcoin. " + " ".join(f"word{n}" for n in range(600)) + " your camera, your friends"
     )
     for data in (
-        make_pdf(pdf_text(invoice) + pdf_qr("https://pay.example.org/i/4411")),
+        make_pdf(pdf_text(invoice) + pdf_qr("https://pay.till.example/i/4411")),
         make_pdf(pdf_text("Ticket. Scan to sign in at the door.") + pdf_qr("https://bit.ly/aB3x")),
         make.scanned_pdf(qr_png(SITE)),
         make.make_docx(form),
         make.make_docx(far_apart),
         make.make_docx("电子发票 密码区 扫码查验发票，银行卡支付", picture=qr_png(SITE)),
         make.make_docx("报价单：本公司专业生产阀门，价格优惠，联系人王先生，电话 010-55550100"),
-        make.make_invitation("Join: https://meet.example.org/j/5550100?pwd=abc\nPasscode: 1234"),
+        make.make_invitation("Join: https://meet.rooms.example/j/5550100?pwd=abc\nPasscode: 1234"),
     ):
         assert counted(await assess(pipeline, with_file("a", data))) == set()
 
@@ -113,7 +119,7 @@ async def test_classifiers_read_documents_and_know_the_mail_as_before(pipeline):
             read(each, "mx", "") for each in (pipeline.case_for(raw).message, parse(raw))
         )
         assert "Aardvarks" in seen.text
-        assert "portal.example.org" in seen.links
+        assert "docs-view.example" in seen.links
         assert seen.identity == before.identity
 
 
@@ -151,7 +157,7 @@ def drawings():
     yield two_part_mail(f"<style>.d {{background: rgb(9, 9, 60)}}</style><table>{cells}</table>")
 
 
-@pytest.mark.parametrize("raw", drawings(), ids=range(7))
+@pytest.mark.parametrize("raw", list(drawings()), ids=range(7))
 def test_a_drawn_code_is_read(raw):
     message = parse(raw)
     assert message.may_embed_links
