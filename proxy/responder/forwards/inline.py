@@ -86,7 +86,9 @@ def _name_and_address(text: str) -> tuple[str, str]:
     if not matches:
         return text.strip("\"' "), ""
     last = matches[-1]
-    return text[: last.start()].removesuffix("mailto:").strip("\"'“”<* "), last[last.lastindex or 0]
+    address = last[last.lastindex or 0]
+    name = text[: last.start()].replace(f"<mailto:{address}>", "").removesuffix("mailto:")
+    return name.strip("\"'“”<* "), address
 
 
 def unquote(lines: Sequence[str], block: HeaderBlock) -> tuple[list[str], list[str]]:

@@ -52,6 +52,7 @@ def test_the_block_is_read_to_its_end(block, as_html):
         f"{NAME} [SMTP:{ADDRESS}]",
         f"{NAME} <mailto:{ADDRESS}>",
         f"{NAME}<mailto:{ADDRESS}>",
+        f"{NAME}<mailto:{ADDRESS}> <{ADDRESS}<mailto:{ADDRESS}>>",
         f"{NAME} <{ADDRESS}<mailto:{ADDRESS}>>",
         f"{NAME} <{ADDRESS} <mailto:{ADDRESS}> >",
         f"{AGENT} <{AGENT}> on behalf of {SENDER}",
