@@ -47,9 +47,9 @@ async def _authenticate(case: Case) -> Authentication:
 
 def _author_domains(case: Case) -> list[str | None]:
     """The domains in From; None for a malformed one. Mail programs show the first or the last."""
-    domains = list(dict.fromkeys(dns_name(author.domain) for author in case.message.authors))
+    domains = list(dict.fromkeys(author.domain for author in case.message.addresses("from")))
     del domains[_AUTHORS_FROM_EACH_END:-_AUTHORS_FROM_EACH_END]
-    return domains
+    return list(dict.fromkeys(map(dns_name, domains)))
 
 
 def _trusted_results(case: Case, authors: list[str | None]) -> Authentication:
