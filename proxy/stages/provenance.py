@@ -5,16 +5,17 @@ once a mail. The auth stage reports each as a finding, and the sets of codes bel
 code says `excused_by=provenance.KNOWN_SENDER` and keeps no test of its own.
 """
 
+import asyncio
 import re
 import time
 from dataclasses import dataclass, replace
 
 import structlog
 
-from proxy.auth.results import Authentication, Result, are_aligned
+from proxy.auth.results import Authentication, Result, are_aligned, organisation_of
 from proxy.auth.results_field import parse_results
 from proxy.auth.srs import is_rewritten
-from proxy.clients.dns import dns_name
+from proxy.clients.dns import DnsFailure, Resolver, dns_name
 from proxy.envelope import domain_of
 from proxy.errors import TemporaryError
 from proxy.stages.authentication import UNCHECKED, authentication_of
@@ -81,6 +82,13 @@ class Provenance:
         silent = dmarc is not None and dmarc.result in (Result.NONE, Result.TEMPERROR)
         return not self.author_proven and (silent or not self.authentication.checked)
 
+    @property
+    def author_unproven(self) -> bool:
+        """Whether the checks ran to their end, and From's domain had vouched in none of them."""
+        dmarc = self.authentication.dmarc
+        finished = self.authentication.spf and not (dmarc and dmarc.result is Result.TEMPERROR)
+        return bool(finished) and not self.author_proven
+
 
 def provenance_of(case: Case) -> Provenance:
     """What has been established so far. With the auth stage off, that is only whose mail it is."""
@@ -131,6 +139,18 @@ async def _with_site_knowledge(case: Case) -> Provenance:
         correspondents=frozenset(writers),
         answered=frozenset(answered),
     )
+
+
+async def offers_no_proof(resolver: Resolver, domain: str) -> bool:
+    """Whether neither the domain nor its organisation has an SPF or DMARC record."""
+    domains = {domain, organisation_of(domain)}
+    names = [prefix + each for each in domains for prefix in ("", "_dmarc.")]
+    try:
+        answers = await asyncio.gather(*(resolver.lookup(name, "TXT") for name in names))
+    except DnsFailure:
+        return False
+    texts = (record.lower().replace(" ", "") for records in answers for record in records)
+    return not any(text.startswith(("v=spf1", "v=dmarc1")) for text in texts)
 
 
 def _vouching_sealer(case: Case, authentication: Authentication) -> str | None:

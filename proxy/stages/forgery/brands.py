@@ -98,7 +98,7 @@ def _is_from_owner(case: Case, sender: Sender, brands: Brands) -> bool:
     facts, envelope = provenance.provenance_of(case), envelope_domain(case)
     if facts.author_proven or not sender.claim or not has_travelled(case):
         return True
-    if not facts.author_unchecked:
+    if facts.author_unproven or not facts.author_unchecked:
         return False
     its_own = seem_related(envelope, sender.domain) or set(brands.owners(envelope)) & set(
         sender.owners

@@ -241,8 +241,11 @@ class Context:
             url = Url(url.scheme)
         host = self.hosts.describe(url.host)
         senders_own = self.is_senders(host.domain)
-        if host.owners and self.sender.owners and not senders_own:
-            senders_own = any(brand in self.sender.owners for brand in host.owners)
+        if self.sender.owners and not senders_own:
+            # A brand's own notice of a shared file leads to its users' pages.
+            shared = self.sender.established and ServiceKind.USER_PAGES in host.services
+            owners = self.hosts.brands.owners(url.host) if shared else host.owners
+            senders_own = any(brand in self.sender.owners for brand in owners)
         third_party = bool(url.host) and not senders_own and not host.reputable
         return Target(link, url, redirector, host, senders_own, third_party)
 

@@ -3,6 +3,7 @@
 import base64
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from urllib.parse import unquote
 
 from proxy.findings import Finding
@@ -170,6 +171,8 @@ def _mismatch(target: Target, context: Context) -> Iterator[Finding]:
     if not shown or not target.url.host or shown.host == target.url.host:
         return
     seen, real = context.hosts.describe(shown.host), target.host
+    if ServiceKind.USER_PAGES in seen.services:  # A reader trusts it for its owner's name.
+        seen = replace(seen, owners=context.hosts.brands.owners(shown.host))
     same_brand = any(brand in real.owners for brand in seen.owners)
     if seen.domain == real.domain or same_brand or real.ours or shown.host == target.link.host:
         return

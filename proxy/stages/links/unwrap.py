@@ -88,4 +88,5 @@ def _role(host: str) -> tuple[str | None, dict[str, str]]:
 @cache
 def _tables() -> tuple[DomainTable[str], DomainTable[dict[str, str]]]:
     data = service_data()
-    return DomainTable(data["wrappers"].items()), DomainTable(data["redirectors"].items())
+    redirectors = DomainTable(data["redirectors"].items(), any_country=True)
+    return DomainTable(data["wrappers"].items()), redirectors

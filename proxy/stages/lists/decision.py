@@ -1,13 +1,10 @@
 """Which entry decides about a mail, and whether an allow entry may be believed."""
 
-import asyncio
 from collections.abc import Iterator, Mapping
 from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
-from proxy.auth.results import organisation_of
 from proxy.auth.srs import original_sender
-from proxy.clients.dns import DnsFailure, Resolver
 from proxy.envelope import domain_of
 from proxy.findings import Finding
 from proxy.mail.domains import normalise_host
@@ -109,10 +106,10 @@ async def _proof(case: Case, candidate: Candidate) -> Proof:
         return Proof.PROVEN
     if case.site.local_users.is_own_domain(domain):
         return Proof.UNPROVEN
-    if not (resolver := case.site.resolver):
+    if not case.site.resolver:
         return Proof.UNPROVEN if facts.authentication.checked else Proof.UNCHECKABLE
     # An envelope sender is never shown, so without proof it must not cover for another author.
-    if candidate.in_from and facts.author_unchecked and await _publishes_nothing(resolver, domain):
+    if candidate.in_from and await provenance.offers_no_proof(case.site.resolver, domain):
         return Proof.UNCHECKABLE
     return Proof.UNPROVEN
 
@@ -122,15 +119,3 @@ def _is_ours(case: Case, address: str) -> bool:
     if case.site.settings.local_domains:
         return case.site.local_users.is_own_domain(domain)
     return any(domain == domain_of(user) for user in case.users)
-
-
-async def _publishes_nothing(resolver: Resolver, domain: str) -> bool:
-    """Whether neither the domain nor its organisation has an SPF or DMARC record."""
-    domains = {domain, organisation_of(domain)}
-    names = [prefix + each for each in domains for prefix in ("", "_dmarc.")]
-    try:
-        answers = await asyncio.gather(*(resolver.lookup(name, "TXT") for name in names))
-    except DnsFailure:
-        return False
-    texts = (record.lower().replace(" ", "") for records in answers for record in records)
-    return not any(text.startswith(("v=spf1", "v=dmarc1")) for text in texts)

@@ -16,7 +16,7 @@ from proxy.stages.reputation.hosts import DomainTable, is_government
 from proxy.stages.reputation.services import DATA
 from proxy.stages.reputation.spelling import skeleton, unaccented
 
-_KEYS = ("names", "words", "domains")
+_KEYS = ("names", "words", "domains", "endings")
 _DOMAIN = re.compile(r"[a-z0-9-]+(?:(?:\.[a-z0-9-]+)+|\.\*)")
 # Chinese and Japanese have no spaces, so each of their characters is a word.
 _WORD = re.compile(r"[\u3040-\u9fff]|[A-Z]+(?![a-z])[0-9]*|[A-Z]?[a-z0-9]+|[^\W_\u3040-\u9fff]+")
@@ -33,6 +33,8 @@ class Brand:
     words: list[str] = field(default_factory=list)
     """Names that are also ordinary words."""
     domains: list[str] = field(default_factory=list)
+    endings: list[str] = field(default_factory=list)
+    """Top-level domains in which only the brand can register a name."""
 
     @property
     def official(self) -> bool:
@@ -59,6 +61,7 @@ class Brands:
     def __init__(self, brands: Iterable[Brand]) -> None:
         self.all = tuple(brands)
         self._domains = DomainTable((domain, b) for b in self.all for domain in b.domains)
+        self._endings = {ending: brand for brand in self.all for ending in brand.endings}
         self._names: dict[str, tuple[Brand, str, str]] = {}
         for brand in self.all:
             for written in (brand.title, *brand.names, *brand.words):
@@ -67,6 +70,10 @@ class Brands:
         self._beginnings = {name[:end] for name in self._names for end in range(1, len(name) + 1)}
 
     def owners(self, host: str) -> tuple[Brand, ...]:
+        """The brands that hold the host's domain, whoever may publish or send there."""
+        name, _, ending = host.rpartition(".")
+        if name and (brand := self._endings.get(ending)):
+            return (brand,)
         return tuple(self._domains.find(host))
 
     def mentions(self, words: Sequence[str]) -> list[Mention]:
@@ -118,7 +125,9 @@ def _extend(brand: Brand, table: Any) -> None:
         texts = [value] if isinstance(value, str) else value
         if not isinstance(texts, list) or not all(isinstance(text, str) for text in texts):
             raise ValueError(f"{key} must be a list of texts in quotes")
-        getattr(brand, key).extend(map(_domain if key == "domains" else _name, texts))
+        getattr(brand, key).extend(
+            map({"domains": _domain, "endings": _ending}.get(key, _name), texts)
+        )
     if not brand.domains:
         raise ValueError("it has no domains, so its own mail would count as forged")
 
@@ -128,6 +137,13 @@ def _domain(text: str) -> str:
     if not _DOMAIN.fullmatch(domain):
         raise ValueError(f"{text!r} is not a domain such as example.com or example.*")
     return domain
+
+
+def _ending(text: str) -> str:
+    ending = text.strip().lower().lstrip("*.")
+    if not re.fullmatch(r"[a-z]{3,}", ending) or ending in ("com", "net", "org"):
+        raise ValueError(f"{text!r} is not a top-level domain that one brand has to itself")
+    return ending
 
 
 def _name(text: str) -> str:

@@ -12,12 +12,29 @@ from proxy.stages.reputation.spelling import looks_random
 
 T = TypeVar("T")
 
-# Countries whose domains are sold to the whole world, so that a brand need not own its name there.
-_OPEN_COUNTRIES = "ai cc cf cm co fm ga gg gq im io la ly me ml nu pw sh so st su tk to tv vc ws"
-_NATIONAL = re.compile(
-    rf"com|net|org|(?:com?|ne|net)\.[a-z]{{2}}|(?!{_OPEN_COUNTRIES.replace(' ', '|')})[a-z]{{2}}"
+# Where a brand that trades there is likely to own its name. Left out are small markets, countries
+# that sell their domains worldwide (.cc), and private registries (.com.de).
+_COUNTRIES = (
+    "ae al am ar at au az ba bd be bg bh bo br by ca ch ci cl cn cr cy cz de dk do dz ec ee eg es"
+    " eu fi fr ge gh gr gt hk hn hr hu id ie il in is it jo jp ke kh kr kw kz lb lk lt lu lv ma md"
+    " mk mo mt mx my ng nl no nz om pa pe ph pk pl pr pt py qa ro rs ru sa se sg si sk sv th tn tr"
+    " tw tz ua ug uk us uy uz ve vn za"
 )
-_GOVERNMENT = re.compile(r"\.(?:gov|mil|(?:gov|gouv|gob|govt|go|gc|gv)\.[a-z]{2})$")
+_COM_COUNTRIES = (
+    "ar au az bd bh bo br cn co cy do ec eg es gh gr gt hk hn jo kh kw lb mk mo mt mx my ng om pa"
+    " pe ph pk pl pr pt py qa ro sa sg sv tn tr tw ua uy ve vn"
+)
+_CO_COUNTRIES = "at cr id il in jp ke kr ma nz th tz ug uk ve za"
+_NATIONAL = frozenset(
+    ["com", "net", "org", "ne.jp", *_COUNTRIES.split()]
+    + [f"com.{country}" for country in _COM_COUNTRIES.split()]
+    + [f"co.{country}" for country in _CO_COUNTRIES.split()]
+)
+_ANY_COUNTRY = re.compile(r"(?:com?\.)?[a-z]{2}")
+# Elsewhere `go` and `gv` are a province, or names that anyone can buy.
+_GOVERNMENT = re.compile(
+    r"\.(gov|mil|(?:gov|gouv|gob|govt)\.[a-z]{2}|go\.(?:cr|id|jp|ke|kr|th|tz|ug)|gc\.ca|gv\.a[ot])$"
+)
 _RESERVED_ENDINGS = (".example", ".test")  # RFC 2606
 # `is_private` would also take in the networks for documentation, which stand for public ones.
 _INNER_NETWORKS = tuple(
@@ -37,7 +54,9 @@ cached_by_host = remembered(1024, 80)
 class DomainTable(Generic[T]):
     """Values by domain. An entry covers its subdomains, and `name.*` each national domain."""
 
-    def __init__(self, entries: Iterable[tuple[str, T]]) -> None:
+    def __init__(self, entries: Iterable[tuple[str, T]], *, any_country: bool = False) -> None:
+        """`any_country` widens `name.*`. It suits only a table that never vouches for a host."""
+        self._any_country = any_country
         self._values: dict[str, list[T]] = {}
         for domain, value in entries:
             self._values.setdefault(normalise_host(domain), []).append(value)
@@ -49,8 +68,8 @@ class DomainTable(Generic[T]):
             found += self._values.get(rest, ())
             rest = rest.partition(".")[2]
         label, _, suffix = registrable_domain(host).partition(".")
-        if (anywhere := self._values.get(label + ".*")) and _NATIONAL.fullmatch(suffix):
-            found += anywhere
+        if suffix in _NATIONAL or (self._any_country and _ANY_COUNTRY.fullmatch(suffix)):
+            found += self._values.get(label + ".*", ())
         return found
 
 
@@ -80,7 +99,9 @@ def seem_related(domain: str, other: str) -> bool:
 
 
 def is_government(host: str) -> bool:
-    return bool(_GOVERNMENT.search("." + host[-MAX_HOST:]))
+    """Whether it lies under an ending that a country's registry keeps for its government."""
+    ending = _GOVERNMENT.search("." + host[-MAX_HOST:])
+    return bool(ending and public_suffix(ending[1]) == ending[1])
 
 
 def can_exist(host: str) -> bool:

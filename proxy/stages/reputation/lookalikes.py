@@ -10,7 +10,7 @@ from typing import NamedTuple
 from proxy.mail.domains import MAX_HOST, normalise_host, registrable_domain, unicode_host
 from proxy.stages.reputation.brands import Brands, words_of
 from proxy.stages.reputation.hosts import is_government
-from proxy.stages.reputation.services import ServiceKind, services_of
+from proxy.stages.reputation.services import ServiceKind, is_lent, services_of
 from proxy.stages.reputation.spelling import is_typo, skeleton
 
 _BAIT = (
@@ -73,7 +73,10 @@ class HostName:
 class Lookalikes:
     """Finds which of some domains a host imitates."""
 
-    def __init__(self, originals: Iterable[Original], *, any_typo: bool = False) -> None:
+    def __init__(
+        self, originals: Iterable[Original], *, any_typo: bool = False, brands: Brands | None = None
+    ) -> None:
+        self._brands = brands
         self._any_typo = any_typo
         self._domains: set[str] = set()
         self._by_shape: dict[str, Original] = {}
@@ -88,6 +91,8 @@ class Lookalikes:
 
     def imitated_by(self, name: HostName) -> Imitation | None:
         if not self._domains or name.domain in self._domains or is_government(name.host):
+            return None
+        if self._brands and self._brands.owners(name.host) and not is_lent(name.host):
             return None
         if misspelt := self._misspelt(name):
             return Imitation(misspelt, Trick.SPELLING)
@@ -181,7 +186,7 @@ def brand_lookalikes(brands: Brands) -> Lookalikes:
             if wanted and domain == registrable_domain(domain):
                 unique = name in names or (name not in ordinary and len(name) >= _LONG_NAME)
                 originals.append(Original(domain, unique and len(name) >= _SHORTEST_CONFUSED))
-    return Lookalikes(originals)
+    return Lookalikes(originals, brands=brands)
 
 
 def own_lookalikes(local_domains: Iterable[str]) -> Lookalikes:

@@ -14,7 +14,7 @@ from proxy.stages.base import Case
 from proxy.stages.provenance import provenance_of
 from proxy.stages.reputation.brands import Brand, Brands, Mention, load_brands, words_of
 from proxy.stages.reputation.hosts import is_government, seem_related
-from proxy.stages.reputation.services import ServiceKind, is_free_mail, services_of
+from proxy.stages.reputation.services import ServiceKind, is_free_mail, is_lent, services_of
 
 # What an organisation puts beside its name, in the languages in which brands are most imitated.
 _DEPARTMENT = re.compile(
@@ -33,8 +33,9 @@ _DEPARTMENT = re.compile(
 )
 _ON_BEHALF = re.compile(r"\b(?:via|on behalf of|through)\b|通过|透过|代表", re.IGNORECASE)
 _AFFILIATION = re.compile(r"\w+\.?,? \w.*(?:[(\[@|,]| (?:at|from|-|–) )")
-# A provider of free mail keeps such names for itself.
-_PROVIDER_ROLE = re.compile(r"postmaster|mailer-daemon|no-?reply|10000|microsoftexchange\w{32}")
+# A provider of free mail keeps these names for itself; the roles only in its main domain.
+_MAIL_SYSTEM = re.compile(r"postmaster|mailer-daemon|microsoftexchange\w{32}")
+_PROVIDER_ROLE = re.compile(r"no-?reply|10000")
 _ROBOT = re.compile(r"no.?reply|not.?reply|notif|jira|confluence|^git|comment|calendar|ticket")
 _AT_HOST = re.compile(r"@([\w.-]+)")
 _NAME_WORDS = 8
@@ -116,12 +117,18 @@ def sender_of(case: Case) -> Sender:
         author.name if author.name.isascii() else normalise(author.name).text,
         author.domain,
     )
-    services, owners, government = services_of(host), brands.owners(host), is_government(host)
+    # Anyone can write from a name that is lent out, or that nobody has registered.
+    anybodys = is_lent(host) or host in facts.authentication.missing_domains
+    services, government = services_of(host), is_government(host)
+    owners = () if anybodys else brands.owners(host)
     at_provider = bool(services) and is_free_mail(host)
-    free_mail = at_provider and not _PROVIDER_ROLE.fullmatch(author.local_part)
+    free_mail = at_provider and not _is_providers_own(author)
     # Without DNS nothing can be proven, and From's domain is taken as it stands.
     is_genuine = facts.author_proven or facts.author_unchecked
-    relayed = facts.is_known_list or (is_genuine and ServiceKind.ADDRESS_MASK in services)
+    # A well-known domain can prove its mail, so its name counts for nothing where it did not.
+    vouched = is_genuine and not facts.author_unproven
+    well_known = not free_mail and not anybodys and (at_provider or bool(owners) or government)
+    relayed = facts.is_known_list or (vouched and ServiceKind.ADDRESS_MASK in services)
     claim, mentions = None, []
     if name and (mentions := brands.mentions(words_of(_without_free_mail(name)))):
         claims = (_claim(mention, name, author, free_mail) for mention in mentions)
@@ -134,7 +141,7 @@ def sender_of(case: Case) -> Sender:
         free_mail=free_mail,
         owners=() if free_mail else owners,
         is_genuine=is_genuine,
-        established=is_genuine and not free_mail and (at_provider or bool(owners) or government),
+        established=vouched and well_known,
         government=government,
         speaks_for_another=relayed,
         claim=claim,
@@ -166,6 +173,12 @@ def is_department(words: Iterable[str]) -> bool:
     """Whether these words name no one in particular, as `Customer Support` does not."""
     joined = "".join(words)
     return len(joined) < 60 and bool(_DEPARTMENT.fullmatch(joined))
+
+
+def _is_providers_own(address: Address) -> bool:
+    if _PROVIDER_ROLE.fullmatch(address.local_part):
+        return address.domain == registrable_domain(address.domain)
+    return bool(_MAIL_SYSTEM.fullmatch(address.local_part))
 
 
 def _without_free_mail(name: str) -> str:

@@ -1,5 +1,6 @@
 """Which hosts are free mail, mailing services, shorteners and so on."""
 
+import re
 from enum import StrEnum
 from functools import cache
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 from proxy.formats.toml import read_toml
 from proxy.mail.domains import registrable_domain
-from proxy.stages.reputation.hosts import DomainTable, cached_by_host
+from proxy.stages.reputation.hosts import DomainTable, cached_by_host, is_unnamed_server
 
 DATA = Path(__file__).with_name("data")
 
@@ -22,6 +23,7 @@ class ServiceKind(StrEnum):
     SHORTENER = "shorteners"
     THROWAWAY = "throwaway_hosts"
     USER_PAGES = "user_pages"
+    CUSTOMER_HOST = "customer_hosts"
     FILE_STORE = "file_stores"
     CHEAP_ENDING = "cheap_endings"
 
@@ -30,6 +32,8 @@ OPEN_TO_ALL = frozenset(
     {ServiceKind.SHORTENER, ServiceKind.THROWAWAY, ServiceKind.USER_PAGES, ServiceKind.FILE_STORE}
 )
 """Whoever owns such a host, a link to it may be anybody's."""
+_LENT = frozenset({ServiceKind.THROWAWAY, ServiceKind.CUSTOMER_HOST, ServiceKind.ADDRESS_MASK})
+_MAILBOX_SUBDOMAIN = re.compile(r"(?:vip|msa|ms[0-9]+|umail)\.")
 
 
 @cache
@@ -45,11 +49,22 @@ def _table() -> DomainTable[ServiceKind]:
 
 @cached_by_host
 def services_of(host: str) -> frozenset[ServiceKind]:
-    return frozenset(_table().find(host))
+    kinds = set(_table().find(host))
+    if ServiceKind.CUSTOMER_HOST in kinds:
+        kinds.add(ServiceKind.USER_PAGES)
+    return frozenset(kinds)
 
 
 def is_free_mail(domain: str) -> bool:
     """Whether anyone can get an address there. Subdomains like `service.qq.com` are reserved."""
-    if ServiceKind.FREE_MAIL not in services_of(domain):
+    kinds = services_of(domain)
+    if ServiceKind.FREE_MAIL not in kinds:
         return False
-    return domain == registrable_domain(domain) or domain.endswith(".onmicrosoft.com")
+    if ServiceKind.CUSTOMER_HOST in kinds:
+        return True
+    return domain == registrable_domain(domain) or bool(_MAILBOX_SUBDOMAIN.match(domain))
+
+
+def is_lent(host: str) -> bool:
+    """Whether the owner's customers get such names, so that no address there is the owner's."""
+    return not services_of(host).isdisjoint(_LENT) or is_unnamed_server(host)

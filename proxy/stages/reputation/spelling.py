@@ -22,6 +22,8 @@ _ODD_PAIRS = frozenset(
     | {"qa", "qe", "qo", "qy", "yq", "yj", "jy", "yy", "uq", "oq", "iy", "uu", "uw", "iw", "yx"}
 )
 _DIGITS_INSIDE = re.compile(r"(?<=[a-z])[0-9]+(?=[a-z])")
+# Initials beside such a word make an honest name, though one that is hard to pronounce.
+_TRADE = re.compile(r"(?:bank|group|vpn)$")
 _RARE_LETTERS = "jqvxz"
 _SHORTEST_RANDOM = 8
 
@@ -55,6 +57,7 @@ def is_typo(name: str, of: str, *, any_letter: bool) -> bool:
 
 def looks_random(name: str) -> bool:
     """Whether a label in lower case seems made up by a machine. Short ones may be initials."""
+    name = _TRADE.sub("", name)
     if not _SHORTEST_RANDOM <= len(name) < 64 or name.startswith("xn--"):
         return False
     odd = sum(map(_ODD_PAIRS.__contains__, map(add, name, name[1:])))

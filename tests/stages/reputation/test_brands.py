@@ -49,6 +49,7 @@ def test_site_adds_a_brand_and_extends_a_shipped_one(tmp_path, encoding):
         ('Bank = { domain = ["a.example"] }', "unknown key 'domain'; did you mean domains"),
         ('Bank = { names = ["The Bank"] }', "it has no domains"),
         ('Bank = { domains = ["https://a.example/"] }', "is not a domain"),
+        ('Bank = { domains = "a.example", endings = "com" }', "is not a top-level domain"),
         ("Bank = { domains = [1] }", "must be a list of texts"),
         ('Bank = "a.example"', "expected a table"),
         ("Bank = {", "is not valid TOML"),

@@ -1,8 +1,15 @@
 from ipaddress import ip_address
 
 import pytest
+from publicsuffixlist import PublicSuffixList
 
-from proxy.stages.reputation.hosts import DomainTable, is_public, is_unnamed_server
+from proxy.stages.reputation.hosts import (
+    _NATIONAL,
+    DomainTable,
+    is_government,
+    is_public,
+    is_unnamed_server,
+)
 
 
 @pytest.mark.parametrize(
@@ -12,6 +19,7 @@ from proxy.stages.reputation.hosts import DomainTable, is_public, is_unnamed_ser
         ("a.b.example.com", ["one"]),
         ("www.shop.co.uk", ["national"]),
         ("shop.tk", []),
+        ("shop.com.de", []),
         ("example.com.example.net", []),
         ("other.com", []),
     ],
@@ -37,3 +45,13 @@ def test_only_inner_networks_are_not_public(address, public):
 )
 def test_name_that_a_rented_server_comes_with(host, unnamed):
     assert is_unnamed_server(host) is unnamed
+
+
+def test_no_national_ending_is_a_private_registry():
+    official = PublicSuffixList(only_icann=True)
+    assert [each for each in _NATIONAL if official.publicsuffix(f"a-brand.{each}") != each] == []
+
+
+def test_only_a_registrys_own_ending_is_a_government():
+    assert all(map(is_government, ("irs.gov", "a.service.gov.uk", "a.go.jp", "a.gouv.fr")))
+    assert not any(map(is_government, ("a.gv.vc", "a.go.it", "a.gob.cc", "gov.example")))
