@@ -2,9 +2,10 @@
 
 import hashlib
 from base64 import b64encode
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import cast
 
 from cryptography.hazmat.primitives import hashes, serialization
@@ -77,9 +78,14 @@ class SigningKey:
         ]
         own = RawField(b"DKIM-Signature", b"\n ".join(lines))
         digest = header_hash("sha256", mail.select(names), own, relaxed=True).digest()
-        last = b"b=" + b64encode(self._sign(digest))
+        last = b"b=" + b64encode(self._sign_once(digest))
         lines[-1:] = [last[start : start + _WIDTH] for start in range(0, len(last), _WIDTH)]
         return own.name + b":" + b"\r\n ".join(lines) + b"\r\n"
+
+    @cached_property
+    def _sign_once(self) -> Callable[[bytes], bytes]:
+        """RSA is most of the cost, and a mail's local and outside copies have the same digest."""
+        return lru_cache(maxsize=8)(self._sign)
 
     def _sign(self, digest: bytes) -> bytes:
         if isinstance(self._key, rsa.RSAPrivateKey):

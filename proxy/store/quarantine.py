@@ -31,7 +31,7 @@ from proxy.store import history
 from proxy.store.database import Connection, Store, upsert
 from proxy.store.history import unpack_reasons
 from proxy.store.schema import AnyText, KeyText, metadata
-from proxy.store.scope import Scope, within
+from proxy.store.scope import Scope, WithOutgoing, within
 from proxy.times import DAY
 
 DANGEROUS = ("virus", "banned", "limit")
@@ -134,6 +134,14 @@ class HeldMail:
         )
 
     @property
+    def is_outgoing(self) -> bool:
+        return all(copy.account for copy in self.copies)
+
+    @property
+    def needs_administrator(self) -> bool:
+        return self.worst.is_dangerous or self.is_outgoing
+
+    @property
     def recipients(self) -> list[str]:
         return [copy.recipient.address for copy in self.copies]
 
@@ -154,7 +162,7 @@ async def hold(store: Store, mail: HeldMail, raw: RawMail) -> None:
 
 async def search(
     store: Store,
-    owner: Scope | None = None,
+    owner: Scope | WithOutgoing | None = None,
     *,
     since: float = 0,
     text: str = "",
@@ -169,13 +177,15 @@ async def search(
 
 
 async def count(
-    store: Store, owner: Scope | None = None, *, since: float = 0, text: str = ""
+    store: Store, owner: Scope | WithOutgoing | None = None, *, since: float = 0, text: str = ""
 ) -> int:
     query = select(func.count()).select_from(mails).where(_matching(owner, since, text))
     return await store.scalar(query) or 0
 
 
-async def get(store: Store, mail_id: str, owner: Scope | None = None) -> HeldMail | None:
+async def get(
+    store: Store, mail_id: str, owner: Scope | WithOutgoing | None = None
+) -> HeldMail | None:
     if not (mail_id.isascii() and mail_id.isprintable()):
         return None
     async with store.reading() as connection:
@@ -260,29 +270,38 @@ def _these(mail_id: str, numbers: Sequence[int]) -> ColumnElement[bool]:
     return (copies.c.id == mail_id) & copies.c.number.in_(numbers)
 
 
-def _matching(owner: Scope | None, since: float, text: str) -> ColumnElement[bool]:
+def _visible(owner: Scope | WithOutgoing) -> ColumnElement[bool]:
+    if not isinstance(owner, WithOutgoing):
+        return within(copies.c.owner, owner)
+    columns = copies.c.owner, copies.c.sent_by, copies.c.account
+    return or_(*(within(column, owner.scope) for column in columns))
+
+
+def _matching(owner: Scope | WithOutgoing | None, since: float, text: str) -> ColumnElement[bool]:
     condition = mails.c.time >= since
     if owner is not None:
-        condition &= mails.c.id.in_(select(copies.c.id).where(within(copies.c.owner, owner)))
+        condition &= mails.c.id.in_(select(copies.c.id).where(_visible(owner)))
     if text:
         columns = (mails.c.id.cast(AnyText), mails.c.sender, mails.c.author, mails.c.subject)
         found = or_(*(column.icontains(text, autoescape=True) for column in columns))
-        if not isinstance(owner, str):  # A user must not be able to find out who else got a mail.
-            theirs = copies.c.owner.icontains(text, autoescape=True)
+        scope = owner.scope if isinstance(owner, WithOutgoing) else owner
+        if not isinstance(scope, str):  # A user must not be able to find out who else got a mail.
+            names = copies.c.owner, copies.c.account
+            theirs = or_(*(column.icontains(text, autoescape=True) for column in names))
             if owner:
-                theirs &= within(copies.c.owner, owner)
+                theirs &= _visible(owner)
             found |= mails.c.id.in_(select(copies.c.id).where(theirs))
         condition &= found
     return condition
 
 
 async def _complete(
-    connection: Connection, rows: Sequence[Row[Any]], owner: Scope | None
+    connection: Connection, rows: Sequence[Row[Any]], owner: Scope | WithOutgoing | None
 ) -> list[HeldMail]:
     held: dict[str, list[HeldCopy]] = {row.id: [] for row in rows}
     query = select(copies).order_by(copies.c.number)
     if owner is not None:
-        query = query.where(within(copies.c.owner, owner))
+        query = query.where(_visible(owner))
     for start in range(0, len(rows), 1000):  # Both engines limit a statement's values.
         ids = [row.id for row in rows[start : start + 1000]]
         for row in await connection.execute(query.where(copies.c.id.in_(ids))):

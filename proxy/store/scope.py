@@ -15,6 +15,13 @@ class Domains:
 Scope = str | Domains
 
 
+@dataclass(frozen=True, slots=True)
+class WithOutgoing:
+    """A scope's held copies, and also those that its users have sent. It is for reading only."""
+
+    scope: Scope
+
+
 def is_within(owner: str, scope: Scope) -> bool:
     if isinstance(scope, Domains):
         return any(owner.endswith("@" + domain) for domain in scope.names)

@@ -27,7 +27,7 @@ from proxy.store.history import HistoryEntry
 from proxy.store.lists import SITE, owner_for_domain
 from proxy.store.log_reports import ReportSummary
 from proxy.store.quarantine import HeldMail
-from proxy.store.scope import Domains, Scope, is_within
+from proxy.store.scope import Domains, Scope, WithOutgoing, is_within
 from proxy.web.caller import caller_of
 from proxy.web.refusals import Refusal
 
@@ -91,6 +91,11 @@ class RequestContext:
             return Domains(self.account.domains)
         return self.mail_owner
 
+    @property
+    def held_scope(self) -> WithOutgoing | None:
+        """The held mail that the account sees. It can release or delete only in `mail_scope`."""
+        return None if (scope := self.mail_scope) is None else WithOutgoing(scope)
+
     def may_see(self, owner: str) -> bool:
         return (scope := self.mail_scope) is None or is_within(owner, scope)
 
@@ -125,11 +130,11 @@ class RequestContext:
         return await history_search.get(self.store, mail_id, self.mail_scope)
 
     async def find_held(self, mail_id: str) -> HeldMail | None:
-        mail = await quarantine.get(self.store, mail_id, self.mail_scope)
+        mail = await quarantine.get(self.store, mail_id, self.held_scope)
         return mail and self._as_shown(mail)
 
     async def search_held(self, text: str, limit: int, offset: int) -> list[HeldMail]:
-        owner = self.mail_scope
+        owner = self.held_scope
         mails = await quarantine.search(self.store, owner, text=text, limit=limit, offset=offset)
         return list(map(self._as_shown, mails))
 

@@ -66,6 +66,7 @@ class Others:
             "rule": "",
             "code": "GTUBE",
             "enabled": False,
+            "account": OTHER,
             "address": "203.0.113.9",
             **({"user": OTHER, "recipients": OTHER, "recipient": OTHER} if naming_them else {}),
             **({"domain": "example.com"} if naming_them else {}),

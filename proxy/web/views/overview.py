@@ -38,6 +38,8 @@ class Overview:
     top_spam_senders: list[tuple[str, int]]
     held: int
     health: list[PartHealth]
+    held_outgoing: int
+    """Of the held mails, those of our users to outside recipients."""
 
 
 @routes.page("/overview", ADMINS, "overview.html")
@@ -58,7 +60,9 @@ async def show_overview(ctx: RequestContext, params: Span) -> Overview:
         place = min(max(int(hour - since) // seconds, 0), len(periods) - 1)
         periods[place].totals[verdict] += mails
     totals = {v.value: sum(period.totals[v] for period in periods) for v in Verdict}
-    return Overview(days, totals, seconds, periods, codes, senders, spam_senders, held, health)
+    outgoing = sum((await quarantine.outgoing_by_account(store)).values())
+    rankings = codes, senders, spam_senders
+    return Overview(days, totals, seconds, periods, *rankings, held, health, outgoing)
 
 
 def _empty_periods(count: int, seconds: int) -> list[Period]:

@@ -37,7 +37,7 @@ class Quarantine:
 async def search_quarantine(ctx: RequestContext, params: Search) -> Quarantine:
     """List held mail, newest first. `text` is part of the sender, recipient, subject or id."""
     text = params.text.strip()
-    count = await quarantine.count(ctx.store, ctx.mail_scope, text=text)
+    count = await quarantine.count(ctx.store, ctx.held_scope, text=text)
     # The last page may just have been emptied.
     offset = params.offset if params.offset < count else max(count - PAGE_SIZE, 0)
     mails = await ctx.search_held(text, PAGE_SIZE, offset)
@@ -119,11 +119,11 @@ class Release(Copies):
 
 @routes.change("/quarantine/release", WITH_MAIL, N_("Released held mail"))
 async def release_held_mail(ctx: RequestContext, params: Release) -> Done:
-    """Release mail. Only an administrator may release infected, banned or unchecked mail."""
+    """Release mail. Only an administrator may release dangerous or outgoing mail."""
     unlearnt = []
 
     async def let_go(mail: HeldMail) -> None:
-        if mail.worst.needs_administrator and not ctx.is_admin:
+        if mail.needs_administrator and not ctx.is_admin:
             raise InputError(N_("Only an administrator can release this mail."))
         raw = await quarantine.content(ctx.store, mail.id) if params.learn else None
         await release.release(
@@ -149,7 +149,8 @@ async def block_held_senders(ctx: RequestContext, params: Selection) -> Done:
     """Put the senders on the block list of the user, the domain or the site, by the role."""
 
     async def block(mail: HeldMail) -> None:
-        owners = [copy.owner for copy in mail.copies]
+        _refuse_if_outgoing(ctx, mail)
+        owners = [copy.owner for copy in mail.copies if copy.owner]
         await list_sender(ctx, mail.author or mail.sender, ListName.BLOCK, owners)
 
     return await _for_each(ctx, params, block, N_("Senders blocked: {count}."))
@@ -158,9 +159,16 @@ async def block_held_senders(ctx: RequestContext, params: Selection) -> Done:
 @routes.change("/quarantine/delete", WITH_MAIL, N_("Deleted held mail"))
 async def delete_held_mail(ctx: RequestContext, params: Copies) -> Done:
     async def delete(mail: HeldMail) -> None:
+        _refuse_if_outgoing(ctx, mail)
         await release.delete(ctx.store, mail.id, owner=ctx.mail_scope, recipients=params.recipients)
 
     return await _for_each(ctx, params, delete, N_("Deleted: {count}."))
+
+
+def _refuse_if_outgoing(ctx: RequestContext, mail: HeldMail) -> None:
+    """Whoever has stolen the sender's password must not remove the evidence."""
+    if mail.is_outgoing and not ctx.is_admin:
+        raise InputError(N_("Only an administrator can deal with outgoing mail."))
 
 
 async def _for_each(
