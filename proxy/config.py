@@ -41,7 +41,7 @@ def load_settings(given: Path | None = None) -> Settings:
     except ValidationError as error:
         problem = error.errors()[0]
         key = ".".join(step for step in problem["loc"] if isinstance(step, str))
-        raise InputError(f"{path}: {key}: {_cause(problem)}") from None
+        raise InputError(f"{path}: {key}{': ' if key else ''}{_cause(problem)}") from None
 
 
 def dotted_keys(section: type[Section] = Settings, prefix: str = "") -> Iterator[str]:

@@ -1,38 +1,70 @@
 """Which addresses are the site's own, and which of them belong to one user."""
 
-from collections.abc import Collection, Iterable
-from contextlib import suppress
-
-import idna
+from collections.abc import Collection, Iterable, Sequence
 
 from proxy.envelope import domain_of
-from proxy.formats.aliases import read_aliases
+from proxy.formats.aliases import AliasTable, read_aliases
+from proxy.postfix.cache import TableCache
+from proxy.postfix.lookups import MAX_EXPANSION
+from proxy.postfix.spelling import plain_address, plain_domain, spellings_of
 from proxy.settings import Settings
 
 _MAX_LOCAL_PART = 64  # RFC 5321, 4.5.3.1.1. No account has a longer one.
 
 
 class LocalUsers:
-    """Maps addresses to users. One that has an account is its own user; see `store.owners`."""
+    """Maps addresses to users. One that has an account is its own user; see `store.owners`.
+
+    With `postfix.tables`, a question about a new address waits for Postfix's tables, and raises
+    TableUnavailable if they are down. On the event loop, await `prefetch` first. The pipeline does
+    so for a mail's recipients, sender and author.
+    """
 
     def __init__(self, settings: Settings) -> None:
         domains = settings.local_domains
-        self._domains = frozenset(_ascii(domain.lstrip(".")) for domain in domains)
-        self._parents = tuple("." + _ascii(d[1:]) for d in domains if d.startswith("."))
+        self._domains = frozenset(plain_domain(domain.lstrip(".")) for domain in domains)
+        self._parents = tuple("." + plain_domain(d[1:]) for d in domains if d.startswith("."))
         self._delimiters = settings.users.delimiters
         file = settings.users.alias_file
-        pairs = [
-            *(read_aliases(file).users.items() if file else ()),
-            *settings.users.aliases.items(),
-        ]
-        self._aliases = {_plain(alias): _plain(user) for alias, user in pairs}
+        table = read_aliases(file) if file else AliasTable()
+        domain = next(iter(domains), settings.hostname).lstrip(".")
+
+        def whole(name: str) -> str:
+            return plain_address(name if "@" in name else f"{name}@{domain}")
+
+        self._aliases = {whole(alias): whole(user) for alias, user in table.users.items()}
+        for alias, user in settings.users.aliases.items():
+            self._aliases[plain_address(alias)] = plain_address(user)
+        self._groups = {whole(alias): [*map(whole, to)] for alias, to in table.groups.items()}
+        self._mailboxes = {*self._aliases.values()}.union(*self._groups.values())
+        self._tables = TableCache(settings.postfix) if settings.postfix.tables else None
         self._accounts: dict[str, str] = {}
         self._to_check: dict[str, set[str]] = {}
         self.accounts_revision: int | None = None
 
+    async def prefetch(self, addresses: Iterable[str], *, expected: Iterable[str] = ()) -> None:
+        """Ask the tables now, so that no later question about these addresses has to wait.
+
+        The `expected` addresses should be local, so an earlier "not local" is not taken for them.
+        """
+        if self._tables:
+            domains = {plain_domain(domain_of(address)) for address in expected}
+            plain = [plain_address(address) for address in addresses if "@" in address]
+            if self._aliases:
+                plain += [name for each in plain for name in self._names_of(each, ask_tables=False)]
+            await self._tables.prefetch(plain, domains - self._domains)
+
     def is_own_domain(self, domain: str) -> bool:
-        """Whether `local_domains` names it. Never true while that is unset."""
-        domain = _ascii(domain.lower().rstrip("."))
+        """Whether `local_domains` or Postfix's tables name it. Never true while both are unset."""
+        domain = plain_domain(domain.lower().rstrip("."))
+        return self._is_listed(domain) or bool(self._tables and self._tables.is_local(domain))
+
+    def is_known_domain(self, domain: str) -> bool:
+        """Like `is_own_domain`, but it asks no table: for the many names that a mail may hold."""
+        domain = plain_domain(domain.lower().rstrip("."))
+        return self._is_listed(domain) or bool(self._tables and self._tables.was_local(domain))
+
+    def _is_listed(self, domain: str) -> bool:
         return domain in self._domains or domain.endswith(self._parents)
 
     def is_local(self, address: str) -> bool:
@@ -44,21 +76,24 @@ class LocalUsers:
         self._accounts = {}
         for name in names:
             if "@" in name and name in spellings_of(name):
-                self._accounts.setdefault(_plain(name), name)
+                self._accounts.setdefault(plain_address(name), name)
         self._to_check = {}
         for user in self._accounts:
-            for former in {*self._names_of(user), *self._names_of(self._untagged(user))} - {user}:
+            # The tables are left out, or each new account would cost a query for every account.
+            starts = (user, self._untagged(user))
+            chains = (self._names_of(start, ask_tables=False) for start in starts)
+            for former in {name for chain in chains for name in chain} - {user}:
                 self._to_check.setdefault(user, set()).add(former)
                 self._to_check.setdefault(former, set()).add(former)
         self.accounts_revision = revision
 
     def account_of(self, address: str) -> str | None:
         """The name of the account that has this very address, in whatever spelling."""
-        return self._accounts.get(_plain(address))
+        return self._accounts.get(plain_address(address))
 
     def has_tagged_account(self, address: str) -> bool:
         """Whether it belongs to an account with a delimiter in its name, such as spam-team@."""
-        return any(stem in self._accounts for stem in self._stems(_plain(address))[:-1])
+        return any(stem in self._accounts for stem in self._stems(plain_address(address))[:-1])
 
     def owners_to_check(self, user: str) -> Collection[str]:
         """The owners of stored mail that may have to pass to this user, or from them."""
@@ -69,7 +104,7 @@ class LocalUsers:
 
         An alias that has since been given to someone else gives them no claim to its old mail.
         """
-        user, names = self.user_of(recipient), self._names_of(_plain(recipient))
+        user, names = self.user_of(recipient), self._names_of(plain_address(recipient))
         if user == owner or user not in self._accounts or owner not in names:
             return None
         # A copy stays with an account that was removed, and never falls to a shorter name.
@@ -77,12 +112,47 @@ class LocalUsers:
 
     def user_of(self, address: str) -> str:
         """The one name under which a user's mail, lists, model and settings are kept."""
-        names = self._names_of(_plain(address))
+        if (address := plain_address(address)) in self._accounts:
+            return address
+        names = self._names_of(address)
         return next((name for name in names if name in self._accounts), names[-1])
 
-    def _names_of(self, address: str) -> list[str]:
+    def has_own_entry(self, address: str) -> bool:
+        """Whether an account or a line of the settings' aliases names this very address."""
+        known = (self._accounts, self._aliases, self._groups, self._mailboxes)
+        return any(stem in each for stem in self._stems(plain_address(address)) for each in known)
+
+    def members_of(self, address: str) -> list[str]:
+        """Who gets the mail of a group alias, outsiders too. Empty for any other address."""
+        waiting, members, seen = [plain_address(address)], [], set()
+        for name in waiting:
+            if name in seen:
+                continue
+            seen.add(name)
+            if len(seen) > MAX_EXPANSION:
+                return []
+            if targets := self._targets_of(name):
+                waiting += targets
+            else:
+                members.append(name)
+        return members if len(members) > 1 else []
+
+    def _targets_of(self, address: str) -> Sequence[str]:
+        """Where an alias leads in one step. Empty for a mailbox, even if it sends copies on."""
+        stems = self._stems(address)
+        if any(stem in self._accounts for stem in stems):
+            return ()
+        key = address if address in self._aliases or address in self._groups else stems[-1]
+        targets: Sequence[str] = self._groups.get(key, ())
+        if key in self._aliases or not targets:
+            targets = [self._next_name(key, address, ask_tables=False)]
+        if targets == [key] and self._tables:
+            targets = self._tables.targets_of(address)
+        return () if key in targets or address in targets else targets
+
+    def _names_of(self, address: str, *, ask_tables: bool = True) -> list[str]:
         """Each name that the address stands for in turn, as tags are cut and aliases followed."""
-        names = []
+        names, tagged_address = [], address
         if address not in self._aliases:
             *tagged, address = self._stems(address)
             for stem in tagged:
@@ -91,8 +161,24 @@ class LocalUsers:
         while address not in seen:
             seen.add(address)
             names.append(address)
-            address = self._aliases.get(address) or self._in_alias_domain(address)
+            address = tagged_address = self._next_name(address, tagged_address, ask_tables)
         return names + self._stems(address)
+
+    def _next_name(self, address: str, tagged_address: str, ask_tables: bool) -> str:
+        """The one address that this one is an alias of, or else itself."""
+        if address in self._aliases or address in self._groups:
+            return self._aliases.get(address, address)
+        if catch_all := self._aliases.get("@" + address.rpartition("@")[2]):
+            if catch_all.startswith("@"):
+                return self._in_alias_domain(address)
+            if not self.has_own_entry(address):
+                return catch_all
+        if self._tables and ask_tables:
+            targets = self._tables.targets_of(tagged_address)
+            # Who forwards their mail to an outside address is still our user.
+            if len(targets) == 1 and self.is_local(targets[0]):
+                return targets[0]
+        return address
 
     def _in_alias_domains(self, address: str) -> list[str]:
         names = []
@@ -103,7 +189,6 @@ class LocalUsers:
 
     def _in_alias_domain(self, address: str) -> str:
         local_part, _, domain = address.rpartition("@")
-        # A catch-all of one mailbox is left out: the table cannot tell us who has their own.
         target = self._aliases.get("@" + domain, "")
         return local_part + target if target.startswith("@") else address
 
@@ -123,28 +208,3 @@ class LocalUsers:
         for delimiter in self._delimiters:
             local_part = local_part.partition(delimiter)[0] or local_part
         return local_part + at + domain
-
-
-def spellings_of(address: str) -> tuple[str, ...]:
-    """The regular ways to write an address: with its domain in ASCII, and in Unicode."""
-    plain = _plain(address)
-    local_part, at, domain = plain.rpartition("@")
-    if at and "xn--" in domain:
-        with suppress(UnicodeError):
-            return plain, local_part + at + idna.decode(domain)
-    return (plain,)
-
-
-def _plain(address: str) -> str:
-    # Bytes that are no UTF-8 could not be stored as a key.
-    text = address.encode(errors="backslashreplace").decode().strip().strip("<>").lower()
-    local_part, at, domain = text.rpartition("@")
-    # IDNA turns the full stops of other scripts into dots.
-    return local_part + at + _ascii(domain.rstrip(".")).rstrip(".") if at else text
-
-
-def _ascii(domain: str) -> str:
-    try:
-        return domain if domain.isascii() else idna.encode(domain, uts46=True).decode()
-    except UnicodeError:
-        return domain

@@ -41,3 +41,25 @@ def test_without_local_domains_all_are_local_and_none_is_ours():
     local_users = LocalUsers(Settings())
     assert local_users.is_local("a@example.net")
     assert not local_users.is_own_domain("example.net")
+
+
+def test_a_catch_all_takes_what_nobody_else_has():
+    aliases = {"@example.com": "user@example.org", "info@example.com": "other@example.com"}
+    local_users = LocalUsers(Settings(users={"aliases": aliases}))
+    local_users.set_accounts(["third@example.com"], 1)
+    names = ["any+tag", "info", "other+tag", "third+tag"]
+    assert [local_users.user_of(f"{name}@example.com") for name in names] == [
+        "user@example.org",
+        "other@example.com",
+        "other@example.com",
+        "third@example.com",
+    ]
+
+
+def test_a_files_bare_names_and_groups(tmp_path):
+    (tmp_path / "aliases").write_text("sales: user\nteam: sales, other\nuser: user, other\n")
+    settings = Settings(local_domains=["example.com"], users={"alias_file": tmp_path / "aliases"})
+    local_users = LocalUsers(settings)
+    assert local_users.user_of("sales@example.com") == "user@example.com"
+    assert local_users.members_of("Team+x@example.com") == ["other@example.com", "user@example.com"]
+    assert local_users.members_of("sales@example.com") == []

@@ -32,6 +32,7 @@ COMMANDS = {
     "rules": "List, try and add rules.",
     "policy": "Show the policy for an address, and where each value comes from.",
     "users": "Show or change a user's choices, or erase their data.",
+    "tables": "Show whose an address is, or run the service that asks Postfix's tables.",
     "quarantine": "List, show, release or delete held mail.",
     "outgoing": "Show or limit what each account sends, and release or delete its held mail.",
     "dkim": "Make, activate and rotate the keys that sign your users' mail.",

@@ -54,14 +54,15 @@ class Holder:
             parameters=job.envelope.parameters,
             signing_domain=case.derived(signing_domain),
         )
-        await quarantine.hold(case.site.store, mail, job.raw)
+        copies = self._for_members(mail.copies)
+        await quarantine.hold(case.site.store, replace(mail, copies=copies), job.raw)
         try:
             await self._tell_of_outgoing(mail)
             await self._tell_of_dangerous(mail)
         except TemporaryError:
             # Nobody would look for it. So Postfix keeps it, and the retry holds it and tells.
             with suppress(TemporaryError):
-                await quarantine.remove(case.site.store, mail.id, [places[e] for e in replies])
+                await quarantine.remove(case.site.store, mail.id, [c.number for c in copies])
             raise
         except Exception:
             log.exception("notice not sent", id=mail.id)  # A retry would fail in the same way.
@@ -81,6 +82,25 @@ class Holder:
             copy = replace(copy, outcome=RATE_LIMIT)
         sender, account = self.job.envelope.sender, self.result.case.derived(account_of)
         return replace(copy, sent_by=local_users.user_of(sender or account), account=account)
+
+    def _for_members(self, copies: tuple[HeldCopy, ...]) -> tuple[HeldCopy, ...]:
+        """Give each member of a group a copy, so that one's release or deletion is theirs alone."""
+        local_users, count = self.result.case.site.local_users, len(self.job.envelope.recipients)
+        taken = {(copy.recipient.address.lower(), copy.outcome) for copy in copies}
+        divided = []
+        for copy in copies:
+            if not (members := local_users.members_of(copy.recipient.address)):
+                divided.append(copy)
+            for index, member in enumerate(members):
+                if (member, copy.outcome) not in taken:
+                    taken.add((member, copy.outcome))
+                    number, to = (
+                        copy.number + index * count,
+                        copy.recipient._replace(address=member),
+                    )
+                    owner = local_users.user_of(member) if local_users.is_local(member) else ""
+                    divided.append(replace(copy, number=number, recipient=to, owner=owner))
+        return tuple(divided) or copies
 
     async def _tell_of_outgoing(self, mail: HeldMail) -> None:
         case = self.result.case

@@ -150,6 +150,7 @@ async def _send(
         AddField("X-Spam-Status", "No, released from quarantine"),
     ]
     local_users = LocalUsers(settings)
+    await local_users.prefetch(copy.recipient.address for copy in chosen)
     local = [copy for copy in chosen if local_users.is_local(copy.recipient.address)]
     outside = [copy for copy in chosen if not local_users.is_local(copy.recipient.address)]
 

@@ -127,7 +127,7 @@ def _entry(
         author=message.author.address[:_MAX_TEXT],
         author_name=message.author.name[:_MAX_TEXT],
         subject=message.subject[:_MAX_TEXT],
-        deliveries=tuple(_delivery(scan_result, *each) for each in settled.items()),
+        deliveries=_deliveries(scan_result, settled),
         reasons=overall.reasons,
         queue_id=case.envelope.queue_id,
         message_id=message.message_id[:_MAX_TEXT] or None,
@@ -139,9 +139,22 @@ def _entry(
     )
 
 
-def _delivery(scan_result: ScanResult, address: str, disposition: Disposition) -> Delivery:
+def _deliveries(result: ScanResult, settled: Mapping[str, Disposition]) -> tuple[Delivery, ...]:
+    """One for each recipient. A group's held mail has one for each member, as in quarantine."""
+    found = {}
+    for address, disposition in settled.items():
+        is_held = disposition.status is Status.QUARANTINED
+        members = result.case.site.local_users.members_of(address) if is_held else ()
+        for reader in members or [address]:
+            found[reader, is_held] = _delivery(result, address, reader, disposition)
+    return tuple(found.values())
+
+
+def _delivery(
+    scan_result: ScanResult, recipient: str, address: str, disposition: Disposition
+) -> Delivery:
     local_users = scan_result.case.site.local_users
-    theirs = scan_result.for_recipient(address)
+    theirs = scan_result.for_recipient(recipient)
     return Delivery(
         recipient=address[:_MAX_TEXT],
         owner=local_users.user_of(address)[:_MAX_TEXT] if local_users.is_local(address) else "",

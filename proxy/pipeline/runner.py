@@ -69,13 +69,17 @@ class Pipeline:
         """Scan a mail for the site, and for `users` or else the local recipients.
 
         Raises StageFailed if an essential stage fails, unless this is the `last_try`, when the mail
-        counts as past a limit. Raises StoreUnavailable if a profile or list cannot be read.
+        counts as past a limit. Raises TemporaryError if a profile, list or table cannot be read.
         """
-        read = partial(self._parsed, raw, envelope, users, live)
+        read = partial(self._parsed, raw, envelope, live)
         is_slow = len(raw) >= LARGE_MAIL or has_long_mime_fields(raw)
         case, documents = await asyncio.to_thread(read) if is_slow else read()
         if documents:
             await self.documents.read(case.message, documents)
+        users = None if users is None else list(users)
+        if self.site.settings.postfix.tables:
+            await self._ask_tables(case, users or [])
+        case = self._with_users(case, users)
         profiles = [await self.profile(user) for user in case.users]
         scan = Scan([*self.stages.values()], case, last_try=last_try, ignore=ignore)
         for_site, *for_users = await scan.run(profiles)
@@ -106,24 +110,36 @@ class Pipeline:
         live: bool = False,
     ) -> Case:
         """The mail as the stages see it. It blocks while attached documents are read."""
-        case, documents = self._parsed(raw, envelope, users, live)
+        case, documents = self._parsed(raw, envelope, live)
         if documents:
             self.documents.read_blocking(case.message, documents)
-        return case
+        return self._with_users(case, users)
 
-    def _parsed(
-        self, raw: bytes, envelope: Envelope, users: Iterable[str] | None, live: bool
-    ) -> tuple[Case, Found]:
-        settings, local_users = self.site.settings, self.site.local_users
-        if users is None:
-            users = filter(local_users.is_local, [each.address for each in envelope.recipients])
+    def _parsed(self, raw: bytes, envelope: Envelope, live: bool) -> tuple[Case, Found]:
+        settings = self.site.settings
         message = mail.parse(raw, settings.limits)
         _ = message.exceeded, message.authors  # Parse these here, where a thread may do it.
         origin = origin_of(message, envelope, settings)
+        return Case(message, envelope, origin, self.site, (), live), find_documents(
+            message.attachments
+        )
+
+    def _with_users(self, case: Case, users: Iterable[str] | None) -> Case:
+        local_users = self.site.local_users
+        if users is None:
+            users = filter(local_users.is_local, [to.address for to in case.envelope.recipients])
         user_at = {address: local_users.user_of(address) for address in users}
-        distinct = tuple(dict.fromkeys(user_at.values()))
-        case = Case(message, envelope, origin, self.site, distinct, live, _alias_domains(user_at))
-        return case, find_documents(message.attachments)
+        case.users = tuple(dict.fromkeys(user_at.values()))
+        case.alias_domains = _alias_domains(user_at)
+        return case
+
+    async def _ask_tables(self, case: Case, users: list[str]) -> None:
+        """Ask Postfix's tables about all that the stages and the delivery will want to know."""
+        recipients = [each.address for each in case.envelope.recipients]
+        senders = [case.origin.sender or "", case.message.author.address]
+        # Postfix takes outside mail only for domains of its own.
+        expected = () if case.origin.own_user else recipients
+        await self.site.local_users.prefetch([*recipients, *senders, *users], expected=expected)
 
     def offline_findings(self, case: Case) -> dict[str, float]:
         """The hits of each code, from the checks that need neither a server nor a model."""

@@ -79,6 +79,11 @@ class Postfix:
         return split_list(self.main.get(name, ""))
 
     @property
+    def folder(self) -> Path:
+        """Where main.cf and master.cf are."""
+        return self._folder or Path(self.main["config_directory"])
+
+    @property
     def receivers(self) -> list[MasterService]:
         """The services through which mail comes in."""
         return [each for each in self.services if each.command in ("smtpd", "pickup", "qmqpd")]
@@ -110,11 +115,14 @@ class Postfix:
 
     def run(self, tool: str, *arguments: str, text: str = "") -> str:
         """What one of Postfix's commands prints for this installation."""
+        return _run(*self.command(tool, *arguments), stdin=text.encode(errors="replace"))
+
+    def command(self, tool: str, *arguments: str) -> list[str]:
         places = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/local/sbin"])
         if not (program := shutil.which(tool, path=places)):
             raise NoPostfix(f"{tool} is not installed here")
         place = ["-c", str(self._folder)] if self._folder else []
-        return _run(program, *place, *arguments, stdin=text.encode(errors="replace"))
+        return [program, *place, *arguments]
 
     def _parameters(self, *options: str) -> dict[str, str]:
         pairs = (line.partition("=") for line in self.run("postconf", *options).splitlines())

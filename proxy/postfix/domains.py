@@ -11,7 +11,12 @@ from proxy.postfix.config import Postfix, split_list
 from proxy.postfix.tables import entries
 
 DOMAIN = re.compile(r"\.?(?!localhost\b)(?:[\w-]+\.)+[^\W\d][\w-]*")
-_LISTS = ("virtual_mailbox_domains", "virtual_alias_domains", "mydestination", "relay_domains")
+DOMAIN_LISTS = (
+    "virtual_mailbox_domains",
+    "virtual_alias_domains",
+    "mydestination",
+    "relay_domains",
+)
 
 
 @dataclass
@@ -22,11 +27,11 @@ class Domains:
     """Each table or file that cannot be listed, with the first parameter that names it."""
 
 
-def find_domains(postfix: Postfix, parameters: Iterable[str] = _LISTS) -> Domains:
+def find_domains(postfix: Postfix, parameters: Iterable[str] = DOMAIN_LISTS) -> Domains:
     found = Domains()
     for name in parameters:
         excluded = set()
-        for item in _with_files_read(postfix.items(name)):
+        for item in with_files_read(postfix.items(name)):
             keys = entries(postfix, item) if re.search("[:/]", item) else [item.lower()]
             if item.startswith("!"):
                 excluded.add(item[1:].lower())
@@ -39,15 +44,16 @@ def find_domains(postfix: Postfix, parameters: Iterable[str] = _LISTS) -> Domain
     return found
 
 
-def _with_files_read(items: list[str], opened: tuple[str, ...] = ()) -> Iterator[str]:
+def with_files_read(items: list[str], opened: tuple[str, ...] = ()) -> Iterator[str]:
     """Replace each file's name by the items in that file, as Postfix does in a domain list."""
     for item in items:
-        if not item.startswith("/") or item in opened:
+        if not item.lstrip("!").startswith("/") or item in opened:
             yield item
             continue
         try:
-            text = re.sub("#.*", "", read_text(Path(item)))
+            text = re.sub("#.*", "", read_text(Path(item.lstrip("!"))))
         except InputError:
             yield item
         else:
-            yield from _with_files_read(split_list(text), (*opened, item))
+            sign = "!" if item.startswith("!") else ""
+            yield from with_files_read([sign + each for each in split_list(text)], (*opened, item))

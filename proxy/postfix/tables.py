@@ -22,7 +22,7 @@ def entries(postfix: Postfix, table: str) -> dict[str, str] | None:
     """All that a table holds. None if it cannot be listed, as with SQL, LDAP and patterns."""
     if _LISTABLE.match(table):
         with suppress(NoPostfix):
-            return _pairs(postfix.run("postmap", "-s", _without_proxy(table)))
+            return _pairs(postfix.run("postmap", "-s", without_proxy(table)))
     # The table may not be built yet, and the file from which it is built is as good.
     if path := text_table(table):
         with suppress(InputError):
@@ -33,10 +33,10 @@ def entries(postfix: Postfix, table: str) -> dict[str, str] | None:
 def look_up(postfix: Postfix, table: str, keys: Iterable[str]) -> dict[str, str]:
     """The keys that the table knows, with their values. Raises NoPostfix if it cannot answer."""
     text = "".join(f"{key}\n" for key in keys)
-    return _pairs(postfix.run("postmap", "-q", "-", _without_proxy(table), text=text))
+    return _pairs(postfix.run("postmap", "-q", "-", without_proxy(table), text=text))
 
 
-def _without_proxy(table: str) -> str:
+def without_proxy(table: str) -> str:
     """Drop `proxy:`, since only Postfix's own processes may ask its proxymap service."""
     return re.sub(r"(?<![^\s,{])proxy:", "", table)
 

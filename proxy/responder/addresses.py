@@ -36,7 +36,16 @@ class OwnAddresses:
             for delimiter in self._settings.users.delimiters:
                 untagged = untagged.partition(delimiter)[0]
         spellings = (f"{name}@{domain}", name, f"{untagged}@{domain}", untagged)
-        return next((self._purposes[text] for text in spellings if text in self._purposes), None)
+        if named := next((text for text in spellings if text in self._purposes), None):
+            return self._purposes[named]
+        if f"*@{domain}" in self._purposes and not self._is_read(untagged, address):
+            return self._purposes[f"*@{domain}"]
+        return None
+
+    def _is_read(self, name: str, address: str) -> bool:
+        """Whether a person reads this address, although its domain is a trap (RFC 2142)."""
+        people = ("postmaster", "abuse", self._settings.mailboxes.contact.partition("@")[0])
+        return name in people or self._local_users.has_own_entry(address)
 
     def spell(self, name: str, reader: str) -> str:
         """A setting's address in full, in the reader's own domain if that is one of ours."""
@@ -54,7 +63,13 @@ def own_addresses(settings: Settings) -> list[str]:
     addresses = [
         name if "@" in name else f"{name}@{d}" for d in domains for name in _purposes(settings)
     ]
-    return list(dict.fromkeys(addresses))
+    # A catch-all of ours for a whole domain's trap would take the mail of its real mailboxes.
+    return [address for address in dict.fromkeys(addresses) if not address.startswith("*@")]
+
+
+def own_names(settings: Settings) -> list[str]:
+    """The local parts that are ours in every local domain."""
+    return [name for name in _purposes(settings) if "@" not in name]
 
 
 def _domains(settings: Settings) -> list[str]:

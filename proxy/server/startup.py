@@ -40,9 +40,10 @@ def prepare(settings: Settings) -> None:
 async def _warm_up(settings: Settings) -> None:
     """Migrate the store, and run the stages once, so that what they load on first use is shared."""
     # The resolver keeps a thread, and threads do not survive a fork.
-    offline = settings.model_copy(
-        update={"dns": settings.dns.model_copy(update={"enabled": False})}
-    )
+    dns = settings.dns.model_copy(update={"enabled": False})
+    # A table that is down must not stop the start.
+    postfix = settings.postfix.model_copy(update={"tables": False})
+    offline = settings.model_copy(update={"dns": dns, "postfix": postfix})
     async with open_store(settings) as store, open_pipeline(offline, store) as pipeline:
         pipeline.offline_findings(pipeline.case_for(_WARM_UP_MAIL))
 

@@ -3,9 +3,9 @@
 import socket
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from proxy.settings.content import Attachments, Limits
 from proxy.settings.detection import Forgery, Links
@@ -17,7 +17,7 @@ from proxy.settings.network import Auth, Clamav, Dns, Dnsbl, Spamd, Verify
 from proxy.settings.outgoing import Outgoing
 from proxy.settings.scoring import Rules, Score, Stages
 from proxy.settings.section import Domain, Network, Section, setting
-from proxy.settings.site import Retention, Store, Users
+from proxy.settings.site import PostfixTables, Retention, Store, Users
 from proxy.settings.transport import Actions, Listen, Metrics, Reinject
 from proxy.settings.web import Web
 
@@ -63,6 +63,7 @@ class Settings(Section):
     stages: Stages = setting({}, "")
     limits: Limits = setting({}, "")
     users: Users = setting({}, "")
+    postfix: PostfixTables = setting({}, "")
     clamav: Clamav = setting({}, "")
     attachments: Attachments = setting({}, "")
     dns: Dns = setting({}, "")
@@ -94,3 +95,9 @@ class Settings(Section):
         actions = (table.actions for table in self.domains.values())
         tags = {each.subject_tag for each in actions if "subject_tag" in each.model_fields_set}
         return tuple(sorted({tag.strip() for tag in tags} - {""}, key=len, reverse=True))
+
+    @model_validator(mode="after")
+    def _has_main_domain(self) -> Self:
+        if self.postfix.tables and not self.local_domains:
+            raise ValueError("postfix.tables needs your main domain in local_domains")
+        return self

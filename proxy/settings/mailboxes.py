@@ -15,7 +15,13 @@ def _address(value: str) -> str:
     return text
 
 
+def _trap(value: str) -> str:
+    text = value.strip()
+    return _address(f"*{text}" if text.startswith("@") else text)
+
+
 OwnAddress = Annotated[str, AfterValidator(_address)]
+Trap = Annotated[str, AfterValidator(_trap)]
 
 
 class Mailboxes(Section):
@@ -24,7 +30,9 @@ class Mailboxes(Section):
     check: OwnAddress = setting("checkspam", "Explains a forwarded mail. Empty: none.")
     report_spam: OwnAddress = setting("reportspam", "Learns a forward as spam. Empty: none.")
     report_ham: OwnAddress = setting("reportham", "Learns a forward as good mail. Empty: none.")
-    traps: tuple[OwnAddress, ...] = setting((), "Addresses whose every mail is learnt as spam.")
+    traps: tuple[Trap, ...] = setting(
+        (), "Addresses whose every mail is learnt as spam. `@example.org` is a whole domain."
+    )
     contact: OwnAddress = setting(
         "postmaster", "The person whom our answers and summaries come from.", min_length=1
     )

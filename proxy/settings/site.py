@@ -13,6 +13,22 @@ class Users(Section):
     alias_file: Path | None = setting(None, "More aliases, in the form of Postfix's virtual table.")
 
 
+class PostfixTables(Section):
+    """Local domains and aliases from the tables of the Postfix on this machine."""
+
+    tables: bool = setting(
+        False, "Ask Postfix's tables too, beside `local_domains` and the aliases in `[users]`."
+    )
+    config_directory: Path | None = setting(None, "Where its main.cf is. Unset: the usual place.")
+    socket: Path | None = setting(
+        None,
+        "Where `checkspam tables serve` answers, for tables that the filter's user may not read. "
+        "Unset: each process runs `postmap` itself.",
+    )
+    cache_seconds: float = setting(60, "Seconds that an answer is used again.", ge=0)
+    timeout: float = setting(10, "Seconds to wait for the tables. Then mail is deferred.", gt=0)
+
+
 class Store(Section):
     """The database."""
 

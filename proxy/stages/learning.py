@@ -85,7 +85,7 @@ def _extract(case: Case) -> Features:
 def _names(case: Case, user: Profile) -> list[str]:
     """The user's address, and any of the site's in To and Cc, which may be an alias of theirs."""
     named = (*case.message.to, *case.message.cc)[:_MAX_RECIPIENTS]
-    own = (each.address for each in named if case.site.local_users.is_own_domain(each.domain))
+    own = (each.address for each in named if case.site.local_users.is_known_domain(each.domain))
     return [user.owner, *own]
 
 

@@ -30,6 +30,8 @@ async def follow_accounts(
 async def current_user(store: Store, local_users: LocalUsers, address: str) -> str:
     """Return an address's user by the present accounts, after reassigning their mail."""
     await follow_accounts(store, local_users)
+    if not local_users.account_of(address):
+        await local_users.prefetch([address])
     await reassign_mail(store, local_users, user := local_users.user_of(address))
     return user
 

@@ -46,9 +46,35 @@ def test_swapped_headings_that_only_spaces_part_are_refused(read):
 
 def test_a_repeated_entry_and_a_list_are_no_cause_for_doubt(read):
     table = read(f"{INFO} {USER}", f"{INFO} {USER.upper()}", f"{SALES} {USER},", f" {INFO}")
-    assert table == AliasTable({INFO: USER})
+    assert table == AliasTable({INFO: USER}, {SALES: [USER, INFO]})
 
 
 def test_an_alias_without_a_target_is_refused(read):
     with pytest.raises(InputError, match="line 2"):
         read("", INFO)
+
+
+@pytest.mark.parametrize(
+    ("lines", "users"),
+    [
+        (["example.com anything", f"{SALES} first.last"], {SALES: "first.last"}),
+        (["sales: other", "list: |/bin/list", "log: /var/log/x"], {"sales": "other"}),
+        (["address,goto,domain,active", f"{SALES},{USER},example.com,1"], {SALES: USER}),
+        (["Alias,User", f"{SALES},Some User <{USER}>"], {SALES: USER}),
+        ([f'{SALES} "User, Some" <{USER}>'], {SALES: USER}),
+        ([f"{SALES},Some User <{USER}>"], {SALES: USER}),
+    ],
+)
+def test_other_forms_of_entries(read, lines, users):
+    assert read(*lines) == AliasTable(users)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [rf"/^sales@example\.com$/ {USER}"],
+        ["hosts = db", "user = mail", "query = SELECT goto FROM alias WHERE address='%s'"],
+    ],
+)
+def test_a_table_that_gives_no_alias_is_doubted(read, lines):
+    assert f"0 of {len(lines)} lines gave an alias" in read(*lines).doubt

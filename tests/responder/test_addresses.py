@@ -63,3 +63,16 @@ def test_an_address_with_an_account_is_no_tag_of_ours():
     addresses = OwnAddresses(settings, local_users)
     assert addresses.purpose_of("checkspam-team+x@example.com") is None
     assert addresses.purpose_of("checkspam-x@example.com") == "check"
+
+
+@pytest.mark.parametrize("trap", ["*@example.org", "@Example.org"])
+def test_a_whole_domain_is_a_trap_but_for_its_people(trap):
+    settings = Settings(local_domains=["example.com", "example.org"], mailboxes={"traps": [trap]})
+    local_users = LocalUsers(settings)
+    local_users.set_accounts(["user@example.org"], 1)
+    purpose_of = OwnAddresses(settings, local_users).purpose_of
+    assert purpose_of("Anything+x@example.org") is Purpose.TRAP
+    assert purpose_of("checkspam@example.org") is Purpose.CHECK
+    spared = ("postmaster@example.org", "user+x@example.org", "anything@example.com")
+    assert not any(map(purpose_of, spared))
+    assert not any("*" in address for address in own_addresses(settings))

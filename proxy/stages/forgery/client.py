@@ -76,7 +76,7 @@ def _greeting(case: Case, client: Client, address: IPAddress) -> Finding | None:
         return HELO_INVALID.found(helo)
     else:
         # Saved mail has passed our own servers, which rightly use our name.
-        ours = not case.origin.from_headers and case.site.local_users.is_own_domain(helo)
+        ours = not case.origin.from_headers and case.site.local_users.is_known_domain(helo)
         reserved = ours or helo in _PROVIDERS
         false = reserved and registrable_domain(client.name or "") != registrable_domain(helo)
     return HELO_FALSE.found(f"{helo} -> {client.name or address}") if false else None

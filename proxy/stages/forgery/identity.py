@@ -146,7 +146,7 @@ def findings(case: Case, sender: Sender, protected: ProtectedNames) -> Iterator[
 
 
 def _host_in_name(case: Case, sender: Sender, outsider: bool) -> Iterator[Finding]:
-    name, is_ours = sender.name.lower(), case.site.local_users.is_own_domain
+    name, is_ours = sender.name.lower(), case.site.local_users.is_known_domain
     for at, host in _HOST_IN_NAME.findall(name):
         domain = registrable_domain(host)
         if outsider and is_ours(host) and domain != sender.domain:
