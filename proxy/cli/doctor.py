@@ -2,12 +2,14 @@
 
 import asyncio
 from dataclasses import asdict
+from pathlib import Path
 
 import typer
 
 from proxy.cli.common import JsonOption, PostfixOption, new_app, print_json, settings_of
 from proxy.operations.doctor import examine_installation
 from proxy.printable import printable
+from proxy.settings import Settings
 
 app = new_app()
 
@@ -17,7 +19,12 @@ def doctor(
     ctx: typer.Context, postfix_folder: PostfixOption = None, as_json: JsonOption = False
 ) -> None:
     """Check the installation, and say how to mend it. Exits 1 if a check fails."""
-    settings = settings_of(ctx)
+    if report_on(settings_of(ctx), postfix_folder, as_json=as_json):
+        raise typer.Exit(1)
+
+
+def report_on(settings: Settings, postfix_folder: Path | None, *, as_json: bool = False) -> int:
+    """Print each check, and give the number that failed."""
 
     async def report() -> int:
         failures = 0
@@ -31,5 +38,4 @@ def doctor(
                 print(f"{'':18}-> {printable(check.remedy)}")
         return failures
 
-    if asyncio.run(report()):
-        raise typer.Exit(1)
+    return asyncio.run(report())

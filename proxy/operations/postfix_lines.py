@@ -1,19 +1,17 @@
 """Fits the shipped lines for main.cf and master.cf to what a Postfix has already."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
-from proxy.errors import InputError
 from proxy.formats.text import read_text
 from proxy.operations import header_rewriting, sender_logins
 from proxy.operations.header_rewriting import NO_MAPPINGS
 from proxy.operations.sender_logins import LOGIN_MAPS
 from proxy.operations.setup import shipped_folder
 from proxy.postfix.config import MasterService, Postfix, parse_service, split_list
-from proxy.postfix.domains import DOMAIN, find_domains
-from proxy.responder.addresses import own_addresses
+from proxy.postfix.domains import DOMAIN, DOMAIN_LISTS, find_domains, with_files_read
+from proxy.postfix.lookups import origin_of
+from proxy.responder.addresses import own_addresses, own_names
 from proxy.settings import Settings
 
 _SUBMISSION_PORTS = ("submission", "587", "submissions", "smtps", "465")
@@ -33,6 +31,10 @@ _UNLESS_HEADER_CLEANUP = (
     "${content_filter?{${{$cleanup_service_name} != {checkspam-header-cleanup} ? "
     "{no_address_mappings}}}}"
 )
+_IN_EVERY_DOMAIN = """\
+    pipemap:{ regexp:{ {/^(NAMES)@(.+)$$/ $$2} },
+        unionmap:{ TABLES },
+        static:postmaster }"""
 _WITH_SITES_TABLE = """
 # The submission ports allow what your own table allows, too.
 checkspam_logins = unionmap:{ $checkspam_owners, $checkspam_your_logins,
@@ -52,6 +54,11 @@ class PostfixLines:
     master: str
     notes: list[str] = field(default_factory=list)
     """What a person must look at."""
+    submission: str = ""
+    """The entries of the submission ports, as they stand in `master`."""
+
+    def without_submission(self) -> str:
+        return re.sub(rf"\n(?:#.*\n)*{re.escape(self.submission)}", "", self.master)
 
     def parameter(self, name: str) -> str:
         return _first(rf"^{name} ={_CONTINUED}", self.main).partition("=")[2].strip()
@@ -70,17 +77,52 @@ class PostfixLines:
 
 def postfix_lines(postfix: Postfix | None, settings: Settings) -> PostfixLines:
     conf = shipped_folder() / "conf"
-    lines = PostfixLines(read_text(conf / "main.cf"), read_text(conf / "master.cf"))
+    texts = (read_text(conf / name) for name in ("main.cf", "master.cf"))
+    lines = PostfixLines(*(_with_ports(text, settings) for text in texts))
     if addresses := own_addresses(settings):
         table = ",\n".join(f"    {address}=postmaster" for address in addresses)
         lines.set_parameter("checkspam_addresses", f"inline:{{\n{table} }}")
     if postfix:
+        if settings.postfix.tables:
+            _fit_addresses(postfix, settings, lines)
         _fit_mappings(postfix, lines)
         _fit_owners(postfix, settings, lines)
         _fit_submission(postfix, lines)
         if postfix.lacks_ipv4:
             lines.main, lines.master = map(_on_ipv6, (lines.main, lines.master))
+            lines.submission = _on_ipv6(lines.submission)
+        _keep_name_of_way_back(postfix, settings, lines)
     return lines
+
+
+def _with_ports(text: str, settings: Settings) -> str:
+    listen = settings.listen
+    chosen = {"4": listen.address, "5": settings.reinject.address, "6": listen.submission_address}
+    ports = {digit: f":{address.port}" for digit, address in chosen.items() if address}
+    return re.sub(r":1002([456])\b", lambda usual: ports.get(usual[1], usual[0]), text)
+
+
+def _keep_name_of_way_back(postfix: Postfix, settings: Settings, lines: PostfixLines) -> None:
+    """Under a second name, a reload would open the port while it is still open, and fail."""
+    port = str(settings.reinject.address.port)
+    if name := next((each.name for each in postfix.services if each.port == port), None):
+        lines.master = re.sub(rf"(?m)^\S+:{port}(?= inet)", lambda _: name, lines.master)
+
+
+def _fit_addresses(postfix: Postfix, settings: Settings, lines: PostfixLines) -> None:
+    """Make our addresses exist in every domain of Postfix's tables, also in one added later."""
+    ours = postfix.items("checkspam_addresses")
+    items = (item for name in DOMAIN_LISTS for item in with_files_read(postfix.items(name)))
+    patterns = dict.fromkeys(item for item in items if item not in ours and item[0] not in "![")
+    tables = [each.replace("$", "$$") for each in patterns if ":" in each]
+    if plain := [f"{each}=yes" for each in patterns if DOMAIN.fullmatch(each)]:
+        tables.append(f"inline:{{ {', '.join(plain)} }}")
+    names = "|".join(re.sub(r"(\W)", r"\\\1", name) for name in own_names(settings))
+    if names and tables:
+        listed = lines.parameter("checkspam_addresses")
+        value = _IN_EVERY_DOMAIN.replace("NAMES", names.replace("$", "$$"))
+        value = value.replace("TABLES", ", ".join(tables))
+        lines.set_parameter("checkspam_addresses", f"{listed},\n{value}")
 
 
 def _fit_mappings(postfix: Postfix, lines: PostfixLines) -> None:
@@ -128,7 +170,7 @@ def _fit_owners(postfix: Postfix, settings: Settings, lines: PostfixLines) -> No
         lines.set_parameter("checkspam_delimiters", in_order.replace("$", "$$"))
     tables = _alias_tables(postfix)
     # Postfix copies this value into each step, so a long list of our addresses is left out.
-    if len(tables) > 1 or len(own_addresses(settings)) > _FEW_ADDRESSES:
+    if len(tables) > 1 or settings.postfix.tables or len(own_addresses(settings)) > _FEW_ADDRESSES:
         each = (
             f"\n    pipemap:{{ unionmap:{{ {table}, $checkspam_none }}, $checkspam_end }}"
             for table in ("$recipient_canonical_maps, $canonical_maps", *tables)
@@ -141,25 +183,29 @@ def _login_domains(postfix: Postfix, settings: Settings) -> list[str]:
 
     dave in one virtual domain is not dave in the next, so at most one of those is among them.
     """
-    origin, host = postfix.main["myorigin"], postfix.main["myhostname"].lower()
-    if origin.startswith("/"):
-        with suppress(InputError):  # Debian names the file /etc/mailname here.
-            origin = read_text(Path(origin)).strip()
+    origin, host = origin_of(postfix), postfix.main["myhostname"].lower()
     system = list(find_domains(postfix, ["mydestination"]).lists)
     hosted = [*find_domains(postfix, ["virtual_mailbox_domains"]).lists, *settings.local_domains]
     mail_domains = [d for d in (*system, *hosted) if d != host and not d.startswith(".")]
-    likely = (d for d in (origin.lower(), postfix.main["mydomain"].lower()) if d in mail_domains)
+    likely = (d for d in (origin, postfix.main["mydomain"].lower()) if d in mail_domains)
     main = next(likely, mail_domains[0] if mail_domains else host)
     return list(dict.fromkeys([main, *system, host]))
 
 
-def _submission_services(postfix: Postfix) -> list[MasterService]:
-    return [s for s in postfix.receivers if s.command == "smtpd" and s.port in _SUBMISSION_PORTS]
+def submission_services(postfix: Postfix) -> list[MasterService]:
+    """Those on the usual ports, and those that log under such a port's name."""
+    return [
+        each
+        for each in postfix.receivers
+        if each.command == "smtpd"
+        and {each.port, each.overrides.get("syslog_name", "").rpartition("/")[2]}
+        & set(_SUBMISSION_PORTS)
+    ]
 
 
 def _fit_submission(postfix: Postfix, lines: PostfixLines) -> None:
     listeners = [each for each in postfix.receivers if each.command == "smtpd"]
-    theirs = _submission_services(postfix)
+    theirs = submission_services(postfix)
     shipped = lines.service("submission")
     entries = [_through_filter(postfix, each, shipped, lines) for each in theirs] or [shipped]
     spellings = (postfix.spelling(each, LOGIN_MAPS) for each in (*theirs, shipped))
@@ -193,6 +239,7 @@ def _fit_submission(postfix: Postfix, lines: PostfixLines) -> None:
             "If such users have another domain, add it to checkspam_login_domains."
         )
     lines.set_service("submission", *entries)
+    lines.submission = "".join(map(str, entries))
 
 
 def _through_filter(

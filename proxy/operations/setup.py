@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from ipaddress import ip_network
 from pathlib import Path
@@ -10,11 +12,16 @@ import proxy
 from proxy.errors import InputError
 from proxy.formats.text import read_text
 from proxy.formats.toml import parse_toml
+from proxy.operations.block_lists import BLOCK_LISTS, CONDITIONS
 from proxy.operations.clamd_conf import find_clamd, largest_mail
-from proxy.postfix.config import Postfix
+from proxy.postfix.config import NoPostfix, Postfix
 from proxy.postfix.domains import DOMAIN, find_domains
-from proxy.postfix.tables import text_table
+from proxy.postfix.lookups import origin_of, private_files, uses_database
+from proxy.postfix.tables import look_up, text_table
 from proxy.settings import Settings
+
+_FEW_DOMAINS = 20
+_TABLES_SOCKET = "/run/checkspam-tables/socket"
 
 
 @dataclass
@@ -35,6 +42,10 @@ class SettingsDraft:
             lambda old: f"{key} = {spelt}" if value else f"# {old[1]}", self.text, 1
         )
 
+    def append(self, key: str, value: object) -> None:
+        """Add a key to the last table."""
+        self.text += f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
+
 
 def shipped_folder() -> Path:
     """The folder that holds `conf` and `systemd`: in the installed package, or the checkout."""
@@ -42,19 +53,20 @@ def shipped_folder() -> Path:
     return package / "share" if (package / "share").is_dir() else package.parent
 
 
-def draft_settings(postfix: Postfix | None, domains: list[str]) -> SettingsDraft:
+def draft_settings(
+    postfix: Postfix | None,
+    domains: list[str],
+    zones: Sequence[str] = (),
+    postfix_folder: Path | None = None,
+) -> SettingsDraft:
+    """With `domains`, those alone are local. Without, Postfix's tables say which are."""
     draft = SettingsDraft(read_text(shipped_folder() / "conf/checkspam.toml"))
     for domain in domains:
         if not DOMAIN.fullmatch(domain):
             raise InputError(f"{domain!r} is not a domain such as example.com")
-    if postfix and not domains:
-        found = find_domains(postfix)
-        domains = list(found.lists)
-        draft.notes += [
-            f"{name} has {table}: add its domains to local_domains."
-            for table, name in found.unlisted.items()
-            if name in postfix.written
-        ]
+    asks_tables = postfix and not domains
+    if postfix and asks_tables:
+        domains = _main_domains(postfix, draft)
     draft.put("local_domains =", domains)
     if not domains:
         draft.notes.append("No local domain was found. Set local_domains, or give --domain.")
@@ -67,7 +79,60 @@ def draft_settings(postfix: Postfix | None, domains: list[str]) -> SettingsDraft
         draft.notes += [f"{fault.consequence}. {fault.remedy}" for fault in faults]
     if postfix:
         _copy_from_postfix(postfix, draft)
+        if asks_tables and domains:
+            _use_tables(postfix, postfix_folder, draft)
+        else:
+            _use_alias_file(postfix, draft)
+    _offer_block_lists(zones, draft)
     return draft
+
+
+def _main_domains(postfix: Postfix, draft: SettingsDraft) -> list[str]:
+    """The domains for `local_domains`, of which the first is the site's own."""
+    found = find_domains(postfix)
+    likely = list(dict.fromkeys([origin_of(postfix), postfix.main["mydomain"].lower()]))
+    domains = list(found.lists)
+    if len(domains) > _FEW_DOMAINS:
+        domains = [each for each in likely if each in found.lists] or domains[:1]
+    for table, name in found.unlisted.items():
+        with suppress(NoPostfix):
+            known = look_up(postfix, table, likely)
+            domains[:0] = [each for each in likely if each in known and each not in domains]
+        if name in postfix.written:
+            draft.notes.append(f"{name} has {table}, which is asked about each domain.")
+    return domains
+
+
+def _use_tables(postfix: Postfix, folder: Path | None, draft: SettingsDraft) -> None:
+    draft.text += (
+        "\n[postfix]\n# More domains, and all aliases, come from Postfix's tables.\n"
+    )
+    draft.append("tables", True)
+    if folder:
+        draft.append("config_directory", str(folder.absolute()))
+    if uses_database(postfix) or private_files(postfix):
+        draft.append("socket", _TABLES_SOCKET)
+        draft.notes.append("checkspam-tables.service asks Postfix's tables for the filter.")
+
+
+def _use_alias_file(postfix: Postfix, draft: SettingsDraft) -> None:
+    read = False
+    for table in postfix.items("virtual_alias_maps"):
+        if not read and (path := text_table(table)) and path.is_file():
+            draft.append("alias_file", str(path))
+            read = True
+        elif table not in postfix.items("checkspam_addresses"):
+            draft.notes.append(f"The aliases in {table} are read only if you set postfix.tables.")
+
+
+def _offer_block_lists(zones: Sequence[str], draft: SettingsDraft) -> None:
+    draft.put("zones =", zones)
+    if not zones:
+        draft.notes.append("No DNS block list is on. Choose with --dnsbl NAME, or in dnsbl.zones:")
+    for name, each in BLOCK_LISTS.items():
+        if not zones or each.zones[0] in zones:
+            draft.notes.append(f"  {name} ({', '.join(each.zones)}): {each.terms}")
+    draft.notes.append(f"  {CONDITIONS}")
 
 
 def _copy_from_postfix(postfix: Postfix, draft: SettingsDraft) -> None:
@@ -85,9 +150,5 @@ def _copy_from_postfix(postfix: Postfix, draft: SettingsDraft) -> None:
         )
     if postfix.lacks_ipv4:
         draft.text = re.sub(r"127\.0\.0\.1(?=:1002[456])", "[::1]", draft.text)
-    users = {"delimiters": postfix.main.get("recipient_delimiter") or "+"}
-    tables = filter(None, map(text_table, postfix.items("virtual_alias_maps")))
-    if table := next((path for path in tables if path.is_file()), None):
-        users["alias_file"] = str(table)
-    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in users.items())
-    draft.text += "\n[users]\n" + "".join(lines)
+    draft.text += "\n[users]\n"
+    draft.append("delimiters", postfix.main.get("recipient_delimiter") or "+")

@@ -14,7 +14,7 @@ from proxy.clients.dns import Resolver
 from proxy.envelope import Envelope, domain_of
 from proxy.errors import TemporaryError
 from proxy.findings import Code, Effect
-from proxy.local_users import LocalUsers, spellings_of
+from proxy.local_users import LocalUsers
 from proxy.mail.documents.reading import find_documents
 from proxy.mail.headers import has_long_mime_fields
 from proxy.pipeline import codes
@@ -22,6 +22,7 @@ from proxy.pipeline.documents import DocumentReader, Found
 from proxy.pipeline.result import ScanResult, origin_of
 from proxy.pipeline.scan import LARGE_MAIL, Ignore, Scan
 from proxy.pipeline.scoring import scorer_for
+from proxy.postfix.spelling import spellings_of
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.registry import chosen_stages

@@ -9,8 +9,8 @@ from itertools import islice
 from typing import Generic, TypeVar
 
 from proxy.postfix.lookups import Answers, Lookups
-from proxy.postfix.postmap import TableTimeout
-from proxy.postfix.service import LookupClient
+from proxy.postfix.postmap import TableTimeout, TableUnavailable
+from proxy.postfix.service import LookupClient, ServiceNotRunning
 from proxy.settings.site import PostfixTables
 
 T = TypeVar("T")
@@ -29,7 +29,8 @@ class TableCache:
 
     def __init__(self, settings: PostfixTables) -> None:
         path = settings.socket
-        self._source = LookupClient(path, settings) if path else Lookups(settings)
+        self._service = LookupClient(path, settings) if path else None
+        self._postmap = Lookups(settings)
         self._fresh_seconds = settings.cache_seconds
         self._usable_seconds = settings.cache_seconds + _MAIL_SECONDS
         self._local = _Entries[bool]()
@@ -84,7 +85,7 @@ class TableCache:
             if time.monotonic() < until:
                 raise TableTimeout(complaint)
             try:
-                answers = self._source.ask(domains, addresses)
+                answers = self._ask_source(domains, addresses)
             except TableTimeout as error:
                 self._timed_out = (time.monotonic() + _PAUSE_SECONDS, str(error))
                 raise
@@ -94,6 +95,18 @@ class TableCache:
             for address, targets in answers.targets.items():
                 self._targets.put(address, tuple(targets))
             return answers
+
+    def _ask_source(self, domains: list[str], addresses: list[str]) -> Answers:
+        if not self._service:
+            return self._postmap.ask(domains, addresses)
+        try:
+            return self._service.ask(domains, addresses)
+        except ServiceNotRunning as error:
+            # Root, who runs our commands, can read the tables without it.
+            try:
+                return self._postmap.ask(domains, addresses)
+            except TableUnavailable as second:
+                raise type(second)(f"{error}, and {second}") from None
 
 
 class _Entries(Generic[T]):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import stat
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -203,10 +204,27 @@ def _patterns(postfix: Postfix, name: str) -> list[tuple[bool, str | set[str]]]:
     return patterns
 
 
+def uses_database(postfix: Postfix) -> bool:
+    return bool(re.search(r"\b(?:pgsql|mysql|ldap|mongodb):", _all_lists(postfix)))
+
+
+def private_files(postfix: Postfix) -> list[str]:
+    """The tables' files that not every user may read."""
+
+    def is_open(path: Path) -> bool:
+        folders = (each.stat().st_mode & stat.S_IXOTH for each in path.parents)
+        return bool(path.stat().st_mode & stat.S_IROTH) and all(folders)
+
+    return [path for path in _files_of(postfix) if not is_open(Path(path))]
+
+
+def _all_lists(postfix: Postfix) -> str:
+    return " ".join(postfix.main.get(name, "") for name in (*DOMAIN_LISTS, *ALIAS_LISTS))
+
+
 def _files_of(postfix: Postfix) -> list[str]:
     """The files that postmap reads only when it starts."""
-    text = " ".join(postfix.main.get(name, "") for name in (*DOMAIN_LISTS, *ALIAS_LISTS))
-    named = [f"{postfix.folder}/main.cf", *_PATH.findall(text)]
+    named = [f"{postfix.folder}/main.cf", *_PATH.findall(_all_lists(postfix))]
     files = (path + ending for path in named for ending in ("", ".db", ".lmdb", ".cdb"))
     return list(filter(os.path.isfile, dict.fromkeys(files)))
 

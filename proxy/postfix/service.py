@@ -27,6 +27,10 @@ _MARGIN_SECONDS = 5
 log = structlog.get_logger()
 
 
+class ServiceNotRunning(TableUnavailable):
+    """Nothing listens on the socket."""
+
+
 class LookupService(socketserver.ThreadingUnixStreamServer):
     """Answers whoever may open its socket: the socket's owner and group."""
 
@@ -96,6 +100,9 @@ class LookupClient:
             except ConnectionError:
                 self.close()  # The service may have been restarted.
                 reply = json.loads(self._exchange(request))
+        except (FileNotFoundError, ConnectionRefusedError):
+            self.close()
+            raise ServiceNotRunning(f"`checkspam tables serve` is not on {self._path}") from None
         except (OSError, ValueError) as error:
             self.close()
             kind = TableTimeout if isinstance(error, TimeoutError) else TableUnavailable

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from proxy.envelope import domain_of
 from proxy.local_users import LocalUsers
+from proxy.operations.doctor import tables
 from proxy.operations.doctor.check import Check, failed, warning
 from proxy.postfix.config import NoPostfix, Postfix
 from proxy.postfix.domains import DOMAIN, find_domains
@@ -18,6 +19,9 @@ def of_domains(postfix: Postfix, settings: Settings, recipients: list[str]) -> I
     """Compare the domains. A table that cannot be listed is asked about those of `recipients`."""
     if not settings.local_domains:
         return  # Every recipient counts as local then, and the settings get a warning.
+    if settings.postfix.tables:
+        yield from tables.of_tables(postfix, settings)
+        return
     local_users, found = LocalUsers(settings), find_domains(postfix)
 
     def is_missing(domain: str) -> bool:
@@ -33,7 +37,7 @@ def of_domains(postfix: Postfix, settings: Settings, recipients: list[str]) -> I
         except NoPostfix as error:
             extent = f"it could not be asked either: {error}"
         detail = f"{name} has {table[:100]}, which cannot be listed; {extent}"
-        yield warning(_PART, detail, "See for yourself that local_domains has all of its domains.")
+        yield warning(_PART, detail, "Set postfix.tables, or keep local_domains complete by hand.")
     missing: dict[tuple[str, bool], list[str]] = {}
     for domain, name in found.lists.items():
         if is_missing(domain):

@@ -163,7 +163,10 @@ async def _dns(settings: Settings, resolver: Resolver) -> AsyncIterator[Check]:
         yield warning("dns", f"the resolver does not answer: {error}", remedy)
         return
     yield ok("dns", "the resolver answers")
-    for zone in dnsbl.zones_of(settings.dnsbl):
+    if not (zones := dnsbl.zones_of(settings.dnsbl)):
+        remedy = "Read a list's terms of use, and put it in dnsbl.zones. The manual names some."
+        yield warning("dns list", "no DNS block list is on, so more spam gets through", remedy)
+    for zone in zones:
         if problem := await dnsbl.zone_problem(resolver, zone):
             remedy = "Run a resolver of your own, not a public one, or take the zone out."
             yield warning("dns list", f"{zone.label} is not used: {problem}", remedy)

@@ -13,7 +13,7 @@ from proxy.settings import Settings
 from proxy.store.database import Store
 
 _PART = "postfix"
-_USE_INIT = "Add the lines that `checkspam init` prints, and reload Postfix."
+_USE_INIT = "Run `checkspam init --apply`, or add the lines that `checkspam init` prints."
 _GROWTH_BYTES = 4096
 """Room for the header fields that Postfix and the filter add."""
 _PROBE_SECONDS = 20
