@@ -94,10 +94,8 @@ class Holder:
             for index, member in enumerate(members):
                 if (member, copy.outcome) not in taken:
                     taken.add((member, copy.outcome))
-                    number, to = (
-                        copy.number + index * count,
-                        copy.recipient._replace(address=member),
-                    )
+                    number = copy.number + index * count
+                    to = copy.recipient._replace(address=member)
                     owner = local_users.user_of(member) if local_users.is_local(member) else ""
                     divided.append(replace(copy, number=number, recipient=to, owner=owner))
         return tuple(divided) or copies

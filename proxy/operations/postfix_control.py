@@ -62,9 +62,7 @@ def requeue(postfix: Postfix, transports: Collection[str]) -> list[str]:
             postfix.run("postkick", "public", "pickup", "W")
         notes.append(f"Requeued the mail that waited for the filter: {len(waiting)}.")
     if held := [each for each in bound if queues[each] == "hold"]:
-        notes.append(
-            f"To release held mail that names it, use `postsuper -r`: {' '.join(held)}"
-        )
+        notes.append(f"To release held mail that names it, use `postsuper -r`: {' '.join(held)}")
     return notes
 
 

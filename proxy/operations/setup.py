@@ -104,9 +104,7 @@ def _main_domains(postfix: Postfix, draft: SettingsDraft) -> list[str]:
 
 
 def _use_tables(postfix: Postfix, folder: Path | None, draft: SettingsDraft) -> None:
-    draft.text += (
-        "\n[postfix]\n# More domains, and all aliases, come from Postfix's tables.\n"
-    )
+    draft.text += "\n[postfix]\n# More domains, and all aliases, come from Postfix's tables.\n"
     draft.append("tables", True)
     if folder:
         draft.append("config_directory", str(folder.absolute()))

@@ -78,7 +78,7 @@ def test_in_and_out_of_a_site_with_sql_tables(capsys):
         server.start()
         before = files_of(postfix)
 
-        assert init(server, postfix, "--apply") == 0, capsys.readouterr()
+        assert init(server, postfix, "--apply") == 0
         shown = capsys.readouterr().out
         assert f"+content_filter = checkspam:[127.0.0.1]:{postfix.filter_port}" in shown
         assert "a mail went through Postfix and reached the filter" in shown

@@ -87,7 +87,7 @@ def _likeliest_first(case: Case) -> list[Link]:
 
 def _worth_asking(case: Case, hosts: list[str]) -> list[str]:
     """The host names that are neither ours nor a well-known brand's, which no list would hold."""
-    describe, is_ours = hosts_of(case.site.settings).describe, case.site.local_users.is_own_domain
+    describe, is_ours = hosts_of(case.site.settings).describe, case.site.local_users.is_known_domain
     names = dict.fromkeys(filter(None, map(dns_name, dict.fromkeys(hosts))))
     return [
         name
