@@ -93,11 +93,11 @@ def init(
     if has_units:
         _say(*units.start_filter(settings))
     if changes:
-        _say(*installation.carry_out(postfix, changes))
+        _say(*installation.carry_out(postfix, changes, settings.reinject.address.port))
     else:
         _say("Postfix has our lines already.", *installation.requeue_strays(postfix))
     if report_on(settings, postfix_folder):
-        _say("Mend what failed. Mail waits in Postfix's queue; `checkspam init --undo` goes back.")
+        _say("Mend what failed, or go back with `checkspam init --undo`.")
         raise typer.Exit(1)
 
 

@@ -81,8 +81,11 @@ def plan_undo(postfix: Postfix) -> list[FileChange]:
     return list(changes.values())
 
 
-def carry_out(postfix: Postfix, changes: list[FileChange]) -> list[str]:
-    """Keep a copy, change the files and reload Postfix. If that fails, put the files back."""
+def carry_out(postfix: Postfix, changes: list[FileChange], port: int | None = None) -> list[str]:
+    """Keep a copy, change the files and reload Postfix, which must then greet on `port`.
+
+    If any of that fails, the files are put back.
+    """
     if any(_read(change.path) != change.old for change in changes):
         raise InputError("Postfix's files were changed meanwhile; run this command again")
     was_running, filters = postfix_control.is_running(postfix), transports_in_use(postfix)
@@ -97,6 +100,8 @@ def carry_out(postfix: Postfix, changes: list[FileChange]) -> list[str]:
         changed = Postfix(postfix.folder)
         if was_running:
             notes += postfix_control.reload(changed)
+            if port:
+                postfix_control.check_greeting(changed, port)
     except BaseException as error:
         for change in changes:
             _write(change.path, change.old)
@@ -145,10 +150,9 @@ def _check_other_filters(postfix: Postfix, settings: Settings, replace_filter: b
     if not back:
         # Postfix ends altogether if a reload cannot open a port.
         try:
-            if postfix.lacks_ipv4:
-                socket.create_server(("::1", port), family=socket.AF_INET6).close()
-            else:
-                socket.create_server(("127.0.0.1", port)).close()
+            family = socket.AF_INET6 if postfix.lacks_ipv4 else socket.AF_INET
+            address = postfix_control.loopback_of(postfix), port
+            socket.create_server(address, family=family).close()
         except OSError as error:
             raise InputError(
                 f"Postfix could not listen on port {port}, so choose another reinject.address: "

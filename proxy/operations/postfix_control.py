@@ -2,6 +2,7 @@
 
 import json
 import re
+import socket
 import time
 from collections.abc import Collection
 from contextlib import suppress
@@ -38,6 +39,21 @@ def reload(postfix: Postfix) -> list[str]:
     if old:
         return ["Some SMTP sessions still follow the old settings. Run this again when they end."]
     return []
+
+
+def check_greeting(postfix: Postfix, port: int) -> None:
+    """A mistake in main.cf may leave Postfix running, but unable to take any mail."""
+    try:
+        with socket.create_connection((loopback_of(postfix), port), _SESSION_SECONDS) as smtp:
+            greeting = smtp.recv(200).decode(errors="replace").strip()
+    except OSError as error:
+        greeting = str(error)
+    if not greeting.startswith("220"):
+        raise NoPostfix(f"Postfix does not greet on port {port} ({greeting}); its log says why")
+
+
+def loopback_of(postfix: Postfix) -> str:
+    return "::1" if postfix.lacks_ipv4 else "127.0.0.1"
 
 
 def requeue(postfix: Postfix, transports: Collection[str]) -> list[str]:

@@ -31,8 +31,10 @@ _UNLESS_HEADER_CLEANUP = (
     "${content_filter?{${{$cleanup_service_name} != {checkspam-header-cleanup} ? "
     "{no_address_mappings}}}}"
 )
+# proxymap expands virtual_alias_maps twice, and ends at a $ that no name follows. So neither this
+# pattern nor a table that is copied into it may have one.
 _IN_EVERY_DOMAIN = """\
-    pipemap:{ regexp:{ {/^(NAMES)@(.+)$$/ $$2} },
+    pipemap:{ regexp:{ {/^(NAMES)@(.+)/ $$2} },
         unionmap:{ TABLES },
         static:postmaster }"""
 _WITH_SITES_TABLE = """
@@ -114,13 +116,15 @@ def _fit_addresses(postfix: Postfix, settings: Settings, lines: PostfixLines) ->
     ours = postfix.items("checkspam_addresses")
     items = (item for name in DOMAIN_LISTS for item in with_files_read(postfix.items(name)))
     patterns = dict.fromkeys(item for item in items if item not in ours and item[0] not in "![")
-    tables = [each.replace("$", "$$") for each in patterns if ":" in each]
+    tables = [each for each in patterns if ":" in each and "$" not in each]
     if plain := [f"{each}=yes" for each in patterns if DOMAIN.fullmatch(each)]:
         tables.append(f"inline:{{ {', '.join(plain)} }}")
-    names = "|".join(re.sub(r"(\W)", r"\\\1", name) for name in own_names(settings))
+    names = "|".join(
+        re.sub(r"(\W)", r"\\\1", name) for name in own_names(settings) if "$" not in name
+    )
     if names and tables:
         listed = lines.parameter("checkspam_addresses")
-        value = _IN_EVERY_DOMAIN.replace("NAMES", names.replace("$", "$$"))
+        value = _IN_EVERY_DOMAIN.replace("NAMES", names)
         value = value.replace("TABLES", ", ".join(tables))
         lines.set_parameter("checkspam_addresses", f"{listed},\n{value}")
 

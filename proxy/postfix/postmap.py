@@ -35,7 +35,7 @@ class Postmap:
     """Queries a list of tables, in which the first that knows a key gives its value."""
 
     def __init__(self, postfix: Postfix, tables: Sequence[str]) -> None:
-        self._name = textwrap.shorten(", ".join(tables), 200, break_on_hyphens=False)
+        self._name = ", ".join(each for each in tables if "{" not in each)[:200] or tables[0][:200]
         self._command = postfix.command(
             "postmap", "-q", "-", _PADDING_TABLE, *map(without_proxy, tables)
         )

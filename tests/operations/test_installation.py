@@ -105,6 +105,7 @@ def test_in_and_out_of_a_site_with_sql_tables(capsys):
         database.stop()
         assert server.send(spam, to=["unseen@example.org"]).startswith("451 4.3.0")
         database.start()
+        postfix_control.reload(read(postfix))  # Else it shuns that database for a minute.
         assert server.send(make_mail(), to=["unseen@example.org"]).startswith("250")
         postfix.delivered()
 
