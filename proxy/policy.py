@@ -193,11 +193,6 @@ async def load_policies(settings: Settings, store: Store) -> Policies:
     return Policies(settings, await policy_changes.load(store))
 
 
-def policy_of(settings: Settings, profile: Profile | None = None) -> Policy:
-    """A user's policy or, without a profile, the site's, by the settings file alone."""
-    return Policies(settings).of(profile)
-
-
 def values_of(policy: Policy) -> dict[str, Any]:
     """A policy's values, by the names of their settings."""
     return {
@@ -253,7 +248,7 @@ def _chosen(profile: Profile) -> Values:
 
 def _given(section: Section, names: Iterable[str]) -> dict[str, Any]:
     """Those of the named settings that the file sets, by their dotted names."""
-    given = {}
+    given: dict[str, Any] = {}
     for name in section.model_fields_set.intersection(names):
         if isinstance(value := getattr(section, name), Section):
             inner = _given(value, value.model_fields_set)

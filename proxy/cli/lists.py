@@ -19,9 +19,9 @@ from proxy.errors import InputError
 from proxy.formats.address_book import read_entries
 from proxy.formats.text import MAX_BYTES, read_bytes
 from proxy.list_entry import parse_entry
+from proxy.operations.policy import domain_named
 from proxy.printable import printable
 from proxy.settings import Settings
-from proxy.settings.domains import domain_named
 from proxy.store import lists
 from proxy.store.lists import ListName
 from proxy.times import with_iso_times

@@ -7,11 +7,10 @@ import typer
 
 from proxy.cli.common import JsonOption, new_app, print_json, print_table, settings_of, with_store
 from proxy.envelope import domain_of
-from proxy.operations.policy import as_text
+from proxy.operations.policy import as_text, domain_named
 from proxy.operations.users import find_user
 from proxy.policy import SettingInForce, Source, load_policies
 from proxy.printable import printable
-from proxy.settings.domains import domain_named
 from proxy.store import lists
 from proxy.store.database import Store
 from proxy.store.users import profile_of

@@ -18,9 +18,8 @@ from proxy.cli.common import (
 from proxy.errors import InputError
 from proxy.i18n import N_
 from proxy.operations import users
-from proxy.operations.policy import change_policy
+from proxy.operations.policy import change_policy, domain_named
 from proxy.settings import Settings
-from proxy.settings.domains import domain_named
 from proxy.store import audit
 from proxy.store.database import Store
 from proxy.store.users import Profile, all_profiles, profile_of

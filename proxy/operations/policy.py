@@ -1,7 +1,9 @@
 """Changes the policy of the site or of a domain while the filter runs."""
 
 import math
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
@@ -11,12 +13,22 @@ from proxy.i18n import N_
 from proxy.i18n.phrases import Phrase, suggestion
 from proxy.policy import WEIGHT, Policies, load_policies, values_of
 from proxy.settings import Settings
+from proxy.settings.domains import domain_key
 from proxy.store import policy_changes
 from proxy.store.database import Store
 from proxy.store.policy_changes import SITE, Values
 
 _THRESHOLDS = ("score.gray", "score.spam", "score.sure")
 _MAX_WEIGHT = 100
+_ONE_DOMAIN = re.compile(r"(?=.{1,253}$)[a-z0-9_-]+(\.[a-z0-9_-]+)*")
+
+
+def domain_named(text: str) -> str:
+    """The one domain that a person means by `Example.org` or `@example.org`."""
+    with suppress(ValueError):
+        if _ONE_DOMAIN.fullmatch(domain := domain_key(text.strip().removeprefix("@"))):
+            return domain
+    raise InputError(Phrase("{text!r} is not a domain such as example.org", text=text[:100]))
 
 
 async def change_policy(settings: Settings, store: Store, domain: str, values: Values) -> list[str]:

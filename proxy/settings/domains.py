@@ -1,6 +1,5 @@
 """Settings that a domain can have for itself."""
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Annotated, Literal
@@ -8,14 +7,10 @@ from typing import Annotated, Literal
 import idna
 from pydantic import AfterValidator, BeforeValidator
 
-from proxy.errors import InputError
-from proxy.i18n.phrases import Phrase
 from proxy.settings.content import Attachments
 from proxy.settings.scoring import Thresholds
 from proxy.settings.section import Section, plain_domain, setting
 from proxy.settings.transport import DomainActions
-
-_ONE_DOMAIN = re.compile(r"(?=.{1,253}$)[a-z0-9_-]+(\.[a-z0-9_-]+)*")
 
 
 def language_code(value: object) -> str:
@@ -34,14 +29,6 @@ def domain_key(value: object) -> str:
         with suppress(UnicodeError):
             name = idna.encode(name, uts46=True).decode()
     return "." + name if domain.startswith(".") else name
-
-
-def domain_named(text: str) -> str:
-    """The one domain that a person means by `Example.org` or `@example.org`."""
-    with suppress(ValueError):
-        if _ONE_DOMAIN.fullmatch(domain := domain_key(text.strip().removeprefix("@"))):
-            return domain
-    raise InputError(Phrase("{text!r} is not a domain such as example.org", text=text[:100]))
 
 
 def by_domain(tables: object) -> object:

@@ -16,9 +16,9 @@ from proxy.i18n.phrases import say
 from proxy.maillog import records
 from proxy.maillog.report import LogReport
 from proxy.maillog.tracing.steps import CONNECTED, TraceStep
+from proxy.operations.policy import domain_named
 from proxy.pipeline.runner import Pipeline
 from proxy.settings import Settings
-from proxy.settings.domains import domain_named
 from proxy.stages.base import Site
 from proxy.store import history_search, quarantine
 from proxy.store.accounts import Account, Role

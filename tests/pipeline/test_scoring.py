@@ -2,7 +2,7 @@ import pytest
 
 from proxy.findings import Code, Effect, Finding
 from proxy.pipeline.scoring import scorer_for
-from proxy.policy import policy_of
+from proxy.policy import Policies
 from proxy.settings import Settings
 from proxy.store.users import Profile
 
@@ -14,7 +14,7 @@ BLOCKED = Code("T_BLOCKED", "", 1, effect=Effect.LIST_DECISION)
 
 def assess(findings, user=None, **settings):
     site = Settings.model_validate(settings)
-    return scorer_for(site).assess(findings, policy_of(site, user))
+    return scorer_for(site).assess(findings, Policies(site).of(user))
 
 
 @pytest.mark.parametrize(
