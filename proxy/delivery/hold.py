@@ -79,7 +79,7 @@ class Holder:
         if not self.result.is_outgoing(address):
             return copy
         if self.excess and not copy.is_dangerous:
-            copy = replace(copy, outcome=RATE_LIMIT)
+            copy = replace(copy, outcome=RATE_LIMIT, owner="")
         sender, account = self.job.envelope.sender, self.result.case.derived(account_of)
         return replace(copy, sent_by=local_users.user_of(sender or account), account=account)
 
