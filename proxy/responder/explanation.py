@@ -36,7 +36,7 @@ _MAX_NAMES = 5
 _TONES: tuple[Tone, ...] = ("neutral", "warning", "danger")
 _VOUCHING = provenance.OWN_SITE | {AUTH_ALIGNED.name}
 _DECEITFUL_KINDS = ("phishing", "fraud", "malware")
-_DECEITFUL_STAGES = (LinksStage.name, AuthStage.name)
+_DECEITFUL_STAGES = (LinksStage.name, AuthStage.name, AttachmentsStage.name)
 _FILE_STAGES = (VirusStage.name, AttachmentsStage.name)
 
 

@@ -29,6 +29,8 @@ PROVEN = "did come from"
 @pytest.fixture
 async def desk(make_desk, dns):
     dns.add("northwind.example", "TXT", "v=spf1 ip4:198.51.100.25 -all")
+    for domain in ("free.example", "northwlnd.example", "northwind.example", "example.net"):
+        dns.add(domain, "A", "198.51.100.25")
     dns.add("_dmarc.northwind.example", "TXT", "v=DMARC1; p=reject")
     return await make_desk(dns=dns.settings)
 

@@ -8,6 +8,8 @@ from PIL import Image
 
 from proxy.responder import wording
 from proxy.responder.explanation import check_mail
+from tests.support.attachments import make_zip
+from tests.support.documents import make_docx, make_pdf
 from tests.support.forwards import question
 from tests.support.mails import make_mail
 
@@ -79,12 +81,24 @@ async def test_a_chinese_reply_has_chinese_words_and_punctuation(desk, language)
     [
         (b"\xe4\x52\x5c\x7b notes", "application/octet-stream", "Notes.xyz"),
         (b"{\\rtf1 Pay}", "image/png", "通知"),
+        (b"Pay here", "application/pgp-signature", "notice.rtf"),
+        (make_pdf(b""), "application/pdf", "scan.pdf"),
+        (make_zip({"a.docx": make_docx("Pay now")}), "application/zip", "files.zip"),
     ],
 )
 async def test_an_attachment_that_was_not_read_is_named(desk, file):
     mail = await explained(desk, question("See the file.", attach=[file], Subject="Hello"))
     assert mail.verdict == wording.UNCHECKED.verdict
     assert any(f"“{file[2].partition('.')[0]}" in caveat for caveat in mail.caveats)
+
+
+async def test_a_document_that_was_read_is_no_gap_and_covers_for_no_namesake(desk):
+    minutes = (make_docx("The minutes of Monday's meeting."), "application/msword", "a.docx")
+    mail = await explained(desk, question("See the file.", attach=[minutes], Subject="Hello"))
+    assert mail.verdict == wording.NOTHING_FOUND.verdict
+    both = [minutes, (b"{\\rtf1 Pay}", *minutes[1:])]
+    mail = await explained(desk, question("See the files.", attach=both, Subject="Hello"))
+    assert mail.verdict == wording.UNCHECKED.verdict
 
 
 @pytest.mark.parametrize("words, expected", [(1, wording.UNCHECKED), (50, wording.NOTHING_FOUND)])
