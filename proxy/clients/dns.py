@@ -1,7 +1,6 @@
 """DNS look-ups that are cached, bounded and under a deadline."""
 
 import asyncio
-import math
 import time
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,10 +8,11 @@ import idna
 
 from proxy.errors import TemporaryError
 from proxy.settings.network import Dns
-from proxy.settings.section import HostPort
 
 if TYPE_CHECKING:
     import aiodns
+
+    from proxy.clients.dns_fallback import FallbackClient
 
 RecordType = Literal["A", "AAAA", "MX", "PTR", "TXT"]
 Question = tuple[str, RecordType]
@@ -27,8 +27,8 @@ NEGATIVE_TTL = 60
 FAILURE_TTL = 5
 
 _TYPE_NUMBERS = {"A": 1, "PTR": 12, "MX": 15, "TXT": 16, "AAAA": 28}
-_NO_DATA, _NO_SUCH_NAME, _BAD_NAME = 1, 4, 8
-_SHORTEST_TRY = 0.25
+_NO_DATA, _NO_SUCH_NAME, _BAD_NAME, _TIMED_OUT = 1, 4, 8, 12
+_FIRST_TRY_SECONDS = 0.5
 
 
 class _NoSuchName(tuple[str, ...]):
@@ -45,6 +45,7 @@ class Resolver:
     def __init__(self, settings: Dns) -> None:
         self._settings = settings
         self._channel: aiodns.DNSResolver | None = None
+        self._fallback: FallbackClient | None = None
         self._cache: dict[Question, tuple[float, Records | str]] = {}
         self._in_flight: dict[Question, asyncio.Task[Records | str]] = {}
 
@@ -90,28 +91,48 @@ class Resolver:
     async def _ask(self, question: Question) -> Records | str:
         """The records, or why there is no answer."""
         answer: Records | str
-        channel = self._open_channel()
         try:
             async with asyncio.timeout(self._settings.timeout):
-                answer, ttl = await _query(channel, question, self._settings)
+                answer, ttl = await self._query(question)
         except TimeoutError:
             answer, ttl = "no answer in time", FAILURE_TTL
-        except DnsFailure as failure:
+        except TemporaryError as failure:
             answer, ttl = str(failure), FAILURE_TTL
         self._remember(question, answer, ttl)
         return answer
+
+    async def _query(self, question: Question) -> tuple[Records, int]:
+        """The records, and for how many seconds they hold."""
+        from aiodns.error import DNSError
+
+        try:
+            result = await self._open_channel().query_dns(*question)
+        except DNSError as error:
+            if error.args[0] in (_BAD_NAME, _TIMED_OUT):
+                return await self._query_again(question)
+            if error.args[0] not in (_NO_DATA, _NO_SUCH_NAME):
+                raise DnsFailure(str(error.args[-1])) from None
+            return _NoSuchName() if error.args[0] == _NO_SUCH_NAME else (), NEGATIVE_TTL
+        # The answer holds the CNAME records on the way, too.
+        wanted = _TYPE_NUMBERS[question[1]]
+        records = tuple(_text(r.data, question[1]) for r in result.answer if r.type == wanted)
+        return records, min((record.ttl for record in result.answer), default=NEGATIVE_TTL)
+
+    async def _query_again(self, question: Question) -> tuple[Records, int]:
+        from proxy.clients.dns_fallback import FallbackClient
+
+        self._fallback = self._fallback or FallbackClient(self._settings)
+        records, ttl = await self._fallback.query(*question) or (_NoSuchName(), 0)
+        return records, ttl if records else NEGATIVE_TTL
 
     def _open_channel(self) -> "aiodns.DNSResolver":
         # Made on first use, since its thread would not survive the fork into workers.
         if self._channel is None:
             import aiodns
 
-            # After a few quick answers, c-ares ignores our timeout. It starts from its shortest
-            # one, and about doubles that with each try. So the tries must outlast our deadline.
-            seconds = self._settings.timeout
-            tries = max(2, math.ceil(math.log2(seconds / _SHORTEST_TRY)) + 1)
+            seconds = min(self._settings.timeout / 3, _FIRST_TRY_SECONDS)
             self._channel = aiodns.DNSResolver(
-                self._settings.nameservers or None, timeout=seconds / 3, tries=tries
+                self._settings.nameservers or None, timeout=seconds, tries=1
             )
         return self._channel
 
@@ -137,53 +158,6 @@ def dns_name(name: str) -> str | None:
     name = name.lower().removesuffix(".")
     fits = len(name) <= 253 and all(0 < len(label) < 64 for label in name.split("."))
     return name if fits and name.isprintable() and "\\" not in name else None
-
-
-async def _query(
-    channel: "aiodns.DNSResolver", question: Question, settings: Dns
-) -> tuple[Records, int]:
-    """The records, and for how many seconds they hold."""
-    from aiodns.error import DNSError
-
-    try:
-        result = await channel.query_dns(*question)
-    except DNSError as error:
-        if error.args[0] == _BAD_NAME:
-            return await _query_any_name(question, settings)
-        if error.args[0] not in (_NO_DATA, _NO_SUCH_NAME):
-            raise DnsFailure(str(error.args[-1])) from None
-        return _NoSuchName() if error.args[0] == _NO_SUCH_NAME else (), NEGATIVE_TTL
-    # The answer holds the CNAME records on the way, too.
-    wanted = _TYPE_NUMBERS[question[1]]
-    records = tuple(_text(r.data, question[1]) for r in result.answer if r.type == wanted)
-    return records, min((record.ttl for record in result.answer), default=NEGATIVE_TTL)
-
-
-async def _query_any_name(question: Question, settings: Dns) -> tuple[Records, int]:
-    """Ask through dnspython, since c-ares takes only the characters of host names.
-
-    SPF's macros put a local part such as `ann+tag` or a greeting into a name. To give up on it
-    would fail honest mail, or let a forger choose a temperror.
-    """
-    from dns import asyncresolver, exception, name, nameserver, resolver
-
-    try:
-        client = asyncresolver.Resolver(configure=not settings.nameservers)
-        if servers := [HostPort.parse(server) for server in settings.nameservers]:
-            client.nameservers = [nameserver.Do53Nameserver(*server) for server in servers]
-        client.timeout = settings.timeout / len(client.nameservers)
-        client.lifetime = settings.timeout
-        labels = name.Name([*question[0].encode().split(b"."), b""])
-        answer = await client.resolve(labels, question[1], raise_on_no_answer=False)
-    except resolver.NXDOMAIN:
-        return _NoSuchName(), NEGATIVE_TTL
-    except exception.DNSException:
-        raise DnsFailure("the name server gave no usable answer") from None
-    records = tuple(
-        b"".join(each.strings).decode("latin-1") if question[1] == "TXT" else str(each).rstrip(".")
-        for each in answer
-    )
-    return records, answer.rrset.ttl if answer.rrset else NEGATIVE_TTL
 
 
 def _text(data: Any, record_type: RecordType) -> str:

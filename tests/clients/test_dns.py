@@ -62,6 +62,7 @@ async def test_slow_answer_is_awaited_after_many_quick_ones(dns):
     dns.add("slow.example", "A", "192.0.2.1")
     dns.delay("slow.example", 1.2)
     assert await resolver.lookup("slow.example", "A") == ("192.0.2.1",)
+    assert dns.questions.count(("slow.example", "A")) <= 2
     await resolver.close()
 
 
@@ -69,7 +70,10 @@ async def test_slow_answer_is_awaited_after_many_quick_ones(dns):
 async def test_name_that_no_host_could_have_is_asked_too(dns, resolver, label):
     dns.add(f"{label}.example.net", "A", "192.0.2.1")
     dns.add(f"{label}.example.net", "TXT", "found")
+    dns.add(f"{label}.example.net", "MX", "10 mx.example.net", "0 ")
     dns.fail("*.broken.example")
+    mail_hosts = await resolver.lookup(f"{label}.example.net", "MX")
+    assert set(mail_hosts) == {"10 mx.example.net", "0 "}
     assert await resolver.lookup(f"{label}.example.net", "A") == ("192.0.2.1",)
     assert await resolver.lookup(f"{label}.example.net", "TXT") == ("found",)
     assert await resolver.lookup(f"{label}.example.org", "A") == ()
