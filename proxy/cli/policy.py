@@ -5,9 +5,18 @@ from typing import Annotated
 
 import typer
 
-from proxy.cli.common import JsonOption, new_app, print_json, print_table, settings_of, with_store
+from proxy.cli.common import (
+    JsonOption,
+    new_app,
+    print_json,
+    print_table,
+    settings_of,
+    warn,
+    with_store,
+)
 from proxy.envelope import domain_of
-from proxy.operations.policy import as_text, domain_named
+from proxy.local_users import LocalUsers
+from proxy.operations.policy import as_text, domain_named, is_local_domain
 from proxy.operations.users import find_user
 from proxy.policy import SettingInForce, Source, load_policies
 from proxy.printable import printable
@@ -42,6 +51,8 @@ def policy(
     domain = name and domain_named(domain_of(name) if is_address else name)
 
     async def read(store: Store) -> tuple[str, list[SettingInForce], dict[str, int]]:
+        if domain and not await is_local_domain(LocalUsers(settings), domain):
+            warn(f"{domain} is not a local domain, so this policy does not apply to its mail")
         user = await find_user(settings, store, name) if is_address else ""
         profile = await profile_of(store, user) if user else None
         domains = filter(None, (domain, domain_of(user)))

@@ -7,10 +7,11 @@ from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
-from proxy.errors import InputError
+from proxy.errors import InputError, TemporaryError
 from proxy.findings import Code, Effect
 from proxy.i18n import N_
 from proxy.i18n.phrases import Phrase, suggestion
+from proxy.local_users import LocalUsers
 from proxy.policy import WEIGHT, Policies, load_policies, values_of
 from proxy.settings import Settings
 from proxy.settings.domains import domain_key
@@ -29,6 +30,16 @@ def domain_named(text: str) -> str:
         if _ONE_DOMAIN.fullmatch(domain := domain_key(text.strip().removeprefix("@"))):
             return domain
     raise InputError(Phrase("{text!r} is not a domain such as example.org", text=text[:100]))
+
+
+async def is_local_domain(local_users: LocalUsers, domain: str) -> bool:
+    """Whether mail to the domain is ours, so that its policy has an effect. In doubt, it is."""
+    address = f"postmaster@{domain}"
+    try:
+        await local_users.prefetch([address])
+        return local_users.is_local(address)
+    except TemporaryError:
+        return True
 
 
 async def change_policy(settings: Settings, store: Store, domain: str, values: Values) -> list[str]:

@@ -22,6 +22,7 @@ def test_each_value_is_shown_with_where_it_comes_from(cli):
     cli("users", "set", "@example.org", "--threshold", "site", **SITE)
     lines = [" ".join(row.split()) for row in cli("policy", "example.org", **SITE).text.split("\n")]
     assert "score.spam 2.4 domain example.org, in the settings file" in lines
+    assert "not a local domain" in cli("policy", "user@example.net", **SITE).errors
 
 
 def test_a_domain_administrator_is_made_and_changed(cli):

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from proxy.envelope import domain_of
 from proxy.i18n import N_, Language
-from proxy.operations.policy import change_policy, change_weight
+from proxy.operations.policy import change_policy, change_weight, is_local_domain
 from proxy.operations.users import languages_named
 from proxy.policy import SettingInForce, values_of
 from proxy.store.policy_changes import SITE
@@ -44,6 +44,8 @@ class WhosePolicy(ForDomain, ForUser):
 class PolicyInForce:
     domain: str
     """Empty for the site."""
+    is_local: bool
+    """False if the domain is not one of the site's."""
     user: str
     values: list[SettingInForce]
     changed: dict[str, Any]
@@ -69,6 +71,7 @@ async def show_policy(ctx: RequestContext, params: WhosePolicy) -> PolicyInForce
     with_policy = {*(key.lstrip(".") for key in ctx.settings.domains), *policies.changes} - {SITE}
     return PolicyInForce(
         domain,
+        not domain or await is_local_domain(ctx.site.local_users, domain),
         profile.owner if profile else "",
         policies.explain(domain, profile),
         changed={field: changes.get(name) for field, name in _SETTING_OF_FIELD.items()},
