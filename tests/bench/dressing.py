@@ -40,6 +40,8 @@ SETS = {
 RECEIVER = "receiver.example"
 OWN_DOMAIN = "northgatepost.com"
 ORDINARY_SITES = ("www.harbourmuseum.org", "www.citylibrary.net", "www.gardenweekly.com")
+GREETING = "祝您和家人身体健康万事如意" * 6
+HARMLESS = "The garden opens at nine, and the library stays open until the evening on weekdays. "
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,15 @@ def _with_srs(mail):
     return replace(mail, sender=sender, spf="pass") if domain else mail
 
 
+def _pages(host):
+    return [f"https://{host}/page/{letter}" for letter in "abcdefghij"]
+
+
+def _with_more_pages(mail):
+    hosts = [link.host for link in parse(mail.raw).links if link.host]
+    return mail.with_links(*_pages(hosts[0])) if hosts else mail
+
+
 def _from_own_domain(mail):
     address = f"service@{OWN_DOMAIN}"
     name = parse(mail.raw).author.name.replace('"', "")
@@ -188,6 +199,12 @@ DRESSINGS = {
     "A Han character in Subject": lambda m: m.with_changed(
         "Subject", lambda value: value + b" =?utf-8?b?5aW9?="
     ),
+    "Chinese words after Subject": lambda m: m.with_changed(
+        "Subject", lambda value: value + b" =?utf-8?b?%b?=" % base64.b64encode(GREETING.encode())
+    ),
+    "Fwd: with Thread-Index": lambda m: m.with_changed(
+        "Subject", lambda value: b"Fwd: " + value
+    ).with_fields("Thread-Index: AQHZ"),
     "Words of honest mail": lambda m: m.with_text(
         "招聘 订单号 验证码 警方 Dropbox. You won't regret it."
     ),
@@ -198,6 +215,13 @@ DRESSINGS = {
     "Visible links to three sites": lambda m: m.with_links(
         *(f"https://{host}/" for host in ORDINARY_SITES)
     ),
+    "Ten links to one site": lambda m: m.with_links(*_pages(ORDINARY_SITES[0])),
+    "Ten links to From's domain": lambda m: m.with_links(*_pages(m.author_domain)),
+    "Ten hidden links": lambda m: m.with_body(
+        "".join(f'<a style="display:none" href="{u}">News</a>' for u in _pages(ORDINARY_SITES[1]))
+    ),
+    "Ten more links to the lure's site": _with_more_pages,
+    "A long, harmless text": lambda m: m.with_text(HARMLESS * 20),
     "A plain twin": _with_plain_twin,
     "The form of a delivery report": _as_report,
     "An SRS envelope that passes SPF": _with_srs,

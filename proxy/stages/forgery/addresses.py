@@ -95,8 +95,9 @@ _MAIL_SYSTEM = re.compile(
     r"(?i)(?:[\s\"<>()]|mailer.?daemon|post.?master|mail delivery \w+|@[\w.-]*)*(?<=[^@\s])"
 )
 _MANY_LABELS = 6
-_HAN = re.compile("[\u3400-\u9fff]")
 _CHINESE_ENDINGS = (".cn", ".tw", ".hk")
+# No syllable of pinyin begins with i, u or v, and well over half begin with one of these.
+_NO_INITIAL, _COMMON_INITIALS = frozenset("iuv"), frozenset("ghjqsxyz")
 
 
 def findings(case: Case, sender: Sender) -> Iterator[Finding]:
@@ -159,38 +160,33 @@ def _envelope(case: Case, sender: Sender) -> Finding | None:
 
 def _throwaway(message: Message, sender: Sender) -> Finding | None:
     host = sender.host
-    if sender.free_mail and host == sender.domain:
+    if (sender.free_mail and host == sender.domain) or host.endswith(_CHINESE_ENDINGS):
         return None
     names = host.partition(".")[0], message.author.local_part
     # Honest programs make up names too, but with digits, as in hexadecimal numbers.
-    if has_random_name(host) or any(name.isalpha() and looks_random(name) for name in names):
-        finding = SENDER_RANDOM.found(message.author.address)
-    elif (
+    random = [name for name in names if name.isalpha() and looks_random(name)]
+    if has_random_name(host):
+        random.append(sender.domain.partition(".")[0])
+    if not all(map(_may_be_pinyin_initials, random)):
+        return SENDER_RANDOM.found(message.author.address)
+    is_cheap = (
         sender.free_mail
         or ServiceKind.CHEAP_ENDING in sender.services
         or host.count(".") >= _MANY_LABELS
         or is_unnamed_server(host)
-    ):
-        finding = SENDER_THROWAWAY.found(host)
-    else:
-        return None
-    # Chinese firms name their domains by the initials of their pinyin.
-    chinese = host.endswith(_CHINESE_ENDINGS) or _is_in_chinese(message.subject[:200])
-    return None if chinese else finding
+    )
+    return SENDER_THROWAWAY.found(host) if is_cheap else None
 
 
-def _is_in_chinese(subject: str) -> bool:
-    letters = "".join(filter(str.isalpha, subject))
-    return 2 * len(_HAN.findall(letters)) > len(letters)
+def _may_be_pinyin_initials(name: str) -> bool:
+    """Chinese firms and people name themselves so, as `gzhxjx` for Guangzhou Huaxing Jixie."""
+    common = sum(letter in _COMMON_INITIALS for letter in name)
+    return name.isalpha() and _NO_INITIAL.isdisjoint(name) and 2 * common >= len(name)
 
 
 def _diversion(case: Case, sender: Sender) -> Finding | None:
     message = case.message
-    # A booking service or a club's newsletter passes replies on to a person.
-    by_service = is_robot(message.author) or ServiceKind.MAILING in services_of(
-        envelope_domain(case)
-    )
-    if sender.speaks_for_another or (by_service and sender.is_genuine and not sender.free_mail):
+    if sender.speaks_for_another or _is_a_service(case, sender):
         return None
     for reply in message.reply_to[:5]:
         # The same name at another provider is somebody's second mailbox.
@@ -200,3 +196,19 @@ def _diversion(case: Case, sender: Sender) -> Finding | None:
         if diverted and not case.site.local_users.is_own_domain(sender.host):
             return REPLY_FREE_MAIL.found(f"{message.author.address} -> {reply.address}")
     return None
+
+
+def _is_a_service(case: Case, sender: Sender) -> bool:
+    """Whether From is plainly no person's address, but that of a list, a robot or a newsletter.
+
+    Such a sender passes replies on to a person, and the reader expects no other.
+    """
+    if not sender.is_genuine or sender.free_mail:
+        return False
+    author, envelope = case.message.author, envelope_domain(case)
+    results = provenance.provenance_of(case).authentication
+    by_mailing_service = ServiceKind.MAILING in services_of(envelope) and (
+        not results.checked or results.proves(envelope)
+    )
+    is_list = sender.name.lower().endswith(f" via {author.local_part}")
+    return is_robot(author) or is_list or by_mailing_service

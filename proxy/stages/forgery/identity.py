@@ -168,7 +168,10 @@ def _borrowed_name(case: Case, sender: Sender, protected: ProtectedNames) -> Ite
             yield NAME_OF_RECIPIENT.found(str(author))
     if protected.names and ServiceKind.MAILING not in sender.services:
         colleague = protected.names.get(_person(sender.name))
-        if colleague and (sender.free_mail or not is_robot(author)):
+        # A ticket system writes under its users' names, but takes no replies at free mail.
+        by_robot = is_robot(author) and sender.is_genuine and not sender.free_mail
+        diverts = any(is_free_mail(reply.domain) for reply in case.message.reply_to[:5])
+        if colleague and (diverts or not by_robot):
             yield COLLEAGUE_NAME.found(f"{colleague} -> {author.address}")
 
 

@@ -45,7 +45,7 @@ _FILE_ENDING = re.compile(
 _COUNTER_HOST = re.compile(
     r"(?:clicks?|links?|track|tracking|trk|e?mail|e[lm]?|url|go|[clrt]|ablinks?|news)\d*[.-].*\."
 )
-_COUNTER_PATH = re.compile(r"click|track|redir|/(?:c|r|l|ct|cl0|l0|e3t|ss/c)/", re.IGNORECASE)
+_COUNTER_PATH = re.compile(r"click|track|redir|/(?:c|r|l|go|ct|cl0|l0|e3t|ss/c)/", re.IGNORECASE)
 _SIGN_IN_PAGE = re.compile(r"log[io]n|sign[io]n|verif|secur|account|confirm|update|bank", re.I)
 _TOKEN_LENGTH = 24
 
@@ -177,7 +177,7 @@ def _mismatch(target: Target, context: Context) -> Iterator[Finding]:
     if seen.domain == real.domain or same_brand or real.ours or shown.host == target.link.host:
         return
     evidence = f"{unicode_host(shown.host)} -> {unicode_host(target.url.host)}"
-    shows_author = seen.domain == context.sender.domain
+    shows_author = _is_authors(seen, context)
     is_proven = provenance_of(context.case).author_proven
     related = (
         seem_related(seen.domain, real.domain) and seen.domain.isascii() and target.senders_own
@@ -193,13 +193,20 @@ def _mismatch(target: Target, context: Context) -> Iterator[Finding]:
     else:
         code = codes.FROM_MISMATCH if shows_author else codes.MISMATCH
     yield code.found(evidence, hosts=(target.url.host,))
-    if (
-        shows_author
-        and code is not codes.TRACKED
-        and not is_proven
-        and envelope_differs(context.case)
-    ):
+    # A mailing service that we do not list sends under its own domain too.
+    may_be_service = _counter_signs(target) >= (3 if _is_sign_in_page(shown) else 2)
+    borrowed = shows_author and code is not codes.TRACKED and not is_proven and not may_be_service
+    if borrowed and envelope_differs(context.case):
         yield codes.FROM_BORROWED.found(f"{context.sender.host} -> {envelope_domain(context.case)}")
+
+
+def _is_authors(host: Host, context: Context) -> bool:
+    """Whether it is at From's domain. A provider's site does not belong to its users."""
+    return host.domain == context.sender.domain and not context.sender.free_mail
+
+
+def _is_sign_in_page(shown: Url) -> bool:
+    return bool(_SIGN_IN_PAGE.search(shown.host + shown.path))
 
 
 def _shown_address(target: Target, context: Context) -> Url | None:
@@ -229,16 +236,23 @@ def _is_counted(shown: Url, seen: Host, target: Target, context: Context) -> boo
         return False
     if target.host.counts_clicks and not posing:
         return True
+    signs = _counter_signs(target)
+    if posing:  # It may be the brand itself, writing from a domain that we do not list.
+        return target.senders_own and signs >= 3
+    shows_author = _is_authors(seen, context) and not target.senders_own
+    if shows_author and _is_sign_in_page(shown):
+        return False
+    is_coveted = seen.owners or seen.ours or (shows_author and not context.sender.is_genuine)
+    return signs >= (3 if is_coveted else 2)
+
+
+def _counter_signs(target: Target) -> int:
+    """How many of a click counter's four traits the link has."""
+    url = target.url
     signs = (
         target.senders_own,
         bool(_COUNTER_HOST.match(url.host)),
         bool(_COUNTER_PATH.search(url.path)),
         len(url.path) + len(url.query) >= _TOKEN_LENGTH,
     )
-    if posing:  # It may be the brand itself, writing from a domain that we do not list.
-        return target.senders_own and sum(signs) >= 3
-    shows_author = seen.domain == context.sender.domain and not target.senders_own
-    is_suspect = not context.sender.is_genuine or _SIGN_IN_PAGE.search(shown.host + shown.path)
-    if shows_author and is_suspect:
-        return False
-    return sum(signs) >= (3 if seen.owners or seen.ours else 2)
+    return 0 if url.ip else sum(signs)
