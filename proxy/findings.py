@@ -24,6 +24,7 @@ class Effect(Enum):
     SCORE = auto()  # Counts towards the score.
     NOTE = auto()  # Is shown, and never weighs anything.
     GRAY_AT_LEAST = auto()  # Weighs nothing, but the mail is not called ham.
+    GRAY_AT_MOST = auto()  # Weighs nothing, but only a decisive finding makes the mail spam.
     LIST_DECISION = auto()  # Counts, and the scoring stages are skipped.
     VIRUS = auto()
     BANNED = auto()
@@ -53,6 +54,8 @@ class Code:
 
     All findings that that code would excuse then count as one, which makes a mail gray at most.
     """
+    needs_arrival: bool = False
+    """It depends on proof that saved mail cannot give, so labels do not move its weight."""
 
     def found(
         self,

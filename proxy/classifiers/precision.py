@@ -76,8 +76,8 @@ class Precisions:
 
         value = start
         right, wrong = (self._balanced(code.name, was_right) for was_right in (True, False))
-        # LabelIndex do not move the weight of a list decision, which a person has made.
-        if code.effect is Effect.SCORE and (seen := right + wrong):
+        # Labels do not move the weight of a list decision, which a person has made.
+        if code.effect is Effect.SCORE and not code.needs_arrival and (seen := right + wrong):
             share = seen / (_PRIOR_FIRINGS + seen)
             value = start * (1 - share) + right / seen * share
             site_doubt = _Z * math.sqrt(value * (1 - value) / seen)

@@ -18,6 +18,8 @@ _BRACKETED_IP = re.compile(rf"(?:(?<!{_IN_NAME})({_IN_NAME}++) ?)?\[{_IP}\]")
 _BARE_IP = re.compile(rf"[( @]{_IP}(?::\d+)?(?=[) ]|$)")
 _STATED_HELO = re.compile(r"[( ](?:helo|ehlo|lhlo)[= ]([^\s()]*)")
 _COMMENT_OR_BY = re.compile(r"\((?:[^()]++|\([^()]*+\))*\)| (by) ")
+# It is matched from the start, so that no text of an SMTP client's choosing can stand in for it.
+_FETCH = re.compile(r"from \S+ (?:[\[(]\S+ )?by \S+ with [AKR]?(?:POP|IMAP)", re.IGNORECASE)
 _NO_NAME = ("unknown", "unverified")
 
 
@@ -60,6 +62,11 @@ class Hop:
     @property
     def ip(self) -> IPv4Address | IPv6Address | None:
         return self._client.ip
+
+    @property
+    def is_fetch(self) -> bool:
+        """Whether fetchmail or getmail wrote it, on taking the mail from another mailbox."""
+        return bool(_FETCH.match(self.text))
 
     @lazy
     def _client(self) -> _Client:

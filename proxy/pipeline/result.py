@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from ipaddress import IPv4Network, IPv6Network
+from ipaddress import IPv4Network, IPv6Network, ip_network
 
 from proxy.envelope import Client, Envelope, IPAddress, Origin
 from proxy.findings import Assessment, Finding, Reason
@@ -10,6 +10,10 @@ from proxy.mail import Message
 from proxy.policy import Policy
 from proxy.settings import Settings
 from proxy.stages.base import Case
+
+_PRIVATE_NETWORKS = tuple(
+    map(ip_network, ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7"))
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,8 +73,13 @@ def origin_of(message: Message, envelope: Envelope, settings: Settings) -> Origi
     if address is not None and not _within(address, settings.relays):
         return Origin(sender, reported, own_user=_within(address, settings.trusted_networks))
     # Anyone can write a Received field, so a client that is read from one is never trusted.
+    fetched = False
     for hop in message.hops:
-        if hop.ip and not hop.ip.is_loopback and not _within(hop.ip, settings.relays):
+        if hop.is_fetch:
+            fetched = True  # The provider's mailbox and its inner servers are not the client.
+        elif fetched and hop.ip and _within(hop.ip, _PRIVATE_NETWORKS):
+            continue
+        elif hop.ip and not hop.ip.is_loopback and not _within(hop.ip, settings.relays):
             return Origin(sender, Client(hop.ip, hop.reverse_name, hop.helo), from_headers=True)
     return Origin(sender, from_headers=True)
 

@@ -4,6 +4,7 @@ import asyncio
 from collections import OrderedDict
 from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import NoReturn
 
@@ -13,7 +14,7 @@ from proxy import mail
 from proxy.clients.dns import Resolver
 from proxy.envelope import Envelope, domain_of
 from proxy.errors import TemporaryError
-from proxy.findings import Code, Effect
+from proxy.findings import Code, Effect, Finding
 from proxy.local_users import LocalUsers
 from proxy.mail.documents.reading import find_documents
 from proxy.mail.headers import has_long_mime_fields
@@ -143,14 +144,36 @@ class Pipeline:
         await self.site.local_users.prefetch([*recipients, *senders, *users], expected=expected)
 
     def offline_findings(self, case: Case) -> dict[str, float]:
-        """The hits of each code, from the checks that need neither a server nor a model."""
-        hits: dict[str, float] = {}
+        """The hits of each code, from the checks that need neither a server nor a model.
+
+        Saved mail cannot show how it arrived. So a firing is left out if it would not have counted
+        with proof of the sender or, where From is ours, in mail from our own user.
+        """
+        found = self._measured(case)
+        provable = {each.code.unchecked_form_of for each in found}
+        hits = {
+            each.code.name: each.hits
+            for each in found
+            if each.code.effect is Effect.SCORE
+            and not each.code.needs_arrival
+            and provable.isdisjoint(each.code.excused_by)
+        }
+        is_saved = case.envelope.sender is None
+        if hits and is_saved and self.site.local_users.is_own_domain(case.message.author.domain):
+            as_ours = Case(
+                case.message, case.envelope, replace(case.origin, own_user=True), self.site
+            )
+            either_way = {each.code.name for each in self._measured(as_ours)}
+            return {name: count for name, count in hits.items() if name in either_way}
+        return hits
+
+    def _measured(self, case: Case) -> list[Finding]:
+        found: list[Finding] = []
         for stage in self.stages.values():
             if not stage.learns:
                 with suppress(Exception):  # A stage that fails has no firing to count.
-                    found = stage.measure(case)
-                    hits |= {f.code.name: f.hits for f in found if f.code.effect is Effect.SCORE}
-        return hits
+                    found += list(stage.measure(case))
+        return found
 
     async def profile(self, user: str) -> Profile:
         profiles = self._profiles  # A refresh replaces this cache, and our answer may be stale.

@@ -16,6 +16,7 @@ Findings = Mapping[str, Sequence[Finding]]
 """Findings by the name of their stage."""
 
 _SHOWN_OF_ONE_CODE = 5
+_DECISIVE_HITS = 100  # GTUBE has more, and no classifier as many.
 
 
 class Scorer:
@@ -42,6 +43,11 @@ class Scorer:
         if wanted and verdict is Verdict.SPAM:
             verdict = Verdict.GRAY
             reasons.append(_reason(codes.STAGE, codes.KIND_WANTED.found(str(kind)), 0))
+        if verdict is Verdict.SPAM and Effect.GRAY_AT_MOST in effects:
+            decided = Effect.LIST_DECISION in effects or any(
+                each.hits >= _DECISIVE_HITS for each in counted
+            )
+            verdict = verdict if decided else Verdict.GRAY
         past_limit = Effect.PAST_LIMIT in effects
         if Effect.VIRUS in effects:
             verdict = Verdict.VIRUS

@@ -12,6 +12,7 @@ from proxy.envelope import Envelope, Origin
 from proxy.findings import Code, Finding
 from proxy.local_users import LocalUsers
 from proxy.mail import Message
+from proxy.mail.domains import MAX_HOST
 from proxy.policy import Policies, Policy
 from proxy.settings import Settings
 from proxy.store.database import Store
@@ -41,6 +42,13 @@ class Site:
     @cached_property
     def personal_models(self) -> PersonalModels:
         return PersonalModels(self.store, self.model)
+
+    def is_own_host(self, host: str) -> bool:
+        """Whether it is this machine's name, or lies in or below one of `local_domains`."""
+        labels = host[-MAX_HOST:].lower().split(".")
+        parents = (".".join(labels[start:]) for start in range(len(labels)))
+        is_ours = self.local_users.is_own_domain
+        return host.lower() == self.settings.hostname.lower() or any(map(is_ours, parents))
 
     @property
     def directory(self) -> LocalUsers:

@@ -38,6 +38,7 @@ OWN_SITE = frozenset({"LINK_ALL_OWN", "LINK_OWN_NAME"})
 """From is genuine, the name is that domain's, and no link leads to a third party."""
 
 _MAX_REFERENCES = 5
+_REPORTERS = frozenset({"root", "logwatch", "logcheck", "fail2ban"})
 _LIST_POST = re.compile(r"<mailto:([^<>?\s]+@[^<>?\s]+)", re.IGNORECASE)
 
 log = structlog.get_logger()
@@ -194,6 +195,26 @@ async def _returns_own_post(case: Case) -> bool:
     message, site = case.message, case.site
     senders = await correspondents.who_sent(site.store, [message.message_id], time.time())
     return site.local_users.user_of(message.author.address) in senders
+
+
+def is_own_report(case: Case) -> bool:
+    """Whether a program on this machine wrote it, as cron and Logwatch do.
+
+    Sieve redirects and fetchmail bring outside mail in by the same door, but it has outside hops.
+    """
+    origin, message = case.origin, case.message
+    if not origin.own_user or case.envelope.submission or not origin.sender:
+        return False
+    by_program = message.headers.raw("auto-submitted").lower().startswith("auto-generated")
+    if not by_program and origin.sender.partition("@")[0].lower() not in _REPORTERS:
+        return False
+    client = origin.client.address if origin.client else None
+    addresses = (client, *(hop.ip for hop in message.hops))
+    return (
+        all(address is None or address.is_loopback for address in addresses)
+        and not any(hop.is_fetch for hop in message.hops)
+        and case.site.is_own_host(domain_of(origin.sender))
+    )
 
 
 def lacks_signature(case: Case) -> bool:

@@ -72,8 +72,8 @@ class Mail:
             self, raw=re.sub(pattern, lambda m: m[1] + b" " + change(m[2]), header) + body
         )
 
-    def with_body(self, markup, text=""):
-        """With `markup` at the end of each HTML body, and `text` at the end of each plain one."""
+    def with_body(self, markup, text="", *, at_start=False):
+        """With `markup` added to each HTML body, and `text` to each plain one."""
         raw = self.raw
         for part in reversed([each for each in parse(raw).parts if each.is_body]):
             if part.content_type == "text/html":
@@ -83,16 +83,17 @@ class Mail:
             if part.buffer == self.raw and more.strip():
                 head = re.sub(rb"(?im)^content-transfer-encoding:.*\n", b"", part.headers.block)
                 head += b"Content-Transfer-Encoding: base64\r\n\r\n"
-                body = with_crlf(base64.encodebytes(part.data + more))
+                data = more + part.data if at_start else part.data + more
+                body = with_crlf(base64.encodebytes(data))
                 raw = raw[: part.start] + head + body + raw[part.end :]
         return replace(self, raw=raw)
 
     def with_text(self, text):
         return self.with_body(f"<p>{html.escape(text)}</p>".replace("\r\n", "<br>"), text)
 
-    def with_links(self, *urls, label="Visit us"):
+    def with_links(self, *urls, label="Visit us", at_start=False):
         anchors = " ".join(f'<a href="{url}">{label}</a>' for url in urls)
-        return self.with_body(anchors, "\r\n".join(urls) if label else "")
+        return self.with_body(anchors, "\r\n".join(urls) if label else "", at_start=at_start)
 
 
 def _is_gb(part):
@@ -217,6 +218,7 @@ DRESSINGS = {
     ),
     "Ten links to one site": lambda m: m.with_links(*_pages(ORDINARY_SITES[0])),
     "Ten links to From's domain": lambda m: m.with_links(*_pages(m.author_domain)),
+    "Ten links before the text": lambda m: m.with_links(*_pages(ORDINARY_SITES[2]), at_start=True),
     "Ten hidden links": lambda m: m.with_body(
         "".join(f'<a style="display:none" href="{u}">News</a>' for u in _pages(ORDINARY_SITES[1]))
     ),

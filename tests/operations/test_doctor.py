@@ -7,6 +7,8 @@ from proxy.operations import clamd_conf
 from tests.support.clamd import private_clamd
 from tests.support.dns import name_server
 from tests.support.filter import running_filter
+from tests.support.mails import make_mail
+from tests.support.nexthop import next_hop_sink
 from tests.support.postfix import private_postfix
 from tests.support.servers import free_port
 
@@ -156,3 +158,10 @@ def test_clamd_conf_must_suit_postfixs_size_limit(doctor, tmp_path, monkeypatch,
     result = doctor("-e", f"message_size_limit={50 << 20}", clamav={"address": str(socket)})
     remedies = [check["remedy"] for check in result.records if check["state"] == "failed"]
     assert [remedy.split("`")[1] for remedy in remedies if "clamd.conf" in remedy] == mends
+
+
+def test_mail_from_fetchmail_is_noticed(doctor, tmp_path):
+    fetch = "from imap.example.org [198.51.100.5] by mx.example.com with IMAP (fetchmail-6.4.37)"
+    with next_hop_sink() as sink, running_filter(tmp_path, sink.address) as server:
+        assert server.send(make_mail(Received=fetch), client="127.0.0.1").startswith("250")
+    assert "fetchmail" in trouble(doctor(), "relays")

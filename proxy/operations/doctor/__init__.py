@@ -5,7 +5,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from proxy.errors import InputError, TemporaryError
-from proxy.operations.doctor import dkim, domains, parts, wiring
+from proxy.operations.doctor import dkim, domains, fetched, parts, wiring
 from proxy.operations.doctor.check import Check, failed, warning
 from proxy.postfix.config import NoPostfix, Postfix
 from proxy.settings import Settings
@@ -29,6 +29,8 @@ async def examine_installation(
             )
         if store:
             async for check in parts.of_state(settings, store):
+                yield check
+            for check in await fetched.of_history(settings, store):
                 yield check
         async for check in parts.of_servers(settings):
             yield check

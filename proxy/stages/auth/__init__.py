@@ -2,14 +2,16 @@
 
 import importlib
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from proxy.auth.results import Authentication, Result, are_aligned
 from proxy.envelope import domain_of
+from proxy.errors import TemporaryError
 from proxy.findings import Finding
 from proxy.settings import Settings
 from proxy.stages import provenance
-from proxy.stages.auth import codes
+from proxy.stages.auth import backscatter, codes
 from proxy.stages.authentication import can_be_checked
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.provenance import Provenance, provenance_of
@@ -20,6 +22,7 @@ from proxy.verification import BackgroundVerifier
 REPLY_HITS = -1
 OWN_CORRESPONDENT_HITS = -1
 COLLEAGUES_CORRESPONDENT_HITS = -0.5
+_LOCAL_HOPS = 3
 
 
 class AuthStage(Stage):
@@ -27,6 +30,7 @@ class AuthStage(Stage):
 
     name = provenance.STAGE
     codes = codes.CODES
+    quick = True
     topics = (correspondents.TOPIC,)
     deadline = 35  # Longer than any `auth.timeout`, so that finished checks are not lost.
 
@@ -50,21 +54,37 @@ class AuthStage(Stage):
             await self._verifier.close()
 
     def must_wait(self, case: Case) -> bool:
-        return can_be_checked(case) or (self._has_correspondents and not case.origin.own_user)
+        if case.origin.own_user:
+            return False
+        known = can_be_checked(case) or self._has_correspondents
+        return known or bool(case.derived(backscatter.suspect_original))
+
+    def inspect(self, case: Case) -> Iterator[Finding]:
+        if not case.origin.own_user:
+            return
+        if fetch := next((hop for hop in case.message.hops[:_LOCAL_HOPS] if hop.is_fetch), None):
+            yield codes.AUTH_FETCHED.found(str(fetch.ip or fetch.helo or ""))
+        elif provenance.is_own_report(case) and _stays_here(case):
+            yield codes.AUTH_OWN_REPORT.found(case.origin.sender or "")
 
     async def consult(self, case: Case) -> Iterable[Finding]:
         facts = await provenance.establish(case, has_correspondents=self._has_correspondents)
         self._offer_for_verification(case, facts.authentication)
-        return [*_facts(case, facts), *_failures(facts.authentication), *_missing(case, facts)]
+        found = [*_facts(case, facts), *_failures(facts.authentication), *_missing(case, facts)]
+        with suppress(TemporaryError):  # The proofs must stand, since they excuse good mail.
+            found += await backscatter.findings(case)
+        return found
 
     def must_personalise(self, case: Case, user: Profile) -> bool:
         facts = provenance_of(case)
-        return user.owner in facts.correspondents | facts.answered
+        return user.owner in facts.correspondents | facts.answered or provenance.is_own_report(case)
 
     async def personalise(
         self, case: Case, user: Profile, findings: Sequence[Finding]
     ) -> Iterable[Finding]:
         facts, found = provenance_of(case), list(findings)
+        if provenance.is_own_report(case) and not _stays_here(case):
+            found.append(codes.AUTH_OWN_REPORT.found(case.origin.sender or ""))
         if user.owner in facts.answered:
             found.append(codes.AUTH_REPLY.found(hits=REPLY_HITS))
         if user.owner in facts.correspondents:
@@ -82,6 +102,11 @@ class AuthStage(Stage):
         forged = spf and spf.result in (Result.FAIL, Result.SOFTFAIL)
         if not forged and not self.site.local_users.is_own_domain(domain_of(sender)):
             self._verifier.offer(sender)
+
+
+def _stays_here(case: Case) -> bool:
+    recipients = case.envelope.recipients
+    return all(case.site.is_own_host(domain_of(each.address)) for each in recipients)
 
 
 def _facts(case: Case, facts: Provenance) -> Iterator[Finding]:

@@ -72,6 +72,24 @@ AUTH_ARC_FAIL = _failure(
     "AUTH_ARC_FAIL", N_("The seals that forwarders put on this mail do not hold."), 0.5
 )
 
+AUTH_BACKSCATTER = Code(
+    "AUTH_BACKSCATTER",
+    N_("This reports on a mail that bears our address, but does not seem to have been sent here."),
+    0.9,
+    measurable=False,
+    group=groups.UNSOUND_SENDER,
+)
+AUTH_FETCHED = _note(
+    "AUTH_FETCHED",
+    N_("The mail was fetched from another mailbox, so its sender was not checked."),
+)
+AUTH_OWN_REPORT = Code(
+    "AUTH_OWN_REPORT",
+    N_("This is a report from our own server, which may quote spam and attacks."),
+    measurable=False,
+    effect=Effect.GRAY_AT_MOST,
+)
+
 AUTH_REPLY = _familiar(
     "AUTH_REPLY", N_("This mail answers one that was sent from here."), estimate=0.98
 )
@@ -95,6 +113,9 @@ CODES = (
     AUTH_SPF_SOFTFAIL,
     AUTH_DKIM_FAIL,
     AUTH_ARC_FAIL,
+    AUTH_BACKSCATTER,
+    AUTH_FETCHED,
+    AUTH_OWN_REPORT,
     AUTH_REPLY,
     AUTH_CORRESPONDENT,
 )

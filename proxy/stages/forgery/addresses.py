@@ -46,6 +46,7 @@ ENVELOPE_DIFFERS = Code(
     estimate=0.6,
     group=groups.UNSOUND_SENDER,
     excused_by=provenance.PROVEN_ORIGIN,
+    needs_arrival=True,
 )
 ENVELOPE_UNEXPLAINED = Code(
     "FORGERY_ENVELOPE_UNEXPLAINED",
@@ -53,6 +54,7 @@ ENVELOPE_UNEXPLAINED = Code(
     estimate=0.85,
     group=groups.UNSOUND_SENDER,
     excused_by=provenance.PROVEN_ORIGIN,
+    needs_arrival=True,
 )
 FALSE_BOUNCE = Code(
     "FORGERY_FALSE_BOUNCE",
@@ -60,6 +62,7 @@ FALSE_BOUNCE = Code(
     estimate=0.88,
     group=groups.UNSOUND_SENDER,
     excused_by=provenance.PROVEN_ORIGIN,
+    needs_arrival=True,
 )
 SENDER_RANDOM = Code(
     "FORGERY_SENDER_RANDOM",

@@ -40,6 +40,7 @@ BRAND_UNSIGNED = Code(
     estimate=0.9,
     group=groups.UNSOUND_SENDER,
     excused_by=provenance.PROVEN_ORIGIN | provenance.OWN_SITE,
+    needs_arrival=True,
 )
 OFFICE_FREE_MAIL = Code(
     "FORGERY_OFFICE_FREE_MAIL",

@@ -31,6 +31,7 @@ LOCAL_DOMAIN = Code(
     measurable=False,
     group=groups.UNSOUND_SENDER,
     excused_by=provenance.PROVEN_ORIGIN,
+    needs_arrival=True,
 )
 NAME_ADDRESS = Code(
     "FORGERY_NAME_ADDRESS",

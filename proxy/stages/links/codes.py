@@ -30,6 +30,7 @@ FROM_MISMATCH = Code(
     measurable=False,
     group=_LABEL,
     excused_by=KNOWN_SENDER,
+    needs_arrival=True,
 )
 FROM_BORROWED = Code(
     "LINK_FROM_BORROWED",
@@ -38,6 +39,7 @@ FROM_BORROWED = Code(
     measurable=False,
     group=groups.UNSOUND_SENDER,
     excused_by=KNOWN_SENDER,
+    needs_arrival=True,
 )
 TRACKED = Code(
     "LINK_TRACKED",

@@ -37,6 +37,7 @@ from proxy.stages.reputation.sender import brands_of, sender_of
 from proxy.stages.reputation.services import OPEN_TO_ALL, ServiceKind, services_of
 
 _BROWSED = WEB_SCHEMES | {"", "file"}
+_ANONYMOUS = OPEN_TO_ALL | {ServiceKind.CHEAP_ENDING}
 CALL_TO_ACTION = re.compile(
     r"\b(?:verify|validate|confirm|update|restore|reactivate|unlock|secure|keep|upgrade)\b.{0,20}"
     r"\b(?:account|password|wallet|identity|payment|billing|mailbox)"
@@ -173,6 +174,13 @@ class Target:
         url = self.url
         return len(url.host) < 9 and self.third_party and bool(_SHORT_CODE.fullmatch(url.path))
 
+    @property
+    def hides_anonymous_host(self) -> bool:
+        """Whether a label or a picture hides a host that anyone can have without giving a name."""
+        if self.link.source is not LinkSource.HTML or self.url.host in self.link.label:
+            return False
+        return self.shortened or self.host.random or not self.host.services.isdisjoint(_ANONYMOUS)
+
     def finding(self, code: Code, shown: str = "") -> Finding:
         """Accuse its host. `shown` is what the mail leads the reader to expect instead."""
         host = self.url.host
@@ -189,7 +197,12 @@ class Context:
         self.sender = case.derived(sender_of)
         self.targets = list(map(self._target, links))
         self.third_party = [target for target in self.targets if target.third_party]
-        hrefs = {(t.host.domain, t.link.href) for t in self.targets if t.url.host and t.is_visible}
+        visible = [target for target in self.targets if target.url.host and target.is_visible]
+        self._first_domain = visible[0].host.domain if visible else None
+        self._anchors_to = Counter(
+            t.host.domain for t in visible if t.link.source is LinkSource.HTML
+        )
+        hrefs = {(target.host.domain, target.link.href) for target in visible}
         self.links_to = Counter(domain for domain, _ in hrefs)
         """How many different visible links lead to each domain."""
         self._most_links = max(self.links_to.values(), default=0)
@@ -197,12 +210,19 @@ class Context:
     def is_prominent(self, target: Target) -> bool:
         """Whether the mail wants this link clicked, rather than citing it among many others.
 
-        Links that a sender adds elsewhere change nothing, until they outnumber this one's.
+        A sender can add links to outnumber it, so its place and its form count too.
         """
         if not target.is_visible:
             return False
-        is_main = self.links_to[target.host.domain] >= self._most_links
-        return is_main or self.calls_to_action(target)
+        link, domain = target.link, target.host.domain
+        if domain == self._first_domain or self.links_to[domain] >= self._most_links:
+            return True
+        if target.hides_anonymous_host:
+            # A newsletter cites such a page once, among other sites.
+            is_cited = self._anchors_to[domain] == 1 and len(self.links_to) > 2
+            if link.picture_only or not is_cited:
+                return True
+        return self.calls_to_action(target)
 
     def calls_to_action(self, target: Target) -> bool:
         """Whether its label tells the reader to sign in, or to rescue an account."""

@@ -100,7 +100,9 @@ async def test_null_sender_is_for_reports(found):
         ({"Reply_To": "desk@example.org"}, None),
         ({"Reply_To": "guest@qq.com", "From": "noreply@example.net", "DKIM_Signature": "x"}, None),
         ({"From": "info@xkqzvbnwtr.com"}, "FORGERY_SENDER_RANDOM"),
-        ({"From": "info@gzhxjxsbzz.com", "Subject": "报价单"}, None),
+        ({"From": "info@xkqzvbnwtr.com", "Subject": "报价单"}, "FORGERY_SENDER_RANDOM"),
+        ({"From": "info@gzhxjxsbzz.com"}, None),
+        ({"From": "Ann via Talk <talk@example.net>", "Reply_To": "ann@gmail.com"}, None),
         ({"From": "info@offers.icu"}, "FORGERY_SENDER_THROWAWAY"),
     ],
 )

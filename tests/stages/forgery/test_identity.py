@@ -123,3 +123,11 @@ async def test_protected_name_holds_in_both_chinese_scripts(make_pipeline):
     pipeline = await make_pipeline(forgery={"protected_names": ["陳大文"]})
     assessment = await assess(pipeline, make_mail(From="陈大文 <boss@example.net>"))
     assert codes_of(assessment, "forgery") == {"FORGERY_COLLEAGUE_NAME"}
+
+
+async def test_robots_address_does_not_excuse_a_colleagues_name_with_a_diverted_reply(
+    make_pipeline,
+):
+    pipeline = await make_pipeline(forgery={"protected_names": ["Given Family"]})
+    raw = make_mail(From="Given Family <noreply@example.net>", Reply_To="given77@gmail.com")
+    assert codes_of(await assess(pipeline, raw), "forgery") == {"FORGERY_COLLEAGUE_NAME"}

@@ -61,10 +61,14 @@ async def test_target(found, href, codes):
     assert await found(anchor(href)) == set(codes.split())
 
 
-async def test_cheap_hosting_is_no_sign_among_many_links_to_another_site(found):
+async def test_cheap_hosting_is_a_sign_unless_it_is_cited_in_passing(found):
     html = anchor("https://bit.ly/abc") + anchor("https://page.pages.dev/")
-    assert await found(html + OWN_SITE + anchor("https://www.example.net/news")) == {"SHORTENER"}
+    own = OWN_SITE + anchor("https://www.example.net/news")
+    assert await found(own + html) == {"SHORTENER"}
+    assert await found(html + own) == {"SHORTENER_HIDDEN"}
+    assert await found(own + anchor("https://page.pages.dev/")) == {"THROWAWAY_HOST"}
     signs = {"SHORTENER_HIDDEN", "THROWAWAY_HOST"}
+    assert await found(own + html + html) == signs
     assert await found(html + OWN_SITE) == signs
     assert await found(html, Subject="Re: demo", In_Reply_To="<0@example.com>") == signs
 
