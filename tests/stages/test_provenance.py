@@ -22,6 +22,8 @@ GTUBE = "XJS*C4JDBQADN1.NSBN3*2IDNEN*GTUBE-STANDARD-ANTI-UBE-TEST-EMAIL*C.34X"
 def site(make_pipeline, dns):  # noqa: F811
     for domain in ("stranger.example", "lists.example", "forwarder.example", "mailer.example"):
         dns.add(domain, "TXT", PASSES)
+    for domain in ("example.net", "harbour.onmicrosoft.com"):
+        dns.add(domain, "MX", f"10 mx.{domain}")
     for domain in ("example.com", "paypal.com", "shop.example"):
         dns.add(domain, "TXT", FAILS)
         dns.add(f"_dmarc.{domain}", "TXT", "v=DMARC1; p=reject")

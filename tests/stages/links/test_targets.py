@@ -68,7 +68,7 @@ async def test_cheap_hosting_is_a_sign_unless_it_is_cited_in_passing(found):
     assert await found(html + own) == {"SHORTENER_HIDDEN"}
     assert await found(own + anchor("https://page.pages.dev/")) == {"THROWAWAY_HOST"}
     signs = {"SHORTENER_HIDDEN", "THROWAWAY_HOST"}
-    assert await found(own + html + html) == signs
+    assert await found(own + html + html.replace("Open", "Go")) == signs
     assert await found(html + OWN_SITE) == signs
     assert await found(html, Subject="Re: demo", In_Reply_To="<0@example.com>") == signs
 
