@@ -28,6 +28,7 @@ COMMANDS = {
     "status": "Show what the model has, and what it still needs.",
     "eval": "Measure accuracy on labelled mail.",
     "precision": "Show or measure each code's precision and weight.",
+    "shape": "Show or fit the model of a mail's shape.",
     "lists": "Keep the allow and block lists.",
     "rules": "List, try and add rules.",
     "policy": "Show the policy for an address, and where each value comes from.",

@@ -47,8 +47,8 @@ class Scan:
     """One run of the stages on one mail.
 
     The hooks run in this order: `screen` for the site and each user, `inspect` and `consult` side
-    by side, and `personalise` for each user. `inspect` begins once the mail's provenance is known.
-    If lists have decided for everyone, only the essential stages go on.
+    by side, `conclude`, and `personalise` for each user. `inspect` begins once the mail's
+    provenance is known. If lists have decided for everyone, only the essential stages go on.
     """
 
     def __init__(
@@ -77,6 +77,7 @@ class Scan:
             found = await self._inspect(stages)
             for name, task in self._consulting.items():
                 found[name] += await task
+            await self._conclude(stages, found)
             return [
                 await self._findings_for(user, by_lists, found)
                 for user, by_lists in zip(parties, screened, strict=True)
@@ -110,15 +111,26 @@ class Scan:
         return any(each.code.effect is Effect.LIST_DECISION for each in chain(*counted))
 
     async def _inspect(self, stages: Sequence[Stage]) -> dict[str, list[Finding]]:
-        message = self._case.message
-        large = len(message.raw) >= LARGE_MAIL or len(message.links) >= MANY_LINKS
+        large = self._is_large()
         found: dict[str, list[Finding]] = {stage.name: [] for stage in self._stages}
         for stage in _overriding("inspect", stages):
             if not all(task.done() for task in self._consulting.values()):
                 await asyncio.sleep(0)  # This lets their queries go out while we compute.
-            inspect = partial(_inspect, stage, self._case, in_thread=large or not stage.quick)
-            found[stage.name] = await self._call(stage, inspect)
+            inspect = partial(stage.inspect, self._case)
+            work = partial(_compute, inspect, in_thread=large or not stage.quick)
+            found[stage.name] = await self._call(stage, work)
         return found
+
+    async def _conclude(self, stages: Sequence[Stage], found: dict[str, list[Finding]]) -> None:
+        counted = {name: [*f] for name, f in found.items() if name not in self._settings.log_only}
+        for stage in _overriding("conclude", stages):
+            conclude = partial(stage.conclude, self._case, counted)
+            work = partial(_compute, conclude, in_thread=self._is_large() or not stage.quick)
+            found[stage.name] += await self._call(stage, work)
+
+    def _is_large(self) -> bool:
+        message = self._case.message
+        return len(message.raw) >= LARGE_MAIL or len(message.links) >= MANY_LINKS
 
     async def _findings_for(
         self, user: Profile | None, screened: Findings, for_site: Findings
@@ -178,7 +190,7 @@ def _overriding(hook: str, stages: Sequence[Stage]) -> list[Stage]:
     return [stage for stage in stages if getattr(type(stage), hook) is not getattr(Stage, hook)]
 
 
-async def _inspect(stage: Stage, case: Case, *, in_thread: bool) -> Iterable[Finding]:
+async def _compute(hook: Callable[[], Iterable[Finding]], *, in_thread: bool) -> Iterable[Finding]:
     if in_thread:  # The hook may be a generator, whose body must run in the thread too.
-        return await asyncio.to_thread(lambda: list(stage.inspect(case)))
-    return stage.inspect(case)
+        return await asyncio.to_thread(lambda: list(hook()))
+    return hook()

@@ -173,6 +173,10 @@ class Stage:
         """Ask another server or the store, while the other stages compute."""
         return ()
 
+    def conclude(self, case: Case, found: Mapping[str, Sequence[Finding]]) -> Iterable[Finding]:
+        """Judge by what each stage's `inspect` and `consult` found. It must be brief."""
+        return ()
+
     def must_personalise(self, case: Case, user: Profile) -> bool:
         """Whether to call `personalise` for this user. It must not raise."""
         return True
@@ -180,5 +184,5 @@ class Stage:
     async def personalise(
         self, case: Case, user: Profile, findings: Sequence[Finding]
     ) -> Iterable[Finding]:
-        """Turn what `inspect` and `consult` found for the site into this user's findings."""
+        """Turn what this stage found for the site into this user's findings."""
         return findings

@@ -1,6 +1,6 @@
 """What the stages that learn have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
@@ -64,6 +64,18 @@ class LearningStage(Stage):
         similar = None if choice == "table" else own.similarity(features, site, _names(case, user))
         strength = similar.strength * (1 if choice == "auto" else float(choice)) if similar else 0
         return PersonalBlend(own, similar, strength, weight) if weight or strength else None
+
+
+class SiteOpinionStage(LearningStage):
+    """A stage whose hits give way to a user's own model."""
+
+    async def personalise(
+        self, case: Case, user: Profile, findings: Sequence[Finding]
+    ) -> Iterable[Finding]:
+        if not (blend := await self.blend_for(case, user)):
+            return findings
+        left_to_site = (1 - blend.bayes_weight) * (1 - blend.similarity_weight)
+        return [replace(each, hits=each.hits * left_to_site) for each in findings]
 
 
 def features_of(case: Case) -> Features:

@@ -18,6 +18,7 @@ BUILT_IN = {
     "forgery": "proxy.stages.forgery:ForgeryStage",
     "links": "proxy.stages.links:LinksStage",
     "rules": "proxy.stages.rules:RulesStage",
+    "shape": "proxy.stages.shape:ShapeStage",
     "svm": "proxy.stages.svm:SvmStage",
     "bayes": "proxy.stages.bayes:BayesStage",
     "scripts": "proxy.stages.scripts:ScriptsStage",

@@ -1,7 +1,6 @@
 """The leading classifier: a linear SVM on words and on runs of characters."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable
 
 from proxy.classifiers import calibration
 from proxy.classifiers.features import Features
@@ -9,8 +8,7 @@ from proxy.classifiers.model import Model
 from proxy.findings import Code, Effect, Finding
 from proxy.i18n import N_
 from proxy.stages.base import Case
-from proxy.stages.learning import LearningStage, capped, features_of
-from proxy.store.users import Profile
+from proxy.stages.learning import SiteOpinionStage, capped, features_of
 
 SVM_SPAM = Code(
     "SVM_SPAM",
@@ -35,7 +33,7 @@ SVM_UNTRAINED = Code(
 _LEARNT_MARGIN = 2.5  # A mail that comes again after it was labelled gets that label.
 
 
-class SvmStage(LearningStage):
+class SvmStage(SiteOpinionStage):
     """Judges a mail by the site's SVM."""
 
     name = "svm"
@@ -54,11 +52,3 @@ class SvmStage(LearningStage):
         hits = calibration.first_tier_hits(model.calibrations[features.script].svm.log_odds(margin))
         finding = (SVM_SPAM if hits > 0 else SVM_HAM).found(f"margin {margin:+.2f}", hits)
         return finding if is_spam else capped(finding, model, features)
-
-    async def personalise(
-        self, case: Case, user: Profile, findings: Sequence[Finding]
-    ) -> Iterable[Finding]:
-        if not (blend := await self.blend_for(case, user)):
-            return findings
-        left_to_site = (1 - blend.bayes_weight) * (1 - blend.similarity_weight)
-        return [replace(each, hits=each.hits * left_to_site) for each in findings]

@@ -29,7 +29,8 @@ def _codes_in(*modules: ModuleType) -> tuple[Code, ...]:
     return tuple(each for m in modules for each in vars(m).values() if isinstance(each, Code))
 
 
-SENDER_CODES = _codes_in(brands, identity, addresses, client, fields, ratware, bulk_traits)
+HEADER_CODES = _codes_in(fields, ratware, bulk_traits)
+SENDER_CODES = _codes_in(brands, identity, addresses, client) + HEADER_CODES
 """The codes about the sender and the header, as opposed to those about disguised text."""
 
 

@@ -61,7 +61,7 @@ def findings(case: Case) -> Iterator[Finding]:
     if client.name:
         if _NUMBERED.search(client.name) and _HOME_LINE.search(client.name.lower()):
             yield HOST_DYNAMIC.found(client.name)
-    elif _was_looked_up(case, client.address):
+    elif lacks_name(case):
         yield HOST_UNNAMED.found(str(client.address))
 
 
@@ -82,9 +82,11 @@ def _greeting(case: Case, client: Client, address: IPAddress) -> Finding | None:
     return HELO_FALSE.found(f"{helo} -> {client.name or address}") if false else None
 
 
-def _was_looked_up(case: Case, address: IPAddress) -> bool:
+def lacks_name(case: Case) -> bool:
     """Whether a server looked for the client's name in the DNS, and found none."""
+    if not (client := case.origin.client) or client.name:
+        return False
     if case.origin.from_headers:
-        return any(hop.ip == address and hop.reverse_missing for hop in case.message.hops)
+        return any(hop.ip == client.address and hop.reverse_missing for hop in case.message.hops)
     # Postfix says [TEMPUNAVAIL] when the DNS failed, which is no fault of the client's.
     return dict(case.envelope.xforward).get("NAME", "").upper() in ("[UNAVAILABLE]", "UNKNOWN")

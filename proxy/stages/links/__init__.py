@@ -7,7 +7,7 @@ from proxy.findings import Finding
 from proxy.settings import Settings
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.links import codes, embedded, lures, targets
-from proxy.stages.links.context import Context, hosts_of
+from proxy.stages.links.context import body_links, hosts_of
 
 
 class LinksStage(Stage):
@@ -28,7 +28,7 @@ class LinksStage(Stage):
     def inspect(self, case: Case) -> Iterator[Finding]:
         message = case.message
         if message.links:
-            context = Context(case, message.links, self._hosts)
+            context = case.derived(body_links)
             for target in context.targets:
                 yield from targets.findings(target, context)
             yield from lures.findings(context)
@@ -48,7 +48,7 @@ class LinksStage(Stage):
 
 def deceptive_links(case: Case) -> dict[str, str]:
     """The real host of each deceptive href in the body; its scheme, if it has no host."""
-    context = Context(case, case.message.links, hosts_of(case.site.settings))
+    context = case.derived(body_links)
     return {
         target.link.href: target.url.host or f"{target.url.scheme}:"
         for target in context.targets

@@ -270,5 +270,10 @@ class Context:
         return Target(link, url, redirector, host, senders_own, third_party)
 
 
+def body_links(case: Case) -> Context:
+    """The links in the mail's body. For `case.derived`."""
+    return Context(case, case.message.links, hosts_of(case.site.settings))
+
+
 def _after_host(url: Url) -> str:
     return unquote(f"{url.path}?{url.query}#{url.fragment}"[:1000])

@@ -1,0 +1,116 @@
+"""The shape stage: a shipped model of how spam is built, for a site that has learnt little."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from proxy.findings import Code, Effect, Finding
+from proxy.i18n import N_
+from proxy.settings import Settings
+from proxy.stages import forgery, groups, provenance
+from proxy.stages.base import Case
+from proxy.stages.learning import SiteOpinionStage, features_of
+from proxy.stages.shape import client, header, markup, sender, text
+from proxy.stages.shape.features import FEATURES, Family, Shape
+from proxy.stages.shape.model import Term, shipped
+from proxy.store.users import Profile
+
+__all__ = ["SHAPE_SPAM", "ShapeStage", "client", "header", "markup", "sender", "text"]
+
+SHAPE_SPAM = Code(
+    "SHAPE_SPAM",
+    N_("Its sender, server, links and layout together resemble those of spam."),
+    estimate=0.98,
+    measurable=False,
+    excused_by=provenance.KNOWN_SENDER,
+)
+
+LOG_ODDS_OF_A_HIT = 1.25
+"""The model is fitted on top of the other stages' score, each point of which is worth this."""
+_LOG_ODDS_OF_NO_HITS = -0.9
+_MOST_HITS = 2.4
+_FEWEST_HITS = 0.1
+_MAILS_TO_GIVE_WAY = 1000
+"""With this many learnt mails of each class in a script, the site's own model decides alone."""
+_FEATURES_NAMED = 3
+_FAMILY_OF_STAGE = {"links": Family.MARKUP, "attachments": Family.MARKUP, "rules": Family.TEXT}
+_HEADER_CODES = frozenset(code.name for code in forgery.HEADER_CODES)
+
+
+class ShapeStage(SiteOpinionStage):
+    """Weighs a mail's features together with what the other checks found."""
+
+    name = "shape"
+    codes = (SHAPE_SPAM,)
+
+    @classmethod
+    def wanted(cls, settings: Settings) -> bool:
+        return settings.score.mode != "classic"
+
+    @classmethod
+    def preload(cls, settings: Settings) -> None:
+        shipped()
+
+    def conclude(self, case: Case, found: Mapping[str, Sequence[Finding]]) -> Iterator[Finding]:
+        if case.origin.own_user:
+            return  # The model was fitted on mail from outside.
+        terms, model = case.derived(terms_of), shipped()
+        terms += _terms_of_findings(found, self.site.settings)
+        if hits := hits_for(model.log_odds(terms)) * self._share_left(case):
+            named = [term for term in terms if term.name in FEATURES and term in model.weights]
+            named.sort(key=lambda term: -model.weights[term])
+            sentences = (FEATURES[term.name].sentence for term in named[:_FEATURES_NAMED])
+            yield SHAPE_SPAM.found(" ".join(sentences), hits)
+
+    def must_personalise(self, case: Case, user: Profile) -> bool:
+        terms = case.already(terms_of)
+        return terms is not None and hits_for(shipped().log_odds(terms)) > 0
+
+    def _share_left(self, case: Case) -> float:
+        if not (model := self.site.model.current):
+            return 1
+        if not model.judges(script := features_of(case).script):
+            return 1
+        return max(0, 1 - min(self.site.model.class_counts.of(script)) / _MAILS_TO_GIVE_WAY)
+
+
+def terms_of(case: Case) -> list[Term]:
+    """The mail's features. The stage adds the other stages' findings to this list."""
+    shape = Shape(case)
+    return [Term(each.family, each.name) for each in FEATURES.values() if each.test(shape)]
+
+
+def hits_for(log_odds: float) -> float:
+    hits = min((log_odds - _LOG_ODDS_OF_NO_HITS) / LOG_ODDS_OF_A_HIT, _MOST_HITS)
+    return hits if hits >= _FEWEST_HITS else 0
+
+
+def spam_probability(case: Case) -> float | None:
+    """How likely the shipped model finds it that this is spam; None if the stage did not run."""
+    terms = case.already(terms_of)
+    return None if terms is None else 1 / (1 + math.exp(-shipped().log_odds(terms)))
+
+
+def _terms_of_findings(
+    found: Mapping[str, Sequence[Finding]], settings: Settings
+) -> Iterable[Term]:
+    """The accusations of the checks, those too that weigh nothing alone, unless proof excuses."""
+    codes = {finding.code for findings in found.values() for finding in findings}
+    # What only proof could settle is capped by the scorer, and must not come back this way.
+    present = {code.unchecked_form_of or code.name for code in codes}
+    terms = set()
+    for stage in ("forgery", *_FAMILY_OF_STAGE):
+        for finding in found.get(stage, ()):
+            code = finding.code
+            accuses = finding.hits > 0 and code.effect is Effect.SCORE
+            is_off = settings.score.weights.get(code.name) == 0
+            if accuses and not is_off and present.isdisjoint(code.excused_by):
+                terms.add(Term(_FAMILY_OF_STAGE.get(stage) or _family_of_forgery(code), code.name))
+    return terms
+
+
+def _family_of_forgery(code: Code) -> Family:
+    if code.group == groups.UNSOUND_SENDER:
+        return Family.CLIENT
+    if code.name.startswith("DISGUISE"):
+        return Family.TEXT
+    return Family.HEADER if code.name in _HEADER_CODES else Family.SENDER
