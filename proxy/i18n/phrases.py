@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Self
 
-from proxy.i18n import Language, catalogue, translate
+from proxy.i18n import Language, translate
 
 
 class Phrase(str):
@@ -34,12 +34,6 @@ def say(language: Language | str, sentence: str, /, **values: object) -> str:
     said = {k: say(language, v) if isinstance(v, Phrase) else v for k, v in values.items()}
     text = translate(sentence, language)
     return text.format(**said) if said else text
-
-
-def say_evidence(language: Language | str, evidence: str) -> str:
-    """Translate evidence that is made of our own sentences. Any other stays as it is."""
-    sentences, known = re.split(r"(?<=\.) ", evidence), catalogue(Language(language))
-    return "".join(map(known.__getitem__, sentences)) if known.keys() >= {*sentences} else evidence
 
 
 def words_in(texts: Iterable[str]) -> list[str]:

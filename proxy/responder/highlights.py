@@ -22,6 +22,7 @@ from proxy.stages.forgery.identity import LOCAL_DOMAIN
 from proxy.stages.links import LinksStage
 from proxy.stages.lists import ListsStage
 from proxy.stages.rules import RulesStage
+from proxy.stages.shape import ShapeStage, said_evidence
 from proxy.stages.svm import SvmStage
 
 MAX_HIGHLIGHTS = 5
@@ -101,6 +102,8 @@ def one_for_each_code(reasons: Iterable[Reason]) -> list[Reason]:
 
 
 def _evidence(reason: Reason, rescan: Rescan, say: Translator) -> str:
+    if reason.stage == ShapeStage.name:
+        return said_evidence(reason, say)
     text = reason.evidence
     # A margin, a header token or a verifier's English means nothing to the reader, and the bulk
     # stage's figures are about other users' mail.

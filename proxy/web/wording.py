@@ -8,9 +8,10 @@ from proxy.i18n import N_, Language
 from proxy.maillog.report.labels import RANKINGS as LOG_RANKINGS
 from proxy.maillog.report.labels import TOTALS as LOG_TOTALS
 from proxy.responder import wording as answer
+from proxy.stages.shape import said_evidence
 from proxy.web.access import RequestContext
 
-__all__ = ["LOG_RANKINGS", "LOG_TOTALS", "answer", "weightiest"]
+__all__ = ["LOG_RANKINGS", "LOG_TOTALS", "answer", "said_evidence", "weightiest"]
 
 LANGUAGES = {
     Language.ENGLISH: "English",

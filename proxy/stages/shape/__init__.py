@@ -1,9 +1,10 @@
 """The shape stage: a shipped model of how spam is built, for a site that has learnt little."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
-from proxy.findings import Code, Effect, Finding
+from proxy.findings import Code, Effect, Finding, Reason
 from proxy.i18n import N_
 from proxy.settings import Settings
 from proxy.stages import forgery, groups, provenance
@@ -88,6 +89,13 @@ def spam_probability(case: Case) -> float | None:
     """How likely the shipped model finds it that this is spam; None if the stage did not run."""
     terms = case.already(terms_of)
     return None if terms is None else 1 / (1 + math.exp(-shipped().log_odds(terms)))
+
+
+def said_evidence(reason: Reason, say: Callable[[str], str]) -> str:
+    """A reason's evidence. This stage's is made of sentences, which are translated."""
+    if reason.stage != ShapeStage.name:
+        return reason.evidence
+    return " ".join(map(say, re.split(r"(?<=\.) ", reason.evidence))).replace("。 ", "。")
 
 
 def _terms_of_findings(
