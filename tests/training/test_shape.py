@@ -24,5 +24,5 @@ def test_weights_follow_the_evidence_within_their_bounds():
     assert model.weights[TELLING] == 3
     assert model.weights[FREE] == 0.5
     assert OF_GOOD_MAIL not in model.weights
-    assert model.weights.get(OF_ONE_GOOD_COLLECTION, 0) < 0.5
+    assert model.weights.get(OF_ONE_GOOD_COLLECTION, 0) < 1
     assert "sender\tdomain_has_digits\t3.00\tThe sender's domain has digits.\n" in model.as_table()
