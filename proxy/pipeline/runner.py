@@ -86,12 +86,15 @@ class Pipeline:
         scan = Scan([*self.stages.values()], case, last_try=last_try, ignore=ignore)
         for_site, *for_users = await scan.run(profiles)
 
-        overall = self.scorer.assess(for_site)
+        scorer = self.scorer
+        weighed = scorer.weigh(for_site)
+        overall = scorer.judge(weighed, scorer.site_policy)
         policies = {each.owner: case.policy_of(each) for each in profiles}
         personal = {}
         for (user, policy), findings in zip(policies.items(), for_users, strict=True):
-            like_site = findings == for_site and policy == self.scorer.site_policy
-            personal[user] = overall if like_site else self.scorer.assess(findings, policy)
+            theirs = weighed if findings == for_site else scorer.weigh(findings)
+            like_site = theirs is weighed and policy is scorer.site_policy
+            personal[user] = overall if like_site else scorer.judge(theirs, policy)
         scanned = (
             "virus" in self.stages
             and "virus" not in scan.failed

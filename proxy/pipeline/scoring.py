@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Final
+from typing import Final, NamedTuple
 
 from proxy.classifiers.precision import NO_TALLIES, Precisions
 from proxy.findings import Assessment, Code, Effect, Finding, Reason, Verdict
@@ -19,6 +19,14 @@ _SHOWN_OF_ONE_CODE = 5
 _DECISIVE_HITS = 100  # GTUBE has more, and no classifier as many.
 
 
+class Weighed(NamedTuple):
+    """Findings with their weights. This is the same under every policy."""
+
+    counted: list[Finding]
+    reasons: tuple[Reason, ...]
+    score: float
+
+
 class Scorer:
     """Weighs each finding by its code's precision, and turns the sum into a verdict."""
 
@@ -29,11 +37,16 @@ class Scorer:
 
     def assess(self, findings: Findings, policy: Policy | None = None) -> Assessment:
         """The verdict under a recipient's policy or, without one, the site's."""
-        policy = policy or self.site_policy
+        return self.judge(self.weigh(findings), policy or self.site_policy)
+
+    def weigh(self, findings: Findings) -> Weighed:
         found = _shown(findings)
         counted = [finding for stage, finding in found if stage not in self._log_only]
         reasons = self._reasons(found, {finding.code.name for finding in counted})
-        score = round(sum(reason.points for reason in reasons), 6)
+        return Weighed(counted, tuple(reasons), round(sum(each.points for each in reasons), 6))
+
+    def judge(self, weighed: Weighed, policy: Policy) -> Assessment:
+        counted, reasons, score = weighed
         threshold = policy.spam_threshold
         verdict = _verdict_of(score, policy.gray_threshold, threshold)
         effects = {finding.code.effect for finding in counted}
@@ -42,7 +55,7 @@ class Scorer:
         wanted = kind in policy.wanted_kinds and Effect.LIST_DECISION not in effects
         if wanted and verdict is Verdict.SPAM:
             verdict = Verdict.GRAY
-            reasons.append(_reason(codes.STAGE, codes.KIND_WANTED.found(str(kind)), 0))
+            reasons += (_reason(codes.STAGE, codes.KIND_WANTED.found(str(kind)), 0),)
         if verdict is Verdict.SPAM and Effect.GRAY_AT_MOST in effects:
             decided = Effect.LIST_DECISION in effects or any(
                 each.hits >= _DECISIVE_HITS for each in counted
@@ -55,7 +68,7 @@ class Scorer:
             verdict = Verdict.BANNED
         elif verdict is Verdict.HAM and (past_limit or Effect.GRAY_AT_LEAST in effects):
             verdict = Verdict.GRAY  # Unchecked is not clean.
-        return Assessment(verdict, score, tuple(reasons), threshold, kind, past_limit)
+        return Assessment(verdict, score, reasons, threshold, kind, past_limit)
 
     def _reasons(self, found: list[tuple[str, Finding]], present: set[str]) -> list[Reason]:
         """Weigh the findings. Of those that rest on one fact, only the weightiest counts."""

@@ -78,6 +78,8 @@ def _candidates(case: Case, tables: Mapping[str, ListTable]) -> Iterator[Candida
     envelope = original_sender(sender) or sender if _is_ours(case, sender) else sender
     addresses = [*((author.address, True) for author in case.message.authors), (envelope, False)]
     for owner, table in tables.items():
+        if not table:
+            continue
         found = [
             (match, normalise_host(domain_of(address)), in_from)
             for address, in_from in addresses
