@@ -1,9 +1,10 @@
 """Measure the shipped precisions again, on the mail that is set aside for tuning.
 
-    python tests/bench/precisions.py DATA
+    python -m tests.bench.precisions DATA
 
-DATA holds the folders `modern`, `english` and `chinese`. The script rewrites
-proxy/classifiers/precisions.tsv.
+DATA holds the folders `recent`, `modern`, `english` and `chinese`. Each collection has an equal
+voice, so recent mail leads. The script rewrites proxy/classifiers/precisions.tsv. Fit the shape
+model again afterwards, since it builds on these weights.
 """
 
 import re
@@ -11,12 +12,12 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
+from itertools import product
 from pathlib import Path
-
-from day_one import MODERN, is_for_tuning
 
 from proxy.classifiers.precision import SHIPPED_FILE
 from proxy.mail import parse
+from tests.bench.shape import MODERN, RECENT, is_for_tuning
 
 MAILS_OF_ONE_CAMPAIGN = 10
 
@@ -38,10 +39,10 @@ def thinned(mails):
 
 
 def collections(data):
-    for name in MODERN:
-        mails = entries(data / "modern" / f"{name}.tsv")
+    for folder, name in (*product(["recent"], RECENT), *product(["modern"], MODERN)):
+        mails = entries(data / folder / f"{name}.tsv")
         tuning = [(label, path) for label, path in mails if is_for_tuning(path.name)]
-        yield name, thinned(tuning) if name == "spam" else tuning
+        yield f"{folder}-{name}", thinned(tuning) if name == "spam" else tuning
     for name in ("english", "chinese"):
         yield name, entries(data / name / "train.tsv")
 
