@@ -21,6 +21,8 @@ class Budget:
         """Whether each file is unpacked to its end, and kept in `File.content`."""
         self.search_bytes = self.limits.archive_bytes // 2
         """How much more of the files is read only to find an archive behind their content."""
+        self.page_bytes = self.limits.html_bytes
+        """How much more of the web pages in archives is kept in `File.page`."""
         self._left: dict[str, int] = vars(self.limits).copy()
 
     def left(self, limit: str) -> int:

@@ -71,9 +71,14 @@ def has_pictures(attachments: Sequence[Part], shown: Sequence[Picture]) -> bool:
 
 def read_pages(attachments: Sequence[Part], limits: Limits) -> list[AttachedPage]:
     """The attached web pages. Together they have the limits of a body, but hold no mail."""
+    texts = ((part.filename, part.text.encode()) for part in _of_kind(attachments, FileType.HTML))
+    return read_page_texts(texts, limits)
+
+
+def read_page_texts(texts: Iterable[tuple[str, bytes]], limits: Limits) -> list[AttachedPage]:
+    """The same for pages that are given as a name and UTF-8."""
     budget, allowance = Budget(limits), Allowance(limits.links)
     pages = []
-    texts = ((part.filename, part.text.encode()) for part in _of_kind(attachments, FileType.HTML))
     for name, text in _without_repeats(texts):
         page = read_html(text.decode(), budget)
         links: dict[Link, None] = {}

@@ -2,12 +2,15 @@
 
 import re
 import unicodedata
+from urllib.parse import unquote
 
 from proxy.mail.blanks import INVISIBLE, LIKE_SPACE, narrowed
 
 _LONGEST_NAME = 255
 # Windows drops dots and spaces at the end of a name, and mail programs drop quotes and slashes.
 _DROPPED_AT_END = re.compile(rf"""[\s\x00-\x1f\x7f-\x9f{INVISIBLE}{LIKE_SPACE}.．"'/\\]*""")
+# NTFS takes what follows a colon for the name of a stream. A title has a blank after its colon.
+_STREAM_NAME = re.compile(r"(?<=\w\w):(?![\s/\\]).*", re.DOTALL)
 _INVISIBLE = re.compile(f"[{INVISIBLE}]")
 
 
@@ -18,8 +21,12 @@ def extensions(*names: str) -> set[str]:
 
 def spellings(name: str) -> set[str]:
     """The name as programs may save it, in lower case and without invisible characters."""
-    # NTFS takes what follows the colons for the name of a stream.
-    return set(map(_plain, {name, name.partition("\0")[0], name.partition("::$")[0]}))
+    written = {name, name.partition("\0")[0], name.partition("::$")[0], _STREAM_NAME.sub("", name)}
+    if "%" in name:  # Browsers and some mail programs undo these escapes.
+        written.add(unquote(name))
+    if name.count(")") > name.count("("):  # A broken comment, which some programs drop whole.
+        written.add(name.partition("(")[0])
+    return set(map(_plain, written))
 
 
 def _plain(name: str) -> str:

@@ -27,6 +27,7 @@ class FileType(StrEnum):
     """Old Office documents, Outlook messages and Windows installers."""
     OTHER_ARCHIVE = "other archive"
     MAIL = "mail"
+    MBOX = "mbox"
     PDF = "pdf"
     PICTURE = "picture"
     HTML = "html"
@@ -58,6 +59,12 @@ _ANY_MARK = re.compile(
     b"|".join(b"(?P<%b>%b)" % (kind.name.encode(), marks) for kind, marks in _MARKS.items()),
     re.DOTALL,
 )
+_NEVER_TEXT = frozenset(_MARKS) - {
+    FileType.OTHER_ARCHIVE,
+    FileType.PICTURE,
+    FileType.PDF,
+    FileType.HTML,
+}
 
 
 def identify(head: bytes) -> FileType:
@@ -68,6 +75,11 @@ def identify(head: bytes) -> FileType:
     if (mark := _ANY_MARK.match(head)) and mark.lastgroup:
         return FileType[mark.lastgroup]
     return FileType.OTHER
+
+
+def is_binary_file(head: bytes) -> bool:
+    """Whether it begins as an archive or a program does, and no text."""
+    return identify(head) in _NEVER_TEXT
 
 
 def may_be(kind: FileType, head: bytes) -> bool:

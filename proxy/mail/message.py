@@ -135,7 +135,7 @@ class Message:
         attached: list[Part] = []
         uuencoded: list[Part] = []
         for part in self.parts + self.other_readings:
-            if not part.is_body or part.names:
+            if not part.is_body or part.names or part.holds_binary_file:
                 attached.append(part)
             if part.is_body and part.content_type == "text/plain":
                 uuencoded += uuencoded_in(part, self._budget)

@@ -5,6 +5,7 @@ import re
 from proxy.mail import charsets
 from proxy.mail.budget import Budget
 from proxy.mail.caching import lazy
+from proxy.mail.filetypes import is_binary_file
 from proxy.mail.headers import MIME_FIELD, Headers, decode_words, read_headers
 from proxy.mail.parameters import Parameters, parameters_of
 from proxy.mail.tokenizer import BLANKS
@@ -19,6 +20,7 @@ _LIKELY_BOUNDARY = re.compile(rb"^--([!-~][ -~]{0,200}?)[ \t]{0,20}\r?\ncontent-
 _LONGEST_BOUNDARY = 80  # Dovecot compares no more of one.
 _PLAIN_ENCODINGS = frozenset({"7bit", "8bit", "binary", "base64", "quoted-printable"})
 _BODY_TYPES = frozenset({"text/plain", "text/html", "text/enriched"})
+_MARK_BYTES = 64
 _ABSENT = Parameters("")
 
 
@@ -114,6 +116,11 @@ class Part:
         if self.disposition == "attachment":
             return not self.ancestors and not self.names
         return not self.ancestors or self.disposition == "inline" or not self.names
+
+    @property
+    def holds_binary_file(self) -> bool:
+        """Whether its content is an archive or a program, whatever its type says."""
+        return is_binary_file(self.head(_MARK_BYTES))
 
     @property
     def size(self) -> int:

@@ -20,6 +20,12 @@ _LONGEST_MARK = 12
 _ZIP_MEMBER = re.compile(rb"PK\x03\x04")
 
 
+def starts_of(kind: FileType, data: bytes) -> Iterator[int]:
+    """Where an archive of this kind may begin. Programs pass over a mark that proves false."""
+    yield 0
+    yield from (found.start() for found in _MARKS[kind].finditer(data, 1))
+
+
 class ArchiveSearch:
     """A file's stream, which keeps what is read from the first sign of an archive onwards."""
 

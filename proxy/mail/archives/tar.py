@@ -31,6 +31,7 @@ _USUAL_EXTENSIONS = 3
 _PAX_PATH = re.compile(rb"\d (?:path|GNU\.sparse\.name)=(?=([^\n]*))")
 _PAX_SIZE = re.compile(rb"(?:\A|\n)\d+ size=0*(\d{1,20})(?=\n)")
 _MOST_NAMES = 8
+_MOST_SKIPPED = 20_000
 
 
 def packed_members(
@@ -59,11 +60,18 @@ def _gzip_name(head: bytes) -> str | None:
 def tar_members(source: Stream, budget: Budget) -> Iterator[Member | Trait]:
     """`tarfile` parses each header only: it would hold a long name of any size in memory."""
     extensions = _Extensions()
-    while len(block := source.read(tarfile.BLOCKSIZE)) == tarfile.BLOCKSIZE and any(block):
+    skipped = 0
+    while len(block := source.read(tarfile.BLOCKSIZE)) == tarfile.BLOCKSIZE:
         try:
             entry = tarfile.TarInfo.frombuf(block, "latin-1", "strict")
         except (tarfile.HeaderError, ValueError) as error:
-            raise Damaged from error
+            # Zeros end an archive, but some programs read on, and find another behind them.
+            if any(block) and not skipped:
+                raise Damaged from error
+            if (skipped := skipped + 1) > _MOST_SKIPPED:
+                yield Trait.PARTLY_READ
+                return
+            continue
         size = max(0, entry.size)
         if entry.type in _EXTENSION_TYPES:
             content = Window(source, size)

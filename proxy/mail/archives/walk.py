@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from proxy.mail.archives.appended import ArchiveSearch
+from proxy.mail.archives.appended import ArchiveSearch, starts_of
+from proxy.mail.archives.mbox import is_mbox, mbox_members
 from proxy.mail.archives.member import Member, Trait
 from proxy.mail.archives.office import ole_members, tnef_members
 from proxy.mail.archives.rar import rar_members
@@ -14,8 +15,10 @@ from proxy.mail.archives.streams import CHUNK, PastLimit, Rejoined, Slice, Strea
 from proxy.mail.archives.tar import packed_members, tar_members
 from proxy.mail.archives.zip import fingerprint, zip_members
 from proxy.mail.budget import Budget
+from proxy.mail.embedded import PAGE_EXTENSIONS
 from proxy.mail.filenames import extensions
 from proxy.mail.filetypes import HEAD_BYTES, FileType, identify, may_be
+from proxy.mail.implied_names import names_of
 from proxy.mail.message import Message
 from proxy.mail.ole import Damaged
 
@@ -27,9 +30,12 @@ _READ_WHOLE: dict[FileType, Callable[[bytes, Budget], Iterable[Member | Trait]]]
     FileType.TNEF: tnef_members,
 }
 _HEADER_COST = 20  # A byte of header takes about as long to read as this many take to unpack.
+_MOST_MARKS = 50
 _STREAMED = (FileType.GZIP, FileType.BZIP2, FileType.XZ, FileType.TAR)
 _CONTAINERS = (*_READ_WHOLE, *_STREAMED)
 _ARCHIVE_ENDINGS = frozenset({"zip", "rar", "7z"})
+_MAILS = (FileType.MAIL, FileType.MBOX)
+FEW_MEMBERS = 5
 _PLAIN = (FileType.OTHER, FileType.PDF, FileType.PICTURE, FileType.HTML)
 
 
@@ -49,8 +55,23 @@ class File:
     """Its bytes, if it is a mail."""
     content: bytes = b""
     """Its bytes up to any damage, if `Budget.keeps_content` asks for them."""
+    page: bytes = b""
+    """Its bytes up to `html_bytes`, if it is a web page among an archive's first few members."""
+    members: int = 0
+    """Of an attachment: how many files were met inside it, at any depth."""
     zips_inside: set[int] = field(default_factory=set)
     """The fingerprint of each zip archive that was opened within it."""
+
+    @property
+    def attachment(self) -> "File":
+        """The attachment that holds it, or itself."""
+        return self.container.attachment if self.container else self
+
+    @property
+    def is_within_mail(self) -> bool:
+        """Whether an attached mail or mbox holds it."""
+        outer = self.container
+        return outer is not None and (outer.kind in _MAILS or outer.is_within_mail)
 
     @property
     def path(self) -> list[str]:
@@ -68,13 +89,15 @@ def _walk_mail(
     message: Message, container: File | None, depth: int, budget: Budget
 ) -> Iterator[File]:
     for part in message.attachments:
-        file = File(part.names, container, part.content_type)
-        yield from _walk(file, Member(part.names, Slice(part.data), part.is_mail), depth, budget)
+        file = File(names_of(part), container, part.content_type)
+        yield from _walk(file, Member(file.names, Slice(part.data), part.is_mail), depth, budget)
 
 
 def _walk(file: File, member: Member, depth: int, budget: Budget) -> Iterator[File]:
     if not budget.spend("archive_files"):
         raise PastLimit
+    if file.container:
+        file.attachment.members += 1
     try:
         if isinstance(member.content, Trait):
             file.traits.add(member.content)
@@ -82,6 +105,10 @@ def _walk(file: File, member: Member, depth: int, budget: Budget) -> Iterator[Fi
             content = (
                 _kept(file, member.content, budget) if budget.keeps_content else member.content
             )
+            if _is_packed_page(file):
+                file.page = content.read(budget.page_bytes + 1)
+                budget.page_bytes = max(0, budget.page_bytes - len(file.page))
+                content = Rejoined(file.page, content)
             yield from _walk_content(file, content, member.is_mail, depth + 1, budget)
     except Damaged:
         file.traits.add(Trait.UNREADABLE)
@@ -89,6 +116,11 @@ def _walk(file: File, member: Member, depth: int, budget: Budget) -> Iterator[Fi
         yield file
         raise
     yield file
+
+
+def _is_packed_page(file: File) -> bool:
+    is_early = 0 < file.attachment.members <= FEW_MEMBERS
+    return is_early and bool(extensions(*file.names) & PAGE_EXTENSIONS) and not file.is_within_mail
 
 
 def _kept(file: File, source: Stream, budget: Budget) -> Stream:
@@ -184,12 +216,29 @@ def _members(
     if kind in _STREAMED:
         return packed_members(kind, file.names, file.head, source, budget)
     data = _whole(source, budget)
+    if kind is FileType.MBOX:
+        return mbox_members(data, skips_first=file.mail is not None)
+    if kind in (FileType.RAR, FileType.SEVEN_ZIP):
+        return _behind_each_mark(kind, data, budget)
     outer = file.container
     if kind is FileType.ZIP and outer and (opened := fingerprint(data, budget)) is not None:
         while outer:
             outer.zips_inside.add(opened)
             outer = outer.container
     return _READ_WHOLE[kind](data, budget)
+
+
+def _behind_each_mark(kind: FileType, data: bytes, budget: Budget) -> Iterator[Member | Trait]:
+    for number, start in enumerate(starts_of(kind, data)):
+        if number == _MOST_MARKS:
+            yield Trait.UNREADABLE
+            return
+        try:
+            yield from _READ_WHOLE[kind](
+                _whole(Slice(data, start), budget) if start else data, budget
+            )
+        except Damaged:
+            yield Trait.UNREADABLE
 
 
 def _inner_mail(raw: bytes, budget: Budget) -> Message:
@@ -214,6 +263,8 @@ def _kinds(file: File, is_mail: bool) -> tuple[FileType, list[FileType]]:
     endings = _endings(file)
     if is_mail or (kind is not FileType.OLE and endings & {"eml", "mht", "mhtml", "nws"}):
         readings.append(FileType.MAIL)
+    if is_mbox(file.head):
+        readings.append(FileType.MBOX)
     if kind is not FileType.TAR and (
         may_be(FileType.TAR, file.head) or (kind in _PLAIN and "tar" in endings)
     ):

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterable, Iterator, Sequence
 
 from proxy.findings import Finding
-from proxy.mail.archives import walk_files
+from proxy.mail.archives import File, walk_files
 from proxy.mail.budget import Budget
 from proxy.mail.normalise import ALWAYS_WHOLE
 from proxy.settings.content import Attachments
@@ -57,12 +57,20 @@ class AttachmentsStage(Stage):
     def _in_files(self, case: Case, bans: Attachments) -> Iterator[Finding]:
         message = case.message
         budget = Budget(message.limits)
-        found = list(FilePolicy(bans).findings(walk_files(message, budget)))
+        packed_pages: list[File] = []
+
+        def files() -> Iterator[File]:
+            for file in walk_files(message, budget):
+                if file.page:
+                    packed_pages.append(file)
+                yield file
+
+        found = list(FilePolicy(bans).findings(files()))
         yield from (f for f in found if not (budget.exceeded and f.code is codes.PARTLY_READ))
         yield from password_findings(message, found)
         if budget.exceeded:
             yield codes.PAST_LIMIT.found(f"limits.{budget.exceeded}")
-        yield from page_findings(message)
+        yield from page_findings(message, packed_pages)
 
 
 def _findings_by_bans(case: Case) -> dict[Attachments, list[Finding]]:

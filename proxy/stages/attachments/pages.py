@@ -1,12 +1,14 @@
 """Web pages sent as attachments, where no browser's list of bad sites can warn of them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from proxy.findings import Finding
-from proxy.mail import Message
+from proxy.mail import Message, charsets
+from proxy.mail.archives.walk import FEW_MEMBERS, File
 from proxy.mail.blanks import shows_fewer_than
+from proxy.mail.embedded import read_page_texts
 from proxy.mail.html import Page
 from proxy.stages.attachments import codes, names
 
@@ -25,8 +27,14 @@ _NEAR, _MOST_PLACES = 1000, 200
 _LITTLE_TEXT = 500
 
 
-def page_findings(message: Message) -> Iterator[Finding]:
-    for name, page, _, complete in message.attached_pages:
+def page_findings(message: Message, files: Iterable[File]) -> Iterator[Finding]:
+    """`files` are those of a walk. A whole site or manual in an archive is not judged."""
+    packed = [file for file in files if file.page and file.attachment.members <= FEW_MEMBERS]
+    texts = ((" > ".join(file.path), charsets.decode(file.page).encode()) for file in packed)
+    if sum(len(file.page) for file in packed) > message.limits.html_bytes:
+        yield codes.PAGE_PARTLY_READ.found(names.shown(packed[-1].path))
+    pages = read_page_texts(texts, message.limits) if packed else []
+    for name, page, _, complete in (*message.attached_pages, *pages):
         evidence = names.shown([name])
         if not complete:
             yield codes.PAGE_PARTLY_READ.found(evidence)
