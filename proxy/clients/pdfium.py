@@ -19,7 +19,9 @@ from proxy.mail.documents.content import Content, QrCode
 COMMAND = (sys.executable, "-S", "-P", str(Path(__file__).with_name("pdfium_process.py")))
 FILE_SECONDS = 10.0
 """For one file, on a busy machine. The child allows itself much less CPU time."""
-IDLE_SECONDS = 10.0
+IDLE_SECONDS = 5.0
+# With this, glibc gives a file's buffer and a page's bitmap back as soon as they are freed.
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": "131072", "MALLOC_TRIM_THRESHOLD_": "131072"}
 _ANSWER_BYTES = 1 << 20
 
 log = structlog.get_logger()
@@ -113,7 +115,7 @@ class _Child:
                     stdout=theirs.fileno(),
                     stderr=subprocess.DEVNULL,
                     # Our own environment may hold passwords.
-                    env={"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                    env={"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), **_ALLOCATOR},
                 )
             except OSError:
                 self._socket.close()

@@ -33,7 +33,7 @@ def office_binary_contents(data: bytes, budget: Budget) -> Iterator[Content]:
     elif main := stream("workbook"):
         yield "\n".join(islice(_excel_texts(main), _MOST_RECORDS))
     elif main := stream("powerpoint document"):
-        yield _CONTROL.sub("\n", "\n".join(_powerpoint_texts(main)))
+        yield _CONTROL.sub("\n", "\n".join(_powerpoint_texts(main))[:_MOST_CHARACTERS])
     for address in islice(_WIDE_ADDRESS.finditer(main), _MOST_RECORDS):
         yield from map(Link, find_urls(address[0].decode("utf-16-le")))
     for holder in (stream("data"), stream("pictures"), main):

@@ -21,8 +21,8 @@ _PICTURE_BYTES = 8 << 20
 _PICTURES = 10
 _HEAD_BYTES = 16
 
-MARK = re.compile(rb"\[Content_Types\]\.xml|META-INF/manifest\.xml", re.IGNORECASE)
-"""The name of a member that each such file has."""
+# The name of a member that each such file has. A search that begins with a literal is quick.
+_MARKS = (re.compile(rb"\[(?i:Content_Types\]\.xml)"), re.compile(rb"META-INF/manifest\.xml"))
 
 # These are large, and show the reader nothing. Any other part may, under whatever name.
 _NOT_SHOWN = re.compile(
@@ -34,6 +34,11 @@ _FIELD_ELEMENTS = frozenset({"instrText", "f", "fldSimple"})
 _BREAKS = dict.fromkeys(("p", "h", "si", "is", "br", "cr", "line-break"), "\n")
 _BREAKS |= {"tab": " ", "s": " "}
 _OPEN_DOCUMENT = "{urn:oasis:"
+
+
+def is_office_file(data: bytes) -> bool:
+    """Whether a zip archive is one."""
+    return any(mark.search(data) for mark in _MARKS)
 
 
 def office_xml_contents(data: bytes, budget: Budget, xml_bytes: Allowance) -> Iterator[Content]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum, auto
 
 from proxy.mail.archives.streams import PastLimit
@@ -65,14 +65,14 @@ def _format_of(part: Part) -> Format | None:
 
 
 def read_documents(
-    found: Iterable[tuple[Part, Format]], limits: Limits, read_pdf: PdfReader
+    found: Sequence[tuple[Part, Format]], limits: Limits, read_pdf: PdfReader
 ) -> tuple[Document, ...]:
     """Read what `find_documents` gave. It blocks, and is costly."""
     distinct: dict[bytes, tuple[Part, Format]] = {}
     for part, kind in found:
-        data = part.data
-        if kind is not Format.OFFICE_XML or office_xml.MARK.search(data):
-            distinct.setdefault(hashlib.sha256(data).digest(), (part, kind))
+        if kind is not Format.OFFICE_XML or office_xml.is_office_file(part.data):
+            digest = hashlib.sha256(part.data).digest() if found[1:] else b""
+            distinct.setdefault(digest, (part, kind))
     files = list(distinct.values())
     reader = _Reader(limits, read_pdf, min(len(files), MOST_DOCUMENTS))
     read = [reader.read(part, kind) for part, kind in files[:MOST_DOCUMENTS]]
