@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,36 +29,56 @@ class HeldOut(NamedTuple):
 def fit(corpus: Corpus, minimum: int) -> tuple[Model, list[HeldOut]]:
     """Train a model. The same samples give the same one, in whatever order they were learnt."""
     every = sorted(corpus.entries, key=lambda entry: entry.identity)
-    active = ClassCounts(Counter((each.script, each.is_spam) for each in every), minimum).active
-    # A script with one class only would teach that its letters are spam, in mixed mail too.
-    entries = [entry for entry in every if entry.script in active]
-    kinds = tuple(sorted({entry.kind for entry in every if entry.kind}))
-    rows = ((corpus.features(e).tokens, columns_of(e.is_spam, e.kind, kinds)) for e in entries)
-    table = bayes.count(rows, 2 + len(kinds))
+    given = [entry for entry in every if not entry.self_made]
+    entries, active = _in_active_scripts(given, minimum)
     margins = _held_out_margins(corpus, entries)
-    trained, alphas = svm.train(corpus, entries)
-
-    scores = np.array([_score_without(table, corpus, entry) for entry in entries])
-    calibrations = {
-        script: _calibrate(entries, script, margins, scores) for script in sorted(active)
-    }
+    model = _train(corpus, entries, given)
+    scores = np.array([_score_without(model.table, corpus, entry) for entry in entries])
+    calibrations = {script: _calibrate(entries, script, margins, scores) for script in active}
     held_out = []
     for entry, margin, score in zip(entries, margins.tolist(), scores.tolist(), strict=True):
         of_svm, of_bayes = calibrations[entry.script]
         held_out.append(HeldOut(entry.is_spam, of_svm.log_odds(margin), of_bayes.log_odds(score)))
+    index = fingerprint.index((corpus.features(e).grams, e.id, e.is_spam) for e in given)
+    self_taught = _fit_self_taught(corpus, every, minimum)
+    return replace(model, calibrations=calibrations, index=index, self_taught=self_taught), held_out
+
+
+def _fit_self_taught(corpus: Corpus, every: Sequence[CorpusEntry], minimum: int) -> Model | None:
+    entries, active = _in_active_scripts(every, minimum)
+    if not any(entry.self_made for entry in entries):
+        return None
+    # Only clear mail is labelled by the filter, so a calibration on it would be far too sure.
+    usual = Calibrations(calibration.USUAL_SVM, calibration.USUAL_ALONE)
+    return replace(_train(corpus, entries, every), calibrations=dict.fromkeys(active, usual))
+
+
+def _in_active_scripts(
+    entries: Sequence[CorpusEntry], minimum: int
+) -> tuple[list[CorpusEntry], list[str]]:
+    """A script with one class only would teach that its letters are spam, in mixed mail too."""
+    active = ClassCounts(Counter((each.script, each.is_spam) for each in entries), minimum).active
+    return [entry for entry in entries if entry.script in active], sorted(active)
+
+
+def _train(corpus: Corpus, entries: Sequence[CorpusEntry], every: Sequence[CorpusEntry]) -> Model:
+    """The classifiers, still without calibrations and fingerprints. `every` names the kinds."""
+    kinds = tuple(sorted({entry.kind for entry in every if entry.kind}))
+    rows = ((corpus.features(e).tokens, columns_of(e.is_spam, e.kind, kinds)) for e in entries)
+    table = bayes.count(rows, 2 + len(kinds))
+    trained, alphas = svm.train(corpus, entries)
     ids = np.array([entry.id for entry in entries], np.int64)
-    model = Model(
-        calibrations,
+    return Model(
+        {},
         kinds,
         trained,
         table,
         bayes.log_odds(bayes.probabilities(TokenCounts(table.counts, table.mails))).astype("f4"),
-        fingerprint.index((corpus.features(e).grams, e.id, e.is_spam) for e in every),
+        fingerprint.index(()),
         np.sort(ids),
         np.array(alphas)[ids.argsort()],
-        LabelIndex.of((entry.identity, entry.id, entry.is_spam) for entry in entries),
+        LabelIndex.of((e.identity, e.id, e.is_spam) for e in entries if not e.self_made),
     )
-    return model, held_out
 
 
 def _held_out_margins(corpus: Corpus, entries: Sequence[CorpusEntry]) -> Array:

@@ -45,9 +45,8 @@ def samples_in(rows: Iterable[tuple[Label, bytes]]) -> list[Sample]:
 def class_counts_of(groups: Iterable[Group], minimum: int) -> ClassCounts:
     counts = ClassCounts(Counter(), minimum)
     for group in groups:
-        counts.mails[group.script, group.is_spam] += group.mails
-        if group.labeller is Labeller.AUTOMATIC:
-            counts.self_made[group.script, group.is_spam] += group.mails
+        mails = counts.self_made if group.labeller is Labeller.AUTOMATIC else counts.mails
+        mails[group.script, group.is_spam] += group.mails
     return counts
 
 

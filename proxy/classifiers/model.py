@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from mmap import mmap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ READABLE_VERSIONS = (2, VERSION)
 
 _CORRECTION_COST = 1000.0  # So high a C makes the SVM accept a correction.
 _CORRECTION_ROUNDS = 3
-_MUCH_SPAM = 8
+_MUCH_SPAM = 5
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,10 @@ class ClassCounts:
     """How much mail was learnt in each script, and whether that is enough."""
 
     mails: Counter[tuple[str, bool]]
-    """Samples by script, and by whether they are spam."""
+    """Samples by script, and by whether they are spam, without the self-made ones."""
     minimum: int
     self_made: Counter[tuple[str, bool]] = field(default_factory=Counter)
-    """Those among them that the filter labelled itself."""
+    """Those that the filter labelled itself."""
 
     @property
     def active(self) -> frozenset[str]:
@@ -48,22 +48,26 @@ class ClassCounts:
         return frozenset(enough and enough | {UNWRITTEN})
 
     @cached_property
+    def with_self_made(self) -> "ClassCounts":
+        return ClassCounts(self.mails + self.self_made, self.minimum)
+
+    @cached_property
     def only_spam(self) -> frozenset[str]:
         """The scripts in which a trained site has much spam and no good mail.
 
         Self-made labels of spam do not count: a sender can bring those about, and the good mail in
         that script may merely never have been clear enough to be labelled.
         """
-        spam = (key for key, mails in (self.mails - self.self_made).items() if mails >= _MUCH_SPAM)
-        scripts = {script for script, _ in spam if not self.mails[script, False]}
-        return frozenset(scripts if self.active else ())
+        much = (script for (script, _), mails in self.mails.items() if mails >= _MUCH_SPAM)
+        scripts = {script for script in much if not self.with_self_made.mails[script, False]}
+        return frozenset(scripts if self.with_self_made.active else ())
 
     def of(self, script: str) -> tuple[int, int]:
         """The number of good mails, and of spams."""
         return self.mails[script, False], self.mails[script, True]
 
     def lack(self, script: str) -> str:
-        ham, spam = self.of(script)
+        ham, spam = self.with_self_made.of(script)
         return f"{script}: spam {spam}/{self.minimum}, ham {ham}/{self.minimum}"
 
 
@@ -111,8 +115,11 @@ class Model:
     alphas: Array
     labels: LabelIndex
     classic: ClassicModel = field(default_factory=ClassicModel)
-    self_taught: frozenset[str] = frozenset()
-    """The scripts that are judged only thanks to labels that the filter made itself."""
+    self_taught: "Model | None" = None
+    """A second model, which also has the labels that the filter made itself.
+
+    A sender can steer those labels, so they never enter the first.
+    """
     table_changes: TokenTable | None = None
     index_additions: FingerprintIndex | None = None
     label_additions: LabelIndex | None = None
@@ -120,6 +127,12 @@ class Model:
 
     def judges(self, script: str) -> bool:
         return script in self.calibrations
+
+    def judge_of(self, script: str) -> "Model | None":
+        """This model if it judges the script, or else the self-taught one if that does."""
+        return (
+            self if self.judges(script) else self.self_taught and self.self_taught.judge_of(script)
+        )
 
     def may_convict(self, mail: Features) -> bool:
         """False if the mail has a passage in an untrained script, which may mislead the model."""
@@ -172,23 +185,33 @@ class Model:
             index_additions=fingerprint.index((e.features.grams, e.id, e.is_spam) for e in added),
             label_additions=LabelIndex.of((e.features.identity, e.id, e.is_spam) for e in added),
             removed=frozenset(each.id for each in removed),
+            self_taught=self.self_taught and self.self_taught.corrected(added, removed),
         )
 
     def compressed(self) -> bytes:
         """The model as the store keeps it."""
-        named = {f"svm.{name}": array for name, array in self.svm.stored().items()}
-        named |= {name: getattr(self, attribute) for attribute, name in _STORED_NAMES.items()}
-        for part in _PARTS:
-            named |= {f"{part}.{name}": array for name, array in vars(getattr(self, part)).items()}
-        facts = {"calibrations": self.calibrations, "kinds": self.kinds}
-        pieces = arrays.pack(facts | {"self_taught": sorted(self.self_taught)}, named)
         compressor = zlib.compressobj(1)
+        pieces = arrays.pack(*self._stored())
         return b"".join([*map(compressor.compress, pieces), compressor.flush()])
 
     @classmethod
     def from_bytes(cls, data: bytes | mmap) -> "Model":
         """Read a decompressed model without copying, so that workers share one mapped file."""
-        facts, named = arrays.unpack(data)
+        return cls._from_stored(*arrays.unpack(data))
+
+    def _stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        facts: dict[str, Any] = {"calibrations": self.calibrations, "kinds": self.kinds}
+        named = {f"svm.{name}": array for name, array in self.svm.stored().items()}
+        named |= {name: getattr(self, attribute) for attribute, name in _STORED_NAMES.items()}
+        for part in _PARTS:
+            named |= {f"{part}.{name}": array for name, array in vars(getattr(self, part)).items()}
+        if self.self_taught:
+            facts["self_taught"], inner = self.self_taught._stored()
+            named |= {_SELF_TAUGHT + name: array for name, array in inner.items()}
+        return facts, named
+
+    @classmethod
+    def _from_stored(cls, facts: dict[str, Any], named: dict[str, Array]) -> "Model":
         calibrations = {
             script: Calibrations(*(Calibration(*values) for values in both))
             for script, both in facts["calibrations"].items()
@@ -199,8 +222,11 @@ class Model:
             for part, kind in _PARTS.items()
         }
         parts |= {attribute: named[name] for attribute, name in _STORED_NAMES.items()}
-        self_taught = frozenset(facts.get("self_taught", ()))
-        return cls(calibrations, tuple(facts["kinds"]), svm, self_taught=self_taught, **parts)
+        if facts.get("self_taught"):
+            names = (name for name in named if name.startswith(_SELF_TAUGHT))
+            inner = {name.removeprefix(_SELF_TAUGHT): named[name] for name in names}
+            parts["self_taught"] = cls._from_stored(facts["self_taught"], inner)
+        return cls(calibrations, tuple(facts["kinds"]), svm, **parts)
 
     def _corrected_svm(self, joining: list[Sample], leaving: list[Sample], alphas: Array) -> Svm:
         if not joining and not leaving:
@@ -221,6 +247,7 @@ _PARTS: dict[str, type] = {
     "labels": LabelIndex,
     "classic": ClassicModel,
 }
+_SELF_TAUGHT = "self_taught."
 _STORED_NAMES = {
     "token_odds": "odds.log_odds",
     "sample_ids": "trained_on.ids",

@@ -12,6 +12,7 @@ from proxy.classifiers.model import Model
 from proxy.classifiers.tokens import MARKED
 from proxy.findings import Code, Effect, Finding
 from proxy.i18n import N_
+from proxy.stages import self_taught
 from proxy.stages.base import Case
 from proxy.stages.learning import LearningStage, capped, features_of
 from proxy.store.users import Profile
@@ -58,6 +59,7 @@ class BayesStage(LearningStage):
 
     name = "bayes"
     codes = (BAYES_SPAM, BAYES_HAM, BAYES_OWN_SPAM, BAYES_OWN_HAM, BAYES_UNTRAINED)
+    _is_classic = False
 
     @property
     def _alone(self) -> bool:
@@ -67,9 +69,14 @@ class BayesStage(LearningStage):
 
     def inspect(self, case: Case) -> Iterable[Finding]:
         features, model = features_of(case), self.site.model.current
-        if not model or not model.judges(features.script):
+        if not (judge := model and model.judge_of(features.script)):
             return [BAYES_UNTRAINED.found(self.site.model.class_counts.lack(features.script), 0)]
-        return self._classify(model, features, None)
+        findings = self._classify(judge, features, None)
+        if judge is model:
+            return findings
+        # Beside a self-taught SVM, Bayes only shows the words: their hits would pass its limits.
+        most = self_taught.MOST_HITS_ALONE if self._alone or self._is_classic else 0
+        return [replace(each, hits=max(-most, min(each.hits, most))) for each in findings]
 
     async def personalise(
         self, case: Case, user: Profile, findings: Sequence[Finding]

@@ -34,6 +34,7 @@ class KeywordSvmStage(SvmStage):
 class MethodBayesStage(BayesStage):
     """Bayes by the method that `classic.method` names."""
 
+    _is_classic = True
     _corrections = 0, 0
 
     async def refresh(self) -> None:

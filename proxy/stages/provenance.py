@@ -73,6 +73,10 @@ class Provenance:
         return replace(self.authentication, spf=None).aligned or self.sealer is not None
 
     @property
+    def is_known_sender(self) -> bool:
+        return bool(self.correspondents or self.answered or self.is_known_list)
+
+    @property
     def author_unchecked(self) -> bool:
         """Whether From could be neither proven nor found unproven.
 

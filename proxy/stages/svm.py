@@ -1,12 +1,13 @@
 """The leading classifier: a linear SVM on words and on runs of characters."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 from proxy.classifiers import calibration
 from proxy.classifiers.features import Features
 from proxy.classifiers.model import Model
 from proxy.findings import Code, Effect, Finding
 from proxy.i18n import N_
+from proxy.stages import self_taught
 from proxy.stages.base import Case
 from proxy.stages.learning import SiteOpinionStage, capped, features_of
 
@@ -39,16 +40,40 @@ class SvmStage(SiteOpinionStage):
     name = "svm"
     codes = (SVM_SPAM, SVM_HAM, SVM_UNTRAINED)
 
-    def inspect(self, case: Case) -> Iterable[Finding]:
+    def conclude(self, case: Case, found: Mapping[str, Sequence[Finding]]) -> Iterable[Finding]:
+        """It waits for the shape, on which the self-taught model's say depends."""
         features, model = features_of(case), self.site.model.current
-        if not model or not model.judges(features.script):
+        if not model or not model.judge_of(features.script):
             return [SVM_UNTRAINED.found(self.site.model.class_counts.lack(features.script), 0)]
-        return [self._classify(model, features)]
+        taught = self._classify(model, features) if model.judges(features.script) else None
+        second = model.self_taught
+        is_labelled = model.label_of(features.identity) is not None
+        if not second or not second.judges(features.script) or (taught and is_labelled):
+            return [taught] if taught else []
+        margin = _margin(second, features)
+        hits = _hits(model, features, margin) if taught else self_taught.HITS_PER_MARGIN * margin
+        if second.label_of(features.identity) is None:
+            hits = self_taught.bounded(case, hits, taught.hits if taught else None)
+        evidence = f"self-taught margin {margin:+.2f}"
+        evidence = f"{taught.evidence}, {evidence}" if taught else evidence
+        return [_found(second, features, evidence, hits)]
 
     def _classify(self, model: Model, features: Features) -> Finding:
-        margin = model.svm.margin(features)
-        if (is_spam := model.label_of(features.identity)) is not None:
-            margin = max(margin, _LEARNT_MARGIN) if is_spam else min(margin, -_LEARNT_MARGIN)
-        hits = calibration.first_tier_hits(model.calibrations[features.script].svm.log_odds(margin))
-        finding = (SVM_SPAM if hits > 0 else SVM_HAM).found(f"margin {margin:+.2f}", hits)
-        return finding if is_spam else capped(finding, model, features)
+        margin = _margin(model, features)
+        return _found(model, features, f"margin {margin:+.2f}", _hits(model, features, margin))
+
+
+def _margin(model: Model, features: Features) -> float:
+    margin = model.svm.margin(features)
+    if (is_spam := model.label_of(features.identity)) is None:
+        return margin
+    return max(margin, _LEARNT_MARGIN) if is_spam else min(margin, -_LEARNT_MARGIN)
+
+
+def _hits(model: Model, features: Features, margin: float) -> float:
+    return calibration.first_tier_hits(model.calibrations[features.script].svm.log_odds(margin))
+
+
+def _found(model: Model, features: Features, evidence: str, hits: float) -> Finding:
+    finding = (SVM_SPAM if hits > 0 else SVM_HAM).found(evidence, hits)
+    return finding if model.label_of(features.identity) else capped(finding, model, features)

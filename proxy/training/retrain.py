@@ -38,7 +38,7 @@ async def retrain(store: Store, settings: Settings) -> None:
         turn=turn,
         last_id=last_id,
         time=time.time(),
-        scripts=list(trained.calibrations),
+        scripts=list((trained.self_taught or trained).calibrations),
         kinds=trained.kinds,
         firings=_firings(held_out),
     )
@@ -59,15 +59,16 @@ async def is_due(store: Store, settings: Settings, *, patience: float | None = N
     if is_outdated(stored, settings):
         return True
     groups = await examples.groups(store, examples.SITE)
-    if class_counts_of(groups, settings.learn.minimum).active != set(stored.scripts):
+    counts = class_counts_of(groups, settings.learn.minimum)
+    if counts.with_self_made.active != set(stored.scripts):
         return True
     if changes and patience is not None and time.time() - stored.time >= patience:
         return True
     new_kinds = {group.kind for group in groups if group.kind} - set(stored.kinds)
-    mails = sum(group.mails for group in groups)
-    many = backlog.by_others > min(_MANY_CHANGES, _LARGE_SHARE * mails)
+    many = backlog.by_others > min(_MANY_CHANGES, _LARGE_SHARE * counts.mails.total())
     # Self-made labels come all day, and would keep a busy site training without a pause.
-    return many or changes > _LARGE_SELF_MADE_SHARE * mails or bool(changes and new_kinds)
+    many |= changes > _LARGE_SELF_MADE_SHARE * counts.with_self_made.mails.total()
+    return many or bool(changes and new_kinds)
 
 
 def is_outdated(stored: ModelVersion, settings: Settings) -> bool:

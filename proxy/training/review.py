@@ -12,6 +12,7 @@ from proxy.disposition import Status
 from proxy.errors import InputError
 from proxy.findings import Effect, Reason, Verdict
 from proxy.formats.sources import SavedMail
+from proxy.pipeline.result import ScanResult
 from proxy.pipeline.runner import Pipeline
 from proxy.stages.learning import features_of
 from proxy.store import examples, history, history_search
@@ -53,6 +54,13 @@ class Candidate:
         return Sample(self.features, is_spam, codes=codes, sender=self.question.author)
 
 
+def candidate_of(source: str, result: ScanResult) -> Candidate:
+    message, found = result.case.message, result.overall
+    about = message.author.address, message.subject, found.verdict.value, found.score
+    features = replace(features_of(result.case), tokenizer=None)
+    return Candidate(Question(source, *about), features, found.reasons)
+
+
 async def from_history(pipeline: Pipeline) -> list[Candidate]:
     store = pipeline.site.store
     latest = await history_search.search(store, history_search.HistoryQuery(limit=_POOL))
@@ -70,13 +78,8 @@ async def from_history(pipeline: Pipeline) -> list[Candidate]:
 async def from_saved_mail(pipeline: Pipeline, mails: Iterable[SavedMail]) -> list[Candidate]:
     candidates = []
     for mail in mails:
-        if not mail.raw.strip():
-            continue
-        result = await pipeline.scan(mail.raw)
-        message, found = result.case.message, result.overall
-        about = message.author.address, message.subject, found.verdict.value, found.score
-        features = replace(features_of(result.case), tokenizer=None)
-        candidates.append(Candidate(Question(mail.name, *about), features, found.reasons))
+        if mail.raw.strip():
+            candidates.append(candidate_of(mail.name, await pipeline.scan(mail.raw)))
         if len(candidates) > 2 * _POOL:
             candidates = _most_doubtful(pipeline, candidates)
     return _most_doubtful(pipeline, candidates)

@@ -11,11 +11,12 @@ from proxy.pipeline.runner import Pipeline
 from proxy.stages.base import Site
 from proxy.stages.learning import features_of
 from proxy.stages.provenance import provenance_of
+from proxy.stages.self_taught import PLAIN_SHAPE
+from proxy.stages.shape import ShapeStage, suspicion_of
 from proxy.store import correspondents
 from proxy.training.trainer import Labeller, LearnResult, Trainer
 
-_SPAM_POINTS = 3.0
-_SPAM_STAGES = 2
+_SPAM_POINTS = 1.8
 _HAM_POINTS = -0.5
 
 
@@ -47,7 +48,8 @@ def _clear_class(pipeline: Pipeline, scan_result: ScanResult) -> bool | None:
     if facts.own_user or not scan_result.scanned:
         return None
     stages = pipeline.stages
-    others = [r for r in overall.reasons if r.stage in stages and not stages[r.stage].learns]
+    untrained = {ShapeStage.name, *(name for name, stage in stages.items() if not stage.learns)}
+    others = [reason for reason in overall.reasons if reason.stage in untrained]
     # A list says what someone wants of a sender, not what the text is.
     if decisions := {reason.code for reason in others if reason.stage == "lists"}:
         codes = (code for code in stages["lists"].codes if code.name in decisions)
@@ -55,10 +57,10 @@ def _clear_class(pipeline: Pipeline, scan_result: ScanResult) -> bool | None:
             return None
     points = sum(reason.points for reason in others)
     accusers = {reason.stage for reason in others if reason.points > 0}
-    if points >= _SPAM_POINTS and len(accusers) >= _SPAM_STAGES:
-        is_known = facts.correspondents or facts.answered or facts.is_known_list
-        return None if is_known else True
+    # One stage alone may be wrong in many ways at once. The shape rests on several kinds of fact.
+    if points >= _SPAM_POINTS and (len(accusers) > 1 or ShapeStage.name in accusers):
+        return None if facts.is_known_sender else True
+    suspicion = suspicion_of(scan_result.case)
+    is_good = points <= _HAM_POINTS or (suspicion is not None and suspicion < PLAIN_SHAPE)
     # The classifiers may veto, lest a hijacked account's spam be learnt as good.
-    if not accusers and points <= _HAM_POINTS and overall.verdict is Verdict.HAM:
-        return False
-    return None
+    return False if is_good and not accusers and overall.verdict is Verdict.HAM else None

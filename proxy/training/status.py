@@ -51,7 +51,7 @@ async def status_of(store: Store, settings: Settings, user: str | None = None) -
     async with store.reading() as connection:
         stored = await models.current_version(connection)
         backlog = await models.backlog(connection, stored.last_id if stored else 0)
-    class_counts = class_counts_of(groups, settings.learn.minimum)
+    class_counts = class_counts_of(groups, settings.learn.minimum).with_self_made
     if owner:  # A user's corrections count from the first.
         judged = {group.script for group in groups}
     else:

@@ -17,9 +17,9 @@ async def pipeline(make_pipeline):
 
 
 async def test_a_script_with_only_spam_makes_mail_gray_until_one_good_mail_is_learnt(pipeline):
-    await teach(pipeline, mails_about("发票", 7), True)
+    await teach(pipeline, mails_about("发票", 4), True)
     assert (await assess(pipeline, CHINESE)).codes == []
-    await teach(pipeline, mails_about("发票", 8), True)
+    await teach(pipeline, mails_about("发票", 5), True)
     found = await assess(pipeline, CHINESE)
     assert (found.codes, found.verdict) == (["SCRIPT_ONLY_SPAM"], "gray")
     assert (await assess(pipeline, ENGLISH)).codes == []
@@ -39,7 +39,7 @@ async def test_a_site_that_has_learnt_only_spam_suspects_no_script(make_pipeline
 async def test_self_made_labels_make_no_script_suspect(pipeline):
     mails = [mail_about("发票", n, From=f"a@example{n}.test") for n in range(12)]
     await teach(pipeline, mails, True, by=Labeller.AUTOMATIC)
-    assert pipeline.site.model.class_counts.of("han") == (0, 12)
+    assert pipeline.site.model.class_counts.with_self_made.of("han") == (0, 12)
     assert (await assess(pipeline, CHINESE)).codes == []
 
 

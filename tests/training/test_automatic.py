@@ -25,7 +25,7 @@ ACCUSED = {"links": 2, "forgery": 1.5}
 async def test_only_clear_evidence_of_other_stages_is_learnt(
     make_pipeline, automatic, points, spam_and_ham
 ):
-    pipeline = await make_pipeline(learn={"automatic": automatic})
+    pipeline = await make_pipeline(learn={"automatic": automatic}, stages={"off": ["shape"]})
     scan_result = await pipeline.scan(mail_about("garden", 0))
     reasons = tuple(Reason("CODE", stage, hits, 1, "", "") for stage, hits in points.items())
     learner = AutomaticLearner(pipeline)

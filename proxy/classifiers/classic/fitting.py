@@ -12,7 +12,7 @@ from proxy.classifiers.arrays import Array, Hashes
 from proxy.classifiers.bayes import HAM, SPAM, TokenTable, columns_of
 from proxy.classifiers.classic import ClassicModel, naive, selection, two_tiers
 from proxy.classifiers.model import Model
-from proxy.classifiers.samples import Corpus, Sample
+from proxy.classifiers.samples import Corpus, CorpusEntry, Sample
 from proxy.settings.learning import Classic
 
 _HAM_COST = 5
@@ -24,7 +24,17 @@ _GRAHAM = Classic(method="graham")
 
 def with_classic(model: Model, corpus: Corpus, settings: Classic) -> Model:
     """The model, with what the chosen classic method needs added to it."""
-    judged = (entry for entry in corpus.entries if model.judges(entry.script))
+    if model.self_taught:
+        self_taught = _with_classic(model.self_taught, corpus, corpus.entries, settings)
+        model = replace(model, self_taught=self_taught)
+    given = [entry for entry in corpus.entries if not entry.self_made]
+    return _with_classic(model, corpus, given, settings)
+
+
+def _with_classic(
+    model: Model, corpus: Corpus, every: Sequence[CorpusEntry], settings: Classic
+) -> Model:
+    judged = (entry for entry in every if model.judges(entry.script))
     entries, table = sorted(judged, key=lambda entry: entry.identity), model.table
     if settings.method == "off" or not entries:
         return model

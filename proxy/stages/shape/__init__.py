@@ -98,6 +98,12 @@ def said_evidence(reason: Reason, say: Callable[[str], str]) -> str:
     return " ".join(map(say, re.split(r"(?<=\.) ", reason.evidence))).replace("。 ", "。")
 
 
+def suspicion_of(case: Case) -> float | None:
+    """What the mail's features add to the log odds, from 0 up; None if the stage did not run."""
+    terms, model = case.already(terms_of), shipped()
+    return None if terms is None else model.log_odds(terms) - model.intercept
+
+
 def _terms_of_findings(
     found: Mapping[str, Sequence[Finding]], settings: Settings
 ) -> Iterable[Term]:
