@@ -37,7 +37,8 @@ from proxy.stages.reputation.sender import brands_of, sender_of
 from proxy.stages.reputation.services import OPEN_TO_ALL, ServiceKind, services_of
 
 _BROWSED = WEB_SCHEMES | {"", "file"}
-_ANONYMOUS = OPEN_TO_ALL | {ServiceKind.CHEAP_ENDING}
+# Users' pages are left out, since every newsletter has icons that lead to its own.
+_ANONYMOUS = OPEN_TO_ALL - {ServiceKind.USER_PAGES} | {ServiceKind.CHEAP_ENDING}
 CALL_TO_ACTION = re.compile(
     r"\b(?:verify|validate|confirm|update|restore|reactivate|unlock|secure|keep|upgrade)\b.{0,20}"
     r"\b(?:account|password|wallet|identity|payment|billing|mailbox)"

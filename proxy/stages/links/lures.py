@@ -85,8 +85,10 @@ def _third_party_sites(buttons: list[Target], context: Context) -> Iterator[Find
 
 
 def _is_banner(target: Target) -> bool:
-    """Whether it is a linked picture other than a logo, which would lead to a home page."""
-    return target.link.picture_only and len(target.url.path + target.url.fragment) > 1
+    """Whether it is a linked picture that leads neither to a home page nor to a larger picture."""
+    url = target.url
+    enlarges = url.path.lower().endswith((".png", ".jpg", ".jpeg", ".webp")) and not url.query
+    return target.link.picture_only and len(url.path + url.fragment) > 1 and not enlarges
 
 
 def _is_bait(target: Target) -> bool:
