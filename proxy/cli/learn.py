@@ -19,10 +19,11 @@ from proxy.cli.common import (
     with_progress,
     with_store,
 )
+from proxy.cli.mailbox import confirm_inbox_as_spam, print_folders
 from proxy.cli.status import needs
 from proxy.errors import InputError
 from proxy.formats.index import Label
-from proxy.formats.sources import SavedMail, read_index, read_sources
+from proxy.formats.sources import Mails, SavedMail, read_index, read_mailbox, read_sources
 from proxy.pipeline.runner import Pipeline, open_pipeline
 from proxy.printable import for_styles, printable
 from proxy.store.database import Store
@@ -48,6 +49,10 @@ def learn(
     forget: Annotated[
         bool, typer.Option("--forget", help="Undo the learning of the mail.")
     ] = False,
+    mailbox: Annotated[
+        bool,
+        typer.Option("--mailbox", help="Learn a whole mailbox: Junk as spam, the rest as good."),
+    ] = False,
     unsorted: Annotated[
         bool,
         typer.Option("--unsorted", help="Learn those of the mails whose class is clear by itself."),
@@ -68,7 +73,8 @@ def learn(
         ),
     ] = None,
     junk: Annotated[
-        str | None, typer.Option(metavar="FOLDER", help="With --imap, if Junk has another name.")
+        str | None,
+        typer.Option(metavar="FOLDER", help="With --mailbox or --imap, if Junk has another name."),
     ] = None,
     user: UserOption = None,
     kind: Annotated[
@@ -81,7 +87,9 @@ def learn(
 ) -> None:
     if spam + ham + forget > 1:
         raise InputError("give only one of --spam, --ham and --forget")
-    labelling = spam or ham or forget or imap or kind or user is not None
+    if mailbox and (spam or ham or forget or index or imap or not sources):
+        raise InputError("--mailbox labels mail by its folder: give it a SOURCE, and no label")
+    labelling = spam or ham or forget or mailbox or imap or kind or user is not None
     if unsorted and (labelling or bool(sources) == bool(index)):
         raise InputError("--unsorted teaches the site's model: give it a SOURCE, and no label")
     if forget_self_taught and (labelling or unsorted or sources or index):
@@ -92,10 +100,10 @@ def learn(
         )
     if imap and (index or sources or spam or ham or forget):
         raise InputError("--imap names the mails and their labels: give no SOURCE, index or label")
-    is_whole = index or imap or unsorted or forget_self_taught
+    is_whole = index or mailbox or imap or unsorted or forget_self_taught
     if not is_whole and (bool(sources) != (spam or ham or forget) or not (sources or full)):
         raise InputError(
-            "give --spam, --ham or --forget with a SOURCE, or --unsorted, or --index FILE"
+            "give --spam, --ham or --forget with a SOURCE, or --mailbox, --unsorted or --index FILE"
         )
     if kind and (ham or forget):
         raise InputError("--kind is for spam")
@@ -104,8 +112,13 @@ def learn(
     label: Label | None = "spam" if spam else "ham" if ham else None
     if index:
         mails = read_index(index, labelled=not unsorted)
+    elif mailbox:
+        mails = read_mailbox(sources or (), junk)
+        print_folders(mails, junk)
     else:
         mails = read_sources(sources, label) if sources else None
+    if spam and mails is not None:
+        confirm_inbox_as_spam(mails)
 
     async def work(store: Store) -> None:
         if forget_self_taught:
@@ -125,7 +138,7 @@ def learn(
                 if forget:
                     await _forget(Trainer(pipeline.site), with_progress(mails, "Forgetting"), user)
                 elif unsorted:
-                    await _learn_unsorted(pipeline, with_progress(mails, "Learning"))
+                    await _learn_unsorted(pipeline, mails)
                 else:
                     await _learn(pipeline, with_progress(mails, "Learning"), kind, user)
             for sentence in mails.skipped:
@@ -178,14 +191,16 @@ async def _learn(
     )
 
 
-async def _learn_unsorted(pipeline: Pipeline, mails: Iterable[SavedMail]) -> None:
+async def _learn_unsorted(pipeline: Pipeline, mails: Mails) -> None:
     classes: Counter[bool | None] = Counter()
     counts: Counter[LearnResult] = Counter()
     waiting: list[Sample] = []
-    for mail in mails:
+    for mail in with_progress(mails, "Learning"):
         sample = (
             self_labelled(pipeline, await pipeline.scan(mail.raw)) if mail.raw.strip() else None
         )
+        if sample and not sample.is_spam and mails.was_discarded(mail):
+            sample = None
         classes[sample.is_spam if sample else None] += 1
         waiting += [sample] if sample else []
         if len(waiting) == _BATCH:

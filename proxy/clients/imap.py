@@ -11,8 +11,9 @@ from imapclient import IMAPClient
 from imapclient.exceptions import IMAPClientError, LoginError
 
 from proxy.errors import InputError, TemporaryError
+from proxy.formats.folder_roles import FolderRoles, Role
 from proxy.formats.index import Label
-from proxy.formats.sources import JUNK_NAME, SavedMail
+from proxy.formats.sources import SavedMail
 
 _TIMEOUT = 60
 _FETCHED_AT_ONCE = 20
@@ -120,7 +121,8 @@ def _junk_folder(client: IMAPClient, given: str | None) -> str:
     else:
         found = [name for flags, _, name in folders if _JUNK_FLAG in flags]
         bare_names = {name: name.lower().removeprefix("inbox").lstrip("./") for name in names}
-        found += [name for name, bare in bare_names.items() if JUNK_NAME.fullmatch(bare)]
+        roles = FolderRoles()
+        found += [name for name in names if roles.of_levels([bare_names[name]]) is Role.JUNK]
     if not found:
         raise InputError(
             f"found no {given or 'Junk'} folder; give --junk one of: {', '.join(names)}"

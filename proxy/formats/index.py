@@ -15,6 +15,7 @@ Label = Literal["spam", "ham"]
 _LABELS: dict[str, Label] = {"spam": "spam", "ham": "ham"}
 _LINE = re.compile(r"""["']?([^\s,;|"']+)["']?(\s*[,;|]\s*|\s+)(.+)""")
 _LABEL_LAST = re.compile(r'(.+)[\s,;|]"?(spam|ham)"?', re.IGNORECASE)
+_MAIL_SUFFIX = re.compile(r"\w\.(?:emlx?|msg|mbox)\b", re.IGNORECASE)
 _PADDING = " \t\u00a0\u3000,;|"
 _MAX_TITLE_LINES = 5
 
@@ -67,9 +68,15 @@ def _entry(line: str, index: Path, number: int, labelled: bool) -> IndexEntry:
         raise InputError(f"{place}: the label is {word[:40]!r}, not spam or ham")
     if label and (" " not in name or re.search(r"[./\\]", name)):
         raise InputError(f"{place}: there is no file {str(index.parent / name)[:300]!r}")
-    unlabelled = _find(index.parent, line, "")
-    problem = InputError if unlabelled and unlabelled[1].is_file() else _NoEntry
+    problem = InputError if _names_a_mail(line[:4200], index) else _NoEntry
     raise problem(f"{place}: expected spam or ham, then the path of a mail")
+
+
+def _names_a_mail(line: str, index: Path) -> bool:
+    """Such a line is a faulty row, and no title."""
+    pieces = (line, *re.split(r'[\t,;|"]', line), *line.split())
+    found = filter(None, (_find(index.parent, piece.strip(), "") for piece in pieces))
+    return bool(_MAIL_SUFFIX.search(line)) or any(p.is_file() and p != index for _, p in found)
 
 
 def _find(folder: Path, name: str, separator: str) -> tuple[str, Path] | None:

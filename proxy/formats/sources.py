@@ -2,28 +2,36 @@
 
 import io
 import os
-import re
 import stat
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from proxy.errors import InputError
+from proxy.formats.folder_roles import FolderRoles, Role, with_mark
 from proxy.formats.index import Label, read_entries
+from proxy.formats.mail_folders import files_below, is_maildir, role_of_path
 from proxy.formats.saved_mail import NotMail, mails_in
 
 STANDARD_INPUT = "-"
 
-JUNK_NAME = re.compile(r"junk(?: e-?mail)?|spam|垃圾(?:[邮郵]件|箱)", re.IGNORECASE)
-"""As mail programs name the folder."""
-# Alone, or as one level of a Maildir's `.INBOX.Junk`.
-_JUNK_OR_TRASH = re.compile(
-    r"(?:(?:\.[^.]+)*\.)?"
-    rf"(?:{JUNK_NAME.pattern}|trash|deleted (?:items|messages)|垃圾桶|已[删刪]除\w*)",
-    re.IGNORECASE,
+_Labelling = Label | Literal["by folder"] | None
+
+_CAUSES_SHOWN = 3
+_MAILS_SEARCHED_FOR_INBOX = 200
+_WHY_LEFT_OUT = {
+    Role.JUNK: "Junk is not good mail",
+    Role.DOUBTFUL: "it is not clear whether that is Junk",
+    Role.TRASH: "Trash may hold both spam and good mail",
+    Role.DELETED: "marked as deleted or moved",
+}
+_CYRUS_INDEX = (
+    "is Cyrus's index, which cannot be read: deleted mail that is still on the disk counts too, "
+    "unless you use `learn --imap`"
 )
 
 
@@ -40,34 +48,47 @@ class _File(NamedTuple):
     name: str
     path: Path | None
     """None for standard input."""
-    label: Label | None = None
+    labelling: _Labelling
+    folder: str
+    role: Role = Role.OTHER
+    asked_role: Role = Role.OTHER
+    """The role of the source. Whoever names Junk itself means the mail in it."""
     named: bool = True
     """A person asked for this very file, rather than for a folder that holds it."""
-    unwanted: bool = False
-    """Junk or Trash, found in a folder of good mail."""
 
 
 class Mails:
     """Mails in order, read one at a time."""
 
-    def __init__(self, files: Sequence[_File]) -> None:
-        self._files = files
+    def __init__(self, files: Sequence[_File], roles: FolderRoles) -> None:
+        self._files, self._roles = files, roles
         self._count: int | None = None
         self._piped: dict[str, bytes] = {}
+        self._left_out: Counter[tuple[str, Role]] = Counter()
+        self._discarded: set[str] = set()
         self.skipped: list[str] = []
         """After a pass: a sentence for each thing in a folder that was left out."""
+        self.taken: Counter[tuple[str, Label | None]] = Counter()
+        """After a pass: how many mails each folder gave, by their label."""
 
     def __iter__(self) -> Iterator[SavedMail]:
-        self.skipped = []
+        self.skipped, self.taken, self._left_out = [], Counter(), Counter()
         for file in self._files:
             try:
-                yield from self._read(file)
+                yield from self._labelled(file)
             except NotMail as error:
                 if file.named:
                     raise
                 self.skipped.append(str(error))
-        if self._files and len(self.skipped) == len(self._files):
-            raise InputError(f"found no mail: {self.skipped[0]}")
+        used = {folder for folder, _ in self.taken}
+        for (folder, role), count in self._left_out.items():
+            what = f"part of {folder}" if folder in used else folder
+            mails = "1 mail" if count == 1 else f"{count} mails"
+            self.skipped.append(f"{what} was left out ({mails}): {_WHY_LEFT_OUT[role]}")
+        if self.skipped and not self.taken:
+            more = len(self.skipped) - _CAUSES_SHOWN
+            causes = self.skipped[:_CAUSES_SHOWN] + [f"and {more} more"] * (more > 0)
+            raise InputError(f"found no mail: {'; '.join(causes)}")
 
     def __len__(self) -> int:
         """Count the mails. The first call reads them all, and so finds any bad file."""
@@ -75,17 +96,53 @@ class Mails:
             self._count = sum(1 for _ in iter(self))
         return self._count
 
-    def _read(self, file: _File) -> Iterator[SavedMail]:
-        if file.unwanted:
-            raise NotMail(f"{file.name} was left out: by its name, it is not good mail")
+    def was_discarded(self, mail: SavedMail) -> bool:
+        """Whether a mail that was read lay in Junk or Trash, or had been deleted."""
+        return mail.name in self._discarded
+
+    def inbox(self) -> str | None:
+        """The name of an Inbox among the sources, or of an mbox with mail from Gmail's."""
+        for file in self._files:
+            if file.role is Role.INBOX:
+                return file.folder
+            if file.role is Role.OTHER and file.folder == file.name:
+                with suppress(NotMail):
+                    first_mails = islice(self._read(file), _MAILS_SEARCHED_FOR_INBOX)
+                    if any(role is Role.INBOX for *_, role in first_mails):
+                        return file.name
+        return None
+
+    def _labelled(self, file: _File) -> Iterator[SavedMail]:
+        for name, raw, role in self._read(file):
+            label = file.labelling
+            if label == "by folder":
+                label = "spam" if role is Role.JUNK else "ham"
+                is_wanted = role <= Role.JUNK
+            elif label == "ham":
+                is_wanted = role <= max(file.asked_role, Role.INBOX)
+            else:  # A deleted mail in Junk may be a false alarm that was moved out.
+                is_wanted = label is None or role is not Role.DELETED
+            if not is_wanted:
+                self._left_out[file.folder, role] += 1
+                continue
+            if role >= Role.JUNK:
+                self._discarded.add(name)
+            self.taken[file.folder, label] += 1
+            yield SavedMail(name, raw, label)
+
+    def _read(self, file: _File) -> Iterator[tuple[str, bytes, Role]]:
+        if file.path and file.path.name == "cyrus.index":
+            raise NotMail(f"{file.name} {_CYRUS_INDEX}")
         with self._open(file) as stream:
             mails = mails_in(stream, file.name if file.path else "standard input")
             first, second = next(mails), next(mails, None)
-            if second is None:
-                yield SavedMail(file.name, first, file.label)
+            if second is None and file.named and file.labelling != "by folder":
+                yield file.name, first.raw, Role.OTHER  # A mail that is named is taken as asked.
                 return
-            for number, raw in enumerate(chain([first, second], mails), 1):
-                yield SavedMail(f"{file.name}#{number}", raw, file.label)
+            for number, mail in enumerate(chain([first], [second] if second else [], mails), 1):
+                marked = Role.DELETED if mail.deleted else self._roles.of_marks(mail.raw)
+                name = f"{file.name}#{number}" if second else file.name
+                yield name, mail.raw, with_mark(file.role, marked)
 
     def _open(self, file: _File) -> io.BufferedReader:
         try:
@@ -104,73 +161,62 @@ class Mails:
 
 def read_sources(sources: Sequence[str | Path], label: Label | None = None) -> Mails:
     """The mail in these sources. A bad path is refused now, before any work begins."""
-    files: list[_File] = []
-    for source in map(str, sources):
-        if source == STANDARD_INPUT:
-            files.append(_File(source, None, label))
-        else:
-            files.extend(_files_at(source, Path(source), label))
-    return Mails(files)
+    roles = FolderRoles()
+    return Mails(_files_of(sources, label, roles), roles)
+
+
+def read_mailbox(sources: Sequence[str | Path], junk: str | None = None) -> Mails:
+    """Whole mailboxes: Junk as spam, and the rest as good, without Trash and deleted mail."""
+    roles = FolderRoles(junk)
+    files = _files_of(sources, "by folder", roles)
+    # The last label counts, and a copy of a mail in Junk must not make it good.
+    return Mails(sorted(files, key=lambda file: file.role is Role.JUNK), roles)
 
 
 def read_index(index: str | Path, *, labelled: bool = True) -> Mails:
     """The mail that an index lists, under the names that it gives them."""
-    entries = read_entries(Path(index), labelled=labelled)
-    return Mails(
-        [file for entry in entries for file in _files_at(entry.name, entry.path, entry.label)]
-    )
+    entries, roles = read_entries(Path(index), labelled=labelled), FolderRoles()
+    files = (_files_at(e.name, e.path, e.label, roles) for e in entries)
+    return Mails(list(chain.from_iterable(files)), roles)
 
 
-def _files_at(name: str, path: Path, label: Label | None) -> list[_File]:
-    name = _printable(name)
-    if not name:
-        raise InputError("a source is an empty string")
-    try:
-        if not stat.S_ISDIR(path.stat().st_mode):
-            if not os.access(path, os.R_OK):
-                raise InputError(f"cannot read {name}: Permission denied")
-            return [_File(name, path, label)]
-        files = []
-        for found, unwanted in _walk(path, good_only=label == "ham"):
-            its_name = os.path.join(name, _printable(str(found.relative_to(path))))
-            files.append(_File(its_name, found, label, named=False, unwanted=unwanted))
-    except OSError as error:
-        place = name if error.filename == str(path) else _printable(str(error.filename))
-        raise InputError(f"cannot read {place}: {error.strerror}") from None
-    if not files and not _is_maildir(path):
-        raise InputError(f"the folder {name} holds no mail")
+def _files_of(
+    sources: Sequence[str | Path], labelling: _Labelling, roles: FolderRoles
+) -> list[_File]:
+    files: list[_File] = []
+    for source in map(str, sources):
+        if source == STANDARD_INPUT:
+            files.append(_File(source, None, labelling, source))
+        else:
+            files.extend(_files_at(source, Path(source), labelling, roles))
     return files
 
 
-def _walk(folder: Path, *, good_only: bool) -> Iterator[tuple[Path, bool]]:
-    """The files below a folder, by name. Links to folders are not followed, as they may loop.
+def _files_at(name: str, path: Path, labelling: _Labelling, roles: FolderRoles) -> list[_File]:
+    name = _printable(name)
+    if not name:
+        raise InputError("a source is an empty string")
 
-    With `good_only`, Junk and Trash are not entered, and come with True.
-    """
-    maildir = _is_maildir(folder)
-    with os.scandir(folder) as listing:
-        entries = sorted(listing, key=lambda entry: entry.name)
-    for entry in entries:
-        path, hidden = Path(entry.path), entry.name.startswith(".")
-        if good_only and _is_junk_or_trash(entry.name):
-            yield path, True
-        elif entry.is_dir(follow_symlinks=False):
-            # A Maildir's subfolders begin with a dot. Its `tmp` holds unfinished deliveries.
-            if not (maildir and entry.name == "tmp") and (not hidden or _is_maildir(path)):
-                yield from _walk(path, good_only=good_only)
-        elif entry.is_file() and not hidden and not maildir:
-            yield path, False
+    def name_of(found: Path) -> str:
+        below = _printable(str(found.relative_to(path)))
+        return name if found == path else os.path.join(name, below)
 
-
-def _is_junk_or_trash(name: str) -> bool:
-    if "&" in name:  # IMAP servers keep names in a variant of UTF-7 (RFC 3501, section 5.1.3).
-        with suppress(UnicodeError):
-            name = name.replace("&", "+").replace(",", "/").encode().decode("utf-7")
-    return bool(_JUNK_OR_TRASH.fullmatch(name))
-
-
-def _is_maildir(folder: Path) -> bool:
-    return sum((folder / name).is_dir() for name in ("cur", "new", "tmp")) >= 2
+    try:
+        is_folder, asked = stat.S_ISDIR(path.stat().st_mode), role_of_path(path, roles)
+        if not is_folder:
+            if not os.access(path, os.R_OK):
+                raise InputError(f"cannot read {name}: Permission denied")
+            return [_File(name, path, labelling, name, asked, asked)]
+        files = [
+            _File(name_of(found), found, labelling, name_of(folder), role, asked, named=False)
+            for found, folder, role in files_below(path, roles)
+        ]
+    except OSError as error:
+        place = name if error.filename == str(path) else _printable(str(error.filename))
+        raise InputError(f"cannot read {place}: {error.strerror}") from None
+    if not files and not is_maildir(path):
+        raise InputError(f"the folder {name} holds no mail")
+    return files
 
 
 def _printable(name: str) -> str:
