@@ -79,8 +79,8 @@ class PostfixLines:
 
 def postfix_lines(postfix: Postfix | None, settings: Settings) -> PostfixLines:
     conf = shipped_folder() / "conf"
-    texts = (read_text(conf / name) for name in ("main.cf", "master.cf"))
-    lines = PostfixLines(*(_with_ports(text, settings) for text in texts))
+    main, master = (read_text(conf / name) for name in ("main.cf", "master.cf"))
+    lines = PostfixLines(_with_ports(main, settings), _with_ports(master, settings))
     if addresses := own_addresses(settings):
         table = ",\n".join(f"    {address}=postmaster" for address in addresses)
         lines.set_parameter("checkspam_addresses", f"inline:{{\n{table} }}")

@@ -84,7 +84,8 @@ class _Tables:
         self._with_subdomains = postfix.items("parent_domain_matches_subdomains")
         self._delimiters = postfix.main.get("recipient_delimiter", "")
         self._origin = plain_domain(origin_of(postfix))
-        self._destinations: dict[str, bool] = {}
+        self._values: dict[tuple[str, ...], dict[str, str | None]] = {}
+        """What each list of tables has said in the course of one question."""
 
     def are_current(self) -> bool:
         return list(map(_version, self._files)) == self._versions
@@ -95,7 +96,7 @@ class _Tables:
 
     def answer(self, domains: Sequence[str], addresses: Sequence[str], deadline: float) -> Answers:
         self._deadline = deadline
-        self._destinations.clear()
+        self._values.clear()
         answers = Answers({domain: self._is_local(domain) for domain in domains})
         is_local = {_domain(address): True for address in addresses} | answers.domains
         for first in addresses:
@@ -135,9 +136,7 @@ class _Tables:
         local_part, _, domain = address.rpartition("@")
         tag = next((i for i, c in enumerate(local_part) if i and c in self._delimiters), None)
         names = list(dict.fromkeys([local_part, local_part[:tag]]))
-        if domain not in self._destinations:
-            self._destinations[domain] = self._is_in("mydestination", domain)
-        is_destination = self._destinations[domain]
+        is_destination = self._is_in("mydestination", domain)
         endings = spellings_of(f"@{domain}")
         keys = [name + ending for name in names for ending in endings]
         keys += [*(names if is_destination or domain == self._origin else ()), *endings]
@@ -161,14 +160,18 @@ class _Tables:
         return list(dict.fromkeys(map(plain_address, whole)))
 
     def _first_value(self, tables: tuple[str, ...], keys: list[str]) -> str | None:
-        keys = [key for key in keys if key and len(key) <= _MAX_KEY and key.isprintable()]
-        if not tables:
-            return None
+        known = self._values.setdefault(tables, {})
+        possible = (key for key in keys if key and len(key) <= _MAX_KEY and key.isprintable())
+        if tables and (new := [key for key in possible if key not in known]):
+            known |= dict.fromkeys(new) | self._look_up(tables, new)
+        return next((known[key] for key in keys if known.get(key) is not None), None)
+
+    def _look_up(self, tables: tuple[str, ...], keys: list[str]) -> dict[str, str]:
         if tables not in self._postmaps:
             self._postmaps[tables] = Postmap(self._postfix, tables)
         postmap = self._postmaps[tables]
         try:
-            found = postmap.look_up(keys, self._deadline)
+            return postmap.look_up(keys, self._deadline)
         except TableUnavailable as error:
             if isinstance(error, TableTimeout) or all(map(str.isascii, keys)):
                 raise
@@ -176,7 +179,7 @@ class _Tables:
             # without those, it is not down, and a sender must not make us defer for ever.
             in_ascii = [re.sub(r"[^ -~]", "x", key) for key in keys]
             found = postmap.look_up(in_ascii, self._deadline)
-        return next((found[key] for key in keys if key in found), None)
+            return {key: found[key] for key in keys if key in found}
 
 
 def origin_of(postfix: Postfix) -> str:

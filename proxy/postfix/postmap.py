@@ -13,10 +13,10 @@ from proxy.errors import TemporaryError
 from proxy.postfix.config import Postfix
 from proxy.postfix.tables import without_proxy
 
-# postmap writes only when its buffer of 4 KB is full. So each batch ends in a key with a longer
-# value, which pushes the answers out. No address or domain can be mistaken for that key.
+# postmap writes only when its buffer of 4 KB is full. So each batch ends in a key with a value
+# of that size, which pushes the answers out. No address or domain can be mistaken for that key.
 _LAST_KEY = "(end)"
-_PADDING_TABLE = f"inline:{{{_LAST_KEY}={'.' * 8192}}}"
+_PADDING_TABLE = f"inline:{{{_LAST_KEY}={'.' * 4096}}}"
 _END_OF_BATCH = f"\n{_LAST_KEY}\t".encode()
 _BATCH = 40  # So many of the longest keys fit into a pipe, and writing them never blocks.
 _COMPLAINT_BYTES = 4096
@@ -43,7 +43,7 @@ class Postmap:
 
     def look_up(self, keys: Sequence[str], deadline: float) -> dict[str, str]:
         """The keys that are known, with their values. A key must be printable."""
-        found = {}
+        found: dict[str, str] = {}
         for start in range(0, len(keys), _BATCH):
             batch = keys[start : start + _BATCH]
             try:

@@ -1,6 +1,6 @@
 """CPU a mail with 1,000 domains and 100,000 aliases, as a ratio to a site with one of each.
 
-python -m tests.bench.many_domains INDEX [--tables pgsql] [--mails 1500]
+python -m tests.bench.many_domains TRAIN_INDEX TEST_INDEX [--tables pgsql] [--mails 1500]
 
 It counts the filter, the lookup service and postmap, but not the database. Each mail of the large
 site goes to another alias, so the cache never helps it. The sites take turns, to share any noise.
@@ -9,13 +9,14 @@ site goes to another alias, so the cache never helps it. The sites take turns, t
 import argparse
 import json
 import random
+import shutil
 from contextlib import ExitStack, closing
 from itertools import cycle, islice
 from pathlib import Path
 
 from proxy.formats.sources import read_index
 from proxy.mail.wire import with_crlf
-from tests.support.filter import Client, running_filter
+from tests.support.filter import Client, Filter, running_filter
 from tests.support.nexthop import next_hop_sink
 from tests.support.postgres import private_postgres
 from tests.support.servers import open_folder
@@ -36,8 +37,9 @@ def cpu_seconds(pid):
 
 
 class Site:
-    def __init__(self, stack, name, next_hop, database):
+    def __init__(self, stack, name, state, next_hop, database):
         folder = stack.enter_context(open_folder())
+        shutil.copytree(state, folder / "state")
         domain_count, alias_count = _SIZES[name]
         domains = [f"customer{n}.example" for n in range(domain_count)]
         aliases = {
@@ -68,12 +70,15 @@ class Site:
         return sum(map(cpu_seconds, self.pids))
 
 
-def run(index, tables, mails):
-    raws = [with_crlf(mail.raw) for mail in islice(read_index(index), _WARM_UP + mails)]
+def run(train, test, tables, mails):
+    raws = [with_crlf(mail.raw) for mail in islice(read_index(test), _WARM_UP + mails)]
     with ExitStack() as stack:
         sink = stack.enter_context(next_hop_sink())
         database = stack.enter_context(private_postgres()) if tables == "pgsql" else None
-        sites = {name: Site(stack, name, sink.address, database) for name in _SIZES}
+        trained = Filter(stack.enter_context(open_folder()), sink.address)
+        trained.run("learn", "--index", train)
+        state = trained.folder / "state"
+        sites = {name: Site(stack, name, state, sink.address, database) for name in _SIZES}
         for site in sites.values():
             site.send(raws[:_WARM_UP])
         before = {name: site.cpu_seconds() for name, site in sites.items()}
@@ -93,7 +98,8 @@ def run(index, tables, mails):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("index", type=Path)
+    parser.add_argument("train", type=Path)
+    parser.add_argument("test", type=Path)
     parser.add_argument("--tables", choices=["hash", "pgsql"], default="pgsql")
     parser.add_argument("--mails", type=int, default=1500)
     print(json.dumps(run(**vars(parser.parse_args())), indent=1))

@@ -1,6 +1,7 @@
 """`init --apply` and `init --undo` on a private Postfix whose domains and aliases are in SQL."""
 
 import asyncio
+import io
 import smtplib
 import socket
 from contextlib import ExitStack, closing
@@ -187,4 +188,14 @@ def test_nothing_changes_if_the_port_is_taken_or_the_reload_fails(postfix, capsy
     monkeypatch.setattr(postfix_control, "reload", fail)
     assert init(server, postfix, "--apply") == 2
     assert "put back, after this error: no reload" in capsys.readouterr().err
+    assert files_of(postfix) == before
+
+
+def test_on_a_terminal_nothing_changes_without_a_yes(postfix, monkeypatch, capsys):
+    terminal = io.StringIO("n\n")
+    terminal.isatty = lambda: True
+    monkeypatch.setattr("sys.stdin", terminal)
+    before = files_of(postfix)
+    assert init(filter_for(postfix), postfix, "--apply") == 130
+    assert "+content_filter" in capsys.readouterr().out
     assert files_of(postfix) == before

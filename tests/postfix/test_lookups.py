@@ -7,6 +7,8 @@ from contextlib import ExitStack
 
 import pytest
 
+from proxy.cli.main import run
+from proxy.config import load_settings
 from proxy.local_users import LocalUsers
 from proxy.postfix.postmap import TableTimeout, TableUnavailable
 from proxy.postfix.service import LookupService
@@ -189,3 +191,16 @@ def test_a_table_that_cannot_be_opened_never_says_no(tmp_path, pattern):
     local_users = LocalUsers(settings_for(bare_config(tmp_path, f"relay_domains = {pattern}")))
     with pytest.raises(TableUnavailable, match="such"):
         local_users.is_local("a@example.org")
+
+
+def test_init_finds_the_main_domain_and_the_command_shows_the_answers(tables, tmp_path, capsys):
+    options = ["-c", str(tmp_path / "checkspam.toml")]
+    assert run([*options, "init", "--postfix", str(tables.config)]) == 0
+    assert "example.com" in load_settings(tmp_path / "checkspam.toml").local_domains
+    # The service's usual socket is not this test's to use.
+    text = (tmp_path / "checkspam.toml").read_text().replace("/run/checkspam-tables", str(tmp_path))
+    (tmp_path / "checkspam.toml").write_text(text)
+    capsys.readouterr()
+    assert run([*options, "tables", "show", "info@old.example", "a@example.net"]) == 0
+    shown = "info@old.example: the user user@example.com\na@example.net: not local\n"
+    assert capsys.readouterr().out == shown
