@@ -14,7 +14,7 @@ MAX_EVIDENCE_LINE = 1_000
 _ADDRESS = r'((?>(?:[^>"]++|"(?:[^"\\]++|\\.)*")*)|[^>]*+)'
 _CLIENT = r"([^\s\[]{0,255}+)\[([^\]\s]{1,60}+)\](?::\d++)?"
 # Short or long, a queue id is no word, such as "statistics" or "Deleted".
-_ID = r"(?![A-Z]?[a-z]++\b)[0-9A-Za-z]{4,24}+"
+_ID = r"(?![A-Z]?[a-z]++\b|TLSRPT:)[0-9A-Za-z]{4,24}+"
 
 QUEUED = re.compile(rf"({_ID}): ")
 """Most patterns below apply to the text after this."""
@@ -53,7 +53,7 @@ OTHER_QUEUED = re.compile(
     r"|host |lost connection|conversation with|enabling PIX|SASL |Cannot start TLS|TLS "
     r"|Server certificate|no MX host|skipped|requeued|placed on hold|released from hold"
     r"|expired|force-expired|timeout after|too many errors|improper command|breaking line"
-    r"|client=|removed|(?:Unt|T)rusted TLS|Verified TLS|Anonymous TLS)"
+    r"|TLSRPT: |client=|removed|(?:Unt|T)rusted TLS|Verified TLS|Anonymous TLS)"
 )
 OTHER = re.compile(
     r"(?:(?:dis)?connect (?:from|to) |(?:warning|fatal|error|panic|statistics): "
@@ -65,7 +65,7 @@ OTHER = re.compile(
     r"|daemon started|terminating on signal|reload |(?:starting|stopping|refreshing|waiting for) "
     r"|the Postfix mail system |Postfix is |See https?://|To disable backwards |table "
     r"|(?:Deleted|Requeued|Placed on hold|Released from hold|Force-expired): |proxy-accept: "
-    r"|Host offered STARTTLS|initializing the |name_mask: |exiting|Enabling |close database )"
+    r"|TLSRPT: |Host offered STARTTLS|initializing the |name_mask: |exiting|Enabling |close database )"
 )
 
 _SPECIFICS = re.compile(r"<[^<>]*+>:? ?|,? ?\[[^\[\]]*+\]|https?://\S++|\b\d{3}[ -](?=\d\.)")

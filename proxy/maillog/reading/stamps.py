@@ -2,21 +2,19 @@
 
 import re
 import time
+from contextlib import suppress
 from datetime import datetime
 
+from proxy.maillog.reading.months import MONTH, month_number
 from proxy.times import DAY
 
 YEAR = 365 * DAY
 
-# journalctl writes the month in the reader's language.
-CLASSIC = r"(?:[A-Za-z]{3}| ?\d\d?月) {1,2}\d\d? \d\d:\d\d:\d\d"
+CLASSIC = MONTH + r" {1,3}\d\d? \d\d:\d\d:\d\d"
 DATED = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d"
 ZONE = r"Z|[+-]\d\d:?\d\d| UTC"
 
-_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTHS = {name: number for number, name in enumerate(_NAMES, 1)}
-_MONTHS |= {f"{number:0{width}}月": number for number in range(1, 13) for width in (1, 2)}
-_FIRST_CLASSIC = re.compile(rf"\W*(?:\d{{1,3}}>)?({CLASSIC})", re.ASCII)
+_FIRST_CLASSIC = re.compile(f"({CLASSIC})", re.ASCII)
 _LAST_SECOND = 7_258_118_400  # The year 2200.
 
 
@@ -25,9 +23,17 @@ class Clock:
 
     def __init__(self, near: float) -> None:
         self.near = near
-        self._stamp = self._minute = ""
+        self._stamp = self._minute = self._day = ""
         self._zone: str | None = None
         self._moment = self._minute_starts = 0
+
+    def move_to(self, dated: str) -> None:
+        """Take the year of the following stamps from this one, which has a date."""
+        if dated[:10] != self._day:
+            self._day, self._stamp, self._minute = dated[:10], "", ""
+            with suppress(ValueError, OverflowError):
+                if is_plausible(noon := _dated(f"{self._day}T12:00")):
+                    self.near = noon
 
     def read(self, stamp: str, zone: str | None = None) -> int | None:
         """Convert a time stamp to epoch seconds. Return None for a date that does not exist."""
@@ -70,7 +76,7 @@ def starting_points(heads: list[list[str]], now: float, year: int | None) -> lis
 
 
 def _first_moment(lines: list[str], clock: Clock) -> int | None:
-    stamps = (match[1] for line in lines if (match := _FIRST_CLASSIC.match(line)))
+    stamps = (match[1] for line in lines if (match := _FIRST_CLASSIC.search(line, 0, 400)))
     return next(filter(None, map(clock.read, stamps)), None)
 
 
@@ -80,7 +86,7 @@ def _dated(minute: str) -> int:
 
 def _classic(minute: str, near: float) -> int:
     name, day, clock = minute.split()
-    date = (_MONTHS[name.lower()], int(day), int(clock[:2]), int(clock[3:]))
+    date = (month_number(name), int(day), int(clock[:2]), int(clock[3:]))
     datetime(2000, *date)  # Checked in a leap year, because ours is only a guess.
     year = time.localtime(near).tm_year
     candidates = (time.mktime((year + step, *date, 0, 0, 0, -1)) for step in (0, -1, 1))

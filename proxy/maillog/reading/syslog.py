@@ -1,18 +1,18 @@
-"""Splits a line of syslog or of the journal into time, host, program and text."""
+"""Splits a log line, however it is wrapped, into time, host, program and text."""
 
-import json
 import re
 from datetime import datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from proxy.maillog.reading import wrappers
 from proxy.maillog.reading.files import MAX_LINE
+from proxy.maillog.reading.months import month_number
 from proxy.maillog.reading.stamps import CLASSIC, DATED, ZONE, Clock, is_plausible
-from proxy.times import iso
 
 OURS = "checkspam"
 NEIGHBOUR = "neighbour"
-"""Another mail program, such as Dovecot. Its lines only show that the file is a mail log."""
+"""Another mail program, such as Dovecot. Its lines count for no total."""
 FOREIGN = "foreign"
 NOT_POSTFIX = frozenset({OURS, NEIGHBOUR, FOREIGN})
 UNREADABLE = "unreadable"
@@ -21,7 +21,9 @@ _DAEMONS = re.compile(
     "smtpd?|lmtp|[no]?qmgr|cleanup|pickup|local|virtual|pipe|bounce|error|discard|postscreen"
     "|anvil|dnsblog|tlsproxy|tlsmgr|scache|verify|trivial-rewrite|postsuper|postfix-script"
 )
-_NEIGHBOURS = re.compile("dovecot|amavis|opendkim|opendmarc|spamd|clam|postgrey")
+_NEIGHBOURS = re.compile(
+    "dovecot|(?:imap|pop3|submission)-login|amavis|opendkim|opendmarc|spamd|clam|postgrey"
+)
 # These log under Postfix's name, as in "postfix/policy-spf", but are no part of it.
 _ADD_ONS = re.compile("policy|spf|postfwd|mta-sts|tlspol|postfixadmin")
 
@@ -33,7 +35,9 @@ _USUAL = re.compile(
     re.ASCII,
 )
 _TRADITIONAL = re.compile(
-    rf"(?:<\d{{1,3}}>)?{_STAMP}[ \t]++(?:<\w++\.\w++> )?(\S{{1,255}}+)[ \t]++"
+    rf"(?:<\d{{1,3}}>)?{_STAMP}[ \t]++(?:<\w++\.\w++> )?"
+    r"(?![{<]|\d{4}-\d\d-\d\d[T ])"  # Here the stamp was a container's, and the line follows.
+    r"(?:(\S{1,255}+)(?<!:)[ \t]++)?"
     r"(?:mail\.[a-z]++ )?"  # BusyBox names the facility here, and the BSDs before the host.
     r"([^\s\[:]{1,100}+)(?:\[(\d{1,10})\])?:[ \t]*+(?:\[ID \d++ [\w.]++\] )?",
     re.ASCII,
@@ -43,8 +47,15 @@ _RFC_5424 = re.compile(
     r'(?:-|(?>(?:\[(?:[^\]"]++|"(?:[^"\\]++|\\.)*")*\])+)) *+\ufeff?',
     re.ASCII,
 )
-# Stray bytes, or the file's name as grep puts it in front.
-_LEADING_NOISE = re.compile(r"[\w./-]++:|[^\w<{]++", re.ASCII)
+_OPENWRT = re.compile(
+    r"[A-Z][a-z]{2} ([A-Z][a-z]{2}) ++(\d\d?) (\d\d:\d\d:\d\d) (\d{4}) (?:\[[\d. ]++\] )?"
+    r"(?:[a-z\d]++\.[a-z]++ (?=\S++(?<=:)))?",
+    re.ASCII,
+)
+# Some containers write the severity where the host belongs.
+_NO_HOST = frozenset({None, "DEBUG", "INFO", "NOTICE", "WARN", "WARNING", "ERR", "ERROR", "CRIT"})
+_CONTAINER_LINE = re.compile(rf"[{{<]|{_STAMP}", re.ASCII)
+_MOST_WRAPPERS = 5
 _POSTFIX_TAG = re.compile(r"postfix[\w./-]{0,80}+\[\d++\]:")
 
 
@@ -61,23 +72,31 @@ class LogEntry(NamedTuple):
     line: str
 
 
-def read_entry(line: str, clock: Clock) -> LogEntry | None:
+def read_entry(line: str, clock: Clock, wrappers_left: int = _MOST_WRAPPERS) -> LogEntry | None:
     """Parse a line. Return None if it is in no form that we know."""
     match = _USUAL.match(line) or _TRADITIONAL.match(line) or _RFC_5424.match(line)
     if match is None:
-        if line.startswith("{"):
-            return _from_json(line)
-        noise = _LEADING_NOISE.match(line)
-        line = line[noise.end() :] if noise else ""
-        match = _TRADITIONAL.match(line) or _RFC_5424.match(line)
-        if match is None:
-            return None
+        return _from_wrapper(line, clock, wrappers_left - 1) if wrappers_left else None
     stamp, zone, host, tag, pid = match.groups()
+    text = line[match.end() :] if len(line) <= MAX_LINE else ""
+    if wrappers.is_container(tag) and wrappers_left:
+        inner = _from_container(text, stamp, clock, wrappers_left - 1)
+        if inner:
+            return inner
     moment = clock.read(stamp, zone)
     if moment is None:
         return None
-    text = line[match.end() :] if len(line) <= MAX_LINE else ""
+    host = "localhost" if host in _NO_HOST else host
     return LogEntry(moment, host, _program_of(tag), pid, text, line)
+
+
+def prefix_of(line: str) -> str | None:
+    """What stands before a line of Postfix's that we could read without it."""
+    tag = _POSTFIX_TAG.search(line, 0, 400)
+    stamps = list(re.finditer(_STAMP, line[: tag.start()], re.ASCII)) if tag else []
+    if stamps and _TRADITIONAL.match(line, stamps[-1].start()):
+        return line[: stamps[-1].start()]
+    return None
 
 
 def unreadable(line: str, moment: int) -> LogEntry:
@@ -98,34 +117,42 @@ def _program_of(tag: str) -> str:
     return NEIGHBOUR if _NEIGHBOURS.search(tag) else FOREIGN
 
 
-def _from_json(line: str) -> LogEntry | None:
+def _from_container(text: str, stamp: str, clock: Clock, wrappers_left: int) -> LogEntry | None:
+    """The log line that a container wrote, if the text of its syslog message is one."""
+    if not _CONTAINER_LINE.match(text):
+        return None
+    if stamp[4] == "-":
+        clock.move_to(stamp)
+    return read_entry(text, clock, wrappers_left)
+
+
+def _from_wrapper(line: str, clock: Clock, wrappers_left: int) -> LogEntry | None:
     try:
-        record = json.loads(line)
-        entry = _from_journal(record) if "MESSAGE" in record else _from_our_log(record, line)
+        if line.startswith("{"):
+            record = wrappers.parse_record(line)
+            if isinstance(record.get("event"), str) and "time" in record:
+                return _from_our_log(record, line)
+            inner = wrappers.from_record(record)
+        elif dated := _OPENWRT.match(line):
+            month, day, time, year = dated.groups()
+            stamp = f"{year}-{month_number(month):02}-{day:0>2}T{time}"
+            inner = wrappers.Unwrapped(f"{stamp} {line[dated.end() :]}", None)
+        else:
+            inner = wrappers.without_prefix(line)
     except (ValueError, TypeError, KeyError, OverflowError, OSError, RecursionError):
         return None
-    return entry if is_plausible(entry.time) else None
+    if inner is None:
+        return None
+    text, outer_stamp = inner
+    if outer_stamp:
+        clock.move_to(outer_stamp)
+        if _POSTFIX_TAG.match(text):
+            text = f"{outer_stamp} {text}"
+    entry = read_entry(text, clock, wrappers_left)
+    return entry._replace(text="") if entry and len(line) > MAX_LINE else entry
 
 
-def _from_journal(record: dict[str, Any]) -> LogEntry:
-    moment = int(record["__REALTIME_TIMESTAMP"]) // 1_000_000
-    host = _journal_text(record.get("_HOSTNAME", "localhost"))[:255]
-    tag = _journal_text(record.get("SYSLOG_IDENTIFIER", "unknown"))[:100]
-    pid = _journal_text(record.get("SYSLOG_PID") or record.get("_PID", "0"))
-    text = _journal_text(record["MESSAGE"]).strip()
-    line = f"{iso(moment)} {host} {tag}[{pid}]: {text}"
-    return LogEntry(moment, host, _program_of(tag), pid, text, line)
-
-
-def _journal_text(value: object) -> str:
-    """Decode a field of the journal, which writes invalid UTF-8 as a list of bytes."""
-    data = bytes(value) if isinstance(value, list) else str(value).encode(errors="replace")
-    return data.decode(errors="replace").replace("\n", " ")
-
-
-def _from_our_log(record: dict[str, Any], line: str) -> LogEntry:
+def _from_our_log(record: dict[str, Any], line: str) -> LogEntry | None:
     """A line of `serve` that went to a file, and not through syslog."""
-    if "event" not in record:
-        raise KeyError("event")
     moment = int(datetime.fromisoformat(record["time"]).timestamp())
-    return LogEntry(moment, "", OURS, None, line, line)
+    return LogEntry(moment, "", OURS, None, line, line) if is_plausible(moment) else None

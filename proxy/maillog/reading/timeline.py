@@ -11,7 +11,15 @@ from proxy.errors import InputError
 from proxy.i18n.phrases import Phrase
 from proxy.maillog.reading.files import LogFile, UnpackLimit, read_lines
 from proxy.maillog.reading.stamps import Clock, starting_points
-from proxy.maillog.reading.syslog import FOREIGN, UNREADABLE, LogEntry, read_entry, unreadable
+from proxy.maillog.reading.syslog import (
+    FOREIGN,
+    UNREADABLE,
+    LogEntry,
+    prefix_of,
+    read_entry,
+    unreadable,
+)
+from proxy.maillog.reading.wrappers import is_cri, join_partial_lines
 from proxy.maillog.recent import Recent
 
 _LONGEST_RUN = 5_000
@@ -62,11 +70,18 @@ class Timeline:
         self._stopped = False
         self._has_text: set[int] = set()
         self._has_mail: set[int] = set()
+        self._prefixes: dict[int, str] = {}
         readers = [read_lines(file, unpack_limit) for file in files]
         heads = [next(reader, []) for reader in readers]
         started = []
         for number, near in enumerate(starting_points(heads, now, year)):
-            runs = self._runs(number, chain([heads[number]], readers[number]), Clock(near))
+            batches = chain([heads[number]], readers[number])
+            lines: Iterable[str] = chain.from_iterable(
+                takewhile(lambda _: not self._stopped, batches)
+            )
+            if is_cri(heads[number]):
+                lines = join_partial_lines(lines)
+            runs = self._runs(number, lines, Clock(near))
             if opening := list(islice(runs, 2)):
                 times = [run.time for run in opening]
                 started.append((times, opening[0].entries[0].line, chain(opening, runs)))
@@ -85,30 +100,39 @@ class Timeline:
 
     def remarks(self) -> list[str]:
         """Name the files that were of no use, once all are read. If none was of use, raise."""
-        remarks: list[str] = [
-            Phrase(
-                "{name} is not a mail log: it has no Postfix line in a form that we read "
-                "(syslog, maillog_file, or journalctl's short, short-iso or json)",
-                name=self._names[number],
-            )
-            for number in sorted(self._has_text - self._has_mail)
-        ]
+        remarks = [self._why_useless(file) for file in sorted(self._has_text - self._has_mail)]
         if self._has_mail:
             return remarks
         if remarks:
             raise InputError(remarks[0])
         return [Phrase("{name} is empty", name=name) for name in self._names]
 
-    def _runs(self, file: int, batches: Iterable[list[str]], clock: Clock) -> Iterator[_Run]:
+    def _why_useless(self, file: int) -> str:
+        if prefix := self._prefixes.get(file):
+            return Phrase(
+                "{name} has Postfix lines behind a prefix that we do not know, such as "
+                "{prefix!r}; strip it from each line",
+                name=self._names[file],
+                prefix=prefix,
+            )
+        return Phrase(
+            "{name} is not a mail log: it has no Postfix line in a form that we read "
+            "(syslog, maillog_file, or journalctl's short, short-iso or json)",
+            name=self._names[file],
+        )
+
+    def _runs(self, file: int, lines: Iterable[str], clock: Clock) -> Iterator[_Run]:
         second, parts = 0, _Parts()
         entries: list[LogEntry] = []
         is_mail_log = False
-        for line in chain.from_iterable(takewhile(lambda _: not self._stopped, batches)):
+        for line in lines:
             entry = read_entry(line, clock) or unreadable(line, second)
             if not is_mail_log and line.strip():
                 self._has_text.add(file)
                 if is_mail_log := entry.program not in (FOREIGN, UNREADABLE):
                     self._has_mail.add(file)
+                elif file not in self._prefixes and (prefix := prefix_of(line)):
+                    self._prefixes[file] = prefix
             # A title above the first stamp stays with that stamp's run.
             if (second and entry.time != second) or len(entries) >= _LONGEST_RUN:
                 yield _Run(second, file, parts.number(second), entries)
