@@ -5,21 +5,17 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import attrgetter
 
-from proxy.i18n import N_
 from proxy.maillog.detection.detector import MAX_ANOMALIES, Detection, Detector
 from proxy.maillog.detection.exemptions import ALLOWED, OURS, Exemptions
 from proxy.maillog.detection.rules import Blocking, EventField, LogRule
-from proxy.maillog.joining.events import Event, EventKind, MailOutcome
+from proxy.maillog.detection.shipped import URGENT
+from proxy.maillog.detection.sparing import ClientRecords
+from proxy.maillog.joining.events import Event
 from proxy.maillog.joining.joiner import Joiner
-from proxy.maillog.reading.syslog import NOT_POSTFIX, LogEntry
-from proxy.maillog.recent import Recent, Tally
+from proxy.maillog.reading.syslog import NEIGHBOUR, NOT_POSTFIX, LogEntry
 from proxy.maillog.report import LogReport
 from proxy.maillog.report.counts import Counts
 from proxy.store.log_anomalies import Anomaly
-
-NAMED = N_("The client has a verified name, and may carry other people's mail too.")
-SIGNS_IN = N_("One of our users also signs in from this address.")
-MOSTLY_GOOD = N_("Most of what this client sent was accepted.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,8 +37,8 @@ class Analyser:
         self.detector = Detector(site_data.invalid, site_data.usual)
         self.joiner = Joiner(self._take)
         self._counts = Counts()
-        self._accepted = Tally()
-        self._signs_in: Recent[str, bool] = Recent(20_000)
+        self._clients = ClientRecords()
+        self._blocking: dict[int, Detection] = {}
         self.use(site_data)
 
     def use(self, site_data: SiteData) -> None:
@@ -60,12 +56,14 @@ class Analyser:
                     of_postfix += 1
                     if not read(entry):
                         counts.add_unparsed(entry.line)
+                elif entry.program == NEIGHBOUR:
+                    self.joiner.read_neighbour(entry)
             counts.add_lines(moment, host, lines, of_postfix)
 
     def report(self) -> LogReport:
         """Report on the events so far. At the end of a log, call `joiner.release` first."""
         anomalies = [self._anomaly_of(detection) for detection in self.detector.detections]
-        anomalies.sort(key=lambda a: (-a.count, a.code, a.source, a.server, a.first))
+        anomalies.sort(key=lambda a: (not a.urgent, -a.count, a.code, a.source, a.server, a.first))
         report = self._counts.report(anomalies)
         if self.detector.omitted:
             report.remarks.append(
@@ -74,28 +72,39 @@ class Analyser:
             )
         return report
 
-    def take_changes(self) -> list[Anomaly]:
-        """The anomalies that are new, or have grown, since the last call."""
-        changes = [self._anomaly_of(detection) for detection in self.detector.changed.values()]
-        self.detector.changed.clear()
+    def take_changes(self, *, review: bool = False) -> list[Anomaly]:
+        """The anomalies that are new, or have grown, since the last call.
+
+        With `review`, also those whose client was blocked and has been cleared by later lines.
+        """
+        changed = self.detector.changed
+        if review:
+            changed |= {key: d for key, d in self._blocking.items() if self._reason_to_spare(d)}
+        changes = []
+        for key, detection in changed.items():
+            changes.append(anomaly := self._anomaly_of(detection))
+            if anomaly.blocked:
+                self._blocking[key] = detection
+            else:
+                self._blocking.pop(key, None)
+        changed.clear()
         return changes
 
     def start_afresh(self) -> None:
         """Begin a new report, but keep the open mails and the sliding windows."""
-        self._counts, self._accepted = Counts(), Tally()
+        self._counts = Counts()
+        self._clients.start_afresh()
+        self._blocking.clear()
         self.detector.forget()
 
     def _take(self, event: Event) -> None:
         self._counts.add(event)
-        if event.client:
-            if event.account:
-                self._signs_in.put(event.client, True)
-            elif EventKind.RECIPIENT in event.kinds and event.outcome is not MailOutcome.BOUNCED:
-                self._accepted.add(event.client)
+        self._clients.add(event)
         self.detector.scan(event)
 
     def _anomaly_of(self, detection: Detection) -> Anomaly:
         anomaly = replace(detection.anomaly, evidence=list(detection.anomaly.evidence))
+        anomaly.urgent = anomaly.code == URGENT
         if detection.rule.block is not Blocking.NEVER:
             anomaly.spared = self._reason_to_spare(detection)
             anomaly.blocked = anomaly.spared is None
@@ -109,10 +118,4 @@ class Analyser:
             return OURS
         if rule.source is EventField.SENDER and self._exemptions.allows_sender(anomaly.source):
             return ALLOWED
-        if self._signs_in.get(client):
-            return SIGNS_IN
-        if detection.named and rule.block is Blocking.UNNAMED:
-            return NAMED
-        # A provider's server that writes to a few dead addresses among many is not probing.
-        stale = detection.named and rule.event is EventKind.UNKNOWN_RECIPIENT
-        return MOSTLY_GOOD if stale and self._accepted.count(client) > anomaly.count else None
+        return self._clients.reason_to_spare(client, detection)

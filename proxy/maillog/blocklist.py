@@ -1,7 +1,7 @@
 """Keeps the block list, and writes it in the forms that mail servers read."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from ipaddress import ip_address
 
@@ -9,6 +9,7 @@ from proxy.errors import InputError
 from proxy.i18n.phrases import Phrase
 from proxy.maillog.addresses import parse_address
 from proxy.maillog.detection.exemptions import Exemptions
+from proxy.maillog.detection.sparing import GOT_IN
 from proxy.settings import Settings
 from proxy.store import log_blocks
 from proxy.store.database import Store
@@ -23,8 +24,10 @@ class Export(StrEnum):
     RBLDNSD = "rbldnsd"
 
 
-async def block(store: Store, settings: Settings, anomalies: Iterable[Anomaly], now: float) -> None:
+async def block(store: Store, settings: Settings, anomalies: Sequence[Anomaly], now: float) -> None:
     """Block the clients of these anomalies. A block's time runs from the abuse, not from now."""
+    # A guesser who is listed does not get off the list by succeeding.
+    await _withdraw(store, [each for each in anomalies if each.spared not in (None, GOT_IN)], now)
     blocks = []
     for anomaly in anomalies:
         seen = min(anomaly.last, now)
@@ -33,6 +36,18 @@ async def block(store: Store, settings: Settings, anomalies: Iterable[Anomaly], 
             address = str(parse_address(anomaly.client or ""))
             blocks.append(BlockedClient(address, anomaly.code, anomaly.server, seen, expires))
     await log_blocks.add_blocks(store, blocks)
+
+
+async def _withdraw(store: Store, spared: Sequence[Anomaly], now: float) -> None:
+    """End the blocks made for these very anomalies, before the log had cleared their clients."""
+    if not spared:
+        return
+    listed = {entry.address: entry for entry in await log_blocks.active_blocks(store, now)}
+    for anomaly in spared:
+        entry = listed.get(str(parse_address(anomaly.client or "")))
+        is_its_own = entry and (entry.code, entry.server) == (anomaly.code, anomaly.server)
+        if entry and is_its_own and anomaly.first <= entry.seen <= anomaly.last:
+            await log_blocks.remove_block(store, entry.address)
 
 
 async def blocked(store: Store, settings: Settings) -> list[BlockedClient]:

@@ -82,12 +82,13 @@ class _Live:
     async def save(self, *, last: bool = False) -> None:
         if last:
             self._analyser.joiner.release()
-        for anomaly in self._analyser.take_changes():
+        report_is_due = last or time.time() - self._reported > _REPORT_SECONDS
+        for anomaly in self._analyser.take_changes(review=report_is_due):
             self._unsaved[anomaly.code, anomaly.source, anomaly.server, anomaly.first] = anomaly
         try:
             await self._follow_changes()
             await self._save_findings()
-            if last or time.time() - self._reported > _REPORT_SECONDS:
+            if report_is_due:
                 await self._save_report()
         except DataRefused as error:  # Retrying these would block all later results.
             log.error("log findings lost", cause=str(error))
@@ -114,7 +115,7 @@ class _Live:
         for key in self._unsaved.keys() - self._announced:
             new = self._unsaved[key]
             facts = {"source": new.source, "server": new.server, "blocked": new.blocked}
-            log.warning("anomaly", code=new.code, **facts)
+            (log.error if new.urgent else log.warning)("anomaly", code=new.code, **facts)
         self._announced |= self._unsaved.keys()
         self._unsaved.clear()
         await log_lines.record(self._store, SITE, list(self._keeper.lines), time.time())

@@ -55,7 +55,7 @@ class Anomaly:
 
     code: str
     source: str
-    """The address, account or IP at fault."""
+    """The address, account, IP, network or server that it is about."""
     server: str
     first: float
     last: float
@@ -71,6 +71,8 @@ class Anomaly:
     blocked: bool = False
     spared: str | None = None
     """Why the client is not blocked, though the rule would; a key into the catalogues."""
+    urgent: bool = False
+    """An account may have been broken into."""
 
 
 _STORED = [field.name for field in fields(Anomaly) if field.name in log_anomalies.c]
@@ -94,10 +96,18 @@ async def record(store: Store, owner: str, anomalies: Sequence[Anomaly], now: fl
 
 
 async def latest(
-    store: Store, owner: str, *, since: float = 0, source: str | None = None, limit: int = 200
+    store: Store,
+    owner: str,
+    *,
+    since: float = 0,
+    source: str | None = None,
+    code: str | None = None,
+    limit: int = 200,
 ) -> list[Anomaly]:
     table = log_anomalies.c
     query = select(*(table[name] for name in _STORED)).filter_by(owner=owner)
+    if code:
+        query = query.filter_by(code=code)
     if source:
         query = query.where((table.source == source.lower()) | (table.client == source.lower()))
     query = query.where(table["last"] >= since).order_by(table["last"].desc(), table.source)

@@ -73,5 +73,12 @@ async def lift_block(store: Store, address: str, now: float) -> bool:
         return result.rowcount > 0
 
 
+async def remove_block(store: Store, address: str) -> None:
+    """Forget an entry. Unlike a lifted one, any abuse may put it back."""
+    async with store.writing() as connection:
+        await connection.execute(delete(log_blocks).filter_by(address=address))
+        await revisions.bump(connection, TOPIC)
+
+
 async def expire(store: Store, settings: Settings, now: float) -> int:
     return await store.write(delete(log_blocks).where(log_blocks.c.expires <= now))

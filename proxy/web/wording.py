@@ -107,15 +107,21 @@ LOG_EVENTS = {
     "unknown_recipient": N_("A recipient who does not exist"),
     "relay_attempt": N_("An attempt to relay"),
     "login_failure": N_("A failed sign-in"),
+    "early_login_failure": N_("One of a client's first nine failed sign-ins"),
+    "login": N_("A successful sign-in"),
 }
 LOG_SOURCES = {
     "client": N_("Client's address"),
     "client_name": N_("Client's name"),
     "account": N_("Account"),
     "sender": N_("Sender"),
+    "network": N_("Client's network"),
+    "recipient": N_("Recipient"),
+    "server": N_("Our server"),
 }
 LOG_FIELDS = LOG_SOURCES | {
-    "recipient": N_("Recipient"),
+    "provider": N_("Client's provider"),
+    "failures": N_("Failures before a sign-in"),
     "size": N_("Size"),
     "recipients": N_("Number of recipients"),
     "reason": N_("Reason given"),

@@ -69,7 +69,7 @@ async def test_the_allow_list_wins_before_and_after(blocks, store, settings):
 
 async def test_a_forged_sender_gets_only_the_forgers_client_blocked(store, settings):
     log = Log()
-    for _ in range(9):
+    for _ in range(31):
         log.mail("victim@example.org", client=UNNAMED)
     await upload(store, log)
     assert [block.address for block in await blocked(store, settings)] == [IP]

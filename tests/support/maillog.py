@@ -13,6 +13,7 @@ UNNAMED = "unknown[203.0.113.9]"
 LOCAL = "localhost[127.0.0.1]"
 MAILBOX = "mx.example.com[private/dovecot-lmtp]"
 FILTER = "127.0.0.1[127.0.0.1]:10024"
+NEIGHBOURS = ("checkspam", "dovecot")
 
 _numbers = itertools.count(0xA000000001)
 
@@ -31,7 +32,7 @@ class Log:
 
     def say(self, daemon, text, pid=100):
         stamp = time.strftime("%b %e %H:%M:%S", time.localtime(self.now))
-        program = daemon if "/" in daemon or daemon == "checkspam" else f"postfix/{daemon}"
+        program = daemon if "/" in daemon or daemon in NEIGHBOURS else f"postfix/{daemon}"
         self.lines.append(f"{stamp} {self.host} {program}[{pid}]: {text}")
         return self
 
@@ -88,11 +89,16 @@ class Log:
         envelope = f"from=<{sender}> to=<{to}> proto=ESMTP helo=<host.example.net>"
         return self.say("smtpd", f"NOQUEUE: reject: RCPT from {client}: {reply}; {envelope}")
 
-    def guess(self, times=12, client=UNNAMED, pause=5):
+    def guess(self, times=12, client=UNNAMED, pause=5, account=None):
+        name = f", sasl_username={account}" if account else ""
         for _ in range(times):
-            text = f"warning: {client}: SASL LOGIN authentication failed: UGFzc3dvcmQ6"
+            text = f"warning: {client}: SASL LOGIN authentication failed: UGFzc3dvcmQ6{name}"
             self.say("smtpd", text).wait(pause)
         return self
+
+    def imap_login(self, account, address="203.0.113.9", result="Login"):
+        details = f"user=<{account}>, method=PLAIN, rip={address}, lip=10.0.0.1, TLS"
+        return self.say("dovecot", f"imap-login: {result}: {details}")
 
     @property
     def text(self):
@@ -118,6 +124,11 @@ async def upload(store, *logs, owner="", settings=None):
 
 def found(report):
     return {(anomaly.code, anomaly.source): anomaly.count for anomaly in report.anomalies}
+
+
+async def verdicts(*logs, **options):
+    report = await report_of(*logs, **options)
+    return {anomaly.code: anomaly.blocked or anomaly.spared for anomaly in report.anomalies}
 
 
 def totals(report):

@@ -49,6 +49,9 @@ def report_printer(
 
 
 def _print_report(report: LogReport) -> None:
+    for anomaly in report.anomalies[:_ANOMALIES_SHOWN]:
+        if anomaly.urgent:
+            _say(f"URGENT  {anomaly.source}: {anomaly.sentence}")
     if report.first and report.last:
         servers = ", ".join(name for name, _ in report.servers)
         _say(f"{readable(report.first)} to {readable(report.last)} on {servers}")
@@ -71,7 +74,7 @@ def _print_report(report: LogReport) -> None:
 def print_anomalies(anomalies: Sequence[Anomaly]) -> None:
     for anomaly in anomalies:
         print()
-        _say(f"{anomaly.code}  {anomaly.source}  x {anomaly.count:,}")
+        _say(f"{anomaly.code}  {anomaly.source}  x {anomaly.count:,}{'  URGENT' * anomaly.urgent}")
         _say(f"  {anomaly.sentence}")
         _say(f"  On {anomaly.server}, {readable(anomaly.first)} to {readable(anomaly.last)}.")
         for other in anomaly.also[-_LINES_SHOWN:]:

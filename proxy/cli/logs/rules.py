@@ -49,6 +49,7 @@ def save(
     factor: Annotated[Text, typer.Option(help="Times the source's usual count.")] = None,
     spare_lists: Annotated[bool | None, typer.Option(help="Pass over mailing lists.")] = None,
     block: Annotated[Text, typer.Option(help=f"Block the client: {', '.join(Blocking)}.")] = None,
+    block_limit: Annotated[Text, typer.Option(help="Block only past this many in a row.")] = None,
 ) -> None:
     options = {name: value for name, value in ctx.params.items() if value is not None}
     del options["code"]

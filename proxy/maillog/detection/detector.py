@@ -8,6 +8,7 @@ from typing import Any
 
 from proxy.maillog.addresses import is_this_machine
 from proxy.maillog.detection.rules import NUMBERS, EventField, LogRule, matcher
+from proxy.maillog.detection.shipped import URGENT
 from proxy.maillog.detection.windows import Surges, Windows
 from proxy.maillog.joining.events import Event, EventKind
 from proxy.store.log_anomalies import Anomaly
@@ -18,6 +19,7 @@ MAX_EVIDENCE = 20
 
 _FULLY_PROVED = 1_000
 """Later anomalies keep only two lines each."""
+_ROOM_FOR_URGENT = 1_000
 _SERVERS_HELD = 10_000
 _LIST_SENDER = re.compile(
     r"owner-|list-|listserv@|majordomo|mailman|sympa|bounces?[-+@]"
@@ -33,6 +35,9 @@ class Detection:
     rule: LogRule
     named: bool
     """Its client has a verified name."""
+    burst: int = 0
+    longest_burst: int = 0
+    """The most events without a pause as long as the rule's window."""
 
 
 class Detector:
@@ -149,7 +154,9 @@ class Detector:
             detection is None
             or not detection.anomaly.first - DAY < first.time < detection.anomaly.last + DAY
         ):
-            if len(self.detections) >= MAX_ANOMALIES:
+            if len(self.detections) >= MAX_ANOMALIES + (
+                _ROOM_FOR_URGENT if rule.code == URGENT else 0
+            ):
                 self.omitted += number
                 return
             found = Anomaly(*key, first.time, first.time, 0, rule.sentence, [], first.client)
@@ -157,6 +164,10 @@ class Detector:
             self.detections.append(detection)
         anomaly = detection.anomaly
         anomaly.count += number
+        if first.time - anomaly.last >= (rule.window or DAY):
+            detection.burst = 0
+        detection.burst += number
+        detection.longest_burst = max(detection.longest_burst, detection.burst)
         room = MAX_EVIDENCE if len(self.detections) <= _FULLY_PROVED else 2
         for event in proof:
             anomaly.first = min(anomaly.first, event.time)

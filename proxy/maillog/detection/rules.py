@@ -23,11 +23,15 @@ class RuleType(StrEnum):
 class EventField(StrEnum):
     CLIENT = "client"
     CLIENT_NAME = "client_name"
+    NETWORK = "network"  # The client's /24, or for IPv6 its /64.
+    PROVIDER = "provider"  # The domain of the client's name, or else its address.
+    SERVER = "server"
     ACCOUNT = "account"
     SENDER = "sender"
     RECIPIENT = "recipient"
     SIZE = "size"
     RECIPIENTS = "recipients"
+    FAILURES = "failures"  # The failed sign-ins before one that succeeded.
     REASON = "reason"
     VERIFICATION = "verification"  # "invalid" if the sender is known not to exist.
 
@@ -40,8 +44,11 @@ class Blocking(StrEnum):
     ALWAYS = "always"
 
 
-NUMBERS = (EventField.SIZE, EventField.RECIPIENTS)
-SOURCES = (EventField.CLIENT, EventField.CLIENT_NAME, EventField.ACCOUNT, EventField.SENDER)
+NUMBERS = (EventField.SIZE, EventField.RECIPIENTS, EventField.FAILURES)
+SOURCES = (
+    *(EventField.CLIENT, EventField.CLIENT_NAME, EventField.ACCOUNT, EventField.SENDER),
+    *(EventField.NETWORK, EventField.RECIPIENT, EventField.SERVER),
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +77,8 @@ class LogRule:
     """Pass over the mail of mailing lists."""
     block: Blocking = Blocking.NEVER
     enabled: bool = True
+    block_limit: int | None = None
+    """Block only past this many events without a pause as long as the window."""
 
     @property
     def analysis(self) -> RuleType:
@@ -114,7 +123,10 @@ class LogRule:
                 self.source in SOURCES,
                 Phrase("the source is one of {choices}", choices=", ".join(SOURCES)),
             ),
-            ((self.limit or 0) >= 0, Phrase("the limit cannot be negative")),
+            (
+                min(self.limit or 0, self.block_limit or 0) >= 0,
+                Phrase("the limit cannot be negative"),
+            ),
             (
                 not self.pattern or self.field not in (None, *NUMBERS),
                 Phrase("a pattern needs a field that holds text"),

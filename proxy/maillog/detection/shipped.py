@@ -2,8 +2,12 @@
 
 from proxy.i18n import N_
 from proxy.maillog.detection.rules import Blocking, EventField, LogRule
+from proxy.maillog.detection.sign_ins import FEW_FAILURES
 from proxy.maillog.joining.events import EventKind
-from proxy.times import HOUR
+from proxy.times import DAY, HOUR
+
+URGENT = "LOG_SIGN_IN_AFTER_FAILURES"
+"""The code that comes first wherever anomalies are listed."""
 
 SHIPPED = (
     LogRule(
@@ -57,6 +61,16 @@ SHIPPED = (
         window=60,
         spare_lists=True,
         block=Blocking.UNNAMED,
+        block_limit=30,  # A scanner or a monitor also sends a handful at once.
+    ),
+    LogRule(
+        "LOG_MAIL_BOMB",
+        N_("One person got mail from very many servers at once. It may hide a mail that matters."),
+        event=EventKind.RECIPIENT,
+        source=EventField.RECIPIENT,
+        distinct=EventField.CLIENT,
+        limit=50,
+        window=900,
     ),
     LogRule(
         "LOG_SENDER_TO_MANY_USERS",
@@ -92,9 +106,44 @@ SHIPPED = (
         N_("A client failed to sign in many times, as if guessing passwords."),
         event=EventKind.LOGIN_FAILURE,
         source=EventField.CLIENT,
-        limit=9,
-        window=12 * HOUR,  # Guessers pace themselves, some to one try an hour.
+        limit=FEW_FAILURES,
+        window=DAY,  # Guessers pace themselves, some to one try in two hours.
         block=Blocking.ALWAYS,
+    ),
+    LogRule(
+        "LOG_GUESSING_FROM_NETWORK",
+        N_("Several addresses of one network failed to sign in, as if sharing the guesses."),
+        event=EventKind.EARLY_LOGIN_FAILURE,
+        source=EventField.NETWORK,
+        limit=FEW_FAILURES,
+        window=DAY,
+    ),
+    LogRule(
+        "LOG_GUESSING_AT_ACCOUNT",
+        N_("Several clients failed to sign in to one account. Make sure its password is strong."),
+        event=EventKind.EARLY_LOGIN_FAILURE,
+        source=EventField.ACCOUNT,
+        limit=FEW_FAILURES,
+        window=DAY,
+    ),
+    LogRule(
+        "LOG_GUESSING_AT_SERVER",
+        N_("Many clients failed to sign in to this server, each only a few times."),
+        event=EventKind.EARLY_LOGIN_FAILURE,
+        source=EventField.SERVER,
+        limit=50,
+        window=DAY,
+    ),
+    LogRule(
+        URGENT,
+        N_(
+            "Someone signed in to this account after many failures. "
+            "Unless it was the owner, change the password at once."
+        ),
+        event=EventKind.LOGIN,
+        source=EventField.ACCOUNT,
+        field=EventField.FAILURES,
+        limit=FEW_FAILURES,
     ),
     LogRule(
         "LOG_RELAY_PROBING",
@@ -113,5 +162,33 @@ SHIPPED = (
         limit=50,
         window=HOUR,
         factor=5,
+    ),
+    # The next three need no past, so they find an account that was stolen before the log began.
+    LogRule(
+        "LOG_ACCOUNT_MANY_SENDERS",
+        N_("One of our accounts sent mail under many addresses. Its password may be stolen."),
+        event=EventKind.MAIL,
+        source=EventField.ACCOUNT,
+        distinct=EventField.SENDER,
+        limit=9,
+        window=12 * HOUR,
+    ),
+    LogRule(
+        "LOG_ACCOUNT_MANY_CLIENTS",
+        N_("One of our accounts sent mail from many places. Its password may be stolen."),
+        event=EventKind.MAIL,
+        source=EventField.ACCOUNT,
+        distinct=EventField.PROVIDER,
+        limit=9,
+        window=12 * HOUR,
+    ),
+    LogRule(
+        "LOG_ACCOUNT_MANY_RECIPIENTS",
+        N_("One of our accounts wrote to very many people. Its password may be stolen."),
+        event=EventKind.RECIPIENT,
+        source=EventField.ACCOUNT,
+        distinct=EventField.RECIPIENT,
+        limit=500,
+        window=12 * HOUR,
     ),
 )

@@ -1,14 +1,18 @@
 """Marks a source that was also anomalous on another server, or earlier."""
 
+import time
 from collections.abc import Mapping, Sequence
 
+from proxy.maillog.detection.shipped import URGENT
 from proxy.store import log_anomalies
 from proxy.store.database import Store
 from proxy.store.log_anomalies import Anomaly, Sighting
+from proxy.times import DAY
 
 MAX_SIGHTINGS = 10
 
 _SIGHTINGS_COMPARED = 200
+_URGENT_SECONDS = 7 * DAY
 
 
 def mark(anomalies: Sequence[Anomaly], remembered: Mapping[str, set[Sighting]]) -> None:
@@ -35,8 +39,18 @@ async def track(store: Store, owner: str, anomalies: Sequence[Anomaly]) -> None:
 async def recent_anomalies(
     store: Store, owner: str = "", *, since: float = 0, source: str | None = None, limit: int = 200
 ) -> list[Anomaly]:
-    """Return the latest anomalies on all of an owner's servers, with `also` filled."""
-    anomalies = await log_anomalies.latest(store, owner, since=since, source=source, limit=limit)
+    """Return the latest anomalies on all of an owner's servers, with `also` filled.
+
+    The last week's urgent ones come first, however many others have followed.
+    """
+    lately = max(since, time.time() - _URGENT_SECONDS)
+    urgent = await log_anomalies.latest(
+        store, owner, since=lately, source=source, code=URGENT, limit=limit
+    )
+    latest = await log_anomalies.latest(store, owner, since=since, source=source, limit=limit)
+    anomalies = [*urgent, *(each for each in latest if each not in urgent)][:limit]
+    for anomaly in anomalies:
+        anomaly.urgent = anomaly.code == URGENT
     await track(store, owner, anomalies)
     return anomalies
 

@@ -31,6 +31,7 @@ class Windows:
         window = self._window(key, event.time)
         if value is None:
             value = self._serial = self._serial + 1
+        was_over = len(window) > self._limit
         before = window.pop(value, None)
         reported = before is not None and before[1] is None
         window[value] = (now, None if reported else event)
@@ -41,6 +42,9 @@ class Windows:
             del window[oldest]
         if len(window) <= self._limit:
             return ()
+        if was_over:  # All the others are reported already.
+            window[value] = (now, None)
+            return () if reported else (event,)
         proof = []
         for each, (moment, unreported) in list(window.items()):
             if abs(now - moment) >= self._seconds:  # Deliveries are not in order of arrival.

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from proxy.maillog.addresses import network_of, subscriber_of
+
 
 class EventKind(StrEnum):
     """The events that a rule can watch."""
@@ -14,6 +16,9 @@ class EventKind(StrEnum):
     UNKNOWN_RECIPIENT = "unknown_recipient"  # Refused or bounced, for there is no such address.
     RELAY_ATTEMPT = "relay_attempt"
     LOGIN_FAILURE = "login_failure"
+    # One of a client's first few. Many of these can only come from several clients.
+    EARLY_LOGIN_FAILURE = "early_login_failure"
+    LOGIN = "login"  # A sign-in that succeeded, to Postfix or Dovecot.
     ATTEMPT = "attempt"  # A mail or a refusal.
 
 
@@ -40,7 +45,7 @@ class Event:
     client_name: str | None = None
     """Its verified reverse DNS name."""
     account: str | None = None
-    """The login with which the client signed in."""
+    """The login with which the client signed in, or tried to."""
     sender: str | None = None
     recipient: str | None = None
     size: int | None = None
@@ -48,3 +53,16 @@ class Event:
     reason: str | None = None
     arrival: int | None = None
     """When the mail came in, for an event of its delivery."""
+    failures: int | None = None
+    """The failed sign-ins that led up to this one."""
+
+    @property
+    def network(self) -> str | None:
+        return network_of(self.client) if self.client else None
+
+    @property
+    def provider(self) -> str | None:
+        """The end of the client's name, which a provider's servers share, or else its address."""
+        if self.client_name:
+            return ".".join(self.client_name.rsplit(".", 2)[-2:])
+        return subscriber_of(self.client) if self.client else None

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 
-from proxy.maillog.joining import postfix
+from proxy.maillog.joining import dovecot, postfix
 from proxy.maillog.joining.events import Event, EventKind, MailOutcome
 from proxy.maillog.joining.mails import HANDOVER_SECONDS, QueuedMail, QueueIdMap
 from proxy.maillog.joining.postfix import MAX_EVIDENCE_LINE, MAX_FIELD
@@ -22,8 +22,12 @@ _OUTCOMES = {
     "deferred": MailOutcome.DEFERRED,
     "bounced": MailOutcome.BOUNCED,
 }
-_NO_SUCH_ADDRESS = ("5.1.1", "4.1.1")
-_OUR_FAULT = ("Connection lost to authentication server", "Temporary authentication failure")
+_NO_SUCH_ADDRESS = "5.1.1"
+_OUR_FAULT = (
+    *("Connection lost to authentication server", "Temporary authentication failure"),  # Dovecot
+    *("generic failure", "transient failure", "remote authentication server unavailable"),  # Cyrus
+    "no mechanism available",
+)
 
 
 class Joiner:
@@ -35,6 +39,7 @@ class Joiner:
         self._repeats_left = _REPEATS_AT_FIRST
         self._open: Recent[tuple[str, str], QueuedMail] = Recent(_OPEN_MAILS)
         self._waiting: deque[tuple[Event, QueuedMail | None, str]] = deque()
+        self._proxied_accounts: Recent[tuple[str, str | None], str] = Recent(5_000)
 
     def read(self, entry: LogEntry) -> bool:
         """Take a Postfix line. False if we cannot make sense of it."""
@@ -48,6 +53,11 @@ class Joiner:
         elif not postfix.OTHER.match(text):
             return self._refusal(entry, None, text) or self._repeated(entry)
         return True
+
+    def read_neighbour(self, entry: LogEntry) -> None:
+        """Take a line of another mail program."""
+        if "rip=" in entry.text and (event := dovecot.sign_in_of(entry)):
+            self._hold(event, None)
 
     def release(self, before: float = float("inf")) -> None:
         """Emit the events up to that time, or all."""
@@ -90,9 +100,14 @@ class Joiner:
         original = None
         if match := postfix.CLIENT.match(text):
             mail.client_name, mail.client = _client(match[1], match[2])
+            mail.peer = mail.client
             if match.end() < len(text):
+                mail.client_name, mail.client = _client(*postfix.client_of(match))
                 if account := postfix.ACCOUNT.search(text):
                     mail.account = account[1].lower()
+                    self._signed_in(entry, mail)
+                elif mail.client != mail.peer:
+                    mail.account = self._proxied_accounts.get((entry.host, mail.client)) or None
                 if named := postfix.ORIGINAL.search(text):
                     original = self._open.get((entry.host, named[1]))
                     mail.reinjected = mail.is_local
@@ -101,7 +116,14 @@ class Joiner:
         if queue_id != "NOQUEUE":
             self._open.put((entry.host, queue_id), mail)
             self.queue_ids.submitted(mail, queue_id, original)
+        else:  # The mail goes to a before-queue filter, and XFORWARD does not carry the login.
+            self._proxied_accounts.put((entry.host, mail.client), mail.account or "")
         return True
+
+    def _signed_in(self, entry: LogEntry, mail: QueuedMail) -> None:
+        event = Event(entry.time, entry.host, (entry.line[:MAX_EVIDENCE_LINE],), (EventKind.LOGIN,))
+        event.client, event.client_name, event.account = mail.client, mail.client_name, mail.account
+        self._hold(event, None)
 
     def _accept(
         self,
@@ -143,7 +165,8 @@ class Joiner:
                 mail.addressed.add(event.recipient)
         if outcome is not MailOutcome.DELIVERED:
             event.outcome, event.reason = outcome, reply[:600]
-            if outcome is MailOutcome.BOUNCED and code in _NO_SUCH_ADDRESS and not original:
+            is_dead = code == _NO_SUCH_ADDRESS and "Sender address rejected" not in reply
+            if outcome is MailOutcome.BOUNCED and is_dead and not original:
                 event.kinds += (EventKind.UNKNOWN_RECIPIENT,)
         elif not reply.startswith("(forwarded as "):
             event.outcome = outcome
@@ -168,13 +191,12 @@ class Joiner:
             event.reason = f"{match[1]} check"
         if mail:
             event.account = mail.account
-            if not event.client:
+            if event.client in (None, mail.peer):
                 event.client_name, event.client = mail.client_name, mail.client
-        status = postfix.STATUS.match(reply)
-        if (status and status[1] in _NO_SUCH_ADDRESS) or ": User unknown" in reply:
+        if postfix.denies_recipient(reply):
             event.kinds += (EventKind.UNKNOWN_RECIPIENT,)
             event.recipient = event.recipient or reply[:MAX_FIELD]
-        elif reply.endswith("Relay access denied"):
+        elif reply.endswith("Relay access denied") and " said: " not in reply:
             event.kinds += (EventKind.RELAY_ATTEMPT,)
         self._hold(event, None)
         return True
@@ -185,6 +207,8 @@ class Joiner:
             line = entry.line[:MAX_EVIDENCE_LINE]
             event = Event(entry.time, entry.host, (line,), (EventKind.LOGIN_FAILURE,))
             event.client_name, event.client = _client(match[1], match[2])
+            if account := postfix.FAILED_ACCOUNT.search(entry.text):
+                event.account = account[1].lower()
             self._hold(event, None)
 
     def _repeated(self, entry: LogEntry) -> bool:

@@ -26,6 +26,8 @@ class QueuedMail:
     submitted: bool = False
     """We saw it come from a client or through sendmail. Postfix's own notices do neither."""
     accepted: bool = False
+    peer: str | None = None
+    """Who connected. It differs from the client behind a filter that sends XFORWARD."""
     client: str | None = None
     client_name: str | None = None
     account: str | None = None
@@ -46,7 +48,7 @@ class QueuedMail:
 
     @property
     def is_local(self) -> bool:
-        return is_this_machine(self.client)
+        return is_this_machine(self.peer)
 
     @property
     def is_copy(self) -> bool:
@@ -126,7 +128,7 @@ class QueueIdMap:
             return True
         if parent.message_id and parent.message_id == child.message_id:
             child.relayed = True
-            if child.client and len(self.relays) < 1_000:
-                self.relays.add(child.client)
+            if child.peer and len(self.relays) < 1_000:
+                self.relays.add(child.peer)
             return True
         return False

@@ -21,7 +21,9 @@ QUEUED = re.compile(rf"({_ID}): ")
 
 CLIENT = re.compile(rf"client={_CLIENT}")
 ACCOUNT = re.compile(r", sasl_username=([^,]{1,320})")
-ORIGINAL = re.compile(rf", orig_queue_id=({_ID})")
+ORIGINAL = re.compile(rf", orig_queue_id=(?!NOQUEUE)({_ID})")
+FORWARDED_CLIENT = re.compile(rf"(?:, orig_queue_id=\w++)?, orig_client={_CLIENT}")
+"""What XFORWARD said. It must follow the client at once, or a user's login could supply it."""
 PICKUP = re.compile(rf"uid=\d++ from=<{_ADDRESS}>")
 MESSAGE_ID = re.compile(r"message-id=<?([^>]{0,320})")
 ACTIVE = re.compile(rf"from=<{_ADDRESS}>, size=(\d{{1,15}}), nrcpt=(\d{{1,9}})")
@@ -38,11 +40,11 @@ REFUSAL = re.compile(
 )
 SENDER = re.compile(rf"from=<{_ADDRESS}>,?(?: to=<{_ADDRESS}>)?")
 RECIPIENT = re.compile(rf"to=<{_ADDRESS}>")
-STATUS = re.compile(r"(?:\d{3} )?(\d\.\d{1,3}\.\d{1,3}) ")
 NEXT_ID = re.compile(rf"(?:queued as|forwarded as|notification:) ({_ID})")
 KEPT = re.compile(r"(?:milter-)?(?:hold|discard): ")
 
 LOGIN_FAILURE = re.compile(rf"warning: {_CLIENT}: SASL \S++ authentication failed:? ?(.*)")
+FAILED_ACCOUNT = re.compile(r", sasl_username=(?!\(unavailable\))(.{1,320})")
 REPEATED = re.compile(r"message repeated (\d{1,9}) times: \[ ?(.*)\]")
 
 # These lines are understood, but give no event.
@@ -65,11 +67,44 @@ OTHER = re.compile(
     r"|daemon started|terminating on signal|reload |(?:starting|stopping|refreshing|waiting for) "
     r"|the Postfix mail system |Postfix is |See https?://|To disable backwards |table "
     r"|(?:Deleted|Requeued|Placed on hold|Released from hold|Force-expired): |proxy-accept: "
-    r"|TLSRPT: |Host offered STARTTLS|initializing the |name_mask: |exiting|Enabling |close database )"
+    r"|TLSRPT: "
+    r"|Host offered STARTTLS|initializing the |name_mask: |exiting|Enabling |close database )"
 )
 
+_REJECTED = re.compile(
+    rf"(?:\d{{3}} )?(?:(\d\.\d{{1,3}}\.\d{{1,3}}) )?(?:<{_ADDRESS}>: )?"
+    r"(?:(Recipient|Sender|Helo|Client|Data)[\w -]{0,20}? rejected: )?"
+    r"(un(?:verified|deliverable) address: )?"
+)
+_NO_SUCH_USER = re.compile(
+    r"said: 5\d\d[ -]#?5\.1\.10? |user unknown|unknown user|no such (?:user|mailbox|recipient)"
+    r"|(?:user|mailbox|account|recipient) (?:does not|doesn't) exist",
+    re.IGNORECASE,
+)
+_NOT_ABOUT_THE_RECIPIENT = re.compile(r"said: 4|Sender address rejected")
 _SPECIFICS = re.compile(r"<[^<>]*+>:? ?|,? ?\[[^\[\]]*+\]|https?://\S++|\b\d{3}[ -](?=\d\.)")
 _CODES = re.compile(r"^(?:\d{3}[ -])?(?:\d\.\d++\.\d++ )?")
+
+
+def denies_recipient(reply: str) -> bool:
+    """Whether a refusal says that the recipient does not exist.
+
+    Its status code does not tell: verification gives 4.1.1 while our mailbox server is down.
+    """
+    match = _REJECTED.match(reply)
+    assert match
+    status, _, subject, by_verification = match.groups()
+    cause = reply[match.end() :]
+    if subject not in (None, "Recipient") or _NOT_ABOUT_THE_RECIPIENT.search(cause):
+        return False
+    return (status == "5.1.1" and not by_verification) or bool(_NO_SUCH_USER.search(cause))
+
+
+def client_of(submission: re.Match[str]) -> tuple[str, str]:
+    """The name and address of a mail's client: behind a filter, the one that XFORWARD named."""
+    forwarded = FORWARDED_CLIENT.match(submission.string, submission.end())
+    match = forwarded if forwarded and forwarded[2] != "unknown" else submission
+    return match[1], match[2]
 
 
 def delivery_of(text: str) -> re.Match[str] | None:

@@ -20,6 +20,7 @@ _TEXTS = {
     "anomalies": N_("Anomalies"),
     "none": N_("No anomaly was found."),
     "events": N_("Events by kind of anomaly"),
+    "urgent": N_("Urgent"),
     "blocked": N_("Calls for a block"),
     "spared": N_("Not blocked:"),
     "also": N_("Also anomalous:"),

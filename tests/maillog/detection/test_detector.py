@@ -1,11 +1,11 @@
 import pytest
 
-from proxy.maillog.analyser import MOSTLY_GOOD, SIGNS_IN
-from proxy.maillog.analyser import NAMED as HAS_A_NAME
 from proxy.maillog.detection import detector
 from proxy.maillog.detection.exemptions import NO_ADDRESS, OURS
+from proxy.maillog.detection.sparing import MOSTLY_GOOD, SIGNS_IN
+from proxy.maillog.detection.sparing import NAMED as HAS_A_NAME
 from tests.support.config import make_settings
-from tests.support.maillog import LOCAL, NAMED, UNNAMED, Log, found, report_of
+from tests.support.maillog import LOCAL, NAMED, UNNAMED, Log, found, report_of, verdicts
 
 SENDER, USER, IP = "sender@example.org", "user@example.com", "203.0.113.9"
 FLOOD = "LOG_FLOOD_TO_ONE_USER"
@@ -28,11 +28,6 @@ def probing(number=11, log=None, **options):
     for user in users(number):
         log.refuse(user, **options).wait(2)
     return log
-
-
-async def verdicts(*logs, **options):
-    report = await report_of(*logs, **options)
-    return {anomaly.code: anomaly.blocked or anomaly.spared for anomaly in report.anomalies}
 
 
 @pytest.mark.parametrize(
@@ -77,9 +72,9 @@ async def test_more_than_seven_a_minute_in_a_window_that_slides(times, pause, co
 
 
 async def test_a_flood_from_the_null_sender_is_laid_to_its_client():
-    report = await report_of(flood(sender="", client=UNNAMED))
+    report = await report_of(flood(31, sender="", client=UNNAMED))
     assert [(a.code, a.source, a.count, a.blocked) for a in report.anomalies] == [
-        (FLOOD, IP, 8, True)
+        (FLOOD, IP, 31, True)
     ]
     assert await verdicts(flood(sender="")) == {FLOOD: HAS_A_NAME}
 
@@ -145,7 +140,9 @@ async def test_relay_probing():
     assert await verdicts(log) == {"LOG_RELAY_PROBING": True}
 
 
-@pytest.mark.parametrize(("times", "pause", "caught"), [(9, 1, 0), (10, 1, 10), (30, 3_900, 30)])
+@pytest.mark.parametrize(
+    ("times", "pause", "caught"), [(9, 1, 0), (10, 1, 10), (30, 3_900, 30), (12, 5_400, 12)]
+)
 async def test_password_guessing_fast_or_slow(times, pause, caught):
     assert (
         sum(found(await report_of(Log().wait(-(10**5)).guess(times, pause=pause))).values())
@@ -181,7 +178,7 @@ async def test_a_mailing_list_is_left_alone_but_not_one_who_poses_as_it(sender):
     log = probing(log=flood(20, 1, sender), sender=sender, client=NAMED)
     log.mail(sender, *users(80))
     assert await verdicts(log) == {}
-    assert await verdicts(flood(sender=sender, client=UNNAMED)) == {FLOOD: True}
+    assert await verdicts(flood(31, sender=sender, client=UNNAMED)) == {FLOOD: True}
 
 
 async def test_a_flood_through_a_provider_or_from_many_clients_blocks_nobody():
@@ -199,9 +196,9 @@ async def test_a_busy_sender_with_some_dead_addresses_is_not_blocked():
 
 
 async def test_an_office_with_one_stale_password_is_not_blocked():
-    log = Log().guess()
+    log = Log()
     log.mail(USER, client=UNNAMED, account=USER)
-    assert await verdicts(log) == {"LOG_PASSWORD_GUESSING": SIGNS_IN}
+    assert await verdicts(log.guess()) == {"LOG_PASSWORD_GUESSING": SIGNS_IN}
 
 
 @pytest.mark.parametrize("key", ["relays", "trusted_networks"])
