@@ -1,17 +1,20 @@
-"""Analyses syslog as it arrives, and keeps the store up to date."""
+"""Analyses syslog and the journal as they arrive, and keeps the store up to date."""
 
 import asyncio
 import hashlib
 import socket
 import time
-from contextlib import suppress
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 
 import structlog
 
+from proxy.i18n import N_
 from proxy.maillog import records
 from proxy.maillog.analyser import Analyser, SiteData
 from proxy.maillog.detection import tracking
 from proxy.maillog.joining.mails import HANDOVER_SECONDS
+from proxy.maillog.reading.journal import Journal
 from proxy.maillog.reading.receiver import Receiver
 from proxy.maillog.reading.stamps import Clock
 from proxy.maillog.reading.syslog import LogEntry, read_entry, unreadable
@@ -24,6 +27,8 @@ from proxy.store.log_anomalies import Anomaly
 from proxy.times import DAY, HOUR, readable
 
 PART = "logs"
+NOTHING_RECEIVED = N_("No line has arrived. Set logs.journal, or send syslog to logs.address.")
+JOURNAL_EMPTY = N_("The journal shows no mail records. Is our user in the group systemd-journal?")
 
 _PAUSE = 0.5
 _REPORT_SECONDS = 30
@@ -38,8 +43,12 @@ async def listen(store: Store, settings: Settings, stop: asyncio.Event) -> None:
     """Run until `stop` is set. While the store is down, results wait in memory."""
     receiver = Receiver(settings.logs)
     site_data = await records.site_data_for(store, settings, SITE, time.time())
-    live = _Live(store, settings, receiver, site_data)
-    async with receiver.listening():
+    journal = None
+    if settings.logs.journal:
+        cursor_file = store.folder / "journal.cursor"
+        journal = Journal(settings.logs.journal_selection, cursor_file, receiver.waiting)
+    live = _Live(store, settings, receiver, journal, site_data)
+    async with receiver.listening(), _following(journal):
         log.info("listening for syslog", address=str(settings.logs.address))
         while not stop.is_set():
             await live.analyse()
@@ -51,11 +60,32 @@ async def listen(store: Store, settings: Settings, stop: asyncio.Event) -> None:
     await live.save(last=True)
 
 
+@asynccontextmanager
+async def _following(journal: Journal | None) -> AsyncIterator[None]:
+    tasks = [asyncio.create_task(journal.follow())] if journal else []
+    try:
+        yield
+    finally:
+        for task in tasks:
+            task.cancel()
+            with suppress(asyncio.CancelledError):
+                await task
+
+
 class _Live:
     def __init__(
-        self, store: Store, settings: Settings, receiver: Receiver, site_data: SiteData
+        self,
+        store: Store,
+        settings: Settings,
+        receiver: Receiver,
+        journal: Journal | None,
+        site_data: SiteData,
     ) -> None:
         self._store, self._settings, self._receiver = store, settings, receiver
+        self._journal = journal
+        self._cursor = journal.cursor if journal else None
+        """That of the journal's last record to be analysed."""
+        self._is_fed = False
         self._analyser = Analyser(site_data)
         self._keeper = LineKeeper()
         self._unsaved: dict[tuple[str, str, str, float], Anomaly] = {}
@@ -68,6 +98,9 @@ class _Live:
     async def analyse(self) -> None:
         waiting = self._receiver.waiting
         lines = [waiting.get_nowait() for _ in range(waiting.qsize())]
+        self._cursor = self._journal.cursor if self._journal else None
+        if not self._is_fed and (lines or self._cursor):
+            self._is_fed, self._reported = True, 0  # Health need not wait to say so.
         now = time.time()
         clock = Clock(now)
         for start in range(0, len(lines), _LINES_AT_ONCE):
@@ -90,6 +123,8 @@ class _Live:
             await self._save_findings()
             if report_is_due:
                 await self._save_report()
+                if self._journal:
+                    await self._journal.save(self._cursor)
         except DataRefused as error:  # Retrying these would block all later results.
             log.error("log findings lost", cause=str(error))
             self._unsaved.clear()
@@ -132,12 +167,20 @@ class _Live:
         await log_anomalies.record_usage(self._store, self._analyser.detector.take_usage())
         dropped = self._receiver.dropped
         detail = f"{report.lines} lines, {len(report.servers)} servers, {dropped} dropped"
-        await health.beat(self._store, PART, not dropped, detail)
+        problem = self._problem()
+        await health.beat(self._store, PART, not (dropped or problem), problem or detail)
         self._reported, self._receiver.dropped = now, self._receiver.dropped - dropped
         if time.localtime(now).tm_yday != time.localtime(self._began).tm_yday:
             self._analyser.start_afresh()
             self._announced.clear()
             self._began = now
+
+    def _problem(self) -> str | None:
+        if self._journal and self._journal.problem:
+            return self._journal.problem
+        if self._is_fed:
+            return None
+        return JOURNAL_EMPTY if self._journal else NOTHING_RECEIVED
 
 
 def _entry(line: str, clock: Clock, now: float) -> LogEntry:

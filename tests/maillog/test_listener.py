@@ -102,7 +102,7 @@ async def test_it_follows_rule_changes_and_outlasts_the_store(tmp_path, store, m
     monkeypatch.setattr(records, "remember", failing_once)
     task = asyncio.create_task(listener.listen(store, settings, stop))
     [beat] = await until(lambda: health.latest(store))
-    assert (beat.part, beat.ok) == ("logs", True)
+    assert (beat.part, beat.ok, beat.detail) == ("logs", False, listener.NOTHING_RECEIVED)
 
     async def caught():
         await send(("127.0.0.1", port), framed(Log().guess(1)))
@@ -114,6 +114,7 @@ async def test_it_follows_rule_changes_and_outlasts_the_store(tmp_path, store, m
     stop.set()
     await task
     assert failures
+    assert [beat.ok for beat in await health.latest(store)] == [True]
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def analyze(
 def trace(
     ctx: typer.Context,
     term: Annotated[
-        str, typer.Argument(metavar="WHAT", help="An address, Message-ID, queue id or client IP.")
+        str, typer.Argument(metavar="WHAT", help="An address, account, id, IP or host name.")
     ],
     files: Annotated[
         list[Path] | None,
@@ -127,8 +127,10 @@ def trace(
         where = "these logs" if files else "the stored lines; name the log files to search"
         warn(f"{term} is not in {where}")
         raise typer.Exit(1)
-    if len(journeys) == tracing.MAX_JOURNEYS:
+    if sum(journey.is_mail for journey in journeys) == tracing.MAX_JOURNEYS:
         warn(f"only the latest {tracing.MAX_JOURNEYS} mails are shown")
+    if not journeys[-1].is_mail and len(journeys[-1].steps) == tracing.MAX_OTHER_LINES:
+        warn(f"only the latest {tracing.MAX_OTHER_LINES} other lines are shown")
     for journey in journeys:
         if as_json:
             print_json(with_iso_times(journey))
@@ -138,7 +140,7 @@ def trace(
 
 @app.command()
 def listen(ctx: typer.Context) -> None:
-    """Receive syslog from mail servers, and analyse it as it comes."""
+    """Receive syslog or follow the journal, and analyse each line as it comes."""
     from proxy.logging import configure_logging
     from proxy.maillog import listener
 

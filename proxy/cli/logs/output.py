@@ -88,7 +88,10 @@ def print_anomalies(anomalies: Sequence[Anomaly]) -> None:
 
 
 def print_journey(journey: MailTrace) -> None:
-    _say(f"From <{journey.sender or ''}>, Message-ID <{journey.message_id or ''}>")
+    if journey.is_mail:
+        _say(f"From <{journey.sender or ''}>, Message-ID <{journey.message_id or ''}>")
+    else:
+        print("Lines that belong to no mail")
     width = max((len(step.queue_id) for step in journey.steps), default=0)
     for step in journey.steps:
         where = f"{readable(step.time)}  {step.server}  {step.queue_id:<{width}}"

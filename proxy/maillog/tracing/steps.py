@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from proxy.i18n import N_
-from proxy.maillog.joining import postfix
+from proxy.maillog.joining import dovecot, postfix
 from proxy.maillog.joining.postfix import MAX_EVIDENCE_LINE, MAX_FIELD
-from proxy.maillog.reading.syslog import NOT_POSTFIX, OURS, LogEntry
+from proxy.maillog.reading.syslog import NEIGHBOUR, NOT_POSTFIX, OURS, LogEntry
 from proxy.maillog.recent import Recent
 
 CONNECTED = N_("connected")
@@ -21,10 +21,13 @@ DEFERRED = N_("deferred")
 BOUNCED = N_("bounced")
 REFUSED = N_("refused")
 REMOVED = N_("removed")
+SIGN_IN_FAILED = N_("failed to sign in")
+SIGNED_IN = N_("signed in")
 NOTED = N_("noted")
 
 NO_QUEUE = "NOQUEUE"
 
+_CLIENT = re.compile(r"\[([\da-fA-F]*+[.:][\da-fA-F.:]{2,45}+)\]")
 _OUR_REPLY = re.compile(
     r"status=sent \(250 [\d.]++ (?:Ok, \w++, )?checkspam id=(\S++) "
     r"verdict=([a-z]++) score=(-?[\d.]++)"
@@ -38,8 +41,9 @@ class TraceStep:
     time: float
     server: str
     queue_id: str
+    """Empty for a line that belongs to no mail."""
     what: str
-    """One word; also a key into the catalogues."""
+    """A word or two; also a key into the catalogues."""
     detail: str
     line: str
     recipient: str | None = None
@@ -48,6 +52,9 @@ class TraceStep:
     """What else it can be found by: the client, Message-ID or sender, or an alias."""
     linked_id: str | None = None
     """The queue id that the same mail had before, or has next."""
+    client: str | None = None
+    """The IP address that submitted it, was refused, or tried to sign in."""
+    account: str | None = None
 
 
 def verdict_text(verdict: object, score: object) -> str:
@@ -86,6 +93,33 @@ class StepReader:
             yield step
 
 
+def step_without_mail(entry: LogEntry) -> TraceStep:
+    """Read a line that belongs to no mail, such as a connection or a failed sign-in."""
+    text, line = entry.text or entry.line, entry.line[:MAX_EVIDENCE_LINE]
+    what, client, account = NOTED, None, None
+    if entry.program not in NOT_POSTFIX:
+        client = named[1] if (named := _CLIENT.search(text, 0, 400)) else None
+        repeated = postfix.REPEATED.match(text)
+        if postfix.LOGIN_FAILURE.match(said := repeated[2] if repeated else text):
+            what = SIGN_IN_FAILED
+            account = tried[1] if (tried := postfix.FAILED_ACCOUNT.search(said)) else None
+        elif text.startswith(("connect from ", "CONNECT from ")):
+            what = CONNECTED
+    elif entry.program == NEIGHBOUR and (event := dovecot.sign_in_of(entry)):
+        what = SIGN_IN_FAILED if event.failures else SIGNED_IN
+        client, account = event.client, event.account
+    return TraceStep(
+        entry.time,
+        entry.host,
+        "",
+        what,
+        text[:600],
+        line,
+        client=_name(client),
+        account=_name(account),
+    )
+
+
 def _read(step: TraceStep, text: str) -> TraceStep:
     if match := postfix.delivery_of(text):
         recipient, alias, relay, _, status, reply = match.groups()
@@ -101,7 +135,15 @@ def _read(step: TraceStep, text: str) -> TraceStep:
     if match := postfix.CLIENT.match(text):
         before = postfix.ORIGINAL.search(text)
         linked_id = before[1] if before else None
-        return replace(step, what=SUBMITTED, name=_name(match[2]), linked_id=linked_id)
+        account = postfix.ACCOUNT.search(text)
+        return replace(
+            step,
+            what=SUBMITTED,
+            name=_name(match[2]),
+            linked_id=linked_id,
+            client=_name(postfix.client_of(match)[1]),
+            account=_name(account[1]) if account else None,
+        )
     if postfix.PICKUP.match(text):
         return replace(step, what=SUBMITTED)
     if match := postfix.MESSAGE_ID.match(text):
@@ -112,9 +154,11 @@ def _read(step: TraceStep, text: str) -> TraceStep:
         return replace(step, what=REMOVED, detail="")
     _, sender, recipient = postfix.envelope_of(text)
     notice = postfix.NEXT_ID.search(text) if text.startswith(("sender ", "postmaster ")) else None
+    refusal = postfix.REFUSAL.match(text)
     return replace(
         step,
-        what=REFUSED if postfix.REFUSAL.match(text) else NOTED,
+        what=REFUSED if refusal else NOTED,
+        client=_name(refusal[3]) if refusal else None,
         # A remote server's words may quote any recipient.
         recipient=_name(recipient) or ("?" if " said: " in text else None),
         name=_name(sender),

@@ -1,12 +1,14 @@
 """Follows mail from the connection to each delivery, through filters and across servers."""
 
+import itertools
+import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from proxy.errors import InputError
 from proxy.i18n.phrases import Phrase
-from proxy.maillog.addresses import is_this_machine
+from proxy.maillog.addresses import is_this_machine, parse_address
 from proxy.maillog.reading.stamps import Clock
 from proxy.maillog.reading.syslog import LogEntry, read_entry
 from proxy.maillog.recent import Recent
@@ -18,11 +20,13 @@ from proxy.store.lists import SITE
 from proxy.times import DAY
 
 MAX_JOURNEYS = 50
+MAX_OTHER_LINES = 200
 
 _MOST_STEPS = 2_000
 _MAILS_HELD = 10_000
 _LINK_SECONDS = 300
 _MOST_HOPS = 6
+_CONNECTING = ("connect from ", "disconnect from ")
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +38,11 @@ class MailTrace:
     sender: str | None
     verdict: str | None
     """Ours, with the score."""
+
+    @property
+    def is_mail(self) -> bool:
+        """False for the lines that belong to no mail."""
+        return any(step.queue_id for step in self.steps)
 
 
 @dataclass(slots=True, eq=False)
@@ -123,17 +132,40 @@ def _begins_anew(last: TraceStep, step: TraceStep) -> bool:
 
 
 def follow(entries: Iterable[LogEntry], term: str) -> list[MailTrace]:
-    """The latest mails with this address, Message-ID, queue id or client, the oldest first."""
+    """The latest mails whose lines name the term, the oldest first.
+
+    If lines that belong to no mail name it too, they follow as one more trace.
+    """
     name = _bare(term).lower()
+    mention = _mention_of(name)
     reader, follower = StepReader(), _Follower()
     found: deque[_StepGroup] = deque(maxlen=MAX_JOURNEYS * _MOST_HOPS)
-    for number, step in enumerate(step for entry in entries for step in reader.read(entry)):
-        way = follower.place(number, step)
-        if not way.wanted and name in (step.queue_id.lower(), step.name, step.recipient):
-            way.wanted = True
-            found.append(way)
+    others: deque[LogEntry] = deque(maxlen=MAX_OTHER_LINES)
+    connections: deque[LogEntry] = deque(maxlen=MAX_OTHER_LINES)
+    numbers = itertools.count()
+    for entry in entries:
+        text = (entry.text or entry.line).lower()
+        is_named = name in text and bool(mention.search(text))
+        its_steps = list(reader.read(entry))
+        for step in its_steps:
+            way = follower.place(next(numbers), step)
+            if not way.wanted and (is_named or name in (step.name, step.recipient)):
+                way.wanted = True
+                found.append(way)
+        if is_named and not its_steps:
+            (connections if text.startswith(_CONNECTING) else others).append(entry)
     ways = list(dict.fromkeys(way.whole for way in found))[-MAX_JOURNEYS:]
-    return [_mail_trace([step for _, step in sorted(way.steps, key=_order)]) for way in ways]
+    traces = [_mail_trace([step for _, step in sorted(way.steps, key=_order)]) for way in ways]
+    # Connections are listed by themselves only for a client that did nothing else.
+    if rest := others or (() if traces else connections):
+        traces.append(MailTrace(list(map(steps.step_without_mail, rest)), None, None, None))
+    return traces
+
+
+def _mention_of(name: str) -> re.Pattern[str]:
+    """Matches the name where it is not just part of a longer address or id."""
+    more = r"|:[\da-f]" if ":" in name else ""
+    return re.compile(rf"(?<![\w.+-]){re.escape(name)}(?![\w+-]|\.\w{more})")
 
 
 async def trace_stored(store: Store, term: str, owner: str = SITE) -> list[MailTrace]:
@@ -215,6 +247,6 @@ def _entries(rows: list[tuple[float, str]]) -> Iterator[LogEntry]:
 
 
 def _bare(term: str) -> str:
-    if bare := term.strip().strip("<>"):
-        return bare
+    if bare := term.strip().strip("<>[]"):
+        return str(parse_address(bare.lower()) or bare)
     raise InputError(Phrase("give an address, a Message-ID or a queue id to trace"))

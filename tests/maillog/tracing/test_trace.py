@@ -100,3 +100,44 @@ def test_a_step_that_names_a_recipient_says_so():
     log.deliver(id, "secret@example.com").deliver(id, USER)
     visible = [step for step in traced(id, log)[0].steps if step.recipient in (None, USER)]
     assert "secret" not in str(visible)
+
+
+def one_of_each():
+    log = Log().refuse(USER, client="unknown[192.0.2.1]")
+    log.guess(2, "unknown[2001:db8::2]", account="bob")
+    log.say("smtpd", "connect from a.example[192.0.2.3]")
+    log.say("smtpd", "disconnect from a.example[192.0.2.3] commands=0/0")
+    log.say("postscreen", "PREGREET 11 after 0.1 from [192.0.2.4]:4000: EHLO x")
+    log.queue(SENDER, client="localhost[127.0.0.1]", more=", orig_client=unknown[192.0.2.5]")
+    log.queue(SENDER, client="unknown[192.0.2.10]", more=", sasl_method=PLAIN, sasl_username=ann")
+    return log.guess(1, "unknown[2001:db8::2:1]")
+
+
+async def test_a_client_or_account_is_found_whatever_it_did(store):
+    log = one_of_each()
+    await upload(store, log)
+    for term, ending in {
+        "192.0.2.1": ["refused"],
+        "[2001:DB8:0::2]": ["failed to sign in"] * 2,
+        "bob": ["failed to sign in"] * 2,
+        "192.0.2.3": ["noted"],
+        "192.0.2.4": ["noted"],
+        "192.0.2.5": ARRIVAL,
+        "ann": ARRIVAL,
+    }.items():
+        [in_file], [stored] = traced(term, log), await trace_stored(store, term)
+        assert words(stored) == words(in_file)[-len(ending) :] == ending, term
+
+
+@pytest.mark.parametrize(
+    ("term", "traces"),
+    [
+        ("a.example", [["connected", "noted"]]),
+        ("host.example.net", [["refused"]]),
+        ("example.org", [ARRIVAL, ARRIVAL]),
+        ("192.0.2.6", [["signed in"]]),
+        ("192.0.2", []),
+    ],
+)
+def test_in_files_any_whole_name_is_found(term, traces):
+    assert list(map(words, traced(term, one_of_each().imap_login("eve", "192.0.2.6")))) == traces
