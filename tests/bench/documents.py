@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from tests.bench.rivals import family
-from tests.bench.throughput import megabytes
+from tests.bench.throughput import cpu_seconds, megabytes
 from tests.support.attachments import with_file
 from tests.support.documents import make_pdf, pdf_qr, pdf_text
 from tests.support.filter import running_filter
@@ -61,7 +61,10 @@ def main():
         with running_filter(Path(folder), sink.address, workers=1) as server:
             report("the first PDF", [milliseconds(server, large)])
             for what, raw in mails.items():
+                before = sum(cpu_seconds(family(server.process.pid)))
                 report(what, [milliseconds(server, raw) for _ in range(ROUNDS)])
+                used = sum(cpu_seconds(family(server.process.pid))) - before
+                print(f"{'':42} CPU    {1000 * used / ROUNDS:5.0f} ms")
             report("small mail beside the large PDF", beside(server, large, ROUNDS))
             report("small mail beside an endless PDF", beside(server, endless, 1))
         with running_filter(Path(folder), sink.address, workers=2) as server:

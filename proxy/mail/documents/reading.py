@@ -1,11 +1,9 @@
 """Finds a mail's documents, and reads each within its share of the limits."""
 
 import hashlib
-import struct
 from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum, auto
 
-from proxy.mail.archives.streams import PastLimit
 from proxy.mail.blanks import closed_up
 from proxy.mail.budget import Allowance, Budget, PartlyRead
 from proxy.mail.documents import office_xml
@@ -18,7 +16,6 @@ from proxy.mail.filetypes import FileType, identify, may_be
 from proxy.mail.labels import link_cost
 from proxy.mail.links import Link, LinkSource, find_urls
 from proxy.mail.normalise import normalise
-from proxy.mail.ole import Damaged
 from proxy.mail.parts import Part
 from proxy.mail.qr import read_qr_codes
 from proxy.settings.content import Limits
@@ -31,7 +28,6 @@ _MEMBERS = 2000
 _HEAD_BYTES = 1100
 _CALENDAR_TYPES = ("text/calendar", "application/ics", "text/x-vcalendar")
 _CALENDAR_EXTENSIONS = frozenset({"ics", "ical", "icalendar", "vcs"})
-_UNREADABLE = (PartlyRead, PastLimit, Damaged, struct.error, IndexError)
 
 
 class Format(Enum):
@@ -101,7 +97,7 @@ class _Reader:
                     content = closed_up(content).strip()[:_SEARCHED_CHARACTERS]
                     texts[content] = None
                 complete &= self._collect(content, part.filename, links)
-        except _UNREADABLE:
+        except Exception:  # Damage raises many kinds, and must cost no other document its text.
             complete = False
         text = "\n".join(filter(None, texts))
         complete &= len(text) <= self._characters
