@@ -27,6 +27,8 @@ _ABSENT = Parameters("")
 class Part:
     """One MIME part. `buffer[start:body_start]` is its header, and its body runs to `end`."""
 
+    _kept = b""
+
     def __init__(
         self,
         buffer: bytes,
@@ -130,8 +132,13 @@ class Part:
 
     @property
     def data(self) -> bytes:
-        """The decoded bytes. They are not kept, so that a large mail is held only once."""
-        return decode_transfer(memoryview(self.buffer)[self.body_start : self.end], self.encoding)
+        """The decoded bytes. Only `keep_data` keeps them, so that a large mail is held once."""
+        body = memoryview(self.buffer)[self.body_start : self.end]
+        return self._kept or decode_transfer(body, self.encoding)
+
+    def keep_data(self) -> None:
+        """Decode it once for several readers."""
+        self._kept = self.data
 
     def head(self, count: int) -> bytes:
         """The first bytes of `data`, without decoding the rest."""

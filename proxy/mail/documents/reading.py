@@ -24,6 +24,7 @@ MOST_DOCUMENTS = 30
 _CHARACTERS_OF_ONE, _CHARACTERS_OF_ALL = 12_000, 60_000
 _SEARCHED_CHARACTERS = 200_000
 _UNPACKED_BYTES = 32 << 20
+_KEPT_BYTES = 4 << 20  # Decoding again for each stage would be half of the cost of a PDF.
 _MEMBERS = 2000
 _HEAD_BYTES = 1100
 _CALENDAR_TYPES = ("text/calendar", "application/ics", "text/x-vcalendar")
@@ -65,7 +66,10 @@ def read_documents(
 ) -> tuple[Document, ...]:
     """Read what `find_documents` gave. It blocks, and is costly."""
     distinct: dict[bytes, tuple[Part, Format]] = {}
+    room = _KEPT_BYTES
     for part, kind in found:
+        if (room := room - part.size) >= 0:
+            part.keep_data()
         if kind is not Format.OFFICE_XML or office_xml.is_office_file(part.data):
             digest = hashlib.sha256(part.data).digest() if found[1:] else b""
             distinct.setdefault(digest, (part, kind))
