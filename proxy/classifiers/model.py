@@ -157,6 +157,11 @@ class Model:
                 return found[1]
         return None
 
+    def alpha_of(self, sample_id: int) -> float:
+        """How hard the SVM had to be pulled to fit a sample. From about 1 the others dispute it."""
+        places, known = arrays.locate(self.sample_ids, np.array([sample_id]))
+        return float(self.alphas[places[0]]) if known[0] else 0
+
     def learnt_like(self, fingerprint: Array) -> list[tuple[float, bool]]:
         """The similarity and class of the samples that have much the same text."""
         found = self.index.like(fingerprint)

@@ -45,29 +45,25 @@ class SvmStage(SiteOpinionStage):
         features, model = features_of(case), self.site.model.current
         if not model or not model.judge_of(features.script):
             return [SVM_UNTRAINED.found(self.site.model.class_counts.lack(features.script), 0)]
-        taught = self._classify(model, features) if model.judges(features.script) else None
-        second = model.self_taught
-        is_labelled = model.label_of(features.identity) is not None
-        if not second or not second.judges(features.script) or (taught and is_labelled):
-            return [taught] if taught else []
-        margin = _margin(second, features)
-        hits = _hits(model, features, margin) if taught else self_taught.HITS_PER_MARGIN * margin
-        if second.label_of(features.identity) is None:
-            hits = self_taught.bounded(case, hits, taught.hits if taught else None)
+        script, second = features.script, model.self_taught
+        if not second or not second.judges(script):
+            return [self._classify(model, features)]
+        first = model if model.judges(script) else second
+        if first.label_of(features.identity) is not None:
+            return [self._classify(first, features)]
+        margin = second.svm.margin(features)
         evidence = f"self-taught margin {margin:+.2f}"
-        evidence = f"{taught.evidence}, {evidence}" if taught else evidence
-        return [_found(second, features, evidence, hits)]
+        if first is second:
+            return [_found(second, features, evidence, self_taught.hits_alone(case, margin))]
+        peoples = self._classify(model, features)
+        hits = self_taught.hits_beside(case, _hits(model, features, margin), peoples.hits)
+        return [_found(model, features, f"{peoples.evidence}, {evidence}", hits)]
 
     def _classify(self, model: Model, features: Features) -> Finding:
-        margin = _margin(model, features)
+        margin = model.svm.margin(features)
+        if (is_spam := model.label_of(features.identity)) is not None:
+            margin = max(margin, _LEARNT_MARGIN) if is_spam else min(margin, -_LEARNT_MARGIN)
         return _found(model, features, f"margin {margin:+.2f}", _hits(model, features, margin))
-
-
-def _margin(model: Model, features: Features) -> float:
-    margin = model.svm.margin(features)
-    if (is_spam := model.label_of(features.identity)) is None:
-        return margin
-    return max(margin, _LEARNT_MARGIN) if is_spam else min(margin, -_LEARNT_MARGIN)
 
 
 def _hits(model: Model, features: Features, margin: float) -> float:

@@ -1,6 +1,7 @@
 """The few mails that are most worth asking a person about."""
 
 import asyncio
+import math
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -22,8 +23,9 @@ from proxy.store.history import HistoryEntry
 _POOL = 1000
 """So many mails are compared with each other: the latest, or the most doubtful of a SOURCE."""
 _NOT_FOR_A_USER = (Status.FORWARD_TAKEN, Status.OWN_ADDRESS, Status.PROBE)
-_WIDTH = 2.0  # A mail this many points from the threshold is half as doubtful as one at it.
-_SELF_MADE_DOUBT = 0.5
+_EVEN_SCORE, _LOG_ODDS_PER_POINT = 0.4, 1.5
+_EVEN_ALPHA, _LOG_ODDS_PER_ALPHA = 0.9, 6.0
+_LEAST_DOUBT = 0.01
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,7 +106,10 @@ async def choose(
     pool = [_with_label(each, label_of.get(identity)) for identity, each in by_identity.items()]
     settled = {label.identity for label in labels if label.labeller > Labeller.AUTOMATIC}
     settled |= {each.features.identity for each in candidates if each.question.source in skipped}
-    doubts = [0 if e.features.identity in settled else _doubt(pipeline, e) for e in pool]
+    doubts = [
+        0 if identity in settled else _doubt(pipeline, each.question, label_of.get(identity))
+        for identity, each in by_identity.items()
+    ]
     places = await asyncio.to_thread(most_informative, [e.features for e in pool], doubts, count)
     return [pool[place] for place in places]
 
@@ -119,12 +124,19 @@ def _with_label(candidate: Candidate, label: Label | None) -> Candidate:
 
 
 def _most_doubtful(pipeline: Pipeline, candidates: list[Candidate]) -> list[Candidate]:
-    return sorted(candidates, key=lambda each: -_doubt(pipeline, each))[:_POOL]
+    return sorted(candidates, key=lambda each: -_doubt(pipeline, each.question, None))[:_POOL]
 
 
-def _doubt(pipeline: Pipeline, candidate: Candidate) -> float:
-    """How likely the verdict, or the self-made label, is to be wrong; above 0, and at most 1."""
-    question = candidate.question
-    distance = question.score - pipeline.scorer.site_policy.gray_threshold
-    doubt = 1 / (1 + (distance / _WIDTH) ** 2)
-    return doubt * _SELF_MADE_DOUBT if question.learnt_as else doubt
+def _doubt(pipeline: Pipeline, question: Question, self_made: Label | None) -> float:
+    """Roughly how likely the verdict, or the self-made label, is to be wrong. It is never 0."""
+    spam = _logistic(_LOG_ODDS_PER_POINT * (question.score - _EVEN_SCORE))
+    doubt = 1 - spam if question.verdict == Verdict.SPAM else spam
+    model = pipeline.site.model.current
+    if self_made and model and model.self_taught:
+        alpha = model.self_taught.alpha_of(self_made.id)
+        doubt = max(doubt, _logistic(_LOG_ODDS_PER_ALPHA * (alpha - _EVEN_ALPHA)))
+    return _LEAST_DOUBT + doubt
+
+
+def _logistic(log_odds: float) -> float:
+    return (1 + math.tanh(log_odds / 2)) / 2

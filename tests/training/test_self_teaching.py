@@ -5,6 +5,8 @@ from ipaddress import ip_address
 import pytest
 
 from proxy.classifiers.samples import Sample
+from proxy.formats.sources import SavedMail
+from proxy.training import review
 from proxy.training.retrain import retrain
 from proxy.training.self_labels import learn_self_labelled, self_labelled
 from proxy.training.status import status_of
@@ -140,6 +142,29 @@ async def test_a_persons_label_removes_what_it_contradicts(make_pipeline, store_
     await teach(pipeline, [lure("garden", 4, text, From=sender)], False, user=user)
     assert (await learnt(pipeline))[0] == 1
     assert await feed(pipeline, contradicted) == {LearnResult.OVERRULED: 2}
+
+
+async def test_a_self_made_label_that_the_others_dispute_is_asked_about(pipeline):
+    mistaken = make_mail(html=f"<p>{text_about('pills', 50)}</p>", Message_ID="<50@x>")
+    mails = [SavedMail(str(number), raw) for number, raw in enumerate([mistaken, *unsorted()])]
+    await feed(pipeline, [mail.raw for mail in mails])
+    [first] = await review.choose(pipeline, await review.from_saved_mail(pipeline, mails), 1)
+    assert (first.question.source, first.question.learnt_as) == ("0", "ham")
+
+
+async def test_a_persons_answer_counts_at_once_in_a_self_taught_model(pipeline):
+    await feed(pipeline, unsorted())
+    await teach(pipeline, [letter("work", 0)], True)
+    assert (await assess(pipeline, letter("work", 0))).verdict == "spam"
+
+
+@pytest.mark.parametrize("method", ["bayes", "two_tiers"])
+async def test_a_self_taught_classic_method_makes_no_mail_spam(make_pipeline, method):
+    pipeline = await make_pipeline(learn=FEW, classic={"method": method})
+    await feed(pipeline, unsorted())
+    found = await assess(pipeline, make_mail(html=text_about("pills", 99), Message_ID="<1@x>"))
+    assert 0 < found.score < 1.6
+    assert "STAGE_FAILED" not in found.codes
 
 
 @pytest.mark.parametrize("trained_by_people", [False, True])
