@@ -16,7 +16,13 @@ from proxy.store.database import Store
 
 _TYPED = Phrase("the rule")
 # The pipeline reports these itself, so no stage declares them.
-_PIPELINE_CODES = {"STAGE_FAILED", "LIMIT_EXCEEDED", "LIMIT_UNCHECKABLE", "KIND_WANTED"}
+_PIPELINE_CODES = {
+    "STAGE_FAILED",
+    "LIMIT_EXCEEDED",
+    "LIMIT_UNCHECKABLE",
+    "KIND_WANTED",
+    "OUTGOING_LIMIT",
+}
 
 
 @dataclass(frozen=True, slots=True)
