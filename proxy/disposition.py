@@ -23,6 +23,7 @@ class Status(StrEnum):
     TAGGED = Action.TAG.value
     QUARANTINED = Action.QUARANTINE.value
     DISCARDED = Action.DISCARD.value
+    REFUSED_IN_SMTP = Action.REJECT.value  # The milter said 5xx, so the mail was never queued.
     DEFERRED = "defer"  # The mail server must try again.
     REJECTED = "refuse"  # The next hop said 5xx, and the mail server must tell the sender.
     DSN_SENT = "bounce"  # The next hop said 5xx, and we told the sender if they wanted that.

@@ -4,6 +4,7 @@ import re
 
 from proxy.clients.dns import dns_name
 from proxy.envelope import domain_of
+from proxy.filter.edits import fields_named
 from proxy.filter.fields import strip_own_fields
 from proxy.mail.domains import normalise_host
 from proxy.mail.received import Hop
@@ -11,6 +12,7 @@ from proxy.mail.wire import split_header
 from proxy.stages.base import Case
 
 _WITH_LOGIN = re.compile(r" with (?:E|UTF8)SMTPS?A\b")  # RFC 3848 and 6531.
+_REPORT = re.compile(rb"\s*multipart/report\b", re.IGNORECASE)
 _LOCALHOST = re.compile(r"from localhost(?:\.localdomain)? (?:by|\(localhost)", re.IGNORECASE)
 
 
@@ -24,6 +26,18 @@ def signing_domain(case: Case) -> str | None:
     if not _author_is_sender(case) or _was_delivered_before(case):
         return None
     return message.author.domain
+
+
+def is_own_bounce(raw: bytes) -> bool:
+    """Whether Postfix wrote this mail, which has the null sender and did not come by SMTP.
+
+    A stranger's bounce that Sieve redirects comes the same way, but has fields of its travels.
+    """
+    header = split_header(raw)[0]
+    authors = [field.value for field in fields_named(header, ["From"])]
+    has_travelled = any(fields_named(header, ["Received", "Delivered-To"]))
+    is_report = any(_REPORT.match(each.value) for each in fields_named(header, ["Content-Type"]))
+    return len(authors) == 1 and is_report and not has_travelled
 
 
 def _author_is_sender(case: Case) -> bool:

@@ -84,7 +84,7 @@ class NextHop:
     """The server that takes mail back from us, with a pool of connections to it."""
 
     def __init__(self, settings: Settings, signer: Signer | None = None) -> None:
-        self._signer = signer
+        self.signer = signer
         self.address = settings.reinject.address
         self._timeout = settings.reinject.timeout
         self._hostname = ascii_line(settings.hostname, 255)
@@ -115,9 +115,7 @@ class NextHop:
         Raises NextHopUnavailable if no recipient is known to have it.
         """
         content = mail if isinstance(mail, Content) else Content(with_crlf(mail))
-        if self._signer and (
-            fields := await self._signer.signature_fields(signing_domain, content)
-        ):
+        if self.signer and (fields := await self.signer.signature_fields(signing_domain, content)):
             content = Content(b"".join([*fields, content.head]), content.body)
             envelope = _without_header_rewriting(envelope)
         try:
@@ -157,7 +155,7 @@ class NextHop:
         to = Recipient(recipient, ("NOTIFY=NEVER",))
         parameters = () if mail.isascii() else ("BODY=8BITMIME",)
         international = not recipient.isascii() or not mail.partition(b"\r\n\r\n")[0].isascii()
-        domain = await self._signer.domain_for_notice(mail) if self._signer else None
+        domain = await self.signer.domain_for_notice(mail) if self.signer else None
         # Without the extension, Postfix takes such an address as it is.
         for extension in (("SMTPUTF8",), ()) if international else ((),):
             envelope = Envelope("", (to,), parameters + extension)

@@ -14,6 +14,7 @@ from proxy.envelope import Envelope, Recipient
 from proxy.errors import TemporaryError
 from proxy.filter.decision import Decision, Instruction, decide, decide_for_agent
 from proxy.filter.job import Job
+from proxy.filter.kept_scans import KeptScans
 from proxy.findings import Finding
 from proxy.mail.wire import split_header
 from proxy.pipeline import codes
@@ -35,8 +36,10 @@ log = structlog.get_logger()
 class ContentFilter:
     """Decides about mail, for every front end."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
+    def __init__(self, pipeline: Pipeline, kept_scans: KeptScans | None = None) -> None:
         self._pipeline = pipeline
+        self._kept_scans = kept_scans
+        self.site = pipeline.site
         self._trial = pipeline.site.settings.actions.trial
 
     async def check(self, job: Job) -> Decision:
@@ -68,6 +71,16 @@ class ContentFilter:
         result = await self._pipeline.scan(job.raw[:], users=users, last_try=self._trial)
         return decide_for_agent(job, result, user)
 
+    async def scan_before_queue(self, job: Job) -> ScanResult:
+        """Scan a mail during SMTP. A failure is raised and not counted: `check` will meet it."""
+        job.scan_result = await self._pipeline.scan(job.raw[:], job.envelope, live=True)
+        return job.scan_result
+
+    async def keep_for_proxy(self, job: Job, result: ScanResult) -> None:
+        """Spare `check` a second scan, when the mail comes out of the queue."""
+        if self._kept_scans:
+            await self._kept_scans.keep(job, result)
+
     def give_up(self, job: Job, error: Exception) -> Decision:
         """The decision for a mail that keeps failing: it is past a limit.
 
@@ -82,8 +95,11 @@ class ContentFilter:
 
     async def _scan_and_decide(self, job: Job, *, live: bool, last_try: bool) -> Decision:
         raw = job.raw[:]
+        earlier = await self._kept_scans.take(job) if self._kept_scans else None
         async with asyncio.timeout(job.arrived + _SCAN_SECONDS - time.perf_counter()):
-            result = await self._pipeline.scan(raw, job.envelope, live=live, last_try=last_try)
+            result = await self._pipeline.scan(
+                raw, job.envelope, live=live, last_try=last_try, earlier=earlier
+            )
         job.scan_result = result
         return await off_loop_if_large(len(raw), decide, job, result)
 

@@ -11,6 +11,7 @@ import structlog
 from proxy.disposition import Disposition, Status
 from proxy.errors import TemporaryError
 from proxy.pipeline.result import ScanResult
+from proxy.stages.base import Case, portable
 from proxy.stages.learning import features_of
 from proxy.store import history
 from proxy.store.database import Store
@@ -24,6 +25,20 @@ _MAX_LINKS = 30
 _MAX_TEXT = 300
 
 log = structlog.get_logger()
+
+
+class Details(NamedTuple):
+    """What the history keeps of a mail's text."""
+
+    links: tuple[tuple[str, str], ...]
+    features: bytes | None
+
+
+@portable
+def details_of(case: Case) -> Details:
+    links = tuple([(k.label[:100], k.href[:_MAX_TEXT]) for k in case.message.links[:_MAX_LINKS]])
+    keep = case.site.settings.retention.features_days > 0
+    return Details(links, features_of(case).to_bytes() if keep else None)
 
 
 class _Waiting(NamedTuple):
@@ -58,10 +73,8 @@ class HistoryWriter:
         if len(self._waiting) >= _MAX_WAITING:
             self._dropped += 1
             return
-        case = scan_result.case
         try:
-            keep = case.site.settings.retention.features_days > 0
-            features = features_of(case).to_bytes() if keep else None
+            features = scan_result.case.derived(details_of).features
             is_forward = {each.status for each in settled.values()} == {Status.FORWARD_TAKEN}
             self._waiting.append(
                 _Waiting(_entry(mail_id, scan_result, settled), features, is_forward)
@@ -134,7 +147,7 @@ def _entry(
         client=client.spelt if client else None,
         size=len(message.raw),
         kind=overall.kind,
-        links=tuple([(k.label[:100], k.href[:_MAX_TEXT]) for k in message.links[:_MAX_LINKS]]),
+        links=case.derived(details_of).links,
         milliseconds=dict(scan_result.milliseconds),
     )
 

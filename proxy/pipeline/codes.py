@@ -26,5 +26,17 @@ OUTGOING_LIMIT = Code(
     N_("The sender has written to more outside recipients than their limit allows."),
     effect=Effect.NOTE,
 )
+TRIAL_REFUSAL = Code(
+    "TRIAL_REFUSAL",
+    N_("Without trial mode, this mail would have been refused during SMTP."),
+    effect=Effect.NOTE,
+)
 
-CODES = (STAGE_FAILED, LIMIT_EXCEEDED, LIMIT_UNCHECKABLE, KIND_WANTED, OUTGOING_LIMIT)
+CODES = (
+    STAGE_FAILED,
+    LIMIT_EXCEEDED,
+    LIMIT_UNCHECKABLE,
+    KIND_WANTED,
+    OUTGOING_LIMIT,
+    TRIAL_REFUSAL,
+)

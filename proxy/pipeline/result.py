@@ -1,9 +1,10 @@
 """What the pipeline works out about a mail: where it came from, and its verdicts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from ipaddress import IPv4Network, IPv6Network, ip_network
 
+from proxy.disposition import Action
 from proxy.envelope import Client, Envelope, IPAddress, Origin
 from proxy.findings import Assessment, Finding, Reason
 from proxy.mail import Message
@@ -35,6 +36,8 @@ class ScanResult:
     virus_scanned: bool = False
     scanned: bool = True
     """False if no stage has seen the mail. The case then holds its header at most."""
+    found: Mapping[str, Sequence[Finding]] | None = None
+    """What each stage found for the site, before any list. None if some were skipped."""
 
     @property
     def shape_probability(self) -> float | None:
@@ -50,9 +53,12 @@ class ScanResult:
 
     def noting(self, finding: Finding, stage: str) -> "ScanResult":
         """The result with a finding of no weight added to the site's verdict."""
-        code = finding.code
-        reason = Reason(code.name, stage, finding.hits, 0.0, finding.evidence, code.sentence)
-        return replace(self, overall=replace(self.overall, reasons=(*self.overall.reasons, reason)))
+        return replace(self, overall=_with_note(self.overall, finding, stage))
+
+    def noting_for_all(self, finding: Finding, stage: str) -> "ScanResult":
+        """The same, for each user's verdict too."""
+        personal = {user: _with_note(each, finding, stage) for user, each in self.personal.items()}
+        return replace(self.noting(finding, stage), personal=personal)
 
     def is_outgoing(self, address: str) -> bool:
         """Whether this copy is our own user's mail to an outside recipient."""
@@ -67,6 +73,16 @@ class ScanResult:
         if self.is_outgoing(address):
             return self.case.site.policies.outgoing
         return self.policies.get(self.case.site.local_users.user_of(address), self.site_policy)
+
+    def action_for(self, address: str) -> Action:
+        """What this recipient's policy asks for, whether or not this is a trial."""
+        return self.policy_for(address).action_for(self.for_recipient(address))
+
+
+def _with_note(assessment: Assessment, finding: Finding, stage: str) -> Assessment:
+    code = finding.code
+    reason = Reason(code.name, stage, finding.hits, 0.0, finding.evidence, code.sentence)
+    return replace(assessment, reasons=(*assessment.reasons, reason))
 
 
 def origin_of(message: Message, envelope: Envelope, settings: Settings) -> Origin:

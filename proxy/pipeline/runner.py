@@ -20,6 +20,7 @@ from proxy.mail.documents.reading import find_documents
 from proxy.mail.headers import has_long_mime_fields
 from proxy.pipeline import codes
 from proxy.pipeline.documents import DocumentReader, Found
+from proxy.pipeline.earlier import EarlierScan
 from proxy.pipeline.result import ScanResult, origin_of
 from proxy.pipeline.scan import LARGE_MAIL, Ignore, Scan
 from proxy.pipeline.scoring import scorer_for
@@ -67,29 +68,42 @@ class Pipeline:
         live: bool = False,
         last_try: bool = False,
         ignore: Ignore | None = None,
+        earlier: EarlierScan | None = None,
     ) -> ScanResult:
         """Scan a mail for the site, and for `users` or else the local recipients.
 
         Raises StageFailed if an essential stage fails, unless this is the `last_try`, when the mail
         counts as past a limit. Raises TemporaryError if a profile, list or table cannot be read.
+        With an `earlier` scan of the same mail, only what that one lacks is worked out.
         """
         read = partial(self._parsed, raw, envelope, live)
         is_slow = len(raw) >= LARGE_MAIL or has_long_mime_fields(raw)
-        case, documents = await asyncio.to_thread(read) if is_slow else read()
-        if documents:
+        # After an earlier scan the text is seldom needed, so a small mail's is read on demand.
+        if earlier and not is_slow and earlier.fits(case := self._opened(raw, envelope, live)):
+            documents: Found = ()
+        else:
+            case, documents = await asyncio.to_thread(read) if is_slow else read()
+            earlier = earlier if earlier and earlier.fits(case) else None
+        if earlier:
+            earlier.restore(case)
+        elif documents:
             await self.documents.read(case.message, documents)
         users = None if users is None else list(users)
         if self.site.settings.postfix.tables:
             await self._ask_tables(case, users or [])
         case = self._with_users(case, users)
         profiles = [await self.profile(user) for user in case.users]
+        policies = {each.owner: case.policy_of(each) for each in profiles}
+        if earlier and policies.keys() <= earlier.personal.keys():
+            return earlier.result(case, self.scorer.site_policy, policies)
         scan = Scan([*self.stages.values()], case, last_try=last_try, ignore=ignore)
-        for_site, *for_users = await scan.run(profiles)
+        # An alias may have been expanded since the earlier scan.
+        found = earlier.findings(self.codes) if earlier else None
+        for_site, *for_users = await (scan.resume(profiles, found) if found else scan.run(profiles))
 
         scorer = self.scorer
         weighed = scorer.weigh(for_site)
         overall = scorer.judge(weighed, scorer.site_policy)
-        policies = {each.owner: case.policy_of(each) for each in profiles}
         personal = {}
         for (user, policy), findings in zip(policies.items(), for_users, strict=True):
             theirs = weighed if findings == for_site else scorer.weigh(findings)
@@ -104,7 +118,9 @@ class Pipeline:
         )
         times = {name: round(ms, 2) for name, ms in scan.milliseconds.items()}
         site_policy = self.scorer.site_policy
-        return ScanResult(case, overall, site_policy, personal, policies, times, scanned)
+        return ScanResult(
+            case, overall, site_policy, personal, policies, times, scanned, found=scan.found
+        )
 
     def case_for(
         self,
@@ -120,14 +136,16 @@ class Pipeline:
             self.documents.read_blocking(case.message, documents)
         return self._with_users(case, users)
 
-    def _parsed(self, raw: bytes, envelope: Envelope, live: bool) -> tuple[Case, Found]:
+    def _opened(self, raw: bytes, envelope: Envelope, live: bool) -> Case:
         settings = self.site.settings
         message = mail.parse(raw, settings.limits)
+        return Case(message, envelope, origin_of(message, envelope, settings), self.site, (), live)
+
+    def _parsed(self, raw: bytes, envelope: Envelope, live: bool) -> tuple[Case, Found]:
+        case = self._opened(raw, envelope, live)
+        message = case.message
         _ = message.exceeded, message.authors  # Parse these here, where a thread may do it.
-        origin = origin_of(message, envelope, settings)
-        return Case(message, envelope, origin, self.site, (), live), find_documents(
-            message.attachments
-        )
+        return case, find_documents(message.attachments)
 
     def _with_users(self, case: Case, users: Iterable[str] | None) -> Case:
         local_users = self.site.local_users

@@ -62,6 +62,16 @@ class Scan:
         self._consulting: dict[str, asyncio.Task[list[Finding]]] = {}
         self.milliseconds = {stage.name: 0.0 for stage in stages}
         self.failed: set[str] = set()
+        self.found: Findings | None = None
+        """What each stage found for the site, if none was skipped."""
+
+    async def resume(self, users: Sequence[Profile], found: Findings) -> list[Findings]:
+        """Like `run`, from the `found` of an earlier run. Only lists and users are asked."""
+        try:
+            parties = [None, *users]
+            return [await self._findings_for(p, await self._screen(p), found) for p in parties]
+        finally:
+            self._case.close()
 
     async def run(self, users: Sequence[Profile]) -> list[Findings]:
         """The findings for the site, and then those for each user."""
@@ -78,6 +88,7 @@ class Scan:
             for name, task in self._consulting.items():
                 found[name] += await task
             await self._conclude(stages, found)
+            self.found = None if all_decided else found
             return [
                 await self._findings_for(user, by_lists, found)
                 for user, by_lists in zip(parties, screened, strict=True)

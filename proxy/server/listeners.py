@@ -13,6 +13,7 @@ _SETTING_OF = {
     "listen": "listen.address",
     "submission": "listen.submission_address",
     "metrics": "metrics.address",
+    "milter": "milter.address",
 }
 
 
@@ -53,7 +54,12 @@ class Listeners:
 
 def _wanted(settings: Settings) -> dict[str, HostPort]:
     listen = settings.listen
-    addresses = (listen.address, listen.submission_address, settings.metrics.address)
+    addresses = (
+        listen.address,
+        listen.submission_address,
+        settings.metrics.address,
+        settings.milter.address,
+    )
     return {name: address for name, address in zip(_SETTING_OF, addresses, strict=True) if address}
 
 

@@ -18,7 +18,7 @@ from proxy.store.database import StoreUnavailable
 
 _UNDELIVERED = (Status.DEFERRED, Status.REJECTED, Status.DSN_SENT, Status.SKIPPED)
 _CARRIED_OUT = (Status.DELIVERED, Status.TAGGED, Status.QUARANTINED, Status.DISCARDED)
-ACTIONS = (*_CARRIED_OUT, *_UNDELIVERED, Status.OWN_ADDRESS)
+ACTIONS = (*_CARRIED_OUT, *_UNDELIVERED, Status.OWN_ADDRESS, Status.REFUSED_IN_SMTP)
 CAUSES = ("next_hop", "scanner", "store", "overload", "other", "bug")
 SECONDS = (0.005, 0.02, 0.1, 0.5, 2, 10, 60)
 SLOTS = 1024

@@ -11,6 +11,7 @@ from functools import partial
 import structlog
 
 from proxy.errors import InputError, TemporaryError
+from proxy.filter.kept_scans import KeptScans
 from proxy.operations.gaps import gaps_in
 from proxy.server import maintenance, startup, worker
 from proxy.server.health import Health
@@ -34,6 +35,8 @@ class Generation:
     settings: Settings
     children: list[ChildProcess] = field(default_factory=list)
     restart_after: float = 0
+    kept_scans: KeptScans | None = None
+    """A scan that was made under other settings is not used."""
 
     @property
     def size(self) -> int:
@@ -93,7 +96,9 @@ class Supervisor:
         self._listeners.open(settings)
         for setting, consequence in gaps_in(settings):
             log.warning(consequence, setting=setting)
-        generation = Generation(settings)
+        generation = Generation(
+            settings, kept_scans=KeptScans() if settings.milter.address else None
+        )
         self._fill(generation)
         return generation
 
@@ -142,7 +147,13 @@ class Supervisor:
         health = Health(generation.settings, self._board, generation.size)
         try:
             while len(generation.workers) < generation.size:
-                main: Main = partial(worker.work, generation.settings, sockets, self._board)
+                main: Main = partial(
+                    worker.work,
+                    generation.settings,
+                    sockets,
+                    self._board,
+                    kept_scans=generation.kept_scans,
+                )
                 generation.children.append(self._fork("worker", main, health, [*sockets.values()]))
             if generation is self._generation and not any(
                 child.does_maintenance for child in generation.children

@@ -12,6 +12,7 @@ from proxy.delivery.signer import Signer
 from proxy.filter.core import ContentFilter
 from proxy.filter.crashes import CrashLog
 from proxy.filter.history import HistoryWriter
+from proxy.filter.kept_scans import KeptScans
 from proxy.filter.recorder import Recorder
 from proxy.filter.sent_mail import SentRecorder
 from proxy.pipeline.runner import open_pipeline
@@ -25,7 +26,9 @@ from proxy.training.automatic import AutomaticLearner
 
 
 @asynccontextmanager
-async def open_after_queue(settings: Settings, slot: Slot) -> AsyncIterator[AfterQueue]:
+async def open_after_queue(
+    settings: Settings, slot: Slot, kept_scans: KeptScans | None = None
+) -> AsyncIterator[AfterQueue]:
     async with AsyncExitStack() as stack:
         store = await stack.enter_async_context(open_store(settings))
         pipeline = await stack.enter_async_context(open_pipeline(settings, store))
@@ -43,7 +46,7 @@ async def open_after_queue(settings: Settings, slot: Slot) -> AsyncIterator[Afte
         try:
             yield AfterQueue(
                 store,
-                ContentFilter(pipeline),
+                ContentFilter(pipeline, kept_scans),
                 Recorder(history, sent, slot.count_mail, learner.offer),
                 crashes,
                 next_hop,

@@ -10,6 +10,8 @@ from typing import NoReturn
 import structlog
 
 from proxy.envelope import parse_ip
+from proxy.filter.kept_scans import KeptScans
+from proxy.server.milter_service import MilterService
 from proxy.server.process import Signals
 from proxy.server.scoreboard import Scoreboard, Slot
 from proxy.server.wiring import open_after_queue
@@ -42,6 +44,7 @@ class Worker:
         self._sessions: set[Session] = set()
         size = settings.listen.buffer_megabytes << 20
         self._buffer = MailBuffer(size, partial(slot.__setitem__, "buffered"), self._overloaded)
+        self.milter = MilterService(after_queue, self._buffer.reserve)
 
     async def accept(self, listener: socket.socket, *, submission: bool) -> NoReturn:
         loop = asyncio.get_running_loop()
@@ -126,13 +129,17 @@ async def work(
     board: Scoreboard,
     slot: Slot,
     signals: Signals,
+    kept_scans: KeptScans | None = None,
 ) -> None:
-    async with open_after_queue(settings, slot) as after_queue:
+    async with open_after_queue(settings, slot, kept_scans) as after_queue:
         worker = Worker(settings, after_queue, board, slot)
-        acceptors = [
+        acceptors: list[asyncio.Task[None]] = [
             asyncio.create_task(worker.accept(listener, submission=purpose == "submission"))
             for purpose, listener in listeners.items()
+            if purpose != "milter"
         ]
+        if "milter" in listeners:
+            acceptors.append(asyncio.create_task(worker.milter.accept(listeners["milter"])))
         slot["accepting"] = True
         told = asyncio.create_task(signals.retiring.wait())
         await asyncio.wait([told, *acceptors], return_when=asyncio.FIRST_COMPLETED)
@@ -143,4 +150,5 @@ async def work(
         await asyncio.wait(acceptors)
         for listener in listeners.values():
             listener.close()
-        await worker.finish(signals.stopping)
+        milter_done = worker.milter.finish(signals.stopping, RETIRE_SECONDS, STOP_SECONDS)
+        await asyncio.gather(worker.finish(signals.stopping), milter_done)

@@ -13,6 +13,7 @@ from proxy.settings.domains import DomainSettings, Languages, NoticeLanguage, by
 from proxy.settings.learning import Bulk, Classic, Learn
 from proxy.settings.logs import Logs
 from proxy.settings.mailboxes import Mailboxes
+from proxy.settings.milter import Milter
 from proxy.settings.network import Auth, Clamav, Dns, Dnsbl, Spamd, Verify
 from proxy.settings.outgoing import Outgoing
 from proxy.settings.scoring import Rules, Score, Stages
@@ -57,6 +58,7 @@ class Settings(Section):
 
     listen: Listen = setting({}, "")
     reinject: Reinject = setting({}, "")
+    milter: Milter = setting({}, "")
     actions: Actions = setting({}, "")
     outgoing: Outgoing = setting({}, "")
     score: Score = setting({}, "")

@@ -9,7 +9,7 @@ from proxy.auth.results_field import format_results, parse_results, server_of
 from proxy.auth.srs import original_sender
 from proxy.clients.dns import dns_name
 from proxy.envelope import domain_of
-from proxy.stages.base import Case
+from proxy.stages.base import Case, portable
 
 UNCHECKED = Authentication()
 _AUTHORS_FROM_EACH_END = 4
@@ -33,6 +33,7 @@ def results_field(case: Case) -> str | None:
     return format_results(authentication, case.site.settings.hostname)
 
 
+@portable
 async def _authenticate(case: Case) -> Authentication:
     authors = _author_domains(case)
     known = _trusted_results(case, authors)

@@ -19,6 +19,15 @@ from proxy.store.database import Store
 from proxy.store.users import Profile
 
 T = TypeVar("T")
+Work = TypeVar("Work", bound=Callable[..., Any])
+
+_PORTABLE: list[Callable[..., Any]] = []
+
+
+def portable(work: Work) -> Work:
+    """Mark work on a case whose result goes from the milter to the proxy, and so can be pickled."""
+    _PORTABLE.append(work)
+    return work
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,8 @@ class Case:
 
     async def fetched(self, fetch: Callable[["Case"], Coroutine[Any, Any, T]]) -> T:
         """`await fetch(self)`, run once however many stages ask."""
+        if fetch in self._values:
+            return cast(T, self._values[fetch])
         if fetch not in self._tasks:
             self._tasks[fetch] = asyncio.create_task(fetch(self))
         # One stage's deadline must not cancel what another still waits for.
@@ -97,6 +108,18 @@ class Case:
             succeeded = task.done() and not task.cancelled() and not task.exception()
             return task.result() if succeeded else None
         return self._values.get(work)
+
+    def has_failed(self, fetch: Callable[["Case"], Any]) -> bool:
+        """Whether `fetched` began this work, and it gave no result."""
+        return fetch in self._tasks and self.already(fetch) is None
+
+    def portable_values(self) -> dict[object, Any]:
+        """The results of the `portable` work that is done."""
+        return {work: value for work in _PORTABLE if (value := self.already(work)) is not None}
+
+    def adopt(self, values: Mapping[object, Any]) -> None:
+        """Take the `portable_values` of an earlier case of the same mail."""
+        self._values.update(values)
 
     def close(self) -> None:
         """Abandon the look-ups that no stage waits for any more."""

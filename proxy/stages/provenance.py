@@ -19,7 +19,7 @@ from proxy.clients.dns import DnsFailure, Resolver, dns_name
 from proxy.envelope import domain_of
 from proxy.errors import TemporaryError
 from proxy.stages.authentication import UNCHECKED, authentication_of
-from proxy.stages.base import Case
+from proxy.stages.base import Case, portable
 from proxy.store import correspondents
 
 STAGE = "auth"
@@ -104,6 +104,11 @@ def provenance_of(case: Case) -> Provenance:
     )
 
 
+def lacks_site_knowledge(case: Case) -> bool:
+    """Whether the store failed to say if our users know the sender or the list."""
+    return case.has_failed(_with_site_knowledge)
+
+
 async def establish(case: Case, *, has_correspondents: bool) -> Provenance:
     if has_correspondents and not case.origin.own_user:
         try:
@@ -113,6 +118,7 @@ async def establish(case: Case, *, has_correspondents: bool) -> Provenance:
     return await case.fetched(_proven)
 
 
+@portable
 async def _proven(case: Case) -> Provenance:
     authentication, sender = await authentication_of(case), case.origin.sender or ""
     forwards = is_rewritten(sender) and authentication.proves(domain_of(sender))
@@ -125,6 +131,7 @@ async def _proven(case: Case) -> Provenance:
     )
 
 
+@portable
 async def _with_site_knowledge(case: Case) -> Provenance:
     proven, message, store = await case.fetched(_proven), case.message, case.site.store
     is_known_list = await _is_known_list(case, proven.authentication)

@@ -40,6 +40,7 @@ ACTIONS = {
     Status.TAGGED: N_("Delivered, marked as spam"),
     Status.QUARANTINED: N_("Sent to quarantine"),
     Status.DISCARDED: N_("Discarded"),
+    Status.REFUSED_IN_SMTP: N_("Refused during SMTP"),
     Status.DEFERRED: N_("Deferred"),
     Status.REJECTED: N_("Refused by the next server"),
     Status.DSN_SENT: N_("Returned to the sender"),

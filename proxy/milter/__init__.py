@@ -1,0 +1,1 @@
+"""The milter front end, which Postfix asks at the end of DATA, before it queues a mail."""

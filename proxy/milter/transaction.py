@@ -1,0 +1,102 @@
+"""What Postfix has told the milter about one mail, and the job that this makes."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from email.utils import formatdate
+
+from proxy.envelope import Client, Envelope, IPAddress, Recipient
+from proxy.filter.job import Job
+from proxy.mail.wire import CRLF, with_crlf
+
+_NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9.:_\[\]-]")
+_NOT_IN_AN_ADDRESS = re.compile(r"[^!-~]")
+
+
+@dataclass(slots=True)
+class Connection:
+    """The SMTP session that Postfix has with its client."""
+
+    address: IPAddress | None = None
+    port: int = 0
+    name: str | None = None
+    helo: str | None = None
+    server: str = ""
+    """Postfix's own name."""
+    is_submission: bool = False
+    has_tls: bool = False
+
+    @property
+    def is_smtp(self) -> bool:
+        """False for sendmail's mail and for bounces, whose client Postfix gives as port 0."""
+        return self.address is not None and not (self.address.is_loopback and self.port == 0)
+
+
+@dataclass(slots=True)
+class Transaction:
+    """One mail. Its bytes count against the worker's buffer until `drop_content`."""
+
+    connection: Connection
+    reserve: Callable[[int], bool]
+    sender: str
+    login: str | None
+    recipients: list[Recipient] = field(default_factory=list)
+    queue_id: str | None = None
+    is_whole: bool = True
+    """False once it has passed a limit. The proxy then deals with it."""
+    _header: list[bytes] = field(default_factory=list)
+    _body: list[bytes] = field(default_factory=list)
+    _size: int = 0
+
+    def add_field(self, line: bytes) -> None:
+        self._keep(self._header, line + b"\n")
+
+    def add_to_body(self, piece: bytes) -> None:
+        self._keep(self._body, piece)
+
+    def drop_content(self) -> None:
+        self.reserve(-self._size)
+        self._header, self._body, self._size, self.is_whole = [], [], 0, False
+
+    def job(self) -> Job:
+        """The mail as the proxy will get it, so that both would reach the same verdict."""
+        connection = self.connection
+        received = self._received_field() if connection.is_smtp else b""
+        header = with_crlf(b"".join(self._header))
+        raw = b"".join([received, header, CRLF, with_crlf(b"".join(self._body))])
+        self._header, self._body = [], []
+        envelope = Envelope(
+            self.sender,
+            tuple(self.recipients),
+            xforward=(("NAME", connection.name or "[UNAVAILABLE]"),),
+            client=Client(connection.address, connection.name, connection.helo),
+            queue_id=self.queue_id,
+            submission=connection.is_submission or self.login is not None,
+            login=self.login,
+        )
+        return Job(raw, envelope)
+
+    def _keep(self, pieces: list[bytes], piece: bytes) -> None:
+        if self.is_whole and self.reserve(len(piece)):
+            self._size += len(piece)
+            pieces.append(piece)
+        else:
+            self.drop_content()
+
+    def _received_field(self) -> bytes:
+        """Postfix hides its own field from a milter, but the stages read the time and the route."""
+        connection, address = self.connection, self.connection.address
+        helo, name, server, queue_id = (
+            _NOT_IN_A_NAME.sub("?", each or "unknown")
+            for each in (connection.helo, connection.name, connection.server, self.queue_id)
+        )
+        literal = f"IPv6:{address}" if address and address.version == 6 else address
+        protocol = "ESMTP" + "S" * connection.has_tls + "A" * bool(self.login)
+        only_recipient = ""
+        if len(self.recipients) == 1:
+            only_recipient = f"\r\n\tfor <{_NOT_IN_AN_ADDRESS.sub('?', self.recipients[0][0])}>"
+        return (
+            f"Received: from {helo} ({name} [{literal}])\r\n"
+            f"\tby {server} (Postfix) with {protocol} id {queue_id}{only_recipient}; "
+            f"{formatdate(localtime=True)}\r\n"
+        ).encode()
