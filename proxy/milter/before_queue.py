@@ -58,7 +58,9 @@ class BeforeQueue:
                 if not transaction.connection.is_smtp:
                     return Answer(fields=await self._signatures(transaction))
                 if not transaction.is_whole:
-                    raise TemporaryError("past listen.buffer_megabytes or listen.recipients")
+                    raise TemporaryError(
+                        "it is past a limit of [listen], or has an unusable address"
+                    )
                 job = transaction.job()
                 refusal, excess = await self._check(job)
             if refusal:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 
-from proxy.envelope import Recipient, parse_ip
+from proxy.envelope import Recipient, has_line_break, parse_ip
 from proxy.milter import packets
 from proxy.milter.packets import Option, PacketReader, ProtocolError, strings
 from proxy.milter.transaction import Connection, Transaction
@@ -98,11 +98,14 @@ class Dialogue:
         sender = _address(strings(data, 1)[0], macros.get("{mail_addr}"))
         login = macros.get("{auth_authen}", "")[:_MAX_NAME] or None
         self.transaction = Transaction(self._connection, self._reserve, sender, login)
+        if has_line_break(sender + (login or "")):
+            self.transaction.drop_content()
 
     def _recipient(self, data: bytes) -> None:
         transaction = self._open_transaction()
         address = _address(strings(data, 1)[0], self._take_macros().get("{rcpt_addr}"))
-        if len(transaction.recipients) < self._max_recipients:
+        is_usable = address and not has_line_break(address)
+        if is_usable and len(transaction.recipients) < self._max_recipients:
             transaction.recipients.append(Recipient(address))
         else:
             transaction.drop_content()  # Not everyone's policy would be asked.

@@ -43,7 +43,7 @@ class Transaction:
     recipients: list[Recipient] = field(default_factory=list)
     queue_id: str | None = None
     is_whole: bool = True
-    """False once it has passed a limit. The proxy then deals with it."""
+    """False past a limit, or with an unusable address. The proxy then deals with the mail."""
     _header: list[bytes] = field(default_factory=list)
     _body: list[bytes] = field(default_factory=list)
     _size: int = 0

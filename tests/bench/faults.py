@@ -1,6 +1,8 @@
 """Sends numbered mails through real Postfix while things break, and accounts for every copy.
 
 Run it as root:  python -m tests.bench.faults --mails 20000 [--seed 1] [--postgresql] [--lmtp]
+
+With --milter, a mail may also be refused during SMTP. It must then arrive nowhere.
 """
 
 import argparse
@@ -27,12 +29,13 @@ from tests.support.dns import SILENCE, name_server
 from tests.support.filter import GTUBE, running_filter
 from tests.support.link import link_to
 from tests.support.mails import make_mail
+from tests.support.milter import final_reply, milter_lines
 from tests.support.postfix import private_postfix
 from tests.support.postgres import private_postgres
-from tests.support.servers import open_folder, wait_until
+from tests.support.servers import free_port, open_folder, wait_until
 
 QUICK_RETRIES = "minimal_backoff_time = 1s\nmaximal_backoff_time = 2s\nqueue_run_delay = 1s"
-FAILURES = ("lost", "bounced", "altered", "viruses delivered")
+FAILURES = ("lost", "bounced", "altered", "viruses delivered", "wrongly refused")
 _NUMBER = re.compile(rb"^Message-ID: <(\d+)@example\.net>", re.MULTILINE)
 _TIMEOUT = 1  # Shorter than the longer faults, so that both waiting and giving up are tried.
 
@@ -40,10 +43,13 @@ _TIMEOUT = 1  # Shorter than the longer faults, so that both waiting and giving 
 class Site:
     """Postfix, clamd, DNS, the store and the filter, each of which can be broken."""
 
-    def __init__(self, stack, chance, postgresql, lmtp):
+    def __init__(self, stack, chance, postgresql, lmtp, milter):
         enter = stack.enter_context
         self.chance, self.store, url = chance, None, None
-        self.postfix = enter(private_postfix(main=QUICK_RETRIES, lmtp=lmtp))
+        milter_port = free_port()
+        self.milter = enter(link_to(milter_port)) if milter else None
+        main = QUICK_RETRIES + (milter_lines(self.milter.port, 2 * _TIMEOUT) if milter else "")
+        self.postfix = enter(private_postfix(main=main, lmtp=lmtp))
         self.next_hop = enter(link_to(self.postfix.reinject_port))
         self.clamd = enter(link_to(int(enter(private_clamd()).tcp_address.rpartition(":")[2])))
         self.dns = enter(name_server())
@@ -59,12 +65,20 @@ class Site:
             "store": {"url": url, "timeout": _TIMEOUT},
             "dns": self.dns.settings,
         }
+        if milter:
+            settings |= {
+                "milter": {"address": f"127.0.0.1:{milter_port}", "timeout": _TIMEOUT},
+                "local_domains": ["example.com", "example.org"],
+                "actions": {"spam": "reject", "virus": "reject"},
+                "domains": {"example.org": {"actions": {"spam": "tag", "virus": "quarantine"}}},
+            }
         folder, ports = enter(open_folder()), self.postfix.filter_ports
         self.filter = enter(running_filter(folder, self.next_hop.address, **ports, **settings))
         self.killed = False
 
     def faults(self):
         links = {"clamd": self.clamd, "next hop": self.next_hop, "store": self.store}
+        links["milter"] = self.milter
         faults = {
             "worker killed": lambda: self._signal_worker(signal.SIGKILL),
             "worker stuck": lambda: self._signal_worker(signal.SIGSTOP),
@@ -151,10 +165,13 @@ def numbered_mail(number, chance):
     return raw, chance.sample(everyone, chance.choices([1, 2, 4], [70, 20, 10])[0])
 
 
-def run(mails, seed, *, batch=50, longest=2.5, postgresql=False, lmtp=False, only=None):
+def run(
+    mails, seed, *, batch=50, longest=2.5, postgresql=False, lmtp=False, milter=False, only=None
+):
     chance, sent, counts, injected = random.Random(seed), {}, Counter(), Counter()
+    refused = {}
     with ExitStack() as stack:
-        site = Site(stack, random.Random(seed), postgresql, lmtp)
+        site = Site(stack, random.Random(seed), postgresql, lmtp, milter)
         postfix, sender = site.postfix, stack.enter_context(ThreadPoolExecutor(1))
         faults, deck = site.faults(), []
         for first in range(0, mails, batch):
@@ -167,7 +184,8 @@ def run(mails, seed, *, batch=50, longest=2.5, postgresql=False, lmtp=False, onl
             with ExitStack() as broken:
                 for name in sorted(chosen):
                     broken.enter_context(faults[name]())
-                sending.result()  # Or on a slow machine the fault could end before it meets a mail.
+                # Without this wait, on a slow machine the fault could end before it meets a mail.
+                refused |= sending.result()
                 time.sleep(chance.uniform(0.1, longest))
             injected.update(chosen)
             site.restart_if_killed()
@@ -179,13 +197,21 @@ def run(mails, seed, *, batch=50, longest=2.5, postgresql=False, lmtp=False, onl
         counts["bounced"] = postfix.log.count("status=bounced")
         counts["deferrals"] = postfix.log.count("status=deferred")
         counts["internal errors"] = site.filter.log_file.read_text().count('"internal error"')
-    return {"mails": mails, **_reckon(sent, delivered, held, counts), "faults": dict(injected)}
+    return {
+        "mails": mails,
+        **_reckon(sent, refused, delivered, held, counts),
+        "faults": dict(injected),
+    }
 
 
 def _submit(postfix, mails):
+    """Gives the reply to each mail that was refused."""
     with postfix.connect() as session:
-        for number, (raw, recipients) in mails.items():
-            assert not session.sendmail(f"sender@host{number}.example.net", recipients, raw)
+        replies = {
+            number: final_reply(session, f"sender@host{number}.example.net", recipients, raw)
+            for number, (raw, recipients) in mails.items()
+        }
+    return {number: reply for number, reply in replies.items() if reply != "250"}
 
 
 async def _held(settings):
@@ -196,7 +222,7 @@ async def _held(settings):
         ]
 
 
-def _reckon(sent, delivered, held, counts):
+def _reckon(sent, refused, delivered, held, counts):
     arrived = Counter()
     for mail in delivered:
         if mail.has_null_sender:
@@ -215,12 +241,21 @@ def _reckon(sent, delivered, held, counts):
         counts["in quarantine"] += len(recipients)
         counts["held without a virus"] += EICAR not in raw
     expected = {(number, each) for number, (_, recipients) in sent.items() for each in recipients}
+    turned_away = {(number, each) for number, each in expected if number in refused}
+    unjust = {number for number, reply in refused.items() if not _is_just(reply, *sent[number])}
     return {
         "copies": len(expected),
-        "lost": len(expected - arrived.keys()),
+        "lost": len(expected - turned_away - arrived.keys()),
+        "refused during SMTP": len(turned_away),
+        "wrongly refused": len(unjust | {number for number, _ in turned_away & arrived.keys()}),
         "duplicates": arrived.total() - len(arrived),
         **counts,
     }
+
+
+def _is_just(reply, raw, recipients):
+    is_bad = EICAR in raw or GTUBE.encode() in raw
+    return is_bad and reply.startswith("550 5.7.1 ") and "friend@example.org" not in recipients
 
 
 def main():
@@ -230,6 +265,7 @@ def main():
     parser.add_argument("--batch", type=int, default=50, help="mails for each fault")
     parser.add_argument("--postgresql", action="store_true")
     parser.add_argument("--lmtp", action="store_true")
+    parser.add_argument("--milter", action="store_true")
     result = run(**vars(parser.parse_args()))
     print(json.dumps(result, indent=1))
     return any(result[failure] for failure in FAILURES)

@@ -279,7 +279,7 @@ def test_two_filters_on_postgresql_share_their_state_and_either_may_die(postgres
 def test_no_mail_is_lost_while_things_break(lmtp):
     only = ["next hop down", "worker killed"] if lmtp else None
     result = faults.run(40 if lmtp else 110, seed=1, batch=10, longest=0.4, lmtp=lmtp, only=only)
-    assert [result[failure] for failure in faults.FAILURES] == [0, 0, 0, 0], result
+    assert not any(result[failure] for failure in faults.FAILURES), result
     assert result["in mailboxes"] and result["deferrals"] and not result["internal errors"], result
 
 

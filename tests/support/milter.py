@@ -3,7 +3,11 @@
 import smtplib
 import struct
 
-from proxy.milter.packets import packet
+from proxy.envelope import has_line_break
+from proxy.mail.wire import with_crlf
+from proxy.milter.dialogue import Dialogue
+from proxy.milter.packets import ProtocolError, packet
+from proxy.smtp.data import MailBuffer
 
 OFFER = packet(b"O", struct.pack("!III", 6, 0x1FF, 0x1FFFFF))
 
@@ -50,3 +54,40 @@ def mail_packets(raw, to=(b"<user@example.com>",), sender=b"<sender@example.net>
             packet(b"E"),
         ]
     )
+
+
+def read_stream(*pieces, room=1 << 20, max_recipients=100):
+    """The packets that we answer with, and the jobs. All room must be given back at the end."""
+    buffer, answers, jobs = MailBuffer(room), [], []
+    dialogue = Dialogue(buffer.reserve, max_recipients)
+    try:
+        for event in (event for piece in pieces for event in dialogue.feed(piece)):
+            if isinstance(event, bytes):
+                answers.append(event)
+            else:
+                jobs.append(event.job() if event.is_whole else None)
+                event.drop_content()
+    finally:
+        dialogue.abort()
+        assert buffer.used == 0
+    return answers, jobs
+
+
+def check_stream(stream):
+    """What must hold for any bytes at all."""
+
+    def outcome(*pieces):
+        try:
+            answers, jobs = read_stream(*pieces, room=2000)
+        except ProtocolError as error:
+            return str(error)
+        for job in filter(None, jobs):
+            assert with_crlf(job.raw) == job.raw
+            assert len(job.raw) < 10_000
+            assert all(each.address for each in job.envelope.recipients)
+            assert not any(map(has_line_break, (job.envelope.sender, job.envelope.login or "")))
+            assert not any(has_line_break(each.address) for each in job.envelope.recipients)
+        return answers, [job and job.envelope for job in jobs]
+
+    middle = len(stream) // 2
+    assert outcome(stream) == outcome(stream[:middle], stream[middle:])
