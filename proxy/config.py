@@ -1,34 +1,18 @@
-"""Finds and reads the settings file."""
+"""Reads the settings file."""
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from proxy.config_path import find_config
 from proxy.errors import InputError
 from proxy.formats.toml import read_toml
 from proxy.i18n.phrases import suggestion
 from proxy.settings import Settings
 from proxy.settings.domains import DomainSettings
 from proxy.settings.section import Section
-
-DEFAULT_PATH = Path("/etc/checkspam/checkspam.toml")
-
-
-def find_config(given: Path | None = None) -> Path | None:
-    if given:
-        return given
-    if named := os.environ.get("CHECKSPAM_CONFIG"):
-        return Path(named)
-    try:
-        DEFAULT_PATH.lstat()
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    except OSError:
-        pass  # Its folder is closed to this user. Reading will say so; the defaults would mislead.
-    return DEFAULT_PATH
 
 
 def load_settings(given: Path | None = None) -> Settings:

@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from proxy.config import find_config, load_settings
+from proxy.config import load_settings
+from proxy.config_path import find_config
 from proxy.errors import InputError
 
 
@@ -71,7 +72,7 @@ def test_settings_in_a_closed_folder_do_not_give_way_to_the_defaults(tmp_path, m
         raise PermissionError(errno.EACCES, "Permission denied")
 
     monkeypatch.delenv("CHECKSPAM_CONFIG", raising=False)
-    monkeypatch.setattr("proxy.config.DEFAULT_PATH", tmp_path / "checkspam.toml")
+    monkeypatch.setattr("proxy.config_path.DEFAULT_PATH", tmp_path / "checkspam.toml")
     assert find_config() is None
     with monkeypatch.context() as closed:
         closed.setattr(Path, "lstat", refuse)

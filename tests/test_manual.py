@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from typer.main import get_command
 
-from proxy.cli.main import COMMANDS
+from proxy.cli.app import COMMANDS
 from proxy.settings import Settings
 
 ROOT = Path(__file__).parents[1]

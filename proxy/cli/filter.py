@@ -5,9 +5,9 @@ from typing import Any
 
 import typer
 
+from proxy.cli.app import loading
 from proxy.cli.common import UserOption, new_app, settings_of, with_store
 from proxy.cli.help import PlainCommand
-from proxy.cli.main import loading
 from proxy.errors import InputError, TemporaryError
 from proxy.store.database import Store
 

@@ -9,7 +9,8 @@ import typer
 
 from proxy.cli.common import PostfixOption, new_app
 from proxy.cli.doctor import report_on
-from proxy.config import DEFAULT_PATH, find_config, load_settings
+from proxy.config import load_settings
+from proxy.config_path import DEFAULT_PATH, find_config
 from proxy.errors import InputError
 from proxy.operations import installation, units
 from proxy.operations.block_lists import BLOCK_LISTS, CONDITIONS, zones_named

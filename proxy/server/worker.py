@@ -11,6 +11,7 @@ import structlog
 
 from proxy.envelope import parse_ip
 from proxy.filter.kept_scans import KeptScans
+from proxy.filter.spool import MailBuffer
 from proxy.server.milter_service import MilterService
 from proxy.server.process import Signals
 from proxy.server.scoreboard import Scoreboard, Slot
@@ -18,7 +19,6 @@ from proxy.server.wiring import open_after_queue
 from proxy.settings import Settings
 from proxy.smtp import replies
 from proxy.smtp.after_queue import AfterQueue
-from proxy.smtp.data import MailBuffer
 from proxy.smtp.handler import Handler
 from proxy.smtp.session import Session
 

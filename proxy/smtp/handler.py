@@ -9,12 +9,13 @@ from aiosmtpd.smtp import SMTP, Envelope, Session
 
 from proxy.envelope import IPAddress, Recipient, parameter
 from proxy.filter.job import Job
+from proxy.filter.spool import MailBuffer
 from proxy.mail.wire import RawMail
 from proxy.reply import Reply
 from proxy.settings import Settings
 from proxy.smtp import replies
 from proxy.smtp.arguments import XFORWARD_NAMES, XForward
-from proxy.smtp.data import DataDecoder, MailBuffer
+from proxy.smtp.data import DataDecoder
 
 # SIZE has no number, since Postfix would bounce any larger mail without offering it.
 _EXTENSIONS = ("PIPELINING", "SIZE", "8BITMIME", "SMTPUTF8", "DSN", "ENHANCEDSTATUSCODES")

@@ -6,7 +6,7 @@ from importlib import import_module
 import pytest
 from typer.main import get_command
 
-from proxy.cli.main import COMMANDS
+from proxy.cli.app import COMMANDS
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from proxy.filter.spool import MailBuffer
 from proxy.mail.wire import Content
-from proxy.smtp.data import DataDecoder, MailBuffer
+from proxy.smtp.data import DataDecoder
 
 awkward = st.lists(st.sampled_from([b"\r", b"\n", b"\r\n", b".", b"x", b"\0", b"\r\n."])).map(
     b"".join

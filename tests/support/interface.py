@@ -16,7 +16,7 @@ from pathlib import Path
 import typer
 
 from proxy import api
-from proxy.cli import main
+from proxy.cli import app
 from proxy.cli.reference import codes_by_stage
 from proxy.config import subsection
 from proxy.envelope import Origin
@@ -73,8 +73,8 @@ def _parameters(name, value):
 
 
 def command_names(_folder):
-    yield from _command("checkspam", typer.main.get_command(main.app))
-    for name in main.COMMANDS:
+    yield from _command("checkspam", typer.main.get_command(app.app))
+    for name in app.COMMANDS:
         module = importlib.import_module(f"proxy.cli.{name}")
         yield from _command(f"checkspam {name}", typer.main.get_command(module.app))
 

@@ -15,7 +15,7 @@ import typer
 from proxy.cli.common import JsonOption, new_app, print_json, settings_of, warn, with_store
 from proxy.cli.logs import output, rules, stored
 from proxy.cli.logs.output import CsvOption, HtmlOption
-from proxy.config import find_config
+from proxy.config_path import find_config
 from proxy.errors import InputError
 from proxy.maillog import batch
 from proxy.maillog.reading.files import LogFile
