@@ -62,7 +62,7 @@ async def parts_of(ctx: RequestContext) -> list[PartHealth]:
             state, detail = seen_here[part]
         else:
             state, detail = _summed_up(of_part)
-        parts.append(PartHealth(part, ctx.say(_NAMES.get(part, part)), state, detail))
+        parts.append(PartHealth(part, ctx.say(_NAMES.get(part, part)), state, ctx.say(detail)))
     return parts
 
 

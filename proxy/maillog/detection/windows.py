@@ -31,6 +31,9 @@ class Windows:
         window = self._window(key, event.time)
         if value is None:
             value = self._serial = self._serial + 1
+        if not window and self._limit:  # Most keys are seen only once.
+            window[value] = (now, event)
+            return ()
         was_over = len(window) > self._limit
         before = window.pop(value, None)
         reported = before is not None and before[1] is None

@@ -46,10 +46,10 @@ class Joiner:
         text = entry.text
         if text.startswith(("connect from ", "disconnect from ")):
             return True
-        if queued := postfix.QUEUED.match(text):
-            return self._read_queued(entry, queued[1], text[queued.end() :])
         if text.startswith("warning: "):
             self._warning(entry)
+        elif queued := postfix.QUEUED.match(text):
+            return self._read_queued(entry, queued[1], text[queued.end() :])
         elif not postfix.OTHER.match(text):
             return self._refusal(entry, None, text) or self._repeated(entry)
         return True

@@ -6,6 +6,7 @@ atomic, not possessive: the Python 3.11.2 of Debian 12 matches possessive groups
 """
 
 import re
+from functools import lru_cache
 
 MAX_FIELD = 320
 MAX_EVIDENCE_LINE = 1_000
@@ -128,7 +129,15 @@ def envelope_of(refusal: str) -> tuple[str, str | None, str | None]:
 
 def gist(reply: str) -> str:
     """A reply without its codes, addresses and links, so that like ones can be counted."""
-    text = reply[:600].removeprefix("(").removesuffix(")")
+    start, _, rest = reply[:600].partition(" <")
+    address, found, cause = rest.partition(">: ")
+    # Most replies differ only in the address, so without it the cache knows them.
+    return _gist(f"{start} {cause}" if found and "<" not in address else reply[:600])
+
+
+@lru_cache(maxsize=1024)
+def _gist(reply: str) -> str:
+    text = reply.removeprefix("(").removesuffix(")")
     text = text.partition(" said: ")[2] or text
     text = _CODES.sub("", _SPECIFICS.sub("", text.partition(" (in reply to ")[0]))
     return " ".join(text.split()).strip(" ;:")[:100] or "no reason given"

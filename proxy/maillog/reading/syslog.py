@@ -31,7 +31,8 @@ _STAMP = rf"(?:[A-Z][a-z]{{2}} (?=\d{{4}}))?({CLASSIC}|{DATED})(?:[.,]\d{{1,9}})
 # Most lines have this simple form. Trying it first makes a whole analysis 7% faster.
 _USUAL = re.compile(
     r"([A-Z][a-z][a-z] [ \d]\d \d\d:\d\d:\d\d|\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)"
-    r"(?:\.\d{6})?([+-]\d\d:\d\d)? ([\w.-]{1,255}+) ([\w./-]{1,100}+)\[(\d{1,10}+)\]: (?=\w)",
+    r"(?:\.\d{6})?([+-]\d\d:\d\d)? "
+    r"([A-Za-z0-9_.-]{1,255}+) ([A-Za-z0-9_./-]{1,100}+)\[(\d{1,10}+)\]: (?=\w)",
     re.ASCII,
 )
 _TRADITIONAL = re.compile(
@@ -79,7 +80,7 @@ def read_entry(line: str, clock: Clock, wrappers_left: int = _MOST_WRAPPERS) -> 
         return _from_wrapper(line, clock, wrappers_left - 1) if wrappers_left else None
     stamp, zone, host, tag, pid = match.groups()
     text = line[match.end() :] if len(line) <= MAX_LINE else ""
-    if wrappers.is_container(tag) and wrappers_left:
+    if "postfix/" not in tag and wrappers.is_container(tag) and wrappers_left:
         inner = _from_container(text, stamp, clock, wrappers_left - 1)
         if inner:
             return inner
@@ -87,7 +88,8 @@ def read_entry(line: str, clock: Clock, wrappers_left: int = _MOST_WRAPPERS) -> 
     if moment is None:
         return None
     host = "localhost" if host in _NO_HOST else host
-    return LogEntry(moment, host, _program_of(tag), pid, text, line)
+    # Going round the named tuple's own constructor makes a whole analysis 2% faster.
+    return tuple.__new__(LogEntry, (moment, host, _program_of(tag), pid, text, line))
 
 
 def prefix_of(line: str) -> str | None:
