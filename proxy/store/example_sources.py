@@ -51,10 +51,11 @@ async def remove(connection: Connection, mails: Iterable[tuple[str, str]]) -> No
 
 async def counts_of(connection: Connection, sources: Collection[int]) -> SourceCounts:
     by = [example_sources.c[name] for name in ("source", "self_made", "is_spam")]
-    query = select(*by, func.count()).where(example_sources.c.source.in_(sources)).group_by(*by)
+    query = select(*by, func.count().label("mails")).group_by(*by)
+    query = query.where(example_sources.c.source.in_(sources))
     counts = SourceCounts()
-    for source, self_made, is_spam, mails in await connection.execute(query):
-        (counts.self_made if self_made else counts.given)[source, is_spam] = mails
+    for row in await connection.execute(query):
+        (counts.self_made if row.self_made else counts.given)[row.source, row.is_spam] = row.mails
     return counts
 
 
