@@ -110,6 +110,7 @@ def learn(
     settings = settings_of(ctx)
     user = None if user is None else user_named(settings, user)
     label: Label | None = "spam" if spam else "ham" if ham else None
+    mails: Mails | None
     if index:
         mails = read_index(index, labelled=not unsorted)
     elif mailbox:

@@ -19,6 +19,7 @@ from proxy.errors import InputError
 from proxy.formats.address_book import read_entries
 from proxy.formats.text import MAX_BYTES, read_bytes
 from proxy.list_entry import parse_entry
+from proxy.operations.list_import import free_mail_warning
 from proxy.operations.policy import domain_named
 from proxy.printable import printable
 from proxy.settings import Settings
@@ -103,12 +104,16 @@ def import_file(
         typer.Option(metavar="NAME", help="Such as windows-1251, if it is not recognised."),
     ] = None,
 ) -> None:
-    """Add the entries of an address book, a plain list, or amavis's or SpamAssassin's settings."""
+    """Add the entries of an address book, a plain list, or another filter's table or settings."""
     settings = settings_of(ctx)
     owner = _owner(settings, user)
     imported = read_entries(_read(file), "standard input" if file == "-" else file, name, encoding)
     for reason in imported.skipped[: None if dry_run else _WARNINGS_SHOWN]:
         warn(f"skipped {reason}")
+    if not dry_run and len(imported.skipped) > _WARNINGS_SHOWN:
+        warn("skipped more; --dry-run names them all")
+    if warning := free_mail_warning(name, imported.entries):
+        warn(warning)
     if dry_run:
         print(*imported.entries, sep="\n")
         return

@@ -4,6 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from proxy.formats.list_cells import ListItem
+from proxy.i18n.phrases import Phrase
+
 DECISIVE_SCORE = 5
 """From here an amavis sender score decides most mail by itself, as our entries do."""
 
@@ -31,13 +34,6 @@ _PERL_TOKEN = re.compile(
 )
 
 
-class ListItem(NamedTuple):
-    line: int
-    text: str
-    problem: str = ""
-    """Why it cannot become an entry."""
-
-
 class _Token(NamedTuple):
     kind: str
     text: str
@@ -49,7 +45,8 @@ def is_spamassassin(text: str) -> bool:
 
 
 def is_amavis(text: str) -> bool:
-    return bool(_AMAVIS_LIST.search(text) or _PERL_SETTING.search(text))
+    code = re.sub("#.*", "", text)  # A plain list may name in a comment the setting that reads it.
+    return bool(_AMAVIS_LIST.search(code) or _PERL_SETTING.search(code))
 
 
 def spamassassin_items(text: str, list_name: str) -> Iterator[ListItem]:
@@ -60,7 +57,7 @@ def spamassassin_items(text: str, list_name: str) -> Iterator[ListItem]:
             continue
         kind, words = match[3].lower(), match[4].replace(",", " ").lower().split()
         if kind not in ("from", "auth", "from_spf", "from_dkim", "from_rcvd"):
-            items[line] = ListItem(number, line.strip(), "is not a list of senders")
+            items[line] = ListItem(number, line.strip(), Phrase("is not a list of senders"))
             continue
         # These two name the signer or the relay second. We ask for SPF or DKIM in its place.
         for word in words[:1] if kind in ("from_dkim", "from_rcvd") else words:
@@ -78,7 +75,7 @@ def amavis_items(text: str, list_name: str) -> Iterator[ListItem]:
             continue
         if match[3]:
             yield ListItem(
-                statement[0].line, match[0], "is by recipient; add its entries with --user"
+                statement[0].line, match[0], Phrase("is by recipient; add its entries with --user")
             )
         elif match[2]:
             yield from _scored(statement, list_name)
@@ -96,9 +93,10 @@ def _scored(statement: list[_Token], list_name: str) -> Iterator[ListItem]:
                 yield item
         elif (float(value) < 0) == (list_name == "allow") and float(value):
             if not for_site:
-                yield item._replace(problem="is for one recipient; add it with --user")
+                yield item._replace(problem=Phrase("is for one recipient; add it with --user"))
             elif abs(float(value)) < DECISIVE_SCORE:
-                yield item._replace(problem=f"scores only {value}, and an entry would decide")
+                problem = Phrase("scores only {value}, and an entry would decide", value=value)
+                yield item._replace(problem=problem)
             else:
                 yield item
 
@@ -112,19 +110,21 @@ def _keys(statement: list[_Token]) -> Iterator[tuple[ListItem, str]]:
         if kind == "name":
             reads_file |= text.startswith("read_")
         elif kind == "pattern":
-            yield ListItem(line, text, "is a regular expression"), value
+            yield ListItem(line, text, Phrase("is a regular expression")), value
         elif kind == "words":
             yield from ((_key(line, word), "") for word in text.split())
         elif kind in ("single", "double") and statement[index - 1].text != "=>":
             if reads_file:
-                yield ListItem(line, text, "is another file; import that too"), ""
+                yield ListItem(line, text, Phrase("is another file; import that too")), ""
             else:
                 yield _key(line, text.replace("\\", "")), value
             reads_file = False
 
 
 def _key(line: int, text: str) -> ListItem:
-    return ListItem(line, text, "is an exception to the list" if text.startswith("!") else "")
+    return ListItem(
+        line, text, Phrase("is an exception to the list") if text.startswith("!") else ""
+    )
 
 
 def _statements(text: str) -> Iterator[list[_Token]]:

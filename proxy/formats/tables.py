@@ -13,7 +13,7 @@ from proxy.errors import InputError
 from proxy.i18n.phrases import Phrase
 from proxy.printable import printable_lines
 
-_SEPARATORS = ",;\t|"
+SEPARATORS = ",;\t|"
 _STATED_SEPARATOR = re.compile(r'\A"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
 _SAMPLE_ROWS = 50
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
@@ -49,12 +49,14 @@ def column_name(cell: str) -> str:
     return re.sub(r"[\s_-]+", "", cell.casefold())
 
 
-def read_table(text: str, name: str, known_columns: Collection[str] = ()) -> CsvTable:
+def read_table(
+    text: str, name: str, known_columns: Collection[str] = (), separator: str = ""
+) -> CsvTable:
     """Read decoded CSV. The header is the row that names known columns; titles above it go."""
     if stated := _STATED_SEPARATOR.match(text):
         text, separator = text[stated.end() :], stated[1]
-    else:
-        separator = max(_SEPARATORS, key=lambda candidate: _evenness(text, candidate))
+    elif not separator:
+        separator = max(SEPARATORS, key=lambda candidate: _evenness(text, candidate))
     rows: list[CsvRow] = []
     try:
         rows.extend(_rows(text, separator))

@@ -12,6 +12,7 @@ from proxy.formats.address_book import read_entries
 from proxy.i18n import N_
 from proxy.i18n.phrases import Phrase
 from proxy.list_entry import parse_entry
+from proxy.operations.list_import import free_mail_warning
 from proxy.store import lists
 from proxy.store.lists import AddResult, ListedEntry, ListName
 from proxy.web.access import WITH_MAIL, RequestContext
@@ -99,6 +100,8 @@ async def import_into_list(ctx: RequestContext, params: AddressBook) -> Done:
     problems = list(map(ctx.say, book.skipped[:_SKIPPED_SHOWN]))
     if problems:
         problems.insert(0, ctx.say(N_("Skipped: {count}."), count=len(book.skipped)))
+    if warning := free_mail_warning(params.list, added.new):
+        problems.insert(0, ctx.say(warning))
     return Done(_told(ctx, added), problems)
 
 

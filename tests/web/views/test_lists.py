@@ -46,6 +46,14 @@ async def test_an_address_book_in_gbk_is_imported_and_paged(console):
     assert len((await api.get("/api/lists?text=Person59")).json()["entries"]) == 1
 
 
+async def test_an_import_says_when_it_allows_free_mail(console):
+    api = await console.api(USER)
+    table = ("access", b"gmail.com OK\nspam.example 550 Go away\n")
+    answer = await api.post("/api/lists/import", files={"file": table})
+    assert "allows everyone at gmail.com" in answer.text and "line 2" in answer.text
+    assert await lists.table_of(console.store, USER) == {"gmail.com": "allow"}
+
+
 async def test_a_bad_entry_removes_nothing(console):
     api = await console.api(USER)
     await api.post("/api/lists", json={"list": "block", "entries": ["example.org"]})
