@@ -7,6 +7,7 @@ so that they can go on byte for byte.
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import StrEnum
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import NamedTuple
 
@@ -69,6 +70,14 @@ class Origin:
     """It is our own user's mail. No header can make it so."""
     from_headers: bool = False
     """The client was read from the Received chain, and not reported by Postfix."""
+
+
+class Direction(StrEnum):
+    """Which way a mail passes through the site."""
+
+    INCOMING = "incoming"
+    OUTGOING = "outgoing"  # From our own user, to at least one outside recipient.
+    INTERNAL = "internal"  # From our own user, to local recipients only.
 
 
 def parse_ip(text: str) -> IPAddress | None:

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import asdict
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 HOUR = 3_600
@@ -29,6 +29,14 @@ def iso(moment: float) -> str:
 def readable(moment: float, *, seconds: bool = True) -> str:
     """The moment in this machine's time zone, as in Postfix's log."""
     return time.strftime("%Y-%m-%d %H:%M" + (":%S" if seconds else ""), time.localtime(moment))
+
+
+def span_of(first: date | None, last: date | None) -> tuple[float | None, float | None]:
+    """The start of one day and the end of another, in this machine's time zone."""
+    return (
+        datetime.combine(first, datetime.min.time()).timestamp() if first else None,
+        datetime.combine(last, datetime.max.time()).timestamp() if last else None,
+    )
 
 
 def with_iso_times(record: Any) -> dict[str, Any]:

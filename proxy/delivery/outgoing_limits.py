@@ -1,19 +1,16 @@
 """Limits on each account's outside recipients, which all workers and machines share."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 
 from proxy.envelope import Envelope
 from proxy.errors import TemporaryError
 from proxy.filter.job import Job
+from proxy.filter.login import login_of
 from proxy.local_users import LocalUsers
 from proxy.stages.base import Case, Site
 from proxy.store import outgoing
 from proxy.store.outgoing import Excess, Limits
-
-# With smtpd_sasl_authenticated_header, Postfix gives the login a line of its own.
-_LOGIN = re.compile(r"\n\t\(Authenticated sender: ([^\r\n]+)\)\r?\n\tby [^\r\n]* id (\w+)")
 
 
 class OutgoingLimits:
@@ -60,7 +57,7 @@ class OutgoingLimits:
 
 def account_of(case: Case) -> str:
     """Whom our own user's mail is counted for."""
-    return account_for(case.site.local_users, case.envelope, _login_in_header(case))
+    return account_for(case.site.local_users, case.envelope, login_of(case))
 
 
 def account_for(local_users: LocalUsers, envelope: Envelope, login: str | None = None) -> str:
@@ -68,13 +65,6 @@ def account_for(local_users: LocalUsers, envelope: Envelope, login: str | None =
     if name := envelope.login or login or envelope.sender:
         return local_users.user_of(name)
     return (envelope.client and envelope.client.spelt) or "localhost"
-
-
-def _login_in_header(case: Case) -> str | None:
-    received = case.message.headers.sources("received")
-    match = _LOGIN.search(received[0]) if received else None
-    # A site may remove Postfix's field. The first is then the sender's, who lacks the queue id.
-    return match[1] if match and match[2] == case.envelope.queue_id else None
 
 
 def _reservation(envelope: Envelope) -> str | None:

@@ -2,14 +2,16 @@
 
 import asyncio
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple, Self
 
 import structlog
 
 from proxy.disposition import Disposition, Status
+from proxy.envelope import Direction
 from proxy.errors import TemporaryError
+from proxy.filter.login import login_of
 from proxy.pipeline.result import ScanResult
 from proxy.stages.base import Case, portable
 from proxy.stages.learning import features_of
@@ -131,6 +133,7 @@ def _entry(
 ) -> HistoryEntry:
     case, overall = scan_result.case, scan_result.overall
     message, client = case.message, case.origin.client
+    login = login_of(case)
     return HistoryEntry(
         id=mail_id,
         time=time.time(),
@@ -149,7 +152,16 @@ def _entry(
         kind=overall.kind,
         links=case.derived(details_of).links,
         milliseconds=dict(scan_result.milliseconds),
+        direction=_direction(case, settled).value,
+        login=login.lower()[:_MAX_TEXT] if login else None,
     )
+
+
+def _direction(case: Case, recipients: Iterable[str]) -> Direction:
+    if not case.origin.own_user:
+        return Direction.INCOMING
+    stays = all(map(case.site.local_users.is_local, recipients))
+    return Direction.INTERNAL if stays else Direction.OUTGOING
 
 
 def _deliveries(result: ScanResult, settled: Mapping[str, Disposition]) -> tuple[Delivery, ...]:

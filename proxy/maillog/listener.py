@@ -10,6 +10,7 @@ from contextlib import asynccontextmanager, suppress
 import structlog
 
 from proxy.i18n import N_
+from proxy.i18n.phrases import Phrase
 from proxy.maillog import records
 from proxy.maillog.analyser import Analyser, SiteData
 from proxy.maillog.detection import tracking
@@ -166,7 +167,12 @@ class _Live:
             await records.file_report(self._store, report_id, SITE, name, report)
         await log_anomalies.record_usage(self._store, self._analyser.detector.take_usage())
         dropped = self._receiver.dropped
-        detail = f"{report.lines} lines, {len(report.servers)} servers, {dropped} dropped"
+        detail = Phrase(
+            "{lines} lines, {servers} servers, {dropped} dropped",
+            lines=report.lines,
+            servers=len(report.servers),
+            dropped=dropped,
+        )
         problem = self._problem()
         await health.beat(self._store, PART, not (dropped or problem), problem or detail)
         self._reported, self._receiver.dropped = now, self._receiver.dropped - dropped

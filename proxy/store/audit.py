@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 from sqlalchemy import Column, Float, Table, Text, delete, func, or_, select
 
+from proxy.i18n import N_
 from proxy.settings import Settings
 from proxy.store.database import Store
 from proxy.store.redaction import redact
 from proxy.store.schema import AnyText, Serial, metadata
 from proxy.times import DAY
 
-COMMAND_LINE = "command line"
+COMMAND_LINE = N_("command line")
 KEPT_DAYS = 400  # A yearly review still finds the whole year.
 _MAX_DETAIL = 4000
 

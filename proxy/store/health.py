@@ -4,8 +4,9 @@ import socket
 import time
 from dataclasses import dataclass
 
-from sqlalchemy import Boolean, Column, Float, Table, Text, delete, select
+from sqlalchemy import JSON, Boolean, Column, Float, Table, Text, delete, select
 
+from proxy.i18n.phrases import Phrase
 from proxy.settings import Settings
 from proxy.store.database import Store, put
 from proxy.store.schema import AnyText, metadata
@@ -23,6 +24,7 @@ heartbeats = Table(
     Column("ok", Boolean, nullable=False),
     Column("detail", AnyText, nullable=False),
     Column("time", Float, nullable=False),
+    Column("phrase", JSON(none_as_null=True)),
 )
 
 
@@ -40,14 +42,19 @@ class Heartbeat:
 
 
 async def beat(store: Store, part: str, ok: bool, detail: str = "") -> None:
-    where = {"host": socket.gethostname(), "part": part}
+    """A `detail` that is a Phrase comes back as one, so that the console can translate it."""
+    phrase = [detail.sentence, detail.values] if isinstance(detail, Phrase) else None
+    row = {"host": socket.gethostname(), "part": part, "time": time.time()}
     async with store.writing() as connection:
-        await put(connection, heartbeats, where | {"ok": ok, "detail": detail, "time": time.time()})
+        await put(connection, heartbeats, row | {"ok": ok, "detail": detail, "phrase": phrase})
 
 
 async def latest(store: Store) -> list[Heartbeat]:
     query = select(heartbeats).order_by(heartbeats.c.host, heartbeats.c.part)
-    return [Heartbeat(*row) for row in await store.rows(query)]
+    return [
+        Heartbeat(host, part, ok, Phrase(phrase[0], **phrase[1]) if phrase else detail, moment)
+        for host, part, ok, detail, moment, phrase in await store.rows(query)
+    ]
 
 
 async def expire(store: Store, settings: Settings, now: float) -> int:

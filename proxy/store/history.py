@@ -22,8 +22,10 @@ from sqlalchemy import (
 )
 
 from proxy.disposition import Status
+from proxy.envelope import Direction, domain_of
 from proxy.errors import TemporaryError
 from proxy.findings import Reason, Verdict
+from proxy.postfix.spelling import plain_domain
 from proxy.settings import Settings
 from proxy.store.batches import BatchInsert
 from proxy.store.database import Connection, Store
@@ -53,6 +55,8 @@ messages = Table(
     Column("message_id", AnyText, index=True),
     Column("client", AnyText),
     Column("size", BigInteger, nullable=False),
+    Column("direction", Text),
+    Column("login", AnyText),
     # A search for part of a text reads every mail. Each of these holds all that one such search
     # needs in a fraction of the table's size, and grows only at its end.
     Index("ix_messages_by_code", "number", "codes", "verdict", "time"),
@@ -151,10 +155,21 @@ class HistoryEntry:
     milliseconds: dict[str, float] = field(default_factory=dict)
     number: int = 0
     """Rises with each entry that is stored; a search goes on from it."""
+    direction: str | None = None
+    """`incoming`, `outgoing` or `internal`. None for a mail that an older release recorded."""
+    login: str | None = None
 
     @property
     def codes(self) -> list[str]:
         return list({reason.code: None for reason in self.reasons})
+
+    @property
+    def local_domains(self) -> set[str]:
+        """The domains of its local recipients and, if it is our own user's, of its sender."""
+        addresses = [copy.recipient for copy in self.deliveries if copy.owner]
+        if self.direction in (Direction.OUTGOING, Direction.INTERNAL):
+            addresses.append(self.sender)
+        return {plain_domain(domain_of(address)) for address in addresses} - {""}
 
 
 def subject_key(subject: str) -> str:
@@ -256,6 +271,7 @@ async def erase_user(store: Store, owner: str) -> int:
     theirs = select(deliveries.c.id).where(deliveries.c.owner == owner)
     shared = select(deliveries.c.id).where(deliveries.c.id.in_(theirs), deliveries.c.owner != owner)
     sent = (messages.c.sender == owner) | (messages.c.author == owner)
+    sent |= messages.c.login == owner
     count = await _delete_mails(store, sent | messages.c.id.in_(theirs.except_(shared)))
     async with store.writing() as connection:
         copies = await connection.execute(delete(deliveries).where(deliveries.c.owner == owner))
@@ -282,12 +298,17 @@ async def _delete_in_steps(store: Store, condition: ColumnElement[bool], *tables
 
 
 def _count_rows(entries: Iterable[HistoryEntry]) -> list[tuple[str, int, str, int]]:
-    """Count verdicts by the hour, and codes and senders by the day."""
+    """Count verdicts by the hour, and accusing codes and senders by the day."""
     keys = []
     for entry in entries:
         hour, day = int(entry.time // HOUR * HOUR), int(entry.time // DAY * DAY)
         keys.append(("verdict", hour, entry.verdict))
-        keys += [("code", day, code) for code in entry.codes[:_MAX_CODES]]
+        if entry.direction:
+            name = f"{entry.direction} {entry.verdict}"
+            keys.append(("direction", hour, name))
+            keys += [("domain", hour, f"{name} {domain}") for domain in entry.local_domains]
+        accusing = {reason.code: None for reason in entry.reasons if reason.hits > 0}
+        keys += [("code", day, code) for code in list(accusing)[:_MAX_CODES]]
         if sender := (entry.author or entry.sender).lower():
             keys.append(("sender", day, sender))
             if entry.verdict not in (Verdict.HAM.value, Verdict.GRAY.value):
@@ -308,6 +329,7 @@ def _message_row(entry: HistoryEntry) -> tuple[Any, ...]:
         *(sender, author, entry.subject, subject_key(entry.subject)),
         "\n".join([address[: _MAX_KEY // 2] for address in senders]),
         *(entry.queue_id, entry.message_id, entry.client, entry.size),
+        *(entry.direction, entry.login),
     )
 
 

@@ -1,8 +1,8 @@
 """Finds mail in the history. With an `owner`, nothing of anyone else's copy is ever returned."""
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Collection, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import (
     ColumnElement,
@@ -12,12 +12,14 @@ from sqlalchemy import (
     case,
     cast,
     desc,
+    exists,
     func,
     intersect,
     or_,
     select,
 )
 
+from proxy.envelope import Direction, parse_ip
 from proxy.findings import Reason, Verdict
 from proxy.store.database import Store
 from proxy.store.history import (
@@ -30,12 +32,13 @@ from proxy.store.history import (
     subject_key,
     unpack_reasons,
 )
-from proxy.store.scope import Scope, is_within, within
+from proxy.store.scope import Scope, in_domain, is_within, within
 from proxy.times import DAY, HOUR
 
 Condition = ColumnElement[bool]
 
 _READ_AT_ONCE = 500
+_FROM_OWN_USER = messages.c.direction != Direction.INCOMING.value
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,10 +60,27 @@ class HistoryQuery:
     before: int | None = None
     """The `number` of the last entry of the page before."""
     limit: int = 50
+    direction: str = ""
+    domain: str = ""
+    """That of a local recipient, or of a sender who is our own user."""
+    client: str = ""
+    """An IP address, or the start of one."""
+    login: str = ""
+    """Part of it."""
+
+
+class TrafficCount(NamedTuple):
+    direction: str
+    verdict: str
+    domain: str
+    """Empty in a count for the whole site."""
+    mails: int
 
 
 async def search(store: Store, query: HistoryQuery) -> list[HistoryEntry]:
     """Return the matching entries, newest first."""
+    if query.owner is not None and (query.login or query.direction == Direction.OUTGOING):
+        return []  # `_as_seen_by` hides both from a recipient.
     return await _find(store, query)
 
 
@@ -118,13 +138,31 @@ async def verdicts_by_hour(store: Store, since: float) -> list[tuple[int, str, i
     return [(row.start, row.name, row.mails) for row in await store.rows(query)]
 
 
+async def traffic(
+    store: Store, split: Literal["direction", "domain"], since: float
+) -> list[TrafficCount]:
+    """Mails by direction and verdict, for the whole site or for each local domain."""
+    query = select(counts.c.name, func.sum(counts.c.mails)).group_by(counts.c.name)
+    query = query.where(counts.c.counted == split, counts.c.start > int(since) - HOUR)
+    found = []
+    for name, mails in await store.rows(query):
+        direction, verdict, *domain = name.split(" ", 2)
+        found.append(TrafficCount(direction, verdict, "".join(domain), int(mails)))
+    return found
+
+
 async def top(
-    store: Store, ranking: Literal["code", "sender", "spam_sender"], since: float, limit: int = 10
+    store: Store,
+    ranking: Literal["code", "sender", "spam_sender"],
+    since: float,
+    limit: int = 10,
+    without: Collection[str] = (),
 ) -> list[tuple[str, int]]:
     """The most frequent codes or senders, from the start of the UTC day that holds `since`."""
     total = func.sum(counts.c.mails).label("total")
     query = select(counts.c.name, total).group_by(counts.c.name)
     query = query.where(counts.c.counted == ranking, counts.c.start > int(since) - DAY)
+    query = query.where(counts.c.name.not_in(without))
     rows = await store.rows(query.order_by(total.desc(), counts.c.name).limit(limit))
     return [(row.name, int(row.total)) for row in rows]
 
@@ -186,12 +224,33 @@ def _of_mail(query: HistoryQuery) -> list[Condition]:
     if query.id:
         ids = (messages.c.id, messages.c.queue_id, messages.c.message_id)
         conditions.append(or_(*(column == _bare(query.id) for column in ids)))
+    if query.owner is not None and query.direction == Direction.INTERNAL:
+        conditions.append(_FROM_OWN_USER)
+    elif query.direction:
+        conditions.append(messages.c.direction == query.direction)
+    if query.domain.strip():
+        conditions.append(_of_domain(query.domain, query.owner))
+    if client := query.client.strip().strip("[]").lower():
+        whole = parse_ip(client)
+        starts = messages.c.client.startswith(client, autoescape=True)
+        conditions.append(messages.c.client == str(whole) if whole else starts)
+    if login := query.login.strip().lower():
+        conditions.append(_has(messages.c.login, login))
     time = messages.c.time + 0  # Adding 0 keeps the planner from sorting by the time index.
     if query.since is not None:
         conditions.append(time >= query.since)
     if query.until is not None:
         conditions.append(time < query.until)
     return conditions
+
+
+def _of_domain(domain: str, owner: Scope | None) -> Condition:
+    copy = deliveries.alias().c
+    seen = copy.owner != "" if owner is None else within(copy.owner, owner)
+    received = exists().where(
+        copy.number == messages.c.number, in_domain(copy.recipient, domain), seen
+    )
+    return (_FROM_OWN_USER & in_domain(messages.c.sender, domain)) | received
 
 
 def _of_copy(query: HistoryQuery) -> list[Condition]:
@@ -226,6 +285,9 @@ def _as_seen_by(owner: Scope, entry: HistoryEntry) -> HistoryEntry:
     own = tuple(copy for copy in entry.deliveries if is_within(copy.owner, owner))
     gravest = max(own, key=lambda copy: list(Verdict).index(Verdict(copy.verdict)))
     reasons = entry.reasons if gravest.reasons is None else gravest.reasons
+    # "Outgoing" would tell a local recipient that the mail went to outsiders too.
+    direction = Direction.INTERNAL if entry.direction == Direction.OUTGOING else entry.direction
+    entry = replace(entry, direction=direction, login=None)
     return replace(
         entry, deliveries=own, verdict=gravest.verdict, score=gravest.score, reasons=reasons
     )

@@ -23,7 +23,7 @@ from sqlalchemy import (
     select,
 )
 
-from proxy.envelope import Recipient
+from proxy.envelope import Direction, Recipient
 from proxy.findings import Reason
 from proxy.mail.wire import RawMail
 from proxy.settings import Settings
@@ -31,7 +31,7 @@ from proxy.store import history
 from proxy.store.database import Connection, Store, upsert
 from proxy.store.history import unpack_reasons
 from proxy.store.schema import AnyText, KeyText, metadata
-from proxy.store.scope import Scope, WithOutgoing, within
+from proxy.store.scope import Scope, WithOutgoing, in_domain, within
 from proxy.times import DAY
 
 DANGEROUS = ("virus", "banned", "limit")
@@ -146,6 +146,22 @@ class HeldMail:
         return [copy.recipient.address for copy in self.copies]
 
 
+@dataclass(frozen=True, slots=True)
+class HeldFilter:
+    """Further conditions of a search. Those that are left empty do not apply."""
+
+    outcome: str = ""
+    direction: str = ""
+    """`outgoing` for copies that go to outside recipients, or `incoming` for all others."""
+    domain: str = ""
+    """That of the recipient or, for an outgoing copy, of the sender."""
+    since: float | None = None
+    until: float | None = None
+
+
+_ALL = HeldFilter()
+
+
 async def hold(store: Store, mail: HeldMail, raw: RawMail) -> None:
     """Keep a mail, or more copies of one that is held. It is on disk when this returns."""
     plain = ("id", "time", "author", "subject", "size", "signing_domain")
@@ -166,21 +182,27 @@ async def search(
     *,
     since: float = 0,
     text: str = "",
+    only: HeldFilter = _ALL,
     limit: int | None = None,
     offset: int = 0,
 ) -> list[HeldMail]:
     """Return held mail, newest first. With `owner`, only the mail and copies in that scope."""
-    query = select(mails).where(_matching(owner, since, text)).limit(limit).offset(offset)
-    query = query.order_by(mails.c.time.desc(), mails.c.id)
+    query = select(mails).where(_matching(owner, since, text), *_filtered(owner, only))
+    query = query.order_by(mails.c.time.desc(), mails.c.id).limit(limit).offset(offset)
     async with store.reading() as connection:
         return await _complete(connection, (await connection.execute(query)).all(), owner)
 
 
 async def count(
-    store: Store, owner: Scope | WithOutgoing | None = None, *, since: float = 0, text: str = ""
+    store: Store,
+    owner: Scope | WithOutgoing | None = None,
+    *,
+    since: float = 0,
+    text: str = "",
+    only: HeldFilter = _ALL,
 ) -> int:
     query = select(func.count()).select_from(mails).where(_matching(owner, since, text))
-    return await store.scalar(query) or 0
+    return await store.scalar(query.where(*_filtered(owner, only))) or 0
 
 
 async def get(
@@ -293,6 +315,26 @@ def _matching(owner: Scope | WithOutgoing | None, since: float, text: str) -> Co
             found |= mails.c.id.in_(select(copies.c.id).where(theirs))
         condition &= found
     return condition
+
+
+def _filtered(owner: Scope | WithOutgoing | None, only: HeldFilter) -> list[ColumnElement[bool]]:
+    of_copy, of_mail = [], []
+    if only.outcome:
+        of_copy.append(copies.c.outcome == only.outcome)
+    if only.direction:
+        outgoing = copies.c.account.is_not(None)
+        of_copy.append(outgoing if only.direction == Direction.OUTGOING else ~outgoing)
+    if only.domain.strip():
+        columns = copies.c.owner, copies.c.sent_by
+        of_copy.append(or_(*(in_domain(column, only.domain) for column in columns)))
+    if of_copy:
+        of_copy += [] if owner is None else [_visible(owner)]
+        of_mail.append(mails.c.id.in_(select(copies.c.id).where(*of_copy)))
+    if only.since is not None:
+        of_mail.append(mails.c.time >= only.since)
+    if only.until is not None:
+        of_mail.append(mails.c.time < only.until)
+    return of_mail
 
 
 async def _complete(

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, false, or_
 
+from proxy.postfix.spelling import spellings_of
+
 
 @dataclass(frozen=True, slots=True)
 class Domains:
@@ -33,3 +35,9 @@ def within(owner: ColumnElement[str], scope: Scope) -> ColumnElement[bool]:
     if isinstance(scope, Domains):
         return or_(false(), *(owner.endswith("@" + d, autoescape=True) for d in scope.names))
     return owner == scope
+
+
+def in_domain(address: ColumnElement[str], domain: str) -> ColumnElement[bool]:
+    """Whether a column's address is in a domain that someone typed, in Unicode or in punycode."""
+    endings = spellings_of("@" + domain.strip().rpartition("@")[2])
+    return or_(*(address.endswith(ending, autoescape=True) for ending in endings))

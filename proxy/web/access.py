@@ -26,7 +26,7 @@ from proxy.store.database import Store
 from proxy.store.history import HistoryEntry
 from proxy.store.lists import SITE, owner_for_domain
 from proxy.store.log_reports import ReportSummary
-from proxy.store.quarantine import HeldMail
+from proxy.store.quarantine import HeldFilter, HeldMail
 from proxy.store.scope import Domains, Scope, WithOutgoing, is_within
 from proxy.web.caller import caller_of
 from proxy.web.refusals import Refusal
@@ -133,9 +133,13 @@ class RequestContext:
         mail = await quarantine.get(self.store, mail_id, self.held_scope)
         return mail and self._as_shown(mail)
 
-    async def search_held(self, text: str, limit: int, offset: int) -> list[HeldMail]:
+    async def search_held(
+        self, text: str, only: HeldFilter, limit: int, offset: int
+    ) -> list[HeldMail]:
         owner = self.held_scope
-        mails = await quarantine.search(self.store, owner, text=text, limit=limit, offset=offset)
+        mails = await quarantine.search(
+            self.store, owner, text=text, only=only, limit=limit, offset=offset
+        )
         return list(map(self._as_shown, mails))
 
     def _as_shown(self, mail: HeldMail) -> HeldMail:

@@ -1,6 +1,7 @@
 """Base classes for the views' parameters and results. They read forms and describe the API."""
 
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -12,6 +13,7 @@ PAGE_SIZE = 50
 # PostgreSQL refuses NUL in a query, and both engines a number past 63 bits.
 Text = Annotated[str, Field(max_length=1000, pattern=r"^[^\x00]*$")]
 Position = Annotated[int, Field(ge=0, lt=2**62)]
+Day = Annotated[date, Field(ge=date(1971, 1, 1), le=date(2999, 1, 1))]
 
 
 class Params(BaseModel):

@@ -61,19 +61,19 @@ async def parts_of(ctx: RequestContext) -> list[PartHealth]:
         elif part in seen_here and not of_part:
             state, detail = seen_here[part]
         else:
-            state, detail = _summed_up(of_part)
-        parts.append(PartHealth(part, ctx.say(_NAMES.get(part, part)), state, ctx.say(detail)))
+            state, detail = _summed_up(ctx, of_part)
+        parts.append(PartHealth(part, ctx.say(_NAMES.get(part, part)), state, detail))
     return parts
 
 
-def _summed_up(beats: list[Heartbeat]) -> tuple[HealthState, str]:
+def _summed_up(ctx: RequestContext, beats: list[Heartbeat]) -> tuple[HealthState, str]:
     """Combine one part's heartbeats. A silent machine is named even if another one works."""
     fresh = [beat for beat in beats if not beat.stale]
     several = len({beat.host for beat in beats}) > 1
 
     def told(beat: Heartbeat) -> str:
         which = beat.part.partition(" ")[2] if beat.part not in _NAMES else ""
-        return " ".join(filter(None, (beat.host if several else "", which, beat.detail)))
+        return " ".join(filter(None, (beat.host if several else "", which, ctx.say(beat.detail))))
 
     if failing := [beat for beat in fresh if not beat.ok]:
         return HealthState.FAILING, "; ".join(map(told, failing))

@@ -1,6 +1,8 @@
 """The console's words for the filter's fixed values. Templates know this module as `words`."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
+from pathlib import PurePath
 
 from proxy.disposition import Status
 from proxy.findings import Effect, Reason, weightiest
@@ -9,6 +11,7 @@ from proxy.maillog.report.labels import RANKINGS as LOG_RANKINGS
 from proxy.maillog.report.labels import TOTALS as LOG_TOTALS
 from proxy.responder import wording as answer
 from proxy.stages.shape import said_evidence
+from proxy.store.audit import COMMAND_LINE
 from proxy.web.access import RequestContext
 
 __all__ = ["LOG_RANKINGS", "LOG_TOTALS", "answer", "said_evidence", "weightiest"]
@@ -34,6 +37,9 @@ VERDICTS = {
     "banned": N_("Banned file"),
 }
 OUTCOMES = VERDICTS | {"limit": N_("Not fully checked"), "rate_limit": N_("Too many recipients")}
+HELD_AS = {name: word for name, word in OUTCOMES.items() if name not in ("ham", "gray")}
+DIRECTIONS = {"incoming": N_("Incoming"), "outgoing": N_("Outgoing"), "internal": N_("Internal")}
+HELD_DIRECTIONS = {name: DIRECTIONS[name] for name in ("incoming", "outgoing")}
 _OUTCOME_OF = {Effect.VIRUS: "virus", Effect.BANNED: "banned", Effect.PAST_LIMIT: "limit"}
 ACTIONS = {
     Status.DELIVERED: N_("Delivered"),
@@ -48,6 +54,17 @@ ACTIONS = {
     Status.RELEASED: N_("Released from quarantine"),
     Status.DELETED: N_("Deleted from quarantine"),
     Status.EXPIRED: N_("Expired in quarantine"),
+}
+SHORT_ACTIONS = {
+    Status.TAGGED: N_("marked"),
+    Status.QUARANTINED: N_("held"),
+    Status.DISCARDED: N_("discarded"),
+    Status.REFUSED_IN_SMTP: N_("refused"),
+    Status.REJECTED: N_("refused"),
+    Status.DSN_SENT: N_("bounced"),
+    Status.RELEASED: N_("released"),
+    Status.DELETED: N_("deleted"),
+    Status.EXPIRED: N_("expired"),
 }
 CHOSEN_ACTIONS = {
     "deliver": N_("Deliver"),
@@ -128,6 +145,21 @@ LOG_FIELDS = LOG_SOURCES | {
     "reason": N_("Reason given"),
     "verification": N_("Result of verifying the sender"),
 }
+
+
+def actor_name(actor: str, say: Callable[..., str]) -> str:
+    return say(actor) if actor == COMMAND_LINE else actor
+
+
+def report_title(name: str, say: Callable[..., str]) -> str:
+    """Shorten a log report's name, which lists the paths of its files or names the receiver."""
+    if live := re.fullmatch(r"syslog at (\S+) from ([\d: -]+)", name):
+        return say(N_("Received on {host} from {time}"), host=live[1], time=live[2])
+    first, *others = name.split(", ")
+    title = say(first) if first == N_("standard input") else PurePath(first).name or first
+    if others:
+        return say(N_("{name} and {count} more"), name=title, count=len(others))
+    return title
 
 
 def deciding_first(

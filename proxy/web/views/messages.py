@@ -1,12 +1,11 @@
 """The history: finding a mail, why it was judged so, and correcting that."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
 from typing import Annotated
 
 from pydantic import Field
 
-from proxy.envelope import domain_of
+from proxy.envelope import Direction, domain_of
 from proxy.findings import Verdict
 from proxy.i18n import N_
 from proxy.maillog.tracing.steps import TraceStep
@@ -14,16 +13,14 @@ from proxy.maillog.tracing.trace import trace_stored
 from proxy.store import history_search
 from proxy.store.history import HistoryEntry
 from proxy.store.lists import ListName
-from proxy.times import DAY
+from proxy.times import DAY, span_of
 from proxy.web import teaching
 from proxy.web.access import ADMINS, WITH_MAIL, RequestContext, found
-from proxy.web.forms import PAGE_SIZE, Done, Params, Position, Text
+from proxy.web.forms import PAGE_SIZE, Day, Done, Params, Position, Text
 from proxy.web.routing import Routes
 from proxy.web.senders import list_sender
 
 routes = Routes()
-
-Day = Annotated[date, Field(ge=date(1971, 1, 1), le=date(2999, 1, 1))]
 
 
 class MessageSearch(Params):
@@ -36,6 +33,13 @@ class MessageSearch(Params):
     """Our id, Postfix's queue id, or the Message-ID."""
     code: Text = ""
     verdict: Verdict | None = None
+    direction: Direction | None = None
+    domain: Text = ""
+    """That of a local recipient, or of a sender who is our own user."""
+    client: Text = ""
+    """An IP address, or the start of one."""
+    login: Text = ""
+    """Part of it. Only an administrator sees logins."""
     since: Day | None = None
     """The first day, in the server's time zone."""
     until: Day | None = None
@@ -54,13 +58,15 @@ class Messages:
 @routes.page("/messages", WITH_MAIL, "messages.html")
 async def search_messages(ctx: RequestContext, params: MessageSearch) -> Messages:
     """Search the history, newest first. A user gets only their own copy and verdict."""
+    since, until = span_of(params.since, params.until)
     query = history_search.HistoryQuery(
         owner=ctx.mail_scope,
         verdict=params.verdict.value if params.verdict else "",
-        since=_moment(params.since, datetime.min),
-        until=_moment(params.until, datetime.max),
+        direction=params.direction.value if params.direction else "",
+        since=since,
+        until=until,
         limit=params.limit + 1,
-        **params.model_dump(exclude={"verdict", "since", "until", "limit"}),
+        **params.model_dump(exclude={"verdict", "direction", "since", "until", "limit"}),
     )
     entries = await history_search.search(ctx.store, query)
     shown = entries[: params.limit]
@@ -146,7 +152,3 @@ async def _trace_of(ctx: RequestContext, entry: HistoryEntry) -> list[TraceStep]
         if step.queue_id == entry.queue_id
     ]
     return ctx.own_steps(journeys[min(near)[1]].steps) if near and min(near)[0] < DAY else []
-
-
-def _moment(day: date | None, clock: datetime) -> float | None:
-    return datetime.combine(day, clock.time()).timestamp() if day else None

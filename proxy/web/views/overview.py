@@ -2,14 +2,20 @@
 
 import asyncio
 import time
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import Field
 
-from proxy.findings import Verdict
+from proxy.envelope import Direction
+from proxy.findings import Effect, Verdict
 from proxy.maillog.report import Period
+from proxy.stages.bayes import BayesStage
+from proxy.stages.shape import ShapeStage
+from proxy.stages.svm import SvmStage
 from proxy.store import history_search, quarantine
+from proxy.store.history_search import TrafficCount
 from proxy.times import DAY, HOUR
 from proxy.web.access import ADMINS, RequestContext
 from proxy.web.forms import Params
@@ -19,10 +25,21 @@ from proxy.web.routing import Routes
 routes = Routes()
 
 _TOP = 8
+_TOP_DOMAINS = 20
+_CLASSIFIERS = (SvmStage.name, BayesStage.name, ShapeStage.name)
 
 
 class Span(Params):
     days: Annotated[int, Field(ge=1, le=90)] = 1
+
+
+@dataclass(frozen=True)
+class DomainTraffic:
+    domain: str
+    directions: dict[str, int]
+    """Mails by direction."""
+    unwanted: int
+    """Of all those, the spam, viruses and banned files."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +57,10 @@ class Overview:
     health: list[PartHealth]
     held_outgoing: int
     """Of the held mails, those of our users to outside recipients."""
+    directions: dict[str, dict[str, int]]
+    """Mails by direction, and then by verdict."""
+    domains: list[DomainTraffic]
+    """The busiest local domains. A mail for two domains counts for both."""
 
 
 @routes.page("/overview", ADMINS, "overview.html")
@@ -50,7 +71,7 @@ async def show_overview(ctx: RequestContext, params: Span) -> Overview:
     since = periods[0].start
     hours, codes, senders, spam_senders, held, health = await asyncio.gather(
         history_search.verdicts_by_hour(store, since),
-        history_search.top(store, "code", since, _TOP),
+        history_search.top(store, "code", since, _TOP, _untelling_codes(ctx)),
         history_search.top(store, "sender", since, _TOP),
         history_search.top(store, "spam_sender", since, _TOP),
         quarantine.count(store),
@@ -62,7 +83,43 @@ async def show_overview(ctx: RequestContext, params: Span) -> Overview:
     totals = {v.value: sum(period.totals[v] for period in periods) for v in Verdict}
     outgoing = sum((await quarantine.outgoing_by_account(store)).values())
     rankings = codes, senders, spam_senders
-    return Overview(days, totals, seconds, periods, *rankings, held, health, outgoing)
+    directions = _by_direction(await history_search.traffic(store, "direction", since))
+    domains = _by_domain(await history_search.traffic(store, "domain", since))
+    return Overview(
+        days, totals, seconds, periods, *rankings, held, health, outgoing, directions, domains
+    )
+
+
+def _untelling_codes(ctx: RequestContext) -> list[str]:
+    """Codes that say nothing of why mail is caught. A classifier gives one to every mail."""
+    weigh = ctx.pipeline.scorer.precisions.of
+    return [
+        code.name
+        for name, stage in ctx.pipeline.stages.items()
+        for code in stage.codes
+        if name in _CLASSIFIERS
+        or code.effect is Effect.NOTE
+        or (code.effect is Effect.SCORE and not weigh(code).weight)
+    ]
+
+
+def _by_direction(counts: list[TrafficCount]) -> dict[str, dict[str, int]]:
+    mails = Counter({(each.direction, each.verdict): each.mails for each in counts})
+    return {way.value: {v.value: mails[way, v] for v in Verdict} for way in Direction}
+
+
+def _by_domain(counts: list[TrafficCount]) -> list[DomainTraffic]:
+    mails: dict[str, Counter[str]] = defaultdict(Counter)
+    unwanted: Counter[str] = Counter()
+    for each in counts:
+        mails[each.domain][each.direction] += each.mails
+        if each.verdict not in (Verdict.HAM, Verdict.GRAY):
+            unwanted[each.domain] += each.mails
+    busiest = sorted(mails, key=lambda domain: (-mails[domain].total(), domain))[:_TOP_DOMAINS]
+    return [
+        DomainTraffic(name, {way.value: mails[name][way] for way in Direction}, unwanted[name])
+        for name in busiest
+    ]
 
 
 def _empty_periods(count: int, seconds: int) -> list[Period]:

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from typing import Literal
 
 from pydantic import Field
 from starlette.responses import Response
@@ -13,10 +14,11 @@ from proxy.i18n import N_
 from proxy.mail import parse
 from proxy.store import quarantine
 from proxy.store.lists import ListName
-from proxy.store.quarantine import HeldMail
+from proxy.store.quarantine import HeldFilter, HeldMail
+from proxy.times import span_of
 from proxy.web import preview, refusals, teaching
 from proxy.web.access import ADMINS, WITH_MAIL, RequestContext
-from proxy.web.forms import PAGE_SIZE, Done, Params, Search, Text
+from proxy.web.forms import PAGE_SIZE, Day, Done, Params, Search, Text
 from proxy.web.routing import Routes
 from proxy.web.senders import list_sender
 
@@ -24,6 +26,18 @@ routes = Routes()
 
 _MAX_TEXT = 50_000
 _MAX_ITEMS = 100
+
+
+class HeldSearch(Search):
+    verdict: Literal["ham", "gray", "spam", "virus", "banned", "limit", "rate_limit"] | None = None
+    """What the mail is held as."""
+    direction: Literal["incoming", "outgoing"] | None = None
+    domain: Text = ""
+    """That of the recipient or, for outgoing mail, of the sender."""
+    since: Day | None = None
+    """The first day, in the server's time zone."""
+    until: Day | None = None
+    """The last day."""
 
 
 @dataclass(frozen=True)
@@ -34,13 +48,15 @@ class Quarantine:
 
 
 @routes.page("/quarantine", WITH_MAIL, "quarantine.html")
-async def search_quarantine(ctx: RequestContext, params: Search) -> Quarantine:
+async def search_quarantine(ctx: RequestContext, params: HeldSearch) -> Quarantine:
     """List held mail, newest first. `text` is part of the sender, recipient, subject or id."""
     text = params.text.strip()
-    count = await quarantine.count(ctx.store, ctx.held_scope, text=text)
+    days = span_of(params.since, params.until)
+    only = HeldFilter(params.verdict or "", params.direction or "", params.domain, *days)
+    count = await quarantine.count(ctx.store, ctx.held_scope, text=text, only=only)
     # The last page may just have been emptied.
     offset = params.offset if params.offset < count else max(count - PAGE_SIZE, 0)
-    mails = await ctx.search_held(text, PAGE_SIZE, offset)
+    mails = await ctx.search_held(text, only, PAGE_SIZE, offset)
     return Quarantine(mails, count, offset + PAGE_SIZE if offset + PAGE_SIZE < count else None)
 
 
