@@ -42,6 +42,10 @@ class ContentFilter:
         self.site = pipeline.site
         self._trial = pipeline.site.settings.actions.trial
 
+    @property
+    def pipeline(self) -> Pipeline:
+        return self._pipeline
+
     async def check(self, job: Job) -> Decision:
         """Decide about a mail in transit. A failure is raised, until the mail has had its tries."""
         if not isinstance(job.raw, bytes):
@@ -67,9 +71,13 @@ class ContentFilter:
 
     async def check_for_agent(self, job: Job, user: str | None) -> Instruction:
         """Decide about a mail that a delivery agent is about to file. Nothing is counted."""
+        return decide_for_agent(job, await self.scan_for_agent(job, user), user)
+
+    async def scan_for_agent(self, job: Job, user: str | None) -> ScanResult:
+        if not isinstance(job.raw, bytes):
+            return (await self.check(job)).scan_result  # It is past a limit.
         users = [user] if user else []
-        result = await self._pipeline.scan(job.raw[:], users=users, last_try=self._trial)
-        return decide_for_agent(job, result, user)
+        return await self._pipeline.scan(job.raw, job.envelope, users=users, last_try=self._trial)
 
     async def scan_before_queue(self, job: Job) -> ScanResult:
         """Scan a mail during SMTP. A failure is raised and not counted: `check` will meet it."""

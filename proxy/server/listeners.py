@@ -1,8 +1,11 @@
 """The listening sockets. The supervisor holds them, so they outlive any worker and any reload."""
 
+import asyncio
+import errno
 import os
 import socket
 from collections.abc import Iterator
+from pathlib import Path
 
 from proxy.errors import InputError
 from proxy.settings import Settings
@@ -14,6 +17,7 @@ _SETTING_OF = {
     "submission": "listen.submission_address",
     "metrics": "metrics.address",
     "milter": "milter.address",
+    "check": "check.address",
 }
 
 
@@ -21,14 +25,14 @@ class Listeners:
     """The open sockets, by their address."""
 
     def __init__(self) -> None:
-        self._sockets: dict[HostPort, socket.socket] = {}
+        self._sockets: dict[HostPort | Path, socket.socket] = {}
 
     def __iter__(self) -> Iterator[socket.socket]:
         return iter(self._sockets.values())
 
     def open(self, settings: Settings) -> None:
         """Listen also wherever these settings say."""
-        taken = {settings.reinject.address: "reinject.address"}
+        taken: dict[HostPort | Path, str] = {settings.reinject.address: "reinject.address"}
         for purpose, address in _wanted(settings).items():
             name = _SETTING_OF[purpose]
             if taken.setdefault(address, name) != name:
@@ -40,8 +44,7 @@ class Listeners:
         return {purpose: self._sockets[address] for purpose, address in _wanted(settings).items()}
 
     def addresses(self, settings: Settings) -> dict[str, str]:
-        sockets = self.of(settings).items()
-        return {purpose: str(HostPort(*each.getsockname()[:2])) for purpose, each in sockets}
+        return {purpose: _name_of(each) for purpose, each in self.of(settings).items()}
 
     def keep_only(self, settings: Settings) -> None:
         for address in self._sockets.keys() - _wanted(settings).values():
@@ -52,18 +55,54 @@ class Listeners:
             self._sockets.popitem()[1].close()
 
 
-def _wanted(settings: Settings) -> dict[str, HostPort]:
+async def readable(listener: socket.socket) -> None:
+    loop, waiting = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(listener.fileno(), waiting.set)
+    try:
+        await waiting.wait()
+    finally:
+        loop.remove_reader(listener.fileno())
+
+
+def _name_of(listener: socket.socket) -> str:
+    name = listener.getsockname()
+    return name if isinstance(name, str) else str(HostPort(*name[:2]))
+
+
+def _wanted(settings: Settings) -> dict[str, HostPort | Path]:
     listen = settings.listen
     addresses = (
         listen.address,
         listen.submission_address,
         settings.metrics.address,
         settings.milter.address,
+        settings.check.address,
     )
     return {name: address for name, address in zip(_SETTING_OF, addresses, strict=True) if address}
 
 
-def _listen(address: HostPort, setting: str) -> socket.socket:
+def _listen_on_path(path: Path, setting: str) -> socket.socket:
+    """Like loopback, the socket is open to all who can reach it. Its folder may narrow that."""
+    listener = socket.socket(socket.AF_UNIX)
+    listener.setblocking(False)
+    try:
+        with socket.socket(socket.AF_UNIX) as probe:
+            probe.setblocking(False)
+            if path.is_socket() and probe.connect_ex(str(path)) == errno.ECONNREFUSED:
+                path.unlink()  # A server that has stopped left it.
+        listener.bind(str(path))
+        path.chmod(0o666)
+        listener.listen(_BACKLOG)
+    except (OSError, ValueError) as error:
+        listener.close()
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot listen on {path} ({setting}): {cause}") from None
+    return listener
+
+
+def _listen(address: HostPort | Path, setting: str) -> socket.socket:
+    if isinstance(address, Path):
+        return _listen_on_path(address, setting)
     try:
         # For a name such as localhost, IPv4 comes first: that is what Postfix is usually told.
         family, *_, where = min(socket.getaddrinfo(*address, type=socket.SOCK_STREAM))

@@ -12,6 +12,8 @@ import structlog
 from proxy.envelope import parse_ip
 from proxy.filter.kept_scans import KeptScans
 from proxy.filter.spool import MailBuffer
+from proxy.server.check_service import CheckService
+from proxy.server.listeners import readable
 from proxy.server.milter_service import MilterService
 from proxy.server.process import Signals
 from proxy.server.scoreboard import Scoreboard, Slot
@@ -45,11 +47,12 @@ class Worker:
         size = settings.listen.buffer_megabytes << 20
         self._buffer = MailBuffer(size, partial(slot.__setitem__, "buffered"), self._overloaded)
         self.milter = MilterService(after_queue, self._buffer.reserve)
+        self.check = CheckService(after_queue, self._buffer)
 
     async def accept(self, listener: socket.socket, *, submission: bool) -> NoReturn:
         loop = asyncio.get_running_loop()
         while True:
-            await _readable(listener)
+            await readable(listener)
             # Left to the kernel, the worker that wakes first would get every connection.
             for _ in range(_MAX_TICKS_OF_YIELDING):
                 own = len(self._sessions)
@@ -114,15 +117,6 @@ class Worker:
         self._slot["cause overload"] += 1
 
 
-async def _readable(listener: socket.socket) -> None:
-    loop, waiting = asyncio.get_running_loop(), asyncio.Event()
-    loop.add_reader(listener.fileno(), waiting.set)
-    try:
-        await waiting.wait()
-    finally:
-        loop.remove_reader(listener.fileno())
-
-
 async def work(
     settings: Settings,
     listeners: Mapping[str, socket.socket],
@@ -136,10 +130,12 @@ async def work(
         acceptors: list[asyncio.Task[None]] = [
             asyncio.create_task(worker.accept(listener, submission=purpose == "submission"))
             for purpose, listener in listeners.items()
-            if purpose != "milter"
+            if purpose not in ("milter", "check")
         ]
         if "milter" in listeners:
             acceptors.append(asyncio.create_task(worker.milter.accept(listeners["milter"])))
+        if "check" in listeners:
+            acceptors.append(asyncio.create_task(worker.check.accept(listeners["check"])))
         slot["accepting"] = True
         told = asyncio.create_task(signals.retiring.wait())
         await asyncio.wait([told, *acceptors], return_when=asyncio.FIRST_COMPLETED)
@@ -151,4 +147,5 @@ async def work(
         for listener in listeners.values():
             listener.close()
         milter_done = worker.milter.finish(signals.stopping, RETIRE_SECONDS, STOP_SECONDS)
-        await asyncio.gather(worker.finish(signals.stopping), milter_done)
+        check_done = worker.check.finish(signals.stopping, RETIRE_SECONDS, STOP_SECONDS)
+        await asyncio.gather(worker.finish(signals.stopping), milter_done, check_done)

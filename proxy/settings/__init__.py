@@ -7,6 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
+from proxy.settings.check import Check
 from proxy.settings.content import Attachments, Limits
 from proxy.settings.detection import Forgery, Links
 from proxy.settings.domains import DomainSettings, Languages, NoticeLanguage, by_domain
@@ -59,6 +60,7 @@ class Settings(Section):
     listen: Listen = setting({}, "")
     reinject: Reinject = setting({}, "")
     milter: Milter = setting({}, "")
+    check: Check = setting({}, "")
     actions: Actions = setting({}, "")
     outgoing: Outgoing = setting({}, "")
     score: Score = setting({}, "")

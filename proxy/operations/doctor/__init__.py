@@ -5,7 +5,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from proxy.errors import InputError, TemporaryError
-from proxy.operations.doctor import dkim, domains, fetched, parts, wiring
+from proxy.operations.doctor import check_port, dkim, domains, fetched, parts, wiring
 from proxy.operations.doctor.check import Check, failed, warning
 from proxy.postfix.config import NoPostfix, Postfix
 from proxy.settings import Settings
@@ -39,6 +39,8 @@ async def examine_installation(
             yield check
         listening = await parts.of_listener(settings)
         yield listening
+        async for check in check_port.of_port(settings):
+            yield check
         try:
             postfix = Postfix(postfix_folder)
         except NoPostfix as error:

@@ -1,0 +1,1 @@
+"""The check port, for clients of spamd and Rspamd. It translates, and decides nothing."""
