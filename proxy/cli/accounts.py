@@ -107,7 +107,7 @@ def list_accounts(ctx: typer.Context, as_json: JsonOption = False) -> None:
             (
                 a.name,
                 a.role,
-                "PAM" if a.login else "password",
+                "PAM" if a.login else "mail password" if a.has_mail_password else "password",
                 _when(a.signed_in),
                 " ".join(a.domains),
             )

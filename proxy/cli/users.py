@@ -33,7 +33,8 @@ _SITE = "site"
 @app.command("list")
 def list_users(ctx: typer.Context, as_json: JsonOption = False) -> None:
     """List the choices of everyone who has made any."""
-    _print(with_store(settings_of(ctx), all_profiles, create=False), as_json)
+    settings = settings_of(ctx)
+    _print(settings, with_store(settings, all_profiles, create=False), as_json)
 
 
 @app.command()
@@ -41,7 +42,8 @@ def show(ctx: typer.Context, address: Address, as_json: JsonOption = False) -> N
     """Show one user's choices."""
     settings = settings_of(ctx)
     owner = user_named(settings, address)
-    _print([with_store(settings, lambda store: profile_of(store, owner), create=False)], as_json)
+    profile = with_store(settings, lambda store: profile_of(store, owner), create=False)
+    _print(settings, [profile], as_json)
 
 
 @app.command("set")
@@ -89,7 +91,7 @@ def change(
     profile = with_store(
         settings, lambda store: users.change_profile(settings, store, owner, **changes)
     )
-    _print([profile], as_json=False)
+    _print(settings, [profile], as_json=False)
 
 
 @app.command()
@@ -134,7 +136,8 @@ def _threshold(text: str) -> float | None:
         raise InputError(f"the threshold should be a number or `site`, not {text!r}") from None
 
 
-def _print(profiles: list[Profile], as_json: bool) -> None:
+def _print(settings: Settings, profiles: list[Profile], as_json: bool) -> None:
+    profiles = [profile.in_effect(settings) for profile in profiles]
     if as_json:
         print_json(*map(asdict, profiles))
     elif not profiles:

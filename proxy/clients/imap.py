@@ -82,7 +82,7 @@ def open_account(
             ssl_context=context,
             timeout=_TIMEOUT,
         )
-        if not account.implicit_tls and not _is_this_machine(account.host):
+        if not account.implicit_tls and not is_this_machine(account.host):
             client.starttls(context)
         # LOGIN cannot carry a password in Chinese.
         sign_in = client.login if (account.user + password).isascii() else client.plain_login
@@ -130,7 +130,7 @@ def _junk_folder(client: IMAPClient, given: str | None) -> str:
     return str(found[0])
 
 
-def _is_this_machine(host: str) -> bool:
+def is_this_machine(host: str) -> bool:
     try:
         return ip_address(host).is_loopback
     except ValueError:

@@ -72,6 +72,21 @@ async def add(
         raise InputError(N_("An account of that name exists already."))
 
 
+async def for_mail_user(store: Store, address: str) -> Account | None:
+    """The account that a user's mail password opens. It is made at their first sign-in.
+
+    None if the address has an account of another kind, which may outrank a user.
+    """
+    if not _NAME.fullmatch(address) or not address.isprintable():
+        return None
+    spellings = spellings_of(address)
+    found = [account for each in spellings if (account := await stored.get(store, each))]
+    if not found:
+        await stored.add(store, spellings[-1], Role.USER)
+        found = [await existing(store, spellings[-1])]
+    return found[0] if all(account.has_mail_password for account in found) else None
+
+
 async def remove(store: Store, name: str) -> None:
     if not await stored.remove(store, account_name(name)):
         raise NoSuchAccount(name)
@@ -143,6 +158,8 @@ async def _with_password(store: Store, name: str) -> Account:
     account = await existing(store, name)
     if account.login:
         raise InputError(N_("This is a Linux account. Change it on the machine."))
+    if account.has_mail_password:
+        raise InputError(N_("This account uses its mail password, and its role is always user."))
     return account
 
 

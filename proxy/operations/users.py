@@ -30,6 +30,8 @@ async def find_user(settings: Settings, store: Store, address: str) -> str:
 
 async def change_profile(settings: Settings, store: Store, owner: str, **changes: Any) -> Profile:
     """Check and save some of a Profile's fields. None returns one to the site's value."""
+    if "summary" in changes and (settings.summary.everyone or changes["summary"]):
+        changes["summary_declined"] = not changes["summary"]
     profile = replace(await users.profile_of(store, owner), **changes)
     threshold = profile.threshold
     if threshold is not None and not (math.isfinite(threshold) and threshold > 0):

@@ -230,6 +230,7 @@ SUMMARY_INTRO = N_(
 )
 SUMMARY_MORE = N_("Not listed here: {count}.")
 SUMMARY_CONSOLE = N_("Look at your held mail")
+SUMMARY_RELEASE = N_("Release this mail")
 SUMMARY_ASK = N_("To get one of them, send its ID to {address}.")
 SUMMARY_EXPIRY = N_("Held mail is deleted after {days} days.")
 SUMMARY_ID = N_("ID {id}")

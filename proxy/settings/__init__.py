@@ -20,6 +20,7 @@ from proxy.settings.outgoing import Outgoing
 from proxy.settings.scoring import Rules, Score, Stages
 from proxy.settings.section import Domain, Network, Section, setting
 from proxy.settings.site import PostfixTables, Retention, Store, Users
+from proxy.settings.summary import Summary
 from proxy.settings.transport import Actions, Listen, Metrics, Reinject
 from proxy.settings.web import Web
 
@@ -81,6 +82,7 @@ class Settings(Section):
     bulk: Bulk = setting({}, "")
     spamd: Spamd = setting({}, "")
     mailboxes: Mailboxes = setting({}, "")
+    summary: Summary = setting({}, "")
     logs: Logs = setting({}, "")
     verify: Verify = setting({}, "")
     store: Store = setting({}, "")
@@ -104,4 +106,6 @@ class Settings(Section):
     def _has_main_domain(self) -> Self:
         if self.postfix.tables and not self.local_domains:
             raise ValueError("postfix.tables needs your main domain in local_domains")
+        if self.web.password_server and not self.local_domains:
+            raise ValueError("signing in with a mail password needs local_domains")
         return self

@@ -70,6 +70,8 @@ class Account:
     signed_in: float | None
     domains: tuple[str, ...] = ()
     """Those of a domain administrator, in lower case and ASCII."""
+    has_mail_password: bool = False
+    """The mail server checks its password. Its role is always `user`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,6 +102,15 @@ async def add(
         if added := bool((await connection.execute(statement.on_conflict_do_nothing())).rowcount):
             await revisions.bump(connection, TOPIC)
     return added
+
+
+async def link_to_login(store: Store, name: str, role: Role, login: str) -> None:
+    """Create or update the account of a Linux login. It replaces one with a mail password."""
+    account = await get(store, name)
+    if account and account.has_mail_password:  # Its sign-ins must not gain the login's role.
+        await remove(store, name)
+    if not await add(store, name, role, login=login):
+        await set_role(store, name, role)
 
 
 async def get(store: Store, name: str) -> Account | None:
@@ -214,4 +225,6 @@ async def _one(store: Store, query: Select[Any]) -> Account | None:
 
 def _account(row: Row[Any]) -> Account:
     domains = tuple(row.domains or ())
-    return Account(row.name, Role(row.role), row.login, row.created, row.signed_in, domains)
+    about = row.name, Role(row.role), row.login, row.created, row.signed_in
+    has_mail_password = row.role == Role.USER and not (row.password_hash or row.login)
+    return Account(*about, domains, has_mail_password)

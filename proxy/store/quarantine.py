@@ -142,6 +142,11 @@ class HeldMail:
         return self.worst.is_dangerous or self.is_outgoing
 
     @property
+    def is_free_to_release(self) -> bool:
+        """Whether none of its copies is dangerous or outgoing."""
+        return not any(copy.needs_administrator for copy in self.copies)
+
+    @property
     def recipients(self) -> list[str]:
         return [copy.recipient.address for copy in self.copies]
 
@@ -213,6 +218,12 @@ async def get(
     async with store.reading() as connection:
         rows = await connection.execute(select(mails).where(mails.c.id == mail_id))
         return next(iter(await _complete(connection, rows.all(), owner)), None)
+
+
+async def owners(store: Store) -> list[str]:
+    """The local users for whom mail is held."""
+    query = select(copies.c.owner).where(copies.c.owner != "").distinct()
+    return sorted(await store.scalars(query))
 
 
 async def outgoing_of(store: Store, account: str) -> list[HeldMail]:

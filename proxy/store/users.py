@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, replace
 
 from sqlalchemy import JSON, Boolean, Column, Float, Row, Table, Text, select
 
+from proxy.settings import Settings
 from proxy.store import revisions
 from proxy.store.database import Store, put
 from proxy.store.schema import AnyText, metadata
@@ -21,6 +22,7 @@ profiles = Table(
     Column("summary", Boolean, nullable=False),
     Column("block_reported", Boolean, nullable=False),
     Column("languages", JSON),
+    Column("summary_declined", Boolean),
 )
 
 
@@ -42,6 +44,13 @@ class Profile:
     """Marking a mail as spam adds its sender to their block list."""
     languages: tuple[str, ...] = ()
     """The languages of their good mail. Empty: those of their domain, or of the site."""
+    summary_declined: bool = False
+    """They switched the summary off while it was on for everyone."""
+
+    def in_effect(self, settings: Settings) -> "Profile":
+        """The same, with `summary` on if they get it only because everyone does."""
+        by_default = settings.summary.everyone and not self.summary_declined
+        return replace(self, summary=self.summary or by_default)
 
 
 async def profile_of(store: Store, owner: str) -> Profile:
@@ -70,4 +79,5 @@ async def erase_user(store: Store, owner: str) -> int:
 
 def _profile(row: Row[tuple[object, ...]]) -> Profile:
     kinds, languages = tuple(row.wanted_kinds), tuple(row.languages or ())
-    return replace(Profile(**row._asdict()), wanted_kinds=kinds, languages=languages)
+    plain = row._asdict() | {"summary_declined": bool(row.summary_declined)}
+    return replace(Profile(**plain), wanted_kinds=kinds, languages=languages)

@@ -8,7 +8,7 @@ from starlette.responses import Response
 from starlette.staticfiles import StaticFiles
 
 from proxy.pipeline.runner import Pipeline
-from proxy.web import login, refusals, rendering
+from proxy.web import login, refusals, release_link, rendering
 from proxy.web.caller import API
 from proxy.web.guard import Guard
 from proxy.web.views import (
@@ -66,6 +66,7 @@ def create_app(pipeline: Pipeline) -> FastAPI:
     app.add_middleware(Guard, site=pipeline.site, profile_of=pipeline.profile)
     app.mount("/static", StaticFiles(packages=[("proxy.web", "static")]))
     login.add_to(app)
+    release_link.add_to(app)
     for tag, routes in VIEWS.items():
         for route in routes:
             route.add_to(app, tag)

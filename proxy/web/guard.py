@@ -72,7 +72,7 @@ class Guard:
 
     async def _identify(self, request: Request, caller: Caller) -> None:
         """Find the account. The API ignores cookies, so that no web page can forge a call."""
-        identities = Identities(self.site.store, self.site.settings)
+        identities = Identities(self.site)
         if is_api(request):
             scheme, _, token = request.headers.get("Authorization", "").partition(" ")
             if scheme.lower() == "bearer":

@@ -47,14 +47,14 @@ async def _sign_in_form(request: Request) -> Response:
     if caller_of(request).account:
         return go_to(back)
     site = request.app.state.site
-    unused = not site.settings.web.pam_service and not await accounts.any_exist(site.store)
+    unused = site.settings.web.needs_first_account and not await accounts.any_exist(site.store)
     return as_page(request, "sign_in.html", back=back, name="", reason=None, unused=unused)
 
 
 async def _sign_in(request: Request) -> Response:
     caller, site = caller_of(request), request.app.state.site
-    identities = Identities(site.store, site.settings)
-    form = await _checked_form(request)
+    identities = Identities(site)
+    form = await checked_form(request)
     name, back = str(form.get("name", "")), local_url(form.get("back"))
     try:
         account = await identities.by_password(name, str(form.get("password", "")), caller.client)
@@ -72,7 +72,7 @@ async def _sign_in(request: Request) -> Response:
 
 async def _sign_out(request: Request) -> Response:
     caller = caller_of(request)
-    await _checked_form(request)
+    await checked_form(request)
     assert caller.session
     await accounts.close_session(request.app.state.site.store, caller.session.digest)
     caller.session = BrowserSession.new()
@@ -80,7 +80,7 @@ async def _sign_out(request: Request) -> Response:
 
 
 async def _choose_language(request: Request) -> Response:
-    form = await _checked_form(request)
+    form = await checked_form(request)
     language = language_of(str(form.get("language")))
     response = go_to(local_url(form.get("back")))
     response.headers["Set-Cookie"] = set_cookie(
@@ -89,7 +89,7 @@ async def _choose_language(request: Request) -> Response:
     return response
 
 
-async def _checked_form(request: Request) -> FormData:
+async def checked_form(request: Request) -> FormData:
     form, session = await request.form(max_files=0), caller_of(request).session
     assert session
     session.check_form(form.get("csrf"))

@@ -30,7 +30,7 @@ async def open_console(settings: Settings) -> AsyncIterator[FastAPI]:
         log.warning("browsers refuse this port", port=_REFUSED_BY_BROWSERS, remedy=remedy)
     preload(settings)
     async with open_store(settings) as store, open_pipeline(settings, store) as pipeline:
-        if not settings.web.pam_service and not await accounts.any_exist(store):
+        if settings.web.needs_first_account and not await accounts.any_exist(store):
             log.warning("nobody can sign in", remedy="checkspam accounts add ADDR --role admin")
         watching = asyncio.create_task(pipeline.watch())
         try:

@@ -39,17 +39,19 @@ service imap-login {{
   }}
 }}
 !include {folder}/sieve/90-checkspam.conf
+!include {folder}/sieve/92-checkspam-auth.conf
 """
 
 
 class Dovecot:
-    def __init__(self, folder):
+    def __init__(self, folder, more_settings):
         self.folder, self.port, self.tls_port = folder, free_port(), free_port()
         self.certificate, self.spool = folder / "cert.pem", folder / "spool"
+        self.auth_socket = folder / "run/auth-checkspam"
         (folder / "home").mkdir()
         shutil.chown(folder / "home", "nobody")
         (folder / "users").write_text(f"{USER}:{{PLAIN}}{PASSWORD}\n")
-        (folder / "dovecot.conf").write_text(_SETTINGS.format(**vars(self)))
+        (folder / "dovecot.conf").write_text((_SETTINGS + more_settings).format(**vars(self)))
         request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -keyout key.pem -out cert.pem"
         names = ["-addext", "subjectAltName=IP:127.0.0.1"]
         command = [need("openssl", "openssl"), *request.split(), *names]
@@ -61,8 +63,13 @@ class Dovecot:
         self.spool.mkdir()
         shutil.chown(self.spool, "nobody")
         sieve = shutil.copytree(SHIPPED, self.folder / "sieve")
-        for path in (sieve / "90-checkspam.conf", sieve / "learn"):
+        for path in (
+            sieve / "90-checkspam.conf",
+            sieve / "92-checkspam-auth.conf",
+            sieve / "learn",
+        ):
             text = path.read_text().replace("/etc/dovecot/checkspam", str(sieve))
+            text = text.replace("user = checkspam", "user = root")
             path.write_text(text.replace("/var/spool/checkspam", str(self.spool)))
 
     def client(self):
@@ -72,11 +79,11 @@ class Dovecot:
 
 
 @contextmanager
-def private_dovecot():
+def private_dovecot(more_settings=""):
     program = need("dovecot", "dovecot-imapd", root=True)
     need("sievec", "dovecot-sieve")
     with open_folder() as folder:
-        server = Dovecot(folder)
+        server = Dovecot(folder, more_settings)
         with running([program, "-F", "-c", folder / "dovecot.conf"]):
             wait_until(lambda: listening(server.port), "Dovecot")
             yield server

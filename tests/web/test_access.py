@@ -187,7 +187,7 @@ async def test_the_same_walk_shows_an_administrator_everything(console, sink):
 
 async def test_no_route_escapes_the_walk(console):
     walked = {prefix + route.path for route in ROUTES for prefix in ("", "/api")}
-    public = {"/", "/sign-in", "/sign-out", "/language", "/static", "/api/openapi.json"}
+    public = {"/", "/sign-in", "/sign-out", "/language", "/release", "/static", "/api/openapi.json"}
     assert {route.path for route in console.app.routes} == walked | public
 
 

@@ -5,7 +5,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from proxy.errors import InputError, TemporaryError
-from proxy.operations.doctor import check_port, dkim, domains, fetched, parts, wiring
+from proxy.operations.doctor import check_port, dkim, domains, fetched, parts, sign_in, wiring
 from proxy.operations.doctor.check import Check, failed, warning
 from proxy.postfix.config import NoPostfix, Postfix
 from proxy.settings import Settings
@@ -33,6 +33,8 @@ async def examine_installation(
             for check in await fetched.of_history(settings, store):
                 yield check
         async for check in parts.of_servers(settings):
+            yield check
+        async for check in sign_in.of_users_access(settings):
             yield check
         keys = await public_keys(store) if store else []
         for check in await dkim.of_keys(settings, keys):

@@ -39,7 +39,7 @@ class PasswordChange(Params):
 @routes.change("/account/password", EVERYONE, N_("Changed a password"))
 async def change_own_password(ctx: RequestContext, params: PasswordChange) -> Done:
     """Change the password, and end all of the account's sign-ins. Its tokens stay."""
-    name, identities = ctx.account.name, Identities(ctx.store, ctx.settings)
+    name, identities = ctx.account.name, Identities(ctx.site)
     if not await identities.by_password(name, params.current.get_secret_value(), ctx.client):
         raise InputError(N_("The current password is wrong."))
     await accounts.set_password(
@@ -60,6 +60,8 @@ class NewToken:
 @routes.change("/account/tokens", EVERYONE, N_("Made an API token"), "token.html")
 async def make_token(ctx: RequestContext, params: TokenLabel) -> NewToken:
     """Make an API token with the account's rights. It cannot be shown again."""
+    if ctx.account.has_mail_password:  # A token would outlast a change of that password.
+        raise InputError(N_("Ask your administrator for a token."))
     return NewToken(await accounts.new_token(ctx.store, ctx.account.name, params.label))
 
 

@@ -38,6 +38,7 @@ async def show_preferences(ctx: RequestContext, params: ForUser) -> Preferences:
         chosen = list(filter(ctx.may_see, owners))
     else:
         profile = await users.profile_of(ctx.store, ctx.owner_named(params.user))
+        profile = profile.in_effect(ctx.settings)
         model = await status_of(ctx.store, ctx.settings, profile.owner)
     threshold = ctx.site.policies.of(profile and Profile(profile.owner)).spam_threshold
     return Preferences(profile, model, threshold, list(ctx.settings.learn.kinds), chosen)
