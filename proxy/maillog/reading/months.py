@@ -1,5 +1,7 @@
 """The names of the months. journalctl writes them in its reader's language."""
 
+import unicodedata
+
 MONTH = r"(?:[A-Za-zÀ-ӿ\ufffd]{3,6}\.?| ?\d\d?[月월])"
 
 # English, German, French, Spanish, Italian, Portuguese, Dutch, Danish, Norwegian, Swedish, Polish,
@@ -22,8 +24,11 @@ _NUMBERS = {
     spelling: number
     for number, names in enumerate(_NAMES, 1)
     for name in names.split()
-    # The second is what is left of a name in a file that was saved as Latin-1.
-    for spelling in (name, name.encode("latin-1", "replace").decode(errors="replace"))
+    for spelling in (
+        name,
+        unicodedata.normalize("NFD", name),
+        name.encode("latin-1", "replace").decode(errors="replace"),  # From a Latin-1 file.
+    )
 }
 
 

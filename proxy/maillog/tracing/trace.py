@@ -145,7 +145,7 @@ def follow(entries: Iterable[LogEntry], term: str) -> list[MailTrace]:
     numbers = itertools.count()
     for entry in entries:
         text = (entry.text or entry.line).lower()
-        is_named = name in text and bool(mention.search(text))
+        is_named = (name in text and mention.search(text)) or name == entry.host
         its_steps = list(reader.read(entry))
         for step in its_steps:
             way = follower.place(next(numbers), step)

@@ -115,7 +115,16 @@ def test_a_line_without_a_host(start):
 
 @pytest.mark.parametrize(
     ("name", "month"),
-    [("Mär", 3), ("M\ufffdr", 3), ("Dez", 12), ("févr.", 2), ("août", 8), ("окт", 10), ("7월", 7)],
+    [
+        ("Mär", 3),
+        ("M\ufffdr", 3),
+        ("Dez", 12),
+        ("de\u0301c.", 12),
+        ("févr.", 2),
+        ("août", 8),
+        ("окт", 10),
+        ("7월", 7),
+    ],
 )
 def test_months_in_other_languages(name, month):
     entry = read_entry(LINE.replace("Mar", name), Clock(START))

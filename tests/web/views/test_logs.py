@@ -58,3 +58,14 @@ async def test_a_third_upload_at_once_is_asked_to_come_again(console, monkeypatc
         statuses.append((await answer).status_code)
         finish.set()
     assert statuses == [503, 400, 400]
+
+
+async def test_a_guess_that_succeeded_is_urgent_and_its_client_can_be_traced(console):
+    admin = await console.api(ADMIN)
+    log = Log().guess(account="bob").imap_login("bob")
+    report = (await admin.post("/api/logs", files={"files": ("a.log", bytes(log))})).json()
+    browser = await console.browser(ADMIN)
+    assert "Urgent · bob" in (await browser.get(report["location"])).text
+    assert "Urgent" in (await browser.get("/logs/anomalies")).text
+    trace = await browser.get("/logs/trace", term="203.0.113.9")
+    assert trace.text.count("Failed to sign in") == 12
