@@ -103,6 +103,11 @@ class Reason:
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The milter pickles each mail's reasons, and a dataclass's own way is slow."""
+        values = self.code, self.stage, self.hits, self.weight, self.evidence, self.explanation
+        return Reason, values
+
 
 @dataclass(frozen=True, slots=True)
 class Assessment:

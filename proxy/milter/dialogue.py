@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import cache
 
 from proxy.envelope import Recipient, has_line_break, parse_ip
+from proxy.mail.wire import CRLF
 from proxy.milter import packets
 from proxy.milter.packets import Option, PacketReader, ProtocolError, strings
 from proxy.milter.transaction import Connection, Transaction
@@ -33,7 +35,7 @@ class Dialogue:
         self._reader = PacketReader()
         self._connection = Connection()
         self._macros: dict[str, str] = {}
-        self._answered: set[bytes] = set()
+        self._answered: frozenset[bytes] = frozenset()
         self._colon = b": "
 
     def feed(self, arrived: bytes) -> Iterator[bytes | Transaction]:
@@ -59,8 +61,7 @@ class Dialogue:
 
     def _negotiate(self, offer: bytes) -> bytes:
         self.options, answer = packets.negotiate(offer)
-        self._answered = {_DATA, _END_OF_HEADER, _UNKNOWN}
-        self._answered |= {each for each, off in _WITHOUT_REPLY.items() if off not in self.options}
+        self._answered = _commands_with_reply(self.options)
         self._colon = b":" if Option.LEADING_SPACE in self.options else b": "
         return answer
 
@@ -111,15 +112,15 @@ class Dialogue:
             transaction.drop_content()  # Not everyone's policy would be asked.
 
     def _field(self, data: bytes) -> None:
-        name, _, value = data.partition(b"\0")
-        self._open_transaction().add_field(name + self._colon + value.removesuffix(b"\0"))
+        line = data[:-1].replace(b"\0", self._colon, 1) + CRLF
+        self._open_transaction().add(line, is_field=True)
 
     def _body(self, data: bytes) -> None:
-        self._open_transaction().add_to_body(data)
+        self._open_transaction().add(data)
 
     def _end_of_mail(self, last_piece: bytes) -> Transaction:
         transaction = self._open_transaction()
-        transaction.add_to_body(last_piece)
+        transaction.add(last_piece)
         transaction.queue_id = self._take_macros().get("i", "")[:_MAX_NAME] or None
         self.transaction = None
         return transaction
@@ -142,6 +143,12 @@ _HANDLERS: dict[bytes, Callable[[Dialogue, bytes], None]] = {
     b"K": Dialogue.abort,  # The client has gone, and another may follow.
     b"Q": Dialogue.abort,  # The mail server closes the connection next.
 }
+
+
+@cache
+def _commands_with_reply(options: Option) -> frozenset[bytes]:
+    others = (each for each, no_reply in _WITHOUT_REPLY.items() if no_reply not in options)
+    return frozenset({_DATA, _END_OF_HEADER, _UNKNOWN, *others})
 
 
 def _address(path: str, resolved: str | None) -> str:

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Iterator
 from enum import IntFlag
+from functools import lru_cache
 
 from proxy.reply import Reply
 
@@ -79,6 +80,7 @@ def packet(command: bytes, data: bytes = b"") -> bytes:
 CONTINUE = packet(b"c")
 
 
+@lru_cache(4)
 def negotiate(offer: bytes) -> tuple[Option, bytes]:
     """The options that both sides know, and the packet that says so."""
     if len(offer) < _OPTIONS.size:

@@ -42,7 +42,6 @@ class Session(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
-        self._socket = transport.get_extra_info("socket")
         host = (transport.get_extra_info("peername") or [""])[0]
         peer = parse_ip(host)
         if not peer or not any(peer in network for network in self._listen.networks):
@@ -63,9 +62,10 @@ class Session(asyncio.Protocol):
             self._answering.cancel()  # Postfix has queued the mail, so no refusal may be recorded.
 
     def data_received(self, data: bytes) -> None:
-        self._heard = self._loop.time()
+        self._heard, has_reply = self._loop.time(), False
         try:
             for event in self._dialogue.feed(data):
+                has_reply = True
                 if isinstance(event, bytes):
                     self._transport.write(event)
                 else:
@@ -74,9 +74,11 @@ class Session(asyncio.Protocol):
             log.warning("milter protocol error", error=str(error))
             self._transport.abort()
         # Most packets get no reply, and Postfix would wait 40 ms for our delayed ACK.
-        if _QUICK_ACK and not self._answering:
+        if _QUICK_ACK and not has_reply:
             with suppress(OSError):
-                self._socket.setsockopt(socket.IPPROTO_TCP, _QUICK_ACK, 1)
+                self._transport.get_extra_info("socket").setsockopt(
+                    socket.IPPROTO_TCP, _QUICK_ACK, 1
+                )
 
     def pause_writing(self) -> None:
         self._transport.abort()  # A mail server reads each reply before it asks again.

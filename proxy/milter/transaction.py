@@ -9,6 +9,7 @@ from proxy.envelope import Client, Envelope, IPAddress, Recipient
 from proxy.filter.job import Job
 from proxy.mail.wire import CRLF, with_crlf
 
+_ROOM_AHEAD = 2048  # So that room is not asked for once for each field.
 _NOT_IN_A_NAME = re.compile(r"[^A-Za-z0-9.:_\[\]-]")
 _NOT_IN_AN_ADDRESS = re.compile(r"[^!-~]")
 
@@ -47,16 +48,22 @@ class Transaction:
     _header: list[bytes] = field(default_factory=list)
     _body: list[bytes] = field(default_factory=list)
     _size: int = 0
+    _reserved: int = 0
 
-    def add_field(self, line: bytes) -> None:
-        self._keep(self._header, line + b"\n")
-
-    def add_to_body(self, piece: bytes) -> None:
-        self._keep(self._body, piece)
+    def add(self, piece: bytes, *, is_field: bool = False) -> None:
+        """Take a whole field, or a piece of the body."""
+        self._size += len(piece)
+        if self._size > self._reserved:
+            more = self._size - self._reserved + _ROOM_AHEAD
+            if not (self.is_whole and self.reserve(more)):
+                self.drop_content()
+                return
+            self._reserved += more
+        (self._header if is_field else self._body).append(piece)
 
     def drop_content(self) -> None:
-        self.reserve(-self._size)
-        self._header, self._body, self._size, self.is_whole = [], [], 0, False
+        self.reserve(-self._reserved)
+        self._header, self._body, self._reserved, self.is_whole = [], [], 0, False
 
     def job(self) -> Job:
         """The mail as the proxy will get it, so that both would reach the same verdict."""
@@ -75,13 +82,6 @@ class Transaction:
             login=self.login,
         )
         return Job(raw, envelope)
-
-    def _keep(self, pieces: list[bytes], piece: bytes) -> None:
-        if self.is_whole and self.reserve(len(piece)):
-            self._size += len(piece)
-            pieces.append(piece)
-        else:
-            self.drop_content()
 
     def _received_field(self) -> bytes:
         """Postfix hides its own field from a milter, but the stages read the time and the route."""

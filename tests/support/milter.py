@@ -78,7 +78,7 @@ def check_stream(stream):
 
     def outcome(*pieces):
         try:
-            answers, jobs = read_stream(*pieces, room=2000)
+            answers, jobs = read_stream(*pieces, room=3000)
         except ProtocolError as error:
             return str(error)
         for job in filter(None, jobs):
