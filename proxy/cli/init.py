@@ -16,7 +16,7 @@ from proxy.operations import installation, units
 from proxy.operations.block_lists import BLOCK_LISTS, CONDITIONS, zones_named
 from proxy.operations.installation import TRANSPORT, FileChange
 from proxy.operations.postfix_lines import postfix_lines
-from proxy.operations.setup import draft_settings, shipped_folder
+from proxy.operations.setup import draft_settings, shipped_folder, use_milter
 from proxy.postfix.config import NoPostfix, Postfix
 
 app = new_app()
@@ -33,6 +33,9 @@ def init(
         list[str] | None,
         typer.Option("--dnsbl", metavar="NAME", help="Use this DNS block list: spamhaus or surbl."),
     ] = None,
+    milter: Annotated[
+        bool, typer.Option("--milter", help="Have Postfix ask us during SMTP too.")
+    ] = False,
     postfix_folder: PostfixOption = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite the settings file.")] = False,
     apply: Annotated[
@@ -68,10 +71,14 @@ def init(
         notes.insert(0, f"Kept {path}; --force would write it anew.")
         if missing := [zone for zone in zones if zone not in settings.dnsbl.zones]:
             raise InputError(f"{path} exists, so add {', '.join(missing)} to its dnsbl.zones")
+        if milter and not settings.milter.address:
+            raise InputError(f"{path} exists, so set its milter.address, such as 127.0.0.1:10027")
     else:
         if apply and asks and not zones:
             zones = _ask_for_block_lists()
         draft = draft_settings(postfix, domains or [], zones, postfix_folder)
+        if milter:
+            use_milter(postfix, draft)
         settings = draft.settings
         notes += draft.notes
     lines = postfix_lines(postfix, settings)

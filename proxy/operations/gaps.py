@@ -28,6 +28,9 @@ def gaps_in(settings: Settings) -> Iterator[tuple[str, str]]:
             yield key, f"{key} is unset: {consequence}"
     if settings.actions.trial:
         yield "actions.trial", "actions.trial is on: all mail is delivered unmarked, viruses too"
+    for key in ("reject_dmarc", "sign_bounces"):
+        if getattr(settings.milter, key) and not settings.milter.address:
+            yield f"milter.{key}", f"milter.{key} has no effect while milter.address is unset"
     if strays := _domains_without_mail(settings):
         names = ", ".join(strays[:10])
         yield "domains", f"[domains] names {names}, which local_domains does not: it has no effect"

@@ -1,5 +1,6 @@
 """Tells whether Postfix rewrites header addresses that we or a milter may sign."""
 
+from proxy.operations.milter_lines import other_milters
 from proxy.postfix.config import MasterService, Postfix, split_list
 
 NO_MAPPINGS = "no_address_mappings"
@@ -40,9 +41,10 @@ def may_sign(postfix: Postfix, service: MasterService) -> bool:
     if "no_milters" in postfix.receive_options(service):
         return False
     if service.command != "smtpd":
-        return bool(postfix.value(postfix.cleanup_of(service) or service, "non_smtpd_milters"))
-    milters = ("smtpd_milters", "smtpd_milter_maps")
-    return any(postfix.value(service, name) for name in milters) and may_rewrite(postfix, service)
+        cleanup = postfix.cleanup_of(service) or service
+        return bool(other_milters(postfix, postfix.value(cleanup, "non_smtpd_milters")))
+    values = (postfix.value(service, name) for name in ("smtpd_milters", "smtpd_milter_maps"))
+    return any(other_milters(postfix, each) for each in values) and may_rewrite(postfix, service)
 
 
 def header_only_options(postfix: Postfix, cleanup: MasterService) -> dict[str, str]:

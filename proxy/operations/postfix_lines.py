@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from proxy.formats.text import read_text
 from proxy.operations import header_rewriting, sender_logins
 from proxy.operations.header_rewriting import NO_MAPPINGS
+from proxy.operations.milter_lines import milter_lines
 from proxy.operations.sender_logins import LOGIN_MAPS
 from proxy.operations.setup import shipped_folder
 from proxy.postfix.config import MasterService, Postfix, parse_service, split_list
@@ -94,6 +95,7 @@ def postfix_lines(postfix: Postfix | None, settings: Settings) -> PostfixLines:
             lines.main, lines.master = map(_on_ipv6, (lines.main, lines.master))
             lines.submission = _on_ipv6(lines.submission)
         _keep_name_of_way_back(postfix, settings, lines)
+    lines.main += milter_lines(postfix, settings)
     return lines
 
 

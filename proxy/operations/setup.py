@@ -87,6 +87,12 @@ def draft_settings(
     return draft
 
 
+def use_milter(postfix: Postfix | None, draft: SettingsDraft) -> None:
+    host = "[::1]" if postfix and postfix.lacks_ipv4 else "127.0.0.1"
+    draft.put('address = "127.0.0.1:10027"', f"{host}:10027")
+    draft.notes.append('The milter refuses only what has the action "reject": see docs/milter.md.')
+
+
 def _main_domains(postfix: Postfix, draft: SettingsDraft) -> list[str]:
     """The domains for `local_domains`, of which the first is the site's own."""
     found = find_domains(postfix)

@@ -15,6 +15,7 @@ from proxy.config import load_settings
 from proxy.store import history_search
 from proxy.store.database import open_store
 from tests.support.clamd import EICAR, private_clamd
+from tests.support.console import ADMIN, console_for
 from tests.support.dkim_keys import signers
 from tests.support.dns import name_server
 from tests.support.filter import GTUBE, OUTSIDER, Filter
@@ -141,6 +142,22 @@ def test_mail_that_everyone_rejects_is_refused_and_recorded(site):
     assert [each.action for each in entry_of(site, mail_id).deliveries] == ["reject", "reject"]
     assert re.fullmatch(REFUSAL, offer(site, make_mail(EICAR.decode())))
     assert site.delivered() == []
+
+
+def test_an_administrator_allows_a_refused_sender_from_the_history(site):
+    raw = make_mail(GTUBE, From="shop@example.net")
+    mail_id = re.fullmatch(REFUSAL, offer(site, raw))[1]
+    entry_of(site, mail_id)
+
+    async def allow():
+        async with console_for(load_settings(site.filter.config)) as console:
+            browser = await console.browser(ADMIN)
+            assert "Refused during SMTP" in (await browser.get(f"/messages/{mail_id}")).text
+            await browser.post(f"/messages/{mail_id}/sender", list="allow")
+
+    asyncio.run(allow())
+    wait_until(lambda: offer(site, raw) == "250", "the allow entry")
+    assert [mail.message["X-Spam-Flag"] for mail in site.delivered()] == ["NO"]
 
 
 def wait_until_logged(site, text):

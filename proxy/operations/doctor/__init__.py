@@ -5,7 +5,16 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 from proxy.errors import InputError, TemporaryError
-from proxy.operations.doctor import check_port, dkim, domains, fetched, parts, sign_in, wiring
+from proxy.operations.doctor import (
+    check_port,
+    dkim,
+    domains,
+    fetched,
+    milter,
+    parts,
+    sign_in,
+    wiring,
+)
 from proxy.operations.doctor.check import Check, failed, warning
 from proxy.postfix.config import NoPostfix, Postfix
 from proxy.settings import Settings
@@ -43,6 +52,8 @@ async def examine_installation(
         yield listening
         async for check in check_port.of_port(settings):
             yield check
+        for check in await milter.of_listener(settings):
+            yield check
         try:
             postfix = Postfix(postfix_folder)
         except NoPostfix as error:
@@ -57,6 +68,8 @@ async def examine_installation(
             yield check
         recipients = await recent_recipients(store) if store else []
         for check in domains.of_domains(postfix, settings, recipients):
+            yield check
+        for check in milter.of_postfix(postfix, settings):
             yield check
         checks = list(wiring.of_postfix(postfix, settings))
         for check in checks:
