@@ -56,7 +56,7 @@ def side_of(value: str) -> Side | None:
 
 
 def first_word(value: str) -> str:
-    return re.split(r"[\s,;]", value.strip(), maxsplit=1)[0].strip('"')
+    return re.split(r"[\s,;]", value.strip(), maxsplit=1)[0].strip('"').removesuffix(".")
 
 
 def _action(word: str) -> Side | None:

@@ -10,6 +10,7 @@ from proxy.formats.folder_roles import FolderRoles, Role, role_of_keywords, with
 
 _MAILDIR_PARTS = ("cur", "new")
 _ONE_MAIL = re.compile(r".*\.(?:eml|emlx|msg|txt|wdseml)(?:\.gz)?", re.IGNORECASE)
+_NUMBERED = re.compile(r"\d+\.(?!mbox).*|.*\.\d+|.*\d{5}[^.]*")
 _FOLDER_SUFFIX = re.compile(r"\.(?:mbox|imapmbox|sbd|mozmsgs|directory)$", re.IGNORECASE)
 _IMAP_PREFIX = re.compile(r"\.|inbox\.|\[[\w ]+\]\.", re.IGNORECASE)
 _MAILDIR_FLAGS = re.compile(r"[:;!_\uf03a\uf022]2,([A-Za-z]*)$")  # Windows forbids the colon.
@@ -66,7 +67,9 @@ def _walk(directory: Path, folder: Path, role: Role, roles: FolderRoles) -> Iter
             if in_maildir or entry.name == "mbox" or not _may_be_mbox(entry.name):
                 yield MailFile(path, folder, with_mark(role, flagged))
             else:
-                yield MailFile(path, path, roles.of_levels(_levels(path), role))
+                its_role = roles.of_levels(_levels(path), role)
+                is_numbered_mail = its_role is role and _NUMBERED.fullmatch(entry.name)
+                yield MailFile(path, folder if is_numbered_mail else path, its_role)
 
 
 def _may_hold_mail(directory: Path, in_maildir: bool) -> bool:

@@ -34,8 +34,8 @@ _PLACEHOLDER = re.compile(rb"^Subject: DON'T DELETE THIS MESSAGE -- FOLDER INTER
 
 _ARCHIVE = Phrase("an archive; unpack it first")
 _MDBOX = Phrase(
-    "Dovecot's mdbox; copy it to a Maildir with `doveadm backup -u USER maildir:FOLDER`, "
-    "or use `learn --imap`"
+    "Dovecot's mdbox; copy it to a Maildir with "
+    "`doveadm backup -u USER maildir:FOLDER:LAYOUT=fs`, or use `learn --imap`"
 )
 _ENCRYPTED = Phrase(
     "a file that Dovecot has encrypted; use `learn --imap`, or save it with `doveadm fetch`"

@@ -223,6 +223,19 @@ def test_an_inbox_is_found_before_it_is_learnt_as_spam(tmp_path, name):
     assert read_sources([tmp_path], "spam").inbox()
 
 
+def test_single_mails_are_counted_by_their_folder(tmp_path):
+    write(tmp_path, {"work/00001.ab": GOOD, "work/inmail.2": GOOD, "2025.mbox": mbox(GOOD)})
+    found = read_mailbox([tmp_path])
+    assert len(found) == 3
+    assert found.taken == {(f"{tmp_path}/work", "ham"): 2, (f"{tmp_path}/2025.mbox", "ham"): 1}
+
+
+def test_unsorted_mail_is_known_to_lie_in_junk(tmp_path):
+    write(tmp_path, MAILBOXES["Takeout in one file"])
+    found = read_sources([tmp_path])
+    assert [found.was_discarded(each) for each in found] == [False, True, True]
+
+
 def test_junk_is_no_inbox(tmp_path):
     write(tmp_path, MAILBOXES["Maildir++"])
     assert not read_sources([tmp_path / ".INBOX.Junk.2025"], "spam").inbox()

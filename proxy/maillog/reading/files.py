@@ -1,26 +1,17 @@
 """Turns a log file, however it was packed and saved, into lines, in bounded memory."""
 
-import bz2
 import codecs
-import gzip
 import io
-import lzma
 import re
-import sys
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 from typing import IO, Any
 
 from proxy.errors import InputError
+from proxy.formats.compression import UNPACK_ERRORS, UNPACKERS
 from proxy.formats.text import unicode_encoding
 from proxy.i18n.phrases import Phrase
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
 
 MAX_LINE = 16_384
 """Characters. A longer line is cut to one more than this, by which the parser knows it."""
@@ -29,13 +20,6 @@ _CUT = MAX_LINE + 1
 _CHUNK = 1 << 16
 _SHORTEST_LINE = 50
 _COLOUR = re.compile(r"\x1b\[[\d;:]{0,30}[mK]")
-_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ\0": lzma.open,
-    b"\x28\xb5\x2f\xfd": zstd.open,
-    b"\x50\x2a\x4d\x18": zstd.open,  # pzstd begins with a skippable frame.
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,7 +74,7 @@ def _unpack(file: LogFile, unpack_limit: UnpackLimit | None) -> Iterator[bytes]:
     try:
         head = file.stream.read(8)
         stream = io.BufferedReader(_Rejoined(head, file.stream))
-        for magic, unpacker in _UNPACKERS.items():
+        for magic, unpacker in UNPACKERS.items():
             if head.startswith(magic):
                 stream = unpacker(stream)
         chunk = stream.read(_CHUNK)
@@ -103,7 +87,7 @@ def _unpack(file: LogFile, unpack_limit: UnpackLimit | None) -> Iterator[bytes]:
                 unpack_limit.spend(chunk, file.name)
             yield chunk
             chunk = stream.read(_CHUNK)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
+    except UNPACK_ERRORS as error:
         raise InputError(
             Phrase("{name} is damaged or cut short: {cause}", name=file.name, cause=str(error))
         ) from None

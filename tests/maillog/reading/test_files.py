@@ -8,7 +8,8 @@ import tracemalloc
 import pytest
 
 from proxy.errors import InputError
-from proxy.maillog.reading.files import MAX_LINE, LogFile, UnpackLimit, read_lines, zstd
+from proxy.formats.compression import zstd
+from proxy.maillog.reading.files import MAX_LINE, LogFile, UnpackLimit, read_lines
 from tests.support.maillog import Log, report_of, totals
 
 PACKERS = [gzip.compress, bz2.compress, lzma.compress, zstd.compress]
