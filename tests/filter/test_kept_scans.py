@@ -12,6 +12,8 @@ from proxy.filter.job import Job
 from proxy.filter.kept_scans import KeptScans
 from proxy.filter.shared_slots import SharedSlots
 from proxy.pipeline.runner import open_pipeline
+from proxy.stages.learning import features_of
+from proxy.stages.shape import suspicion_of
 from proxy.store.database import open_store
 from tests.support.config import make_settings
 from tests.support.mails import make_mail
@@ -62,6 +64,15 @@ async def test_another_mail_or_party_is_scanned_afresh(content_filter):
     ):
         await keep(content_filter)
         assert not await is_reused(content_filter, **changes), changes
+
+
+async def test_automatic_learning_has_what_it_asks_of_a_scan(content_filter):
+    fresh = (await content_filter.check(Job(MAIL, ENVELOPE))).scan_result.case
+    await keep(content_filter)
+    reused = (await content_filter.check(Job(MAIL, ENVELOPE))).scan_result.case
+    assert suspicion_of(fresh) is not None
+    assert suspicion_of(reused) == suspicion_of(fresh)
+    assert features_of(reused).to_bytes() == features_of(fresh).to_bytes()
 
 
 async def test_the_proxy_learns_the_login(content_filter):

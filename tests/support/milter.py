@@ -4,10 +4,10 @@ import smtplib
 import struct
 
 from proxy.envelope import has_line_break
+from proxy.filter.spool import MailBuffer
 from proxy.mail.wire import with_crlf
 from proxy.milter.dialogue import Dialogue
 from proxy.milter.packets import ProtocolError, packet
-from proxy.smtp.data import MailBuffer
 
 OFFER = packet(b"O", struct.pack("!III", 6, 0x1FF, 0x1FFFFF))
 

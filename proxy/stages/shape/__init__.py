@@ -8,7 +8,7 @@ from proxy.findings import Code, Effect, Finding, Reason
 from proxy.i18n import N_
 from proxy.settings import Settings
 from proxy.stages import forgery, groups, provenance
-from proxy.stages.base import Case
+from proxy.stages.base import Case, portable
 from proxy.stages.learning import SiteOpinionStage, features_of
 from proxy.stages.shape import client, header, markup, sender, text
 from proxy.stages.shape.features import FEATURES, Family, Shape
@@ -74,6 +74,7 @@ class ShapeStage(SiteOpinionStage):
         return max(0, 1 - min(self.site.model.class_counts.of(script)) / _MAILS_TO_GIVE_WAY)
 
 
+@portable
 def terms_of(case: Case) -> list[Term]:
     """The mail's features. The stage adds the other stages' findings to this list."""
     shape = Shape(case)
