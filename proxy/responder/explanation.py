@@ -4,7 +4,7 @@ Text from the mail is bounded and defanged here. Whoever shows it must still esc
 """
 
 import asyncio
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -31,11 +31,12 @@ from proxy.stages.links import LinksStage
 from proxy.stages.links.codes import PARTLY_READ
 from proxy.stages.virus import VirusStage
 
+DECEITFUL_KINDS = ("phishing", "fraud", "malware")
+
 _MAX_ROWS = 15
 _MAX_NAMES = 5
 _TONES: tuple[Tone, ...] = ("neutral", "warning", "danger")
 _VOUCHING = provenance.OWN_SITE | {AUTH_ALIGNED.name}
-_DECEITFUL_KINDS = ("phishing", "fraud", "malware")
 _DECEITFUL_STAGES = (LinksStage.name, AuthStage.name, AttachmentsStage.name)
 _FILE_STAGES = (VirusStage.name, AttachmentsStage.name)
 
@@ -74,6 +75,36 @@ class Explanations:
     """Each is followed by those nested in it. Empty if there was nothing to judge."""
     left_out: int
     """Attached mails past the number that we take at once."""
+
+
+@dataclass(frozen=True, slots=True)
+class Conclusion:
+    """The verdict on a recorded mail and its main reasons, in the words of a reply."""
+
+    tone: Tone
+    verdict: str
+    advice: str
+    reasons: tuple[Highlight, ...]
+
+
+def conclusion_of(
+    verdict: Verdict,
+    reasons: Iterable[Reason],
+    kind: str | None,
+    known: Mapping[str, Code],
+    say: Translator,
+) -> Conclusion:
+    """Explain a mail of the history or the quarantine as it was judged then."""
+    shown = tuple(r for r in reasons if r.code not in (*_VOUCHING, AUTH_CORRESPONDENT.name))
+    # The rule that fired may have been removed since.
+    codes = {r.code: known.get(r.code) or Code(r.code, r.explanation) for r in shown}
+    past_limit = any(code.effect is Effect.PAST_LIMIT for code in codes.values())
+    words = _warning_of(Assessment(verdict, 0, shown, 0, kind, past_limit), codes)
+    if not words:
+        has_gap = any(_tells_of_a_gap(reason, codes[reason.code]) for reason in shown)
+        words = wording.UNCHECKED if has_gap else wording.NOTHING_FOUND
+    main = highlights.recorded_reasons(shown, verdict, codes, say)
+    return Conclusion(words.tone, say(words.verdict), say(words.advice), main)
 
 
 async def check_mail(
@@ -177,17 +208,8 @@ def _introduction(rescan: Rescan) -> str:
 
 def _verdict_wording(rescan: Rescan, codes: Mapping[str, Code], unread: Unread) -> VerdictWording:
     assessment, message, reported = rescan.assessment, rescan.case.message, rescan.reported
-    if assessment.verdict is Verdict.VIRUS:
-        return wording.VIRUS
-    if assessment.verdict is Verdict.BANNED:
-        return wording.BANNED
-    if assessment.verdict is Verdict.SPAM:
-        deceives = any(_shows_deceit(r, codes[r.code]) for r in assessment.reasons if r.points > 0)
-        return wording.FRAUD if deceives or assessment.kind in _DECEITFUL_KINDS else wording.SPAM
-    if assessment.past_limit:
-        return wording.UNCHECKED
-    if assessment.verdict is Verdict.GRAY:
-        return wording.DOUBTFUL
+    if warning := _warning_of(assessment, codes):
+        return warning
     # Someone who forgot the attachment would take "no warning signs" for a verdict on it.
     only_words = reported.form is ForwardForm.PASTED and not (message.links or message.attachments)
     if reported.forward_missed and not (only_words and "\n" not in message.text.strip()):
@@ -200,6 +222,19 @@ def _verdict_wording(rescan: Rescan, codes: Mapping[str, Code], unread: Unread) 
     if rescan.is_nested and not rescan.author_proven:
         return wording.ONLY_CLAIMED
     return wording.NOTHING_FOUND
+
+
+def _warning_of(assessment: Assessment, codes: Mapping[str, Code]) -> VerdictWording | None:
+    if assessment.verdict is Verdict.VIRUS:
+        return wording.VIRUS
+    if assessment.verdict is Verdict.BANNED:
+        return wording.BANNED
+    if assessment.verdict is Verdict.SPAM:
+        deceives = any(_shows_deceit(r, codes[r.code]) for r in assessment.reasons if r.points > 0)
+        return wording.FRAUD if deceives or assessment.kind in DECEITFUL_KINDS else wording.SPAM
+    if assessment.past_limit:
+        return wording.UNCHECKED
+    return wording.DOUBTFUL if assessment.verdict is Verdict.GRAY else None
 
 
 def _shows_deceit(reason: Reason, code: Code) -> bool:

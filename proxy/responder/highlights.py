@@ -53,12 +53,31 @@ class Highlight:
 def main_reasons(
     rescan: Rescan, codes: Mapping[str, Code], say: Translator
 ) -> tuple[Highlight, ...]:
-    """The reasons that count, with those first that tell a reader the most."""
     assessment = rescan.assessment
-    condemns = assessment.verdict not in (Verdict.HAM, Verdict.GRAY)
+    return tuple(
+        Highlight(r.code, plain(say(r.explanation), 300), _evidence(r, rescan, say), r.hits < 0)
+        for r in _most_telling(assessment.reasons, assessment.verdict, codes)
+    )
+
+
+def recorded_reasons(
+    reasons: Iterable[Reason], verdict: Verdict, codes: Mapping[str, Code], say: Translator
+) -> tuple[Highlight, ...]:
+    """Like `main_reasons`, for a mail of which only the reasons were kept."""
+    return tuple(
+        Highlight(r.code, plain(say(r.explanation), 300), _evidence(r, None, say), r.hits < 0)
+        for r in _most_telling(reasons, verdict, codes)
+    )
+
+
+def _most_telling(
+    found: Iterable[Reason], verdict: Verdict, codes: Mapping[str, Code]
+) -> list[Reason]:
+    """The reasons that count, with those first that tell a reader the most."""
+    condemns = verdict not in (Verdict.HAM, Verdict.GRAY)
     reasons = [
         reason
-        for reason in one_for_each_code(assessment.reasons)
+        for reason in one_for_each_code(found)
         if codes[reason.code].effect is not Effect.NOTE and not (condemns and reason.hits < 0)
     ]
 
@@ -70,11 +89,7 @@ def main_reasons(
     reasons = [reason for reason in reasons if reason not in repeats]
     reasons.sort(key=lambda reason: (not counts(reason), _rank(reason, codes[reason.code])))
     chosen = reasons[: min(max(sum(map(counts, reasons)), _ENOUGH_HIGHLIGHTS), MAX_HIGHLIGHTS)]
-    chosen.sort(key=lambda reason: reason.hits < 0)
-    return tuple(
-        Highlight(r.code, plain(say(r.explanation), 300), _evidence(r, rescan, say), r.hits < 0)
-        for r in chosen
-    )
+    return sorted(chosen, key=lambda reason: reason.hits < 0)
 
 
 def is_impersonation(code: Code) -> bool:
@@ -101,15 +116,17 @@ def one_for_each_code(reasons: Iterable[Reason]) -> list[Reason]:
     return list(firsts.values())
 
 
-def _evidence(reason: Reason, rescan: Rescan, say: Translator) -> str:
+def _evidence(reason: Reason, rescan: Rescan | None, say: Translator) -> str:
     if reason.stage == ShapeStage.name:
         return said_evidence(reason, say)
     text = reason.evidence
     # A margin, a header token or a verifier's English means nothing to the reader, and the bulk
     # stage's figures are about other users' mail.
     if reason.stage in (*_CLASSIFIERS, BulkStage.name) or reason.code == AUTH_DKIM_FAIL.name:
-        text = finding.gist if (finding := rescan.finding_for(reason)) else ""
-    text = _as_written(text.replace(" -> ", " → "), rescan.case.message)
+        text = finding.gist if rescan and (finding := rescan.finding_for(reason)) else ""
+    text = text.replace(" -> ", " → ")
+    if rescan:
+        text = _as_written(text, rescan.case.message)
     # The stages read all punctuation as ASCII, and a rule puts a bar between its quotations.
     text = _PUNCTUATION_BY_HAN.sub(lambda mark: mark[0][0].translate(_FULL_WIDTH), text)
     if reason.stage == RulesStage.name and text:

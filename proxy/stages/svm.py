@@ -31,6 +31,7 @@ SVM_UNTRAINED = Code(
     effect=Effect.NOTE,
 )
 
+_SELF_TAUGHT = "self-taught margin"
 _LEARNT_MARGIN = 2.5  # A mail that comes again after it was labelled gets that label.
 
 
@@ -52,18 +53,35 @@ class SvmStage(SiteOpinionStage):
         if first.label_of(features.identity) is not None:
             return [self._classify(first, features)]
         margin = second.svm.margin(features)
-        evidence = f"self-taught margin {margin:+.2f}"
         if first is second:
-            return [_found(second, features, evidence, self_taught.hits_alone(case, margin))]
+            hits = self_taught.hits_alone(case, margin)
+            return [_found(second, features, _evidence(_SELF_TAUGHT, margin, hits), hits)]
         peoples = self._classify(model, features)
         hits = self_taught.hits_beside(case, _hits(model, features, margin), peoples.hits)
-        return [_found(model, features, f"{peoples.evidence}, {evidence}", hits)]
+        shown = (
+            peoples.evidence if (peoples.hits > 0) == (hits > 0) else "",
+            _evidence(_SELF_TAUGHT, _past_boundary(model, features, margin), hits),
+        )
+        return [_found(model, features, ", ".join(filter(None, shown)), hits)]
 
     def _classify(self, model: Model, features: Features) -> Finding:
         margin = model.svm.margin(features)
         if (is_spam := model.label_of(features.identity)) is not None:
             margin = max(margin, _LEARNT_MARGIN) if is_spam else min(margin, -_LEARNT_MARGIN)
-        return _found(model, features, f"margin {margin:+.2f}", _hits(model, features, margin))
+        hits = _hits(model, features, margin)
+        evidence = _evidence("margin", _past_boundary(model, features, margin), hits)
+        return _found(model, features, evidence, hits)
+
+
+def _past_boundary(model: Model, features: Features, margin: float) -> float:
+    """The margin from where spam begins, which calibration moves away from zero."""
+    scale = model.calibrations[features.script].svm
+    return scale.log_odds(margin) / scale.slope if scale.slope > 0 else margin
+
+
+def _evidence(name: str, margin: float, hits: float) -> str:
+    """A margin is evidence only for the side that it is on."""
+    return f"{name} {margin:+.2f}" if (margin > 0) == (hits > 0) else ""
 
 
 def _hits(model: Model, features: Features, margin: float) -> float:

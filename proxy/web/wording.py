@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable
 from pathlib import PurePath
 
 from proxy.disposition import Status
-from proxy.findings import Effect, Reason, weightiest
+from proxy.findings import Effect, Reason, Verdict, weightiest
 from proxy.i18n import N_, Language
 from proxy.maillog.report.labels import RANKINGS as LOG_RANKINGS
 from proxy.maillog.report.labels import TOTALS as LOG_TOTALS
 from proxy.responder import wording as answer
+from proxy.responder.explanation import Conclusion, conclusion_of
 from proxy.stages.shape import said_evidence
 from proxy.store.audit import COMMAND_LINE
 from proxy.web.access import RequestContext
@@ -94,7 +95,7 @@ KINDS = {
 WEIGHTS = {
     "auto": N_("Automatic: more as you teach it more"),
     "off": N_("Off: only the site's filter"),
-    "table": N_("By the classic table"),
+    "table": N_("In fixed steps, by how many mails it has learnt"),
 }
 SCRIPTS = {"latin": N_("Languages in Latin letters"), "han": N_("Chinese")}
 HEALTH = {
@@ -109,6 +110,15 @@ REPORT_STATES = {
     "agreed": N_("Agreed"),
     "approved": N_("Approved"),
     "rejected": N_("Rejected"),
+}
+
+RULE_PLACES = {
+    "text": N_("Subject and text"),
+    "subject": N_("Subject"),
+    "body": N_("Text"),
+    "url": N_("Addresses of links"),
+    "filename": N_("Names of attachments"),
+    "header": N_("A header field"),
 }
 
 BLOCKING = {
@@ -160,6 +170,12 @@ def report_title(name: str, say: Callable[..., str]) -> str:
     if others:
         return say(N_("{name} and {count} more"), name=title, count=len(others))
     return title
+
+
+def conclusion(
+    ctx: RequestContext, verdict: str, reasons: Iterable[Reason], kind: str | None = None
+) -> Conclusion:
+    return conclusion_of(Verdict(verdict), reasons, kind, ctx.pipeline.codes, ctx.say)
 
 
 def deciding_first(

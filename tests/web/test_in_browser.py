@@ -175,6 +175,7 @@ async def test_a_user_on_a_phone_follows_the_summary_and_makes_their_choices(con
         await expect(page.get_by_role("status")).to_contain_text("very likely spam")
 
         await menu("Preferences")
+        await page.get_by_text("Give an exact score").click()
         await page.get_by_label("Spam threshold").fill("2.5")
         await page.get_by_label("Advertising").check()
         await page.get_by_label("Off:").check()

@@ -57,6 +57,11 @@ class TraceStep:
     account: str | None = None
 
 
+def is_hand_off(step: TraceStep) -> bool:
+    """Whether Postfix's "sent" only means that our filter took the mail."""
+    return step.what == SENT and bool(_OUR_REPLY.search(step.line))
+
+
 def verdict_text(verdict: object, score: object) -> str:
     return f"{verdict}" if score is None else f"{verdict}, score {score}"
 

@@ -185,7 +185,7 @@ class Target:
     def finding(self, code: Code, shown: str = "") -> Finding:
         """Accuse its host. `shown` is what the mail leads the reader to expect instead."""
         host = self.url.host
-        return code.found(f"{shown} -> {host}" if shown else host, hosts=(host,))
+        return code.found(f"{shown} -> {host}" if shown not in ("", host) else host, hosts=(host,))
 
 
 class Context:

@@ -1,6 +1,6 @@
 """The rules of one site: ours, those in its folder, and those kept in the store."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -148,12 +148,17 @@ def as_toml(rule: Rule) -> str:
         "matches": rule.matches or None,
         "passes": rule.passes or None,
     }
+    return fields_as_toml(fields)
+
+
+def fields_as_toml(fields: Mapping[str, object]) -> str:
+    """One `[[rule]]` table. A key whose value is None is left out."""
     lines = (f"{key} = {_toml(value)}\n" for key, value in fields.items() if value is not None)
     return "[[rule]]\n" + "".join(lines)
 
 
 def _toml(value: object) -> str:
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return f"[{', '.join(map(_toml, value))}]"
     if not isinstance(value, str):
         return str(value).lower()

@@ -1,7 +1,7 @@
 """Postfix's logs: uploads and their reports, anomalies, tracing, and the block list."""
 
 import asyncio
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from http import HTTPStatus
 
 from fastapi import UploadFile
@@ -14,6 +14,7 @@ from proxy.maillog.blocklist import Export
 from proxy.maillog.detection import tracking
 from proxy.maillog.reading.files import LogFile
 from proxy.maillog.report import LogReport
+from proxy.maillog.tracing.outcome import entry_of, with_outcome
 from proxy.maillog.tracing.trace import MailTrace, trace_stored
 from proxy.store import log_reports, rates
 from proxy.store.log_anomalies import Anomaly
@@ -117,7 +118,11 @@ async def trace_mail(ctx: RequestContext, params: TraceSearch) -> Journeys:
     """Trace mail through the logs, newest first. This includes mail that Postfix refused."""
     if not params.term.strip():
         return Journeys([])
-    return Journeys((await trace_stored(ctx.store, params.term, ctx.log_owner))[::-1])
+    journeys = []
+    for trace in reversed(await trace_stored(ctx.store, params.term, ctx.log_owner)):
+        entry = await entry_of(ctx.store, trace) if ctx.is_admin else None
+        journeys.append(replace(trace, steps=with_outcome(trace.steps, entry)))
+    return Journeys(journeys)
 
 
 @dataclass(frozen=True)

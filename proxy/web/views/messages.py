@@ -8,6 +8,7 @@ from pydantic import Field
 from proxy.envelope import Direction, domain_of
 from proxy.findings import Verdict
 from proxy.i18n import N_
+from proxy.maillog.tracing.outcome import with_outcome
 from proxy.maillog.tracing.steps import TraceStep
 from proxy.maillog.tracing.trace import trace_stored
 from proxy.store import history_search
@@ -151,4 +152,6 @@ async def _trace_of(ctx: RequestContext, entry: HistoryEntry) -> list[TraceStep]
         for step in journey.steps
         if step.queue_id == entry.queue_id
     ]
-    return ctx.own_steps(journeys[min(near)[1]].steps) if near and min(near)[0] < DAY else []
+    if not near or min(near)[0] >= DAY:
+        return []
+    return ctx.own_steps(with_outcome(journeys[min(near)[1]].steps, entry))

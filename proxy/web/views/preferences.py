@@ -8,6 +8,7 @@ from pydantic import Field
 from proxy.errors import InputError
 from proxy.i18n import N_, Language, translate
 from proxy.operations.users import change_profile
+from proxy.responder.explanation import DECEITFUL_KINDS
 from proxy.store import users
 from proxy.store.users import Profile
 from proxy.training.status import ModelStatus, status_of
@@ -26,6 +27,7 @@ class Preferences:
     site_threshold: float
     """What holds if the user chooses none: their domain's, or else the site's."""
     kinds: list[str]
+    """The kinds of spam that the user may ask for, or has already."""
     users: list[str]
     """For an administrator: those who have chosen anything."""
 
@@ -41,7 +43,9 @@ async def show_preferences(ctx: RequestContext, params: ForUser) -> Preferences:
         profile = profile.in_effect(ctx.settings)
         model = await status_of(ctx.store, ctx.settings, profile.owner)
     threshold = ctx.site.policies.of(profile and Profile(profile.owner)).spam_threshold
-    return Preferences(profile, model, threshold, list(ctx.settings.learn.kinds), chosen)
+    wanted = profile.wanted_kinds if profile else ()
+    kinds = [k for k in ctx.settings.learn.kinds if k not in DECEITFUL_KINDS or k in wanted]
+    return Preferences(profile, model, threshold, kinds, chosen)
 
 
 class Choices(ForUser):
@@ -64,6 +68,10 @@ async def change_preferences(ctx: RequestContext, params: Choices) -> Done:
     """Change a user's preferences. What is left out stays as it is."""
     if not (owner := ctx.owner_named(params.user)):
         raise InputError(N_("Name the user whose preferences these are."))
+    added = {kind.strip().lower() for kind in params.wanted_kinds}
+    added -= set((await users.profile_of(ctx.store, owner)).wanted_kinds)
+    if not ctx.is_admin and added & set(DECEITFUL_KINDS):
+        raise InputError(N_("Only an administrator can let phishing, fraud or malware through."))
     changes = params.model_dump(exclude={"user", "weight_number"}, exclude_unset=True)
     if params.personal_weight == "number":
         changes["personal_weight"] = params.weight_number

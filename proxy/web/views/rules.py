@@ -8,11 +8,13 @@ from proxy.i18n import N_
 from proxy.mail import parse
 from proxy.stages.rules import site
 from proxy.stages.rules.matcher import Matcher
+from proxy.stages.rules.pack import parse_pack
 from proxy.stages.rules.site import SiteRule
 from proxy.web.access import ADMINS, RequestContext, found
 from proxy.web.forms import Done, Params, Search, Text
 from proxy.web.pasted import PastedMail
 from proxy.web.routing import Routes
+from proxy.web.rule_form import RuleFields, RuleText, fields_of
 
 routes = Routes()
 
@@ -84,27 +86,31 @@ class RuleDraft:
     """TOML."""
     findings: list[Reason] | None = None
     """What it found, if it was tried."""
+    fields: RuleFields | None = None
+    """The rule for the form. Null if it is edited as TOML."""
+
+
+class RuleChoice(WhichRule):
+    as_toml: bool = False
 
 
 @routes.page("/rules/edit", ADMINS, "rule.html")
-async def show_rule(ctx: RequestContext, params: WhichRule) -> RuleDraft:
+async def show_rule(ctx: RequestContext, params: RuleChoice) -> RuleDraft:
     """Show a rule or, without a code, an example to start from."""
-    if not params.code:
-        return RuleDraft(_EXAMPLE)
-    rules = {r.rule.code.name: r for r in await site.site_rules(ctx.settings, ctx.store)}
-    chosen = found(rules.get(params.code.upper()))
-    return RuleDraft(chosen.text or site.as_toml(chosen.rule))
-
-
-class RuleText(Params):
-    rule: str
-    """One or more `[[rule]]` tables, in TOML."""
+    if params.code:
+        rules = {r.rule.code.name: r for r in await site.site_rules(ctx.settings, ctx.store)}
+        chosen = found(rules.get(params.code.upper()))
+        text, rule = chosen.text or site.as_toml(chosen.rule), chosen.rule
+    else:
+        text, rule = _EXAMPLE, parse_pack(_EXAMPLE, "")[0]
+    return RuleDraft(text, fields=None if params.as_toml else fields_of(rule))
 
 
 @routes.change("/rules", ADMINS, N_("Saved a mail rule"))
 async def save_rule(ctx: RequestContext, params: RuleText) -> Done:
     """Save a rule. It replaces any rule with the same code."""
-    codes = ", ".join(await site.save_rules(ctx.settings, ctx.store, params.rule))
+    with params.errors_without_lines():
+        codes = ", ".join(await site.save_rules(ctx.settings, ctx.store, params.toml))
     told = ctx.say(N_("{code} is saved, and will be live within 5 seconds."), code=codes)
     return Done(told, location="/rules")
 
@@ -117,9 +123,12 @@ class RuleTrial(RuleText, PastedMail):
 async def try_rule(ctx: RequestContext, params: RuleTrial) -> RuleDraft:
     """Run a rule on one mail, without saving it."""
     raw = await params.as_mail()
-    rules = await site.rules_for_site(ctx.settings, ctx.store, params.rule)
+    with params.errors_without_lines():
+        text = params.toml
+        rules = await site.rules_for_site(ctx.settings, ctx.store, text)
     hits = await asyncio.to_thread(lambda: Matcher(rules).findings(parse(raw, ctx.settings.limits)))
-    return RuleDraft(params.rule, list(ctx.pipeline.scorer.assess({"rules": hits}).reasons))
+    reasons = list(ctx.pipeline.scorer.assess({"rules": hits}).reasons)
+    return RuleDraft(text, reasons, fields_of(rules[0]) if params.code else None)
 
 
 class RuleSwitch(Params):

@@ -43,3 +43,22 @@ async def test_a_bad_rule_comes_back_with_its_line_and_its_text(console):
     page = await (await console.browser(ADMIN)).post("/rules", back="/rules/edit", rule=broken)
     assert "line 4: bad pattern" in page.text
     assert "It sells pies." in page.text
+
+
+async def test_the_form_makes_a_rule_and_keeps_the_keys_that_it_does_not_show(console):
+    browser, api = await console.browser(ADMIN), await console.api(ADMIN)
+    fields = {"code": "site_mailer", "sentence": "It's a bulk mailer.", "where": "header"}
+    fields |= {"header": "X-Mailer:", "hits": "2", "at_least": "1", "unless": ""}
+    before = "[[rule]]\ncode = 'SITE_MAILER'\nsentence = 'S'\npattern = 'old'\nkind = 'fraud'\n"
+    refused = await browser.post("/rules", back="/rules/edit", patterns="bulk(", **fields)
+    assert "bad pattern" in refused.text and ", line " not in refused.text
+    assert "bulk(</textarea>" in refused.text
+
+    await browser.post("/rules", rule=before, patterns="bulk\\d\r\n\r\n群發", **fields)
+    saved = (await api.get("/api/rules/edit", params={"code": "SITE_MAILER"})).json()
+    assert "where = 'header:x-mailer'" in saved["rule"] and "kind = 'fraud'" in saved["rule"]
+    assert (
+        saved["fields"].items() >= {"patterns": "bulk\\d\n群发", "hits": 2, "at_least": 1}.items()
+    )
+    as_toml = await browser.get("/rules/edit", code="SITE_MAILER", as_toml="true")
+    assert '<textarea name="rule"' in as_toml.text
