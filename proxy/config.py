@@ -1,5 +1,6 @@
 """Reads the settings file."""
 
+import difflib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,18 +15,35 @@ from proxy.settings import Settings
 from proxy.settings.domains import DomainSettings
 from proxy.settings.section import Section
 
+_UNION_MEMBERS = ("literal[", "constrained-")  # Pydantic puts these into the path of an error.
+
 
 def load_settings(given: Path | None = None) -> Settings:
     """Read the given file, else $CHECKSPAM_CONFIG, else the usual one, else use the defaults."""
     path = find_config(given)
     if path is None:
         return Settings()
+    mistakes: list[str] = []
     try:
-        return Settings.model_validate(_known_keys(read_toml(path), Settings, path))
+        settings = Settings.model_validate(_known_keys(read_toml(path), Settings, mistakes))
     except ValidationError as error:
-        problem = error.errors()[0]
-        key = ".".join(step for step in problem["loc"] if isinstance(step, str))
-        raise InputError(f"{path}: {key}{': ' if key else ''}{_cause(problem)}") from None
+        mistakes += _mistakes_in(error)
+    if len(mistakes) > 1:
+        listed = " ".join(f"({number}) {each}" for number, each in enumerate(mistakes, 1))
+        raise InputError(f"{path} has {len(mistakes)} mistakes: {listed}")
+    if mistakes:
+        raise InputError(f"{path}: {mistakes[0]}")
+    return settings
+
+
+def _mistakes_in(error: ValidationError) -> list[str]:
+    """The first cause for each key, since a list may have an error for each of its items."""
+    causes: dict[str, str] = {}
+    for problem in error.errors():
+        names = (step for step in problem["loc"] if isinstance(step, str))
+        key = ".".join(name for name in names if not name.startswith(_UNION_MEMBERS))
+        causes.setdefault(key, f"{key}{': ' if key else ''}{_cause(problem)}")
+    return list(causes.values())
 
 
 def dotted_keys(section: type[Section] = Settings, prefix: str = "") -> Iterator[str]:
@@ -41,39 +59,41 @@ def subsection(section: type[Section], name: str) -> type[Section] | None:
 
 
 def _known_keys(
-    table: dict[str, Any], section: type[Section], path: Path, prefix: str = ""
+    table: dict[str, Any], section: type[Section], mistakes: list[str], prefix: str = ""
 ) -> dict[str, Any]:
-    """Fold the letter case of keys, and refuse those that we do not have."""
+    """Fold the letter case of keys, and add those that we do not have to `mistakes`."""
     checked = {}
     for spelling, value in table.items():
         name = spelling.strip().lower()
         if name not in section.model_fields:
-            raise InputError(f"{path}: unknown setting {prefix}{spelling}{_advice(prefix, name)}")
+            mistakes.append(f"unknown setting {prefix}{spelling}{_advice(section, prefix, name)}")
+            continue
         if name in checked:
-            raise InputError(f"{path}: {prefix}{name} is set twice")
+            mistakes.append(f"{prefix}{name} is set twice")
         inner = subsection(section, name)
         if inner and isinstance(value, dict):
-            value = _known_keys(value, inner, path, f"{prefix}{name}.")
+            value = _known_keys(value, inner, mistakes, f"{prefix}{name}.")
         elif prefix + name == "domains" and isinstance(value, dict):
-            value = {domain: _domain_keys(each, domain, path) for domain, each in value.items()}
+            value = {domain: _domain_keys(each, domain, mistakes) for domain, each in value.items()}
         checked[name] = value
     return checked
 
 
-def _domain_keys(table: object, domain: str, path: Path) -> object:
+def _domain_keys(table: object, domain: str, mistakes: list[str]) -> object:
     if "." not in domain and not (isinstance(table, dict) and _has_domain_keys(table)):
         example = '[domains."example.org"]'
-        raise InputError(f"{path}: domains.{domain}: write the domain in quotes, as in {example}")
+        mistakes.append(f"domains.{domain}: write the domain in quotes, as in {example}")
+        return {}
     if not isinstance(table, dict):
         return table
-    return _known_keys(table, DomainSettings, path, f'domains."{domain}".')
+    return _known_keys(table, DomainSettings, mistakes, f'domains."{domain}".')
 
 
 def _has_domain_keys(table: dict[str, Any]) -> bool:
     return all(key.strip().lower() in DomainSettings.model_fields for key in table)
 
 
-def _advice(prefix: str, name: str) -> str:
+def _advice(section: type[Section], prefix: str, name: str) -> str:
     if prefix.startswith('domains."'):
         key = prefix.rpartition('".')[2] + name
         if key in dotted_keys():
@@ -81,7 +101,10 @@ def _advice(prefix: str, name: str) -> str:
         return suggestion(key, dotted_keys(DomainSettings))
     if prefix and name in Settings.model_fields:
         return f"; {name} belongs at the top of the file, before any [table]"
-    return suggestion(prefix + name, dotted_keys())
+    if not prefix:
+        return suggestion(name, dotted_keys())
+    close = difflib.get_close_matches(name, section.model_fields, n=1)
+    return f"; did you mean {prefix}{close[0]}?" if close else ""
 
 
 def _cause(problem: Any) -> str:

@@ -3,14 +3,16 @@
 import re
 from pathlib import Path
 
+import checkspam
 import pytest
 
+import proxy.api
 from proxy.api import InputError, open_filter
 from tests.support.config import write_config
 from tests.support.mails import make_mail
 
 PAGE = (Path(__file__).parents[1] / "docs/python.md").read_text()
-JUDGING, STAGE = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+JUDGING, ENVELOPE, STAGE = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 
 
 @pytest.fixture
@@ -42,3 +44,17 @@ async def test_a_broken_stage_is_named(tmp_path, install, target):
     with pytest.raises(InputError, match=target):
         async with open_filter(write_config(tmp_path)):
             pass
+
+
+def test_both_names_offer_the_same():
+    assert checkspam.__all__ == proxy.api.__all__
+    assert all(getattr(checkspam, name) is getattr(proxy.api, name) for name in checkspam.__all__)
+
+
+async def test_the_envelope_says_that_mail_came_from_outside(tmp_path):
+    example = {}
+    exec(ENVELOPE, example)
+    async with open_filter(write_config(tmp_path)) as spam_filter:
+        forged = make_mail(From="boss@example.com")
+        assessment = await spam_filter.judge(forged, envelope=example["envelope"])
+    assert "FORGERY_LOCAL_DOMAIN" in [reason.code for reason in assessment.reasons]

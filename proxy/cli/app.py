@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from itertools import takewhile
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,6 +33,7 @@ COMMANDS = {
     "policy": "Show the policy for an address, and where each value comes from.",
     "users": "Show or change a user's choices, or erase their data.",
     "tables": "Show whose an address is, or run the service that asks Postfix's tables.",
+    "history": "Search what became of each mail, and why.",
     "quarantine": "List, show, release or delete held mail.",
     "outgoing": "Show or limit what each account sends, and release or delete its held mail.",
     "dkim": "Make, activate and rotate the keys that sign your users' mail.",
@@ -42,10 +44,12 @@ COMMANDS = {
     "web": "Run the console and the JSON API.",
     "accounts": "Keep the console's accounts and API tokens.",
     "init": "Write a settings file, and print the lines for Postfix.",
+    "settings": "Check the settings file, or print the settings in force.",
     "doctor": "Check the installation, and say how to mend it.",
     "backup": "Write the whole state to one file.",
     "restore": "Read the state back from a backup.",
     "store": "Expire old data, or move the state to PostgreSQL.",
+    "man": "Print the manual page, for `checkspam man | man -l -`.",
 }
 
 
@@ -83,7 +87,12 @@ class LazyCommands(TyperGroup):
         return name, command, args[1:]
 
 
-app = typer.Typer(cls=LazyCommands, add_completion=False, rich_markup_mode=None)
+app = typer.Typer(
+    cls=LazyCommands,
+    add_completion=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 
 @app.callback(invoke_without_command=True)
@@ -114,7 +123,18 @@ def checkspam(
 def run(arguments: list[str]) -> int:
     """Run a command line, and give its exit status. An expected failure costs one line."""
     with redirect_stdout(PrintableStream(sys.stdout)), redirect_stderr(PrintableStream(sys.stderr)):
-        return _run(arguments)
+        return _run(_with_config_first(arguments))
+
+
+def _with_config_first(arguments: list[str]) -> list[str]:
+    """Move `-c FILE` in front of the command, where it is declared."""
+    for place, word in enumerate(takewhile(lambda word: word != "--", arguments)):
+        if word in ("-c", "--config") or word.startswith("--config="):
+            end = place + (1 if "=" in word else 2)
+            if end > len(arguments):
+                return [word]  # The parser then says that its value is missing.
+            return [*arguments[place:end], *arguments[:place], *arguments[end:]]
+    return arguments
 
 
 def _run(arguments: list[str]) -> int:

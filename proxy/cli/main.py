@@ -29,5 +29,11 @@ def main() -> None:
     sys.stderr = PrintableStream(sys.stderr)  # For a traceback, which comes after `run`.
     gc.set_threshold(_GC_THRESHOLD)
     status = run(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has had enough, as `head` does. Python's own last flush must not complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = status or 1
     gc.freeze()  # Spares a last search of every loaded module for garbage.
     sys.exit(status)

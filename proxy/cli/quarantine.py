@@ -1,7 +1,7 @@
 """`checkspam quarantine`."""
 
 import sys
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -14,13 +14,21 @@ from proxy.cli.common import (
     user_named,
     with_store,
 )
+from proxy.cli.mail_search import (
+    DomainOption,
+    SinceOption,
+    UntilOption,
+    WideOption,
+    days_between,
+    mail_cells,
+)
 from proxy.delivery import release as held
 from proxy.findings import weightiest
 from proxy.logging import configure_logging
 from proxy.printable import printable
 from proxy.store import quarantine
 from proxy.store.database import Store
-from proxy.store.quarantine import HeldMail
+from proxy.store.quarantine import HeldFilter, HeldMail
 from proxy.times import iso, readable
 
 app = new_app()
@@ -32,17 +40,43 @@ User = Annotated[
 
 
 @app.command("list")
-def list_held(ctx: typer.Context, user: User = None, as_json: JsonOption = False) -> None:
+def list_held(
+    ctx: typer.Context,
+    user: User = None,
+    text: Annotated[
+        str, typer.Option(metavar="PART", help="Part of the sender, recipient, subject or id.")
+    ] = "",
+    verdict: Annotated[
+        Literal["spam", "virus", "banned", "limit", "rate_limit"] | None,
+        typer.Option(case_sensitive=False, help="What it is held as."),
+    ] = None,
+    direction: Annotated[
+        Literal["incoming", "outgoing"] | None, typer.Option(case_sensitive=False)
+    ] = None,
+    domain: DomainOption = "",
+    since: SinceOption = "",
+    until: UntilOption = "",
+    wide: WideOption = False,
+    as_json: JsonOption = False,
+) -> None:
     """List held mail, newest first."""
     settings, owner = settings_of(ctx), _owner(ctx, user)
-    mails = with_store(settings, lambda store: quarantine.search(store, owner), create=False)
+    only = HeldFilter(verdict or "", direction or "", domain, *days_between(since, until))
+    mails = with_store(
+        settings, lambda store: quarantine.search(store, owner, text=text, only=only), create=False
+    )
     if as_json:
         print_json(*map(_summary, mails))
     elif not mails:
-        print("No mail is held.")
+        print("No held mail matches." if text or only != HeldFilter() else "No mail is held.")
     else:
         rows = (
-            (m.id, _local_time(m), m.worst.outcome, m.sender, ", ".join(m.recipients), m.subject)
+            (
+                m.id,
+                _local_time(m),
+                m.worst.outcome,
+                *mail_cells(m.sender, m.recipients, m.subject, wide),
+            )
             for m in mails
         )
         print_table(("Id", "Held", "As", "Sender", "Recipients", "Subject"), rows)

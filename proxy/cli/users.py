@@ -13,10 +13,12 @@ from proxy.cli.common import (
     print_table,
     settings_of,
     user_named,
+    warn,
     with_store,
 )
 from proxy.errors import InputError
 from proxy.i18n import N_
+from proxy.local_users import LocalUsers
 from proxy.operations import users
 from proxy.operations.policy import change_policy, domain_named
 from proxy.settings import Settings
@@ -91,6 +93,8 @@ def change(
     profile = with_store(
         settings, lambda store: users.change_profile(settings, store, owner, **changes)
     )
+    if not LocalUsers(settings).is_local(owner):
+        warn(f"{owner} is not in a local domain, so these choices apply to no mail")
     _print(settings, [profile], as_json=False)
 
 

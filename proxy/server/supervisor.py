@@ -13,6 +13,7 @@ import structlog
 from proxy.errors import InputError, TemporaryError
 from proxy.filter.kept_scans import KeptScans
 from proxy.operations.gaps import gaps_in
+from proxy.operations.running import mark_in_use
 from proxy.server import maintenance, startup, worker
 from proxy.server.health import Health
 from proxy.server.listeners import Listeners
@@ -93,6 +94,8 @@ class Supervisor:
     def _new_generation(self) -> Generation:
         settings = self._load_settings()
         startup.prepare(settings)
+        if self._generation is None:
+            mark_in_use(settings.state_dir)
         self._listeners.open(settings)
         for setting, consequence in gaps_in(settings):
             log.warning(consequence, setting=setting)

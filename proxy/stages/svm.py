@@ -58,11 +58,10 @@ class SvmStage(SiteOpinionStage):
             return [_found(second, features, _evidence(_SELF_TAUGHT, margin, hits), hits)]
         peoples = self._classify(model, features)
         hits = self_taught.hits_beside(case, _hits(model, features, margin), peoples.hits)
-        shown = (
-            peoples.evidence if (peoples.hits > 0) == (hits > 0) else "",
-            _evidence(_SELF_TAUGHT, _past_boundary(model, features, margin), hits),
-        )
-        return [_found(model, features, ", ".join(filter(None, shown)), hits)]
+        own = _evidence(_SELF_TAUGHT, _past_boundary(model, features, margin), hits)
+        agrees = (peoples.hits > 0) == (hits > 0)
+        evidence = f"{peoples.evidence}, {own}" if agrees else f"{own}, despite {peoples.evidence}"
+        return [_found(model, features, evidence, hits)]
 
     def _classify(self, model: Model, features: Features) -> Finding:
         margin = model.svm.margin(features)
@@ -81,7 +80,7 @@ def _past_boundary(model: Model, features: Features, margin: float) -> float:
 
 def _evidence(name: str, margin: float, hits: float) -> str:
     """A margin is evidence only for the side that it is on."""
-    return f"{name} {margin:+.2f}" if (margin > 0) == (hits > 0) else ""
+    return f"{'' if (margin > 0) == (hits > 0) else 'despite '}{name} {margin:+.2f}"
 
 
 def _hits(model: Model, features: Features, margin: float) -> float:

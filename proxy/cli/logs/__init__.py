@@ -209,7 +209,7 @@ def _opened(paths: list[Path]) -> Iterator[list[LogFile]]:
                 if str(path) == "-":
                     logs.append(LogFile("standard input", sys.stdin.buffer))
                     continue
-                inside = sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]
+                inside = sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
                 logs += [LogFile(str(p), stack.enter_context(p.open("rb"))) for p in inside]
             except OSError as error:
                 raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
