@@ -65,7 +65,7 @@ class DomainActions(Section):
 class Actions(DomainActions):
     """What becomes of each outcome: `deliver`, `tag`, `quarantine`, `reject` or `discard`.
 
-    Only a milter can refuse mail. Anywhere else `reject` means `quarantine`.
+    Only the milter and the check port can refuse mail. Elsewhere `reject` means `quarantine`.
     """
 
     trial: bool = setting(False, "Only log the verdicts, and deliver every mail unmarked.")

@@ -1,10 +1,12 @@
 """The check port of a real `serve`, with real spamc, rspamc and Exim."""
 
+import asyncio
 import http.client
 import json
 import re
 import signal
 import socket
+import struct
 import subprocess
 import sys
 import zlib
@@ -16,6 +18,8 @@ import pytest
 
 from proxy.config import load_settings
 from proxy.operations.doctor import check_port
+from proxy.store import history_search
+from proxy.store.database import open_store
 from tests.support.config import make_settings
 from tests.support.exim import through_exim
 from tests.support.filter import GTUBE, OUTSIDER, running_filter
@@ -283,6 +287,27 @@ def test_filter_asks_the_server_and_gives_the_same_mail_as_alone(server):
     # The server has no room for this one, so the command scans what it has already read.
     is_heavy, marked = filtered(server.config, HUGE)
     assert is_heavy and marked.endswith(HUGE[-100_000:]) and b"LIMIT_EXCEEDED" not in marked
+
+
+def test_a_mail_with_recipients_is_in_the_history(server):
+    mail_id = checkv2(server, SPAM, [STRICT])["id"]
+
+    async def stored():
+        async with open_store(load_settings(server.config)) as store:
+            return await history_search.get(store, mail_id)
+
+    entry = wait_until(lambda: asyncio.run(stored()), "the history")
+    assert [(each.recipient, each.action) for each in entry.deliveries] == [(STRICT, "reject")]
+
+
+def test_a_client_that_hangs_up_gives_its_room_back(server):
+    raw = HUGE[:600_000]
+    for sent in (raw[:-1], raw):
+        with connect(server) as connection:
+            connection.sendall(b"PROCESS SPAMC/1.5\r\nContent-length: 600000\r\n\r\n" + sent)
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    wait_until(lambda: spamc(server, raw)[1].endswith(raw[-1000:]), "room")
+    assert all(line.startswith("{") for line in server.log_file.read_text().splitlines())
 
 
 async def test_doctor_knows_the_port(server, broken, tmp_path):
