@@ -56,7 +56,7 @@ class Dispatch:
             if result.is_outgoing(each.address)
             and self._decision.instructions[each].action is Action.DELIVER
         ]
-        excess = await limits.admit(result.case.derived(account_of), job, len(outgoing))
+        excess = await limits.admit(await account_of(result.case), job, len(outgoing))
         if not excess:
             return outgoing
         # A deferral would only delay a flood, which the queue has already taken.

@@ -43,6 +43,7 @@ class Holder:
             return
         job, case = self.job, self.result.case
         places = {each: number for number, each in enumerate(job.envelope.recipients)}
+        account = await account_of(case) if case.origin.own_user else ""
         mail = HeldMail(
             id=job.id,
             time=time.time(),
@@ -50,14 +51,16 @@ class Holder:
             author=case.message.author.address[:320],
             subject=case.message.subject[:500],
             size=len(job.raw),
-            copies=tuple(self._copy(places[each], each, as_past_limit) for each in replies),
+            copies=tuple(
+                self._copy(places[each], each, account, as_past_limit) for each in replies
+            ),
             parameters=job.envelope.parameters,
             signing_domain=case.derived(signing_domain),
         )
         copies = self._for_members(mail.copies)
         await quarantine.hold(case.site.store, replace(mail, copies=copies), job.raw)
         try:
-            await self._tell_of_outgoing(mail)
+            await self._tell_of_outgoing(mail, account)
             await self._tell_of_dangerous(mail)
         except TemporaryError:
             # Nobody would look for it. So Postfix keeps it, and the retry holds it and tells.
@@ -68,7 +71,9 @@ class Holder:
             log.exception("notice not sent", id=mail.id)  # A retry would fail in the same way.
         job.dispositions |= {to: Disposition(Status.QUARANTINED, r) for to, r in replies.items()}
 
-    def _copy(self, number: int, recipient: Recipient, as_past_limit: bool) -> HeldCopy:
+    def _copy(
+        self, number: int, recipient: Recipient, account: str, as_past_limit: bool
+    ) -> HeldCopy:
         local_users, address = self.result.case.site.local_users, recipient.address
         owner = local_users.user_of(address) if local_users.is_local(address) else ""
         found = self.result.for_recipient(address)
@@ -80,7 +85,7 @@ class Holder:
             return copy
         if self.excess and not copy.is_dangerous:
             copy = replace(copy, outcome=RATE_LIMIT, owner="")
-        sender, account = self.job.envelope.sender, self.result.case.derived(account_of)
+        sender = self.job.envelope.sender
         return replace(copy, sent_by=local_users.user_of(sender or account), account=account)
 
     def _for_members(self, copies: tuple[HeldCopy, ...]) -> tuple[HeldCopy, ...]:
@@ -100,13 +105,13 @@ class Holder:
                     divided.append(replace(copy, number=number, recipient=to, owner=owner))
         return tuple(divided) or copies
 
-    async def _tell_of_outgoing(self, mail: HeldMail) -> None:
+    async def _tell_of_outgoing(self, mail: HeldMail, account: str) -> None:
         case = self.result.case
         outgoing = replace(mail, copies=tuple(copy for copy in mail.copies if copy.account))
         if not outgoing.copies or not (self.excess or case.site.settings.outgoing.is_set):
             return
         notices = OutgoingNotices(case.site, self.next_hop)
-        await notices.alert(case.derived(account_of), self.excess)
+        await notices.alert(account, self.excess)
         if case.site.policies.outgoing.actions.notices and not outgoing.worst.is_dangerous:
             await notices.tell_sender(outgoing)
 
@@ -140,6 +145,7 @@ class Holder:
     async def _notify(self, mail: HeldMail, reader: Reader) -> bool:
         """Send one notice, and say whether the next hop took it."""
         site = self.result.case.site
+        await site.local_users.prefetch([reader.address])
         profile = await users.profile_of(site.store, site.local_users.user_of(reader.address))
         notice = notice_of(
             site.settings, mail, reader, self.result.case.policy_of(profile).language

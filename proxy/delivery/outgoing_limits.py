@@ -55,14 +55,15 @@ class OutgoingLimits:
                 await outgoing.give_back(self._store, job.id, recipients)
 
 
-def account_of(case: Case) -> str:
+async def account_of(case: Case) -> str:
     """Whom our own user's mail is counted for."""
-    return account_for(case.site.local_users, case.envelope, login_of(case))
+    return await account_for(case.site.local_users, case.envelope, login_of(case))
 
 
-def account_for(local_users: LocalUsers, envelope: Envelope, login: str | None = None) -> str:
+async def account_for(local_users: LocalUsers, envelope: Envelope, login: str | None = None) -> str:
     """The login, else the sender, else the client. A user's tags and aliases count as one."""
     if name := envelope.login or login or envelope.sender:
+        await local_users.prefetch([name])
         return local_users.user_of(name)
     return (envelope.client and envelope.client.spelt) or "localhost"
 

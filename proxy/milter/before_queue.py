@@ -107,7 +107,7 @@ class BeforeQueue:
             if result.is_outgoing(address)
             and result.action_for(address) in (Action.DELIVER, Action.TAG)
         }
-        account = account_for(self.site.local_users, job.envelope)
+        account = await account_for(self.site.local_users, job.envelope)
         return await self.outgoing_limits.reserve(account, job, len(leaving))
 
     async def _alert(self, job: Job, excess: Excess | None) -> None:
@@ -118,7 +118,8 @@ class BeforeQueue:
             return
         try:
             async with asyncio.timeout(_ALERT_SECONDS):
-                await self.notices.alert(account_for(self.site.local_users, job.envelope), excess)
+                account = await account_for(self.site.local_users, job.envelope)
+                await self.notices.alert(account, excess)
         except (TemporaryError, TimeoutError) as error:
             log.warning("notice not sent", id=job.id, error=str(error) or "it took too long")
 

@@ -7,7 +7,7 @@ from proxy.formats.text import read_text
 from proxy.operations import header_rewriting, sender_logins
 from proxy.operations.header_rewriting import NO_MAPPINGS
 from proxy.operations.milter_lines import milter_lines
-from proxy.operations.sender_logins import LOGIN_MAPS
+from proxy.operations.sender_logins import LOGIN_HEADER, LOGIN_MAPS
 from proxy.operations.setup import shipped_folder
 from proxy.postfix.config import MasterService, Postfix, parse_service, split_list
 from proxy.postfix.domains import DOMAIN, DOMAIN_LISTS, find_domains, with_files_read
@@ -38,6 +38,10 @@ _IN_EVERY_DOMAIN = """\
     pipemap:{ regexp:{ {/^(NAMES)@(.+)/ $$2} },
         unionmap:{ TABLES },
         static:postmaster }"""
+_LOGIN_IS_SHOWN = (
+    "Outgoing mail is counted by login, so Postfix names the login in its Received field, where "
+    f"recipients can see it. To count by sender instead, set {LOGIN_HEADER}=no in master.cf."
+)
 _WITH_SITES_TABLE = """
 # The submission ports allow what your own table allows, too.
 checkspam_logins = unionmap:{ $checkspam_owners, $checkspam_your_logins,
@@ -244,6 +248,8 @@ def _fit_submission(postfix: Postfix, lines: PostfixLines) -> None:
             f"A login without a domain may send as that name in: {domains}. "
             "If such users have another domain, add it to checkspam_login_domains."
         )
+    if not all(sender_logins.has_chosen_login_header(postfix, each) for each in theirs):
+        lines.notes.append(_LOGIN_IS_SHOWN)
     lines.set_service("submission", *entries)
     lines.submission = "".join(map(str, entries))
 
@@ -253,6 +259,8 @@ def _through_filter(
 ) -> MasterService:
     """The site's own submission entry, with no more changes than the filter needs."""
     options = theirs.overrides | {"content_filter": shipped.overrides["content_filter"]}
+    if not sender_logins.has_chosen_login_header(postfix, theirs):
+        options[LOGIN_HEADER] = "yes"
     if _OVERRIDES in options:
         ours = next(o for o in split_list(lines.parameter(_OVERRIDES)) if NO_MAPPINGS in o)
         options[_OVERRIDES] = _after_others(options[_OVERRIDES], ours, ",")

@@ -4,6 +4,7 @@ from itertools import takewhile
 
 from proxy.postfix.config import MasterService, Postfix, split_list
 
+LOGIN_HEADER = "smtpd_sasl_authenticated_header"
 LOGIN_MAPS = "smtpd_sender_login_maps"
 ONLY_OWN_ADDRESS = "regexp:{ {/(.+)/ $$1} }"
 """The table in earlier releases of our lines. It knows no alias, tag or login without a domain."""
@@ -33,3 +34,8 @@ def rules_for_logins(postfix: Postfix, service: MasterService) -> set[str]:
 def is_sites_own(table: str) -> bool:
     """Whether a value of smtpd_sender_login_maps, as the files spell it, is not from our lines."""
     return bool(table) and table != ONLY_OWN_ADDRESS and "$checkspam_" not in table
+
+
+def has_chosen_login_header(postfix: Postfix, service: MasterService) -> bool:
+    """Whether Postfix's files say, either way, if this service's Received field names the login."""
+    return LOGIN_HEADER in postfix.written or LOGIN_HEADER in service.overrides

@@ -1,18 +1,23 @@
 import asyncio
+import threading
 import time
 from dataclasses import replace
 
 import pytest
 
-from proxy.delivery.outgoing_limits import OutgoingLimits, account_of
+from proxy.delivery.next_hop import NextHop
+from proxy.delivery.outgoing_limits import OutgoingLimits, account_for, account_of
+from proxy.delivery.outgoing_notices import OutgoingNotices
 from proxy.envelope import Client, Envelope, Recipient, parse_ip
 from proxy.filter.core import ContentFilter
 from proxy.filter.job import Job
+from proxy.postfix.lookups import Answers, Lookups
 from proxy.store import outgoing
 from proxy.store.outgoing import Limits, Usage
 from proxy.times import DAY, HOUR
 from tests.support.filter import GTUBE
 from tests.support.mails import make_mail
+from tests.support.nexthop import next_hop_sink
 
 ANN = "ann@example.com"
 ENVELOPE = Envelope(ANN, (Recipient("friend@example.net"),), queue_id="4Xk2", submission=True)
@@ -74,15 +79,17 @@ async def test_only_postfix_names_the_login(make_pipeline):
     pipeline = await make_pipeline()
     field = "from pc ([203.0.113.7])\r\n\t(Authenticated sender: Lee)\r\n\tby mx (Postfix) id 4Xk2"
 
-    def account(above="", **changes):
+    async def account(above="", **changes):
         raw = above.encode() + make_mail(Received=field)
-        return account_of(pipeline.case_for(raw, replace(ENVELOPE, **changes)))
+        return await account_of(pipeline.case_for(raw, replace(ENVELOPE, **changes)))
 
-    assert account() == "lee"
-    assert account(login="kim") == "kim"
-    assert account(queue_id="other", sender="Ann+shop@example.com") == ANN
-    assert account("Received: by mx (Postfix) id 4Xk2\r\n") == ANN
-    assert account(queue_id=None, sender="", client=Client(parse_ip("192.0.2.1"))) == "192.0.2.1"
+    assert await account() == "lee"
+    assert await account(login="kim") == "kim"
+    assert await account(queue_id="other", sender="Ann+shop@example.com") == ANN
+    assert await account("Received: by mx (Postfix) id 4Xk2\r\n") == ANN
+    assert (
+        await account(queue_id=None, sender="", client=Client(parse_ip("192.0.2.1"))) == "192.0.2.1"
+    )
 
 
 async def test_outgoing_actions_apply_to_outside_copies_of_our_users_only(make_pipeline):
@@ -98,3 +105,24 @@ async def test_outgoing_actions_apply_to_outside_copies_of_our_users_only(make_p
 
     assert await actions() == [("quarantine", True), ("tag", False)]
     assert await actions(submission=False) == [("deliver", False), ("tag", False)]
+
+
+async def test_the_login_and_the_contact_are_looked_up_off_the_event_loop(
+    make_pipeline, monkeypatch
+):
+    asked = {}
+
+    def ask(_, domains, addresses):
+        asked.update(dict.fromkeys(addresses, threading.current_thread()))
+        return Answers(dict.fromkeys(domains, True), {address: [] for address in addresses})
+
+    monkeypatch.setattr(Lookups, "ask", ask)
+    with next_hop_sink() as sink:
+        site = (
+            await make_pipeline(postfix={"tables": True}, reinject={"address": sink.address})
+        ).site
+        account = await account_for(site.local_users, ENVELOPE, "kim@example.org")
+        async with NextHop(site.settings) as next_hop:
+            await OutgoingNotices(site, next_hop).alert(account)
+    assert set(asked) == {"kim@example.org", "postmaster@example.com"}
+    assert threading.current_thread() not in asked.values()

@@ -21,7 +21,6 @@ POSTMASTER, FRIEND = "postmaster@example.com", "friend@example.net"
 MAIN = """
 smtpd_sasl_type = dovecot
 smtpd_sasl_path = inet:127.0.0.1:{auth_port}
-smtpd_sasl_authenticated_header = yes
 smtpd_tls_chain_files = {folder}/tls.pem
 recipient_delimiter = +
 smtpd_sender_login_maps = inline:{{ info@example.com=lee@example.com }}, $checkspam_owners

@@ -28,7 +28,7 @@ passdb {{
 }}
 userdb {{
   driver = static
-  args = uid=nobody gid=nogroup home={folder}/home
+  args = uid=nobody gid=nogroup home={folder}/home/%u
 }}
 service imap-login {{
   inet_listener imap {{
@@ -63,11 +63,7 @@ class Dovecot:
         self.spool.mkdir()
         shutil.chown(self.spool, "nobody")
         sieve = shutil.copytree(SHIPPED, self.folder / "sieve")
-        for path in (
-            sieve / "90-checkspam.conf",
-            sieve / "92-checkspam-auth.conf",
-            sieve / "learn",
-        ):
+        for path in (*sieve.glob("9*.conf"), sieve / "learn"):
             text = path.read_text().replace("/etc/dovecot/checkspam", str(sieve))
             text = text.replace("user = checkspam", "user = root")
             path.write_text(text.replace("/var/spool/checkspam", str(self.spool)))

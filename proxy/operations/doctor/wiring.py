@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from proxy.delivery import probe
 from proxy.operations.doctor import mappings, senders, source_address
 from proxy.operations.doctor.check import Check, failed, ok, warning
+from proxy.operations.sender_logins import LOGIN_HEADER, has_chosen_login_header
 from proxy.postfix.config import MasterService, NoPostfix, Postfix
 from proxy.responder.addresses import own_addresses
 from proxy.settings import Settings
@@ -100,6 +101,17 @@ def _submission(
         yield warning(_PART, f"no service sends signed-in users' mail to {address}", _USE_INIT)
     for service in trusted:
         yield from senders.of_service(postfix, service)
+        if _counts_by_sender(postfix, settings, service):
+            detail = f"{service.name} does not name the login, so outgoing limits count by sender"
+            yield warning(_PART, detail, f"Give it: -o {LOGIN_HEADER}=yes")
+
+
+def _counts_by_sender(postfix: Postfix, settings: Settings, service: MasterService) -> bool:
+    """Whether limits are set, and nothing tells us the login, although nobody chose that."""
+    has_limits = settings.outgoing.recipients_per_hour or settings.outgoing.recipients_per_day
+    is_chosen = has_chosen_login_header(postfix, service)
+    is_smtp = service.command == "smtpd"
+    return bool(has_limits) and is_smtp and not (is_chosen or settings.milter.address)
 
 
 def _addresses(postfix: Postfix, settings: Settings) -> Iterator[Check]:
