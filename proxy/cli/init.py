@@ -27,7 +27,11 @@ def init(
     ctx: typer.Context,
     domains: Annotated[
         list[str] | None,
-        typer.Option("--domain", metavar="DOMAIN", help="A local domain, in place of Postfix's."),
+        typer.Option(
+            "--domain",
+            metavar="DOMAIN",
+            help="A local domain, in place of those in Postfix's files. The first is the main one.",
+        ),
     ] = None,
     block_lists: Annotated[
         list[str] | None,

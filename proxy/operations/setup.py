@@ -59,17 +59,19 @@ def draft_settings(
     zones: Sequence[str] = (),
     postfix_folder: Path | None = None,
 ) -> SettingsDraft:
-    """With `domains`, those alone are local. Without, Postfix's tables say which are."""
+    """Postfix's tables say which domains are local. `domains` replace those that are in files."""
     draft = SettingsDraft(read_text(shipped_folder() / "conf/checkspam.toml"))
     for domain in domains:
         if not DOMAIN.fullmatch(domain):
             raise InputError(f"{domain!r} is not a domain such as example.com")
-    asks_tables = postfix and not domains
-    if postfix and asks_tables:
+    are_given = bool(domains)
+    if postfix and not are_given:
         domains = _main_domains(postfix, draft)
     draft.put("local_domains =", domains)
     if not domains:
-        draft.notes.append("No local domain was found. Set local_domains, or give --domain.")
+        draft.notes.append(
+            "No local domain was found. Run this again with --force --domain and your main domain."
+        )
     clamd = find_clamd()
     draft.put('address = "/run/clamav', clamd and clamd.address)
     if not clamd:
@@ -79,10 +81,13 @@ def draft_settings(
         draft.notes += [f"{fault.consequence}. {fault.remedy}" for fault in faults]
     if postfix:
         _copy_from_postfix(postfix, draft)
-        if asks_tables and domains:
+        # A database cannot be listed, and a domain that was left out would get its spam unmarked.
+        asks_tables = bool(domains) and (not are_given or uses_database(postfix))
+        if are_given or not domains:
+            unread = _use_alias_file(postfix, draft)
+            draft.notes += [] if asks_tables else unread
+        if asks_tables:
             _use_tables(postfix, postfix_folder, draft)
-        else:
-            _use_alias_file(postfix, draft)
     _offer_block_lists(zones, draft)
     return draft
 
@@ -106,6 +111,11 @@ def _main_domains(postfix: Postfix, draft: SettingsDraft) -> list[str]:
             domains[:0] = [each for each in likely if each in known and each not in domains]
         if name in postfix.written:
             draft.notes.append(f"{name} has {table}, which is asked about each domain.")
+    if found.unlisted and domains == [host := postfix.main["myhostname"].lower()]:
+        draft.notes.append(
+            f"The main domain is {host}, so alerts go to its postmaster. "
+            "To choose another, put it first in local_domains."
+        )
     return domains
 
 
@@ -119,14 +129,16 @@ def _use_tables(postfix: Postfix, folder: Path | None, draft: SettingsDraft) -> 
         draft.notes.append("checkspam-tables.service asks Postfix's tables for the filter.")
 
 
-def _use_alias_file(postfix: Postfix, draft: SettingsDraft) -> None:
-    read = False
+def _use_alias_file(postfix: Postfix, draft: SettingsDraft) -> list[str]:
+    """Gives a note for each table that is not read."""
+    read, notes = False, []
     for table in postfix.items("virtual_alias_maps"):
         if not read and (path := text_table(table)) and path.is_file():
             draft.append("alias_file", str(path))
             read = True
         elif table not in postfix.items("checkspam_addresses"):
-            draft.notes.append(f"The aliases in {table} are read only if you set postfix.tables.")
+            notes.append(f"The aliases in {table} are read only if you set postfix.tables.")
+    return notes
 
 
 def _offer_block_lists(zones: Sequence[str], draft: SettingsDraft) -> None:

@@ -61,6 +61,15 @@ def test_the_printed_lines_keep_postfixs_aliases_and_add_our_addresses(postfix, 
     assert f"hash:{postfix}/virtual" in maps
 
 
+def test_naming_the_main_domain_keeps_the_domains_of_a_database_local(postfix):
+    settings = init(postfix, "--domain", "example.net")
+    assert (settings.local_domains, settings.postfix.tables) == (("example.net",), True)
+    main = postfix / "main.cf"
+    main.write_text(main.read_text().replace(", mysql:/etc/postfix/domains.cf", ""))
+    settle(main)
+    assert not init(postfix, "--force", "--domain", "example.net").postfix.tables
+
+
 def test_an_existing_file_is_kept_unless_forced(postfix, monkeypatch):
     init(postfix, "--domain", "example.net")
     assert init(postfix, "--domain", "example.org").local_domains == ("example.net",)
