@@ -20,7 +20,7 @@ _FULL_SIZE = 200
 """A collection of this many mails counts as much as any larger one."""
 _COST_OF_FALSE_ALARM = 3
 _MOST_WEIGHT = 3.0
-_MOST_WEIGHT_IF_FREE = 0.5
+_MOST_WEIGHT_IF_FREE = 0.3
 _LEAST_WEIGHT = 0.1
 _MOST_OTHER_SCORE = 1.6
 _PRIOR_SHARE = 0.4

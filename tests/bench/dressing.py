@@ -52,6 +52,7 @@ class Mail:
     spf: str = "pass"
     signers: tuple[str, ...] = ()
     policy: str | None = None
+    is_client_nameless: bool = False
 
     @property
     def author_domain(self):
@@ -116,9 +117,8 @@ def as_it_arrived(raw):
         signers = re.findall(r"\bd=([\w.-]+)", signatures)
     policy = re.search(r"dmarc=fail action=o?(none|quarantine|reject)", noted)
     client = hop and Client(hop.ip, hop.reverse_name, hop.helo)
-    return Mail(
-        raw, sender, client, spf[1] if spf else "pass", tuple(signers), policy and policy[1]
-    )
+    results = spf[1] if spf else "pass", tuple(signers), policy and policy[1]
+    return Mail(raw, sender, client, *results, bool(hop and hop.reverse_missing))
 
 
 def _as_list(mail):
@@ -257,7 +257,8 @@ class Scanner:
             results += [f"dkim=pass header.d={each}" for each in mail.signers] or ["dkim=none"]
             field = f"Authentication-Results: {RECEIVER}; {'; '.join(results)}\r\n"
             raw = field.encode(errors="replace") + raw
-        envelope = Envelope(mail.sender, client=mail.client)
+        xforward = (("NAME", "[UNAVAILABLE]"),) if mail.is_client_nameless else ()
+        envelope = Envelope(mail.sender, client=mail.client, xforward=xforward)
         return (await self._pipeline.scan(raw, envelope)).overall
 
     async def lookup(self, name, record_type, **_):

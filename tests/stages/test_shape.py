@@ -122,7 +122,7 @@ def test_it_only_accuses_and_free_features_weigh_little():
     weights = shipped().weights
     assert min(weights.values()) > 0
     free = [name for name, each in FEATURES.items() if each.is_free_to_avoid]
-    assert max(weight for term, weight in weights.items() if term.name in free) <= 0.5
+    assert max(weight for term, weight in weights.items() if term.name in free) <= 0.3
 
 
 @pytest.mark.parametrize("family", Family)

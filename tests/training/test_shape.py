@@ -22,7 +22,7 @@ def test_weights_follow_the_evidence_within_their_bounds():
         + mails("newsletters", False, 200, OF_ONE_GOOD_COLLECTION)
     )
     assert model.weights[TELLING] == 3
-    assert model.weights[FREE] == 0.5
+    assert model.weights[FREE] == 0.3
     assert OF_GOOD_MAIL not in model.weights
     assert model.weights.get(OF_ONE_GOOD_COLLECTION, 0) < 1
     assert "sender\tdomain_has_digits\t3.00\tThe sender's domain has digits.\n" in model.as_table()

@@ -27,7 +27,7 @@ _DEPARTMENT = re.compile(
     "|support|survey|system|tax|team|tech|the|tracking|tm|uk|update|us|usa|verification|wallet"
     "|winner|de|gutschein|kunden|konto|paket|sicherheit|banco|cliente|atendimento|aviso|suporte"
     "|importante|sa|thank|you|from|with|plc|group|mobile|aktion|nachricht|von"
-    "|soporte|equipe|compte|klanten|s|[0-9]"
+    "|soporte|equipe|compte|klanten|jp|japan|cn|tw|hk|fr|br|s|[0-9]"
     "|中国|台湾|香港|官方|客服|客户|服务|中心|团队|安全|通知|系统|管理员|账户|帐户|账号|帐号|会员|信用卡"
     "|银行|网上|网路|网络|电子|账单|帐单|支付|商城|购物|快递|邮箱|邮件|提醒|股份|有限|公司|集团|部)*"
 )

@@ -7,7 +7,7 @@ from proxy.i18n import N_
 from proxy.mail.domains import normalise_host, registrable_domain
 from proxy.stages.base import Case
 from proxy.stages.forgery.client import lacks_name
-from proxy.stages.provenance import lacks_signature
+from proxy.stages.provenance import lacks_signature, provenance_of
 from proxy.stages.reputation.hosts import can_exist, is_public, seem_related
 from proxy.stages.reputation.services import ServiceKind, services_of
 from proxy.stages.shape.features import Family, Shape, feature
@@ -83,10 +83,19 @@ def anonymous_client_as_another(shape: Shape) -> object:
     return client.is_anonymous and not seem_related(client.helo_domain, shape.sender.domain)
 
 
-@feature(Family.CLIENT, N_("A nameless server sends for a well-known domain."))
-def anonymous_client_for_known_domain(shape: Shape) -> object:
-    sender = shape.sender
-    return _client(shape).is_anonymous and (sender.owners or sender.government or sender.free_mail)
+@feature(Family.CLIENT, N_("A nameless server sends for a free mail provider."))
+def anonymous_client_for_free_mail(shape: Shape) -> object:
+    return _client(shape).is_anonymous and shape.sender.free_mail
+
+
+# The server only shows that From is false, so this belongs to the sender's family.
+@feature(Family.SENDER, N_("A nameless server sends for a well-known domain."))
+def anonymous_client_for_brand(shape: Shape) -> object:
+    is_known = shape.sender.owners or shape.sender.government
+    is_unproven = not provenance_of(shape.case).author_proven
+    return (
+        is_known and not shape.is_from_mail_system and _client(shape).is_anonymous and is_unproven
+    )
 
 
 @feature(Family.CLIENT, N_("A nameless server sends it without a signature."), free=True)

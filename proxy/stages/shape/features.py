@@ -15,6 +15,7 @@ from proxy.stages.reputation.sender import sender_of
 
 _TEXT_READ = 3000
 _FIELD_READ = 300
+_FEW_SITES = 8
 _USUAL_ENDINGS = frozenset({"com", "net", "org", "edu", "gov", "mil", "int", "example", "test"})
 _NAME_WORD = re.compile("[a-z0-9]{3,}")
 _NOT_ALPHANUMERIC = re.compile("[^a-z0-9]")
@@ -41,6 +42,7 @@ class Shape:
         self.text = message.text[:_TEXT_READ]
         self.lower_text = self.text.lower()
         self.local_part = message.author.local_part[:_FIELD_READ].lower()
+        self.is_from_mail_system = self.local_part in ("mailer-daemon", "postmaster")
         self.year = message.date.year if message.date else 0
         is_known = sender.free_mail or sender.owners or sender.government
         self.label = "" if is_known or not can_exist(sender.host) else first_label(sender.domain)
@@ -72,9 +74,13 @@ class Shape:
 
     @lazy
     def main_links(self) -> list[Target]:
-        """The prominent links to sites that we do not know."""
-        unknown = [target for target in self.links if not target.host.reputable]
-        return list(filter(self.case.derived(body_links).is_prominent, unknown)) if unknown else []
+        """The links to sites that we do not know. In a mail that cites many, the prominent ones."""
+        if not (unknown := [target for target in self.links if not target.host.reputable]):
+            return []
+        context = self.case.derived(body_links)
+        if len(context.links_to) <= _FEW_SITES:
+            return unknown
+        return list(filter(context.is_prominent, unknown))
 
     @lazy
     def buttons(self) -> list[Target]:

@@ -8,11 +8,12 @@ from proxy.mail import LinkSource
 from proxy.stages.reputation.services import OPEN_TO_ALL, ServiceKind
 from proxy.stages.shape.features import Family, Shape, feature, first_label, has_unusual_ending
 
-_SMALL_PAGE = 8000
+_SMALL_PAGE = 12_000
 _LITTLE_TEXT = 300
 _FEW_LINKS = 5
 _OLD_EDITOR_RETIRED_BY = 2015
 _DIGIT = re.compile(r"\d")
+_ENDING_INSIDE = re.compile(r"\w{3}[.-](?:com|net|org|gov|(?:co|ne|or)[.-][a-z]{2}|jp|cn)[.-]")
 _TAG = re.compile("<(?:html|div|table|p|br)[ >]", re.IGNORECASE)
 _PAGES = (".htm", ".html", ".shtml", ".svg")
 
@@ -76,6 +77,14 @@ def link_looks_random(shape: Shape) -> object:
     )
 
 
+@feature(Family.MARKUP, N_("A link's host begins with the name of another site."))
+def link_host_holds_other_site(shape: Shape) -> object:
+    return any(
+        _ENDING_INSIDE.search(each.url.host.removesuffix(each.host.domain))
+        for each in shape.main_links
+    )
+
+
 @feature(Family.MARKUP, N_("A link is shortened."))
 def link_is_shortened(shape: Shape) -> object:
     return any(target.shortened for target in shape.main_links)
@@ -124,7 +133,7 @@ def html_from_retired_editor(shape: Shape) -> object:
     return shape.year >= _OLD_EDITOR_RETIRED_BY and "MSHTML" in _page(shape)
 
 
-@feature(Family.MARKUP, N_("Its HTML is encoded without need."))
+@feature(Family.MARKUP, N_("Its HTML is encoded without need."), free=True)
 def html_encoded_needlessly(shape: Shape) -> object:
     if not shape.message.html or not shape.text.isascii():
         return False

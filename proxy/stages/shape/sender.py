@@ -18,13 +18,11 @@ from proxy.stages.shape.features import (
 
 _DIGIT = re.compile(r"\d")
 _DIGIT_BY_LETTER = re.compile(r"\d[a-z]|[a-z]\d")
-_LONG_NUMBER = re.compile(r"\d{5}")
 _NUMBERED_NAME = re.compile(r"[a-z]{4}\D{0,30}\d\d")
 _CONSONANTS = re.compile("[b-df-hj-np-tv-xz]{5}")
 _UNSPEAKABLE = re.compile("^[^aeiouy]+$|[^aeiouy]{4}|q[^uia]|[jvxz][^aeiouyh]")
 _HOST_IN_NAME = re.compile(r"\w\.(?:com|org|net|[a-z]{2})\b")
-_SYMBOL = re.compile("[!?*#$~|™®©：，【！\u2600-\u27bf\U0001f000-\U0001faff]")
-_SYSTEM_ADDRESSES = ("mailer-daemon", "postmaster")
+_SYMBOL = re.compile("[0-9]{5}|[!?*#$~|™®©：，【！\u2600-\u27bf\U0001f000-\U0001faff]")
 
 
 @feature(Family.SENDER, N_("The sender's domain has an ending that costs almost nothing."))
@@ -40,11 +38,6 @@ def domain_has_unusual_ending(shape: Shape) -> object:
 @feature(Family.SENDER, N_("The sender's domain has digits."))
 def domain_has_digits(shape: Shape) -> object:
     return _DIGIT.search(shape.label)
-
-
-@feature(Family.SENDER, N_("The sender's domain has a hyphen."))
-def domain_has_hyphen(shape: Shape) -> object:
-    return "-" in shape.label and not shape.label.startswith("xn--")
 
 
 @feature(Family.SENDER, N_("The sender's domain is long."))
@@ -82,12 +75,6 @@ def free_mail_is_numbered(shape: Shape) -> object:
     return shape.sender.free_mail and _NUMBERED_NAME.search(shape.local_part)
 
 
-@feature(Family.SENDER, N_("The sender's address holds a long number."))
-def address_has_long_number(shape: Shape) -> object:
-    # At Chinese providers of free mail, an address is often its owner's QQ or telephone number.
-    return _LONG_NUMBER.search(shape.local_part) and not shape.sender.free_mail
-
-
 @feature(Family.SENDER, N_("The sender's address looks made up by a machine."))
 def address_looks_random(shape: Shape) -> object:
     local = shape.local_part
@@ -100,7 +87,7 @@ def address_looks_random(shape: Shape) -> object:
 
 @feature(Family.SENDER, N_("The name is a department's, and has nothing to do with the domain."))
 def department_at_unrelated_domain(shape: Shape) -> object:
-    if not (shape.label or shape.sender.free_mail) or shape.local_part in _SYSTEM_ADDRESSES:
+    if not (shape.label or shape.sender.free_mail) or shape.is_from_mail_system:
         return False
     words = [word for word in shape.name_words if len(word) > 3]
     if not shape.sender.name.isascii():
@@ -126,15 +113,17 @@ def name_in_capitals(shape: Shape) -> object:
     return is_in_capitals(shape.sender.name, 6)
 
 
-@feature(Family.SENDER, N_("The sender's name holds symbols."))
+@feature(Family.SENDER, N_("The sender's name holds symbols or a long number."))
 def name_has_symbols(shape: Shape) -> object:
-    return _SYMBOL.search(shape.message.author.name[:200])
+    name = shape.message.author.name[:200]
+    # Some web mail takes the address, which may be a telephone number, for the name.
+    return _SYMBOL.search(name) and not shape.message.author.address.startswith(name.lower())
 
 
 @feature(Family.SENDER, N_("The sender's name repeats the subject."))
 def name_repeats_subject(shape: Shape) -> object:
     return (
         len(name := shape.message.author.name) > 8
-        and name in shape.subject
+        and name[:9] in shape.subject
         and not (shape.name_fits_domain or name.isascii())
     )

@@ -14,12 +14,13 @@ _MILLIONS = re.compile(r"[,.]\d{3}[,.]\d{3}|\d ?million")
 _CURRENCIES = ("$", "€", "£", "usd", "euro", "dollar")
 _MESSENGER = re.compile(r"(?:whats ?app|wechat|skype|telegram|qq|微信)\W{0,4}[+\d]")
 _GENERIC_GREETING = re.compile(
-    r"\W*(?:(?:dear|hello|hi|attn|attention|good day|greetings)\W+"
+    r"(?:\b(?:dear|hello|hi|attn|attention|good day|greetings)\W+"
     r"(?:sirs?|madam|friend|customer|user|member|client|valued|dear|e-?mail|account)\b"
     r"|(?:尊敬的|亲爱的|親愛的)(?:用户|用戶|客户|客戶|会员|會員|领导))"
 )
 _SECOND_PERSON = re.compile(r"you(?<!\wyou)r?\b")
 _OPENING = 1000
+_CLOSE_TOGETHER = 250
 
 
 @feature(Family.TEXT, N_("The subject is in capitals."))
@@ -59,7 +60,7 @@ def subject_is_empty(shape: Shape) -> object:
 
 @feature(Family.TEXT, N_("It greets you without a name."))
 def generic_greeting(shape: Shape) -> object:
-    return _GENERIC_GREETING.match(shape.lower_text, 0, 200)
+    return _GENERIC_GREETING.search(shape.lower_text, 0, _OPENING)
 
 
 @feature(Family.TEXT, N_("The text speaks of millions in money."))
@@ -75,9 +76,10 @@ def text_has_messenger_number(shape: Shape) -> object:
 
 @feature(Family.TEXT, N_("The text is all about you and what is yours."))
 def text_in_second_person(shape: Shape) -> object:
-    opening = shape.lower_text[:_OPENING]
-    count = len(_SECOND_PERSON.findall(opening))
-    return count >= 3 and 20 * count > len(opening.split())
+    places = [found.start() for found in _SECOND_PERSON.finditer(shape.lower_text, 0, _OPENING)]
+    return any(
+        last - first < _CLOSE_TOGETHER for first, last in zip(places, places[3:], strict=False)
+    )
 
 
 @feature(Family.TEXT, N_("The text has many exclamation marks."))
