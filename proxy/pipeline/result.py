@@ -11,7 +11,6 @@ from proxy.mail import Message
 from proxy.policy import Policy
 from proxy.settings import Settings
 from proxy.stages.base import Case
-from proxy.stages.shape import spam_probability
 
 _PRIVATE_NETWORKS = tuple(
     map(ip_network, ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7"))
@@ -38,11 +37,6 @@ class ScanResult:
     """False if no stage has seen the mail. The case then holds its header at most."""
     found: Mapping[str, Sequence[Finding]] | None = None
     """What each stage found for the site, before any list. None if some were skipped."""
-
-    @property
-    def shape_probability(self) -> float | None:
-        """How likely the shape model finds it that the mail is spam; None if it did not judge."""
-        return spam_probability(self.case)
 
     def for_user(self, user: str | None) -> Assessment:
         """That user's verdict or, without one, the site's."""

@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from proxy.i18n.phrases import say
-from proxy.stages.shape import hits_for, said_evidence, spam_probability
+from proxy.stages.shape import hits_for, said_evidence, suspicion_of
 from proxy.stages.shape.features import FEATURES, Family
 from proxy.stages.shape.model import shipped
 from tests.support.detection import (
@@ -108,14 +108,15 @@ async def test_our_own_users_mail_is_not_judged(make_pipeline):
     envelope = replace(ADVERT_SERVER, submission=True)
     result = await (await make_pipeline()).scan(make_mail(html=ADVERT_HTML, **ADVERT), envelope)
     assert not shape_reasons(result.overall)
-    assert spam_probability(result.case) is None
+    assert suspicion_of(result.case) is None
 
 
-async def test_probability_tells_plain_mail_from_spam(make_pipeline):
+async def test_suspicion_tells_plain_mail_from_spam(make_pipeline):
     pipeline = await make_pipeline()
     good = await pipeline.scan(make_mail(), arriving())
     spam = await pipeline.scan(make_mail(html=ADVERT_HTML, **ADVERT), ADVERT_SERVER)
-    assert spam_probability(good.case) < 0.05 < 0.95 < spam_probability(spam.case)
+    assert suspicion_of(good.case) == 0
+    assert suspicion_of(spam.case) > 7
 
 
 def test_it_only_accuses_and_free_features_weigh_little():

@@ -1,6 +1,5 @@
 """The shape stage: a shipped model of how spam is built, for a site that has learnt little."""
 
-import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
@@ -27,7 +26,7 @@ SHAPE_SPAM = Code(
 
 LOG_ODDS_OF_A_HIT = 1.25
 """The model is fitted on top of the other stages' score, each point of which is worth this."""
-_LOG_ODDS_OF_NO_HITS = -0.9
+_LOG_ODDS_OF_NO_HITS = -0.7
 _MOST_HITS = 2.4
 _FEWEST_HITS = 0.1
 _MAILS_TO_GIVE_WAY = 1000
@@ -84,12 +83,6 @@ def terms_of(case: Case) -> list[Term]:
 def hits_for(log_odds: float) -> float:
     hits = min((log_odds - _LOG_ODDS_OF_NO_HITS) / LOG_ODDS_OF_A_HIT, _MOST_HITS)
     return hits if hits >= _FEWEST_HITS else 0
-
-
-def spam_probability(case: Case) -> float | None:
-    """How likely the shipped model finds it that this is spam; None if the stage did not run."""
-    terms = case.already(terms_of)
-    return None if terms is None else 1 / (1 + math.exp(-shipped().log_odds(terms)))
 
 
 def said_evidence(reason: Reason, say: Callable[[str], str]) -> str:
