@@ -1,7 +1,9 @@
 import shutil
+from dataclasses import replace
 
 import pytest
 
+from proxy.classifiers.calibration import Calibration
 from proxy.store.users import Profile, save_profile
 from proxy.training.retrain import retrain
 from tests.support.learning import (
@@ -121,3 +123,16 @@ async def test_the_model_comes_from_the_store_when_its_cache_is_lost_or_damaged(
     await retrain(pipeline.site.store, pipeline.site.settings)
     await pipeline.refresh()
     assert list(folder.iterdir()) == [cached]
+
+
+@pytest.mark.parametrize("offset", [-40.0, 40.0])
+async def test_the_margin_is_on_the_side_that_the_sentence_names(make_pipeline, offset):
+    pipeline = await trained_pipeline(make_pipeline)
+    scales = pipeline.site.model.current.calibrations
+    for script, scale in scales.items():
+        scales[script] = replace(scale, svm=Calibration(8.5, offset))
+    found = reason(
+        await assess(pipeline, mail_about("work" if offset > 0 else "pills", 100)), "svm"
+    )
+    wanted = ("SVM_SPAM", "margin +") if offset > 0 else ("SVM_HAM", "margin -")
+    assert (found.code, found.evidence[:8]) == wanted

@@ -38,9 +38,10 @@ def with_outcome(steps: list[TraceStep], entry: HistoryEntry | None) -> list[Tra
             told.append(replace(step, what=HANDED_OFF))
     if not (entry and steps):
         return told
-    server = next((s.server for s in steps if s.queue_id == entry.queue_id), steps[0].server)
+    # Postfix's clock is used, so that the times of the steps do not run backwards.
+    last = next((s for s in reversed(told) if s.queue_id == entry.queue_id), told[-1])
     return told + [
-        TraceStep(entry.time, server, "", what, copy.recipient, "", copy.recipient)
+        TraceStep(last.time, last.server, "", what, copy.recipient, "", copy.recipient)
         for copy in entry.deliveries
         if (what := _OUTCOMES.get(copy.action))
     ]

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from proxy.store.history import HistoryEntry
 from proxy.training import review
 from proxy.training.review import Question
 from proxy.web.access import ADMINS, RequestContext
@@ -23,6 +24,8 @@ class QuestionSearch(Params):
 @dataclass(frozen=True)
 class Questions:
     questions: list[Question]
+    first: HistoryEntry | None
+    """The history's record of the first, which says whose mail it is."""
 
 
 @routes.page("/teach", ADMINS, "teach.html")
@@ -30,4 +33,5 @@ async def list_questions(ctx: RequestContext, params: QuestionSearch) -> Questio
     """List the mails to ask about, best first. Answer at `/api/messages/{source}/label`."""
     candidates = await review.from_history(ctx.pipeline)
     chosen = await review.choose(ctx.pipeline, candidates, params.count, params.skip.split(","))
-    return Questions([each.question for each in chosen])
+    first = await ctx.find_message(chosen[0].question.source) if chosen else None
+    return Questions([each.question for each in chosen], first)

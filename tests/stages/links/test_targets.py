@@ -162,3 +162,9 @@ def test_no_link_or_sender_makes_a_stage_fail(pipeline, href, label, author):
     case = pipeline.case_for(two_part_mail(anchor(href, label), From=author, Return_Path=href))
     for stage in (pipeline.stages["links"], pipeline.stages["forgery"]):
         assert all(finding.code in stage.codes for finding in stage.inspect(case))
+
+
+async def test_a_redirect_whose_target_is_unknown_names_its_host_once(make_pipeline):
+    raw = make_mail(html=anchor("https://translate.google.com/translate?u=", "Open"))
+    found = (await (await make_pipeline()).scan(raw)).overall.reasons
+    assert [r.evidence for r in found if r.code == "LINK_OPEN_REDIRECT"] == ["translate.google.com"]
