@@ -12,7 +12,7 @@ from proxy.cli.common import new_app
 
 app = new_app()
 
-_SAYS_NOTHING = re.compile(r"Options:| +-h, --help")
+_SAYS_NOTHING = re.compile(r"Options:|Arguments:| +-h, --help")
 _HEAD = r""".TH CHECKSPAM 1
 .SH NAME
 checkspam \- a content filter for Postfix that explains its verdicts

@@ -329,7 +329,8 @@ def _matching(owner: Scope | WithOutgoing | None, since: float, text: str) -> Co
 
 
 def _filtered(owner: Scope | WithOutgoing | None, only: HeldFilter) -> list[ColumnElement[bool]]:
-    of_copy, of_mail = [], []
+    of_copy: list[ColumnElement[bool]] = []
+    of_mail: list[ColumnElement[bool]] = []
     if only.outcome:
         of_copy.append(copies.c.outcome == only.outcome)
     if only.direction:

@@ -1,5 +1,4 @@
 import shutil
-from dataclasses import replace
 
 import pytest
 
@@ -130,7 +129,7 @@ async def test_the_margin_is_on_the_side_that_the_sentence_names(make_pipeline, 
     pipeline = await trained_pipeline(make_pipeline)
     scales = pipeline.site.model.current.calibrations
     for script, scale in scales.items():
-        scales[script] = replace(scale, svm=Calibration(8.5, offset))
+        scales[script] = scale._replace(svm=Calibration(8.5, offset))
     found = reason(
         await assess(pipeline, mail_about("work" if offset > 0 else "pills", 100)), "svm"
     )

@@ -116,3 +116,20 @@ async def test_a_batch_of_any_size_needs_no_new_statement(any_store):
 async def test_totals_add_up_over_batches_and_count_only_the_sites_codes(filled):
     await history.record(filled, [replace(ENTRIES[1], id=name) for name in "xy"])
     assert await history_search.top(filled, "code", 0) == [("LINK_LOOKALIKE", 3)]
+
+
+async def test_both_engines_search_and_count_by_direction_and_domain(any_store):
+    copy = history.Delivery("friend@example.net", "", "spam", 2, "deliver")
+    sent = history.HistoryEntry(
+        *("out", 7200, "spam", 2, "a@example.com", "a@example.com", "Hello", (copy,)),
+        client="192.0.2.7",
+        direction="outgoing",
+        login="a",
+    )
+    await history.record(any_store, [sent])
+    query = history_search.HistoryQuery(
+        direction="outgoing", domain="example.com", client="192.0.2.", login="A"
+    )
+    assert [each.login for each in await history_search.search(any_store, query)] == ["a"]
+    counted = await history_search.traffic(any_store, "domain", 0)
+    assert counted == [("outgoing", "spam", "example.com", 1)]
