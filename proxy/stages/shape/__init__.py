@@ -29,8 +29,8 @@ LOG_ODDS_OF_A_HIT = 1.25
 _LOG_ODDS_OF_NO_HITS = -0.7
 _MOST_HITS = 2.4
 _FEWEST_HITS = 0.1
-_MAILS_TO_GIVE_WAY = 1000
-"""With this many learnt mails of each class in a script, the site's own model decides alone."""
+_GIVING_WAY = 200, 1000
+"""Between these numbers of learnt mails of each class, the site's own model takes over."""
 _FEATURES_NAMED = 3
 _FAMILY_OF_STAGE = {"links": Family.MARKUP, "attachments": Family.MARKUP, "rules": Family.TEXT}
 _HEADER_CODES = frozenset(code.name for code in forgery.HEADER_CODES)
@@ -70,7 +70,8 @@ class ShapeStage(SiteOpinionStage):
             return 1
         if not model.judges(script := features_of(case).script):
             return 1
-        return max(0, 1 - min(self.site.model.class_counts.of(script)) / _MAILS_TO_GIVE_WAY)
+        learnt, (begins, ends) = min(self.site.model.class_counts.of(script)), _GIVING_WAY
+        return min(1, max(0, (ends - learnt) / (ends - begins)))
 
 
 @portable
