@@ -1,6 +1,7 @@
 """Each user's own choices."""
 
 from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from sqlalchemy import JSON, Boolean, Column, Float, Row, Table, Text, select
 
@@ -79,5 +80,5 @@ async def erase_user(store: Store, owner: str) -> int:
 
 def _profile(row: Row[tuple[object, ...]]) -> Profile:
     kinds, languages = tuple(row.wanted_kinds), tuple(row.languages or ())
-    plain = row._asdict() | {"summary_declined": bool(row.summary_declined)}
+    plain: dict[str, Any] = row._asdict() | {"summary_declined": bool(row.summary_declined)}
     return replace(Profile(**plain), wanted_kinds=kinds, languages=languages)

@@ -6,6 +6,7 @@ from functools import partial
 import pytest
 
 from proxy.i18n.phrases import say
+from proxy.stages import shape
 from proxy.stages.shape import hits_for, said_evidence, suspicion_of
 from proxy.stages.shape.features import FEATURES, Family
 from proxy.stages.shape.model import shipped
@@ -18,6 +19,7 @@ from tests.support.detection import (
     two_part_mail,
     write_to,
 )
+from tests.support.learning import trained_pipeline
 from tests.support.mails import make_mail
 
 ADVERT = {
@@ -66,10 +68,10 @@ def shape_reasons(assessment):
 
 
 async def test_advert_that_no_rule_knows_is_spam(make_pipeline):
-    raw = make_mail(html=ADVERT_HTML, **ADVERT)
+    raw, envelope = make_mail("Your hose is here.", **ADVERT), arriving("a@gt-offer42.click")
     without = await make_pipeline(stages={"off": ["shape"]})
-    assert (await assess(await make_pipeline(), raw, ADVERT_SERVER)).verdict == "spam"
-    assert (await assess(without, make_mail("A hose.", **ADVERT), ADVERT_SERVER)).verdict != "spam"
+    assert (await assess(await make_pipeline(), raw, envelope)).verdict == "spam"
+    assert (await assess(without, raw, envelope)).verdict != "spam"
 
 
 async def test_names_its_strongest_features_in_each_language(make_pipeline):
@@ -135,3 +137,16 @@ def test_one_family_alone_leaves_mail_ham(family):
 def test_table_names_only_features_that_exist():
     for term in shipped().weights:
         assert term.name.isupper() or FEATURES[term.name].family is term.family
+
+
+async def test_gives_way_as_the_sites_own_model_grows(make_pipeline, monkeypatch):
+    pipeline, raw = await trained_pipeline(make_pipeline), make_mail(html=ADVERT_HTML, **ADVERT)
+    learnt = min(pipeline.site.model.class_counts.of("latin"))
+
+    async def hits_if_giving_way_between(*counts):
+        monkeypatch.setattr(shape, "_GIVING_WAY", counts)
+        return sum(r.hits for r in shape_reasons(await assess(pipeline, raw, ADVERT_SERVER)))
+
+    assert await hits_if_giving_way_between(learnt, 2 * learnt) == 2.4
+    assert await hits_if_giving_way_between(0, 2 * learnt) == 1.2
+    assert await hits_if_giving_way_between(0, learnt) == 0
