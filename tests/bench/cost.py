@@ -1,10 +1,10 @@
 """What checkspam costs beside Rspamd and amavis, each pair measured in one run. Needs root.
 
-usage: python -m tests.bench.cost DATA [rspamd|amavis|workers|memory|large|dns|start]...
+usage: python -m tests.bench.cost DATA [rspamd|signed|amavis|workers|memory|large|dns|start]...
 
-DATA holds english/ and chinese/, each with train.tsv and test.tsv, and modern/ with an index for
-each of its collections. All filters learn both training parts. Ours has its default stages,
-history and log on, and DNS and clamd off unless the measure is about them.
+DATA holds english/ and chinese/, each with train.tsv and test.tsv, and modern/ and recent/ with
+an index for each of their collections. All filters learn both training parts. Ours has its default
+stages, history and log on, and DNS and clamd off unless the measure is about them.
 """
 
 import statistics
@@ -13,11 +13,13 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 
 from proxy.formats.sources import read_index
 from proxy.mail.wire import Content, with_crlf
+from tests.bench import signed_mail
 from tests.bench.rivals import family, private_amavis, private_rspamd
 from tests.bench.throughput import cpu_seconds, measure, measure_large, megabytes, send_all
 from tests.support.clamd import private_clamd
@@ -28,6 +30,14 @@ from tests.support.servers import free_port, listening, need, open_folder, runni
 
 ROUNDS = 4
 """The rivals take turns, so that a change in the machine's speed hits both."""
+COLLECTIONS = {
+    "english/test": ["english/test.tsv"],
+    "chinese/test": ["chinese/test.tsv"],
+    "modern": ["modern/*.tsv"],
+    "recent": [
+        f"recent/{name}.tsv" for name in ("spam", "chinese", "phish", "nazario", "posts", "brand")
+    ],
+}
 
 
 class Bench:
@@ -38,8 +48,8 @@ class Bench:
         for index in self.training:
             Filter(folder, sink.address).run("learn", "--index", index)
 
-    def mails(self, pattern):
-        indexes = sorted(self.data.glob(pattern))
+    def mails(self, *patterns):
+        indexes = [index for pattern in patterns for index in sorted(self.data.glob(pattern))]
         return [with_crlf(mail.raw) for index in indexes for mail in read_index(index)]
 
     @contextmanager
@@ -51,6 +61,14 @@ class Bench:
             yield server
         finally:
             server.stop()
+
+    @contextmanager
+    def rspamd(self, name_server=None):
+        with private_rspamd(name_server) as peer, ThreadPoolExecutor(4) as pool:
+            list(pool.map(peer.learn, (m for index in self.training for m in read_index(index))))
+            symbols = set().union(*map(peer.scan, self.english[:20]))
+            assert symbols & {"BAYES_HAM", "BAYES_SPAM"}, "Rspamd's Bayes is not active"
+            yield peer
 
 
 def on_the_wire(mails, count=None):
@@ -66,18 +84,19 @@ def cpu_of(pids, work):
     return sum(cpu_seconds(pids())) - before
 
 
-def through_smtp(port, mails, connections=4):
+def through_smtp(port, mails, connections=4, **options):
     with ThreadPoolExecutor(connections) as pool:
         shares = [on_the_wire(mails[number::connections]) for number in range(connections)]
-        list(pool.map(lambda share: send_all(port, share, 100), shares))
+        list(pool.map(lambda share: send_all(port, share, 100, **options), shares))
 
 
-def compare(name, mails, server, peer_name, peer_pids, through_peer):
+def compare(name, mails, server, peer_name, peer_pids, through_peer, **options):
     ours = theirs = 0
     for turn in range(ROUNDS):
         part = mails[turn::ROUNDS]
-        ours += cpu_of(lambda: family(server.process.pid), lambda: through_smtp(server.port, part))  # noqa: B023
-        theirs += cpu_of(peer_pids, lambda: through_peer(part))  # noqa: B023
+        send = partial(through_smtp, server.port, part, **options)
+        ours += cpu_of(partial(family, server.process.pid), send)
+        theirs += cpu_of(peer_pids, partial(through_peer, part))
     ms = 1000 / len(mails)
     print(
         f"{name}: {ours * ms:.2f} CPU ms a mail, {peer_name} {theirs * ms:.2f}: {ours / theirs:.3f}"
@@ -85,14 +104,11 @@ def compare(name, mails, server, peer_name, peer_pids, through_peer):
 
 
 def rspamd(bench):
-    with private_rspamd() as peer, bench.ours() as server, ThreadPoolExecutor(4) as pool:
-        list(pool.map(peer.learn, (mail for index in bench.training for mail in read_index(index))))
-        assert any(map(peer.scan, bench.english[:20])), "Rspamd's Bayes is not active"
-        for pattern in ("english/test.tsv", "chinese/test.tsv", "modern/*.tsv"):
-            mails = bench.mails(pattern)
+    with bench.rspamd() as peer, bench.ours() as server, ThreadPoolExecutor(4) as pool:
+        for name, patterns in COLLECTIONS.items():
             compare(
-                pattern,
-                mails,
+                name,
+                bench.mails(*patterns),
                 server,
                 "Rspamd",
                 lambda: peer.pids,
@@ -103,6 +119,35 @@ def rspamd(bench):
             for pids in (family(server.process.pid), peer.pids)
         ]
         print("PSS MB: {}, Rspamd {}".format(*pss))
+
+
+def signed(bench):
+    """Both filters check SPF, DKIM and DMARC, and ask one name server. Their caches start empty."""
+    with (
+        name_server() as names,
+        bench.rspamd(names.address) as peer,
+        bench.ours(dns=names.settings) as server,
+        ThreadPoolExecutor(4) as pool,
+    ):
+        mails, symbols = signed_mail.sign_and_publish(bench.english, names), []
+
+        def scan(raw):
+            sender = signed_mail.sender_of(raw)
+            client = {"IP": signed_mail.CLIENT, "Helo": signed_mail.HELO}
+            return peer.scan(raw, From=sender, Rcpt="user@example.com", **client)
+
+        compare(
+            "signed, with DNS",
+            mails,
+            server,
+            "Rspamd",
+            lambda: peer.pids,
+            lambda part: symbols.extend(pool.map(scan, part)),
+            sender_of=signed_mail.sender_of,
+        )
+        passed = {"R_SPF_ALLOW", "R_DKIM_ALLOW", "DMARC_POLICY_ALLOW"}
+        print(f"Rspamd passed {sum(passed <= each for each in symbols)} of {len(mails)} mails")
+        print("PSS MB:", megabytes(family(server.process.pid), "smaps_rollup", "Pss:"))
 
 
 def amavis(bench):
@@ -188,7 +233,7 @@ def start(bench):
 
 if __name__ == "__main__":
     measures = {
-        each.__name__: each for each in (rspamd, amavis, workers, memory, large, dns, start)
+        each.__name__: each for each in (rspamd, signed, amavis, workers, memory, large, dns, start)
     }
     with open_folder() as scratch, next_hop_sink() as next_hop:
         next_hop.keeps_mail = False

@@ -1,4 +1,4 @@
-"""Debian's Rspamd and amavis, started privately for a benchmark, with no network checks."""
+"""Debian's Rspamd and amavis, started privately for a benchmark, with no network but loopback."""
 
 import http.client
 import json
@@ -12,6 +12,7 @@ from tests.support.servers import free_port, listening, need, open_folder, runni
 
 _QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 _LOCAL_MODULES = "chartable forged_recipients hfilter maillist mid mime_types phishing regexp trie"
+_DNS_MODULES = "arc dkim dmarc spf"
 
 
 def family(*pids):
@@ -34,20 +35,22 @@ class Rspamd:
     def learn(self, mail):
         self._post(self._controller, f"/learn{mail.label}", mail.raw)
 
-    def scan(self, raw):
-        """Whether its Bayes had a say."""
-        symbols = json.loads(self._post(self._scanner, "/checkv2", raw))["symbols"]
-        return any(name.startswith("BAYES_") for name in symbols)
+    def scan(self, raw, **envelope):
+        """The names of the symbols that it found. The envelope's keys are its HTTP headers."""
+        return set(json.loads(self._post(self._scanner, "/checkv2", raw, **envelope))["symbols"])
 
-    def _post(self, port, path, body):
+    def _post(self, port, path, body, **headers):
         with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=120)) as connection:
-            connection.request("POST", path, body)
+            connection.request("POST", path, body, headers)
             return connection.getresponse().read().decode(errors="replace")
 
 
 @contextmanager
-def private_rspamd():
-    """Two scanners, with Redis for Bayes."""
+def private_rspamd(name_server=None):
+    """Two scanners, with Redis for Bayes. With a name server they check SPF, DKIM and DMARC."""
+    wanted = f"{_LOCAL_MODULES} {_DNS_MODULES if name_server else ''}".split()
+    filters = "chartable,dkim,regexp" if name_server else "chartable,regexp"
+    name_server = name_server or f"127.0.0.1:{free_port()}"
     program, redis = need("rspamd", "rspamd", root=True), need("redis-server", "redis-server")
     scanner, controller, redis_port = free_port(), free_port(), free_port()
     with open_folder() as folder, ExitStack() as stack:
@@ -57,12 +60,12 @@ def private_rspamd():
             text = re.sub(r'.*"[a-z+;]*https?://.*\n', "", path.read_text())
             path.write_text(text.replace("fallback+file:", "file:"))
         main = (conf / "rspamd.conf").read_text().replace("localhost:11333", f"127.0.0.1:{scanner}")
-        off = (path.stem for path in modules if path.stem not in _LOCAL_MODULES.split())
+        off = (path.stem for path in modules if path.stem not in wanted)
         for name, text in {
             "rspamd.conf": main.replace("localhost:11334", f"127.0.0.1:{controller}"),
             "rspamd.conf.override": "".join(f"{name} {{ enabled = false; }}\n" for name in off),
-            "override.d/options.inc": 'filters = "chartable,regexp";\n'
-            f'dns {{ nameserver = ["127.0.0.1:{free_port()}"]; }}',
+            "override.d/options.inc": f'filters = "{filters}";\n'
+            f'dns {{ nameserver = ["{name_server}"]; }}',
             "override.d/worker-normal.inc": "count = 2;",
             "override.d/worker-proxy.inc": "enabled = false;",
             "override.d/phishing.conf": "openphish_enabled = false; phishtank_enabled = false;",

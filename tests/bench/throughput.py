@@ -23,7 +23,7 @@ from tests.support.servers import open_folder
 _OPENING = (
     b"XFORWARD NAME=front.example.com ADDR=192.0.2.25 PORT=4711\r\n"
     b"XFORWARD PROTO=ESMTP HELO=front.example.com IDENT=4FAA42317A6 SOURCE=REMOTE\r\n"
-    b"MAIL FROM:<sender@example.net> SIZE=5000\r\n"
+    b"MAIL FROM:<%b> SIZE=5000\r\n"
     b"RCPT TO:<user@example.com> ORCPT=rfc822;user@example.com\r\nDATA\r\n"
 )
 
@@ -39,7 +39,7 @@ def megabytes(pids, file, key):
     return round(sum(int(line.split()[1]) for line in lines if line.startswith(key)) / 1024)
 
 
-def send_all(port, mails, per_connection):
+def send_all(port, mails, per_connection, sender_of=lambda _: b"sender@example.net"):
     """Speaks as Postfix does. Gives the longest wait for a mail."""
     longest = 0
     for start in range(0, len(mails), per_connection):
@@ -47,7 +47,7 @@ def send_all(port, mails, per_connection):
             client.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             for data in mails[start : start + per_connection]:
                 began = time.monotonic()
-                client.send(_OPENING)
+                client.send(_OPENING % sender_of(data))
                 assert [client.hear() for _ in range(5)][-1].startswith("354")
                 client.send(data)
                 assert (reply := client.hear()).startswith("250"), reply

@@ -22,6 +22,7 @@ class NameServer:
         self.address = f"127.0.0.1:{port}"
         self.questions = []
         self.records, self.errors, self.delays = {}, {}, {}
+        self.ttl = 0  # So that a test may change a record.
 
     @property
     def settings(self):
@@ -63,8 +64,9 @@ class NameServer:
     def _answers(self, name, record_type):
         known = _find(self.records, name) or {}
         if aliases := known.get("CNAME"):
-            return [_record(name, "CNAME", aliases[0]), *self._answers(aliases[0], record_type)]
-        return [_record(name, record_type, value) for value in known.get(record_type, ())]
+            alias = _record(name, "CNAME", aliases[0], self.ttl)
+            return [alias, *self._answers(aliases[0], record_type)]
+        return [_record(name, record_type, value, self.ttl) for value in known.get(record_type, ())]
 
 
 @contextmanager
@@ -102,7 +104,7 @@ def _find(table, name):
     return next((table[key] for key in (name, *wildcards) if key in table), None)
 
 
-def _record(name, record_type, value):
+def _record(name, record_type, value, ttl):
     if record_type in ("A", "AAAA"):
         data = ip_address(value).packed
     elif record_type == "TXT":
@@ -113,8 +115,7 @@ def _record(name, record_type, value):
         data = struct.pack("!H", int(preference)) + _name(host)
     else:
         data = _name(value)
-    # No time to live, so that a test may change a record.
-    return _name(name) + struct.pack("!HHIH", TYPES[record_type], 1, 0, len(data)) + data
+    return _name(name) + struct.pack("!HHIH", TYPES[record_type], 1, ttl, len(data)) + data
 
 
 def _name(name):
