@@ -1,4 +1,8 @@
-"""Reads an alias table: Postfix's virtual(5), or a table saved from a spreadsheet."""
+"""Reads an alias table: Postfix's virtual(5), or a table saved from a spreadsheet.
+
+The alias stands first, unless headings such as `user,alias` say otherwise. A name without a domain
+is in the first local domain.
+"""
 
 import re
 import textwrap

@@ -1,4 +1,8 @@
-"""File names, as Windows acts on them and as a person reads them."""
+"""File names, as Windows acts on them and as a person reads them.
+
+A file may have several names, and each one counts. Trailing dots and spaces, invisible characters,
+`%2E` and `:stream` do not hide an extension.
+"""
 
 import re
 import unicodedata

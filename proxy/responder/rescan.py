@@ -1,4 +1,8 @@
-"""Scans a reported message again, as if it had just come from outside."""
+"""Scans a reported message again, as if it had just come from outside.
+
+The user's own note and signature are left out. Allow entries, and the user's lenient threshold or
+model, do not soften the answer.
+"""
 
 import asyncio
 import re

@@ -39,12 +39,16 @@ class Settings(Section):
         "as local, and we have no addresses of our own.",
     )
     trusted_networks: tuple[Network, ...] = setting(
-        ("127.0.0.0/8", "::1/128"), "Clients whose mail is our own users'."
+        ("127.0.0.0/8", "::1/128"), "Mail from these networks counts as sent by your own users."
     )
     relays: tuple[Network, ...] = setting(
-        (), "Our own front servers: the real client is the hop before them."
+        (),
+        "Your own servers that receive mail before this one. The real client is the host that "
+        "sent the mail to them.",
     )
-    workers: int | None = setting(None, "Worker processes. Unset: one a core.", ge=1, le=256)
+    workers: int | None = setting(
+        None, "Worker processes. Unset: one for each CPU core.", ge=1, le=256
+    )
     hostname: Annotated[str, AfterValidator(_or_this_machine)] = setting(
         "", "Our name in greetings and header fields. Unset: the machine's."
     )

@@ -37,7 +37,9 @@ Extension = Annotated[str, BeforeValidator(_extension)]
 class Limits(Section):
     """How much of one mail is read. A mail past a limit gets the action `actions.limit`."""
 
-    size: int = setting(64 << 20, "Bytes of the whole mail.", ge=1024)
+    size: int = setting(
+        64 << 20, "Bytes of the whole mail. Of a larger mail, only the header is read.", ge=1024
+    )
     header_bytes: int = setting(
         1 << 20, "Bytes of header fields, those of all parts together.", ge=1024
     )
@@ -47,16 +49,23 @@ class Limits(Section):
         4 << 20, "Bytes of HTML in the body, without the pictures written into it.", ge=1024
     )
     html_depth: int = setting(2000, "Levels of HTML elements within elements.", ge=10)
-    links: int = setting(10_000, "Different links in one mail.", ge=1)
+    links: int = setting(
+        10_000,
+        "Different links in one mail. A long international host name counts as several.",
+        ge=1,
+    )
     archive_depth: int = setting(
         8, "Levels of archives and attached mails within each other.", ge=1, le=50
     )
     archive_files: int = setting(20_000, "Files in all of a mail's archives together.", ge=1)
     archive_bytes: int = setting(
-        300 << 20, "Bytes unpacked from all of a mail's archives together.", ge=1024
+        300 << 20,
+        "Bytes unpacked from all of a mail's archives. Of an ordinary file in a zip archive, "
+        "only the first 32 KB count.",
+        ge=1024,
     )
     archive_file_bytes: int = setting(
-        64 << 20, "Bytes of one archive or document that must be held whole to be read.", ge=1024
+        64 << 20, "Bytes of one zip, 7z, RAR or Office file.", ge=1024
     )
     picture_pixels: int = setting(
         16_000_000, "Pixels of the largest picture that is searched for a QR code.", ge=0
@@ -72,10 +81,12 @@ class Attachments(Section):
     )
     also_banned: tuple[Extension, ...] = setting([], "Extensions to ban besides those.")
     allowed_extensions: tuple[Extension, ...] = setting(
-        [], "Files with these extensions pass the stage, with all that is in them."
+        [],
+        "Files with these extensions are not checked, whatever they contain. clamd still scans "
+        "them.",
     )
     allow_source_tarballs: bool = setting(
-        False, "Only note the scripts in a tar archive that holds other files too."
+        False, "Deliver scripts in a tar archive that also holds other files."
     )
     ban_programs: bool = setting(
         True, "Ban programs, shortcuts and disk images by their content, whatever their names."

@@ -23,5 +23,5 @@ class Links(Section):
 
     warn: bool = setting(False, "Put a visible warning beside each deceptive link in the body.")
     trusted_domains: list[Domain] = setting(
-        [], "Links to these domains raise nothing: a click counter or a gateway of your own."
+        [], "Links to these domains give no finding. Name your own click counter or link gateway."
     )

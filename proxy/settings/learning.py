@@ -17,23 +17,34 @@ class Learn(Section):
     """The classifiers and their training."""
 
     minimum: int = setting(
-        25, "Spams, and as many good mails, that a script needs before it is judged.", ge=2
+        25,
+        "How many spams, and how many good mails, a writing system needs before the models judge "
+        "its mail.",
+        ge=2,
     )
     keep: int = setting(
-        10_000, "Spams, and as many good mails, that the site keeps. The oldest leave.", ge=10
+        10_000,
+        "How many learnt spams, and how many good mails, the site keeps. The oldest are dropped. "
+        "Traps and self-teaching each have extra room for a quarter of this number.",
+        ge=10,
     )
-    keep_per_user: int = setting(1000, "The same for each user's own model.", ge=10)
+    keep_per_user: int = setting(
+        1000, "How many mails of each class one user's model keeps.", ge=10
+    )
     reports_per_user: int = setting(
-        20, "Labels that one user may have in the site's model without an administrator.", ge=0
+        20, "How many of one user's reports the site's model learns without approval.", ge=0
     )
     automatic: bool = setting(
-        False, "Learn passing mail whose class is clear from evidence other than the classifiers'."
+        False, "Learn arriving mail that the other checks find clearly good or clearly spam."
     )
     spool: Path = setting(
         "/var/spool/checkspam", "Where Dovecot's hook leaves mail that users move to or from Junk."
     )
     retrain_minutes: float = setting(
-        10, "How long `serve` lets a few corrections wait for a full retraining.", ge=0
+        10,
+        "Minutes that `serve` waits before it retrains after a few corrections. After more than "
+        "50 corrections, or 2% of the learnt mail, it does not wait.",
+        ge=0,
     )
     kinds: tuple[Kind, ...] = setting(
         ("advertising", "adult", "fraud", "phishing", "gambling", "malware", "other"),
@@ -41,15 +52,21 @@ class Learn(Section):
         max_length=16,
     )
     dictionary: Path | None = setting(
-        None, "The site's own Chinese words, one a line, in the form of jieba's user dictionary."
+        None,
+        "A file of your own Chinese words, one on each line, as in jieba's user dictionary. It "
+        "applies to mail learnt later. With it, splitting Chinese text is about 20 times slower.",
     )
 
 
 class Bulk(Section):
     """Mail that many recipients get."""
 
-    recipients: int = setting(20, "Mail is bulk once so many have got one like it.", ge=2)
-    hours: float = setting(24, "How long recipients are counted after the last copy.", gt=0)
+    recipients: int = setting(
+        20, "A mail counts as bulk when this many recipients have received similar mail.", ge=2
+    )
+    hours: float = setting(
+        24, "Hours after the last copy for which its recipients are still counted.", gt=0
+    )
 
 
 class Classic(Section):
@@ -57,28 +74,32 @@ class Classic(Section):
 
     method: Annotated[Literal["off", "bayes", "graham", "two_tiers"], AnyCase] = setting(
         "off",
-        "`bayes`: the product over all known tokens. `graham`: over the 15 strongest. "
-        "`two_tiers`: an RBF C-SVC on keywords, then keyword scores. `off`: the defaults.",
+        "`bayes` uses all known tokens. `graham` uses the 15 strongest. `two_tiers` uses an RBF "
+        "SVM on keywords, and then keyword scores; it learns corrections only at a full "
+        "training. `off` uses the default models.",
     )
     prior: Annotated[Prior, AnyCase] = setting(
         0.5,
-        "P(spam) for `bayes` and `graham`: a number; `tokens`, the share of tokens seen in spam; "
-        "or `corrections`, which falls as users rescue mail and rises as they report it.",
+        "The starting probability of spam, for `bayes` and `graham`. Give a number, or `tokens` "
+        "for the share of tokens seen in spam, or `corrections` to follow users' corrections.",
     )
     threshold: float = setting(0.9, "The probability from which Bayes says spam.", gt=0, lt=1)
     words: int | None = setting(
         None, "Bayes reads only so many words, chosen by information gain. Unset: all tokens.", ge=1
     )
     keywords: Annotated[Literal["overlapping", "independent"], AnyCase] = setting(
-        "overlapping", "A class's keywords are more frequent in it, or never in the other."
+        "overlapping",
+        "How `two_tiers` chooses keywords. `overlapping` takes words that are more frequent in "
+        "one class. `independent` takes words that never occur in the other class.",
     )
     band: Annotated[Band, AnyCase] = setting(
         "maximum",
-        "Decision values that go on to the second tier: -1 to 1, -0.5 to 0.5, or between the "
-        "farthest or the mean wrong values on held-out mail.",
+        "Which SVM values go on to the second tier. `wide` is -1 to 1, and `narrow` is -0.5 to "
+        "0.5. `maximum` reaches to the farthest wrong values on validation mail, and `average` "
+        "to their means.",
     )
     formula: Annotated[Formula, AnyCase] = setting(
         "graham",
-        "How the second tier joins keyword scores: `product` or `sum`, each also with `_counts`. "
-        "Or `graham`, which reads all tokens, and takes the decision value as its prior.",
+        "How the second tier combines keyword scores: `product`, `product_counts`, `sum` or "
+        "`sum_counts`. `graham` reads all tokens instead, and starts from the SVM's value.",
     )

@@ -34,17 +34,24 @@ class Mailboxes(Section):
         (), "Addresses whose every mail is learnt as spam. `@example.org` is a whole domain."
     )
     contact: OwnAddress = setting(
-        "postmaster", "The person whom our answers and summaries come from.", min_length=1
+        "postmaster",
+        "The From address of answers and summaries. A person should read it.",
+        min_length=1,
     )
     public: bool = setting(
         False, "Also answer outsiders whose envelope sender passes SPF or aligned DKIM."
     )
-    replies_per_sender: int = setting(20, "Replies an hour to one sender.", ge=1)
+    replies_per_sender: int = setting(
+        20, "The most replies to one sender in an hour. Further reports are still learnt.", ge=1
+    )
     replies_per_hour: int = setting(
-        500, "Replies an hour in all. Outsiders get at most half of them.", ge=2
+        500, "The most replies in an hour, for the whole site. Outsiders get at most half.", ge=2
     )
     agreeing_users: int = setting(
-        3, "Users who must report a mail alike before the site's model learns it unasked.", ge=2
+        3,
+        "When this many users report the same mail and none disagrees, the site's model learns "
+        "it without approval.",
+        ge=2,
     )
 
     @model_validator(mode="after")

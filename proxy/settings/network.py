@@ -61,16 +61,20 @@ class Dnsbl(Section):
 
     zones: tuple[str, ...] = setting(
         (),
-        "Lists of client addresses. Well-known zones bring their own return codes, and are asked "
-        "about domains if that is what they list. `ZONE=127.0.0.[2..4;9]` picks answers.",
+        "Lists that are asked about the client's address. Well-known lists of domains also work "
+        "here. `ZONE=127.0.0.[2..4;9]` chooses which answers count.",
     )
-    domain_zones: tuple[str, ...] = setting((), "Lists of domains, asked about sender and links.")
+    domain_zones: tuple[str, ...] = setting(
+        (), "Lists that are asked about the domains of the sender and the links."
+    )
 
 
 class Auth(Section):
     """SPF, DKIM, DMARC and ARC."""
 
-    timeout: float = setting(6, "Seconds for all four. What is unfinished is unknown.", gt=0, le=30)
+    timeout: float = setting(
+        6, "Seconds for all four checks. An unfinished check gives the result unknown.", gt=0, le=30
+    )
     trusted_servers: tuple[Domain, ...] = setting(
         (),
         "Servers whose Authentication-Results we take in place of our own checks. Name one only "

@@ -16,7 +16,7 @@ class Outgoing(Section):
     With any key set, the sender and `mailboxes.contact` are told of held mail.
     """
 
-    gray: _Action = setting(None, "Doubtful mail.")
+    gray: _Action = setting(None, "Gray mail.")
     spam: _Action = setting(None, "Spam. Here `tag` means `deliver`.")
     sure_spam: _Action = setting(None, "Spam from `score.sure` on. Unset: `spam`, if that is set.")
     virus: _Action = setting(None, "Infected mail.")
@@ -24,13 +24,16 @@ class Outgoing(Section):
     limit: _Action = setting(None, "Mail that is too large or too complex to be checked.")
     recipients_per_hour: int | None = setting(
         None,
-        "Outside recipients in any hour, for each login, else each sender. More mail is held. "
-        "Unset: no limit.",
+        "The most outside recipients in any hour, for each login. Mail without a login is "
+        "counted by its sender. Further mail is held. Unset: no limit.",
         ge=1,
         le=MAX_RECIPIENTS,
     )
     recipients_per_day: int | None = setting(
-        None, "The same in any 24 hours.", ge=1, le=MAX_RECIPIENTS
+        None,
+        "The most outside recipients in any 24 hours, counted in the same way.",
+        ge=1,
+        le=MAX_RECIPIENTS,
     )
 
     @property

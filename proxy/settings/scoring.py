@@ -53,7 +53,9 @@ class Stages(Section):
     """Which stages run, and for how long."""
 
     off: tuple[str, ...] = setting((), "Stages that do not run.")
-    log_only: tuple[str, ...] = setting((), "Stages whose findings are shown and decide nothing.")
+    log_only: tuple[str, ...] = setting(
+        (), "Stages whose findings are shown, but do not affect the verdict."
+    )
     deadlines: dict[str, Annotated[float, setting(..., "Seconds.", gt=0)]] = setting(
         {}, "Seconds by stage, in place of the stage's own deadline."
     )

@@ -10,7 +10,11 @@ class Users(Section):
 
     delimiters: str = setting("+", "Characters that start a tag, as in `user+tag@`.")
     aliases: dict[str, str] = setting({}, "The user that each alias stands for.")
-    alias_file: Path | None = setting(None, "More aliases, in the form of Postfix's virtual table.")
+    alias_file: Path | None = setting(
+        None,
+        "A file of more aliases: a Postfix virtual table, or a CSV file. The alias comes first, "
+        "unless the column headings say otherwise.",
+    )
 
 
 class PostfixTables(Section):
@@ -43,7 +47,7 @@ class Retention(Section):
 
     history_days: float = setting(90, "Days that a mail stays in the history.", gt=0)
     features_days: float = setting(
-        14, "Days that a mail's features are kept, so that it can still be learnt. 0: never.", ge=0
+        14, "Days for which a mail in the history can still be learnt. 0: it cannot.", ge=0
     )
     quarantine_days: float = setting(30, "Days that held mail is kept.", gt=0)
     log_report_days: float = setting(90, "Days that log reports and anomalies are kept.", gt=0)

@@ -27,9 +27,14 @@ class Listen(Section):
         "Megabytes of mail that one worker holds at a time. A larger mail is past a limit.",
         ge=1,
     )
-    stuck_seconds: float = setting(30, "A worker that is silent for so long is replaced.", ge=2)
+    stuck_seconds: float = setting(
+        30, "A worker that does not respond for this many seconds is replaced.", ge=2
+    )
     growth_megabytes: int = setting(
-        256, "A worker that has grown by so much finishes its mail, and is replaced.", ge=1
+        256,
+        "A worker whose memory has grown by this many megabytes finishes its mail, and is "
+        "replaced.",
+        ge=1,
     )
 
 
@@ -46,7 +51,7 @@ class DomainActions(Section):
     """The keys of `[actions]` that a domain may set for itself."""
 
     ham: _Action = setting("deliver", "Good mail.")
-    gray: _Action = setting("deliver", "Doubtful mail.")
+    gray: _Action = setting("deliver", "Gray mail.")
     spam: _Action = setting("tag", "Spam.")
     sure_spam: _Action | None = setting(None, "Spam from `score.sure` on. Unset: as other spam.")
     virus: _Action = setting("quarantine", "Infected mail.")

@@ -1,4 +1,8 @@
-"""Archives that stand behind other bytes. Programs open them, whatever the file begins with."""
+"""Archives that stand behind other bytes. Programs open them, whatever the file begins with.
+
+A zip archive is found behind any content. A RAR or 7z archive is found behind any content that is
+not a container, and behind a container if the file's name says so.
+"""
 
 import re
 from collections.abc import Iterator

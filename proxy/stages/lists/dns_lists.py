@@ -1,4 +1,8 @@
-"""Looks a mail's client, and the domains of its sender and its links, up in DNS block lists."""
+"""Looks a mail's client, and the domains of its sender and its links, up in DNS block lists.
+
+Each zone is tested as RFC 5782 describes. One that lists the forbidden test entry, answers with an
+error or is silent is suspended until it passes again.
+"""
 
 import asyncio
 from contextlib import suppress
