@@ -10,6 +10,7 @@ import pytest
 
 from proxy.cli.main import run
 from proxy.config import load_settings
+from proxy.store import quarantine
 from proxy.web.server import open_console
 from tests.operations.site import settle
 from tests.support.console import Console
@@ -86,7 +87,7 @@ async def use_console(settings, token):
         assert (await lee.sign_in(LEE, password_of(BOB))).status_code == 403
         assert f"{LEE} · User" in (await lee.sign_in(LEE, password_of(LEE))).text
         page = (await lee.get("/quarantine")).text
-        ids = sorted(set(re.findall(r'href="/quarantine/(\w+)', page)))
+        ids = [mail.id for mail in await quarantine.search(console.store) if mail.id in page]
         assert len(ids) == 3
         assert "Released: 1." in (await lee.post("/quarantine/release", ids=ids)).text
 

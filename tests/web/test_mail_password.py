@@ -107,7 +107,8 @@ async def test_the_socket_names_the_user_and_guessing_is_throttled(make_console,
 async def test_the_account_stays_a_user_who_needs_the_mail_password(make_console, dovecot):
     console = await make_console(web={"dovecot_socket": dovecot.auth_socket})
     browser = await console.browser()
-    await browser.sign_in(ANN, PASSWORD)
+    page = (await browser.sign_in(ANN, PASSWORD)).text
+    assert 'action="/account/password"' not in page and 'action="/account/tokens"' not in page
     await browser.post("/account/password", current=PASSWORD, password="one of my own")
     await browser.post("/account/tokens")
     assert not await stored.password_hash_of(console.store, ANN)
