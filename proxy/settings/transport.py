@@ -73,7 +73,11 @@ class Actions(DomainActions):
     Only the milter and the check port can refuse mail. Elsewhere `reject` means `quarantine`.
     """
 
-    trial: bool = setting(False, "Only log the verdicts, and deliver every mail unmarked.")
+    trial: bool = setting(
+        False,
+        "Only log the verdicts, and deliver every mail unmarked. Another filter's header fields "
+        "stay, and an outage of clamd defers nothing.",
+    )
 
 
 class Metrics(Section):

@@ -64,7 +64,9 @@ class Web(Section):
         None, "Dovecot's auth socket, by which users sign in with their mail password."
     )
     imap_server: ImapUrl | None = setting(
-        None, "In place of that socket: a server such as `imaps://mail.example.com`."
+        None,
+        "In place of that socket: a server such as `imaps://mail.example.com`. `imap://` uses "
+        "STARTTLS. The certificate is verified, except on loopback.",
     )
 
     @property
