@@ -14,7 +14,7 @@ from proxy.postfix.config import Postfix
 from proxy.postfix.tables import without_proxy
 
 # postmap writes only when its buffer of 4 KB is full. So each batch ends in a key with a value
-# of that size, which pushes the answers out. No address or domain can be mistaken for that key.
+# of that size, which pushes the answers out.
 _LAST_KEY = "(end)"
 _PADDING_TABLE = f"inline:{{{_LAST_KEY}={'.' * 4096}}}"
 _END_OF_BATCH = f"\n{_LAST_KEY}\t".encode()
@@ -44,6 +44,8 @@ class Postmap:
     def look_up(self, keys: Sequence[str], deadline: float) -> dict[str, str]:
         """The keys that are known, with their values. A key must be printable."""
         found: dict[str, str] = {}
+        # A sender may choose our last key as a local part. Each later answer would then come late.
+        keys = [key for key in keys if key != _LAST_KEY]
         for start in range(0, len(keys), _BATCH):
             batch = keys[start : start + _BATCH]
             try:

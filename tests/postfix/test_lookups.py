@@ -204,3 +204,11 @@ def test_init_finds_the_main_domain_and_the_command_shows_the_answers(tables, tm
     assert run([*options, "tables", "show", "info@old.example", "a@example.net"]) == 0
     shown = "info@old.example: the user user@example.com\na@example.net: not local\n"
     assert capsys.readouterr().out == shown
+
+
+def test_no_local_part_is_mistaken_for_the_end_of_a_batch(tmp_path):
+    need("postmap", "postfix")
+    main = "mydestination = example.com\nvirtual_alias_maps = inline:{ @example.com=all }\n"
+    local_users = LocalUsers(settings_for(bare_config(tmp_path, main)))
+    addresses = ["(end)@example.com", "a@example.com", "b@example.com"]
+    assert set(map(local_users.user_of, addresses)) == {"all@example.com"}
