@@ -16,8 +16,8 @@ class LocalUsers:
     """Maps addresses to users. One that has an account is its own user; see `store.owners`.
 
     With `postfix.tables`, a question about a new address waits for Postfix's tables, and raises
-    TableUnavailable if they are down. On the event loop, await `prefetch` first. The pipeline does
-    so for a mail's recipients, sender and author.
+    TableUnavailable if they are down. On the event loop, await `prefetch` first, or use
+    `look_up_user`. The pipeline prefetches a mail's recipients, sender and authors.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -45,6 +45,7 @@ class LocalUsers:
     async def prefetch(self, addresses: Iterable[str], *, expected: Iterable[str] = ()) -> None:
         """Ask the tables now, so that no later question about these addresses has to wait.
 
+        `@example.org` asks about that domain alone.
         The `expected` addresses should be local, so an earlier "not local" is not taken for them.
         """
         if self._tables:
@@ -52,7 +53,19 @@ class LocalUsers:
             plain = [plain_address(address) for address in addresses if "@" in address]
             if self._aliases:
                 plain += [name for each in plain for name in self._names_of(each, ask_tables=False)]
+            plain += map(self._untagged, plain[:])  # That may be the name of its user.
             await self._tables.prefetch(plain, domains - self._domains)
+
+    async def look_up_user(self, address: str) -> str:
+        """`user_of`, without blocking the event loop. An account needs no table."""
+        if not self.account_of(address):
+            await self.prefetch([address])
+        return self.user_of(address)
+
+    async def look_up_domain(self, domain: str) -> bool:
+        """`is_own_domain`, without blocking the event loop."""
+        await self.prefetch([f"@{domain}"])
+        return self.is_own_domain(domain)
 
     def is_own_domain(self, domain: str) -> bool:
         """Whether `local_domains` or Postfix's tables name it. Never true while both are unset."""

@@ -110,7 +110,7 @@ def _audited(
     settings: Settings, name: str, action: str, work: Callable[[Store, str], Awaitable[T]]
 ) -> tuple[str, T]:
     async def run(store: Store) -> tuple[str, T]:
-        account = outgoing.account_named(await owners.local_users_of(settings, store), name)
+        account = await outgoing.account_named(await owners.local_users_of(settings, store), name)
         result = await work(store, account)
         await audit.record(store, audit.COMMAND_LINE, action, f"account={account}")
         return account, result

@@ -145,8 +145,8 @@ class Holder:
     async def _notify(self, mail: HeldMail, reader: Reader) -> bool:
         """Send one notice, and say whether the next hop took it."""
         site = self.result.case.site
-        await site.local_users.prefetch([reader.address])
-        profile = await users.profile_of(site.store, site.local_users.user_of(reader.address))
+        user = await site.local_users.look_up_user(reader.address)
+        profile = await users.profile_of(site.store, user)
         notice = notice_of(
             site.settings, mail, reader, self.result.case.policy_of(profile).language
         )

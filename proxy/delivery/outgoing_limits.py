@@ -63,8 +63,7 @@ async def account_of(case: Case) -> str:
 async def account_for(local_users: LocalUsers, envelope: Envelope, login: str | None = None) -> str:
     """The login, else the sender, else the client. A user's tags and aliases count as one."""
     if name := envelope.login or login or envelope.sender:
-        await local_users.prefetch([name])
-        return local_users.user_of(name)
+        return await local_users.look_up_user(name)
     return (envelope.client and envelope.client.spelt) or "localhost"
 
 

@@ -63,8 +63,7 @@ class OutgoingNotices:
     ) -> bool:
         """Send a notice, and say so, unless `most` with this key were sent in so many seconds."""
         site = self.site
-        await site.local_users.prefetch([to])
-        profile = await users.profile_of(site.store, site.local_users.user_of(to))
+        profile = await users.profile_of(site.store, await site.local_users.look_up_user(to))
         if not await rates.take(site.store, key, most, seconds):
             return False
         try:

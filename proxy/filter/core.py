@@ -49,11 +49,12 @@ class ContentFilter:
     async def check(self, job: Job) -> Decision:
         """Decide about a mail in transit. A failure is raised, until the mail has had its tries."""
         if not isinstance(job.raw, bytes):
-            return self._past_limit(job, codes.LIMIT_EXCEEDED.found("listen.buffer_megabytes"))
+            finding = codes.LIMIT_EXCEEDED.found("listen.buffer_megabytes")
+            return await self._past_limit(job, finding)
         if job.follows_crash and (crashes := await self._count_if_others_pass(job)) >= _TRIES:
             finding = codes.LIMIT_UNCHECKABLE.found("its worker died")
             # If a worker died even while it held the mail, the header is the cause.
-            return self._past_limit(job, finding, read_header=crashes == _TRIES)
+            return await self._past_limit(job, finding, read_header=crashes == _TRIES)
         if not self._trial:  # In a trial no verdict counts, so none is waited for.
             try:
                 return await self._scan_and_decide(job, live=True, last_try=False)
@@ -67,16 +68,17 @@ class ContentFilter:
             raise
         except Exception as error:
             log.error("internal error", id=job.id, exc_info=error)
-            return self.give_up(job, error)
+            return await self.give_up(job, error)
 
     async def check_for_agent(self, job: Job, user: str | None) -> Instruction:
         """Decide about a mail that a delivery agent is about to file. Nothing is counted."""
         return decide_for_agent(job, await self.scan_for_agent(job, user), user)
 
     async def scan_for_agent(self, job: Job, user: str | None) -> ScanResult:
-        if not isinstance(job.raw, bytes):
-            return (await self.check(job)).scan_result  # It is past a limit.
         users = [user] if user else []
+        if not isinstance(job.raw, bytes):
+            await self.site.local_users.prefetch(users)
+            return (await self.check(job)).scan_result  # It is past a limit.
         return await self._pipeline.scan(job.raw, job.envelope, users=users, last_try=self._trial)
 
     async def scan_before_queue(self, job: Job) -> ScanResult:
@@ -89,13 +91,13 @@ class ContentFilter:
         if self._kept_scans:
             await self._kept_scans.keep(job, result)
 
-    def give_up(self, job: Job, error: Exception) -> Decision:
+    async def give_up(self, job: Job, error: Exception) -> Decision:
         """The decision for a mail that keeps failing: it is past a limit.
 
         What the stages found is dropped, since it may be the very thing that cannot be stored.
         """
         cause = type(error).__name__  # The error's text may quote the mail.
-        return self._past_limit(job, codes.LIMIT_UNCHECKABLE.found(cause))
+        return await self._past_limit(job, codes.LIMIT_UNCHECKABLE.found(cause))
 
     async def is_last_try(self, job: Job) -> bool:
         """Count a failure that is known to be this mail's own, and say whether to give up."""
@@ -111,16 +113,19 @@ class ContentFilter:
         job.scan_result = result
         return await off_loop_if_large(len(raw), decide, job, result)
 
-    def _past_limit(self, job: Job, finding: Finding, *, read_header: bool = True) -> Decision:
+    async def _past_limit(
+        self, job: Job, finding: Finding, *, read_header: bool = True
+    ) -> Decision:
         """The decision about a mail that no stage could scan."""
         log.error("mail cannot be examined", id=job.id, cause=finding.evidence)
         # With its header, the notice and the quarantine can name the mail.
         header = split_header(job.raw[:_HEADER_READ])[0] if read_header else b""
         try:
-            case = self._pipeline.case_for(header, job.envelope)
+            case = self._pipeline.case_for(header, job.envelope, users=())
             _ = case.message.subject
         except Exception:
-            case = self._pipeline.case_for(b"", job.envelope)
+            case = self._pipeline.case_for(b"", job.envelope, users=())
+        case = await self._pipeline.look_up_users(case)
         scorer = self._pipeline.scorer
         assessment = scorer.assess({codes.STAGE: [finding]})
         policies = {user: case.policy_of(Profile(user)) for user in case.users}

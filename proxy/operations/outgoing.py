@@ -40,11 +40,11 @@ class Released:
     """By a mail's id, why it stays held."""
 
 
-def account_named(local_users: LocalUsers, name: str) -> str:
+async def account_named(local_users: LocalUsers, name: str) -> str:
     """An account is a login, which may lack a domain, or else a sender or a client."""
     if len(name.split()) != 1 or not name.strip().isprintable() or not name.strip("<>@ "):
         raise InputError(N_("Give one login or mail address."))
-    return local_users.user_of(name)
+    return await local_users.look_up_user(name)
 
 
 async def senders(settings: Settings, store: Store) -> list[Sender]:

@@ -11,6 +11,7 @@ from typing import NoReturn
 import structlog
 
 from proxy import mail
+from proxy.auth.srs import original_sender
 from proxy.clients.dns import Resolver
 from proxy.envelope import Envelope, domain_of
 from proxy.errors import TemporaryError
@@ -88,10 +89,7 @@ class Pipeline:
             earlier.restore(case)
         elif documents:
             await self.documents.read(case.message, documents)
-        users = None if users is None else list(users)
-        if self.site.settings.postfix.tables:
-            await self._ask_tables(case, users or [])
-        case = self._with_users(case, users)
+        case = await self.look_up_users(case, users)
         profiles = [await self.profile(user) for user in case.users]
         policies = {each.owner: case.policy_of(each) for each in profiles}
         if earlier and policies.keys() <= earlier.personal.keys():
@@ -136,6 +134,13 @@ class Pipeline:
             self.documents.read_blocking(case.message, documents)
         return self._with_users(case, users)
 
+    async def look_up_users(self, case: Case, users: Iterable[str] | None = None) -> Case:
+        """Give the case `users`, or else its local recipients, without blocking the event loop."""
+        users = None if users is None else list(users)
+        if self.site.settings.postfix.tables:
+            await self._ask_tables(case, users or [])
+        return self._with_users(case, users)
+
     def _opened(self, raw: bytes, envelope: Envelope, live: bool) -> Case:
         settings = self.site.settings
         message = mail.parse(raw, settings.limits)
@@ -159,7 +164,9 @@ class Pipeline:
     async def _ask_tables(self, case: Case, users: list[str]) -> None:
         """Ask Postfix's tables about all that the stages and the delivery will want to know."""
         recipients = [each.address for each in case.envelope.recipients]
-        senders = [case.origin.sender or "", case.message.author.address]
+        sender, message = case.origin.sender or "", case.message
+        senders = [sender, message.author.address, "@" + domain_of(original_sender(sender) or "")]
+        senders += [f"@{author.domain}" for author in message.authors]
         # Postfix takes outside mail only for domains of its own.
         expected = () if case.origin.own_user else recipients
         await self.site.local_users.prefetch([*recipients, *senders, *users], expected=expected)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Generic, TypeVar
 
-from proxy.postfix.lookups import Answers, Lookups
+from proxy.postfix.lookups import Answers, Lookups, is_domain_name
 from proxy.postfix.postmap import TableTimeout, TableUnavailable
 from proxy.postfix.service import LookupClient, ServiceNotRunning
 from proxy.settings.site import PostfixTables
@@ -52,7 +52,7 @@ class TableCache:
         for address in addresses:
             local_part, _, domain = address.rpartition("@")
             if domain not in domains and not self._local.get(domain, seconds):
-                if self._foreign.get(domain, seconds):
+                if self._foreign.get(domain, seconds) or not is_domain_name(domain):
                     continue
                 domains.add(domain)
             if local_part and self._targets.get(address, seconds) is None:
@@ -67,7 +67,7 @@ class TableCache:
     def is_local(self, domain: str) -> bool:
         if self._local.get(domain, self._usable_seconds):
             return True
-        if self._foreign.get(domain, self._usable_seconds):
+        if self._foreign.get(domain, self._usable_seconds) or not is_domain_name(domain):
             return False
         return self._ask([domain], []).domains[domain]
 

@@ -114,8 +114,7 @@ class _Tables:
         return answers
 
     def _is_local(self, domain: str) -> bool:
-        is_name = len(domain) < _MAX_KEY and DOMAIN.fullmatch(domain) and domain[0] != "."
-        return bool(is_name) and any(self._is_in(name, domain) for name in DOMAIN_LISTS)
+        return is_domain_name(domain) and any(self._is_in(name, domain) for name in DOMAIN_LISTS)
 
     def _is_in(self, name: str, domain: str) -> bool:
         """Match a domain list. The first pattern that matches decides, and `!` makes it a no."""
@@ -180,6 +179,11 @@ class _Tables:
             in_ascii = [re.sub(r"[^ -~]", "x", key) for key in keys]
             found = postmap.look_up(in_ascii, self._deadline)
             return {key: found[key] for key in keys if key in found}
+
+
+def is_domain_name(text: str) -> bool:
+    """Nothing else can be local, so no table is asked about it."""
+    return len(text) < _MAX_KEY and bool(DOMAIN.fullmatch(text)) and text[0] != "."
 
 
 def origin_of(postfix: Postfix) -> str:

@@ -112,7 +112,7 @@ async def check_mail(
 ) -> Explanations:
     """Explain a saved mail, a forward of one, or pasted text. It is not learnt or recorded."""
     request = await asyncio.to_thread(read_upload, raw, pipeline.site.settings.limits)
-    user = user and pipeline.site.local_users.user_of(user)
+    user = user and await pipeline.site.local_users.look_up_user(user)
     return await explain(pipeline, request, user, language)
 
 

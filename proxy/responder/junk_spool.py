@@ -18,9 +18,8 @@ import structlog
 
 from proxy.errors import InputError, TemporaryError
 from proxy.pipeline.runner import Pipeline
-from proxy.responder.reporting import report_sample
+from proxy.responder.reporting import report_mail, reporter_named
 from proxy.times import DAY
-from proxy.training.trainer import sample_of_case
 
 _POLL_SECONDS = 2
 _PAUSE_AFTER_FAILURE = 60
@@ -88,13 +87,11 @@ def _waiting(folder: Path) -> list[Path]:
 
 async def _learn(pipeline: Pipeline, path: Path) -> None:
     address, raw = await asyncio.to_thread(_read, path)
-    local_users = pipeline.site.local_users
-    if "@" not in address or not local_users.is_local(address):
-        raise InputError(f"{address!r} is not a local user; check the domain in Dovecot's hook")
-    case = await asyncio.to_thread(pipeline.case_for, raw)
-    sample = await asyncio.to_thread(sample_of_case, pipeline, case, _IS_SPAM[path.suffix])
-    user = local_users.user_of(address)
-    await report_sample(pipeline, user, sample, sample.sender, case.message.subject)
+    try:
+        user = await reporter_named(pipeline.site, address)
+    except InputError as error:
+        raise InputError(f"{error}; check the domain in Dovecot's hook") from None
+    await report_mail(pipeline, user, raw, _IS_SPAM[path.suffix])
 
 
 def _read(path: Path) -> tuple[str, bytes]:

@@ -16,11 +16,11 @@ from proxy.responder.forwards.finder import ForwardForm, ReportedMessage
 from proxy.responder.highlights import plain, quoted, shown_sender
 from proxy.responder.rescan import Rescan, find_original, rescan_all
 from proxy.responder.votes import cast
-from proxy.stages.base import Case
+from proxy.stages.base import Case, Site
 from proxy.store import correspondents, history
 from proxy.store.history import HistoryEntry
 from proxy.store.reports import ReportState, UserReport
-from proxy.training.trainer import Labeller, Sample, Trainer, sample_of
+from proxy.training.trainer import Labeller, Sample, Trainer, sample_of, sample_of_case
 
 
 async def report_forwards(
@@ -65,6 +65,21 @@ def confirmation(mail: ReportedMessage, is_spam: bool, say: wording.Translator) 
         subject=quoted(mail.message.subject, 100) or say(wording.NO_SUBJECT),
         sender=shown_sender(mail.message.author) or say(wording.UNKNOWN_SENDER),
     )
+
+
+async def reporter_named(site: Site, address: str) -> str:
+    """The user whom a mail store or a mail program names. Raises InputError if there is none."""
+    await site.local_users.prefetch([address])
+    if "@" not in address or not site.local_users.is_local(address):
+        raise InputError(f"{address!r} is not a local user")
+    return site.local_users.user_of(address)
+
+
+async def report_mail(pipeline: Pipeline, user: str, raw: bytes, is_spam: bool) -> None:
+    """Take a whole mail as a user's report."""
+    case = await asyncio.to_thread(pipeline.case_for, raw)
+    sample = await asyncio.to_thread(sample_of_case, pipeline, case, is_spam)
+    await report_sample(pipeline, user, sample, sample.sender, case.message.subject)
 
 
 async def report_sample(

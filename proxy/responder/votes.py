@@ -93,7 +93,7 @@ async def reject(site: Site, report_id: str) -> None:
 
 async def withdraw(site: Site, user: str) -> int:
     """Undo all that a user's reports did to the site's model, and give how many they made."""
-    store, user = site.store, site.local_users.user_of(user)
+    store, user = site.store, await site.local_users.look_up_user(user)
     theirs = await reports.of_user(store, user)
     await Trainer(site).withdraw(user)
     for report in theirs:

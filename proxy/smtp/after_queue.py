@@ -97,7 +97,7 @@ class AfterQueue:
         if lasting and await self.content_filter.is_last_try(job):
             errors = [job.dispositions[each].error for each in lasting]
             if failure := next(filter(is_our_failure, errors), None):
-                decision = self.content_filter.give_up(job, failure)
+                decision = await self.content_filter.give_up(job, failure)
             await Dispatch(self.next_hop, job, decision).hold_deferred(lasting)
 
 

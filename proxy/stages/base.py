@@ -53,10 +53,10 @@ class Site:
         return PersonalModels(self.store, self.model)
 
     def is_own_host(self, host: str) -> bool:
-        """Whether it is this machine's name, or lies in or below one of `local_domains`."""
+        """Whether it is this machine's name, or lies in or below a domain known to be ours."""
         labels = host[-MAX_HOST:].lower().split(".")
         parents = (".".join(labels[start:]) for start in range(len(labels)))
-        is_ours = self.local_users.is_own_domain
+        is_ours = self.local_users.is_known_domain
         return host.lower() == self.settings.hostname.lower() or any(map(is_ours, parents))
 
     @property

@@ -30,9 +30,7 @@ async def follow_accounts(
 async def current_user(store: Store, local_users: LocalUsers, address: str) -> str:
     """Return an address's user by the present accounts, after reassigning their mail."""
     await follow_accounts(store, local_users)
-    if not local_users.account_of(address):
-        await local_users.prefetch([address])
-    await reassign_mail(store, local_users, user := local_users.user_of(address))
+    await reassign_mail(store, local_users, user := await local_users.look_up_user(address))
     return user
 
 
@@ -48,8 +46,10 @@ async def reassign_mail(store: Store, local_users: LocalUsers, user: str) -> Non
     recorded = select(deliveries.c.owner, deliveries.c.recipient).distinct()
     changes = []
     async with store.reading() as connection:
-        held_rows = await connection.execute(held.where(copies.c.owner.in_(owners)))
-        recorded_rows = await connection.execute(recorded.where(deliveries.c.owner.in_(owners)))
+        held_rows = [*await connection.execute(held.where(copies.c.owner.in_(owners)))]
+        recorded_rows = [*await connection.execute(recorded.where(deliveries.c.owner.in_(owners)))]
+    recipients = {row.recipient[0] for row in held_rows} | {row.recipient for row in recorded_rows}
+    await local_users.prefetch(recipients)
     for mail_id, number, owner, (recipient, *_) in held_rows:
         if account := local_users.rightful_owner(recipient, owner):
             copy = copies.update().filter_by(id=mail_id, number=number)

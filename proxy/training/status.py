@@ -46,7 +46,9 @@ class ModelStatus:
 
 
 async def status_of(store: Store, settings: Settings, user: str | None = None) -> ModelStatus:
-    owner = (await owners.local_users_of(settings, store)).user_of(user) if user else examples.SITE
+    owner = examples.SITE
+    if user:
+        owner = await (await owners.local_users_of(settings, store)).look_up_user(user)
     groups = await examples.groups(store, owner)
     async with store.reading() as connection:
         stored = await models.current_version(connection)

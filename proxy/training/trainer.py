@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from enum import StrEnum
@@ -88,8 +88,8 @@ class Trainer:
 
         `reporter` is the user from whom a label for the site comes.
         """
-        owner = self._owner(user)
-        reporter = self._owner(reporter) if reporter and not owner else None
+        owner = await self._owner(user)
+        reporter = await self._owner(reporter) if reporter and not owner else None
         blocks = bool(owner) and (await users.profile_of(self._store, owner)).block_reported
         outcomes: Counter[LearnResult] = Counter()
         for batch in _batches(samples):
@@ -110,7 +110,7 @@ class Trainer:
         by: Labeller = Labeller.ADMINISTRATOR,
     ) -> int:
         """Forget mails, and return how many had been learnt. A higher labeller's label stays."""
-        owner, forgotten = self._owner(user), 0
+        owner, forgotten = await self._owner(user), 0
         for batch in _batches(identities):
             async with self._store.writing() as connection:
                 await examples.take_turn(connection)
@@ -129,8 +129,9 @@ class Trainer:
         self, identity: str, user: str, by: Labeller = Labeller.REPORT
     ) -> LearnResult | None:
         """Learn for the site what a user has learnt. None if their model no longer has it."""
+        owner = await self._owner(user)
         async with self._store.reading() as connection:
-            labels = await examples.labels_of(connection, self._owner(user), [identity])
+            labels = await examples.labels_of(connection, owner, [identity])
             kept = await examples.features_of(connection, labels[0]) if labels else None
         if not kept:
             return None
@@ -141,14 +142,16 @@ class Trainer:
 
     async def withdraw(self, user: str) -> int:
         """Forget all that a user brought into the site's model. Their own model stays."""
+        owner = await self._owner(user)
         async with self._store.writing() as connection:
             await examples.take_turn(connection)
-            labels = await examples.reported_by(connection, self._owner(user))
+            labels = await examples.reported_by(connection, owner)
             return await _remove(connection, labels, SITE)
 
     async def label_of(self, identity: str, user: str | None = None) -> Label | None:
+        owner = await self._owner(user)
         async with self._store.reading() as connection:
-            labels = await examples.labels_of(connection, self._owner(user), [identity])
+            labels = await examples.labels_of(connection, owner, [identity])
         return labels[0] if labels else None
 
     async def _learn(
@@ -229,24 +232,24 @@ class Trainer:
     async def _follow_with_blocks(
         self, samples: Sequence[Sample], regretted: Sequence[Sample], owner: str
     ) -> None:
-        for sender in self._blockable(regretted):
+        async for sender in self._blockable(regretted):
             with suppress(InputError):
                 await lists.remove(self._store, lists.ListName.BLOCK, sender, owner)
-        for sender in self._blockable(sample for sample in samples if sample.is_spam):
+        async for sender in self._blockable(sample for sample in samples if sample.is_spam):
             with suppress(InputError):
                 await lists.add(self._store, lists.ListName.BLOCK, [sender], owner, move=False)
 
-    def _blockable(self, samples: Iterable[Sample]) -> Iterator[str]:
+    async def _blockable(self, samples: Iterable[Sample]) -> AsyncIterator[str]:
         for sender in {sample.sender for sample in samples}:
             local_part, _, domain = sender.rpartition("@")
             # Spam often forges a colleague, and a bare domain or "*" would block far more than one.
-            if local_part.strip("*") and not self._site.local_users.is_own_domain(domain):
+            if local_part.strip("*") and not await self._site.local_users.look_up_domain(domain):
                 yield sender
 
-    def _owner(self, user: str | None) -> str:
+    async def _owner(self, user: str | None) -> str:
         if user is None:
             return SITE
-        if not (owner := self._site.local_users.user_of(user)):
+        if not (owner := await self._site.local_users.look_up_user(user)):
             raise InputError("the user's address is empty")
         return owner
 

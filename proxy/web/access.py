@@ -106,18 +106,18 @@ class RequestContext:
             raise Refusal(HTTPStatus.FORBIDDEN)
         return domain
 
-    def list_owner_named(self, text: str) -> str:
+    async def list_owner_named(self, text: str) -> str:
         """As `owner_named`, with `@example.org` for a domain: a domain administrator's default."""
         if text.strip().startswith("@") or (self.account.domains and not text.strip()):
             return owner_for_domain(self.domain_named(text))
-        return self.owner_named(text)
+        return await self.owner_named(text)
 
-    def owner_named(self, address: str) -> str:
+    async def owner_named(self, address: str) -> str:
         """Whose lists or preferences are meant: by default the user's own, or the site's."""
         own = self.mail_owner
         if not (address := address.strip()):
             return SITE if own is None else own
-        named = self.site.local_users.user_of(address)
+        named = await self.site.local_users.look_up_user(address)
         if named != own and not self.may_see(named):
             raise Refusal(HTTPStatus.FORBIDDEN)
         if not all(named.rpartition("@")) or len(named.split()) > 1:
@@ -152,10 +152,11 @@ class RequestContext:
         mail = found(await self.find_held(mail_id))
         return mail, found(await quarantine.content(self.store, mail.id))
 
-    def own_steps(self, way: list[TraceStep]) -> list[TraceStep]:
+    async def own_steps(self, way: list[TraceStep]) -> list[TraceStep]:
         """Limit a trace to the copies that the account may see, without the log lines."""
         if self.is_admin:
             return way
+        await self.site.local_users.prefetch(step.recipient or "" for step in way)
         user_of = self.site.local_users.user_of
         # Only the first connection is shown: the later ones would reveal other users' copies.
         first = next((step for step in way if step.what == CONNECTED), None)

@@ -21,10 +21,10 @@ async def list_sender(
     """Put a sender on the list of the user, of the recipients' domains, or of the site, by role."""
     if not _ONE_MAILBOX.fullmatch(address):
         raise InputError(N_("This mail has no usable sender address."))
-    if ctx.site.local_users.is_own_domain(domain_of(address)):
+    if await ctx.site.local_users.look_up_domain(domain_of(address)):
         raise InputError(N_("The sender's address is one of our own, which spam often forges."))
     domains = {"@" + domain_of(user) for user in recipients} if ctx.account.domains else {""}
-    owners = [ctx.list_owner_named(domain) for domain in sorted(domains)]
+    owners = [await ctx.list_owner_named(domain) for domain in sorted(domains)]
     for owner in owners:
         if (await lists.table_of(ctx.store, owner)).get(parse_entry(address), name) is not name:
             raise InputError(N_("The sender is on the other list. Remove them there first."))

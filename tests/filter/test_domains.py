@@ -108,5 +108,5 @@ async def test_mail_that_cannot_be_scanned_follows_the_domain_too(make_pipeline)
     lenient = {"example.org": {"actions": {"limit": "tag"}}}
     pipeline = await make_pipeline(local_domains=DOMAINS, domains=lenient)
     job = Job(make_mail(), Envelope("", (Recipient(COM), Recipient(ORG))))
-    instructions = ContentFilter(pipeline).give_up(job, RuntimeError()).instructions
+    instructions = (await ContentFilter(pipeline).give_up(job, RuntimeError())).instructions
     assert [each.action for each in instructions.values()] == [Action.QUARANTINE, Action.TAG]

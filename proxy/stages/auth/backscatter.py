@@ -27,7 +27,8 @@ def suspect_original(case: Case) -> Message | None:
         return None
     header, _ = split_header(part.head(_MAX_HEADER).lstrip())
     original = parse(header, case.site.settings.limits)
-    is_in_our_name = case.site.local_users.is_own_domain(original.author.domain)
+    # A bounce goes to the forged sender, so the tables have been asked about that domain.
+    is_in_our_name = case.site.local_users.is_known_domain(original.author.domain)
     if not is_in_our_name or not original.hops or _has_passed_us(case, original):
         return None
     return original

@@ -45,7 +45,7 @@ class ListEntries:
 
 @routes.page("/lists", WITH_MAIL, "lists.html")
 async def show_list(ctx: RequestContext, params: ListSearch) -> ListEntries:
-    owner, part = ctx.list_owner_named(params.user), params.text.strip().lower()
+    owner, part = await ctx.list_owner_named(params.user), params.text.strip().lower()
     both = await lists.show(ctx.store, None, owner)
     sizes = dict.fromkeys(ListName, 0) | Counter(each.list for each in both)
     matching = [each for each in both if each.list is params.list and part in each.entry]
@@ -69,13 +69,13 @@ class ListChange(ForUser):
 @routes.change("/lists", WITH_MAIL, N_("Added to a list"))
 async def add_to_list(ctx: RequestContext, params: ListChange) -> Done:
     """Put entries on a list. One that is on the other list is moved."""
-    owner = ctx.list_owner_named(params.user)
+    owner = await ctx.list_owner_named(params.user)
     return Done(_told(ctx, await lists.add(ctx.store, params.list, params.each_entry(), owner)))
 
 
 @routes.change("/lists/remove", WITH_MAIL, N_("Removed from a list"))
 async def remove_from_list(ctx: RequestContext, params: ListChange) -> Done:
-    owner = ctx.list_owner_named(params.user)
+    owner = await ctx.list_owner_named(params.user)
     # All are read first, so that a bad one removes none.
     entries = set(map(parse_entry, params.each_entry()))
     listed = entries.intersection(await lists.table_of(ctx.store, owner))
@@ -92,7 +92,7 @@ class AddressBook(WhichList, Upload):
 @routes.change("/lists/import", WITH_MAIL, N_("Imported into a list"))
 async def import_into_list(ctx: RequestContext, params: AddressBook) -> Done:
     """Import an address book. An entry that is on the other list stays there."""
-    owner, data = ctx.list_owner_named(params.user), await params.file.read()
+    owner, data = await ctx.list_owner_named(params.user), await params.file.read()
     name, encoding = params.file.filename or "", params.encoding.strip()
     book = await asyncio.to_thread(read_entries, data, name, params.list.value, encoding)
     entries = _not_too_many(book.entries)

@@ -154,4 +154,4 @@ async def _trace_of(ctx: RequestContext, entry: HistoryEntry) -> list[TraceStep]
     ]
     if not near or min(near)[0] >= DAY:
         return []
-    return ctx.own_steps(with_outcome(journeys[min(near)[1]].steps, entry))
+    return await ctx.own_steps(with_outcome(journeys[min(near)[1]].steps, entry))

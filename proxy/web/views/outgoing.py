@@ -38,8 +38,8 @@ class OfAccount(Params):
     account: Text
     """A login or a sender."""
 
-    def named(self, ctx: RequestContext) -> str:
-        return outgoing.account_named(ctx.site.local_users, self.account)
+    async def named(self, ctx: RequestContext) -> str:
+        return await outgoing.account_named(ctx.site.local_users, self.account)
 
 
 class NewLimits(OfAccount):
@@ -51,14 +51,15 @@ class NewLimits(OfAccount):
 @routes.change("/outgoing/limits", ADMINS, N_("Changed an account's limits"))
 async def set_outgoing_limits(ctx: RequestContext, params: NewLimits) -> Done:
     """Give an account its own limits. Its held mail stays held."""
-    await outgoing.set_limits(ctx.store, params.named(ctx), Limits(params.per_hour, params.per_day))
+    limits = Limits(params.per_hour, params.per_day)
+    await outgoing.set_limits(ctx.store, await params.named(ctx), limits)
     return Done(ctx.say(N_("The limits are saved. Held mail stays held until you release it.")))
 
 
 @routes.change("/outgoing/release", ADMINS, N_("Released an account's held mail"))
 async def release_outgoing_mail(ctx: RequestContext, params: OfAccount) -> Done:
     """Release all of an account's outgoing mail, except infected, banned or unchecked mail."""
-    released = await outgoing.release_all(ctx.settings, ctx.store, params.named(ctx))
+    released = await outgoing.release_all(ctx.settings, ctx.store, await params.named(ctx))
     errors = list(released.errors.items())[-_MAX_PROBLEMS:]
     if errors and not released.count:
         raise errors[-1][1]
@@ -71,5 +72,5 @@ async def release_outgoing_mail(ctx: RequestContext, params: OfAccount) -> Done:
 
 @routes.change("/outgoing/delete", ADMINS, N_("Deleted an account's held mail"))
 async def delete_outgoing_mail(ctx: RequestContext, params: OfAccount) -> Done:
-    count = await outgoing.delete_all(ctx.store, params.named(ctx))
+    count = await outgoing.delete_all(ctx.store, await params.named(ctx))
     return Done(ctx.say(N_("Deleted: {count}."), count=count))

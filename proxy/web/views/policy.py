@@ -62,7 +62,7 @@ async def show_policy(ctx: RequestContext, params: WhosePolicy) -> PolicyInForce
     await ctx.pipeline.refresh()  # A command or another console may just have changed it.
     policies, profile = ctx.site.policies, None
     if params.user.strip():
-        profile = await ctx.pipeline.profile(ctx.owner_named(params.user))
+        profile = await ctx.pipeline.profile(await ctx.owner_named(params.user))
         domain = ctx.domain_named(params.domain or domain_of(params.user.strip()))
     else:
         domain = ctx.domain_named(params.domain)

@@ -39,7 +39,7 @@ async def show_preferences(ctx: RequestContext, params: ForUser) -> Preferences:
         owners = (each.owner for each in await users.all_profiles(ctx.store))
         chosen = list(filter(ctx.may_see, owners))
     else:
-        profile = await users.profile_of(ctx.store, ctx.owner_named(params.user))
+        profile = await users.profile_of(ctx.store, await ctx.owner_named(params.user))
         profile = profile.in_effect(ctx.settings)
         model = await status_of(ctx.store, ctx.settings, profile.owner)
     threshold = ctx.site.policies.of(profile and Profile(profile.owner)).spam_threshold
@@ -66,7 +66,7 @@ class Choices(ForUser):
 @routes.change("/preferences", WITH_MAIL, N_("Changed preferences"))
 async def change_preferences(ctx: RequestContext, params: Choices) -> Done:
     """Change a user's preferences. What is left out stays as it is."""
-    if not (owner := ctx.owner_named(params.user)):
+    if not (owner := await ctx.owner_named(params.user)):
         raise InputError(N_("Name the user whose preferences these are."))
     added = {kind.strip().lower() for kind in params.wanted_kinds}
     added -= set((await users.profile_of(ctx.store, owner)).wanted_kinds)

@@ -68,7 +68,7 @@ class UserReports:
 
 @routes.page("/quality/reports", ADMINS, "reports.html")
 async def list_user_reports(ctx: RequestContext, params: ReportSearch) -> UserReports:
-    user = ctx.owner_named(params.user) or None
+    user = await ctx.owner_named(params.user) or None
     return UserReports(
         params.state, await votes.list_reports(ctx.store, state=params.state, user=user)
     )
