@@ -15,7 +15,7 @@ from proxy.stages.reputation.hosts import (
     is_unnamed_server,
 )
 from proxy.stages.reputation.sender import Sender, envelope_differs, envelope_domain, is_robot
-from proxy.stages.reputation.services import ServiceKind, is_free_mail, services_of
+from proxy.stages.reputation.services import ServiceKind, is_free_mail, is_lent, services_of
 from proxy.stages.reputation.spelling import looks_random
 
 SENDER_MALFORMED = Code(
@@ -97,6 +97,9 @@ _SEND_FOR_OTHERS = (ServiceKind.MAILING, ServiceKind.ADDRESS_MASK)
 _MAIL_SYSTEM = re.compile(
     r"(?i)(?:[\s\"<>()]|mailer.?daemon|post.?master|mail delivery \w+|@[\w.-]*)*(?<=[^@\s])"
 )
+# A contact form has replies sent to the visitor, and a web shop to its owner.
+_WEB_SITE = re.compile(r"wordpress|website|(?:web|contact-?)?forms?|orders?|receipts?|bookings?")
+_SEPARATOR = re.compile(r"[._-]")
 _MANY_LABELS = 6
 _CHINESE_ENDINGS = (".cn", ".tw", ".hk")
 # No syllable of pinyin begins with i, u or v, and well over half begin with one of these.
@@ -163,7 +166,9 @@ def _envelope(case: Case, sender: Sender) -> Finding | None:
 
 def _throwaway(message: Message, sender: Sender) -> Finding | None:
     host = sender.host
-    if (sender.free_mail and host == sender.domain) or host.endswith(_CHINESE_ENDINGS):
+    # A provider has mailboxes under its own subdomains too, as at vip.163.com and msa.hinet.net.
+    at_provider = sender.free_mail and (host == sender.domain or not is_lent(host))
+    if at_provider or host.endswith(_CHINESE_ENDINGS):
         return None
     names = host.partition(".")[0], message.author.local_part
     # Honest programs make up names too, but with digits, as in hexadecimal numbers.
@@ -192,13 +197,21 @@ def _diversion(case: Case, sender: Sender) -> Finding | None:
     if sender.speaks_for_another or _is_a_service(case, sender):
         return None
     for reply in message.reply_to[:5]:
-        # The same name at another provider is somebody's second mailbox.
-        diverted = is_free_mail(reply.domain) and reply.local_part != message.author.local_part
+        diverted = is_free_mail(reply.domain) and not is_second_mailbox(reply, case, sender)
         # A service that writes for a person shows their address as its name, and so hides nothing.
         diverted = diverted and reply.address != sender.name.lower()
         if diverted and not case.site.local_users.is_own_domain(sender.host):
             return REPLY_FREE_MAIL.found(f"{message.author.address} -> {reply.address}")
     return None
+
+
+def is_second_mailbox(reply: Address, case: Case, sender: Sender) -> bool:
+    """Whether it has the sender's own name at another provider: a person's, or a small firm's."""
+    if reply.local_part == case.message.author.local_part:
+        return True
+    is_small_firm = not (sender.free_mail or sender.owners or sender.government)
+    firm = sender.domain.partition(".")[0]
+    return is_small_firm and _SEPARATOR.sub("", reply.local_part) == _SEPARATOR.sub("", firm)
 
 
 def _is_a_service(case: Case, sender: Sender) -> bool:
@@ -214,4 +227,5 @@ def _is_a_service(case: Case, sender: Sender) -> bool:
         not results.checked or results.proves(envelope)
     )
     is_list = sender.name.lower().endswith(f" via {author.local_part}")
-    return is_robot(author) or is_list or by_mailing_service
+    is_web_site = bool(_WEB_SITE.fullmatch(author.local_part))
+    return is_robot(author) or is_web_site or is_list or by_mailing_service

@@ -49,6 +49,10 @@ _PROVIDERS = frozenset({
     "gmail.com", "google.com", "yahoo.com", "hotmail.com", "outlook.com", "msn.com", "aol.com",
     "icloud.com", "microsoft.com",
 })  # fmt: skip
+# A scanner greets with its factory name: the maker's prefix and the end of its MAC address.
+_PRINTER = re.compile(
+    r"(?:rnp|br[nw]|npi|hp|xrx|km(?:bt)?|et|epson|canon|sec)(?:[0-9a-f]{6}){1,2}(?:\.local|\.lan)?"
+)
 _NUMBERED = re.compile(r"\d[.-]\d")
 
 
@@ -73,7 +77,7 @@ def _greeting(case: Case, client: Client, address: IPAddress) -> Finding | None:
         if not false and not helo.startswith("["):  # RFC 5321, section 4.1.3
             return HELO_INVALID.found(helo)
     elif not can_exist(helo):
-        return HELO_INVALID.found(helo)
+        return None if _PRINTER.fullmatch(helo) else HELO_INVALID.found(helo)
     else:
         # Saved mail has passed our own servers, which rightly use our name.
         ours = not case.origin.from_headers and case.site.local_users.is_known_domain(helo)

@@ -24,6 +24,9 @@ _SERIAL_DIGITS = 6
 _DOCUMENT_LINKS = 20
 _LITTLE_TEXT = 200
 _PAGES_OF_A_LURE = 6
+_PICTURES_OF_A_LURE = 4
+# A shop's receipt comes from one domain and shows the order at another: its own, or its platform's.
+_ORDER_PAGE = re.compile(r"/(?:(?:view-)?orders?|order[-_]?(?:status|details?)|receipts?)(?:/|$)")
 
 
 def findings(context: Context) -> Iterator[Finding]:
@@ -69,10 +72,11 @@ def _third_party_sites(buttons: list[Target], context: Context) -> Iterator[Find
             if context.calls_to_action(target):
                 yield target.finding(codes.SIGN_IN_ELSEWHERE, target.link.label[:80])
                 break
-    if len(context.message.text) < _LITTLE_TEXT and (
-        banner := next(filter(_is_banner, buttons), None)
-    ):
-        yield banner.finding(codes.ONLY_PICTURE)
+    banners = list(filter(_is_banner, buttons))
+    # A shop's catalogue has little text too, but each of its pictures leads to another page.
+    is_catalogue = len({banner.link.href for banner in banners}) > _PICTURES_OF_A_LURE
+    if banners and not is_catalogue and len(context.message.text) < _LITTLE_TEXT:
+        yield banners[0].finding(codes.ONLY_PICTURE)
         return  # UNRELATED would report the same picture.
     # From a brand's own address, OFF_BRAND reports this same fact.
     if context.sender.owners and _brand_named(context):
@@ -96,6 +100,8 @@ def _is_bait(target: Target) -> bool:
     link, url = target.link, target.url
     if _is_banner(target):
         return True
+    if _ORDER_PAGE.search(url.path[:200].lower()):
+        return False  # Its number is the order's.
     rest = _DATE.sub("", f"{url.path}{url.query}{url.fragment}"[:200])
     serial = sum(map(str.isdigit, rest)) >= _SERIAL_DIGITS and not target.host.services
     return serial and not _ADDRESS_SHOWN.search(link.label[:200])

@@ -45,7 +45,7 @@ _FILE_ENDING = re.compile(
 _COUNTER_HOST = re.compile(
     r"(?:clicks?|links?|track|tracking|trk|e?mail|e[lm]?|url|go|[clrt]|ablinks?|news)\d*[.-].*\."
 )
-_COUNTER_PATH = re.compile(r"click|track|redir|/(?:c|r|l|go|ct|cl0|l0|e3t|ss/c)/", re.IGNORECASE)
+_COUNTER_PATH = re.compile(r"click|track|redir|/(?:c|r|l|go|ct|cl|cl0|l0|e3t|ss/c)/", re.IGNORECASE)
 _SIGN_IN_PAGE = re.compile(r"log[io]n|sign[io]n|verif|secur|account|confirm|update|bank", re.I)
 _TOKEN_LENGTH = 24
 

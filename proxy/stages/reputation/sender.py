@@ -131,7 +131,7 @@ def sender_of(case: Case) -> Sender:
     relayed = facts.is_known_list or (vouched and ServiceKind.ADDRESS_MASK in services)
     claim, mentions = None, []
     if name and (mentions := brands.mentions(words_of(_without_free_mail(name)))):
-        claims = (_claim(mention, name, author, free_mail) for mention in mentions)
+        claims = (_claim(mention, name, author, free_mail, owners) for mention in mentions)
         claim = max(filter(None, claims), key=lambda claim: claim.whole, default=None)
     return Sender(
         name=name,
@@ -188,10 +188,12 @@ def _without_free_mail(name: str) -> str:
     return _AT_HOST.sub(lambda at: "" if is_free_mail(at[1].lower()) else at[0], name)
 
 
-def _claim(mention: Mention, name: str, author: Address, free_mail: bool) -> Claim | None:
+def _claim(
+    mention: Mention, name: str, author: Address, free_mail: bool, owners: tuple[Brand, ...]
+) -> Claim | None:
     rest = (*mention.before, *mention.after)
     whole = is_department(rest)
-    if mention.ordinary:
+    if mention.ordinary and (free_mail or mention.brand not in owners):
         # Chase may be a person, and Norton Security a locksmith with a domain to match.
         if not rest:
             person = free_mail or mention.name in author.local_part

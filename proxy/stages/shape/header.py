@@ -5,6 +5,7 @@ import re
 from proxy.i18n import N_
 from proxy.mail import Address
 from proxy.mail.domains import registrable_domain
+from proxy.stages.forgery.addresses import is_second_mailbox
 from proxy.stages.reputation.hosts import seem_related
 from proxy.stages.reputation.sender import has_travelled
 from proxy.stages.reputation.services import is_free_mail
@@ -21,6 +22,8 @@ _RETIRED_PROGRAM = re.compile(
 def _diverted_reply(shape: Shape) -> Address | None:
     message = shape.message
     if not message.reply_to or not (reply := message.reply_to[0]).domain:
+        return None
+    if is_free_mail(reply.domain) and is_second_mailbox(reply, shape.case, shape.sender):
         return None
     # A list has replies sent to itself.
     named = (message.author, *message.to[:20], *message.cc[:20])
