@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP_OPTIONS := --quiet --disable-pip-version-check --use-pep517
 
-.PHONY: demo test lint reference
+.PHONY: demo test lint reference deb pins
 
 demo: $(VENV)/.installed
 	@$(BIN)/checkspam demo $(ARGS)
@@ -20,6 +20,13 @@ lint: $(VENV)/.installed-test
 # Rewrites the generated pages in docs/.
 reference: $(VENV)/.installed
 	$(BIN)/python -m proxy.cli.reference docs
+
+deb:
+	@conf/debian/build
+
+# Renews the versions of the libraries in the Debian package.
+pins: | $(BIN)/pip
+	$(BIN)/python conf/debian/renew_pins.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "checkspam needs Python 3.11 or later; name one with PYTHON=")'
