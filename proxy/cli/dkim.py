@@ -71,7 +71,7 @@ def activate(
 @app.command("list")
 def list_keys(
     ctx: typer.Context,
-    domain: Annotated[str | None, typer.Argument(metavar="[DOMAIN]", help="Only this one.")] = None,
+    domain: Annotated[str | None, typer.Argument(metavar="DOMAIN", help="Only this one.")] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show each key's state and DNS record."""

@@ -41,7 +41,7 @@ _LONGEST_LIST = 8
 def policy(
     ctx: typer.Context,
     name: Annotated[
-        str, typer.Argument(metavar="[ADDR|DOMAIN]", help="Without one, the site's policy.")
+        str, typer.Argument(metavar="ADDR|DOMAIN", help="Without one, the site's policy.")
     ] = "",
     as_json: JsonOption = False,
 ) -> None:
