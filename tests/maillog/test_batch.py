@@ -116,8 +116,8 @@ async def test_everything_expires_and_a_guest_can_be_erased(any_store, settings)
     for owner in ("", GUEST):
         await upload(any_store, log, owner=owner)
     modules = (log_anomalies, log_reports, log_lines)
-    assert [await module.erase_user(any_store, GUEST) for module in modules] == [1, 1, 6]
-    for later, counts in ((0, [0, 0, 0, 0]), (100 * DAY, [1, 1, 6, 1])):
+    assert [await module.erase_user(any_store, GUEST) for module in modules] == [1, 1, 18]
+    for later, counts in ((0, [0, 0, 0, 0]), (100 * DAY, [1, 1, 18, 1])):
         now = time.time() + later
         assert [await m.expire(any_store, settings, now) for m in (*modules, log_blocks)] == counts
 
