@@ -27,12 +27,6 @@ class OutgoingLimits:
         has_own_limits = self._revision_of(outgoing.TOPIC) is not None
         return (self._site_limits != Limits() or has_own_limits) and not self._trial
 
-    async def check(self, account: str, recipients: int) -> Excess | None:
-        """The limit that so many more recipients would pass. Nothing is counted."""
-        if not self.in_use:
-            return None
-        return await outgoing.excess_of(self._store, self._site_limits, account, recipients)
-
     async def reserve(self, account: str, job: Job, recipients: int) -> Excess | None:
         """Count a mail before the queue, so that `admit` lets it pass and counts it no more."""
         if not self.in_use or not recipients:

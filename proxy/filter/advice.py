@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from proxy.disposition import Action
 from proxy.filter.decision import Instruction, decide_for_agent
 from proxy.filter.job import Job
+from proxy.filter.refusal import was_accepted_before
 from proxy.findings import Assessment
 from proxy.pipeline.result import ScanResult
 
@@ -39,18 +40,14 @@ def advise(job: Job, result: ScanResult, user: str | None) -> Advice:
 
 
 def _action(result: ScanResult, address: str) -> Action:
-    policy, case = result.policy_for(address), result.case
+    policy = result.policy_for(address)
     action = policy.action_for(result.for_user(address))
     if policy.actions.trial or (action is Action.TAG and _may_go_out(result, address)):
         return Action.DELIVER
-    # A relay has accepted the mail already, and would bounce it to a forged sender.
-    if action is Action.REJECT and case.envelope.client and case.origin.from_headers:
+    if action is Action.REJECT and was_accepted_before(result.case):
         return Action.TAG
     return action if action in _MILDEST_FIRST else Action.TAG
 
 
 def _may_go_out(result: ScanResult, address: str) -> bool:
-    """Without local_domains, any recipient of our user's mail may be an outsider."""
-    case = result.case
-    is_unknown = case.origin.own_user and not case.site.settings.local_domains
-    return is_unknown or result.is_outgoing(address)
+    return result.may_all_be_outside or result.is_outgoing(address)

@@ -1,7 +1,7 @@
 """Turns a scan's result into an action and header edits for each recipient."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 
 from proxy.disposition import Action
@@ -28,9 +28,6 @@ class Instruction:
     link_warnings: tuple[tuple[str, str], ...] = ()
     """Each link that gets a warning in the body, with the host that it really leads to."""
     warning_language: str = "en"
-    reject: bool = field(default=False, compare=False)
-    """The policy asked for `reject`. The action is then to hold the copy with the other held ones,
-    which is right for every front end that cannot refuse the mail."""
 
     def applied(self, raw: RawMail, settings: Settings) -> Content:
         """The copy, for a front end that hands on bytes."""
@@ -57,20 +54,18 @@ class Decision:
 def decide(job: Job, result: ScanResult) -> Decision:
     site = result.case.site
     trace = fields.trace_fields(job.id, site.settings.hostname, job.peer, job.protocol)
-    # Without local_domains, any recipient of our user's mail may be an outsider.
-    may_be_outside = result.case.origin.own_user and not site.settings.local_domains
 
     @cache
     def instruction(policy: Policy, assessment: Assessment, is_local: bool) -> Instruction:
         action = policy.action_for(assessment)
         if policy.actions.trial:
             return Instruction(Action.DELIVER, tuple(trace))
-        if action is Action.REJECT:
-            return Instruction(Action.QUARANTINE, reject=True)
+        if action is Action.REJECT:  # The mail is accepted already, so a refusal would bounce it.
+            return Instruction(Action.QUARANTINE)
         if action in (Action.QUARANTINE, Action.DISCARD):
             return Instruction(action)
         # An outsider sees no verdict of ours, and a tag would break the sender's signature.
-        if not is_local or (may_be_outside and action is Action.TAG):
+        if not is_local or (result.may_all_be_outside and action is Action.TAG):
             return _marking(job, result, policy, Action.DELIVER, None, trace)
         return _marking(job, result, policy, action, assessment, trace)
 

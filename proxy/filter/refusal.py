@@ -6,7 +6,8 @@ from proxy.auth.results import Result
 from proxy.disposition import Action
 from proxy.pipeline.result import ScanResult
 from proxy.stages import provenance
-from proxy.stages.auth.codes import AUTH_FETCHED
+from proxy.stages.auth import fetch_hop
+from proxy.stages.base import Case
 from proxy.stages.lists.codes import LIST_ALLOWED
 
 
@@ -20,8 +21,7 @@ class Ground(StrEnum):
 def ground_for_refusal(result: ScanResult) -> Ground | None:
     """None if the mail must go on to the proxy. Trial mode is not considered."""
     addresses = [each.address for each in result.case.envelope.recipients]
-    # A front server or fetchmail has accepted it already, and would bounce it to a forged sender.
-    if result.case.origin.from_headers or AUTH_FETCHED.name in result.overall.codes:
+    if was_accepted_before(result.case):
         return None
     if all(result.action_for(address) is Action.REJECT for address in addresses):
         return Ground.ACTION
@@ -29,6 +29,12 @@ def ground_for_refusal(result: ScanResult) -> Ground | None:
         is_allowed = any(LIST_ALLOWED.name in result.for_recipient(a).codes for a in addresses)
         return None if is_allowed else Ground.DMARC
     return None
+
+
+def was_accepted_before(case: Case) -> bool:
+    """Whether a front server or fetchmail hands it on, and would bounce it to a forged sender."""
+    from_relay = case.envelope.client is not None and case.origin.from_headers
+    return from_relay or fetch_hop(case) is not None
 
 
 def _fails_dmarc(result: ScanResult) -> bool:

@@ -54,14 +54,19 @@ class ScanResult:
         personal = {user: _with_note(each, finding, stage) for user, each in self.personal.items()}
         return replace(self.noting(finding, stage), personal=personal)
 
+    @property
+    def may_all_be_outside(self) -> bool:
+        """Without `local_domains`, any recipient of our user's mail may be an outsider."""
+        return self.case.origin.own_user and not self.case.site.settings.local_domains
+
     def is_outgoing(self, address: str) -> bool:
         """Whether this copy is our own user's mail to an outside recipient."""
         site = self.case.site
         if not self.case.origin.own_user:
             return False
-        # Without local_domains we cannot tell, and `[outgoing]` must not fail in silence.
-        may_be_outside = site.settings.outgoing.is_set and not site.settings.local_domains
-        return may_be_outside or not site.local_users.is_local(address)
+        if self.may_all_be_outside:  # We cannot tell, and `[outgoing]` must not fail in silence.
+            return site.settings.outgoing.is_set
+        return not site.local_users.is_local(address)
 
     def policy_for(self, address: str) -> Policy:
         if self.is_outgoing(address):

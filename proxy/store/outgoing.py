@@ -85,12 +85,6 @@ def site_limits(settings: Settings) -> Limits:
     return Limits(settings.outgoing.recipients_per_hour, settings.outgoing.recipients_per_day)
 
 
-async def excess_of(store: Store, site: Limits, account: str, recipients: int) -> Excess | None:
-    """The limit that so many more recipients would pass. Nothing is counted."""
-    async with store.reading() as connection:
-        return await _excess(connection, site, account, recipients)
-
-
 async def take(
     store: Store,
     site: Limits,

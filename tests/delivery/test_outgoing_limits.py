@@ -57,9 +57,8 @@ async def test_the_hour_and_the_day_slide(make_limits, monkeypatch):
 
 async def test_what_was_counted_before_the_queue_is_not_counted_again(make_limits):
     limits, pipeline = await make_limits(recipients_per_hour=2)
-    assert await limits.check("ann", 2) is None
     assert await limits.reserve("ann", job(), 2) is None
-    assert (await limits.check("ann", 1)).limit == 2
+    assert (await limits.reserve("ann", job(), 1)).limit == 2
     after_queue = job()
     assert await limits.admit(ANN, after_queue, 2) is None
     await limits.give_back(after_queue, 2)
@@ -101,10 +100,10 @@ async def test_outgoing_actions_apply_to_outside_copies_of_our_users_only(make_p
     async def actions(**changes):
         mail = Job(make_mail(GTUBE), replace(envelope, **changes))
         decision = await ContentFilter(pipeline).check(mail)
-        return [(each.action, each.reject) for each in decision.instructions.values()]
+        return [decision.scan_result.action_for(each.address) for each in envelope.recipients]
 
-    assert await actions() == [("quarantine", True), ("tag", False)]
-    assert await actions(submission=False) == [("deliver", False), ("tag", False)]
+    assert await actions() == ["reject", "tag"]
+    assert await actions(submission=False) == ["tag", "tag"]
 
 
 async def test_the_login_and_the_contact_are_looked_up_off_the_event_loop(

@@ -74,12 +74,12 @@ async def test_each_recipient_gets_an_action_and_edits_as_data(make_pipeline):
     assert added == ["X-Checkspam-Id", "Received"]
 
 
-async def test_reject_holds_the_copy_and_shows_what_was_asked_for(make_pipeline):
+async def test_reject_holds_the_copy_after_the_queue(make_pipeline):
     strict = {"score": {"sure": 8}, "actions": {"sure_spam": "reject"}}
     pipeline = await make_pipeline(
         local_domains=["example.com", "example.org"], domains={"example.org": strict}
     )
     to = tuple(map(Recipient, (USER, "user@Example.ORG")))
     decision = await ContentFilter(pipeline).check(Job(make_mail(GTUBE), Envelope("", to)))
-    given = [(each.action, each.reject) for each in decision.instructions.values()]
-    assert given == [(Action.TAG, False), (Action.QUARANTINE, True)]
+    given = [each.action for each in decision.instructions.values()]
+    assert given == [Action.TAG, Action.QUARANTINE]

@@ -9,6 +9,7 @@ from proxy.auth.results import Authentication, Result, are_aligned
 from proxy.envelope import domain_of
 from proxy.errors import TemporaryError
 from proxy.findings import Finding
+from proxy.mail.received import Hop
 from proxy.settings import Settings
 from proxy.stages import provenance
 from proxy.stages.auth import backscatter, codes
@@ -62,7 +63,7 @@ class AuthStage(Stage):
     def inspect(self, case: Case) -> Iterator[Finding]:
         if not case.origin.own_user:
             return
-        if fetch := next((hop for hop in case.message.hops[:_LOCAL_HOPS] if hop.is_fetch), None):
+        if fetch := fetch_hop(case):
             yield codes.AUTH_FETCHED.found(str(fetch.ip or fetch.helo or ""))
         elif provenance.is_own_report(case) and _stays_here(case):
             yield codes.AUTH_OWN_REPORT.found(case.origin.sender or "")
@@ -102,6 +103,12 @@ class AuthStage(Stage):
         forged = spf and spf.result in (Result.FAIL, Result.SOFTFAIL)
         if not forged and not self.site.local_users.is_own_domain(domain_of(sender)):
             self._verifier.offer(sender)
+
+
+def fetch_hop(case: Case) -> Hop | None:
+    """The hop in which fetchmail brought it in, if it passes for our own user's mail."""
+    hops = case.message.hops[:_LOCAL_HOPS] if case.origin.own_user else ()
+    return next((hop for hop in hops if hop.is_fetch), None)
 
 
 def _stays_here(case: Case) -> bool:
