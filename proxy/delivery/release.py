@@ -1,7 +1,7 @@
 """Releases or deletes held mail, for the command line and the console alike."""
 
-from collections.abc import Collection, Sequence
-from contextlib import suppress
+from collections.abc import AsyncIterator, Collection, Sequence
+from contextlib import asynccontextmanager, suppress
 
 from proxy.delivery.next_hop import NextHop, NextHopUnavailable, Unsendable
 from proxy.delivery.signer import Signer
@@ -52,51 +52,76 @@ async def release(
     chosen = _chosen(mail, recipients)
     if not administrator and any(copy.needs_administrator for copy in chosen):
         raise NotAllowed("only an administrator can release infected, banned or unchecked mail")
-    async with signing_next_hop(store, settings) as next_hop:
-        return await release_copies(store, settings, next_hop, mail, chosen)
+    async with open_releaser(store, settings) as releaser:
+        return await releaser.release(mail, chosen)
 
 
-def signing_next_hop(store: Store, settings: Settings) -> NextHop:
-    return NextHop(settings, Signer(store))
+@asynccontextmanager
+async def open_releaser(store: Store, settings: Settings) -> AsyncIterator["Releaser"]:
+    async with NextHop(settings, Signer(store)) as next_hop:
+        yield Releaser(store, settings, next_hop)
 
 
-async def release_copies(
-    store: Store, settings: Settings, next_hop: NextHop, mail: HeldMail, chosen: Sequence[HeldCopy]
-) -> list[str]:
-    """Deliver these copies, for a caller who has checked the right to do so."""
-    claimed = await quarantine.claim(store, mail.id, [copy.number for copy in chosen])
-    chosen = [copy for copy in chosen if copy.number in claimed]
-    replies: dict[HeldCopy, Reply] = {}
-    try:
-        raw = await quarantine.content(store, mail.id)
-        if not chosen or raw is None:
-            raise NotHeld(Phrase("mail {id} is already being released", id=mail.id))
-        await _send(next_hop, settings, mail, chosen, raw, replies)
-    finally:
-        sent = [copy for copy, reply in replies.items() if reply.accepted]
-        await _close_claim(store, mail.id, claimed, sent)
-    for copy, reply in replies.items():
-        if not reply.accepted:
-            if reply.is_about_size:
-                raise InputError(
-                    Phrase(
-                        "the copy for {address} stays held: raise message_size_limit on the next "
-                        "hop, and release it again ({reply})",
-                        address=copy.recipient.address,
-                        reply=reply,
-                    )
+class Releaser:
+    """Releases mails one after another. Keys, aliases and Postfix's tables are opened once."""
+
+    def __init__(self, store: Store, settings: Settings, next_hop: NextHop) -> None:
+        self._store = store
+        self._hostname = settings.hostname
+        self._local_users = LocalUsers(settings)
+        self._next_hop = next_hop
+
+    async def release(self, mail: HeldMail, chosen: Sequence[HeldCopy]) -> list[str]:
+        """Deliver these copies, for a caller who has checked the right to do so."""
+        claimed = await quarantine.claim(self._store, mail.id, [copy.number for copy in chosen])
+        chosen = [copy for copy in chosen if copy.number in claimed]
+        replies: dict[HeldCopy, Reply] = {}
+        try:
+            raw = await quarantine.content(self._store, mail.id)
+            if not chosen or raw is None:
+                raise NotHeld(Phrase("mail {id} is already being released", id=mail.id))
+            await self._send(mail, chosen, raw, replies)
+        finally:
+            sent = [copy for copy, reply in replies.items() if reply.accepted]
+            await _close_claim(self._store, mail.id, claimed, sent)
+        for copy, reply in replies.items():
+            if not reply.accepted:
+                raise _why_held(copy.recipient.address, reply)
+        return [copy.recipient.address for copy in sent]
+
+    async def _send(
+        self,
+        mail: HeldMail,
+        chosen: Sequence[HeldCopy],
+        raw: bytes,
+        replies: dict[HeldCopy, Reply],
+    ) -> None:
+        """Fills `replies` as it goes, so that a failure midway does not hide who has the mail."""
+        stripping = list(fields.strip_own_fields(split_header(raw)[0], self._hostname))
+        trace = fields.trace_fields(mail.id, self._hostname)
+        # No score and no stars: a rule that files by them would put the mail in Junk after all.
+        unflagged = [
+            AddField("X-Spam-Flag", "NO"),
+            AddField("X-Spam-Status", "No, released from quarantine"),
+        ]
+        local_users = self._local_users
+        await local_users.prefetch(copy.recipient.address for copy in chosen)
+        local = [copy for copy in chosen if local_users.is_local(copy.recipient.address)]
+        outside = [copy for copy in chosen if not local_users.is_local(copy.recipient.address)]
+
+        async def offer(copies: Sequence[HeldCopy], ours: list[AddField]) -> None:
+            if copies:
+                envelope = Envelope(
+                    mail.sender, tuple(c.recipient for c in copies), mail.parameters
                 )
-            error = (
-                InputError if reply.refused or isinstance(reply, Unsendable) else NextHopUnavailable
-            )
-            raise error(
-                Phrase(
-                    "the copy for {address} stays held: {reply}",
-                    address=copy.recipient.address,
-                    reply=reply,
-                )
-            )
-    return [copy.recipient.address for copy in sent]
+                content = edited(raw, [*ours, *stripping])
+                handover = await self._next_hop.send(envelope, content, mail.signing_domain)
+                replies.update({copy: handover.replies[copy.recipient] for copy in copies})
+
+        await offer(local, unflagged + trace)
+        await offer(outside, trace)
+        # It may be held just because our fields made it too large.
+        await offer([copy for copy, reply in replies.items() if reply.is_about_size], [])
 
 
 async def delete(
@@ -133,38 +158,18 @@ def _chosen(mail: HeldMail, recipients: Collection[str] | None) -> list[HeldCopy
     return [copy for copy in mail.copies if copy.recipient.address.lower() in wanted]
 
 
-async def _send(
-    next_hop: NextHop,
-    settings: Settings,
-    mail: HeldMail,
-    chosen: Sequence[HeldCopy],
-    raw: bytes,
-    replies: dict[HeldCopy, Reply],
-) -> None:
-    """Fills `replies` as it goes, so that a failure midway does not hide who has the mail."""
-    stripping = list(fields.strip_own_fields(split_header(raw)[0], settings.hostname))
-    trace = fields.trace_fields(mail.id, settings.hostname)
-    # No score and no stars: a rule that files by them would put the mail in Junk after all.
-    unflagged = [
-        AddField("X-Spam-Flag", "NO"),
-        AddField("X-Spam-Status", "No, released from quarantine"),
-    ]
-    local_users = LocalUsers(settings)
-    await local_users.prefetch(copy.recipient.address for copy in chosen)
-    local = [copy for copy in chosen if local_users.is_local(copy.recipient.address)]
-    outside = [copy for copy in chosen if not local_users.is_local(copy.recipient.address)]
-
-    async def offer(copies: Sequence[HeldCopy], ours: list[AddField]) -> None:
-        if copies:
-            envelope = Envelope(mail.sender, tuple(c.recipient for c in copies), mail.parameters)
-            content = edited(raw, [*ours, *stripping])
-            handover = await next_hop.send(envelope, content, mail.signing_domain)
-            replies.update({copy: handover.replies[copy.recipient] for copy in copies})
-
-    await offer(local, unflagged + trace)
-    await offer(outside, trace)
-    # It may be held just because our fields made it too large.
-    await offer([copy for copy, reply in replies.items() if reply.is_about_size], [])
+def _why_held(address: str, reply: Reply) -> InputError | NextHopUnavailable:
+    if reply.is_about_size:
+        return InputError(
+            Phrase(
+                "the copy for {address} stays held: raise message_size_limit on the next "
+                "hop, and release it again ({reply})",
+                address=address,
+                reply=reply,
+            )
+        )
+    error = InputError if reply.refused or isinstance(reply, Unsendable) else NextHopUnavailable
+    return error(Phrase("the copy for {address} stays held: {reply}", address=address, reply=reply))
 
 
 async def _close_claim(store: Store, mail_id: str, claimed: set[int], sent: list[HeldCopy]) -> None:

@@ -68,13 +68,13 @@ async def set_limits(store: Store, account: str, limits: Limits) -> None:
 async def release_all(settings: Settings, store: Store, account: str) -> Released:
     """Release the account's outgoing mail, oldest first. Dangerous mail is released one by one."""
     released = Released()
-    async with release.signing_next_hop(store, settings) as next_hop:
+    async with release.open_releaser(store, settings) as releaser:
         for mail in await _held(store, account):
             if any(copy.is_dangerous for copy in mail.copies):
                 released.dangerous += 1
                 continue
             try:
-                await release.release_copies(store, settings, next_hop, mail, mail.copies)
+                await releaser.release(mail, mail.copies)
                 released.count += 1
             except InputError as error:
                 released.errors[mail.id] = error
