@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
-from ipaddress import IPv4Address, IPv6Address, ip_address
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 from typing import NamedTuple
 
 IPAddress = IPv4Address | IPv6Address
@@ -88,6 +88,12 @@ def parse_ip(text: str) -> IPAddress | None:
     except ValueError:
         return None
     return getattr(address, "ipv4_mapped", None) or address
+
+
+def in_networks(address: IPAddress | None, networks: Iterable[IPv4Network | IPv6Network]) -> bool:
+    """False without an address. An IPv4-mapped address counts as IPv4."""
+    plain = getattr(address, "ipv4_mapped", None) or address
+    return plain is not None and any(plain in network for network in networks)
 
 
 def domain_of(address: str) -> str:

@@ -6,8 +6,8 @@ from proxy.envelope import domain_of
 from proxy.formats.aliases import AliasTable, read_aliases
 from proxy.postfix.cache import TableCache
 from proxy.postfix.lookups import MAX_EXPANSION
-from proxy.postfix.spelling import plain_address, plain_domain, spellings_of
 from proxy.settings import Settings
+from proxy.spelling import plain_address, plain_domain, spellings_of
 
 _MAX_LOCAL_PART = 64  # RFC 5321, 4.5.3.1.1. No account has a longer one.
 

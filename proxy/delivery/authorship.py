@@ -3,7 +3,7 @@
 import re
 
 from proxy.clients.dns import dns_name
-from proxy.envelope import domain_of
+from proxy.envelope import domain_of, in_networks
 from proxy.filter.edits import fields_named
 from proxy.filter.fields import strip_own_fields
 from proxy.mail.domains import normalise_host
@@ -76,4 +76,4 @@ def _is_inside(hop: Hop, case: Case) -> bool:
         return False
     if hop.ip is None:
         return not hop.text.lower().startswith("from ") or bool(_LOCALHOST.match(hop.text))
-    return hop.ip.is_loopback or any(hop.ip in n for n in case.site.settings.trusted_networks)
+    return hop.ip.is_loopback or in_networks(hop.ip, case.site.settings.trusted_networks)

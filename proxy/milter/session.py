@@ -8,7 +8,7 @@ from typing import cast
 
 import structlog
 
-from proxy.envelope import parse_ip
+from proxy.envelope import in_networks, parse_ip
 from proxy.milter import packets
 from proxy.milter.before_queue import BeforeQueue
 from proxy.milter.dialogue import Dialogue
@@ -43,8 +43,7 @@ class Session(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         host = (transport.get_extra_info("peername") or [""])[0]
-        peer = parse_ip(host)
-        if not peer or not any(peer in network for network in self._listen.networks):
+        if not in_networks(parse_ip(host), self._listen.networks):
             cause = "its address is not in listen.networks"
         elif len(self._sessions) >= self._listen.connections:
             cause = "past listen.connections"

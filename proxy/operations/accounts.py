@@ -17,7 +17,7 @@ from proxy.errors import InputError
 from proxy.i18n import N_
 from proxy.i18n.phrases import Phrase, words_in
 from proxy.operations.policy import domain_named
-from proxy.postfix.spelling import spellings_of
+from proxy.spelling import spellings_of
 from proxy.store import accounts as stored
 from proxy.store.accounts import Account, Role, Token
 from proxy.store.database import Store

@@ -1,20 +1,12 @@
-"""What the pipeline works out about a mail: where it came from, and its verdicts."""
+"""The verdicts on a mail, and what each recipient's policy makes of them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from ipaddress import IPv4Network, IPv6Network, ip_network
 
 from proxy.disposition import Action
-from proxy.envelope import Client, Envelope, IPAddress, Origin
 from proxy.findings import Assessment, Finding, Reason
-from proxy.mail import Message
 from proxy.policy import Policy
-from proxy.settings import Settings
 from proxy.stages.base import Case
-
-_PRIVATE_NETWORKS = tuple(
-    map(ip_network, ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7"))
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,36 +74,3 @@ def _with_note(assessment: Assessment, finding: Finding, stage: str) -> Assessme
     code = finding.code
     reason = Reason(code.name, stage, finding.hits, 0.0, finding.evidence, code.sentence)
     return replace(assessment, reasons=(*assessment.reasons, reason))
-
-
-def origin_of(message: Message, envelope: Envelope, settings: Settings) -> Origin:
-    """The mail's sender and client, and whether it comes from one of our own users."""
-    sender = _return_path(message) if envelope.sender is None else envelope.sender
-    reported = envelope.client
-    address = reported.address if reported else None
-    if envelope.submission or (envelope.source_local and address is None):
-        return Origin(sender, reported, own_user=True)
-    if address is not None and not _within(address, settings.relays):
-        return Origin(sender, reported, own_user=_within(address, settings.trusted_networks))
-    # Anyone can write a Received field, so a client that is read from one is never trusted.
-    fetched = False
-    for hop in message.hops:
-        if hop.is_fetch:
-            fetched = True  # The provider's mailbox and its inner servers are not the client.
-        elif fetched and hop.ip and _within(hop.ip, _PRIVATE_NETWORKS):
-            continue
-        elif hop.ip and not hop.ip.is_loopback and not _within(hop.ip, settings.relays):
-            return Origin(sender, Client(hop.ip, hop.reverse_name, hop.helo), from_headers=True)
-    return Origin(sender, from_headers=True)
-
-
-def _within(address: IPAddress, networks: Iterable[IPv4Network | IPv6Network]) -> bool:
-    plain = getattr(address, "ipv4_mapped", None) or address
-    return any(plain in network for network in networks)
-
-
-def _return_path(message: Message) -> str | None:
-    value = message.headers.raw("return-path").strip()
-    if not value:
-        return None
-    return (value.partition("<")[2].rpartition(">")[0] if value.endswith(">") else value).strip()

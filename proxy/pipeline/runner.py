@@ -22,11 +22,12 @@ from proxy.mail.headers import has_long_mime_fields
 from proxy.pipeline import codes
 from proxy.pipeline.documents import DocumentReader, Found
 from proxy.pipeline.earlier import EarlierScan
-from proxy.pipeline.result import ScanResult, origin_of
+from proxy.pipeline.origin import origin_of
+from proxy.pipeline.result import ScanResult
 from proxy.pipeline.scan import LARGE_MAIL, Ignore, Scan
 from proxy.pipeline.scoring import scorer_for
-from proxy.postfix.spelling import spellings_of
 from proxy.settings import Settings
+from proxy.spelling import spellings_of
 from proxy.stages.base import Case, Site, Stage
 from proxy.stages.registry import chosen_stages
 from proxy.store import owners, policy_changes, revisions, tallies

@@ -15,8 +15,8 @@ from proxy.formats.text import read_text
 from proxy.postfix.config import NoPostfix, Postfix
 from proxy.postfix.domains import DOMAIN, DOMAIN_LISTS, with_files_read
 from proxy.postfix.postmap import Postmap, TableTimeout, TableUnavailable
-from proxy.postfix.spelling import plain_address, plain_domain, spellings_of
 from proxy.settings.site import PostfixTables
+from proxy.spelling import plain_address, plain_domain, spellings_of
 
 MAX_EXPANSION = 1000
 """The most addresses that one alias may lead to, as in Postfix's virtual_alias_expansion_limit."""

@@ -2,24 +2,19 @@
 
 import asyncio
 import socket
-from contextlib import suppress
 from typing import NoReturn
-
-import structlog
 
 from proxy.check.checker import Checker
 from proxy.check.request import MAX_LINE
 from proxy.check.session import Session
-from proxy.envelope import parse_ip
+from proxy.envelope import in_networks, parse_ip
 from proxy.filter.spool import MailBuffer
-from proxy.server.listeners import readable
+from proxy.server.draining import STOP_SECONDS, let_clients_finish
+from proxy.server.listeners import accept_waiting, readable
 from proxy.smtp.after_queue import AfterQueue
 
-_POLL_SECONDS = 0.05
 _SECONDS_TO_BEGIN = 1
 _MAX_REFUSALS = 64  # Each waits for its first line. Further ones are closed without a word.
-
-log = structlog.get_logger()
 
 
 class CheckService:
@@ -38,15 +33,10 @@ class CheckService:
     async def accept(self, listener: socket.socket) -> NoReturn:
         while True:
             await readable(listener)
-            try:
-                connection, peer = listener.accept()
-            except (BlockingIOError, ConnectionAbortedError):
+            if not (accepted := await accept_waiting(listener)):
                 continue
-            except OSError as error:
-                log.error("cannot accept a connection", error=error.strerror)
-                await asyncio.sleep(1)
-                continue
-            refusal = self._refusal(None if listener.family == socket.AF_UNIX else peer[0])
+            connection, host = accepted
+            refusal = self._refusal(host)
             tasks = self._refused if refusal else self._admitted
             if refusal and len(tasks) >= _MAX_REFUSALS:
                 connection.close()
@@ -55,23 +45,18 @@ class CheckService:
             tasks.add(task)
             task.add_done_callback(tasks.discard)
 
-    async def finish(self, stopping: asyncio.Event, retire: float, stop: float) -> None:
-        """Let the clients finish for `retire` seconds, and then the mail in hand for `stop`."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(retire):
-                while (self._admitted or self._refused) and not stopping.is_set():  # noqa: ASYNC110
-                    await asyncio.sleep(_POLL_SECONDS)
+    async def finish(self, stopping: asyncio.Event) -> None:
+        await let_clients_finish(stopping, self._admitted, self._refused)
         if tasks := self._admitted | self._refused:
             await asyncio.wait(tasks, timeout=_SECONDS_TO_BEGIN)
             for session, writer in self._sessions.items():
                 if session.request is None:
                     writer.transport.abort()
-            await asyncio.wait(tasks, timeout=stop)
+            await asyncio.wait(tasks, timeout=STOP_SECONDS)
 
     def _refusal(self, host: str | None) -> str | None:
         """`host` is None on a Unix socket, which its file's mode guards."""
-        peer = parse_ip(host or "")
-        if host and not (peer and any(peer in network for network in self._listen.networks)):
+        if host and not in_networks(parse_ip(host), self._listen.networks):
             return f"{host} is not in listen.networks"
         if len(self._admitted) >= self._listen.connections:
             self._buffer.report_full()

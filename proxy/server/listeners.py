@@ -7,6 +7,8 @@ import socket
 from collections.abc import Iterator
 from pathlib import Path
 
+import structlog
+
 from proxy.errors import InputError
 from proxy.settings import Settings
 from proxy.settings.section import HostPort
@@ -19,6 +21,8 @@ _SETTING_OF = {
     "milter": "milter.address",
     "check": "check.address",
 }
+
+log = structlog.get_logger()
 
 
 class Listeners:
@@ -62,6 +66,19 @@ async def readable(listener: socket.socket) -> None:
         await waiting.wait()
     finally:
         loop.remove_reader(listener.fileno())
+
+
+async def accept_waiting(listener: socket.socket) -> tuple[socket.socket, str | None] | None:
+    """A connection and its peer, which a Unix socket lacks. None if another worker has taken it."""
+    try:
+        connection, peer = listener.accept()
+    except (BlockingIOError, ConnectionAbortedError):
+        return None
+    except OSError as error:
+        log.error("cannot accept a connection", error=error.strerror)
+        await asyncio.sleep(1)
+        return None
+    return connection, None if listener.family == socket.AF_UNIX else peer[0]
 
 
 def _name_of(listener: socket.socket) -> str:

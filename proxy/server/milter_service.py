@@ -3,14 +3,12 @@
 import asyncio
 import socket
 from collections.abc import Callable
-from contextlib import suppress
 
 from proxy.delivery.outgoing_notices import OutgoingNotices
 from proxy.milter.before_queue import BeforeQueue
 from proxy.milter.session import Session
+from proxy.server.draining import finish_mail_in_hand, let_clients_finish
 from proxy.smtp.after_queue import AfterQueue
-
-_POLL_SECONDS = 0.05
 
 
 class MilterService:
@@ -40,15 +38,11 @@ class MilterService:
         finally:
             server.close()
 
-    async def finish(self, stopping: asyncio.Event, retire: float, stop: float) -> None:
-        """Let the clients finish for `retire` seconds, and then the mail in hand for `stop`."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(retire):
-                while self._sessions and not stopping.is_set():  # noqa: ASYNC110
-                    await asyncio.sleep(_POLL_SECONDS)
-        with suppress(TimeoutError):
-            async with asyncio.timeout(stop):
-                while self._sessions:
-                    for session in list(self._sessions):
-                        session.leave()
-                    await asyncio.sleep(_POLL_SECONDS)
+    async def finish(self, stopping: asyncio.Event) -> None:
+        await let_clients_finish(stopping, self._sessions)
+        await finish_mail_in_hand(self._close_idle)
+
+    def _close_idle(self) -> bool:
+        for session in list(self._sessions):
+            session.leave()
+        return bool(self._sessions)

@@ -15,6 +15,7 @@ from proxy.filter.kept_scans import KeptScans
 from proxy.operations.gaps import gaps_in
 from proxy.operations.running import mark_in_use
 from proxy.server import maintenance, startup, worker
+from proxy.server.draining import RETIRE_SECONDS, STOP_SECONDS
 from proxy.server.health import Health
 from proxy.server.listeners import Listeners
 from proxy.server.process import RETIRE, SIGNALS, ChildProcess, Main
@@ -24,7 +25,7 @@ from proxy.settings import Settings
 _WATCH_SECONDS = 0.5
 _STARTING_WATCH_SECONDS = 0.02
 _RESTART_PAUSE = 1  # A child that dies at once must not be forked in a tight loop.
-_GRACE_SECONDS = worker.STOP_SECONDS + 20
+_GRACE_SECONDS = STOP_SECONDS + 20
 
 log = structlog.get_logger()
 
@@ -219,7 +220,7 @@ class Supervisor:
     def _drain_child(
         self, generation: Generation, child: ChildProcess, order: signal.Signals
     ) -> None:
-        seconds = _GRACE_SECONDS + (worker.RETIRE_SECONDS if order == RETIRE else 0)
+        seconds = _GRACE_SECONDS + (RETIRE_SECONDS if order == RETIRE else 0)
         generation.children.remove(child)
         child.send(order)
         self._draining[child] = time.monotonic() + seconds

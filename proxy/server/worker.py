@@ -9,11 +9,12 @@ from typing import NoReturn
 
 import structlog
 
-from proxy.envelope import parse_ip
+from proxy.envelope import in_networks, parse_ip
 from proxy.filter.kept_scans import KeptScans
 from proxy.filter.spool import MailBuffer
 from proxy.server.check_service import CheckService
-from proxy.server.listeners import readable
+from proxy.server.draining import finish_mail_in_hand, let_clients_finish
+from proxy.server.listeners import accept_waiting, readable
 from proxy.server.milter_service import MilterService
 from proxy.server.process import Signals
 from proxy.server.scoreboard import Scoreboard, Slot
@@ -23,9 +24,6 @@ from proxy.smtp import replies
 from proxy.smtp.after_queue import AfterQueue
 from proxy.smtp.handler import Handler
 from proxy.smtp.session import Session
-
-RETIRE_SECONDS = 330  # Postfix uses a connection for at most 300 s.
-STOP_SECONDS = 60
 
 _TICK = 0.002
 _MAX_TICKS_OF_YIELDING = 15
@@ -59,33 +57,25 @@ class Worker:
                 if all(slot["connections"] >= own for slot in self._board.accepting()):
                     break
                 await asyncio.sleep(_TICK)
-            try:
-                connection, (host, *_) = listener.accept()
-            except (BlockingIOError, ConnectionAbortedError):
+            if not (accepted := await accept_waiting(listener)):
                 continue
-            except OSError as error:
-                log.error("cannot accept a connection", error=error.strerror)
-                await asyncio.sleep(1)
-                continue
-            if session := self._admit(connection, host, submission):
+            connection, host = accepted
+            if session := self._admit(connection, host or "", submission):
                 await asyncio.shield(loop.create_task(self._connect(session, connection)))
 
     async def finish(self, stopping: asyncio.Event) -> None:
         """Wait for the connections to end. Once `stopping` is set, only for the mail in hand."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(RETIRE_SECONDS):
-                while self._sessions and not stopping.is_set():  # noqa: ASYNC110
-                    await asyncio.sleep(0.05)
-        with suppress(TimeoutError):
-            async with asyncio.timeout(STOP_SECONDS):
-                while self._sessions or self._buffer.used:  # A mail may outlast its session.
-                    for session in list(self._sessions):
-                        session.leave()
-                    await asyncio.sleep(0.02)
+        await let_clients_finish(stopping, self._sessions)
+        await finish_mail_in_hand(self._close_idle)
+
+    def _close_idle(self) -> bool:
+        for session in list(self._sessions):
+            session.leave()
+        return bool(self._sessions or self._buffer.used)  # A mail may outlast its session.
 
     def _admit(self, connection: socket.socket, host: str, submission: bool) -> Session | None:
         peer, listen = parse_ip(host), self._settings.listen
-        if not peer or not any(peer in network for network in listen.networks):
+        if not peer or not in_networks(peer, listen.networks):
             refusal = replies.STRANGER
         elif len(self._sessions) >= listen.connections:
             refusal = replies.TOO_MANY_CONNECTIONS
@@ -146,6 +136,5 @@ async def work(
         await asyncio.wait(acceptors)
         for listener in listeners.values():
             listener.close()
-        milter_done = worker.milter.finish(signals.stopping, RETIRE_SECONDS, STOP_SECONDS)
-        check_done = worker.check.finish(signals.stopping, RETIRE_SECONDS, STOP_SECONDS)
-        await asyncio.gather(worker.finish(signals.stopping), milter_done, check_done)
+        front_ends = worker, worker.milter, worker.check
+        await asyncio.gather(*(each.finish(signals.stopping) for each in front_ends))

@@ -1,16 +1,15 @@
 """Settings that a domain can have for itself."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Annotated, Literal
 
-import idna
 from pydantic import AfterValidator, BeforeValidator
 
 from proxy.settings.content import Attachments
 from proxy.settings.scoring import Thresholds
-from proxy.settings.section import Section, plain_domain, setting
+from proxy.settings.section import Section, checked_domain, setting
 from proxy.settings.transport import DomainActions
+from proxy.spelling import plain_domain
 
 
 def language_code(value: object) -> str:
@@ -23,11 +22,8 @@ def language_code(value: object) -> str:
 
 def domain_key(value: object) -> str:
     """A domain in lower case and ASCII. A leading dot is kept, and stands for its subdomains."""
-    domain = plain_domain(value)
-    name = domain.lstrip(".")
-    if not name.isascii():
-        with suppress(UnicodeError):
-            name = idna.encode(name, uts46=True).decode()
+    domain = checked_domain(value)
+    name = plain_domain(domain.lstrip("."))
     return "." + name if domain.startswith(".") else name
 
 

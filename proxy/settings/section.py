@@ -45,7 +45,7 @@ def _network(value: object) -> IPv4Network | IPv6Network:
         raise ValueError(f"{value!r} is not an address or a network such as 192.0.2.0/24") from None
 
 
-def plain_domain(value: object) -> str:
+def checked_domain(value: object) -> str:
     text = str(value).strip().lower().rstrip(".")
     if not text.strip(".") or any(character in text for character in "@/,;: \t"):
         raise ValueError(f"{value!r} is not a domain such as example.com")
@@ -58,6 +58,6 @@ def _folded(value: object) -> object:
 
 Address = Annotated[HostPort, PlainValidator(HostPort.parse), PlainSerializer(str)]
 Network = Annotated[IPv4Network | IPv6Network, PlainValidator(_network), PlainSerializer(str)]
-Domain = Annotated[str, BeforeValidator(plain_domain)]
+Domain = Annotated[str, BeforeValidator(checked_domain)]
 AnyCase = BeforeValidator(_folded)
 """For a choice among words: `Annotated[Literal["a", "b"], AnyCase]`."""

@@ -25,8 +25,8 @@ from proxy.disposition import Status
 from proxy.envelope import Direction, domain_of
 from proxy.errors import TemporaryError
 from proxy.findings import Reason, Verdict
-from proxy.postfix.spelling import plain_domain
 from proxy.settings import Settings
+from proxy.spelling import plain_domain
 from proxy.store.batches import BatchInsert
 from proxy.store.database import Connection, Store
 from proxy.store.schema import AnyText, KeyText, Serial, metadata

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, false, or_
 
-from proxy.postfix.spelling import spellings_of
+from proxy.spelling import spellings_of
 
 
 @dataclass(frozen=True, slots=True)

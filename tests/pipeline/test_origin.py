@@ -4,7 +4,7 @@ import pytest
 
 from proxy.envelope import Client, Envelope
 from proxy.mail import parse
-from proxy.pipeline.result import origin_of
+from proxy.pipeline.origin import origin_of
 from proxy.settings import Settings
 from tests.support.mails import make_mail
 
