@@ -43,10 +43,12 @@ HONEST = {
     "profile behind a counter": page(
         anchor(f"https://r.esp.example/mk/cl/f/{TOKEN}", "instagram.com/fernandclay")
     ),
+    "code from a cheap domain": letter("验证码 739201", From="noreply@notes.top"),
     "Ricoh scanner": letter(Received=received("RNP583879A1B2C3")),
     "HP scanner": letter(Received=received("NPI4A1B2C.local")),
 }
 ACCUSED = [
+    ("FORGERY_SENDER_THROWAWAY", letter("Call 800 555 0100.", From="noreply@notes.top")),
     ("FORGERY_SENDER_THROWAWAY", letter(From="desk@tenant.onmicrosoft.com")),
     ("FORGERY_REPLY_FREE_MAIL", letter(From=SHOP, Reply_To="fernandclay.boss@gmail.com")),
     ("FORGERY_HELO_INVALID", letter(Received=received("WIN-4A1B2C"))),

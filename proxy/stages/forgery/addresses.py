@@ -100,6 +100,10 @@ _MAIL_SYSTEM = re.compile(
 # A contact form has replies sent to the visitor, and a web shop to its owner.
 _WEB_SITE = re.compile(r"wordpress|website|(?:web|contact-?)?forms?|orders?|receipts?|bookings?")
 _SEPARATOR = re.compile(r"[._-]")
+_CONTACT = re.compile(
+    r"@|(?:\d[ ().-]{0,2}){7}|[a-z]\.[a-z]{2}|微信|qq|whatsapp|telegram", re.IGNORECASE
+)
+_FEW_WORDS = 300
 _MANY_LABELS = 6
 _CHINESE_ENDINGS = (".cn", ".tw", ".hk")
 # No syllable of pinyin begins with i, u or v, and well over half begin with one of these.
@@ -179,11 +183,21 @@ def _throwaway(message: Message, sender: Sender) -> Finding | None:
         return SENDER_RANDOM.found(message.author.address)
     is_cheap = (
         sender.free_mail
-        or ServiceKind.CHEAP_ENDING in sender.services
+        or (ServiceKind.CHEAP_ENDING in sender.services and not _leads_nowhere(message))
         or host.count(".") >= _MANY_LABELS
         or is_unnamed_server(host)
     )
     return SENDER_THROWAWAY.found(host) if is_cheap else None
+
+
+def _leads_nowhere(message: Message) -> bool:
+    """Whether it is a robot's few words with nothing to click, open or call, as a code is sent."""
+    if message.links or message.attachments or message.reply_to or not is_robot(message.author):
+        return False
+    text = f"{message.normal_subject} {message.normal_text}"
+    for recipient in message.to[:1]:
+        text = text.replace(recipient.address, "")
+    return len(text) < _FEW_WORDS and not _CONTACT.search(text)
 
 
 def _may_be_pinyin_initials(name: str) -> bool:
