@@ -38,7 +38,7 @@ _USUAL = re.compile(
 _TRADITIONAL = re.compile(
     rf"(?:<\d{{1,3}}>)?{_STAMP}[ \t]++(?:<\w++\.\w++> )?"
     r"(?![{<]|\d{4}-\d\d-\d\d[T ])"  # Here the stamp was a container's, and the line follows.
-    r"(?:(\S{1,255}+)(?<!:)[ \t]++)?"
+    r"(?:(\S{1,255}+)(?<!:)(?!\t\{)[ \t]++)?"
     r"(?:mail\.[a-z]++ )?"  # BusyBox names the facility here, and the BSDs before the host.
     r"([^\s\[:]{1,100}+)(?:\[(\d{1,10})\])?:[ \t]*+(?:\[ID \d++ [\w.]++\] )?",
     re.ASCII,
@@ -56,6 +56,7 @@ _OPENWRT = re.compile(
 # Some containers write the severity where the host belongs.
 _NO_HOST = frozenset({None, "DEBUG", "INFO", "NOTICE", "WARN", "WARNING", "ERR", "ERROR", "CRIT"})
 _CONTAINER_LINE = re.compile(rf"[{{<]|{_STAMP}", re.ASCII)
+_RECORD = re.compile(r'\{\s*"')
 _MOST_WRAPPERS = 5
 _POSTFIX_TAG = re.compile(r"postfix[\w./-]{0,80}+\[\d++\]:")
 
@@ -130,7 +131,7 @@ def _from_container(text: str, stamp: str, clock: Clock, wrappers_left: int) -> 
 
 def _from_wrapper(line: str, clock: Clock, wrappers_left: int) -> LogEntry | None:
     try:
-        if line.startswith("{"):
+        if _RECORD.match(line):
             record = wrappers.parse_record(line)
             if isinstance(record.get("event"), str) and "time" in record:
                 return _from_our_log(record, line)

@@ -24,6 +24,7 @@ from proxy.maillog.recent import Recent
 
 _LONGEST_RUN = 5_000
 _CLOCK_SKEW = 5
+_STEPS_BACK = 2  # For each step forward. Servers with unequal clocks give about one.
 _RUNS_REMEMBERED = 100_000
 _LINES_COMPARED = 50_000
 
@@ -71,6 +72,8 @@ class Timeline:
         self._has_text: set[int] = set()
         self._has_mail: set[int] = set()
         self._prefixes: dict[int, str] = {}
+        self._steps: Counter[tuple[int, bool]] = Counter()
+        """How often each file's time moved, by whether it moved back."""
         readers = [read_lines(file, unpack_limit) for file in files]
         heads = [next(reader, []) for reader in readers]
         started = []
@@ -102,7 +105,15 @@ class Timeline:
         """Name the files that were of no use, once all are read. If none was of use, raise."""
         remarks = [self._why_useless(file) for file in sorted(self._has_text - self._has_mail)]
         if self._has_mail:
-            return remarks
+            return remarks + [
+                Phrase(
+                    "{name} has its newest line first, so the results are wrong; "
+                    "turn it round with tac",
+                    name=self._names[file],
+                )
+                for file in sorted(self._has_mail)
+                if self._steps[file, True] > _STEPS_BACK * (self._steps[file, False] + 1)
+            ]
         if remarks:
             raise InputError(remarks[0])
         return [Phrase("{name} is empty", name=name) for name in self._names]
@@ -137,6 +148,7 @@ class Timeline:
             if (second and entry.time != second) or len(entries) >= _LONGEST_RUN:
                 yield _Run(second, file, parts.number(second), entries)
                 entries = []
+                self._steps[file, entry.time < second] += 1
             second = entry.time
             entries.append(entry)
         if entries:

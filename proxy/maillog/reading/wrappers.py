@@ -13,6 +13,7 @@ from proxy.times import iso
 _STAMP = rf"{DATED}(?:[.,]\d{{1,9}})?(?:{ZONE})?"
 _PREFIX = re.compile(
     rf"({_STAMP})[ \t](?:std(?:out|err) [FP] )?"  # docker logs -t, and Kubernetes' CRI files.
+    r'|\{(?:\w++="[^"]*+"(?:, )?)*+\} ++'  # Loki's labels.
     r"|[\w.@-]{1,255}+ ++\| "  # docker compose logs, and docker service logs.
     r"|\[[\w./-]{1,600}+\] "  # kubectl logs --prefix.
     r"|(?:\(standard input\)|[^\s:<{]{1,255}+):"  # grep's file name, or its line number.
@@ -21,6 +22,8 @@ _PREFIX = re.compile(
     re.ASCII,
 )
 _CRI = re.compile(rf"{_STAMP} (std(?:out|err)) ([FP]) ", re.ASCII)
+# Fluentd's files have a time, a route and the record.
+_FLUENTD = re.compile(rf"({_STAMP})\t[\w.-]{{1,255}}+\t(?=\{{)", re.ASCII)
 # Docker tags a container's output with its id, and Podman with its name.
 _CONTAINER_TAG = re.compile(
     r"(?:[\w./-]*/)?[0-9a-f]{12,64}|docker(?:[/-].*)?|podman|conmon|mx\d*"
@@ -46,6 +49,8 @@ class Unwrapped(NamedTuple):
 
 def without_prefix(line: str) -> Unwrapped | None:
     """Remove the outermost prefix, if there is one."""
+    if match := _FLUENTD.match(line):
+        return from_record({"time": match[1]} | parse_record(line[match.end() :]))
     match = _PREFIX.match(line)
     return Unwrapped(line[match.end() :], match[1]) if match else None
 
@@ -119,6 +124,8 @@ def _field(record: dict[str, Any], names: tuple[str, ...]) -> str:
 
 
 def _as_stamp(value: object) -> str | None:
+    if isinstance(value, str) and re.fullmatch(r"\d{10}(?:\.\d{1,9})?", value, re.ASCII):
+        value = float(value)  # mailcow writes the epoch as text.
     if isinstance(value, int | float):
         return iso(int(value)) if is_plausible(value) else None
     return value if isinstance(value, str) and re.fullmatch(_STAMP, value, re.ASCII) else None

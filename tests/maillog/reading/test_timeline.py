@@ -86,3 +86,13 @@ async def test_an_empty_log_or_one_with_only_dovecot_is_no_error():
     assert (await report_of("")).remarks == ["log1 is empty"]
     report = await report_of("Mar  5 10:20:30 mx dovecot: imap-login: Login\n")
     assert (report.skipped, report.remarks) == (1, [])
+
+
+@pytest.mark.parametrize(
+    ("seconds", "is_named"), [("54321", True), ("12345", False), ("3142536", False)]
+)
+def test_a_log_with_its_newest_line_first_is_named(seconds, is_named):
+    text = "".join(f"Jun  5 12:00:0{second} mx postfix/qmgr[1]: x\n" for second in seconds)
+    timeline = Timeline(files_of(text), datetime(2025, 6, 10).timestamp())
+    list(timeline)
+    assert any("newest line first" in remark for remark in timeline.remarks()) == is_named

@@ -36,6 +36,8 @@ WRAPPERS = {
     "filebeat": lambda line: json.dumps(
         {"@timestamp": STAMP, "log": {"offset": 1}, "event": {}, "message": line}
     ),
+    "loki": lambda line: f'{STAMP} {{job="mail", host="mx"}} {line}',
+    "fluentd file": lambda line: f"{STAMP}\tmail.info\t{json.dumps({'message': line})}",
     "grep": lambda line: f"/var/log/mail.log.1:17:{line}",
 }
 ACTS = {
@@ -158,3 +160,9 @@ async def test_an_unknown_prefix_is_named(prefix):
 async def test_a_tls_report_is_a_known_line():
     log = Log().say("smtp", "TLSRPT: status=failure, domain=example.net")
     assert (await report_of(log)).unparsed == 0
+
+
+def test_an_epoch_may_be_written_as_text():
+    record = {"time": f"{START:.0f}", "program": "postfix/qmgr", "message": TEXT}
+    entry = read_entry(json.dumps(record), Clock(START))
+    assert (entry.time, entry.program, entry.text) == (START, "qmgr", TEXT)
