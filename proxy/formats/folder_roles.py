@@ -54,7 +54,8 @@ _JUNK = _names("""
     דואר זבל, ספאם, الرسائل غير المرغوب فيها, البريد غير الهام, จดหมายขยะ, สแปม""")
 _TRASH = _names("""
     trash, bin, recycle bin, wastebasket, deleted, deleted items, deleted messages, deleted mail,
-    recoverable items, expunged, 垃圾桶, 垃圾筒, 废纸篓, 廢紙簍, 废件箱, 回收站, 回收筒, 資源回收筒,
+    recoverable items, expunged, wastebin, 资源回收筒,
+    垃圾桶, 垃圾筒, 废纸篓, 廢紙簍, 废件箱, 回收站, 回收筒, 資源回收筒,
     刪除的郵件, 删除的邮件, papierkorb, gelöscht, gelöschte elemente, gelöschte objekte, corbeille,
     éléments supprimés, messages supprimés, papelera, elementos eliminados, eliminados, cestino,
     posta eliminata, lixeira, lixo, itens excluídos, itens eliminados, prullenbak, prullenmand,
@@ -63,6 +64,11 @@ _TRASH = _names("""
     kuka, törölt elemek, çöp kutusu, silinmiş öğeler, корзина, удалённые, кошик, видалені, κάδος,
     κάδος απορριμμάτων, διαγραμμένα, ゴミ箱, ごみ箱, 削除済みアイテム, 휴지통, 지운 편지함,
     thùng rác, אשפה, المهملات, ถังขยะ""")
+# A filter chose what is in these, and no person.
+_HELD = _names("""
+    quarantine, quarantined, quarantäne, quarantaine, virus, viruses, infected, probable spam,
+    possible spam, suspected spam,
+    病毒文件夹, 病毒邮件, 病毒郵件, 隔离区, 隔離區, 隔离邮件, 隔離郵件""")
 # People keep false alarms for training in a subfolder of Junk.
 _NOT_JUNK = _names("""
     ham, learn ham, not spam, no spam, non-spam, not junk, non-junk, false positive,
@@ -72,7 +78,7 @@ _CHINESE_DELETED = ("已删除", "已刪除")
 _NUMBER = re.compile(r"^\d+|\d+$")
 
 _MARK = re.compile(
-    rb"^(received|x-gmail-labels|x-mozilla-(?:status2?|keys)|x-status|x-keywords):"
+    rb"^(received|x-gmail-labels|x-mozilla-(?:status2?|keys)|x-status|x-keywords|x-evolution):"
     rb"(.*(?:\n[ \t].*)*)",
     re.IGNORECASE | re.MULTILINE,
 )
@@ -115,6 +121,9 @@ class FolderRoles:
         if field in _DELETED_BITS:
             flags = int(value, 16) if re.fullmatch(r"[0-9A-Fa-f]{1,8}", value) else 0
             return Role.DELETED if flags & _DELETED_BITS[field] else Role.OTHER
+        if field == b"x-evolution":  # The mail's number and its flags, of which 2 is Deleted.
+            is_deleted = re.match(r"\w{8}-\w{3}[2367abef]\b", value)
+            return Role.DELETED if is_deleted else Role.OTHER
         if field == b"x-status":
             return Role.DELETED if re.fullmatch(r"[AFT ]*D[AFT ]*", value) else Role.OTHER
         return role_of_keywords(value.replace(",", " ").split())
@@ -135,6 +144,8 @@ def _role_of(name: str) -> Role:
     name = _NUMBER.sub("", name)
     if name in _TRASH or name.startswith(_CHINESE_DELETED):
         return Role.TRASH
+    if name in _HELD:
+        return Role.DOUBTFUL
     return Role.JUNK if name in _JUNK else Role.INBOX if name in _INBOX else Role.OTHER
 
 

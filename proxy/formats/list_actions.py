@@ -9,11 +9,12 @@ _ALLOW_NAME = r"(?:allow|white|welcome|safe|trust|permit)(?:t?ed)?|白名[单單
 _BLOCK_NAME = r"(?:block|black)(?:ed)?|deny|denied|banned|黑名[单單]|阻止|封[锁鎖]|拒[绝絕收]|屏蔽"
 _LIST_NAME = re.compile(
     rf"(?:(?P<allow>{_ALLOW_NAME})|{_BLOCK_NAME})"
-    r"(?:[ _-]?(?:list(?:ed)?|senders?|domains?|addresses|e-?mails?|ips?|名[单單]|清單|列表)){0,2}",
+    r"(?:[ _-]?(?:list(?:ed)?|senders?|domains?|addresses|e-?mails?|ips?|名[单單]|清單|列表"
+    r"|from|auth|spf|dkim|rcvd)){0,3}",  # The last are SpamAssassin's, as in whitelist_from.
     re.IGNORECASE,
 )
 _ACTIONS: dict[Side, re.Pattern[str]] = {
-    "allow": re.compile(r"ok|relay|accept|permit(?:_\w+)?", re.IGNORECASE),
+    "allow": re.compile(r"ok|relay|accept|exempt|permit(?:_\w+)?", re.IGNORECASE),
     "block": re.compile(r"reject|discard|drop|defer|[45]\d\d|error:.*", re.IGNORECASE),
     # The last form is a restriction, such as reject_unverified_sender, or a class of them.
     "neither": re.compile(

@@ -33,8 +33,12 @@ _HOST = re.compile(
     r"(?:sender|from|client|source)?(?:domain|host|ip|network|cidr|client)(?:s|name|address)?"
     r"|域名|網域(?:名稱)?|ip[地位]址|网段|網段"
 )
-_ACTION = re.compile(r"action|policy|rule|动作|動作|操作")
-_LIST = re.compile(r"(?:list)?(?:type|name)?|wb|status|verdict|名[单單]|清單|[类類]型")
+_ACTION = re.compile(r"action|policy|rule|preference|动作|動作|操作")
+_LIST = re.compile(
+    r"(?:list)?(?:type|name)?|wb|status|verdict|名[单單]|清單|(?:名[单單]|清單)?[类類][型别別]"
+)
+# A person or a firm may be called Block.
+_PROPER_NAME = re.compile(r"(?<!list)name|nom|company|organi[sz]ation|姓|名[字称稱]|公司")
 _COMMENT = re.compile(r"#(?!\d)|//|;")
 
 
@@ -109,6 +113,13 @@ class _Columns:
         # The header comes again where two exports were joined.
         self._rows = [r for r in rows if r.cells != header.cells and not _COMMENT.match(r.cells[0])]
         self._names = list(map(column_name, header.cells))
+        self._list_columns = set(filter(self._names_lists, range(len(self._names))[:_MAX_COLUMNS]))
+
+    def _names_lists(self, column: int) -> bool:
+        """Whether a column says which list each row is on, whatever its title."""
+        cells = [cell for row in self._rows[:_SAMPLE_ROWS] if (cell := row.cell(column))]
+        named = sum(map(bool, map(list_named, cells)))
+        return 2 * named > len(cells) and not _PROPER_NAME.search(self._names[column])
 
     def items(self) -> Iterator[ListItem]:
         titles = self._header.cells
@@ -154,10 +165,10 @@ class _Columns:
 
     def _why_not(self, row: CsvRow, comment: str) -> str:
         sides = [(side_of(comment), comment)] if is_action(comment) else []
-        for name, value in zip(self._names, row.cells, strict=False):
+        for column, (name, value) in enumerate(zip(self._names, row.cells, strict=False)):
             if value and _ACTION.fullmatch(name):
                 sides.append((side_of(value) or "neither", value))
-            elif name != "name" and _LIST.fullmatch(name):
+            elif column in self._list_columns or (name != "name" and _LIST.fullmatch(name)):
                 letter = {"W": "allow", "B": "block"}.get(value, value) if name == "wb" else value
                 side = list_named(letter) or (side_of(letter) if letter.isalpha() else None)
                 sides.append((None if side == "neither" else side, value))

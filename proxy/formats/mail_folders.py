@@ -1,5 +1,6 @@
 """Finds the files of mail below a folder, as Maildir, Thunderbird and Apple Mail lay them out."""
 
+import json
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -17,8 +18,12 @@ _MAILDIR_FLAGS = re.compile(r"[:;!_\uf03a\uf022]2,([A-Za-z]*)$")  # Windows forb
 _INDEX_FILE = re.compile(
     r"dovecot[.-].*|maildirfolder|maildirsize|subscriptions|courierimap.*|cyrus\.(?!index).*"
     r"|.*\.(?:msf|plist|emlxpart)|table_of_contents|msgFilterRules\.dat|popstate\.dat"
-    r"|(?:filter|junk)log\.html|archive_browser\.html"
+    r"|(?:filter|junk)log\.html|archive_browser\.html|.*\.metadata\.json|labels\.json"
 )
+# An export to one flat folder joins the account or the parent to the name, as in INBOX_Spam.
+_FLATTENED = re.compile(r"(inbox|\[[\w ]+\]|[^@]+@[a-z0-9.-]+\.[a-z]+)(?:_+| ?- ?)(.+)", re.I)
+_DELETED_IN_MH = re.compile(r"[,#]\d+")
+_PROTON_LABELS = {"0": Role.INBOX, "3": Role.TRASH, "4": Role.JUNK}
 
 
 class MailFile(NamedTuple):
@@ -50,6 +55,7 @@ def _walk(directory: Path, folder: Path, role: Role, roles: FolderRoles) -> Iter
     keywords = _dovecot_keywords(directory.parent) if in_maildir else {}
     with os.scandir(directory) as listing:
         entries = sorted(listing, key=lambda entry: entry.name)
+    names = {entry.name for entry in entries}
     for entry in entries:
         path = Path(entry.path)
         if entry.is_dir(follow_symlinks=False):
@@ -64,6 +70,8 @@ def _walk(directory: Path, folder: Path, role: Role, roles: FolderRoles) -> Iter
             continue
         elif entry.is_file():
             flagged = _role_of_flags(entry.name, keywords)
+            if (labels := f"{path.stem}.metadata.json") in names:
+                flagged = _role_in_proton(directory / labels)
             if in_maildir or entry.name == "mbox" or not _may_be_mbox(entry.name):
                 yield MailFile(path, folder, with_mark(role, flagged))
             else:
@@ -85,15 +93,19 @@ def _has_maildir_part(directory: Path) -> bool:
 
 
 def _may_be_mbox(name: str) -> bool:
-    numbered = re.fullmatch(r"(?:u\.)?\d+\.?", name)  # As in sdbox, Cyrus and MH.
+    numbered = re.fullmatch(r"(?:u\.|[,#])?\d+\.?", name)  # As in sdbox, Cyrus and MH.
     return not (numbered or _ONE_MAIL.fullmatch(name) or _MAILDIR_FLAGS.search(name))
 
 
 def _levels(path: Path) -> list[str]:
     """The folders that a name stands for. A plain directory's dots may be those of a domain."""
     name = path.name
+    if not path.is_dir() and not _may_be_mbox(name):
+        return []
+    if flattened := _FLATTENED.fullmatch(name):
+        return [flattened[1], *re.split(r"[._]", flattened[2]), flattened[2].partition(".")[0]]
     if not path.is_dir():
-        return name.split(".") if _may_be_mbox(name) else []
+        return name.split(".")
     has_levels = _IMAP_PREFIX.match(name) or _FOLDER_SUFFIX.search(name) or _has_maildir_part(path)
     return name.split(".") if has_levels and "@" not in name else [name]
 
@@ -106,9 +118,18 @@ def _role_of_maildir(directory: Path) -> Role:
 
 def _role_of_flags(name: str, keywords: Mapping[str, str]) -> Role:
     flags = found[1] if (found := _MAILDIR_FLAGS.search(name)) else ""
-    if "T" in flags:
+    if "T" in flags or _DELETED_IN_MH.fullmatch(name):
         return Role.DELETED
     return role_of_keywords(keywords[flag] for flag in flags if flag in keywords)
+
+
+def _role_in_proton(metadata: Path) -> Role:
+    """Proton's export has all mail in one folder, and each mail's labels in a file beside it."""
+    try:
+        labels = json.loads(metadata.read_bytes())["Payload"]["LabelIDs"]
+        return max((_PROTON_LABELS.get(label, Role.OTHER) for label in labels), default=Role.OTHER)
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
+        return Role.DOUBTFUL
 
 
 def _dovecot_keywords(maildir: Path) -> dict[str, str]:

@@ -217,3 +217,19 @@ def test_allowing_a_free_mail_domain_is_said(cli):
     result = cli("lists", "import", "allow", "-", stdin=b"*@qq.com\nann@gmail.com\nexample.net\n")
     assert "allows everyone at qq.com, where" in result.errors
     assert "Added 3" in result.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"username,preference,value\n{B},whitelist_from,{A}\n{B},blacklist_from,{X}\n",
+        f"username,preference,value\n{B},whitelist_from,{A}\n{B},whitelist_to,{X}\n",
+        f"邮箱地址,名单类型\n{A},白名单\n{X},黑名单\n",
+        f"Email,Category\n{A},Safe senders\n{X},Blocked senders\n",
+        f"Email,Policy\n{A},exempt\n{X},block\n",
+    ],
+)
+def test_a_column_that_names_the_list_is_followed_whatever_its_title(text):
+    imported = read_entries(text.encode(), "list.csv", "allow")
+    assert imported.entries == (A,)
+    assert X in imported.skipped[0]

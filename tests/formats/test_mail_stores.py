@@ -239,3 +239,28 @@ def test_unsorted_mail_is_known_to_lie_in_junk(tmp_path):
 def test_junk_is_no_inbox(tmp_path):
     write(tmp_path, MAILBOXES["Maildir++"])
     assert not read_sources([tmp_path / ".INBOX.Junk.2025"], "spam").inbox()
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"INBOX.mbox": mbox(GOOD), "INBOX_Spam.mbox": mbox(JUNK), "Inbox - Trash": mbox(GONE)},
+        {"a@example.com_Inbox.mbox": mbox(GOOD), "a@example.com_Junk_Mail.mbox": mbox(JUNK)},
+        {"inbox/1": GOOD, "inbox/,2": GONE, "inbox/#3": GONE, "spam/1": JUNK},
+        {"Inbox": mbox(GOOD, mail("gone", "X-Evolution: 00000002-0012\n")), "Junk": mbox(JUNK)},
+        {"收件箱": mbox(GOOD), "垃圾箱": mbox(JUNK), "病毒文件夹": mbox(GONE)},
+        {"Inbox": mbox(GOOD), "Junk": mbox(JUNK), "Quarantine": mbox(GONE), "wastebin": mbox(GONE)},
+        {
+            "a.eml": GOOD,
+            "a.metadata.json": b'{"Payload": {"LabelIDs": ["0", "5"]}}',
+            "b.eml": JUNK,
+            "b.metadata.json": b'{"Payload": {"LabelIDs": ["4", "5"]}}',
+            "c.eml": GONE,
+            "c.metadata.json": b'{"Payload": {"LabelIDs": ["3", "5"]}}',
+        },
+    ],
+    ids=["flat", "flat by account", "MH", "Evolution", "viruses", "quarantine", "Proton"],
+)
+def test_rarer_exports_teach_no_junk_or_deleted_mail_as_good(tmp_path, files):
+    write(tmp_path, files)
+    assert labels(read_mailbox([tmp_path])) == [("good", "ham"), ("junk", "spam")]
