@@ -179,7 +179,7 @@ async def test_a_user_on_a_phone_follows_the_summary_and_makes_their_choices(con
         await page.get_by_label("Spam threshold").fill("2.5")
         await page.get_by_label("Advertising").check()
         await page.get_by_label("Off:").check()
-        await page.get_by_label("Language").select_option("zh_TW")
+        await page.get_by_role("combobox", name="Language").select_option("zh_TW")
         await press(page, "Save", then="已儲存")
 
     profile = await profile_of(console.store, USER)
@@ -226,7 +226,8 @@ async def test_script_in_mail_and_logs_stays_text_and_long_words_fit_a_phone(con
         log.refuse(f"{number}@example.com", reply=f"550 5.1.1 User unknown {SCRIPT}{long}")
     await upload(console.store, log)
     api, user = await console.api(ADMIN), await console.api(USER)
-    uploaded = await api.post("/api/logs", files={"files": (SCRIPT + long, bytes(log.guess()))})
+    name = SCRIPT.replace("/", "") + long  # A heading leaves out what stands before a slash.
+    uploaded = await api.post("/api/logs", files={"files": (name, bytes(log.guess()))})
     await api.post("/api/account/tokens", json={"label": SCRIPT})
     await user.post(f"/api/messages/{mail_id}/label", json={"spam": True})
 
