@@ -44,7 +44,7 @@ async def observe(
 ) -> AsyncIterator[Observation]:
     for mail in mails:
         result = await pipeline.scan(mail.raw)
-        terms = frozenset(result.case.already(shape.terms_of) or ())
+        terms = frozenset(shape.terms_of(result.case) or ())
         others = (r.points for r in result.overall.reasons if r.stage != shape.ShapeStage.name)
         yield Observation(collection, mail.label == "spam", terms, sum(others))
 

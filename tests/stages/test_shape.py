@@ -150,3 +150,12 @@ async def test_gives_way_as_the_sites_own_model_grows(make_pipeline, monkeypatch
     assert await hits_if_giving_way_between(learnt, 2 * learnt) == 2.4
     assert await hits_if_giving_way_between(0, 2 * learnt) == 1.2
     assert await hits_if_giving_way_between(0, learnt) == 0
+
+
+async def test_suspicion_outlasts_the_shapes_say(make_pipeline, monkeypatch):
+    pipeline, raw = await trained_pipeline(make_pipeline), make_mail(html=ADVERT_HTML, **ADVERT)
+    with_a_say = await pipeline.scan(raw, ADVERT_SERVER)
+    monkeypatch.setattr(shape, "_GIVING_WAY", (0, 1))
+    without = await pipeline.scan(raw, ADVERT_SERVER)
+    assert not shape_reasons(without.overall)
+    assert suspicion_of(without.case) == pytest.approx(suspicion_of(with_a_say.case))

@@ -53,17 +53,27 @@ class ShapeStage(SiteOpinionStage):
     def conclude(self, case: Case, found: Mapping[str, Sequence[Finding]]) -> Iterator[Finding]:
         if case.origin.own_user:
             return  # The model was fitted on mail from outside.
-        terms, model = case.derived(terms_of), shipped()
-        terms += _terms_of_findings(found, self.site.settings)
-        if hits := hits_for(model.log_odds(terms)) * self._share_left(case):
+        share = self._share_left(case)
+        if share or self._is_teacher():
+            case.derived(_own_terms)  # Here they have a deadline, and a failure is this stage's.
+        case.derived(_accusations).extend(_terms_of_findings(found, self.site.settings))
+        if not share:
+            return
+        terms, model = terms_of(case) or [], shipped()
+        if hits := hits_for(model.log_odds(terms)) * share:
             named = [term for term in terms if term.name in FEATURES and term in model.weights]
             named.sort(key=lambda term: -model.weights[term])
             sentences = (FEATURES[term.name].sentence for term in named[:_FEATURES_NAMED])
             yield SHAPE_SPAM.found(" ".join(sentences), hits)
 
     def must_personalise(self, case: Case, user: Profile) -> bool:
-        terms = case.already(terms_of)
-        return terms is not None and hits_for(shipped().log_odds(terms)) > 0
+        is_weighed = case.already(_own_terms) is not None
+        return is_weighed and hits_for(shipped().log_odds(terms_of(case) or ())) > 0
+
+    def _is_teacher(self) -> bool:
+        """Whether self-teaching will ask for the suspicion of each mail."""
+        model = self.site.model.current
+        return self.site.settings.learn.automatic or bool(model and model.self_taught)
 
     def _share_left(self, case: Case) -> float:
         if not (model := self.site.model.current):
@@ -74,9 +84,23 @@ class ShapeStage(SiteOpinionStage):
         return min(1, max(0, (ends - learnt) / (ends - begins)))
 
 
+def terms_of(case: Case) -> list[Term] | None:
+    """The mail's features and the other stages' findings; None if the stage did not run.
+
+    Where the site's own model decides alone, the features are computed only if someone asks.
+    """
+    accusations = case.already(_accusations)
+    return None if accusations is None else [*case.derived(_own_terms), *accusations]
+
+
 @portable
-def terms_of(case: Case) -> list[Term]:
-    """The mail's features. The stage adds the other stages' findings to this list."""
+def _accusations(case: Case) -> list[Term]:
+    """The stage fills this list with the other stages' findings."""
+    return []
+
+
+@portable
+def _own_terms(case: Case) -> list[Term]:
     shape = Shape(case)
     return [Term(each.family, each.name) for each in FEATURES.values() if each.test(shape)]
 
@@ -95,7 +119,7 @@ def said_evidence(reason: Reason, say: Callable[[str], str]) -> str:
 
 def suspicion_of(case: Case) -> float | None:
     """What the mail's features add to the log odds, from 0 up; None if the stage did not run."""
-    terms, model = case.already(terms_of), shipped()
+    terms, model = terms_of(case), shipped()
     return None if terms is None else model.log_odds(terms) - model.intercept
 
 
