@@ -16,9 +16,21 @@ def run(arguments: list[str]) -> int:
 
         if (status := filter_through_server(arguments)) is not None:
             return status
+    if "serve" in arguments:
+        _import_structlog_without_rich()
     from proxy.cli import app
 
     return app.run(arguments)
+
+
+def _import_structlog_without_rich() -> None:
+    """structlog would load rich and Pygments, 6 MB, for a renderer that we do not use."""
+    if "rich" not in sys.modules:
+        sys.modules["rich"] = None  # type: ignore[assignment]
+        try:
+            import structlog  # noqa: F401
+        finally:
+            del sys.modules["rich"]
 
 
 def main() -> None:
