@@ -35,7 +35,7 @@ class ScanResult:
         return self.for_recipient(user) if user else self.overall
 
     def for_recipient(self, address: str) -> Assessment:
-        return self.personal.get(self.case.site.local_users.user_of(address), self.overall)
+        return self.personal.get(self.case.user_of(address), self.overall)
 
     def noting(self, finding: Finding, stage: str) -> "ScanResult":
         """The result with a finding of no weight added to the site's verdict."""
@@ -63,7 +63,7 @@ class ScanResult:
     def policy_for(self, address: str) -> Policy:
         if self.is_outgoing(address):
             return self.case.site.policies.outgoing
-        return self.policies.get(self.case.site.local_users.user_of(address), self.site_policy)
+        return self.policies.get(self.case.user_of(address), self.site_policy)
 
     def action_for(self, address: str) -> Action:
         """What this recipient's policy asks for, whether or not this is a trial."""

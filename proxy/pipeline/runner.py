@@ -158,6 +158,7 @@ class Pipeline:
         if users is None:
             users = filter(local_users.is_local, [to.address for to in case.envelope.recipients])
         user_at = {address: local_users.user_of(address) for address in users}
+        case.user_at = user_at
         case.users = tuple(dict.fromkeys(user_at.values()))
         case.alias_domains = _alias_domains(user_at)
         return case

@@ -79,8 +79,13 @@ class Case:
     """The mail is passing through the filter. False in `scan`, where nothing may be counted."""
     alias_domains: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """For each user who was addressed in another domain than their own, those domains."""
+    user_at: Mapping[str, str] = field(default_factory=dict)
+    """The user of each address for which the mail is judged."""
     _values: dict[object, Any] = field(default_factory=dict, repr=False)
     _tasks: dict[object, asyncio.Task[Any]] = field(default_factory=dict, repr=False)
+
+    def user_of(self, address: str) -> str:
+        return self.user_at.get(address) or self.site.local_users.user_of(address)
 
     def policy_of(self, user: Profile | None) -> Policy:
         """The policy under which this mail is judged for a user or, without one, for the site."""
