@@ -8,12 +8,10 @@ from typing import TypeVar
 
 import nacl.exceptions
 import nacl.signing
-from dkim.crypto import (
-    DigestTooLargeError,
-    RSASSA_PKCS1_v1_5_verify,
-    UnparsableKeyError,
-    parse_public_key,
-)
+from cryptography.exceptions import InvalidSignature
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import padding, rsa, utils
+from dkim.crypto import UnparsableKeyError, parse_public_key
 from dkim.util import InvalidTagValueList, parse_tag_value
 
 from proxy.auth.canonical import RawField, SignedMail, header_hash
@@ -173,17 +171,23 @@ def _check_header(
 
 def _rsa_matches(hashed: "hashlib._Hash", signature: bytes, key_data: bytes) -> bool:
     try:
-        key = parse_public_key(key_data)
-        bits = key["modulus"].bit_length()
-        if bits > MAX_RSA_BITS or key["publicExponent"].bit_length() > MAX_EXPONENT_BITS:
+        numbers = parse_public_key(key_data)  # It takes keys that are not in strict DER, too.
+        modulus, exponent = numbers["modulus"], numbers["publicExponent"]
+        bits = modulus.bit_length()
+        if bits > MAX_RSA_BITS or exponent.bit_length() > MAX_EXPONENT_BITS:
             raise NotVerified(Result.POLICY, "key too long")
-        fits = len(signature) <= (bits + 7) // 8
-        matches = fits and bool(RSASSA_PKCS1_v1_5_verify(hashed, signature, key))
-    except (UnparsableKeyError, DigestTooLargeError, AssertionError, LookupError, TypeError):
+        key = rsa.RSAPublicNumbers(exponent, modulus).public_key()
+        algorithm = utils.Prehashed(hashes.SHA1() if hashed.name == "sha1" else hashes.SHA256())
+        # Some signers drop a signature's leading zeros.
+        padded = signature.rjust((bits + 7) // 8, b"\0")
+        key.verify(padded, hashed.digest(), padding.PKCS1v15(), algorithm)
+    except InvalidSignature:
+        return False
+    except (UnparsableKeyError, ValueError, AssertionError, LookupError, TypeError):
         raise NotVerified(Result.PERMERROR, "malformed key") from None
-    if matches and bits < MIN_RSA_BITS:
+    if bits < MIN_RSA_BITS:
         raise NotVerified(Result.POLICY, "key too short")
-    return matches
+    return True
 
 
 def _ed25519_matches(hashed: "hashlib._Hash", signature: bytes, key_data: bytes) -> bool:
