@@ -20,8 +20,10 @@ from pathlib import Path
 from proxy.formats.sources import read_index
 from proxy.mail.wire import Content, with_crlf
 from tests.bench import signed_mail
+from tests.bench.documents import long_pdf
 from tests.bench.rivals import family, private_amavis, private_rspamd
 from tests.bench.throughput import cpu_seconds, measure, measure_large, megabytes, send_all
+from tests.support.attachments import with_file
 from tests.support.clamd import private_clamd
 from tests.support.dns import name_server
 from tests.support.filter import Filter
@@ -192,10 +194,12 @@ def workers(bench):
 def memory(bench):
     with bench.ours() as server:
         mails = on_the_wire(bench.english, 10_000)
-        print(
-            "PSS MB after each 10,000 mails:",
-            [measure(server, mails, 8, 100)["PSS MB"] for _ in range(10)],
-        )
+        for sent in range(len(mails), 100_001, len(mails)):
+            print(f"PSS MB after {sent} mails:", measure(server, mails, 8, 100)["PSS MB"])
+        through_smtp(server.port, [with_crlf(with_file("a.pdf", long_pdf()))] * 8)
+        pids = family(server.process.pid)
+        held = megabytes(pids, "smaps_rollup", "Pss:")
+        print(f"PSS MB with the PDF readers: {held} in {len(pids)} processes")
 
 
 def large(bench):
