@@ -70,7 +70,8 @@ class Root:
 
     def __init__(self, folder):
         self.folder = folder
-        self.enter = ["chroot", folder]
+        # systemd-tmpfiles needs /proc.
+        self.enter = ["unshare", "--pid", "--fork", f"--mount-proc={folder}/proc", "chroot", folder]
 
     def __call__(self, script, stdin=b"", check=True):
         command = [*self.enter, "sh", "-ec", script]
