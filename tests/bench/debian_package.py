@@ -76,8 +76,7 @@ class Root:
     def __call__(self, script, stdin=b"", check=True):
         command = [*self.enter, "sh", "-ec", script]
         done = subprocess.run(command, input=stdin, capture_output=True, env=ENVIRONMENT)
-        self.errors = done.stderr.decode()
-        assert not (check and done.returncode), f"{script}\n{done.stdout.decode()}{self.errors}"
+        assert not (check and done.returncode), script + (done.stdout + done.stderr).decode()
         return done.stdout.decode().strip()
 
     def has(self, path):
@@ -196,8 +195,8 @@ def try_life_cycle(root):
     expect("an upgrade restarts", root("systemctl show --property MainPID checkspam") != process)
     expect_all_is_well("upgrade")
 
-    root(f"{APT} remove checkspam")
-    expect("a removal warns that Postfix needs the filter", "init --undo" in root.errors)
+    said = root(f"{APT} remove checkspam 2>&1")
+    expect("a removal warns that Postfix needs the filter", "init --undo" in said)
     expect("and stops it", "checkspam" not in root("systemctl --state=active --type=service,timer"))
     expect("and leaves no program", not root.has("/opt/checkspam"))
     root(SEND, make_mail(Subject="sent while removed"))
@@ -224,8 +223,9 @@ def try_new_site(root):
     root(SEND, make_mail(Subject="a new site"))
     expect("after init --apply, mail arrives", arrives(root, "a new site"))
     expect("through the filter", "friend@example.net" in root("journalctl --unit checkspam"))
-    root(f"checkspam init --undo --yes; {APT} remove checkspam")
-    expect("after init --undo, a removal gives no warning", "WARNING" not in root.errors)
+    root("checkspam init --undo --yes")
+    said = root(f"{APT} remove checkspam 2>&1")
+    expect("after init --undo, a removal gives no warning", "WARNING" not in said)
 
 
 def copy_of(base, folder):
