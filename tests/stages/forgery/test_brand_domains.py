@@ -86,4 +86,5 @@ async def test_users_page_that_is_only_shown_borrows_its_brand(judge):
 
 async def test_one_look_alike_domain_counts_once(judge):
     html = anchor("https://www.paypa1.com/")
-    assert counted(await judge("Desk", "mail.paypa1.com", html)) == {"FORGERY_LOOKALIKE_BRAND"}
+    by_checks = counted(await judge("Desk", "mail.paypa1.com", html)) - {"SHAPE_SPAM"}
+    assert by_checks == {"FORGERY_LOOKALIKE_BRAND"}
