@@ -10,7 +10,7 @@ import structlog
 from proxy.delivery.authorship import signing_domain
 from proxy.delivery.next_hop import MailDeferred, NextHop
 from proxy.delivery.notice import Reader, notice_of, postmaster_of
-from proxy.delivery.outgoing_limits import account_of
+from proxy.delivery.outgoing_limits import account_of, answerable_sender
 from proxy.delivery.outgoing_notices import OutgoingNotices
 from proxy.disposition import Disposition, Status
 from proxy.envelope import Recipient, domain_of
@@ -85,7 +85,7 @@ class Holder:
             return copy
         if self.excess and not copy.is_dangerous:
             copy = replace(copy, outcome=RATE_LIMIT, owner="")
-        sender = self.job.envelope.sender
+        sender = answerable_sender(self.result.case)
         return replace(copy, sent_by=local_users.user_of(sender or account), account=account)
 
     def _for_members(self, copies: tuple[HeldCopy, ...]) -> tuple[HeldCopy, ...]:
@@ -112,7 +112,8 @@ class Holder:
             return
         notices = OutgoingNotices(case.site, self.next_hop)
         await notices.alert(account, self.excess)
-        if case.site.policies.outgoing.actions.notices and not outgoing.worst.is_dangerous:
+        is_wanted = case.site.policies.outgoing.actions.notices and answerable_sender(case)
+        if is_wanted and not outgoing.worst.is_dangerous:
             await notices.tell_sender(outgoing)
 
     async def _tell_of_dangerous(self, mail: HeldMail) -> None:

@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from proxy.envelope import Envelope
+from proxy.envelope import Envelope, domain_of
 from proxy.errors import TemporaryError
 from proxy.filter.job import Job
 from proxy.filter.login import login_of
-from proxy.local_users import LocalUsers
 from proxy.stages.base import Case, Site
 from proxy.store import outgoing
 from proxy.store.outgoing import Excess, Limits
@@ -50,15 +49,25 @@ class OutgoingLimits:
 
 
 async def account_of(case: Case) -> str:
-    """Whom our own user's mail is counted for."""
-    return await account_for(case.site.local_users, case.envelope, login_of(case))
+    """Whom our own user's mail is counted for: the login, else the sender, else the client.
+
+    A user's tags and aliases count as one.
+    """
+    if name := login_of(case) or answerable_sender(case):
+        return await case.site.local_users.look_up_user(name)
+    client = case.envelope.client
+    return (client and client.spelt) or "localhost"
 
 
-async def account_for(local_users: LocalUsers, envelope: Envelope, login: str | None = None) -> str:
-    """The login, else the sender, else the client. A user's tags and aliases count as one."""
-    if name := envelope.login or login or envelope.sender:
-        return await local_users.look_up_user(name)
-    return (envelope.client and envelope.client.spelt) or "localhost"
+def answerable_sender(case: Case) -> str | None:
+    """The envelope sender, unless it is an address of ours that a Sieve redirect has kept.
+
+    Any outsider can write that, and could so use up a user's limit.
+    """
+    sender = case.envelope.sender
+    if sender and not case.envelope.submission and "x-sieve" in case.message.headers:
+        return None if case.site.local_users.is_own_domain(domain_of(sender)) else sender
+    return sender
 
 
 def _reservation(envelope: Envelope) -> str | None:

@@ -9,7 +9,7 @@ import structlog
 
 from proxy.delivery import probe
 from proxy.delivery.authorship import is_own_bounce
-from proxy.delivery.outgoing_limits import OutgoingLimits, account_for
+from proxy.delivery.outgoing_limits import OutgoingLimits, account_of
 from proxy.delivery.outgoing_notices import OutgoingNotices
 from proxy.delivery.signer import Signer
 from proxy.disposition import Action, Disposition, Status
@@ -107,19 +107,18 @@ class BeforeQueue:
             if result.is_outgoing(address)
             and result.action_for(address) in (Action.DELIVER, Action.TAG)
         }
-        account = await account_for(self.site.local_users, job.envelope)
-        return await self.outgoing_limits.reserve(account, job, len(leaving))
+        return await self.outgoing_limits.reserve(await account_of(result.case), job, len(leaving))
 
     async def _alert(self, job: Job, excess: Excess | None) -> None:
         """Tell the administrator that an account's mail is stopped. The sender hears our reply."""
         result, recipients = job.scan_result, job.envelope.recipients
-        is_outgoing = result and any(result.is_outgoing(each.address) for each in recipients)
+        assert result, "only a scanned mail is refused"
+        is_outgoing = any(result.is_outgoing(each.address) for each in recipients)
         if not (excess or (is_outgoing and self.site.settings.outgoing.is_set)):
             return
         try:
             async with asyncio.timeout(_ALERT_SECONDS):
-                account = await account_for(self.site.local_users, job.envelope)
-                await self.notices.alert(account, excess)
+                await self.notices.alert(await account_of(result.case), excess)
         except (TemporaryError, TimeoutError) as error:
             log.warning("notice not sent", id=job.id, error=str(error) or "it took too long")
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from proxy.delivery.next_hop import NextHop
-from proxy.delivery.outgoing_limits import OutgoingLimits, account_for, account_of
+from proxy.delivery.outgoing_limits import OutgoingLimits, account_of
 from proxy.delivery.outgoing_notices import OutgoingNotices
 from proxy.envelope import Client, Envelope, Recipient, parse_ip
 from proxy.filter.core import ContentFilter
@@ -91,6 +91,19 @@ async def test_only_postfix_names_the_login(make_pipeline):
     )
 
 
+async def test_an_outsider_cannot_use_up_a_users_limit_through_a_redirect(make_pipeline):
+    pipeline = await make_pipeline()
+    raw = make_mail(X_Sieve="Pigeonhole Sieve 0.5")
+
+    async def account(**changes):
+        return await account_of(pipeline.case_for(raw, replace(ENVELOPE, **changes)))
+
+    by_sendmail = {"submission": False, "source_local": True}
+    assert await account(**by_sendmail) == "localhost"
+    assert await account(**by_sendmail, sender="news@example.net") == "news@example.net"
+    assert await account() == ANN
+
+
 async def test_outgoing_actions_apply_to_outside_copies_of_our_users_only(make_pipeline):
     pipeline = await make_pipeline(
         outgoing={"spam": "reject"}, score={"sure": 8}, actions={"sure_spam": "tag"}
@@ -117,10 +130,9 @@ async def test_the_login_and_the_contact_are_looked_up_off_the_event_loop(
 
     monkeypatch.setattr(Lookups, "ask", ask)
     with next_hop_sink() as sink:
-        site = (
-            await make_pipeline(postfix={"tables": True}, reinject={"address": sink.address})
-        ).site
-        account = await account_for(site.local_users, ENVELOPE, "kim@example.org")
+        pipeline = await make_pipeline(postfix={"tables": True}, reinject={"address": sink.address})
+        site, envelope = pipeline.site, replace(ENVELOPE, login="kim@example.org")
+        account = await account_of(pipeline.case_for(make_mail(), envelope, users=()))
         async with NextHop(site.settings) as next_hop:
             await OutgoingNotices(site, next_hop).alert(account)
     assert set(asked) == {"kim@example.org", "postmaster@example.com"}
