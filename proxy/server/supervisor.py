@@ -83,7 +83,9 @@ class Supervisor:
                     reload_wanted = False
                     self._reload()
                 self._tick()
-                startup.notify_systemd("WATCHDOG=1")
+                # Earlier ones count for nothing, and could fill the queue that READY needs.
+                if self._generation:
+                    startup.notify_systemd("WATCHDOG=1")
         finally:
             self._stop()
 

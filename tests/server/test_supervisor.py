@@ -187,9 +187,7 @@ def test_health_systemd_and_a_stop_that_finishes_the_mail_in_hand(tmp_path, sink
         with ExitStack() as stack:
             stack.callback(server.kill)
             server.start(NOTIFY_SOCKET=str(folder / "notify"))
-            heard = set()
-            while heard != {b"READY=1", b"WATCHDOG=1"}:
-                heard.add(systemd.recv(100))
+            assert [systemd.recv(100), systemd.recv(100)] == [b"READY=1", b"WATCHDOG=1"]
             wait_until(lambda: "store" in page(server, "/health")[1], "the first health check")
             parts = {"workers": True, "next hop": False, "store": True}
             assert page(server, "/health") == (503, json.dumps({"ok": False, "parts": parts}))
