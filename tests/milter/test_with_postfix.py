@@ -1,16 +1,14 @@
 """The milter and the proxy together, behind real Postfix."""
 
 import asyncio
-import io
 import json
 import re
 import signal
 import smtplib
-from contextlib import ExitStack, closing, contextmanager, redirect_stdout
+from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 
-from proxy.cli.main import run
 from proxy.config import load_settings
 from proxy.store import history_search
 from proxy.store.database import open_store
@@ -71,22 +69,16 @@ def site(tmp_path_factory):
             domains={"example.org": {"actions": {"spam": "tag"}}},
             outgoing={"spam": "reject", "recipients_per_hour": 2},
         )
-        key = json.loads(command(site, "dkim", "create", "example.com", "--json"))
+        key = json.loads(site.filter.run_command("dkim", "create", "example.com", "--json"))
         site.records = {key["name"]: key["txt"]}
         site.dns.add(key["name"], "TXT", key["txt"])
         site.dns.add("example.net", "TXT", f"v=spf1 ip4:{OUTSIDER} -all")
         site.dns.add("_dmarc.bank.example", "TXT", "v=DMARC1; p=reject")
         site.dns.add("bank.example", "TXT", "v=spf1 -all")
-        command(site, "dkim", "activate", "example.com")
+        site.filter.run_command("dkim", "activate", "example.com")
         stack.callback(site.filter.stop)
         site.filter.start()
         yield site
-
-
-def command(site, *arguments):
-    with redirect_stdout(io.StringIO()) as output:
-        assert run(["-c", str(site.filter.config), *arguments]) == 0
-    return output.getvalue()
 
 
 def offer(site, raw, to=(USER,), sender="sender@example.net", client=OUTSIDER):
@@ -247,7 +239,9 @@ def test_dmarc_spares_a_list_only_once_our_users_write_to_it(site):
 
 def test_what_a_refusal_would_bounce_or_lose_is_held(site):
     site.run("sendmail", "-f", "cron@example.com", USER, stdin=make_mail(GTUBE))
-    wait_until(lambda: site.filter.events("mail")[-1]["sender"] == "cron@example.com", "the mail")
+    wait_until(
+        lambda: "cron@example.com" in (e["sender"] for e in site.filter.events("mail")), "the mail"
+    )
     assert last_actions(site) == "quarantine"
     assert offer(site, make_mail(GTUBE), client=FRONT_SERVER) == "250"
     assert last_actions(site) == "quarantine"

@@ -1,14 +1,12 @@
 """Outgoing mail through real Postfix: its actions, its limits and its signatures."""
 
-import io
 import json
 import smtplib
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, redirect_stdout
+from contextlib import ExitStack, closing
 
 import pytest
 
-from proxy.cli.main import run
 from tests.support.dkim_keys import signers
 from tests.support.dns import name_server
 from tests.support.filter import GTUBE, OUTSIDER, Filter
@@ -47,19 +45,13 @@ def site(tmp_path_factory):
         )
         site.records = {}
         for domain in ("example.com", "example.org"):
-            key = json.loads(command(site, "dkim", "create", domain, "--json"))
+            key = json.loads(site.filter.run_command("dkim", "create", domain, "--json"))
             site.records[key["name"]] = key["txt"]
             dns.add(key["name"], "TXT", key["txt"])
-            command(site, "dkim", "activate", domain)
+            site.filter.run_command("dkim", "activate", domain)
         stack.callback(site.filter.stop)
         site.filter.start()
         yield site
-
-
-def command(site, *arguments):
-    with redirect_stdout(io.StringIO()) as output:
-        assert run(["-c", str(site.filter.config), *arguments]) == 0
-    return output.getvalue()
 
 
 def submit(site, login, *to, raw=None, sender=None):
@@ -115,7 +107,7 @@ def test_outgoing_spam_is_held_while_a_local_copy_is_tagged(site):
     assert all(signers(mail.raw, site.records) == ["example.com"] for mail in mails)
     notice = next(mail.message for mail in mails if mail.recipient == user)
     assert "It looks like spam" in notice.get_content() and "GTUBE" in notice.get_content()
-    assert command(site, "outgoing", "delete", user) == "Deleted: 2.\n"
+    assert site.filter.run_command("outgoing", "delete", user) == "Deleted: 2.\n"
     assert site.delivered() == []
 
 
@@ -138,9 +130,9 @@ def test_a_flood_from_one_login_is_held_and_can_be_released(site):
     assert alert.recipient == POSTMASTER and user in alert.message["Subject"]
     assert sum("OUTGOING_LIMIT" in line["codes"] for line in site.filter.events("mail")) == 6
 
-    assert command(site, "outgoing", "release", "Lee@Example.com") == "Released: 6.\n"
+    assert site.filter.run_command("outgoing", "release", "Lee@Example.com") == "Released: 6.\n"
     assert list(signed_by(site).values()) == [["example.com"]] * 12
-    command(site, "outgoing", "limit", user, "--per-hour", "100", "--per-day", "6")
+    site.filter.run_command("outgoing", "limit", user, "--per-hour", "100", "--per-day", "6")
     send(8)
     assert len(site.delivered()) == 2
     send(9)

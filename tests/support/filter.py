@@ -1,14 +1,16 @@
 """The real `checkspam serve`, in processes of its own, and a client that speaks as Postfix."""
 
+import io
 import json
 import os
 import signal
 import smtplib
 import subprocess
 import sys
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, redirect_stdout, suppress
 from pathlib import Path
 
+from proxy.cli.main import run
 from tests.support.config import write_config
 from tests.support.servers import free_port, wait_until
 
@@ -80,6 +82,12 @@ class Filter:
 
     def command(self, *arguments):
         return [sys.executable, "-m", "proxy", "-c", str(self.config), *map(str, arguments)]
+
+    def run_command(self, *arguments):
+        """What another command prints, with the same settings. It must succeed."""
+        with redirect_stdout(io.StringIO()) as output:
+            assert run(["-c", str(self.config), *arguments]) == 0
+        return output.getvalue()
 
     def start(self, **environment):
         self.log_file.touch()
