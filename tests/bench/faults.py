@@ -37,6 +37,7 @@ from tests.support.servers import free_port, open_folder, wait_until
 QUICK_RETRIES = "minimal_backoff_time = 1s\nmaximal_backoff_time = 2s\nqueue_run_delay = 1s"
 FAILURES = ("lost", "bounced", "altered", "viruses delivered", "wrongly refused")
 _NUMBER = re.compile(rb"^Message-ID: <(\d+)@example\.net>", re.MULTILINE)
+_SESSIONS = 20
 _TIMEOUT = 1  # Shorter than the longer faults, so that both waiting and giving up are tried.
 
 
@@ -206,12 +207,18 @@ def run(
 
 def _submit(postfix, mails):
     """Gives the reply to each mail that was refused."""
-    with postfix.connect() as session:
-        replies = {
-            number: final_reply(session, f"sender@host{number}.example.net", recipients, raw)
-            for number, (raw, recipients) in mails.items()
-        }
-    return {number: reply for number, reply in replies.items() if reply != "250"}
+
+    def send(numbers):
+        with postfix.connect() as session:
+            return [
+                (n, final_reply(session, f"sender@host{n}.example.net", mails[n][1], mails[n][0]))
+                for n in numbers
+            ]
+
+    # While the milter or a part behind it hangs, each mail waits for a deadline.
+    with ThreadPoolExecutor(_SESSIONS) as sessions:
+        replies = sessions.map(send, ([*mails][k::_SESSIONS] for k in range(_SESSIONS)))
+        return {number: reply for some in replies for number, reply in some if reply != "250"}
 
 
 async def _held(settings):
