@@ -226,3 +226,15 @@ async def test_fetched_mail_is_judged_as_if_sent_directly(site, fetch):
     assert "AUTH_FETCHED" in (await assess(await site(), raw, loopback)).codes
     pipeline = await site(relays=["127.0.0.0/8"])
     assert await assess(pipeline, raw, loopback) == await assess(pipeline, raw, direct)
+
+
+async def test_via_a_nameless_service_does_not_excuse_a_brands_name(make_pipeline):
+    raw = make_mail(From="PayPal via Mail <info@mail.elsewhere.example>")
+    assert "FORGERY_BRAND_NAME" in (await assess(await make_pipeline(), raw)).codes
+
+
+async def test_other_links_do_not_hide_a_throwaway_host_under_a_brands_name(make_pipeline):
+    others = "".join(anchor(f"https://{name}.example/{n}") for name in "ab" for n in range(3))
+    html = others + anchor("https://x-1a2b3c.a.run.app/start", "Open")
+    raw = make_mail(html=html, From="PayPal <info@elsewhere.example>")
+    assert "LINK_THROWAWAY_HOST" in (await assess(await make_pipeline(), raw)).codes

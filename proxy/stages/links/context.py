@@ -219,9 +219,9 @@ class Context:
         if domain == self._first_domain or self.links_to[domain] >= self._most_links:
             return True
         if target.hides_anonymous_host:
-            # A newsletter cites such a page once, among other sites.
+            # A newsletter cites such a page once, among other sites. A brand has its own hosts.
             is_cited = self._anchors_to[domain] == 1 and len(self.links_to) > 2
-            if link.picture_only or not is_cited:
+            if link.picture_only or self.sender.claim or not is_cited:
                 return True
         return self.calls_to_action(target)
 

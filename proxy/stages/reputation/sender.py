@@ -191,7 +191,8 @@ def _without_free_mail(name: str) -> str:
 def _claim(
     mention: Mention, name: str, author: Address, free_mail: bool, owners: tuple[Brand, ...]
 ) -> Claim | None:
-    rest = (*mention.before, *mention.after)
+    # "via Mail" names nobody else, so it must not make a brand's name a mere mention.
+    rest = tuple(word for word in (*mention.before, *mention.after) if word != "via")
     whole = is_department(rest)
     if mention.ordinary and (free_mail or mention.brand not in owners):
         # Chase may be a person, and Norton Security a locksmith with a domain to match.
