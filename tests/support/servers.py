@@ -1,12 +1,13 @@
 """Helpers for the private servers that tests start on loopback."""
 
+import itertools
 import os
 import shutil
 import socket
 import subprocess
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -23,10 +24,26 @@ def need(program, package, *, root=False, folders=()):
     return path
 
 
+def _ports_of_this_process():
+    """Ports that neither the kernel nor another test process gives out before a server binds one.
+
+    The kernel's own choices begin at 32768. Each xdist worker has a range of its own below that.
+    """
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw19").removeprefix("gw")) % 20
+    ports = range(12_000 + 1000 * worker, 13_000 + 1000 * worker)
+    # Two runs on one machine begin at different places.
+    return itertools.islice(itertools.cycle(ports), os.getpid() * 37 % len(ports), None)
+
+
+_PORTS = _ports_of_this_process()
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    for port in itertools.islice(_PORTS, 1000):
+        with suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("no port is free")
 
 
 def wait_until(condition, what, seconds=60):
